@@ -1,0 +1,39 @@
+"""The compiled inner loops, built from kernel/. tests/reference.py has each in plain NumPy."""
+
+from numpy import ndarray
+
+from .model.streams import Streams
+
+def slot_covariances(chains: Streams, starts: ndarray, length: int, out: ndarray) -> None:
+    """Write the mean of y·yᴴ over `length` samples from each start into `out` (..., K, K)."""
+
+def principal_vectors(covariances: ndarray) -> ndarray:
+    """The unit eigenvector of the largest eigenvalue of each matrix in (frames, K, K)."""
+
+def lag_sums(covariances: ndarray, table: ndarray) -> ndarray:
+    """Fourier coefficients (frames, N) of the steered power of (frames, slots, K, K)."""
+
+def beam_fit(covariances: ndarray, taps: ndarray, phases_rad: ndarray) -> ndarray:
+    """The fields of doa.aperture.BeamFit, as (6, frames, trials, slots)."""
+
+def mix(
+    inputs: Streams,
+    outputs: Streams,
+    taps: ndarray,
+    first_inputs: ndarray,
+    edges: ndarray,
+    settings: ndarray,
+) -> None:
+    """In run r, outputs[o] = Σ_i taps[settings[r], o, i]·inputs[first_inputs[o] + i]."""
+
+def peak_powers(channels: Streams, length: int) -> ndarray:
+    """The largest |x|² of any channel in each run of `length` samples."""
+
+def interpolate(symbols: ndarray, taps: ndarray, factor: int) -> ndarray:
+    """Upsample and filter each row of (bursts, count) to count·factor samples."""
+
+def widest_vector() -> int:
+    """Floats in the widest vector that this processor has."""
+
+def set_vector_width(width: int) -> None:
+    """Use narrower vectors, to test the code that other processors run."""

@@ -1,0 +1,216 @@
+// Python's view of the kernel: checks every argument, then works with the GIL released.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <atomic>
+#include <limits>
+
+#include "beams.h"
+#include "covariance.h"
+#include "mixing.h"
+
+namespace py = pybind11;
+using namespace hadtrx;
+
+namespace {
+
+template <class T>
+using Dense = py::array_t<T, py::array::c_style>;
+using Indices = Dense<std::int64_t>;
+
+std::atomic<int> vector_width{widest_vector()};
+
+void require(bool condition, const char* message) {
+    if (!condition)
+        throw py::value_error(message);
+}
+
+template <class T>
+const T* aligned(const Dense<T>& array) {
+    const void* data = static_cast<const py::array&>(array).data();
+    require(reinterpret_cast<std::uintptr_t>(data) % alignof(T) == 0, "arrays must be aligned");
+    return array.data();
+}
+
+template <class Job>
+void run(const Job& job) {
+    py::gil_scoped_release release;
+    run_with_width(vector_width, job);
+}
+
+// A (channels, samples) array with any strides, or a list of one-dimensional arrays.
+struct Streams {
+    Channels channels;
+    Index length = std::numeric_limits<Index>::max();
+    std::vector<py::array> owners;
+
+    Streams(const py::object& source, bool writable) {
+        if (py::isinstance<py::list>(source))
+            for (py::handle item : source)
+                add(item, 1, writable);
+        else
+            add(source, 2, writable);
+        require(!channels.empty(), "there must be at least one channel");
+    }
+
+    void add(py::handle item, int dimensions, bool writable) {
+        if (!py::isinstance<py::array_t<Sample>>(item))
+            throw py::type_error("samples must be complex64 arrays");
+        const auto array = py::reinterpret_borrow<py::array>(item);
+        require(array.ndim() == dimensions, "samples must be (channels, samples) or a list of rows");
+        require(!writable || array.writeable(), "outputs must be writable");
+        constexpr Index size = sizeof(Sample);
+        const Index across = dimensions == 2 ? array.strides(0) : 0;
+        const Index along = array.strides(dimensions - 1);
+        require(across % size == 0 && along % size == 0 &&
+                    reinterpret_cast<std::uintptr_t>(array.data()) % alignof(Sample) == 0,
+                "samples must be aligned");
+        auto* data = static_cast<Sample*>(const_cast<void*>(array.data()));
+        for (Index k = 0; k < (dimensions == 2 ? array.shape(0) : 1); ++k)
+            channels.push_back({data + k * (across / size), along / size});
+        length = std::min<Index>(length, array.shape(dimensions - 1));
+        owners.push_back(array);
+    }
+};
+
+FrameShape frame_shape(const Dense<Sample>& R, Index subarray_size) {
+    require(R.ndim() == 4 && R.shape(2) == R.shape(3) && R.shape(1) > 0 && R.shape(2) > 0,
+            "covariances must be (frames, slots, K, K)");
+    return {R.shape(1), R.shape(2), subarray_size};
+}
+
+void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<Sample> out) {
+    const Streams in(chains, false);
+    const Index K = in.channels.size(), slots = starts.size();
+    const auto* first = aligned(starts);
+    require(length > 0, "a slot must have samples");
+    for (Index i = 0; i < slots; ++i)
+        require(first[i] >= 0 && first[i] <= in.length - length, "a slot lies outside the samples");
+    require(out.size() == slots * K * K, "out must hold a K by K matrix for each slot");
+    aligned(out);
+    Sample* to = out.mutable_data();
+    run([&](auto simd) { slot_covariances<decltype(simd)>(in.channels, first, slots, length, to); });
+}
+
+Dense<std::complex<double>> py_principal_vectors(Dense<Sample> R) {
+    require(R.ndim() == 3 && R.shape(1) == R.shape(2) && R.shape(1) > 0,
+            "covariances must be (frames, K, K)");
+    const Index frames = R.shape(0), K = R.shape(1);
+    Dense<std::complex<double>> out({frames, K});
+    const Sample* from = aligned(R);
+    auto* to = out.mutable_data();
+    run([&](auto) {
+        for (Index i = 0; i < frames; ++i)
+            principal_vector(from + i * K * K, K, to + i * K);
+    });
+    return out;
+}
+
+Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table) {
+    require(table.ndim() == 3 && table.shape(2) % 2 == 1, "table must be (slots, pairs, 2M - 1)");
+    const FrameShape shape = frame_shape(R, (table.shape(2) + 1) / 2);
+    require(table.shape(0) == shape.slots && table.shape(1) == shape.chains * (shape.chains + 1) / 2,
+            "table does not match the covariances");
+    const Index frames = R.shape(0);
+    Dense<Sample> out({frames, shape.chains * shape.subarray_size});
+    const Sample *from = aligned(R), *taps = aligned(table);
+    Sample* to = out.mutable_data();
+    run([&](auto) { lag_sums(from, frames, shape, taps, to); });
+    return out;
+}
+
+Dense<double> py_beam_fit(Dense<Sample> R, Dense<Sample> taps, Dense<double> phases) {
+    require(taps.ndim() == 3 && taps.shape(0) > 0, "taps must be (M, slots, K)");
+    const FrameShape shape = frame_shape(R, taps.shape(0));
+    require(taps.shape(1) == shape.slots && taps.shape(2) == shape.chains,
+            "taps do not match the covariances");
+    require(phases.ndim() == 2 && phases.shape(0) == R.shape(0), "phases must be (frames, trials)");
+    const Index trials = phases.shape(1), count = phases.size();
+    const Index frame_size = shape.slots * shape.chains * shape.chains;
+    Dense<double> out({Index(beam_figures), Index(R.shape(0)), trials, shape.slots});
+    const Sample *from = aligned(R), *end = from + R.size(), *weights = aligned(taps);
+    const double* phase = aligned(phases);
+    double* to = out.mutable_data();
+    run([&](auto simd) {
+        BeamFitter<decltype(simd)> fitter(shape, weights);
+        for (Index i = 0; i < count; ++i)
+            fitter.fit(from + i / trials * frame_size, end, phase[i], to + i * shape.slots,
+                       count * shape.slots);
+    });
+    return out;
+}
+
+void py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices first_inputs,
+            Indices edges, Indices settings) {
+    const Streams in(inputs, false), out(outputs, true);
+    const Index rows = out.channels.size(), runs = settings.size();
+    require(taps.ndim() == 3 && taps.shape(1) == rows && taps.shape(2) > 0 &&
+                first_inputs.size() == rows,
+            "taps must be (settings, outputs, terms), with a first input for each output");
+    require(edges.size() == runs + 1, "there must be one more edge than runs");
+    const Index terms = taps.shape(2);
+    const auto *first = aligned(first_inputs), *edge = aligned(edges), *setting = aligned(settings);
+    for (Index o = 0; o < rows; ++o)
+        require(first[o] >= 0 && first[o] <= Index(in.channels.size()) - terms,
+                "an output needs an input that is not there");
+    for (Index i = 0; i < runs; ++i)
+        require(edge[i] >= 0 && edge[i] <= edge[i + 1] &&
+                    edge[i + 1] <= std::min(in.length, out.length) && setting[i] >= 0 &&
+                    setting[i] < taps.shape(0),
+                "a run lies outside the samples or the settings");
+    const Sample* weights = aligned(taps);
+    run([&](auto simd) {
+        Mixer<decltype(simd)> mixer(in.channels, out.channels, first, terms);
+        for (Index i = 0; i < runs; ++i)
+            mixer.run(weights + setting[i] * rows * terms, edge[i], edge[i + 1]);
+    });
+}
+
+Dense<float> py_peak_powers(py::object channels, Index length) {
+    const Streams in(channels, false);
+    require(length > 0, "a frame must have samples");
+    const Index frames = in.length / length;
+    Dense<float> out(frames);
+    float* to = out.mutable_data();
+    run([&](auto simd) {
+        for (Index i = 0; i < frames; ++i)
+            to[i] = peak_power<decltype(simd)>(in.channels, i * length, length);
+    });
+    return out;
+}
+
+Dense<Sample> py_interpolate(Dense<Sample> symbols, Dense<float> taps, Index factor) {
+    require(symbols.ndim() == 2 && taps.size() > 0 && factor > 0 && factor <= 1024,
+            "symbols must be (bursts, count), with taps and a factor of 1 to 1024");
+    const Index rows = symbols.shape(0), count = symbols.shape(1), tap_count = taps.size();
+    Dense<Sample> out({rows, count * factor});
+    const Sample* from = aligned(symbols);
+    const float* pulse = aligned(taps);
+    Sample* to = out.mutable_data();
+    run([&](auto simd) {
+        interpolate<decltype(simd)>(from, rows, count, pulse, tap_count, factor, to);
+    });
+    return out;
+}
+
+void set_vector_width(int width) {
+    require((width == 4 || width == 8 || width == 16) && width <= widest_vector(),
+            "this processor has no vectors of that width");
+    vector_width = width;
+}
+
+} // namespace
+
+PYBIND11_MODULE(_kernel, m) {
+    m.doc() = "Inner loops of gr-hadtrx; _kernel.pyi describes them.";
+    m.def("slot_covariances", py_slot_covariances, py::arg("chains"), py::arg("starts"),
+          py::arg("length"), py::arg("out").noconvert());
+    m.def("principal_vectors", py_principal_vectors);
+    m.def("lag_sums", py_lag_sums);
+    m.def("beam_fit", py_beam_fit);
+    m.def("mix", py_mix);
+    m.def("peak_powers", py_peak_powers);
+    m.def("interpolate", py_interpolate);
+    m.def("widest_vector", widest_vector);
+    m.def("set_vector_width", set_vector_width);
+}

@@ -1,0 +1,103 @@
+// Portable vectors, and the choice of instruction set at run time.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <cstring>
+#include <utility>
+
+namespace hadtrx {
+
+using Sample = std::complex<float>;
+using Index = std::ptrdiff_t;
+
+template <class T, int W>
+struct VectorOf {
+    typedef T type __attribute__((vector_size(sizeof(T) * W)));
+};
+
+// W floats as W/2 interleaved complex numbers. The compiler maps them to SSE, AVX or NEON.
+template <int W>
+struct Simd {
+    static constexpr int width = W;
+    using Vec = typename VectorOf<float, W>::type;
+    using Lanes = std::make_integer_sequence<int, W>;
+
+    static Vec load(const void* from) {
+        Vec v;
+        std::memcpy(&v, from, sizeof v);
+        return v;
+    }
+    static void store(void* to, Vec v) { std::memcpy(to, &v, sizeof v); }
+
+    template <int... I>
+    static Vec shuffle(Vec a, Vec b) {
+#ifdef __clang__
+        return __builtin_shufflevector(a, b, I...);
+#else
+        return __builtin_shuffle(a, b, typename VectorOf<int, W>::type{I...});
+#endif
+    }
+
+    template <int... I>
+    static Vec times_j(Vec a, std::integer_sequence<int, I...>) {
+        return shuffle<(I ^ 1)...>(a, a) * Vec{(I & 1 ? 1.f : -1.f)...};
+    }
+    static Vec times_j(Vec a) { return times_j(a, Lanes{}); }
+
+    template <int... I>
+    static Vec add_pairs(Vec a, Vec b, std::integer_sequence<int, I...>) {
+        return shuffle<(2 * I)...>(a, b) + shuffle<(2 * I + 1)...>(a, b);
+    }
+
+    // Lane i of the result is the sum of v[i]: far cheaper than W separate sums.
+    template <int Count = W>
+    static Vec sum_each(const Vec* v) {
+        if constexpr (Count == 1)
+            return *v;
+        else
+            return add_pairs(sum_each<Count / 2>(v), sum_each<Count / 2>(v + Count / 2), Lanes{});
+    }
+};
+
+// std::complex's product calls a slow library routine to sort out infinities.
+template <class T>
+std::complex<T> times(std::complex<T> a, std::complex<T> b) {
+    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+#ifdef __x86_64__
+inline int widest_vector() {
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl"))
+        return 16;
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? 8 : 4;
+}
+
+// `flatten` inlines the whole job, which is thereby compiled once for each instruction set.
+template <class Job>
+__attribute__((target("avx512f,avx512vl,fma"), flatten)) void run_avx512(const Job& job) {
+    job(Simd<16>{});
+}
+
+template <class Job>
+__attribute__((target("avx2,fma"), flatten)) void run_avx2(const Job& job) {
+    job(Simd<8>{});
+}
+#else
+inline int widest_vector() {
+    return 4;
+}
+#endif
+
+template <class Job>
+void run_with_width([[maybe_unused]] int width, const Job& job) {
+#ifdef __x86_64__
+    if (width == 16)
+        return run_avx512(job);
+    if (width == 8)
+        return run_avx2(job);
+#endif
+    job(Simd<4>{});
+}
+
+} // namespace hadtrx
