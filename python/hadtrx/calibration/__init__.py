@@ -1,0 +1,1 @@
+"""Measures, checks and holds the gain and phase of each antenna. Needs no GNU Radio."""

@@ -1,0 +1,68 @@
+"""Checks of arguments, with one wording for all of them."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .errors import SettingError
+
+
+def integer(name: str, value: Any, low: int, high: int = 2**53) -> int:
+    if not (isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0):
+        span = f"of at least {low}" if high == 2**53 else f"from {low} to {high}"
+        raise SettingError(f"{name} is {value!r}; give a whole number {span}")
+    return int(float(value))
+
+
+def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
+    if not (isinstance(value, numbers.Real) and low <= float(value) <= high):
+        span = f" from {low:g} to {high:g}" if high < 1e300 else f" of at least {low:g}"
+        raise SettingError(
+            f"{name} is {value!r}; give a finite number{span if low > -1e300 else ''}"
+        )
+    return float(value)
+
+
+def decibels(name: str, value: Any) -> float:
+    return number(name, value, -100, 100)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise SettingError(f"{name} is {value!r}; choose one of {', '.join(options)}")
+    return value
+
+
+def angle(name: str, value: Any) -> float:
+    if isinstance(value, numbers.Real) and math.isfinite(value) and not 0 <= float(value) <= 180:
+        raise SettingError(
+            f"{name} is {value}; give 0 to 180 degrees from the array axis (90 is broadside), "
+            "as a linear array cannot tell front from back"
+        )
+    return number(name, value, 0, 180)
+
+
+def sector(name: str, value: Any) -> tuple[float, float]:
+    edges = [angle(name, edge) for edge in as_list(value)]
+    if len(edges) != 2 or edges[0] >= edges[1]:
+        raise SettingError(f"{name} is {value!r}; give two angles, the lower one first")
+    return edges[0], edges[1]
+
+
+def seed(value: Any) -> int | None:
+    return None if value is None else integer("seed", value, 0)
+
+
+def as_list(value: Any) -> list:
+    return list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
+
+
+def one_each(name: str, value: Any, count: int) -> list:
+    """`count` values, from as many or from one that serves for all."""
+    values = as_list(value)
+    if len(values) not in (1, count):
+        raise SettingError(f"{name} has {len(values)} values; give one, or {count} (one an angle)")
+    return values * count if len(values) == 1 else values

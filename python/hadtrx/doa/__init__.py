@@ -1,0 +1,1 @@
+"""Direction finding from the chains of a hybrid array. Needs no GNU Radio."""

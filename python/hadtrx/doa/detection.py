@@ -1,0 +1,24 @@
+"""The test for a signal, which needs no knowledge of the noise level."""
+
+import math
+from functools import lru_cache
+
+
+@lru_cache(maxsize=256)
+def share_threshold(chains: int, snapshots: int, lobes: int, false_alarm: float) -> float:
+    """The share of all power that noise puts into its best beam with probability `false_alarm`.
+
+    In one fixed beam the share is Beta(n, n·(K − 1)), with n snapshots in all. The chance that the
+    best of all directions exceeds t is at most the mean number of upward crossings of t as the
+    beam turns once through each of `lobes` lobes, which Rice's formula gives.
+    """
+    a, b = snapshots, snapshots * (chains - 1)
+    path = 2 * math.pi * lobes * math.sqrt((chains**2 - 1) / 12)
+    constant = math.log(path / math.sqrt(math.pi))
+    constant += math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b + 0.5)
+    low, high = 1 / chains, 1.0
+    for _ in range(50):
+        t = (low + high) / 2
+        log_crossings = constant + (a - 0.5) * math.log(t) + (b - 0.5) * math.log1p(-t)
+        low, high = (t, high) if log_crossings > math.log(false_alarm) else (low, t)
+    return high

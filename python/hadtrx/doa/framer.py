@@ -1,0 +1,120 @@
+"""Cuts the chains into frames by the plan in force, and reduces each slot to its covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernel
+from ..log import Reporter
+from ..model import streams
+from ..model.plan import Frame, Plan
+from ..model.schedule import Schedule
+from ..model.streams import Streams
+
+
+class Batch(NamedTuple):
+    """The usable frames of one kind within a chunk."""
+
+    frame: Frame
+    index: np.ndarray
+    covariances: np.ndarray
+
+
+class Chunk(NamedTuple):
+    """Consecutive frames under one plan."""
+
+    plan: Plan
+    starts: np.ndarray
+    ends: np.ndarray
+    batches: list[Batch]
+
+    def in_order(self) -> list[tuple[int, Frame, np.ndarray]]:
+        """(index, frame, covariances) of each usable frame."""
+        each = [(int(i), b.frame, r) for b in self.batches for i, r in zip(b.index, b.covariances)]
+        return sorted(each, key=lambda item: item[0])
+
+
+class Framer:
+    """Keeps an unfinished frame's samples, so a frame may be longer than any stream buffer."""
+
+    def __init__(self, chains: int, plan: Plan, reporter: Reporter) -> None:
+        self.position = 0
+        self.schedule = Schedule(plan, 0)
+        self._chains = chains
+        self._reporter = reporter
+        self._next = 0
+        self._carry = np.empty((chains, 0), np.complex64)
+
+    def switch(self, plan: Plan) -> None:
+        self._abandon()
+        self.schedule, self._next = Schedule(plan, self.position), 0
+
+    def lose(self, samples: int) -> None:
+        self._abandon()
+        self.schedule.lose(samples)
+        self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
+
+    def push(self, chains: Streams) -> Chunk | None:
+        """The frames that these samples complete."""
+        schedule, end = self.schedule, self.position + len(chains[0])
+        first, stop = self._next, schedule.frame_at(end)
+        chunk = None
+        if stop > first:
+            starts, which = schedule.frames(first, stop + 1)
+            if starts[0] < self.position:
+                self._keep(chains, first, int(starts[1]))
+            batches = [
+                self._batch(chains, frame, index, starts[index])
+                for number, frame in enumerate(schedule.plan.frames)
+                if (index := np.flatnonzero(which[:-1] == number)).size
+            ]
+            self._reporter.count("frames", stop - first)
+            usable = [batch for batch in batches if batch.index.size]
+            chunk, self._next = Chunk(schedule.plan, starts[:-1], starts[1:], usable), stop
+        self._keep(chains, self._next, end)
+        self.position = end
+        return chunk
+
+    def _abandon(self) -> None:
+        if self.schedule.frame_start(self._next) < self.position:
+            self._reporter.count("frames")
+            self._reporter.count("broken_frames")
+
+    def _keep(self, chains: Streams, frame: int, until: int) -> None:
+        start = self.schedule.frame_start(frame)
+        since, length = max(start, self.position), self.schedule.frame_start(frame + 1) - start
+        if since < until:
+            if self._carry.shape[1] < length:
+                self._carry = np.empty((self._chains, length), np.complex64)
+            part = streams.cut(chains, since - self.position, until - self.position)
+            streams.copy(part, self._carry[:, since - start : until - start])
+
+    def _batch(self, chains: Streams, frame: Frame, index: np.ndarray, starts: np.ndarray) -> Batch:
+        plan = self.schedule.plan
+        offsets = np.arange(frame.slots) * plan.slot_samples + plan.settle
+        covariances = np.empty((len(index), frame.slots, self._chains, self._chains), np.complex64)
+        carried = int(starts[0] < self.position)
+        if carried:
+            _reduce(self._carry, offsets, plan.snapshots, covariances[:1])
+        slot_starts = (starts[carried:, None] + (offsets - self.position)).ravel()
+        _reduce(chains, slot_starts, plan.snapshots, covariances[carried:])
+        total = np.einsum("fskk->f", covariances.real)
+        usable = (total > 0) & (total < np.inf)
+        if not usable.all():
+            self._reporter.warn(
+                "invalid_frames",
+                "skipped frames with NaN, Inf or zeros on all chains; check the source",
+                int((~usable).sum()),
+            )
+            index, covariances = index[usable], covariances[usable]
+        return Batch(frame, index, covariances)
+
+
+def _reduce(chains: Streams, starts: np.ndarray, snapshots: int, out: np.ndarray) -> None:
+    _kernel.slot_covariances(chains, starts, snapshots, out)
+    # A run of zeros leaves fewer snapshots than the tests for a signal and a lobe count on.
+    for ends in (starts, starts + (snapshots - 1)):
+        if not (values := chains[0][ends]).all():
+            slots = np.flatnonzero(values == 0)
+            silent = np.all([chain[ends[slots]] == 0 for chain in chains], axis=0)
+            out.reshape(-1, *out.shape[2:])[slots[silent]] = np.nan

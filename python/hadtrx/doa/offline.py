@@ -1,0 +1,78 @@
+"""Direction finding on arrays of samples, without a flowgraph."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..calibration.table import Calibration, receive_response
+from ..errors import DataError, SettingError
+from ..model.geometry import Array
+from ..model.shifters import Shifters
+from .finder import Finder
+from .rows import Rows, join, no_measurements
+from .settings import Settings
+
+
+def _run(
+    samples: ArrayLike, settings: Settings, phase_bits: int, calibration: Calibration | None
+) -> tuple[Finder, Rows]:
+    array, channels = settings.array, np.asarray(samples)
+    if channels.ndim != 2 or channels.shape[1] not in (array.antennas, array.subarrays):
+        raise DataError(
+            f"samples has shape {channels.shape}; give (samples, {array.antennas}) for the "
+            f"antennas of a {array} array, or (samples, {array.subarrays}) for its chains"
+        )
+    if channels.dtype.kind != "c":
+        raise DataError(f"samples are {channels.dtype}; give complex baseband samples")
+    channels = np.require(channels, np.complex64, "A").T
+    finder, response = Finder(settings), receive_response(calibration, array)
+    finder.set_response(response)
+    if len(channels) == array.subarrays:
+        if settings.steers:
+            raise SettingError(
+                f"{settings.mode} mode steers the beams, so it needs all {array.antennas} "
+                "antennas; use scan mode on chain samples"
+            )
+        return finder, finder.push(channels)
+
+    shifters = Shifters(array, settings.scan_plan(), phase_bits, response)
+    tables = [no_measurements()]
+    while (start := shifters.position) < channels.shape[1]:
+        while finder.requests:
+            shifters.request(finder.requests.pop(0))
+        if plan := shifters.switch():
+            finder.apply_plan(plan)
+        stop = finder.decided_until if settings.steers else start + 2**16
+        count = shifters.steady_for(min(stop, channels.shape[1]) - start)
+        chains = np.empty((array.subarrays, count), np.complex64)
+        shifters.combine(channels[:, start : start + count], chains)
+        tables.append(finder.push(chains))
+    return finder, join(tables)
+
+
+def estimate(
+    samples: ArrayLike,
+    array: Array,
+    *,
+    phase_bits: int = 0,
+    calibration: Calibration | None = None,
+    **options: Any,
+) -> Rows:
+    """The columns of `gr-hadtrx doa`, as arrays, for `samples` of shape (samples, channels).
+
+    K·M channels go through the emulated combiner first; K channels are taken to follow the fixed
+    scan. `options` are `snapshots`, `mode`, `sources`, `coherent`, `sector_deg`, `false_alarm`,
+    `method`, `settle` and `rescan_slots`, as for `doa_sink`.
+    """
+    return _run(samples, Settings(array, **options), phase_bits, calibration)[1]
+
+
+def spectrum(
+    samples: ArrayLike, array: Array, *, calibration: Calibration | None = None, **options: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Angles in degrees, and the power from each in dB below the peak, in the last frame."""
+    result = _run(samples, Settings(array, **options), 0, calibration)[0].spectrum()
+    if result is None:
+        raise DataError("the samples hold no usable frame; give more, or lower snapshots")
+    return result[0], result[1]

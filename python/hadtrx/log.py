@@ -1,0 +1,32 @@
+"""Counted, rate-limited warnings, through Python's `hadtrx` logger."""
+
+import logging
+import time
+from collections import Counter
+
+logger = logging.getLogger("hadtrx")
+
+_QUIET_S = 10.0
+
+
+class Reporter:
+    """Counts events by kind, and logs each kind at most once in ten seconds."""
+
+    def __init__(self, name: str = "hadtrx") -> None:
+        self.name = name
+        self.counts: Counter[str] = Counter()
+        self._logged_at_s: dict[str, float] = {}
+
+    def count(self, kind: str, events: int = 1) -> None:
+        if events:
+            self.counts[kind] += int(events)
+
+    def warn(self, kind: str, message: str, events: int = 1) -> None:
+        if not events:
+            return
+        self.count(kind, events)
+        now_s = time.monotonic()
+        if now_s - self._logged_at_s.get(kind, -_QUIET_S) >= _QUIET_S:
+            self._logged_at_s[kind] = now_s
+            total = self.counts[kind]
+            logger.warning("%s: %s%s", self.name, message, f" ({total} so far)" * (total > 1))

@@ -1,0 +1,1 @@
+"""Geometry, plans, simulated signals and bounds. Needs no GNU Radio."""

@@ -1,0 +1,83 @@
+"""The uniform linear array, split into subarrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..errors import SettingError
+
+MAX_CHAINS = 1024
+MAX_ANTENNAS = 4096
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+@dataclass(frozen=True)
+class Array:
+    """K = `subarrays` chains, each behind M = `subarray_size` antennas, `spacing` wavelengths apart.
+
+    Antenna n sees exp(j·n·ψ), where ψ = 2π·spacing·cos θ is called the phase of direction θ.
+    """
+
+    subarrays: int
+    subarray_size: int = 1
+    spacing: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name, value in {
+            "subarrays": checks.integer("subarrays", self.subarrays, 2, MAX_CHAINS),
+            "subarray_size": checks.integer("subarray_size", self.subarray_size, 1, 256),
+            "spacing": checks.number("spacing (in wavelengths)", self.spacing, 0.01, 100),
+        }.items():
+            object.__setattr__(self, name, value)
+        if self.antennas > MAX_ANTENNAS:
+            raise SettingError(
+                f"{self} has {self.antennas} antennas; the limit is {MAX_ANTENNAS}, "
+                "so lower subarrays or subarray_size"
+            )
+
+    def __str__(self) -> str:
+        return f"{self.subarrays}x{self.subarray_size}"
+
+    @property
+    def antennas(self) -> int:
+        return self.subarrays * self.subarray_size
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.subarrays, self.subarray_size
+
+    @property
+    def beamwidth_rad(self) -> float:
+        """From the whole array's peak to its first null, in phase."""
+        return 2 * np.pi / self.antennas
+
+    def phase_rad(self, angle_deg: ArrayLike) -> np.ndarray:
+        return 2 * np.pi * self.spacing * np.cos(np.radians(angle_deg))
+
+    def angle_deg(self, phase_rad: np.ndarray) -> np.ndarray:
+        return np.degrees(np.arccos(np.clip(phase_rad / (2 * np.pi * self.spacing), -1, 1)))
+
+    def steering(self, angle_deg: ArrayLike) -> np.ndarray:
+        """a(θ), shape (..., N)."""
+        return np.exp(1j * self.phase_rad(angle_deg)[..., None] * np.arange(self.antennas))
+
+
+def wavelengths(spacing_m: float, frequency_hz: float) -> float:
+    """A spacing in metres, as wavelengths of the carrier."""
+    spacing_m = checks.number("spacing in metres", spacing_m, 1e-6, 1e4)
+    return spacing_m * checks.number("frequency in Hz", frequency_hz, 1, 1e13) / SPEED_OF_LIGHT_M_S
+
+
+def wrap_rad(phase_rad: np.ndarray, period_rad: float = 2 * np.pi) -> np.ndarray:
+    """The equivalent phase nearest to zero."""
+    return phase_rad - period_rad * np.rint(phase_rad / period_rad)
+
+
+def quantise(weights: np.ndarray, phase_bits: int) -> np.ndarray:
+    """The weights that shifters of `phase_bits` bits can set; 0 bits stands for ideal ones."""
+    phases_rad = np.angle(weights)
+    if phase_bits:
+        phases_rad = phases_rad - wrap_rad(phases_rad, 2 * np.pi / 2**phase_bits)
+    return np.exp(1j * phases_rad) / np.sqrt(weights.shape[-1])

@@ -1,0 +1,149 @@
+"""Far-field emitters and noise, as the antennas see them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..errors import SettingError
+from .geometry import Array
+from .plan import antenna_values
+
+WAVEFORMS = ("gaussian", "qpsk", "tone")
+
+# Samples are made in blocks of a fixed size, so that they do not depend on how they are read.
+_BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class Emitter:
+    """One transmitter; `snr_db` is per antenna.
+
+    It moves by `rate_deg_per_sample`, and turns back `swing_deg` to either side of `angle_deg` if
+    that is not 0. `burst` is (samples on, samples off). `reflection` is a coherent copy:
+    (angle_deg, level_db, phase_deg). `frequency` is the tone's, in cycles a sample.
+    """
+
+    angle_deg: float
+    snr_db: float = 0.0
+    waveform: str = "gaussian"
+    frequency: float = 0.01
+    rate_deg_per_sample: float = 0.0
+    swing_deg: float = 0.0
+    burst: tuple[int, int] | None = None
+    reflection: tuple[float, float, float] | None = None
+
+    def __post_init__(self) -> None:
+        checks.angle("an emitter's angle", self.angle_deg)
+        checks.decibels("an emitter's snr_db", self.snr_db)
+        checks.choice("waveform", self.waveform, WAVEFORMS)
+        checks.number("a tone's frequency", self.frequency, -0.5, 0.5)
+        checks.number("rate_deg_per_sample", self.rate_deg_per_sample, -1, 1)
+        checks.number("swing_deg", self.swing_deg, 0, 180)
+        if self.burst is not None:
+            if len(checks.as_list(self.burst)) != 2:
+                raise SettingError(f"burst is {self.burst!r}; give (samples on, samples off)")
+            checks.integer("a burst's samples on", self.burst[0], 1)
+            checks.integer("a burst's samples off", self.burst[1], 0)
+        if self.reflection is not None:
+            if len(checks.as_list(self.reflection)) != 3:
+                raise SettingError(
+                    f"reflection is {self.reflection!r}; give (angle_deg, level_db, phase_deg)"
+                )
+            checks.angle("the reflection's angle", self.reflection[0])
+            checks.decibels("the reflection's level", self.reflection[1])
+            checks.number("the reflection's phase", self.reflection[2])
+
+
+def complex_noise(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Circular Gaussian samples of power 1."""
+    parts = rng.standard_normal((*shape, 2), np.float32)
+    parts *= np.float32(0.5**0.5)
+    return parts.view(np.complex64)[..., 0]
+
+
+def random_response(
+    array: Array, gain_db: float, phase_deg: float, chain_phase_deg: float, seed: int | None
+) -> np.ndarray:
+    """Gaussian errors (K, M) with these deviations; the last is common to each subarray."""
+    rng = np.random.default_rng(None if seed is None else [seed, 1])
+    gains_db = rng.normal(0, checks.number("gain_error_db", gain_db, 0, 20), array.shape)
+    phases_deg = rng.normal(0, checks.number("phase_error_deg", phase_deg, 0, 360), array.shape)
+    chain_phase_deg = checks.number("chain_phase_error_deg", chain_phase_deg, 0, 360)
+    phases_deg += rng.normal(0, chain_phase_deg, (array.subarrays, 1))
+    return 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+
+
+class Scene:
+    """An endless stream of antenna samples. `response` scales each antenna, noise included."""
+
+    def __init__(
+        self,
+        array: Array,
+        emitters: list[Emitter],
+        response: np.ndarray | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.array = array
+        self.emitters = emitters
+        self._response = (
+            None if response is None else antenna_values("response", response, array)[0].ravel()
+        )
+        self._rng = np.random.default_rng(checks.seed(seed))
+        self._made = 0
+        self._unread = np.empty((0, array.antennas), np.complex64)
+
+    def read(self, count: int) -> np.ndarray:
+        """The next samples, shape (count, N)."""
+        out = np.empty((count, self.array.antennas), np.complex64)
+        done = 0
+        while done < count:
+            if not len(self._unread):
+                self._unread = self._block()
+            part, self._unread = self._unread[: count - done], self._unread[count - done :]
+            out[done : done + len(part)] = part
+            done += len(part)
+        return out
+
+    def _block(self) -> np.ndarray:
+        times = np.arange(self._made, self._made + _BLOCK)
+        self._made += _BLOCK
+        samples = complex_noise(self._rng, _BLOCK, self.array.antennas)
+        for emitter in self.emitters:
+            samples += self._waveform(emitter, times)[:, None] * self._wavefront(emitter, times)
+        return samples if self._response is None else samples * self._response
+
+    def _waveform(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
+        if emitter.waveform == "gaussian":
+            signal = complex_noise(self._rng, _BLOCK)
+        elif emitter.waveform == "qpsk":
+            signal = np.exp(0.5j * np.pi * (self._rng.integers(4, size=_BLOCK) + 0.5))
+        else:
+            signal = np.exp(2j * np.pi * emitter.frequency * times)
+        if emitter.burst:
+            signal = signal * (times % sum(emitter.burst) < emitter.burst[0])
+        return (signal * 10 ** (emitter.snr_db / 20)).astype(np.complex64)
+
+    def _wavefront(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
+        moved_deg = emitter.rate_deg_per_sample * (times if emitter.rate_deg_per_sample else 0)
+        if swing := emitter.swing_deg:
+            moved_deg = np.abs((moved_deg - swing) % (4 * swing) - 2 * swing) - swing
+        front = self.array.steering(emitter.angle_deg + moved_deg)
+        if emitter.reflection:
+            angle_deg, level_db, phase_deg = emitter.reflection
+            echo = 10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg))
+            front = front + echo * self.array.steering(angle_deg)
+        return front.astype(np.complex64)
+
+
+def simulate(
+    array: Array,
+    emitters: list[Emitter],
+    samples: int,
+    *,
+    response: np.ndarray | None = None,
+    seed: int | None = None,
+) -> np.ndarray:
+    """Antenna samples (samples, N) of `emitters` in noise of power 1."""
+    count = checks.integer("samples", samples, 0, 2**31 // array.antennas)
+    return Scene(array, emitters, response, seed).read(count)
