@@ -1,0 +1,106 @@
+"""Chain samples of one known emitter, sorted by the setting of the shifters."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from ..errors import DataError
+from ..model.plan import Plan
+from ..model.schedule import Schedule
+
+_MAX_SKEW = 32
+
+
+class Capture:
+    """`chains` (K, samples) start with one of the plan's cycles, and hold at least that cycle."""
+
+    def __init__(self, chains: np.ndarray, plan: Plan) -> None:
+        schedule = Schedule(plan, 0)
+        slots = chains.shape[1] // plan.slot_samples
+        cut = chains[:, : slots * plan.slot_samples].reshape(len(chains), slots, -1)
+        cut = cut[:, :, plan.settle :].swapaxes(0, 1).astype(complex)
+        finite = np.isfinite(cut).all((1, 2))
+        if finite.mean() < 0.5:
+            raise DataError("most of the samples are NaN or Inf; check the source")
+        self._slots = cut[finite]
+        used, self._setting = np.unique(schedule.setting(np.flatnonzero(finite)), return_inverse=True)
+        self.weights = plan.weights[used].astype(complex)
+        # Chains are brought to one level, so that a weak one's noise counts no less than the rest.
+        self.levels = np.sqrt(np.mean(np.abs(self._slots) ** 2, axis=(0, 2)))
+        self._slots /= np.where(self.levels > 0, self.levels, 1)[:, None]
+        self.snapshots = self._slots[:, 0].size // len(used)
+
+    @cached_property
+    def skew_samples(self) -> np.ndarray | None:
+        """Each chain's delay after chain 0, or None if the signal is too narrow to show it."""
+        length = self._slots.shape[2]
+        reach = min(_MAX_SKEW, length // 4)
+        if reach < 4:
+            return None
+        lags = np.arange(-reach, reach + 1)
+        spectra = scipy.fft.fft(self._slots, scipy.fft.next_fast_len(length + reach))
+        cross = self._by_setting(spectra * spectra[:, :1].conj())
+        match = (np.abs(scipy.fft.ifft(cross)[..., lags] / (length - np.abs(lags))) ** 2).sum(0)
+        peaked = match.max(1) > 4 * np.median(match, axis=1)
+        if not peaked[1:].any():
+            return None
+        # The fraction: the peak of the same correlation, between the samples.
+        trials = lags[match.argmax(1)][:, None] + np.linspace(-0.5, 0.5, 21)
+        turns = scipy.fft.fftfreq(cross.shape[2])
+        skews = np.zeros(len(trials))
+        for chain in np.flatnonzero(peaked):
+            fine = np.abs(cross[:, chain] @ np.exp(2j * np.pi * np.outer(turns, trials[chain]))) ** 2
+            skews[chain] = trials[chain, fine.sum(0).argmax()]
+        return skews.round(2) + 0.0
+
+    @cached_property
+    def _aligned(self) -> np.ndarray:
+        if self.skew_samples is None:
+            return self._slots
+        shifts = np.rint(self.skew_samples).astype(int)
+        shifts -= shifts.min()
+        length = self._slots.shape[2] - shifts.max()
+        return np.stack([self._slots[:, k, s : s + length] for k, s in enumerate(shifts)], axis=1)
+
+    @cached_property
+    def covariances(self) -> np.ndarray:
+        """(settings, K, K) of the levelled, aligned chains."""
+        return self._by_setting(self._aligned @ self._aligned.conj().swapaxes(1, 2))
+
+    @cached_property
+    def mirrored(self) -> np.ndarray:
+        """The same with y·yᵀ, in which a conjugated chain correlates with the others."""
+        return self._by_setting(self._aligned @ self._aligned.swapaxes(1, 2))
+
+    def _by_setting(self, values: np.ndarray) -> np.ndarray:
+        return np.stack([values[self._setting == s].mean(0) for s in range(len(self.weights))])
+
+    def faults(self) -> list[str]:
+        """Chains that do not carry the emitter's signal as the others do."""
+        chains = len(self.levels)
+        power = np.einsum("skk->k", self.covariances).real + 1e-30
+        diagonal = np.einsum("skk->sk", self.covariances).real + 1e-30
+
+        def coherence(matrices: np.ndarray) -> np.ndarray:
+            shared = (np.abs(matrices) ** 2 / diagonal[:, None, :]).sum(0) / power[:, None]
+            return shared * (1 - np.eye(chains))
+
+        plain, mirror = coherence(self.covariances), coherence(self.mirrored)
+        least = min(0.5, 6 / self.snapshots + 0.01)
+        joined = plain > max(least, 0.1 * plain.max())
+        alive = self.levels > 0.01 * self.levels.max()
+        if not joined.any() and mirror.max() < least and alive.all():
+            raise DataError(
+                "the chains share no signal; check that the emitter is on and strong enough"
+                + (", and that neither chain 0 nor chain 1 is dead" if chains == 2 else "")
+            )
+        reference = int((joined.sum(1) + alive).argmax())
+        faults = []
+        for chain in np.flatnonzero(~(joined[reference] & alive) & (np.arange(chains) != reference)):
+            if alive[chain] and mirror[reference, chain] > least:
+                faults.append(f"chain {chain} is conjugated; swap its I and Q back")
+            else:
+                what = "only noise" if alive[chain] else "no signal"
+                faults.append(f"chain {chain} is dead ({what}); check its cable and gain")
+        return faults

@@ -1,0 +1,94 @@
+"""Estimates the antennas' gains and phases from an emitter at a known angle.
+
+In each slot the chains' principal vector is proportional to W·h, where h is the antennas' signal.
+The waveform is unknown, so h is the vector that leaves the least across those principal vectors.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from ..errors import DataError
+from ..model.geometry import Array
+from .capture import Capture
+
+
+def principal(capture: Capture) -> np.ndarray:
+    """(settings, K): the levelled chains' signal, up to a phase in each setting."""
+    values, vectors = np.linalg.eigh(capture.covariances)
+    return vectors[..., -1] * np.sqrt(values[:, -1] - values[:, :-1].mean(1))[:, None]
+
+
+def solve(signals: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
+    """The h (K, M) for which Σ_m taps[s, k, m]·h[k, m] best follows `signals`, and the misfit."""
+    settings, chains, size = taps.shape
+    along = (signals.conj()[..., None] * taps).reshape(settings, -1)
+    blocks = np.einsum("s,skm,skn->kmn", (np.abs(signals) ** 2).sum(1), taps.conj(), taps)
+    total = scipy.linalg.block_diag(*blocks)
+    total += 1e-9 * np.trace(total).real / len(total) * np.eye(len(total))
+    last = [len(total) - 1] * 2
+    share, vectors = scipy.linalg.eigh(along.conj().T @ along, total, subset_by_index=last)
+    return vectors[:, 0].reshape(chains, size), float(1 - share[0])
+
+
+def chain_errors(
+    signals: np.ndarray, levels: np.ndarray, weights: np.ndarray, expected: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """One factor a chain, over what the antenna signals `expected` (K, M) would give."""
+    factors, misfit = solve(signals, (weights.conj() * expected).sum(2, keepdims=True))
+    return factors[:, 0] * levels, misfit
+
+
+def measure_response(
+    capture: Capture, array: Array, angle_deg: float, antennas: bool, known: np.ndarray | None = None
+) -> np.ndarray:
+    """The response (K, M). Without `antennas`, only a factor for each chain on top of `known`.
+
+    A splitter feeds all antennas in phase, as an emitter at 90° does.
+    """
+    if faults := capture.faults():
+        raise DataError("; ".join(faults))
+    steering, signals = array.steering(angle_deg).reshape(array.shape), principal(capture)
+    if antennas:
+        if np.linalg.matrix_rank(capture.weights.swapaxes(0, 1)).min() < array.subarray_size or (
+            array.subarray_size > 1 and len(signals) <= 2 * array.subarray_size
+        ):
+            raise DataError(
+                "these settings of the shifters cannot tell the antennas apart; use the "
+                "calibration plan, or calibrate the chains only"
+            )
+        incident, misfit = solve(signals, capture.weights.conj())
+        response = incident * capture.levels[:, None] / steering
+    else:
+        known = np.ones(array.shape) if known is None else known
+        factors, misfit = chain_errors(signals, capture.levels, capture.weights, known * steering)
+        response = known * factors[:, None]
+    if misfit > 0.15:
+        raise DataError(
+            f"{misfit:.0%} of the signal does not fit one steady emitter at {angle_deg:g}°; check "
+            "the angle and the shifters' timing, and switch other emitters off"
+        )
+    gains = np.abs(response).ravel()
+    if (dead := np.flatnonzero(gains < 0.08 * np.median(gains))).size:
+        chain, place = divmod(int(dead[0]), array.subarray_size)
+        raise DataError(f"antenna {dead[0]} (chain {chain}, place {place}) is dead; check its path")
+    return normalised(response)
+
+
+def normalised(response: np.ndarray) -> np.ndarray:
+    """With a mean power gain of 1, and the first antenna's phase 0."""
+    return response * np.exp(-1j * np.angle(response.flat[0])) / np.mean(np.abs(response) ** 2) ** 0.5
+
+
+def average(responses: list[np.ndarray]) -> np.ndarray:
+    """Of measurements that each have a common phase of their own."""
+    return normalised(sum(r * np.exp(-1j * np.angle(np.vdot(responses[0], r))) for r in responses))  # type: ignore[arg-type]
+
+
+def skew_warning(skew_samples: tuple[float, ...] | None) -> str | None:
+    late = [f"chain {k} by {skew:+g}" for k, skew in enumerate(skew_samples or ()) if abs(skew) > 0.3]
+    if not late:
+        return None
+    return (
+        f"sample skew against chain 0: {', '.join(late)}; delay the early chains, or wide signals "
+        "will read wrongly"
+    )

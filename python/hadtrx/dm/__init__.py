@@ -1,0 +1,1 @@
+"""Directional modulation: precoders, secrecy figures and the link. Needs no GNU Radio."""

@@ -1,0 +1,65 @@
+"""A transmit design, and what a receiver in any direction gets from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..errors import DataError
+from ..model.geometry import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """s = √(βP)·V·v·x + √((1 − β)P)·V·T·z.
+
+    `analog` (K, M) holds V's blocks, `message` (K) is v, and `noise` (K, r) is T.
+    """
+
+    analog: np.ndarray
+    message: np.ndarray
+    noise: np.ndarray
+    beta: float
+
+    def __post_init__(self) -> None:
+        checks.number("beta", self.beta, 1e-6, 1)
+        analog, message, noise = parts = self.analog, self.message, self.noise
+        if (
+            any(part.dtype.kind not in "fc" for part in parts)
+            or (analog.ndim, message.ndim, noise.ndim) != (2, 1, 2)
+            or not len(analog) == len(message) == len(noise)
+        ):
+            raise DataError("a design needs analog (K, M), message (K) and noise (K, r)")
+        sizes = [np.linalg.norm(message), np.linalg.norm(noise)]
+        if not np.allclose([*sizes, *np.abs(analog).ravel() * analog.shape[1] ** 0.5], 1, atol=1e-4):
+            raise DataError("a design needs |analog| = 1/√M, and message and noise of norm 1")
+
+    @property
+    def digital(self) -> np.ndarray:
+        """(K, 1 + r): from the message and the noise streams to the chains, at a power of 1."""
+        return np.column_stack([self.beta**0.5 * self.message, (1 - self.beta) ** 0.5 * self.noise])
+
+    def gains(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The message's and the noise's power, for P = 1, through `channels` (directions, N)."""
+        chains = np.einsum("gkm,km->gk", channels.reshape(-1, *self.analog.shape), self.analog)
+        powers = np.abs(chains @ self.digital) ** 2
+        return powers[:, 0], powers[:, 1:].sum(1)
+
+    def patterns(self, array: Array, angles_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """`gains` in the line of sight of an ideal array."""
+        return self.gains(array.steering(np.atleast_1d(angles_deg)))
+
+    def rates(self, array: Array, angles_deg: ArrayLike, snr_db: float) -> np.ndarray:
+        """Bits/s/Hz that a receiver in each direction can read."""
+        return rate(*self.patterns(array, angles_deg), 10 ** (snr_db / 10))
+
+
+def rate(message: np.ndarray, noise: np.ndarray, power: float) -> np.ndarray:
+    return np.log2(1 + power * message / (1 + power * noise))
+
+
+def unit(values: np.ndarray) -> np.ndarray:
+    """Scaled to norm 1; from nothing at all comes an even spread."""
+    norm = np.linalg.norm(values)
+    return values / norm if norm > 1e-150 else np.ones_like(values) / np.sqrt(values.size)

@@ -1,0 +1,128 @@
+"""The link's frames: bytes to symbol numbers and back.
+
+A frame is a preamble, a scrambled body, and a silent guard that lets the pulses die away before
+the weights may change. The body is a header, `frame_bytes` of payload and a CRC-32.
+"""
+
+import hashlib
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+
+PREAMBLE_SYMBOLS = 127
+GUARD_SYMBOLS = 20
+PULSE_SYMBOLS = 11
+ROLL_OFF = 0.35
+
+# The payload's offset in the byte stream; its length, with the two flags; a check of those.
+_HEADER = struct.Struct(">IHH")
+_FIRST, _LAST = 1 << 15, 1 << 14
+
+
+def _gray_psk(count: int, first_rad: float) -> np.ndarray:
+    index = np.arange(count)
+    return np.exp(1j * (first_rad + 2 * np.pi * index / count))[np.argsort(index ^ (index >> 1))]
+
+
+_LEVELS = np.array([-3, -1, 3, 1]) / np.sqrt(10)
+# Gray-coded, with a mean power of 1.
+CONSTELLATIONS = {
+    "bpsk": _gray_psk(2, 0),
+    "qpsk": _gray_psk(4, np.pi / 4),
+    "8psk": _gray_psk(8, np.pi / 8),
+    "16qam": (_LEVELS[:, None] + 1j * _LEVELS).ravel(),
+}
+
+
+def _fixed_bytes(name: bytes, count: int) -> np.ndarray:
+    return np.frombuffer(hashlib.shake_128(name).digest(count), np.uint8)
+
+
+_PREAMBLE_BITS = _fixed_bytes(b"preamble", PREAMBLE_SYMBOLS) & 1
+PREAMBLE = 1.0 - 2.0 * _PREAMBLE_BITS
+
+
+class Piece(NamedTuple):
+    """One frame's payload. `first` and `last` mark the ends of a PDU."""
+
+    offset: int
+    data: bytes
+    first: bool = True
+    last: bool = True
+
+
+class Received(NamedTuple):
+    """`header` is None if its own check failed; `payload` is all `frame_bytes`, right or not."""
+
+    header: Piece | None
+    payload: bytes
+    valid: bool
+
+
+class FrameFormat:
+    def __init__(
+        self, modulation: str = "qpsk", frame_bytes: int = 256, samples_per_symbol: int = 4
+    ) -> None:
+        self.points = CONSTELLATIONS[checks.choice("modulation", modulation, CONSTELLATIONS)]
+        self.frame_bytes = checks.integer("frame_bytes", frame_bytes, 16, 2048)
+        self.samples_per_symbol = checks.integer("samples_per_symbol", samples_per_symbol, 3, 32)
+        self.bits_per_symbol = len(self.points).bit_length() - 1
+        self._mask = _fixed_bytes(b"scrambler", _HEADER.size + self.frame_bytes + 4)
+        self.body_symbols = -(-8 * len(self._mask) // self.bits_per_symbol)
+        self.live_symbols = PREAMBLE_SYMBOLS + self.body_symbols
+        self.frame_symbols = self.live_symbols + GUARD_SYMBOLS
+        self.frame_samples = self.frame_symbols * self.samples_per_symbol
+        # What the symbol numbers stand for: the points, the preamble's two, and silence.
+        self.table = np.concatenate([self.points, [1, -1, 0]]).astype(np.complex64)
+
+    def split(self, data: bytes, offset: int, whole: bool) -> list[Piece]:
+        """If `data` is a `whole` PDU, only its ends are marked; otherwise each piece is a PDU."""
+        size, starts = self.frame_bytes, range(0, max(len(data), 1), self.frame_bytes)
+        return [
+            Piece(offset + i, data[i : i + size], i == 0 or not whole, i == starts[-1] or not whole)
+            for i in starts
+        ]
+
+    def encode(self, pieces: list[Piece]) -> np.ndarray:
+        """Numbers into `table`, shape (frames, frame_symbols)."""
+        bodies = np.frombuffer(b"".join(map(self._body, pieces)), np.uint8).reshape(len(pieces), -1)
+        count = self.body_symbols * self.bits_per_symbol
+        bits = np.unpackbits(bodies ^ self._mask, axis=1, count=count)
+        numbers = np.zeros((len(pieces), self.frame_symbols), np.uint8)
+        numbers[:, :PREAMBLE_SYMBOLS] = len(self.points) + _PREAMBLE_BITS
+        numbers[:, self.live_symbols :] = len(self.points) + 2
+        body = numbers[:, PREAMBLE_SYMBOLS : self.live_symbols]
+        for bit in range(self.bits_per_symbol):
+            body += body + bits[:, bit :: self.bits_per_symbol]
+        return numbers
+
+    def _body(self, piece: Piece) -> bytes:
+        fields = piece.offset % 2**32, len(piece.data) | _FIRST * piece.first | _LAST * piece.last
+        check = zlib.crc32(_HEADER.pack(*fields, 0)) & 0xFFFF
+        body = _HEADER.pack(*fields, check) + piece.data.ljust(self.frame_bytes, b"\0")
+        return body + zlib.crc32(body).to_bytes(4, "little")
+
+    def decode(self, numbers: np.ndarray) -> Received:
+        """From the `body_symbols` decisions of one frame."""
+        bits = np.unpackbits(numbers[:, None], axis=1)[:, -self.bits_per_symbol :]
+        body = (np.packbits(bits.ravel())[: len(self._mask)] ^ self._mask).tobytes()
+        offset, word, check = _HEADER.unpack_from(body)
+        payload, length = body[_HEADER.size : -4], word % _LAST
+        if check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or length > len(payload):
+            return Received(None, payload, False)
+        header = Piece(offset, payload[:length], bool(word & _FIRST), bool(word & _LAST))
+        return Received(header, payload, zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:])
+
+    def decide(self, symbols: np.ndarray) -> np.ndarray:
+        """The number of the nearest point."""
+        x, y = symbols.real[:, None], symbols.imag[:, None]
+        score = x * self.points.real + y * self.points.imag - np.abs(self.points) ** 2 / 2
+        return score.argmax(1).astype(np.uint8)
+
+
+def bit_errors(received: bytes, sent: bytes) -> int:
+    return (int.from_bytes(received, "big") ^ int.from_bytes(sent, "big")).bit_count()

@@ -1,0 +1,27 @@
+"""Artificial noise that an eavesdropper cannot predict, and therefore cannot subtract."""
+
+import hashlib
+import secrets
+
+import numpy as np
+from scipy.special import ndtri
+
+from .. import checks
+
+_GAUSSIAN = (ndtri((np.arange(2**16) + 0.5) / 2**16) / np.sqrt(2)).astype(np.float32)
+
+
+class SecretNoise:
+    """SHAKE-128 of a 256-bit key and a counter. A `seed` makes the key guessable: simulations only."""
+
+    def __init__(self, seed: int | None = None) -> None:
+        seed = checks.seed(seed)
+        self._key = secrets.token_bytes(32) if seed is None else seed.to_bytes(32, "little")
+        self._counter = 0
+
+    def draw(self, *shape: int) -> np.ndarray:
+        """Circular Gaussian symbols of power 1."""
+        self._counter += 1
+        source = hashlib.shake_128(self._key + self._counter.to_bytes(16, "little"))
+        words = np.frombuffer(source.digest(4 * int(np.prod(shape))), "<u2")
+        return _GAUSSIAN.take(words).view(np.complex64).reshape(shape)

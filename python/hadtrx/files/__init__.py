@@ -1,0 +1,1 @@
+"""What is stored: recordings, calibrations, learned models and designs."""

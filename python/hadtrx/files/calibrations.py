@@ -1,0 +1,63 @@
+"""Calibration files."""
+
+import os
+from contextlib import suppress
+from datetime import datetime, timezone
+
+import numpy as np
+
+from .. import checks
+from ..calibration.table import Calibration
+from ..errors import DataError
+from .storage import PathLike, check_format, read_json, reading, write_json
+
+_FORMAT, _VERSION = "hadtrx-calibration", 1
+
+
+def load_calibration(path: PathLike) -> Calibration:
+    with reading(path, "calibration"):
+        document = read_json(path)
+        check_format(document, _FORMAT, _VERSION)
+        gains_db = np.array([checks.decibels("a gain", gain) for gain in document["gains_db"]])
+        phases_deg = np.array([checks.number("a phase", phase) for phase in document["phases_deg"]])
+        if len(gains_db) != len(phases_deg):
+            raise DataError("gains_db and phases_deg differ in length; give one of each an antenna")
+        time = datetime.fromisoformat(document["time"].replace("Z", "+00:00"))
+        return Calibration(
+            10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg)),
+            document["direction"],
+            document.get("frequency_hz"),
+            document.get("gain_db"),
+            document.get("skew_samples"),
+            time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp(),
+        )
+
+
+def save_calibration(path: PathLike, calibration: Calibration) -> None:
+    """Replaces the file, unless it holds the calibration of the other direction."""
+    old = None
+    with suppress(DataError):
+        old = load_calibration(path) if os.path.exists(path) else None
+    if old and old.direction != calibration.direction:
+        raise DataError(
+            f"{path} holds a {old.direction} calibration; give the {calibration.direction} one "
+            "a file of its own"
+        )
+    time = datetime.fromtimestamp(calibration.time_unix_s, timezone.utc)
+    fields = {
+        "direction": calibration.direction,
+        "time": time.strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "frequency_hz": calibration.frequency_hz,
+        "gain_db": calibration.gain_db,
+        "gains_db": (20 * np.log10(np.abs(calibration.response))).tolist(),
+        "phases_deg": np.angle(calibration.response, deg=True).tolist(),
+        "skew_samples": calibration.skew_samples,
+    }
+    write_json(path, _FORMAT, _VERSION, fields)
+
+
+def as_calibration(given: Calibration | PathLike | None) -> Calibration | None:
+    """What blocks accept: a calibration, the path of one, or nothing (None or "")."""
+    if given is None or isinstance(given, Calibration):
+        return given
+    return load_calibration(given) if given != "" else None

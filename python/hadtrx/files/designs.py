@@ -1,0 +1,29 @@
+"""Design files: NumPy archives."""
+
+import zipfile
+
+import numpy as np
+
+from ..dm.design import Design
+from ..errors import DataError
+from .storage import PathLike, check_format, file_size, reading, replacing
+
+_FORMAT, _VERSION = "hadtrx-design", 1
+_MAX_BYTES = 2**26
+
+
+def load_design(path: PathLike) -> Design:
+    with reading(path, "design"):
+        file_size(path)
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+                raise DataError("it is over the limit of 64 MiB for a design; name the right file")
+        with np.load(path, allow_pickle=False) as arrays:
+            header = {key: arrays[key].item() for key in ("format", "version") if key in arrays}
+            check_format(header, _FORMAT, _VERSION)
+            return Design(arrays["analog"], arrays["message"], arrays["noise"], arrays["beta"].item())
+
+
+def save_design(path: PathLike, design: Design) -> None:
+    with replacing(path) as file:
+        np.savez(file, format=_FORMAT, version=_VERSION, **vars(design))

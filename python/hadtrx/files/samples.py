@@ -1,0 +1,103 @@
+"""Complex samples in a file, read piece by piece so that its size does not matter."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..errors import DataError
+from .storage import PathLike
+
+
+class Samples(Protocol):
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def __getitem__(self, span: slice, /) -> np.ndarray: ...
+
+
+def component_type(datatype: str) -> np.dtype:
+    """The type of I or Q, from a SigMF name such as `cf32_le` or `ci16_be`."""
+    match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?", datatype)
+    if not match:
+        raise DataError(f"the datatype {datatype!r} is unknown; use one like cf32_le or ci16_be")
+    if match[1] == "r":
+        raise DataError(f"the datatype {datatype} is real; record complex (I and Q) samples")
+    return np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+
+
+@dataclass(frozen=True)
+class RawSamples:
+    """(samples, channels) from `offset` on: interleaved, or one channel after another if `planar`.
+
+    Integers are scaled to a full scale of 1.
+    """
+
+    path: PathLike
+    component: np.dtype
+    shape: tuple[int, int]
+    offset: int = 0
+    planar: bool = False
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        (start, stop, _), (length, channels) = span.indices(self.shape[0]), self.shape
+        if not self.planar:
+            return self._read(start * channels, (stop - start) * channels).reshape(-1, channels)
+        return np.array([self._read(k * length + start, stop - start) for k in range(channels)]).T
+
+    def _read(self, first: int, count: int) -> np.ndarray:
+        offset = self.offset + 2 * first * self.component.itemsize
+        try:
+            parts = np.fromfile(self.path, self.component, 2 * count, offset=offset)
+        except OSError as error:
+            raise DataError(f"cannot read {self.path}: {error.strerror}; check the file") from None
+        if len(parts) != 2 * count:
+            raise DataError(f"{self.path} shrank while it was read; let its writer finish first")
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = parts.astype(np.float32, copy=False)
+        if self.component.kind != "f":
+            half = np.float32(2.0 ** (8 * self.component.itemsize - 1))
+            values = (values - (half - np.float32(0.5)) * (self.component.kind == "u")) / half
+        return values.view(np.complex64)
+
+
+class Event(NamedTuple):
+    """Before `sample`: a "plan" (its fields), a "gap" (samples lost) or a "frequency" (in Hz)."""
+
+    sample: int
+    kind: str
+    value: Any
+
+
+@dataclass
+class Recording:
+    """Channels side by side, and what the metadata says of them."""
+
+    name: str
+    parts: list[Samples]
+    events: list[Event] = field(default_factory=list)
+    subarrays: int | None = None
+    subarray_size: int | None = None
+    spacing: float | None = None
+    spacing_m: float | None = None
+    snapshots: int | None = None
+    settle: int | None = None
+
+    @property
+    def length(self) -> int:
+        return min(part.shape[0] for part in self.parts)
+
+    @property
+    def channels(self) -> int:
+        return sum(part.shape[1] for part in self.parts)
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return next((event.value for event in self.events if event.kind == "frequency"), None)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """complex64, shape (samples, channels)."""
+        pieces = [part[start : min(stop, self.length)] for part in self.parts]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return (pieces[0] if len(pieces) == 1 else np.hstack(pieces)).astype(np.complex64, copy=False)

@@ -1,0 +1,1 @@
+"""Learns a direction, and how sure it is, from many measurements. Needs no GNU Radio."""

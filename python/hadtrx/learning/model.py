@@ -1,0 +1,55 @@
+"""What the training set teaches."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .series import (
+    SIGNIFICANT,
+    fit_line,
+    is_straight,
+    mean_square,
+    roughness_deg,
+    with_measured_sigmas,
+)
+from .weights import Summary
+
+_BINS = 41
+
+
+@dataclass(frozen=True)
+class Model:
+    """If the target was not `steady` in training, the variance holds but the mean does not.
+
+    `histogram` counts the errors in equal bins from −`histogram_span_deg` to +`histogram_span_deg`.
+    """
+
+    summary: Summary
+    steady: bool
+    skewness: float
+    excess_kurtosis: float
+    histogram: tuple[int, ...]
+    histogram_span_deg: float
+
+    @property
+    def gaussian_p(self) -> float:
+        """Jarque-Bera: how often Gaussian errors would look this far from Gaussian."""
+        return math.exp(-self.summary.size / 12 * (self.skewness**2 + self.excess_kurtosis**2 / 4))
+
+    @classmethod
+    def of(cls, points: np.ndarray) -> "Model":
+        """From two inliers or more."""
+        summary, steady = Summary.of(points["angle_deg"], points["snr"]), True
+        errors_deg = points["angle_deg"] - summary.mean_deg
+        if len(points) >= 8:
+            line = fit_line(with_measured_sigmas(points))
+            steady = bool(abs(line.rate_z) < SIGNIFICANT + 0.3 and is_straight(line, len(points)))
+        if not steady:
+            errors_deg = roughness_deg(points)
+            summary = summary._replace(variance_deg2=mean_square(errors_deg))
+        span_deg = 5 * max(summary.variance_deg2**0.5, 1e-9)
+        z = errors_deg / max(errors_deg.std(), 1e-12)
+        counts, _ = np.histogram(errors_deg, _BINS, (-span_deg, span_deg))
+        shape = float(np.mean(z**3)), float(np.mean(z**4) - 3)
+        return cls(summary, steady, *shape, tuple(counts.tolist()), float(span_deg))

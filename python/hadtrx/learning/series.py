@@ -1,0 +1,133 @@
+"""Measurements over time: their outliers, their scatter, and the line that they follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+# A jump is believed once it has most of this many measurements behind it.
+_NEIGHBOURS = 15
+SIGNIFICANT = 3.3  # standard errors; exceeded by chance once in a thousand
+
+POINT = np.dtype([(key, float) for key in ("time", "angle_deg", "sigma_deg", "snr", "emitter")])
+
+
+def _local_median(values: np.ndarray) -> np.ndarray:
+    if len(values) <= _NEIGHBOURS:
+        return np.full(len(values), np.sort(values)[len(values) // 2])
+    half = _NEIGHBOURS // 2
+    middle = np.partition(sliding_window_view(values, _NEIGHBOURS), half, axis=1)[:, half]
+    return middle[np.clip(np.arange(len(values)) - half, 0, len(middle) - 1)]
+
+
+def roughness_deg(points: np.ndarray) -> np.ndarray:
+    """How far each inner point is off the line through its neighbours: noise without motion."""
+    time, angle = points["time"], points["angle_deg"]
+    after = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
+    off_deg = angle[1:-1] - (1 - after) * angle[:-2] - after * angle[2:]
+    return off_deg / np.sqrt(1 + after**2 + (1 - after) ** 2)
+
+
+def mean_square(values: np.ndarray) -> float:
+    """Leaves out the few values that straddle a jump."""
+    usual = np.abs(values) <= 8 * np.median(np.abs(values))
+    return float(np.mean(values[usual] ** 2))
+
+
+def inliers(points: np.ndarray) -> np.ndarray:
+    """The points near their neighbours' median, with sigmas smoothed in the same way."""
+    points = points.copy()
+    if len(points) < 3:
+        return points
+    time, angle = points["time"], points["angle_deg"]
+    sigma = points["sigma_deg"] = _local_median(points["sigma_deg"])
+    scale = 1.0
+    if len(points) > 8:  # with fewer, one outlier spoils most of the roughness
+        rough = np.sort(np.abs(roughness_deg(points)) / sigma[1:-1])
+        scale = max(scale, rough[(len(rough) - 1) // 4] / 0.3186)  # a Gaussian's lower quartile
+    rate = _local_median(np.diff(angle) / np.diff(time))
+    # The median stands for the middle of its window, and a moving target has left that.
+    motion_deg = np.abs(np.append(rate, rate[-1]) * (time - _local_median(time)))
+    near = np.abs(angle - _local_median(angle)) <= 7 * scale * sigma + 1.5 * motion_deg
+    return points[near]
+
+
+class Line(NamedTuple):
+    """A weighted fit, read `ahead` of the last point. Variances are for noise as large as `sigma_deg`."""
+
+    angle_deg: float
+    variance_deg2: float
+    rate_deg: float  # a unit of time
+    rate_z: float
+    bend_z: float
+    misfit: float  # χ²
+
+
+def fit_line(points: np.ndarray, ahead: float = 0.0) -> Line:
+    weight = points["sigma_deg"] ** -2
+    total = weight.sum()
+    mean_deg = weight @ points["angle_deg"] / total
+    time = points["time"] - points["time"][-1]
+    time = time - weight @ time / total
+    angle, spread = points["angle_deg"] - mean_deg, weight @ time**2
+    rate_deg = weight @ (time * angle) / spread
+    left = angle - rate_deg * time
+    bend = time**2 - spread / total - time * (weight @ time**3 / spread)
+    return Line(
+        mean_deg + rate_deg * (time[-1] + ahead),
+        1 / total + (time[-1] + ahead) ** 2 / spread,
+        rate_deg,
+        rate_deg * spread**0.5,
+        weight @ (bend * left) / (weight @ bend**2 + 1e-300) ** 0.5,
+        weight @ left**2,
+    )
+
+
+def with_measured_sigmas(points: np.ndarray) -> np.ndarray:
+    """The reported sigmas give the proportions; their size comes from the actual scatter."""
+    points = points.copy()
+    if len(points) >= 8:
+        scale = mean_square(roughness_deg(points) / points["sigma_deg"][1:-1]) ** 0.5
+        points["sigma_deg"] *= max(scale, 1e-6)
+    return points
+
+
+def is_straight(line: Line, count: int) -> bool:
+    return abs(line.bend_z) < SIGNIFICANT + 0.3 and line.misfit < count + 6 * (2 * count) ** 0.5
+
+
+def _straight_length(points: np.ndarray) -> int:
+    """How many of the last points lie on one line."""
+    length = min(4, len(points))
+    while length < len(points):
+        longer = min(len(points), length * 3 // 2)
+        if not is_straight(fit_line(points[-longer:]), longer):
+            break
+        length = longer
+    return length
+
+
+class Course(NamedTuple):
+    """Where a target is now. It has `settled` if all its recent measurements share one mean."""
+
+    angle_deg: float
+    variance_deg2: float
+    moving: bool = False
+    rate_deg: float = 0.0
+    settled: bool = False
+    doubt_deg: float = 0.0  # the lag of the mean, if a motion that is only hinted at is real
+
+
+def follow(points: np.ndarray, now: float) -> Course:
+    points, ahead = with_measured_sigmas(points), now - points["time"][-1]
+    length = _straight_length(points)
+    whole = fit_line(points[-length:], ahead)
+    moving = bool(abs(whole.rate_z) > SIGNIFICANT)
+    if moving or length < len(points):
+        # A third of the straight stretch: a bend too slight to detect then hardly biases its end.
+        line = fit_line(points[-max(length // 3, 4) :], ahead)
+        return Course(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
+    weight = points["sigma_deg"] ** -2
+    mean_deg = weight @ points["angle_deg"] / weight.sum()
+    doubt_deg = abs(whole.angle_deg - mean_deg) * (abs(whole.rate_z) > 1.7)
+    return Course(mean_deg, 1 / weight.sum(), settled=True, doubt_deg=doubt_deg)
