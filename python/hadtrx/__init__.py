@@ -1,0 +1,58 @@
+"""Direction finding and directional modulation with hybrid analog-digital antenna arrays.
+
+`__all__` is the public interface; the submodules are not. Names load on first use, so the ones that
+are not blocks work without GNU Radio, and only the displays need Qt.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+_MODULES = {
+    "errors": ("HadtrxError", "SettingError", "DataError", "DeviceError"),
+    "model.geometry": ("Array", "wavelengths"),
+    "model.plan": ("scan_weights",),
+    "model.scene": ("Emitter", "simulate"),
+    "model.bounds": ("digital_bound_deg", "plan_bound_deg"),
+    "doa.offline": ("estimate", "spectrum"),
+    "learning.density": ("Direction",),
+    "learning.learner": ("Learner",),
+    "dm.precoder": ("design", "expected_rates"),
+    "calibration.table": ("Calibration",),
+    "files.calibrations": ("load_calibration", "save_calibration"),
+    "files.models": ("load_model", "save_model"),
+    "files.designs": ("load_design", "save_design"),
+    "blocks.array_channel": ("array_channel",),
+    "blocks.analog_combiner": ("analog_combiner",),
+    "blocks.doa_sink": ("doa_sink",),
+    "blocks.ml_learner": ("ml_learner",),
+    "blocks.angle_stream": ("angle_stream",),
+    "blocks.dm_source": ("dm_source",),
+    "blocks.analog_precoder": ("analog_precoder",),
+    "blocks.dm_channel": ("dm_channel",),
+    "blocks.dm_receiver": ("dm_receiver",),
+    "blocks.calibrator": ("calibrator",),
+    "blocks.channel_map": ("channel_map",),
+    "blocks.file_source": ("file_source",),
+    "blocks.recorder": ("recorder",),
+    "hardware.usrp_source": ("usrp_source",),
+    "hardware.usrp_sink": ("usrp_sink",),
+    "hardware.phaser_source": ("phaser_source",),
+    "gui.spectrum_display": ("spectrum_display",),
+    "gui.angle_display": ("angle_display",),
+    "gui.histogram_display": ("histogram_display",),
+    "gui.pattern_display": ("pattern_display",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

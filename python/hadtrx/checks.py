@@ -1,6 +1,5 @@
 """Checks of arguments, with one wording for all of them."""
 
-import math
 import numbers
 from collections.abc import Collection
 from typing import Any
@@ -10,15 +9,19 @@ import numpy as np
 from .errors import SettingError
 
 
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real)
+
+
 def integer(name: str, value: Any, low: int, high: int = 2**53) -> int:
-    if not (isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0):
-        span = f"of at least {low}" if high == 2**53 else f"from {low} to {high}"
+    if not (_is_real(value) and low <= value <= high and value % 1 == 0):
+        span = f"of at least {low}" if high >= 2**53 else f"from {low} to {high}"
         raise SettingError(f"{name} is {value!r}; give a whole number {span}")
-    return int(float(value))
+    return int(value)
 
 
 def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
-    if not (isinstance(value, numbers.Real) and low <= float(value) <= high):
+    if not (_is_real(value) and low <= value <= high):
         span = f" from {low:g} to {high:g}" if high < 1e300 else f" of at least {low:g}"
         raise SettingError(
             f"{name} is {value!r}; give a finite number{span if low > -1e300 else ''}"
@@ -37,7 +40,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def angle(name: str, value: Any) -> float:
-    if isinstance(value, numbers.Real) and math.isfinite(value) and not 0 <= float(value) <= 180:
+    if _is_real(value) and (value < 0 or value > 180):
         raise SettingError(
             f"{name} is {value}; give 0 to 180 degrees from the array axis (90 is broadside), "
             "as a linear array cannot tell front from back"

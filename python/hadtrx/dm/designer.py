@@ -53,7 +53,7 @@ class Designer:
     ) -> None:
         self._stale_s = checks.number("stale_s", stale_s, 0, 1e9)
         self._wait_for_eves = checks.integer("wait_for_eves", wait_for_eves, 0, MAX_EAVESDROPPERS)
-        self._brief, self._on_change = brief, on_change
+        self.brief, self._on_change = brief, on_change
         self._given_eves = brief.eves
         self._heard_eves: dict[str, Direction | None] = {}
         self._fresh_until_s = float("inf")
@@ -74,7 +74,7 @@ class Designer:
 
     def change(self, **changes: Any) -> None:
         with self._condition:
-            self._brief = replace(self._brief, **changes)
+            self.brief = replace(self.brief, **changes)
             self._condition.notify()
 
     def set_bob(self, bob: Direction, lasting: bool) -> None:
@@ -100,7 +100,7 @@ class Designer:
 
     @property
     def knows_bob(self) -> bool:
-        return self._brief.bob is not None
+        return self.brief.bob is not None
 
     def current(self) -> Design | None:
         """The latest design, unless Bob's direction is unknown or stale."""
@@ -121,12 +121,12 @@ class Designer:
         """By enough to matter: a five-hundredth of a beam, or a fair part of the uncertainty."""
         if old is None or new is None:
             return old is not new
-        array = self._brief.array
+        array = self.brief.array
         slack_deg = 0.25 * old.sigma_deg + 0.002 * 57.3 / (array.antennas * array.spacing)
         return max(abs(new.angle_deg - old.angle_deg), abs(new.sigma_deg - old.sigma_deg)) > slack_deg
 
     def _is_due(self) -> bool:
-        brief = self._brief
+        brief = self.brief
         if brief.bob is None or len(self._heard_eves) < self._wait_for_eves:
             return False
         if self._solved is None:
@@ -147,7 +147,7 @@ class Designer:
             while True:
                 with self._condition:
                     self._condition.wait_for(lambda: self._thread is None or self._is_due())
-                    brief = self._brief
+                    brief = self.brief
                 self._checkpoint()
                 assert brief.bob
                 scenario = brief.scenario(brief.bob)

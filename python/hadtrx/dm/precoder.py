@@ -17,7 +17,6 @@ from .secrecy import Optimiser
 
 METHODS = ("secrecy", "paper", "nonrobust")
 MAX_EAVESDROPPERS = 16
-_FINE = 4
 
 
 def scenario_of(
@@ -46,6 +45,11 @@ def check_options(method: str, beta: float | None, phase_bits: int) -> None:
         checks.number("beta (the message's share of the power)", beta, 0.001, 1)
 
 
+def judge(scenario: Scenario) -> Audience:
+    """On a finer grid than the optimiser's, which could hide its side lobes between the nodes."""
+    return Audience(scenario, fineness=4)
+
+
 def solve(
     scenario: Scenario,
     method: str,
@@ -55,9 +59,9 @@ def solve(
 ) -> Design:
     """`checkpoint` is called at every step, and may raise to abandon the work."""
     check_options(method, beta, phase_bits)
-    judge = Audience(scenario, _FINE)
+    fine = judge(scenario)
     candidates = [
-        _with_beta(projection_design(scenario, name == "paper", 0.9, phase_bits), beta, judge)
+        _with_beta(projection_design(scenario, name == "paper", 0.9, phase_bits), beta, fine)
         for name in ("paper", "nonrobust")
         if method in (name, "secrecy")
     ]
@@ -69,11 +73,11 @@ def solve(
         # Fewer steps on a larger grid keep the time bounded, and the result repeatable.
         steps = int(np.clip(1.5e5 / (len(audience.channels) + 250), 100, 400))
         tried = [optimiser.improve(start, steps // 2) for start in starts]
-        best = optimiser.improve(max(tried, key=lambda d: judge.figures(d).secrecy_rate), steps)
+        best = optimiser.improve(max(tried, key=lambda d: fine.figures(d).secrecy_rate), steps)
         if phase_bits:
             best = optimiser.quantised(best, phase_bits, steps // 6)
         candidates.insert(0, best)
-    return max(candidates, key=lambda candidate: judge.figures(candidate).secrecy_rate)
+    return max(candidates, key=lambda candidate: fine.figures(candidate).secrecy_rate)
 
 
 def _with_beta(design: Design, beta: float | None, audience: Audience) -> Design:
@@ -121,5 +125,5 @@ def expected_rates(
     calibration: Calibration | None = None,
 ) -> Figures:
     """`bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], and `outage`."""
-    audience = Audience(scenario_of(array, bob, eves, deny_deg, snr_db, calibration), _FINE)
+    audience = judge(scenario_of(array, bob, eves, deny_deg, snr_db, calibration))
     return audience.figures(design, checks.number("the wanted rate", wanted_rate, 0, 100))

@@ -1,8 +1,5 @@
 """The direction finder: chain samples and applied plans in, measurements and requests out."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from ..log import Reporter
@@ -38,14 +35,14 @@ class Finder:
         self._latest: tuple[Frame, np.ndarray, Rows] | None = None
         self._configure(settings)
         if settings.steers:
-            self.request_first_plan(0)
+            self._request_first_plan(0)
 
-    def change(self, **changes: Any) -> None:
+    def change(self, settings: Settings) -> None:
         """Change settings while running; tracking starts afresh."""
         steered, until = self.settings.steers, self.decided_until
-        self._configure(replace(self.settings, **changes))
+        self._configure(settings)
         if steered or self.settings.steers:
-            self.request_first_plan(until)
+            self._request_first_plan(until)
 
     def _configure(self, settings: Settings) -> None:
         self.settings = settings
@@ -60,7 +57,7 @@ class Finder:
                 f"edges differ by at most {1 / settings.array.spacing:.3g}",
             )
 
-    def request_first_plan(self, at: int) -> None:
+    def _request_first_plan(self, at: int) -> None:
         paper = self.settings.steers and self.settings.mode == "paper"
         plan = probe_plan(self.settings) if paper else self.settings.scan_plan()
         self.requests.append(Request(plan, at))
@@ -73,8 +70,11 @@ class Finder:
     def decided_until(self) -> int:
         """No request still to come will name an earlier sample than this."""
         schedule = self._framer.schedule
-        slot_end = schedule.slot_start(schedule.slot_at(self.position) + 1)
-        return slot_end + self.settings.lead_slots * (self.settings.snapshots + self.settings.settle)
+        # At a boundary a new plan may begin, whose first frame could be a single slot.
+        soonest = schedule.next_boundary(self.position)
+        if soonest == self.position:
+            soonest += schedule.plan.slot_samples
+        return soonest + self.settings.lead_slots * (self.settings.snapshots + self.settings.settle)
 
     def apply_plan(self, plan: Plan) -> None:
         """From the next sample on, the shifters run `plan`."""

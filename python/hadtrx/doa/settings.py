@@ -71,7 +71,7 @@ class Settings:
     @property
     def lead_slots(self) -> int:
         """How long after a decision its plan takes effect, in a simulation."""
-        return 0 if self.mode == "paper" else 4
+        return 0 if self.mode == "paper" else 6
 
     def scan_plan(self) -> Plan:
         return scan_plan(self.array, self.snapshots, self.settle)

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .density import Direction
 from .series import (
     SIGNIFICANT,
     fit_line,
@@ -53,3 +55,11 @@ class Model:
         counts, _ = np.histogram(errors_deg, _BINS, (-span_deg, span_deg))
         shape = float(np.mean(z**3)), float(np.mean(z**4) - 3)
         return cls(summary, steady, *shape, tuple(counts.tolist()), float(span_deg))
+
+
+def histogram_curves(counts: ArrayLike, span_deg: float, sigma_deg: float) -> list[np.ndarray]:
+    """For plots: bin edges and the density in each, then errors and the learned density at each."""
+    counts = np.asarray(counts)
+    edges_deg, errors_deg = (np.linspace(-span_deg, span_deg, n) for n in (len(counts) + 1, 201))
+    density = counts / max(counts.sum(), 1) / np.diff(edges_deg)
+    return [edges_deg, density, errors_deg, Direction(0, min(sigma_deg, 90)).density(errors_deg)]

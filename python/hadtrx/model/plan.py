@@ -182,3 +182,8 @@ def calibration_frame(array: Array) -> Frame:
 def scan_plan(array: Array, snapshots: int = 64, settle: int = 0) -> Plan:
     """The fixed scan, which is what a sink assumes until a tag says otherwise."""
     return Plan((scan_frame(array),), snapshots, settle)
+
+
+def scan_weights(array: Array) -> np.ndarray:
+    """The fixed scan's weights w, shape (M slots, K, M). Chain k is Σ_m conj(w[k, m])·x[k·M + m]."""
+    return scan_frame(array).weights

@@ -1,0 +1,98 @@
+"""The emulated receiving network."""
+
+import time
+
+import numpy as np
+
+from ..calibration.table import Calibration
+from ..files.storage import PathLike
+from ..model.geometry import Array
+from .base import Block
+from .ports import Ports
+from .steering import Steering
+from .tags import GAP, PLAN, TagReader, TagWriter
+
+
+class analog_combiner(Block):
+    """N antennas to K chains. It scans until a plan comes, and tags each plan as really applied.
+
+    A sink that steers holds the combiner a few slots ahead of itself, so that a simulation gives
+    the same numbers on every run. If `live`, or once an `rx_time` tag is seen, it never waits.
+    """
+
+    patience_s = 5.0
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        snapshots: int = 64,
+        phase_bits: int = 0,
+        settle: int = 0,
+        calibration: Calibration | PathLike | None = None,
+        live: bool = False,
+        vector_in: bool = True,
+        vector_out: bool = False,
+    ) -> None:
+        array = Array(subarrays, subarray_size, spacing)
+        self._steering = Steering(array, snapshots, settle, phase_bits, calibration, fixed=False)
+        self._in, self._out = Ports(array.antennas, vector_in), Ports(array.subarrays, vector_out)
+        super().__init__(
+            "analog_combiner",
+            self._in.signature,
+            self._out.signature,
+            input_items=self._in.buffer_items(32768, 2**23),
+            output_items=self._in.buffer_items(32768, 2**23),
+        )
+        self._live = live
+        self._writer = TagWriter(self, len(self._out.signature))
+        handlers = {GAP: self._on_gap, PLAN: lambda _: None}  # an earlier plan is not passed on
+        self._reader = TagReader(self, handlers, forward=self._writer)
+        self.take_messages("plan", self._steering.on_plan)
+        self.take_messages("calibration", self._steering.on_calibration)
+
+    def reset(self) -> None:
+        self._steering.reset()
+        self._gave_up = False
+
+    def begin(self) -> None:
+        self._writer.begin()
+        self._reader.begin()
+        self._held_since_s: float | None = None
+
+    def _on_gap(self, samples: int) -> None:
+        self._steering.shifters.schedule.lose(samples)
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count, shifters = min(len(input_items[0]), len(output_items[0])), self._steering.shifters
+        until = self._steering.hold_until
+        if until is not None and not (self._live or self._gave_up or self._reader.time):
+            count = min(count, until - self.read)
+        if count <= 0:
+            return self._wait()
+        self._held_since_s = None
+        for start, end in self._reader.spans(count):
+            while start < end:
+                if plan := shifters.switch():
+                    self._writer.write(start, PLAN, plan.to_fields())
+                stop = start + shifters.steady_for(end - start)
+                shifters.combine(
+                    self._in.streams(input_items, start, stop),
+                    self._out.streams(output_items, start, stop),
+                )
+                start = stop
+        self.consumed(count)
+        return count
+
+    def _wait(self) -> int:
+        self._held_since_s = self._held_since_s or time.monotonic()
+        if time.monotonic() - self._held_since_s > self.patience_s:
+            self._gave_up = True
+            self.reporter.warn(
+                "feedback_stalled",
+                "the sink's feedback has stopped, perhaps as a block between us holds samples "
+                "back; no longer waiting for it, so runs may differ",
+            )
+        return self.pause()

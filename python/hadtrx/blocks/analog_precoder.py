@@ -1,0 +1,72 @@
+"""The emulated transmitting network."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..model import streams
+from ..model.geometry import Array, quantise
+from ..model.plan import antenna_values
+from .base import Block
+from .ports import Ports
+from .tags import WEIGHTS, TagReader, TagWriter
+
+
+class analog_precoder(Block):
+    """K chains to N antennas, by the weights in the stream's tags. It tags what it applied.
+
+    Until the first tag it uses `analog` (K, M), or else stays silent.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        phase_bits: int = 0,
+        analog: np.ndarray | None = None,
+        vector_in: bool = False,
+        vector_out: bool = True,
+    ) -> None:
+        self._array = array = Array(subarrays, subarray_size, spacing)
+        self._phase_bits = checks.integer("phase_bits", phase_bits, 0, 16)
+        self._first = np.zeros(array.shape) if analog is None else self._applied(analog)
+        self._chain_of = np.arange(array.antennas) // array.subarray_size
+        self._in, self._out = Ports(array.subarrays, vector_in), Ports(array.antennas, vector_out)
+        items = self._out.buffer_items(32768, 2**23)
+        super().__init__(
+            "analog_precoder", self._in.signature, self._out.signature, input_items=items, output_items=items
+        )
+        self._writer = TagWriter(self, len(self._out.signature))
+        self._reader = TagReader(self, {WEIGHTS: self._on_weights}, forward=self._writer)
+
+    def _applied(self, analog: Any) -> np.ndarray:
+        return quantise(antenna_values("analog", analog, self._array)[0], self._phase_bits)
+
+    def reset(self) -> None:
+        self._analog = self._first
+        self._changed: dict[str, Any] | None = None
+
+    def begin(self) -> None:
+        self._writer.begin()
+        self._reader.begin()
+
+    def _on_weights(self, fields: dict[str, Any]) -> None:
+        self._analog = self._applied(fields.get("analog"))
+        self._changed = {"analog": self._analog.ravel(), "power": fields.get("power", 1.0)}
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(len(input_items[0]), len(output_items[0]))
+        for start, stop in self._reader.spans(count):
+            if self._changed:
+                self._writer.write(start, WEIGHTS, self._changed)
+                self._changed = None
+            chains = self._in.streams(input_items, start, stop)
+            if not self._analog.flat[0] and np.any(chains[0]):
+                self.reporter.warn("no_weights", "silent, as no weights are tagged; feed it from dm_source")
+            antennas = self._out.streams(output_items, start, stop)
+            streams.mix(chains, antennas, self._analog.reshape(-1, 1), self._chain_of)
+        self.consumed(count)
+        return count

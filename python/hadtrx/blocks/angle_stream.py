@@ -1,0 +1,37 @@
+"""Angles as a stream, for GNU Radio's own sinks."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import DataError
+from .buffered import Buffered
+
+
+class angle_stream(Buffered):
+    """One float for each measurement or estimate: its field `key`, of one `emitter` or of all."""
+
+    def __init__(self, *, key: str = "angle_deg", emitter: int | None = None) -> None:
+        super().__init__("angle_stream", (), [np.float32])
+        self._key = key
+        self._emitter = None if emitter is None else checks.integer("emitter", emitter, 0)
+        self._batches: deque[np.ndarray] = deque(maxlen=2**14)
+        self.take_messages("measurements", self._on_measurements)
+
+    def _on_measurements(self, fields: dict[str, Any]) -> None:
+        if self._key not in fields:
+            if fields.get("final"):
+                return
+            raise DataError(f"it has no key {self._key!r}; choose one of {', '.join(fields)}")
+        values = np.ravel(fields[self._key]).astype(np.float32)
+        if self._emitter is not None:
+            values = np.compress(np.resize(fields.get("emitter", 0), len(values)) == self._emitter, values)
+        if len(self._batches) == self._batches.maxlen:
+            self.reporter.warn("dropped_batches", "the output is not read fast enough; dropping angles")
+        self._batches.append(values)
+
+    def refill(self, input_items: list[np.ndarray]) -> None:
+        while self._batches:
+            self.emit(0, self._batches.popleft())

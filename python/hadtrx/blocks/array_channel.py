@@ -1,0 +1,93 @@
+"""The simulated receive channel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..model import streams
+from ..model.geometry import Array
+from ..model.plan import antenna_values
+from ..model.scene import Emitter, Scene, random_response
+from .base import WORK_DONE, Block
+from .ports import Ports
+
+
+class array_channel(Block):
+    """Far-field emitters onto the N antennas, in noise of power 1.
+
+    `snr_db`, `waveform`, `frequency`, `rate_deg_per_sample` and `swing_deg` take one value, or one
+    for each angle. `burst` and `reflection` are the first emitter's. `response` is the antennas'
+    true gain: the given one times the random errors. `samples` ends the stream, unless it is 0.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        angles_deg: float | Sequence[float] = 50.0,
+        snr_db: float | Sequence[float] = 0.0,
+        waveform: str | Sequence[str] = "gaussian",
+        frequency: float | Sequence[float] | None = None,
+        rate_deg_per_sample: float | Sequence[float] = 0.0,
+        swing_deg: float | Sequence[float] = 0.0,
+        burst: tuple[int, int] | None = None,
+        reflection: tuple[float, float, float] | None = None,
+        gain_error_db: float = 0.0,
+        phase_error_deg: float = 0.0,
+        chain_phase_error_deg: float = 0.0,
+        response: np.ndarray | None = None,
+        samples: int = 0,
+        seed: int | None = None,
+        vector_out: bool = True,
+    ) -> None:
+        self._array = Array(subarrays, subarray_size, spacing)
+        self._samples, self._seed = checks.integer("samples", samples, 0), checks.seed(seed)
+        angles = checks.as_list(angles_deg)
+        checks.integer("the number of emitters", len(angles), 0, 64)
+        if frequency is None:  # apart, as tones on one frequency would be coherent
+            frequency = [(0.01 + 0.137 * i + 0.5) % 1 - 0.5 for i in range(len(angles))]
+        options = {"snr_db": snr_db, "waveform": waveform, "frequency": frequency}
+        options |= {"rate_deg_per_sample": rate_deg_per_sample, "swing_deg": swing_deg}
+        columns = (checks.one_each(name, value, len(angles)) for name, value in options.items())
+        self._emitters = [Emitter(*fields) for fields in zip(angles, *columns)]
+        self._emitters[:1] = [replace(e, burst=burst, reflection=reflection) for e in self._emitters[:1]]
+        self.response = random_response(
+            self._array, gain_error_db, phase_error_deg, chain_phase_error_deg, self._seed
+        )
+        if response is not None:
+            self.response = self.response * antenna_values("response", response, self._array)[0]
+        self._ports = Ports(self._array.antennas, vector_out)
+        super().__init__(
+            "array_channel", (), self._ports.signature, output_items=self._ports.buffer_items(4096, 2**22)
+        )
+        self.take_messages("command", self._on_command)
+
+    def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
+        self._change("angle_deg", angles_deg)
+
+    def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
+        self._change("snr_db", snr_db)
+
+    def _change(self, field: str, given: Any) -> None:
+        values = checks.one_each(field, given, len(self._emitters))
+        self._emitters[:] = [replace(e, **{field: v}) for e, v in zip(self._emitters, values)]
+
+    def _on_command(self, fields: dict[str, Any]) -> None:
+        for key, value in fields.items():
+            getattr(self, "set_" + checks.choice("the key", key, ("angles_deg", "snr_db")))(value)
+
+    def reset(self) -> None:
+        ideal = (self.response == 1).all()
+        self._scene = Scene(self._array, self._emitters, None if ideal else self.response, self._seed)
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(len(output_items[0]), self._ports.buffer_items(4096, 2**22))
+        if self._samples and not (count := min(count, self._samples - self.written)):
+            return WORK_DONE
+        streams.copy(self._scene.read(count).T, self._ports.streams(output_items, 0, count))
+        return count

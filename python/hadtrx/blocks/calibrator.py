@@ -1,0 +1,193 @@
+"""Calibrates and checks the array inside a running flowgraph."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..calibration.capture import Capture
+from ..calibration.check import check_chains
+from ..calibration.measure import measure_response, skew_warning
+from ..calibration.table import Calibration, receive_response
+from ..errors import DataError
+from ..files.calibrations import as_calibration, save_calibration
+from ..files.storage import PathLike, check_writable
+from ..log import logger
+from ..model.geometry import Array
+from ..model.plan import Plan, calibration_frame, scan_frame, scan_plan
+from ..model.schedule import Schedule
+from ..model.shifters import Request
+from .base import Block
+from .ports import Ports
+from .steering import request_fields
+from .tags import FREQUENCY, GAP, PLAN, TagReader
+
+COMMANDS = ("calibrate", "check")
+_PATIENCE_SAMPLES = 2**22
+
+
+@dataclass
+class _Job:
+    command: str
+    angle_deg: float
+    asked_at: int
+    parts: list[np.ndarray] = field(default_factory=list)
+    collected: int = 0
+
+
+class calibrator(Block):
+    """K chains in. On "calibrate" or "check" it measures an emitter at `angle_deg`; 90 for a splitter.
+
+    It borrows the shifters through `plan` for about `samples` samples. With `antennas` it measures
+    each antenna, and otherwise each chain. Only a good result reaches `calibration` and the file
+    `path`; `report` tells of every outcome. `on_start` is a command to run at once.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        angle_deg: float = 90.0,
+        antennas: bool = True,
+        samples: int = 16384,
+        snapshots: int = 64,
+        settle: int = 0,
+        calibration: Calibration | PathLike | None = None,
+        path: PathLike = "",
+        on_start: str = "",
+        frequency_hz: float = 0.0,
+        gain_db: float | None = None,
+        vector_in: bool = False,
+    ) -> None:
+        self._array = array = Array(subarrays, subarray_size, spacing)
+        self.set_angle_deg(angle_deg)
+        self._antennas = antennas and array.subarray_size > 1
+        self._samples = checks.integer("samples", samples, 1, 2**25 // array.subarrays)
+        self._scan, self._path = scan_plan(array, snapshots, settle), path
+        self._on_start = on_start and checks.choice("on_start", on_start, COMMANDS)
+        self._frequency_hz = checks.number("frequency_hz", frequency_hz, 0, 1e13)
+        self._gain_db = None if gain_db is None else checks.number("gain_db", gain_db)
+        self._calibration = as_calibration(calibration)
+        receive_response(self._calibration, array)
+        if path:
+            check_writable(path)
+        self._report: dict[str, Any] | None = None
+        self._ports = Ports(array.subarrays, vector_in)
+        super().__init__("calibrator", self._ports.signature)
+        handlers: dict[str, Any] = {PLAN: self._on_plan, GAP: self._on_gap, FREQUENCY: self._on_frequency}
+        self._reader = TagReader(self, handlers)
+        self.take_messages("command", self._on_command)
+        self.send_messages("plan", "calibration", "report")
+
+    def set_angle_deg(self, angle_deg: float) -> None:
+        self._angle_deg = checks.angle("angle_deg", angle_deg)
+
+    def calibration(self) -> Calibration | None:
+        """The last good one."""
+        return self._calibration
+
+    def report(self) -> dict[str, Any] | None:
+        """The last outcome: `command`, `ok` and `text`."""
+        return self._report
+
+    def reset(self) -> None:
+        self._schedule, self._position = Schedule(self._scan, 0), 0
+        self._job: _Job | None = None
+        if self._on_start:
+            self._on_command({"command": self._on_start})
+
+    def begin(self) -> None:
+        self._reader.begin()
+
+    def end(self) -> None:
+        self._interrupt()
+
+    def _on_command(self, fields: dict[str, Any]) -> None:
+        command = checks.choice("command", fields.get("command"), COMMANDS)
+        angle_deg = checks.angle("angle_deg", fields.get("angle_deg", self._angle_deg))
+        self._job = _Job(command, angle_deg, self._position)
+        if self._array.subarray_size > 1:
+            frame = (calibration_frame if self._each_antenna(self._job) else scan_frame)(self._array)
+            plan = Plan((frame,), self._schedule.plan.snapshots, self._schedule.plan.settle)
+            self.publish("plan", request_fields(Request(plan, cycles=self._cycles(Schedule(plan, 0)))))
+
+    def _each_antenna(self, job: _Job) -> bool:
+        return self._antennas and job.command == "calibrate"
+
+    def _cycles(self, schedule: Schedule) -> int:
+        return -(-self._samples // schedule.cycle_samples)
+
+    def _on_plan(self, fields: dict[str, Any]) -> None:
+        plan = Plan.from_fields(fields, self._array, self._scan.snapshots)
+        self._interrupt()
+        self._schedule = Schedule(plan, self._position)
+
+    def _on_gap(self, samples: int) -> None:
+        self._interrupt()
+        self._schedule.lose(samples)
+
+    def _on_frequency(self, frequency_hz: float) -> None:
+        if self._job and frequency_hz != self._frequency_hz:
+            self._job = replace(self._job, parts=[], collected=0)
+        self._frequency_hz = frequency_hz
+
+    def _interrupt(self) -> None:
+        """Make do with a whole cycle, or else start again."""
+        if self._job and self._job.collected >= self._schedule.cycle_samples:
+            self._conclude(self._job)
+        elif self._job:
+            self._job = replace(self._job, parts=[], collected=0)
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        for start, stop in self._reader.spans(len(input_items[0])):
+            if self._job:
+                self._collect(self._job, input_items, start, stop)
+            self._position += stop - start
+        self.consumed(len(input_items[0]))
+        return 0
+
+    def _collect(self, job: _Job, input_items: list[np.ndarray], start: int, stop: int) -> None:
+        schedule = self._schedule
+        usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
+        if not {frame.kind for frame in schedule.plan.frames} <= usable:
+            if self._position - job.asked_at > _PATIENCE_SAMPLES:
+                text = "the shifters did not take the plan; connect `plan`, or switch `antennas` off"
+                self._tell(job, False, text)
+            return
+        if not job.collected:
+            start += (schedule.origin - self._position) % schedule.cycle_samples
+        wanted = self._cycles(schedule) * schedule.cycle_samples
+        if start < (stop := min(stop, start + wanted - job.collected)):
+            job.parts.append(np.array(self._ports.streams(input_items, start, stop)))
+            job.collected += stop - start
+        if job.collected == wanted:
+            self._conclude(job)
+
+    def _conclude(self, job: _Job) -> None:
+        known = receive_response(self._calibration, self._array)
+        try:
+            capture = Capture(np.concatenate(job.parts, axis=1), self._schedule.plan)
+            skews = None if capture.skew_samples is None else tuple(capture.skew_samples)
+            notes = [note] if (note := skew_warning(skews)) else []
+            if job.command == "check":
+                faults = check_chains(capture, self._array, job.angle_deg, known) + notes
+                return self._tell(job, not faults, "; ".join(faults) or "all chains are in order")
+            response = measure_response(capture, self._array, job.angle_deg, self._antennas, known)
+            calibration = Calibration(response, "receive", self._frequency_hz or None, self._gain_db, skews)
+            if self._path:
+                save_calibration(self._path, calibration)
+        except DataError as error:
+            return self._tell(job, False, str(error))
+        self._calibration = calibration
+        self.publish("calibration", calibration.to_fields())
+        self._tell(job, True, "; ".join(["calibrated", *notes]))
+
+    def _tell(self, job: _Job, ok: bool, text: str) -> None:
+        self._job, self._report = None, {"command": job.command, "ok": ok, "text": text}
+        if self.has_listeners("report"):
+            self.publish("report", self._report)
+        else:
+            (logger.info if ok and ";" not in text else logger.warning)("calibrator: %s", text)

@@ -1,0 +1,14 @@
+"""Hands messages to a Python function."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .base import Block
+
+
+class Callback(Block):
+    """Calls `function` with the fields of each message on the port `in`."""
+
+    def __init__(self, function: Callable[[dict[str, Any]], None]) -> None:
+        super().__init__("callback")
+        self.take_messages("in", function)

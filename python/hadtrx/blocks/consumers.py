@@ -1,0 +1,36 @@
+"""Bounds the queue of a block that takes our messages; GNU Radio lets it grow without end."""
+
+import time
+from typing import Any
+
+import pmt
+
+QUEUE_LIMIT = 64
+_PATIENCE_S = 1.0
+
+
+class Consumer:
+    """The sender waits for a slow consumer. One that is stuck loses its oldest messages."""
+
+    def __init__(self, block: Any, port: Any) -> None:
+        self._block = block
+        self._port = pmt.intern(port) if isinstance(port, str) else port
+        self._ours = hasattr(type(block), "wake")
+        self._stuck = False
+
+    def make_room(self) -> int:
+        """Returns how many messages were dropped."""
+        deadline_s = time.monotonic() + _PATIENCE_S
+        while self._block.nmsgs(self._port) >= QUEUE_LIMIT:
+            alive = self._block.running if self._ours else time.monotonic() < deadline_s
+            if self._stuck or not alive:
+                self._stuck = True
+                self._block.delete_head_nowait(self._port)
+                return 1
+            time.sleep(0.002)
+        self._stuck = False
+        return 0
+
+    def wake(self) -> None:
+        if self._ours:
+            self._block.wake()

@@ -1,0 +1,75 @@
+"""The simulated transmit channel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..model import streams
+from ..model.geometry import Array
+from ..model.plan import antenna_values
+from ..model.scene import complex_noise
+from .base import Block
+from .ports import Ports
+from .tags import WEIGHTS, TagReader
+
+
+class dm_channel(Block):
+    """N antennas to a receiver at each angle: a(θ)ᵀ·s, plus noise of power 1.
+
+    `snr_db` is the transmit power P a symbol; one value, or one for each angle. The converter's scale
+    is undone by the `power` in the weights' tag. `response` is the antennas' true gain.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        angles_deg: float | Sequence[float] = (50.0, 70.0),
+        snr_db: float | Sequence[float] = 10.0,
+        response: np.ndarray | None = None,
+        seed: int | None = None,
+        vector_in: bool = True,
+        vector_out: bool = False,
+    ) -> None:
+        self._array = array = Array(subarrays, subarray_size, spacing)
+        self._in = Ports(array.antennas, vector_in)
+        self._out = Ports(len(checks.as_list(angles_deg)), vector_out)
+        self._response = 1 if response is None else antenna_values("response", response, array)[0].ravel()
+        self._seed = checks.seed(seed)
+        self.set_angles_deg(angles_deg)
+        self.set_snr_db(snr_db)
+        items = self._in.buffer_items(32768, 2**23)
+        super().__init__("dm_channel", self._in.signature, self._out.signature, input_items=items)
+        self._reader = TagReader(self, {WEIGHTS: self._on_weights})
+
+    def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
+        angles = checks.one_each("angles_deg", angles_deg, self._out.channels)
+        self._paths = self._array.steering([checks.angle("angle", a) for a in angles]) * self._response
+
+    def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
+        levels_db = checks.one_each("snr_db", snr_db, self._out.channels)
+        self._levels = 10 ** (np.array([[checks.decibels("snr_db", x)] for x in levels_db]) / 20)
+
+    def reset(self) -> None:
+        self._rng, self._power = np.random.default_rng(self._seed), 1.0
+
+    def begin(self) -> None:
+        self._reader.begin()
+
+    def _on_weights(self, fields: dict[str, Any]) -> None:
+        self._power = checks.number("power", fields.get("power", 1.0), 1e-30, 1e30)
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(len(input_items[0]), len(output_items[0]))
+        for start, stop in self._reader.spans(count):
+            received = self._out.streams(output_items, start, stop)
+            paths = self._paths * self._levels / self._power**0.5
+            streams.mix(self._in.streams(input_items, start, stop), received, paths)
+            for channel, noise in zip(received, complex_noise(self._rng, stop - start, len(paths)).T):
+                channel += noise
+        self.consumed(count)
+        return count

@@ -1,0 +1,135 @@
+"""The directional-modulation transmitter."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import digital, filter
+
+from .. import checks
+from ..calibration.table import Calibration
+from ..dm.design import Design
+from ..dm.designer import Brief
+from ..dm.framing import FrameFormat
+from ..errors import DataError, SettingError
+from ..files.calibrations import as_calibration
+from ..files.designs import load_design
+from ..files.storage import PathLike
+from ..learning.density import Direction
+from ..model.geometry import Array
+from .beamformer import Beamformer
+from .composite import Composite
+from .packer import Packer
+from .ports import Ports
+from .pulse import root_raised_cosine
+
+
+def _direction(given: Any) -> Direction:
+    if isinstance(given, Direction):
+        return given
+    if len(values := checks.as_list(given)) not in (1, 2):
+        raise SettingError(f"a direction is {given!r}; give an angle, or (angle_deg, sigma_deg)")
+    return Direction(*values)
+
+
+class dm_source(Composite):
+    """Payload in; K chains of message and artificial noise out, with the analog weights tagged.
+
+    Bob and the eavesdroppers come from learners on the ports `bob` and `eve`, or are given here, each
+    as an angle or as (angle_deg, sigma_deg). No payload leaves until Bob's direction is known.
+    docs/blocks.md has the options.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        bob: Any = None,
+        eves: Sequence[Any] = (),
+        deny_deg: tuple[float, float] | None = None,
+        wait_for_eves: int = 0,
+        method: str = "secrecy",
+        beta: float | None = 0.9,
+        snr_db: float = 10.0,
+        uncertainty: str = "mean",
+        stale_s: float = 5.0,
+        phase_bits: int = 0,
+        calibration: Calibration | PathLike | None = None,
+        design: Design | PathLike | None = None,
+        payload: str = "bytes",
+        modulation: str = "qpsk",
+        frame_bytes: int = 256,
+        samples_per_symbol: int = 4,
+        full_scale: float = 1.0,
+        continuous: bool = False,
+        seed: int | None = None,
+        vector_out: bool = False,
+    ) -> None:
+        array = Array(subarrays, subarray_size, spacing)
+        brief = Brief(
+            array,
+            None if bob is None else _direction(bob),
+            tuple(map(_direction, checks.as_list(eves))),
+            deny_deg,
+            snr_db,
+            beta,
+            method,
+            phase_bits,
+            as_calibration(calibration),
+        )
+        fixed = design if isinstance(design, Design) else load_design(design) if design else None
+        if fixed and fixed.analog.shape != array.shape:
+            raise DataError(f"the design is for {fixed.analog.shape} and the array is {array}; make one for it")
+        frames, ports = FrameFormat(modulation, frame_bytes, samples_per_symbol), Ports(array.subarrays, vector_out)
+        from_stream = checks.choice("payload", payload, ("bytes", "pdu")) == "bytes"
+        super().__init__("dm_source", [np.uint8] * from_stream, ports.signature)
+
+        packer = Packer(frames, from_stream)
+        mapper = digital.chunks_to_symbols_bc(frames.table.tolist(), 1)
+        pulse = root_raised_cosine(frames.samples_per_symbol).tolist()
+        shaper = filter.interp_fir_filter_ccf(frames.samples_per_symbol, pulse)
+        shaper.set_min_output_buffer(0, 8 * frames.frame_samples)
+        self._beamformer = Beamformer(
+            brief,
+            fixed,
+            frames,
+            ports,
+            uncertainty=uncertainty,
+            stale_s=stale_s,
+            wait_for_eves=wait_for_eves,
+            full_scale=full_scale,
+            seed=seed,
+            keep_busy=lambda: continuous and packer.running,
+        )
+        self.connect(*[self] * from_stream, packer, mapper, shaper, self._beamformer)
+        for port in range(len(ports.signature)):
+            self.connect((self._beamformer, port), (self, port))
+        self.route_in(packer, "pdus")
+        self.route_in(self._beamformer, "bob", "eve", "calibration")
+        self.route_out(self._beamformer, "design")
+
+    def design(self) -> Design | None:
+        """The design of the last frame sent."""
+        transmitter = self._beamformer.transmitter
+        return transmitter.design if transmitter else None
+
+    def set_bob(self, bob: Any) -> None:
+        if bob is not None:
+            self._beamformer.designer.set_bob(_direction(bob), lasting=True)
+
+    def set_eves(self, eves: Sequence[Any]) -> None:
+        self._beamformer.designer.set_eves(tuple(map(_direction, checks.as_list(eves))))
+
+    def set_deny_deg(self, deny_deg: tuple[float, float] | None) -> None:
+        self._beamformer.designer.change(deny_deg=deny_deg)
+
+    def set_method(self, method: str) -> None:
+        self._beamformer.designer.change(method=method)
+
+    def set_beta(self, beta: float | None) -> None:
+        self._beamformer.designer.change(beta=beta)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._beamformer.designer.change(snr_db=snr_db)

@@ -1,0 +1,178 @@
+"""The direction finder."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..calibration.table import Calibration, receive_response
+from ..doa.finder import Finder
+from ..doa.health import report_health
+from ..doa.rows import join
+from ..doa.settings import Settings
+from ..files.calibrations import as_calibration
+from ..files.storage import PathLike
+from ..model.geometry import Array
+from ..model.plan import Plan, calibration_frame
+from .base import Block
+from .ports import Ports
+from .steering import request_fields
+from .tags import FREQUENCY, GAP, PLAN, TagReader
+
+_SPECTRUM_PERIOD_S = 0.1
+_HEALTH_PERIOD_S = 0.25
+
+
+class doa_sink(Block):
+    """K chains in; batches of angles out on `measurements`. docs/blocks.md has the options.
+
+    It believes the plan in the stream's tags, and never its own requests. Until there is a tag, it
+    assumes the fixed scan from sample 0.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        snapshots: int = 64,
+        mode: str = "scan",
+        sources: int | str = 1,
+        coherent: bool = False,
+        sector_deg: tuple[float, float] = (0.0, 180.0),
+        false_alarm: float = 1e-3,
+        method: str = "likelihood",
+        settle: int = 0,
+        rescan_slots: int = 0,
+        calibration: Calibration | PathLike | None = None,
+        sample_rate_hz: float = 0.0,
+        vector_in: bool = False,
+    ) -> None:
+        array = Array(subarrays, subarray_size, spacing)
+        self._settings = Settings(
+            array, snapshots, mode, sources, coherent, sector_deg, false_alarm, method, settle, rescan_slots
+        )
+        self._calibration = as_calibration(calibration)
+        receive_response(self._calibration, array)
+        self._ports = Ports(array.subarrays, vector_in)
+        super().__init__(
+            "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**18, 2**25)
+        )
+        handlers: dict[str, Any] = {PLAN: self._on_plan, GAP: self._on_gap, FREQUENCY: self._on_frequency}
+        self._reader = TagReader(self, handlers, sample_rate_hz)
+        self.take_messages("calibration", self._on_calibration)
+        self.send_messages("measurements", "plan", "spectrum")
+
+    def set_mode(self, mode: str) -> None:
+        self._change(mode=mode)
+
+    def set_sources(self, sources: int | str) -> None:
+        self._change(sources=sources)
+
+    def set_coherent(self, coherent: bool) -> None:
+        self._change(coherent=coherent)
+
+    def set_sector_deg(self, sector_deg: tuple[float, float]) -> None:
+        self._change(sector_deg=sector_deg)
+
+    def set_false_alarm(self, false_alarm: float) -> None:
+        self._change(false_alarm=false_alarm)
+
+    def set_method(self, method: str) -> None:
+        self._change(method=method)
+
+    def _change(self, **changes: Any) -> None:
+        self._settings = replace(self._settings, **changes)
+        self.later(lambda: self._finder.change(self._settings))
+
+    def reset(self) -> None:
+        self._finder = Finder(self._settings, self.reporter)
+        self._finder.set_response(receive_response(self._calibration, self._settings.array))
+        self._frequency_hz: float | None = None
+        self._spectrum_due_s = self._health_due_s = 0.0
+
+    def begin(self) -> None:
+        self._reader.begin()
+        self._hold_until = -1
+        self._send_feedback()
+        if self._settings.steers and not self.has_listeners("plan"):
+            self.reporter.warn(
+                "no_feedback",
+                f"{self._settings.mode} mode steers the beams; connect `plan` to whatever sets the "
+                "shifters. Until then the frames are measured as they come",
+            )
+
+    def end(self) -> None:
+        self._hold(-1)
+
+    def _on_plan(self, fields: dict[str, Any]) -> None:
+        array, snapshots = self._settings.array, self._settings.snapshots
+        try:
+            plan = Plan.from_fields(fields, array, snapshots)
+        except Exception:
+            # The shifters have changed to something unknown: measure nothing until a good tag.
+            self._finder.apply_plan(Plan((calibration_frame(array),), 16))
+            raise
+        self._finder.apply_plan(plan)
+
+    def _on_gap(self, samples: int) -> None:
+        self._finder.lose(samples)
+        if samples > 0:
+            self.reporter.warn("gaps", f"{samples} samples were lost; realigned the plan")
+
+    def _on_frequency(self, frequency_hz: float) -> None:
+        # Even tuning back leaves the chains with new phases.
+        before, self._frequency_hz = self._frequency_hz, frequency_hz
+        calibration = self._calibration
+        elsewhere = calibration and not calibration.holds_at(frequency_hz)
+        if before not in (None, frequency_hz) or elsewhere:
+            self._finder.calibration_valid = False
+            if calibration:
+                self.reporter.warn(
+                    "uncalibrated",
+                    f"tuned to {frequency_hz / 1e6:g} MHz since the calibration, which is "
+                    f"{calibration.age_s / 3600:.1f} h old; results are uncalibrated until a new one",
+                )
+
+    def _on_calibration(self, fields: dict[str, Any]) -> None:
+        calibration = Calibration.from_fields(fields)
+        self._finder.set_response(receive_response(calibration, self._settings.array))
+        self._finder.calibration_valid = not self._frequency_hz or calibration.holds_at(self._frequency_hz)
+        self._calibration = calibration
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count, now_s = len(input_items[0]), time.monotonic()
+        rows = join(
+            [self._finder.push(self._ports.streams(input_items, *span)) for span in self._reader.spans(count)]
+        )
+        if now_s >= self._health_due_s and count >= 32:
+            self._health_due_s = now_s + _HEALTH_PERIOD_S
+            report_health(self._ports.streams(input_items, 0, 1024), self.reporter)
+        self.consumed(count)
+        self._send_feedback()
+        if len(rows["sample"]):
+            self.publish("measurements", rows)
+        if now_s >= self._spectrum_due_s:
+            self._send_spectrum(now_s)
+        return 0
+
+    def _send_feedback(self) -> None:
+        finder = self._finder
+        while finder.requests:
+            self.publish("plan", request_fields(finder.requests.pop(0), self._reader.shift))
+        self._hold(max(finder.decided_until - self._reader.shift, 0) if finder.settings.steers else -1)
+
+    def _hold(self, until: int) -> None:
+        if until != self._hold_until:
+            self._hold_until = until
+            self.publish("plan", {"hold_until": until})
+
+    def _send_spectrum(self, now_s: float) -> None:
+        if not self.has_listeners("spectrum"):
+            self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
+        elif spectrum := self._finder.spectrum():
+            self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
+            axis_deg, power_db, rows = spectrum
+            self.publish("spectrum", {"axis_deg": axis_deg, "power_db": power_db} | rows)

@@ -1,0 +1,89 @@
+"""Replays recordings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ..errors import DataError
+from ..files.recordings import open_recording
+from ..files.samples import Event, Recording
+from ..files.storage import PathLike, reading
+from ..model.geometry import Array
+from ..model.plan import Plan
+from ..model.wiring import Wiring
+from .base import WORK_DONE, Block
+from .ports import Ports
+from .tags import FREQUENCY, GAP, PLAN, TagWriter
+
+
+class file_source(Block):
+    """Any recording that `gr-hadtrx doa` reads, with its plans, gaps and frequency as tags.
+
+    `path` is one file, or a list with a file for each channel. `channels` is how many the recording
+    has; it is needed only where the file does not say.
+    """
+
+    def __init__(
+        self,
+        path: PathLike | Sequence[PathLike] | Recording,
+        *,
+        channels: int | None = None,
+        datatype: str | None = None,
+        layout: str | None = None,
+        variable: str | None = None,
+        channel_map: Sequence[int] | None = None,
+        conjugate: bool = False,
+        repeat: bool = False,
+        vector_out: bool = False,
+    ) -> None:
+        self._recording = recording = (
+            path
+            if isinstance(path, Recording)
+            else open_recording(path, channels=channels, datatype=datatype, layout=layout, variable=variable)
+        )
+        if channels not in (None, recording.channels):
+            raise DataError(f"{recording.name} has {recording.channels} channels, not {channels}; set that")
+        if not recording.length:
+            raise DataError(f"{recording.name} has no samples; record it again")
+        self._wiring, self._repeat = Wiring(recording.channels, channel_map, conjugate), repeat
+        self._ports = Ports(len(self._wiring.order), vector_out)
+        self._most = Ports(recording.channels, True).buffer_items(2**16, 2**22)
+        super().__init__("file_source", (), self._ports.signature, output_items=self._most)
+        self._writer = TagWriter(self, len(self._ports.signature))
+
+    def reset(self) -> None:
+        self._position = self._event = self._lost = 0
+
+    def begin(self) -> None:
+        self._writer.begin()
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        recording, events = self._recording, self._recording.events
+        if self._position == recording.length:
+            if not self._repeat:
+                return WORK_DONE
+            # Turns the clock back, so that the plan lines up with the start again.
+            self._writer.write(0, GAP, {"samples": -recording.length - self._lost})
+            self.reset()
+        start = self._position
+        count = min(len(output_items[0]), self._most, recording.length - start)
+        with reading(recording.name, "recording"):
+            while self._event < len(events) and events[self._event].sample < start + count:
+                self._tag(events[self._event])
+                self._event += 1
+            samples = recording.read(start, start + count)
+        self._wiring.apply(samples.T, self._ports.streams(output_items, 0, count))
+        self._position += count
+        return count
+
+    def _tag(self, event: Event) -> None:
+        index = event.sample - self._position
+        if event.kind == "plan":
+            array = Array(event.value["subarrays"], event.value["subarray_size"])
+            self._writer.write(index, PLAN, Plan.from_fields(event.value, array).to_fields())
+        elif event.kind == "gap":
+            self._lost += event.value
+            self._writer.write(index, GAP, {"samples": event.value})
+        else:
+            self._writer.write_plain(index, FREQUENCY, pmt.from_double(event.value))

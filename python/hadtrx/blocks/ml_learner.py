@@ -1,0 +1,128 @@
+"""The learner."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..errors import DataError
+from ..files.models import load_model, save_model
+from ..files.storage import PathLike, check_writable
+from ..learning.learner import Estimate, Learner
+from .base import Block
+
+# Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
+_PERIOD_S = 0.03
+
+
+class ml_learner(Block):
+    """Measurements in; what it has learned out on `estimate`. `Learner` explains the options.
+
+    It is silent until it has `warmup` measurements. When a finite stream ends, it sends what it has,
+    marked `final`. It starts from the model in `load`, and writes `save` on freezing and stopping.
+    """
+
+    def __init__(
+        self,
+        *,
+        emitter: int | None = None,
+        sector_deg: tuple[float, float] | None = None,
+        training_size: int = 1000,
+        realtime_size: int = 32,
+        angle_weights: str = "III",
+        variance_weights: str = "II",
+        state: str = "auto",
+        floor_deg: float = 0.0,
+        warmup: int = 8,
+        load: PathLike = "",
+        save: PathLike = "",
+    ) -> None:
+        super().__init__("ml_learner")
+        self._options: dict[str, Any] = {"angle_weights": angle_weights, "variance_weights": variance_weights}
+        self._options |= {"state": state, "floor_deg": floor_deg}
+        self._learner = Learner(
+            training_size=training_size,
+            realtime_size=realtime_size,
+            emitter=emitter,
+            sector_deg=sector_deg,
+            model=load_model(load) if load else None,
+            reporter=self.reporter,
+            **self._options,
+        )
+        self._warmup = 0 if load else checks.integer("warmup", warmup, 0)
+        self._save = save
+        if save:
+            check_writable(save)
+        self._latest: Estimate | None = None
+        self._due_s, self._unsent = 0.0, False
+        self.take_messages("measurements", self._on_measurements)
+        self.take_messages("command", self._on_command)
+        self.send_messages("estimate")
+
+    def estimate(self) -> Estimate | None:
+        """The last estimate sent."""
+        return self._latest
+
+    def set_floor_deg(self, floor_deg: float) -> None:
+        self._change(floor_deg=floor_deg)
+
+    def set_state(self, state: str) -> None:
+        self._change(state=state)
+
+    def set_weights(self, angle_weights: str, variance_weights: str) -> None:
+        self._change(angle_weights=angle_weights, variance_weights=variance_weights)
+
+    def _change(self, **changes: Any) -> None:
+        self._learner.configure(**self._options | changes)
+        self._options |= changes
+
+    def begin(self) -> None:
+        if not self._learner.measurements and self._learner.model():
+            self._send()
+
+    def finish(self) -> None:
+        self._send(final=True)
+
+    def end(self) -> None:
+        self._write_model()
+
+    def _on_measurements(self, fields: dict[str, Any]) -> None:
+        self._unsent |= self._learner.update(fields) > 0
+        if not self._unsent or self._learner.measurements < self._warmup:
+            return
+        while (left_s := self._due_s - time.monotonic()) > 0:
+            if not self.gateway.empty_p(pmt.intern("measurements")):
+                return  # the next batch sees to it
+            self.pause(min(left_s, 0.005))
+        self._send()
+
+    def _on_command(self, fields: dict[str, Any]) -> None:
+        command = checks.choice("command", fields.get("command"), ("train", "freeze", "reset", "save"))
+        if command == "save" and not (self._save and self._learner.model()):
+            raise DataError("there is nothing to save, or no `save` file; set it, and train first")
+        if command != "save":
+            getattr(self._learner, command)()
+        if command in ("freeze", "save"):
+            self._write_model()
+        if command == "reset":
+            self._latest, self._unsent = None, False
+
+    def _write_model(self) -> None:
+        if self._save and (model := self._learner.model()):
+            save_model(self._save, model)
+
+    def _send(self, final: bool = False) -> None:
+        self._latest, self._unsent = self._learner.estimate(), False
+        fields: dict[str, Any] = {"learner": self.gateway.alias(), "final": final}
+        if self._latest:
+            fields |= asdict(self._latest) | {"training": self._learner.training}
+            if model := self._learner.shown_model():
+                fields["histogram"] = np.array(model.histogram, np.int32)
+                fields["histogram_span_deg"] = model.histogram_span_deg
+                fields["histogram_sigma_deg"] = model.summary.variance_deg2**0.5
+        if self._latest or final:
+            self.publish("estimate", fields)
+        self._due_s = time.monotonic() + _PERIOD_S

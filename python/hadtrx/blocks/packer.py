@@ -1,0 +1,68 @@
+"""The first stage of `dm_source`: payload to frames of symbol numbers."""
+
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..dm.framing import FrameFormat, Piece
+from ..errors import DataError
+from .buffered import Buffered
+from .messages import from_pmt
+
+_FLUSH_S = 0.1
+MAX_WAITING_BYTES = 2**28
+_FRAMES_AT_ONCE = 32
+
+
+class Packer(Buffered):
+    def __init__(self, frame_format: FrameFormat, from_stream: bool) -> None:
+        super().__init__("dm_source", [np.uint8] * from_stream, [np.uint8], input_items=2**16 * from_stream)
+        self._format, self._from_stream = frame_format, from_stream
+        self._pieces: deque[Piece] = deque()
+        self._offset = 0
+        self._short: tuple[int, float] | None = None
+        self.take_messages("pdus", self._on_pdu, raw=True)
+
+    def reset(self) -> None:
+        super().reset()
+        self._short = None
+
+    def _on_pdu(self, message: Any) -> None:
+        if self._from_stream:
+            raise DataError("the payload is set to bytes; set it to pdu")
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            raise DataError("it is not a PDU of bytes; send (metadata . u8vector)")
+        data = from_pmt(pmt.cdr(message)).tobytes()
+        if len(self._pieces) * self._format.frame_bytes + len(data) > MAX_WAITING_BYTES:
+            raise DataError("256 MiB are already waiting to be sent; send more slowly")
+        self._queue(data)
+
+    def _queue(self, data: bytes) -> None:
+        self._pieces += self._format.split(data, self._offset, whole=not self._from_stream)
+        self._offset += len(data)
+
+    def refill(self, input_items: list[np.ndarray]) -> None:
+        if self._from_stream and (count := self._ready(len(input_items[0]))):
+            self._queue(input_items[0][:count].tobytes())
+            self.consumed(count)
+        if pieces := [self._pieces.popleft() for _ in range(min(len(self._pieces), _FRAMES_AT_ONCE))]:
+            self.emit(0, self._format.encode(pieces).ravel())
+
+    def _ready(self, available: int) -> int:
+        """Whole frames, or a short one once no more has come for a moment.
+
+        A block is not told that its input has ended, but lives on while it leaves some unread.
+        """
+        size = self._format.frame_bytes
+        if available >= size:
+            self._short = None
+            return min(available // size, _FRAMES_AT_ONCE) * size
+        if self._short is None or self._short[0] != available:
+            self._short = available, time.monotonic() + _FLUSH_S
+        if time.monotonic() < self._short[1]:
+            return self.pause(0.02)
+        self._short = None
+        return available

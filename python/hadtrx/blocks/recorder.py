@@ -1,0 +1,72 @@
+"""Records streams with their plans."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..files.sigmf_writer import SigmfWriter
+from ..files.storage import PathLike
+from ..model.geometry import Array
+from ..model.plan import Plan, scan_plan
+from .base import Block
+from .ports import Ports
+from .tags import FREQUENCY, GAP, PLAN, TagReader
+
+
+class recorder(Block):
+    """The K chains, or with `antennas` all N, to `path`.sigmf-data and `path`.sigmf-meta.
+
+    `snapshots` and `settle` describe shifters that send no tags. A flowgraph that is started again
+    adds to its recording.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        path: PathLike,
+        snapshots: int = 64,
+        settle: int = 0,
+        sample_rate_hz: float = 0.0,
+        frequency_hz: float = 0.0,
+        antennas: bool = False,
+        vector_in: bool = False,
+    ) -> None:
+        self._array = array = Array(subarrays, subarray_size, spacing)
+        self._scan, self._recorded = scan_plan(array, snapshots, settle), False
+        self._ports = Ports(array.antennas if antennas else array.subarrays, vector_in)
+        super().__init__("recorder", self._ports.signature, input_items=self._ports.buffer_items(2**17, 2**24))
+        fields = vars(array) | {"snapshots": self._scan.snapshots, "settle": self._scan.settle}
+        description = {f"hadtrx:{key}": value for key, value in fields.items()}
+        if sample_rate_hz:
+            description["core:sample_rate"] = checks.number("sample_rate_hz", sample_rate_hz, 0, 1e12)
+        self._writer = SigmfWriter(path, self._ports.channels, description)
+        if checks.number("frequency_hz", frequency_hz, 0, 1e12):
+            self._writer.note_frequency(float(frequency_hz))
+        handlers: dict[str, Any] = {
+            PLAN: lambda fields: self._writer.note_plan(Plan.from_fields(fields, array, snapshots)),
+            GAP: self._writer.note_gap,
+            FREQUENCY: self._writer.note_frequency,
+        }
+        self._reader = TagReader(self, handlers, sample_rate_hz)
+
+    def reset(self) -> None:
+        if self._recorded:
+            self._writer.note_gap(0)
+            self._writer.note_plan(self._scan)
+
+    def begin(self) -> None:
+        self._reader.begin()
+
+    def end(self) -> None:
+        self._writer.finish()
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        for span in self._reader.spans(len(input_items[0])):
+            self._writer.write(np.asarray(self._ports.streams(input_items, *span)).T)
+        self._recorded = True
+        self.consumed(len(input_items[0]))
+        return 0

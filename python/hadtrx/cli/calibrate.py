@@ -1,0 +1,126 @@
+"""gr-hadtrx calibrate"""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..blocks import gr
+from ..blocks.analog_combiner import analog_combiner
+from ..blocks.calibrator import calibrator
+from ..blocks.callback import Callback
+from ..calibration.measure import average, normalised, skew_warning
+from ..calibration.table import DIRECTIONS, Calibration
+from ..errors import DataError, SettingError
+from ..files.calibrations import as_calibration, save_calibration
+from ..files.phaser_pickles import import_phaser
+from ..files.storage import check_writable
+from ..log import logger
+from ..model.plan import calibration_frame
+from . import options
+from .running import run_flowgraph
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="as for doa; with several angles, one for each")
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--angle", type=float, nargs="+", metavar="DEG", help="of the emitter")
+    source.add_argument("--splitter", action="store_true", help="all antennas were fed in phase")
+    source.add_argument("--from-phaser", metavar="FOLDER", help="import a Phaser's calibration pickles")
+    parser.add_argument("--output", metavar="FILE", help="save the calibration")
+    parser.add_argument("--check", action="store_true", help="only name faulty chains, given --calibration")
+    parser.add_argument("--chains-only", action="store_true", help="one factor a chain, on top of --calibration")
+    parser.add_argument(
+        "--direction",
+        choices=DIRECTIONS,
+        default="receive",
+        help="for transmit, channel n holds what antenna n sent, through the receivers of --calibration",
+    )
+    parser.add_argument("--gain-db", type=float, metavar="DB", help="the radio's gain, to be noted")
+    options.add_report_format(parser)
+    options.add_array(parser)
+    options.add_input(parser)
+
+
+def _measure(arguments: Namespace, files: list[str], angle_deg: float, known: Calibration | None) -> Any:
+    """Runs the calibrator block over one recording. Returns its report and its calibration."""
+    given, top = options.Input(arguments, files), gr.top_block()
+    array, length = given.array, given.recording.length
+    planned = any("calibrate" in str(plan.get("kinds")) for plan in given.plans)
+    antennas = (given.antennas or planned) and not (arguments.chains_only or arguments.check)
+    slots = calibration_frame(array).slots if antennas else array.subarray_size
+    if arguments.snapshots is None and (given.antennas or array.subarray_size == 1):
+        given.snapshots = int(np.clip(length // slots - given.settle, 1, 256))  # ours to choose
+    if not given.plans:
+        given.require_slots(slots)
+    if array.subarray_size > 1 and not (antennas or arguments.chains_only or arguments.check):
+        logger.warning("the recording holds the chains of a scan, so only the chains are calibrated")
+    common = vars(array) | {"snapshots": given.snapshots, "settle": given.settle}
+    block = calibrator(
+        **common,
+        angle_deg=angle_deg,
+        antennas=antennas,
+        samples=min(2**18, 2**22 // array.subarrays),
+        calibration=known,
+        on_start="check" if arguments.check else "calibrate",
+        frequency_hz=arguments.frequency or 0.0,
+        gain_db=arguments.gain_db,
+        vector_in=True,
+    )
+    blocks = [given.source(), block]
+    if given.antennas:
+        combiner = analog_combiner(**common, calibration=known, phase_bits=arguments.phase_bits, vector_out=True)
+        blocks.insert(1, combiner)
+        top.msg_connect(block, "plan", combiner, "plan")
+    top.connect(*blocks)
+    top.msg_connect(block, "report", Callback(lambda _: top.stop()), "in")
+    run_flowgraph(top)
+    if not (report := block.report()):
+        raise DataError(f"{given.recording.name} holds no whole cycle of a plan to calibrate by; record longer")
+    if not (report["ok"] or arguments.check):
+        raise DataError(f"{given.recording.name}: {report['text']}")
+    return report, block.calibration()
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.check and (arguments.output or arguments.from_phaser):
+        raise SettingError("--check saves and imports nothing; give it a recording and --angle alone")
+    if arguments.output:
+        check_writable(arguments.output)
+    if arguments.from_phaser:
+        return _finish(arguments, import_phaser(arguments.from_phaser))
+    angles_deg = [checks.angle("--angle", angle) for angle in arguments.angle or [90.0]]
+    each, left = divmod(len(arguments.files), len(angles_deg))
+    if left or not each:
+        raise SettingError("name one recording for each angle, before the options")
+    known = as_calibration(arguments.calibration)
+    reports, calibrations = zip(
+        *(_measure(arguments, arguments.files[i * each :][:each], angle, known) for i, angle in enumerate(angles_deg))
+    )
+    if arguments.check:
+        result: dict[str, Any] = {"ok": all(r["ok"] for r in reports), "text": "; ".join(r["text"] for r in reports)}
+        lines = [("Result", result["text"])]
+        if known:
+            result["age_s"] = known.age_s
+            lines.append(("Calibration's age", f"{known.age_s / 3600:.1f} h"))
+        options.print_report(result, arguments.format, lines)
+        return int(not result["ok"])
+    response = average([calibration.response for calibration in calibrations])
+    if arguments.direction == "transmit" and known:
+        response = normalised(response / known.response)
+    return _finish(arguments, replace(calibrations[0], response=response, direction=arguments.direction))
+
+
+def _finish(arguments: Namespace, calibration: Calibration) -> int:
+    if arguments.output:
+        save_calibration(arguments.output, calibration)
+    if note := skew_warning(skews := calibration.skew_samples):
+        logger.warning(note)
+    gains_db, phases_deg = 20 * np.log10(np.abs(calibration.response)), np.angle(calibration.response, deg=True)
+    lines = [(f"Antenna {n}", f"{g:+6.2f} dB {p:+7.1f}°") for n, (g, p) in enumerate(zip(gains_db, phases_deg))]
+    lines.append(("Skew", " ".join(f"{s:+.2f}" for s in skews) + " samples" if skews else "not measured (narrow signal)"))
+    fields = {"gains_db": gains_db.tolist(), "phases_deg": phases_deg.tolist(), "skew_samples": skews}
+    options.print_report(fields, arguments.format, lines)
+    return 0

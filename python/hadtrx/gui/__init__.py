@@ -1,0 +1,1 @@
+"""Live Qt displays, and the pictures that the command writes."""

@@ -1,0 +1,48 @@
+"""Angle over time."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from . import colours
+from .display import Display, numbers, pyqtgraph
+
+_MOST_POINTS = 1000
+
+
+class angle_display(Display):
+    """doa_sink's `measurements` of the last `span_s` seconds, in a colour for each emitter."""
+
+    def __init__(self, *, title: str = "Angle", sample_rate_hz: float = 32e3, span_s: float = 10.0) -> None:
+        super().__init__("angle_display", "measurements", title)
+        self._rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
+        self._span_s = checks.number("span_s", span_s, 1e-6, 1e7)
+        self.label_axes("Time (s)", "Angle (°)")
+        self.plot.setYRange(0, 180, padding=0.02)
+        self.plot.getAxis("left").setTickSpacing(30, 10)
+        self.dots = [
+            pyqtgraph.ScatterPlotItem(size=4, pen=None, brush=colour) for colour in colours.EMITTERS
+        ]
+        for dots in self.dots:
+            self.plot.addItem(dots)
+
+    def take(self, fields: dict[str, Any]) -> None:
+        samples, angles_deg, emitters = numbers(fields, "sample", "angle_deg", "emitter")
+        if not len(samples):
+            return
+        points = np.array([samples / self._rate_hz, angles_deg, emitters])
+        if self.shown is not None and self.shown[0, -1] <= points[0, 0]:
+            points = np.hstack([self.shown, points])
+        points = points[:, points[0] > points[0, -1] - self._span_s]
+        # One point for each emitter in each sliver of time is all that a screen can show.
+        slivers = np.floor(points[0] * (_MOST_POINTS / self._span_s)) * len(self.dots)
+        kept = np.unique(slivers + points[2] % len(self.dots), return_index=True)[1]
+        self.shown = points[:, np.sort(kept)]
+
+    def draw(self, shown: Any) -> None:
+        for colour, dots in enumerate(self.dots):
+            dots.setData(*shown[:2, shown[2] % len(self.dots) == colour])
+        end_s = max(shown[0, -1], self._span_s)
+        self.plot.setXRange(end_s - self._span_s, end_s, padding=0)
+        self.set_caption(f"{shown[1, -1]:.2f}°")

@@ -1,0 +1,77 @@
+"""The base of the live displays."""
+
+import html
+from typing import Any
+
+import numpy as np
+
+from ..blocks.base import Block
+from ..errors import DataError, HadtrxError
+
+try:
+    from PyQt5 import QtCore, QtWidgets  # first, so that pyqtgraph takes the Qt that GNU Radio uses
+
+    # isort: split
+    import pyqtgraph
+except ImportError as error:
+    raise HadtrxError(f"the displays need PyQt5 and pyqtgraph ({error}); install them") from None
+
+_REDRAW_MS = 100
+
+
+def numbers(fields: dict[str, Any], *keys: str) -> list[np.ndarray]:
+    """Columns of one length from a message."""
+    if missing := [key for key in keys if key not in fields]:
+        raise DataError(f"it lacks the key {missing[0]!r}; connect the port that the block's help names")
+    columns = [np.ravel(fields[key]).astype(float) for key in keys]
+    if len({len(column) for column in columns}) > 1 or not np.isfinite(columns).all():
+        raise DataError(f"{', '.join(keys)} must be finite and of one length")
+    return columns
+
+
+class Display(Block):
+    """Subclasses turn a message into `shown` in `take`, and `draw` it. Only Qt's thread draws."""
+
+    def __init__(self, name: str, port: str, title: str) -> None:
+        if QtWidgets.QApplication.instance() is None:
+            raise HadtrxError(f"{name} needs Qt; set the flowgraph's Generate Options to QT GUI")
+        super().__init__(name)
+        self._widget = pyqtgraph.PlotWidget(background="w")
+        self._widget.setMinimumSize(280, 210)
+        self._widget.setAntialiasing(True)
+        self.plot = self._widget.getPlotItem()
+        self.plot.setMenuEnabled(False)
+        self.plot.hideButtons()
+        for side in ("left", "bottom"):
+            self.plot.getAxis(side).setTextPen("k")
+            self.plot.getAxis(side).enableAutoSIPrefix(False)
+        self._title = title
+        self.set_caption("waiting")
+        self.shown: Any = None
+        self._drawn: Any = None
+        self._timer = QtCore.QTimer(self._widget, timeout=self._redraw, interval=_REDRAW_MS)
+        self._timer.start()
+        self.take_messages(port, self.take)
+
+    def qwidget(self) -> Any:
+        return self._widget
+
+    def take(self, fields: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def draw(self, shown: Any) -> None:
+        raise NotImplementedError
+
+    def set_caption(self, caption: str) -> None:
+        text = html.escape(f"{self._title}: {caption}" if caption else self._title)
+        self.plot.setTitle(text, color="k", size="10pt")
+
+    def label_axes(self, bottom: str, left: str) -> None:
+        self.plot.setLabel("bottom", bottom, color="k")
+        self.plot.setLabel("left", left, color="k")
+        self.plot.showGrid(x=True, y=True, alpha=0.2)
+
+    def _redraw(self) -> None:
+        if (shown := self.shown) is not self._drawn:
+            self._drawn = shown
+            self._guard(lambda: self.draw(shown))  # PyQt aborts on an exception in a slot

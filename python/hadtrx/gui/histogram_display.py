@@ -1,0 +1,32 @@
+"""The histogram of the errors."""
+
+from typing import Any
+
+import numpy as np
+
+from ..learning.model import histogram_curves
+from . import colours
+from .display import Display, numbers, pyqtgraph
+
+
+class histogram_display(Display):
+    """ml_learner's `estimate`: the errors' histogram under the learned Gaussian."""
+
+    def __init__(self, *, title: str = "Errors") -> None:
+        super().__init__("histogram_display", "estimate", title)
+        self.label_axes("Error (°)", "Density (1/°)")
+        self.bars = self.plot.plot(stepMode="center", fillLevel=0, brush=colours.SKY, pen=colours.BLUE)
+        self.curve = self.plot.plot(pen=pyqtgraph.mkPen(colours.RED, width=2))
+
+    def take(self, fields: dict[str, Any]) -> None:
+        if "histogram" in fields or "learner" not in fields:
+            keys = ("histogram_span_deg", "histogram_sigma_deg", "angle_deg", "interval_deg")
+            span_deg, sigma_deg, *estimate = np.ravel(numbers(fields, *keys))
+            curves = histogram_curves(numbers(fields, "histogram")[0], span_deg, sigma_deg)
+            self.shown = curves, "{:.3f}° ± {:.3f}°, ".format(*estimate) + str(fields.get("state"))
+
+    def draw(self, shown: Any) -> None:
+        (edges_deg, density, errors_deg, gaussian), caption = shown
+        self.bars.setData(edges_deg, density)
+        self.curve.setData(errors_deg, gaussian)
+        self.set_caption(caption)

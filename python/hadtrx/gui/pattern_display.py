@@ -1,0 +1,32 @@
+"""The transmit patterns."""
+
+from typing import Any
+
+from . import colours
+from .display import Display, numbers
+from .polar import Dial
+
+
+class pattern_display(Display):
+    """dm_source's `design`: where the message and the noise go, with Bob and Eve marked."""
+
+    def __init__(self, *, title: str = "Message (blue) and noise (orange)", range_db: float = 50.0) -> None:
+        super().__init__("pattern_display", "design", title)
+        self._dial = Dial(self.plot, range_db)
+        self.noise_curve = self.plot.plot(pen=colours.ORANGE)
+        self.message_curve = self.plot.plot(pen=colours.BLUE)
+
+    def take(self, fields: dict[str, Any]) -> None:
+        patterns = numbers(fields, "axis_deg", "message_db", "noise_db")
+        self.shown = patterns, *(numbers(fields, key)[0] for key in ("bob_deg", "eves_deg"))
+
+    def draw(self, shown: Any) -> None:
+        (axis_deg, message_db, noise_db), bobs_deg, eves_deg = shown
+        top_db = max(message_db.max(), noise_db.max())
+        self.message_curve.setData(*self._dial.trace(axis_deg, message_db - top_db))
+        self.noise_curve.setData(*self._dial.trace(axis_deg, noise_db - top_db))
+        self._dial.clear_marks()
+        for name, angles_deg, colour in (("Bob", bobs_deg, colours.GREEN), ("Eve", eves_deg, colours.RED)):
+            for angle_deg in angles_deg:
+                self._dial.mark(angle_deg, 0, f"{name} {angle_deg:.1f}°", colour)
+        self.set_caption("")

@@ -1,0 +1,153 @@
+"""A USRP as the array's receivers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..blocks.composite import Composite
+from ..blocks.ports import Ports
+from ..blocks.steering import Steering
+from ..blocks.tags import GAP, PLAN, TagReader, TagWriter
+from ..calibration.table import Calibration
+from ..errors import DataError
+from ..files.storage import PathLike
+from ..model.geometry import Array
+from ..model.plan import Plan
+from .gpio import Encoder, Lines
+from .stepper import Stepper
+from .usrp import Usrp
+from .watchdog import Watched
+
+
+class _Receiver(Watched):
+    usrp: Usrp
+
+    def __init__(self, steering: Steering, lines: Lines | None, ahead_slots: int, *arguments: Any) -> None:
+        super().__init__("usrp_source", *arguments)
+        self._steering, self._lines, self._ahead_slots = steering, lines, ahead_slots
+        self._writer = TagWriter(self, len(self._out.signature))
+        self._reader = TagReader(self, {GAP: self._on_gap}, forward=self._writer)
+        self.take_messages("plan", self._on_plan)
+        self.take_messages("calibration", self._on_calibration)
+
+    def reset(self) -> None:
+        self._steering.reset()
+        self._stepper: Stepper | None = None
+        self._lost = 0
+
+    def begin(self) -> None:
+        super().begin()
+        self._writer.begin()
+        self._reader.begin()
+
+    def _check_settable(self, plan: Plan, response: np.ndarray | None) -> None:
+        if not self._lines:
+            raise DataError("there are no shifters here; connect it to the analog_combiner")
+        for weights in plan.as_applied(self._steering.phase_bits, response).weights:
+            self._lines.word(weights.conj())
+
+    def _on_plan(self, fields: dict[str, Any]) -> None:
+        if "weights" in fields:
+            self._check_settable(Plan.from_fields(fields, self._steering.array), self._steering.response)
+        self._steering.on_plan(fields)
+
+    def _on_calibration(self, fields: dict[str, Any]) -> None:
+        response = Calibration.from_fields(fields).for_array(self._steering.array, "receive")
+        self._check_settable(self._steering.scan, response)
+        self._steering.on_calibration(fields)
+
+    def _on_gap(self, samples: int) -> None:
+        self._lost += samples
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(len(input_items[0]), len(output_items[0]))
+        for start, stop in self._reader.spans(count):
+            chains = self._out.streams(output_items, start, stop)
+            self._wiring.apply(self._in.streams(input_items, start, stop), chains)
+            if self._lines:
+                stepper, first = self._started(self._lines), self.read + self._lost
+                stepper.run_ahead(first + stop)
+                for sample, plan in stepper.plans(first + start, first + stop):
+                    self._writer.write(sample - first, PLAN, plan.to_fields())
+                stepper.blank(first + start, chains)
+        self.consumed(count)
+        return count
+
+    def _started(self, lines: Lines) -> Stepper:
+        if self._stepper is None:
+            if self._reader.time is None:
+                raise DataError("the stream does not start with `rx_time`; use a USRP that keeps time")
+            origin_s, shifters = sum(self._reader.time[1:]), self._steering.shifters
+            self._stepper = Stepper(self.usrp, lines, shifters, origin_s, self._ahead_slots, self.reporter)
+        return self._stepper
+
+
+class usrp_source(Composite):
+    """With `shifters` "emulated", every antenna has a channel, and an analog_combiner follows.
+
+    With "gpio", K channels sit behind external shifters, which this block steps by timed commands;
+    it then takes `plan` and `calibration` as the combiner does. docs/hardware.md has the options.
+    """
+
+    def __init__(
+        self,
+        subarrays: int = 2,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        address: str,
+        frequency_hz: float = 2.4e9,
+        sample_rate_hz: float = 1e6,
+        gain_db: float = 20.0,
+        antenna: str = "",
+        clock: str = "internal",
+        lo_sharing: str = "none",
+        shifters: str = "emulated",
+        snapshots: int = 4096,
+        settle: int = 256,
+        phase_bits: int = 0,
+        calibration: Calibration | PathLike | None = None,
+        gpio_bank: str = "FP0",
+        gpio_mask: int = 0xFFF,
+        gpio_encode: str | Encoder = "slot",
+        gpio_ahead_slots: int = 8,
+        channel_map: Sequence[int] | None = None,
+        conjugate: bool = False,
+        timeout_s: float = 5.0,
+        vector_out: bool = False,
+    ) -> None:
+        array = Array(subarrays, subarray_size, spacing)
+        gpio = checks.choice("shifters", shifters, ("emulated", "gpio")) == "gpio"
+        channels = array.subarrays if gpio else array.antennas
+        lines = Lines(array, phase_bits, gpio_bank, gpio_mask, gpio_encode) if gpio else None
+        steering = Steering(array, snapshots, settle, phase_bits, calibration, fixed=True)
+        ports = Ports(channels, False), Ports(channels, vector_out)
+        ahead_slots = checks.integer("gpio_ahead_slots", gpio_ahead_slots, 2, 1024)
+        receiver = _Receiver(steering, lines, ahead_slots, address, ports, channel_map, conjugate, timeout_s)
+        self._usrp = receiver.usrp = Usrp(
+            "source",
+            address,
+            channels,
+            sample_rate_hz=sample_rate_hz,
+            frequency_hz=frequency_hz,
+            gain_db=gain_db,
+            antenna=antenna,
+            clock=clock,
+            lo_sharing=lo_sharing,
+        )
+        if lines:
+            self._usrp.claim_gpio(lines.bank, lines.mask)
+        super().__init__("usrp_source", [], ports[1].signature)
+        for channel in range(channels):
+            self.connect((self._usrp.block, channel), (receiver, channel))
+        for port in range(len(ports[1].signature)):
+            self.connect((receiver, port), (self, port))
+        self.route_in(receiver, "plan", "calibration")
+
+    def set_frequency_hz(self, frequency_hz: float) -> None:
+        self._usrp.tune(frequency_hz)
+
+    def set_gain_db(self, gain_db: float) -> None:
+        self._usrp.set_gain_db(gain_db)

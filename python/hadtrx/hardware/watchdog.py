@@ -1,0 +1,62 @@
+"""A pass-through block beside a radio, which notices when the radio stalls."""
+
+import threading
+import time
+from collections.abc import Sequence
+
+from .. import checks
+from ..blocks.base import Block
+from ..blocks.ports import Ports
+from ..errors import DeviceError
+from ..model.wiring import Wiring
+
+
+class Watched(Block):
+    """The scheduler keeps asking a block what it needs while it lacks input, but not while it lacks
+    room for output. So the first tells of a stalled source, and the second of a stalled sink.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        address: str,
+        ports: tuple[Ports, Ports],
+        channel_map: Sequence[int] | None,
+        conjugate: bool,
+        timeout_s: float,
+    ) -> None:
+        self._in, self._out = ports
+        self._wiring = Wiring(self._in.channels, channel_map, conjugate)
+        checks.integer("the length of the channel map", len(self._wiring.order), *[self._in.channels] * 2)
+        self._timeout_s = checks.number("timeout_s", timeout_s, 0.5, 3600)
+        self._receives, self._address = name == "usrp_source", address
+        super().__init__(
+            name, self._in.signature, self._out.signature, input_items=self._in.buffer_items(2**17, 2**24)
+        )
+
+    def begin(self) -> None:
+        self._asked_at_s = time.monotonic()
+        self._ended = threading.Event()
+        threading.Thread(target=self._watch, args=[self._ended], daemon=True).start()
+
+    def end(self) -> None:
+        self._ended.set()
+
+    def needed(self) -> int:
+        self._asked_at_s = time.monotonic()
+        return 1
+
+    def _watch(self, ended: threading.Event) -> None:
+        read, stalled_s = self.read, 0.0
+        while not ended.wait(0.1):
+            starved = time.monotonic() - self._asked_at_s < 0.4
+            stalled_s = stalled_s + 0.1 if self.read == read and starved == self._receives else 0.0
+            read = self.read
+            if stalled_s > self._timeout_s:
+                verb = "sent" if self._receives else "taken"
+                return self.fail(
+                    DeviceError(
+                        f"the USRP at {self._address!r} has {verb} no samples for {self._timeout_s:g} s; "
+                        "check its cable and clock, and that the link can carry this sample rate"
+                    )
+                )
