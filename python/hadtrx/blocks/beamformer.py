@@ -46,7 +46,7 @@ class Beamformer(Block):
         self._noise = SecretNoise(seed)
         self.designer = Designer(brief, stale_s, wait_for_eves, self._on_design)
         size = frame_format.frame_samples
-        buffer_items = max(ports.buffer_items(8 * size, 2**24), 2 * size)
+        buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
         super().__init__("dm_source", [np.complex64], ports.signature, output_items=buffer_items)
         self.gateway.set_output_multiple(size)
         self._array, self._fixed, self._format, self._ports = brief.array, fixed, frame_format, ports

@@ -90,7 +90,7 @@ class dm_source(Composite):
         mapper = digital.chunks_to_symbols_bc(frames.table.tolist(), 1)
         pulse = root_raised_cosine(frames.samples_per_symbol).tolist()
         shaper = filter.interp_fir_filter_ccf(frames.samples_per_symbol, pulse)
-        shaper.set_min_output_buffer(0, 8 * frames.frame_samples)
+        shaper.set_min_output_buffer(0, 16 * frames.frame_samples)
         self._beamformer = Beamformer(
             brief,
             fixed,

@@ -58,7 +58,7 @@ class doa_sink(Block):
         receive_response(self._calibration, array)
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__(
-            "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**18, 2**25)
+            "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**19, 2**25)
         )
         handlers: dict[str, Any] = {PLAN: self._on_plan, GAP: self._on_gap, FREQUENCY: self._on_frequency}
         self._reader = TagReader(self, handlers, sample_rate_hz)
@@ -115,6 +115,9 @@ class doa_sink(Block):
             # The shifters have changed to something unknown: measure nothing until a good tag.
             self._finder.apply_plan(Plan((calibration_frame(array),), 16))
             raise
+        if plan.settle < (settle := self._settings.settle) < plan.slot_samples:
+            # A filter between the shifters and us smears each switch further.
+            plan = replace(plan, snapshots=plan.slot_samples - settle, settle=settle)
         self._finder.apply_plan(plan)
 
     def _on_gap(self, samples: int) -> None:

@@ -11,9 +11,12 @@ import os
 import sys
 import threading
 import time
+import traceback
 from typing import Any
 
 from gnuradio import gr
+
+from ..errors import HadtrxError
 
 _kept: set[Any] = set()
 running: set[Any] = set()
@@ -73,3 +76,15 @@ def _at_exit() -> None:
     if unseen_failures and not hasattr(sys, "ps1"):
         sys.stdout.flush()
         os._exit(1)
+
+
+def _plain_errors(kind: Any, error: BaseException, trace: Any, usual: Any = sys.excepthook) -> None:
+    """In a script made by Companion, a mistaken setting gets one line and no traceback."""
+    frames = (frame for frame, _ in traceback.walk_tb(trace))
+    if isinstance(error, HadtrxError) and any("top_block_cls" in f.f_code.co_varnames for f in frames):
+        print(f"gr-hadtrx: {error}", file=sys.stderr)
+    else:
+        usual(kind, error, trace)
+
+
+sys.excepthook = _plain_errors

@@ -16,6 +16,7 @@ from .base import Block
 
 # Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
 _PERIOD_S = 0.03
+_BUSY_PERIOD_S = 0.2  # at over 100,000 measurements a second, when the sink needs the interpreter
 
 
 class ml_learner(Block):
@@ -58,6 +59,7 @@ class ml_learner(Block):
             check_writable(save)
         self._latest: Estimate | None = None
         self._due_s, self._unsent = 0.0, False
+        self._sent = 0.0, 0
         self.take_messages("measurements", self._on_measurements)
         self.take_messages("command", self._on_command)
         self.send_messages("estimate")
@@ -125,4 +127,6 @@ class ml_learner(Block):
                 fields["histogram_sigma_deg"] = model.summary.variance_deg2**0.5
         if self._latest or final:
             self.publish("estimate", fields)
-        self._due_s = time.monotonic() + _PERIOD_S
+        now_s, count = time.monotonic(), self._learner.measurements
+        busy = count - self._sent[1] > 1e5 * (now_s - self._sent[0])
+        self._sent, self._due_s = (now_s, count), now_s + (_BUSY_PERIOD_S if busy else _PERIOD_S)

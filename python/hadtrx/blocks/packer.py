@@ -19,7 +19,7 @@ _FRAMES_AT_ONCE = 32
 
 class Packer(Buffered):
     def __init__(self, frame_format: FrameFormat, from_stream: bool) -> None:
-        super().__init__("dm_source", [np.uint8] * from_stream, [np.uint8], input_items=2**16 * from_stream)
+        super().__init__("dm_source", [np.uint8] * from_stream, [np.uint8], input_items=2**16 * from_stream, output_items=2**17)
         self._format, self._from_stream = frame_format, from_stream
         self._pieces: deque[Piece] = deque()
         self._offset = 0

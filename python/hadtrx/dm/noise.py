@@ -1,6 +1,7 @@
 """Artificial noise that an eavesdropper cannot predict, and therefore cannot subtract."""
 
 import hashlib
+import math
 import secrets
 
 import numpy as np
@@ -23,5 +24,5 @@ class SecretNoise:
         """Circular Gaussian symbols of power 1."""
         self._counter += 1
         source = hashlib.shake_128(self._key + self._counter.to_bytes(16, "little"))
-        words = np.frombuffer(source.digest(4 * int(np.prod(shape))), "<u2")
-        return _GAUSSIAN.take(words).view(np.complex64).reshape(shape)
+        words = np.frombuffer(source.digest(4 * math.prod(shape)), "<u2")
+        return _GAUSSIAN[words.astype(np.intp)].view(np.complex64).reshape(shape)

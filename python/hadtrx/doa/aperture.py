@@ -9,6 +9,9 @@ import scipy.fft
 from .. import _kernel
 
 
+_NEIGHBOURS = np.arange(3)[:, None]
+
+
 class BeamFit(NamedTuple):
     """Per slot, for the chains' response b(ψ), u = b/‖b‖ and the covariance R."""
 
@@ -100,6 +103,7 @@ def peak_rad(score: np.ndarray) -> np.ndarray:
     frames, size = score.shape
     top = score.argmax(1)
     flat, row = score.ravel(), np.arange(frames) * size
-    left, middle, right = (flat[row + (top + step) % size].astype(float) for step in (-1, 0, 1))
+    around = np.arange(-1, size + 1) % size  # a look-up, as integer division is slow
+    left, middle, right = flat[row + around[top + _NEIGHBOURS]].astype(float)
     bend = np.maximum(2 * middle - left - right, 1e-300)
     return (top + 0.5 * (right - left) / bend) * (2 * np.pi / size)

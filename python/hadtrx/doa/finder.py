@@ -165,10 +165,10 @@ class Finder:
 
     def _in_degrees(self, rows: Rows) -> Rows:
         array, phases_rad, sigmas_rad = self.settings.array, rows["phase_rad"], rows["sigma_rad"]
-        angles_deg = array.angle_deg(phases_rad)
         # A difference, because the derivative is infinite at the ends of the array.
         nearest_rad = np.minimum(np.abs(phases_rad), array.phase_rad(0))
-        low, high = (array.angle_deg(nearest_rad + side * sigmas_rad) for side in (1, -1))
+        edges_rad = [phases_rad, nearest_rad + sigmas_rad, nearest_rad - sigmas_rad]
+        angles_deg, low, high = array.angle_deg(np.array(edges_rad))
         label = self._identities.label_several if self._several else self._identities.label_single
         calibrated = self._optics.response is not None and self.calibration_valid
         return {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..model.geometry import bounded
 from .aperture import Aperture, BeamFit
 from .rows import Rows
 
@@ -51,7 +52,7 @@ def refine(
     leak = _over_slots(beam.leak)
     if move:
         limit_rad = aperture.beamwidth_rad / 4
-        step_rad = np.clip(_over_slots(weight * beam.slope) / curvature, -limit_rad, limit_rad)
+        step_rad = bounded(_over_slots(weight * beam.slope) / curvature, limit_rad)
         climbed = step_rad * (_over_slots(beam.slope) - step_rad * _over_slots(bend))
         phases_rad, power, leak = phases_rad + step_rad, power + climbed, leak - climbed
         noise = np.maximum((total - power) / across, least)

@@ -32,8 +32,10 @@ def no_estimates() -> Rows:
 
 
 def take(rows: Rows, which: np.ndarray | slice) -> Rows:
-    if isinstance(which, np.ndarray) and which.dtype == bool and which.all():
-        return rows
+    if isinstance(which, np.ndarray) and which.dtype == bool:
+        if which.all():
+            return rows
+        which = which.nonzero()[0]
     return {key: column[which] for key, column in rows.items()}
 
 

@@ -100,14 +100,12 @@ class SingleTracker(_Tracker):
             batch.covariances, optics.held(batch.frame), plan.snapshots, self.settings.false_alarm
         )
         off_rad = wrap_rad(rows["phase_rad"] - size * aim_rad) / size
-        lobe_rad = np.arange(-16, 17) * (np.pi / size / 16)
-        gain = (np.abs(optics.subarray_gains(batch.frame, aim_rad + lobe_rad)) ** 2).sum(0)
         return dict(
             rows,
             frame=batch.index[rows["frame"]],
             phase_rad=aim_rad + off_rad,
             sigma_rad=rows["sigma_rad"] / size,
-            snr=rows["snr"] / np.interp(off_rad, lobe_rad, gain / gain[16]),
+            snr=rows["snr"] / np.interp(off_rad, *optics.main_lobe(batch.frame)),
         )
 
     def _verify(self, rows: Rows, held: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:

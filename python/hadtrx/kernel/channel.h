@@ -1,6 +1,7 @@
 // One channel of samples: a stream of its own, or one column of a vector stream.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "simd.h"
@@ -20,6 +21,13 @@ struct Channel {
         for (Index t = count; t < padded; ++t)
             scratch[t] = 0;
         return scratch;
+    }
+
+    void prefetch(Index first, Index count) const {
+        // As an integer, since the address may lie past the end; prefetching there is harmless.
+        const auto address = reinterpret_cast<std::uintptr_t>(data) + first * sizeof(Sample);
+        for (Index t = 0; stride == 1 && t < count; t += 8)
+            __builtin_prefetch(reinterpret_cast<const void*>(address + t * sizeof(Sample)), 0, 2);
     }
 };
 

@@ -38,7 +38,7 @@ template <class S>
 void slot_covariances(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
                       Sample* out) {
     using T = Tile<S>;
-    constexpr Index chunk = 256; // keeps all chains in the first-level cache
+    constexpr Index chunk = 128; // keeps all chains in the first-level cache
     const Index K = chains.size(), P = round_up(K, T::columns);
     std::vector<Sample> scratch(K * chunk), lower(P * P);
     std::vector<const Sample*> rows(P);
@@ -51,7 +51,10 @@ void slot_covariances(const Channels& chains, const std::int64_t* starts, Index 
             for (Index k = 0; k < K; ++k)
                 rows[k] = chains[k].adjacent(starts[slot] + done, count, padded, &scratch[k * chunk]);
             std::fill(rows.begin() + K, rows.end(), rows[0]);
-            for (Index i = 0; i < K; i += T::rows)
+            for (Index i = 0; i < K; i += T::rows) {
+                // The tiles jump between the chains too much for the processor to read ahead.
+                for (Index k = i; k < std::min(K, i + T::rows); ++k)
+                    chains[k].prefetch(starts[slot] + done + count, count);
                 for (Index j = 0; j < i + T::rows; j += T::columns) {
                     Sample tile[T::rows][T::columns];
                     S::store(tile, T::correlate(&rows[i], &rows[j], padded) * scale);
@@ -64,6 +67,7 @@ void slot_covariances(const Channels& chains, const std::int64_t* starts, Index 
                                 to[c] += tile[r][c];
                     }
                 }
+            }
         }
         for (Index i = 0; i < K; ++i) {
             for (Index j = 0; j < i; ++j) {

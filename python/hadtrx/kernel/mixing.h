@@ -34,7 +34,7 @@ class Mixer {
     }
 
   private:
-    static constexpr Index chunk = 64, lanes = S::width / 2;
+    static constexpr Index chunk = 128, lanes = S::width / 2;
 
     void weigh(const Sample* taps, const Sample* const* from, Index count, Sample* to) const {
         for (Index t = 0; t < count; t += lanes) {

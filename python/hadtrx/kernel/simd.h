@@ -14,6 +14,9 @@ using Index = std::ptrdiff_t;
 template <class T, int W>
 struct VectorOf {
     typedef T type __attribute__((vector_size(sizeof(T) * W)));
+    struct __attribute__((packed, may_alias)) Unaligned {
+        type value;
+    };
 };
 
 // W floats as W/2 interleaved complex numbers. The compiler maps them to SSE, AVX or NEON.
@@ -21,14 +24,11 @@ template <int W>
 struct Simd {
     static constexpr int width = W;
     using Vec = typename VectorOf<float, W>::type;
+    using Unaligned = typename VectorOf<float, W>::Unaligned;
     using Lanes = std::make_integer_sequence<int, W>;
 
-    static Vec load(const void* from) {
-        Vec v;
-        std::memcpy(&v, from, sizeof v);
-        return v;
-    }
-    static void store(void* to, Vec v) { std::memcpy(to, &v, sizeof v); }
+    static Vec load(const void* from) { return static_cast<const Unaligned*>(from)->value; }
+    static void store(void* to, Vec v) { static_cast<Unaligned*>(to)->value = v; }
 
     template <int... I>
     static Vec shuffle(Vec a, Vec b) {

@@ -40,6 +40,11 @@ def inliers(points: np.ndarray) -> np.ndarray:
     if len(points) < 3:
         return points
     time, angle = points["time"], points["angle_deg"]
+    # At half a wavelength the two ends of the axis look alike, and their mean would be broadside.
+    low, high = angle < 8, angle > 172
+    minority = low if low.sum() < high.sum() else high
+    if minority.any() and np.mean(low | high) > 0.9:
+        angle[minority] = 180 - angle[minority]
     sigma = points["sigma_deg"] = _local_median(points["sigma_deg"])
     scale = 1.0
     if len(points) > 8:  # with fewer, one outlier spoils most of the roughness

@@ -57,7 +57,7 @@ class Array:
         return 2 * np.pi * self.spacing * np.cos(np.radians(angle_deg))
 
     def angle_deg(self, phase_rad: np.ndarray) -> np.ndarray:
-        return np.degrees(np.arccos(np.clip(phase_rad / (2 * np.pi * self.spacing), -1, 1)))
+        return np.degrees(np.arccos(bounded(phase_rad / (2 * np.pi * self.spacing), 1)))
 
     def steering(self, angle_deg: ArrayLike) -> np.ndarray:
         """a(θ), shape (..., N)."""
@@ -68,6 +68,11 @@ def wavelengths(spacing_m: float, frequency_hz: float) -> float:
     """A spacing in metres, as wavelengths of the carrier."""
     spacing_m = checks.number("spacing in metres", spacing_m, 1e-6, 1e4)
     return spacing_m * checks.number("frequency in Hz", frequency_hz, 1, 1e13) / SPEED_OF_LIGHT_M_S
+
+
+def bounded(values: np.ndarray, limit: float) -> np.ndarray:
+    """np.clip to ±`limit`, at a fifth of its overhead."""
+    return np.minimum(np.maximum(values, -limit), limit)
 
 
 def wrap_rad(phase_rad: np.ndarray, period_rad: float = 2 * np.pi) -> np.ndarray:

@@ -89,7 +89,7 @@ class Shifters:
             before = np.where(slots == 0, len(self._taps) - 1, schedule.setting(slots - 1))
             starts = np.column_stack([starts, starts + plan.settle]).ravel()
             settings = np.column_stack([before, settings]).ravel()
-        edges = np.clip(np.append(starts, count), 0, count)
+        edges = np.minimum(np.maximum(np.append(starts, count), 0), count)
         _kernel.mix(antennas, chains, self._taps, np.arange(subarrays) * size, edges, settings)
         self.position += count
 

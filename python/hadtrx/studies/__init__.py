@@ -1,0 +1,1 @@
+"""Monte Carlo studies and benchmarks, run on the product's own code."""
