@@ -45,4 +45,4 @@ class angle_display(Display):
             dots.setData(*shown[:2, shown[2] % len(self.dots) == colour])
         end_s = max(shown[0, -1], self._span_s)
         self.plot.setXRange(end_s - self._span_s, end_s, padding=0)
-        self.set_caption(f"{shown[1, -1]:.2f}°")
+        self.set_caption((f"{shown[1, -1]:.2f}°", colours.of_emitter(shown[2, -1])))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..blocks.base import Block
 from ..errors import DataError, HadtrxError
+from .colours import GREY
 
 try:
     from PyQt5 import QtCore, QtWidgets  # first, so that pyqtgraph takes the Qt that GNU Radio uses
@@ -36,17 +37,23 @@ class Display(Block):
         if QtWidgets.QApplication.instance() is None:
             raise HadtrxError(f"{name} needs Qt; set the flowgraph's Generate Options to QT GUI")
         super().__init__(name)
-        self._widget = pyqtgraph.PlotWidget(background="w")
-        self._widget.setMinimumSize(280, 210)
-        self._widget.setAntialiasing(True)
-        self.plot = self._widget.getPlotItem()
+        canvas = pyqtgraph.PlotWidget(background="w")
+        canvas.setMinimumSize(280, 180)
+        canvas.setAntialiasing(True)
+        self._caption = QtWidgets.QLabel(alignment=QtCore.Qt.AlignCenter)
+        self._caption.setMinimumWidth(1)  # a long caption must not resize the window
+        self._widget = QtWidgets.QFrame(styleSheet="background: white; color: black")
+        layout = QtWidgets.QVBoxLayout(self._widget)
+        layout.addWidget(self._caption)
+        layout.addWidget(canvas, stretch=1)
+        self.plot = canvas.getPlotItem()
         self.plot.setMenuEnabled(False)
         self.plot.hideButtons()
         for side in ("left", "bottom"):
             self.plot.getAxis(side).setTextPen("k")
             self.plot.getAxis(side).enableAutoSIPrefix(False)
         self._title = title
-        self.set_caption("waiting")
+        self.set_caption(("waiting", GREY))
         self.shown: Any = None
         self._drawn: Any = None
         self._timer = QtCore.QTimer(self._widget, timeout=self._redraw, interval=_REDRAW_MS)
@@ -62,9 +69,10 @@ class Display(Block):
     def draw(self, shown: Any) -> None:
         raise NotImplementedError
 
-    def set_caption(self, caption: str) -> None:
-        text = html.escape(f"{self._title}: {caption}" if caption else self._title)
-        self.plot.setTitle(text, color="k", size="10pt")
+    def set_caption(self, *parts: tuple[str, str]) -> None:
+        """(text, colour) pairs, on a line below the title."""
+        spans = (f'<span style="color:{colour}">{html.escape(text)}</span>' for text, colour in parts)
+        self._caption.setText(f"<b>{html.escape(self._title)}</b><br>{' &nbsp; '.join(spans)}")
 
     def label_axes(self, bottom: str, left: str) -> None:
         self.plot.setLabel("bottom", bottom, color="k")

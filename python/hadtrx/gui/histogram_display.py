@@ -29,4 +29,4 @@ class histogram_display(Display):
         (edges_deg, density, errors_deg, gaussian), caption = shown
         self.bars.setData(edges_deg, density)
         self.curve.setData(errors_deg, gaussian)
-        self.set_caption(caption)
+        self.set_caption((caption, colours.BLUE))

@@ -10,7 +10,7 @@ from .polar import Dial
 class pattern_display(Display):
     """dm_source's `design`: where the message and the noise go, with Bob and Eve marked."""
 
-    def __init__(self, *, title: str = "Message (blue) and noise (orange)", range_db: float = 50.0) -> None:
+    def __init__(self, *, title: str = "Transmit patterns", range_db: float = 50.0) -> None:
         super().__init__("pattern_display", "design", title)
         self._dial = Dial(self.plot, range_db)
         self.noise_curve = self.plot.plot(pen=colours.ORANGE)
@@ -26,7 +26,9 @@ class pattern_display(Display):
         self.message_curve.setData(*self._dial.trace(axis_deg, message_db - top_db))
         self.noise_curve.setData(*self._dial.trace(axis_deg, noise_db - top_db))
         self._dial.clear_marks()
+        parts = [("message", colours.BLUE), ("noise", colours.ORANGE)]
         for name, angles_deg, colour in (("Bob", bobs_deg, colours.GREEN), ("Eve", eves_deg, colours.RED)):
             for angle_deg in angles_deg:
-                self._dial.mark(angle_deg, 0, f"{name} {angle_deg:.1f}°", colour)
-        self.set_caption("")
+                self._dial.mark(angle_deg, 0, colour)
+                parts.append((f"{name} {angle_deg:.1f}°", colour))
+        self.set_caption(*parts)

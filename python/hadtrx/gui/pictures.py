@@ -37,21 +37,17 @@ def draw_measurements(path: PathLike, rows: Rows, spectrum: dict[str, Any] | Non
         dial.plot(np.radians(spectrum["axis_deg"]), np.maximum(spectrum["power_db"], -30), colours.BLUE, lw=1)
         for angle_deg, sigma_deg, emitter in zip(*(spectrum[k] for k in ("angle_deg", "sigma_deg", "emitter"))):
             label = f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°"
-            dial.plot(np.radians([angle_deg] * 2), [-30, 1], "--", color=_colour(emitter), label=label)
+            dial.plot(np.radians([angle_deg] * 2), [-30, 1], "--", color=colours.of_emitter(emitter), label=label)
         if len(spectrum["angle_deg"]):
             dial.legend(loc="lower center", ncol=3, frameon=False)
     for shade in range(len(colours.EMITTERS)):
         mine = rows["emitter"] % len(colours.EMITTERS) == shade
         x, y, sigmas = (rows[key][mine] for key in ("sample", "angle_deg", "sigma_deg"))
-        history.errorbar(x, y, 2 * sigmas, fmt=".", color=_colour(shade), elinewidth=0.4)
+        history.errorbar(x, y, 2 * sigmas, fmt=".", color=colours.of_emitter(shade), elinewidth=0.4)
     history.set(xlabel="Sample", ylabel="Angle (°), with ±2σ", title="Measurements")
     history.ticklabel_format(axis="y", useOffset=False)
     history.grid(alpha=0.3)
     save(figure, path)
-
-
-def _colour(emitter: int) -> str:
-    return colours.EMITTERS[emitter % len(colours.EMITTERS)]
 
 
 def draw_patterns(path: PathLike, design: Design, scenario: Scenario) -> None:

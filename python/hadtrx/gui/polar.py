@@ -32,11 +32,10 @@ class Dial:
             plot.plot(*point(angle_deg, np.array([0, 1])), pen=grid)
             self._text(f"{angle_deg}°", "k", *point(angle_deg, 1.12))
 
-    def _text(self, text: str, colour: str, x: Any, y: Any, fill: Any = None) -> Any:
-        item = pyqtgraph.TextItem(text, colour, anchor=(0.5, 0.5), fill=fill)
+    def _text(self, text: str, colour: str, x: Any, y: Any) -> None:
+        item = pyqtgraph.TextItem(text, colour, anchor=(0.5, 0.5))
         item.setPos(x, y)
         self._plot.addItem(item, ignoreBounds=True)
-        return item
 
     def trace(self, angles_deg: np.ndarray, levels_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return point(angles_deg, np.clip(1 + levels_db / self._range_db, 0, 1))
@@ -45,15 +44,11 @@ class Dial:
         while self._marks:
             self._plot.removeItem(self._marks.pop())
 
-    def mark(self, angle_deg: float, spread_deg: float, text: str, colour: str) -> None:
+    def mark(self, angle_deg: float, spread_deg: float, colour: str) -> None:
         """A bearing, in a wedge of ± `spread_deg`."""
         edge = angle_deg + min(spread_deg, 90) * np.linspace(-1, 1, 9)
         x, y = (np.concatenate([[0], side, [0]]) for side in point(edge, 1.04))
-        shade, pen = pyqtgraph.mkColor(colour + "50"), pyqtgraph.mkPen(colour, style=2)
+        shade, pen = pyqtgraph.mkColor(colour + "50"), pyqtgraph.mkPen(colour, width=1.5, style=2)
         wedge = pyqtgraph.PlotCurveItem(x, y, pen=pen, brush=shade, fillLevel="enclosed")
         self._plot.addItem(wedge, ignoreBounds=True)
-        radius = 0.84 - 0.17 * (len(self._marks) // 2 % 4)  # apart, when bearings are close
-        side = 1 if angle_deg > 90 else -1
-        label = self._text(text, colour, *point(angle_deg, radius), fill="#ffffffd0")
-        label.setAnchor((0.5 + 0.55 * side, 0.5))
-        self._marks += [wedge, label]
+        self._marks.append(wedge)

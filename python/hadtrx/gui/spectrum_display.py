@@ -22,7 +22,8 @@ class spectrum_display(Display):
         spectrum, bearings = shown
         self.curve.setData(*self._dial.trace(*spectrum))
         self._dial.clear_marks()
-        for angle_deg, sigma_deg, emitter in sorted(zip(*bearings)):
-            colour = colours.EMITTERS[int(emitter) % len(colours.EMITTERS)]
-            self._dial.mark(angle_deg, 2 * sigma_deg, f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°", colour)
-        self.set_caption("" if len(bearings[0]) else "no signal")
+        parts = []
+        for angle_deg, sigma_deg, emitter in sorted(zip(*bearings), reverse=True):
+            self._dial.mark(angle_deg, 2 * sigma_deg, colours.of_emitter(emitter))
+            parts.append((f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°", colours.of_emitter(emitter)))
+        self.set_caption(*parts or [("no signal", colours.GREY)])

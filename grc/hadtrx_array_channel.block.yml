@@ -1,0 +1,158 @@
+id: hadtrx_array_channel
+label: Array Channel
+category: '[Hybrid Array]'
+flags: [python]
+
+parameters:
+- id: array
+  label: Array
+  dtype: raw
+  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
+  hide: part
+- id: angles_deg
+  label: Angles (deg)
+  dtype: real_vector
+  default: '[50]'
+- id: snr_db
+  label: SNR (dB an antenna)
+  dtype: real_vector
+  default: '[0]'
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: gaussian
+  options: [gaussian, qpsk, tone]
+  option_labels: [Gaussian, QPSK, Tone]
+  hide: part
+- id: frequency
+  label: Tones (cycles a sample)
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: samples
+  label: Length (samples)
+  dtype: int
+  default: '0'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: vector_out
+  label: Antenna outputs
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
+- id: rate_deg_per_sample
+  label: Motion (deg a sample)
+  category: Scene
+  dtype: real_vector
+  default: '[0]'
+  hide: part
+- id: swing_deg
+  label: Swing (deg)
+  category: Scene
+  dtype: real_vector
+  default: '[0]'
+  hide: part
+- id: burst
+  label: 'Burst (samples on, off)'
+  category: Scene
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: reflection
+  label: 'Reflection (deg, dB, deg)'
+  category: Scene
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: gain_error_db
+  label: Gain error (dB RMS)
+  category: Scene
+  dtype: real
+  default: '0'
+  hide: part
+- id: phase_error_deg
+  label: Phase error (deg RMS)
+  category: Scene
+  dtype: real
+  default: '0'
+  hide: part
+- id: chain_phase_error_deg
+  label: Chain phase error (deg RMS)
+  category: Scene
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: message
+  id: command
+  optional: true
+
+outputs:
+- domain: stream
+  label: out
+  dtype: complex
+  vlen: ${ array['subarrays'] * array['subarray_size'] if vector_out else 1 }
+  multiplicity: ${ 1 if vector_out else array['subarrays'] * array['subarray_size'] }
+
+asserts:
+- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ all(0 <= angle <= 180 for angle in angles_deg) }
+- ${ len(snr_db) in (1, len(angles_deg)) }
+- ${ samples >= 0 }
+- ${ min(gain_error_db, phase_error_deg, chain_phase_error_deg) >= 0 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    hadtrx.array_channel(
+        **${array},
+        angles_deg=${angles_deg},
+        snr_db=${snr_db},
+        waveform=${waveform},
+        frequency=${frequency},
+        samples=${samples},
+        seed=${seed},
+        vector_out=${vector_out},
+        rate_deg_per_sample=${rate_deg_per_sample},
+        swing_deg=${swing_deg},
+        burst=${burst},
+        reflection=${reflection},
+        gain_error_db=${gain_error_db},
+        phase_error_deg=${phase_error_deg},
+        chain_phase_error_deg=${chain_phase_error_deg},
+    )
+  callbacks:
+  - set_angles_deg(${angles_deg})
+  - set_snr_db(${snr_db})
+
+documentation: |-
+  Simulates far-field emitters and noise of power 1 at the antennas.
+
+  Input:
+    command: a dictionary with angles_deg or snr_db.
+
+  Output:
+    out: the N antennas.
+
+  Parameters:
+    Array: the id of an Array block, such as array.
+    Angles (deg): one for each emitter.
+    SNR (dB an antenna): one for all emitters, or one each.
+    Tones (cycles a sample): None spreads them apart.
+    Length (samples): 0 never ends. An endless simulation needs a Throttle.
+    Seed: None for new numbers on every run.
+    Swing (deg): a moving emitter turns back this far to either side; 0 goes on.
+    Burst (samples on, off): of the first emitter, such as (2000, 6000).
+    Reflection (deg, dB, deg): the angle, level and phase of a coherent copy of the first
+      emitter.
+    Phase error (deg RMS): of each antenna.
+    Chain phase error (deg RMS): common to each subarray.
+
+file_format: 1

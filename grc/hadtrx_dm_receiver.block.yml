@@ -1,0 +1,79 @@
+id: hadtrx_dm_receiver
+label: DM Receiver
+category: '[Hybrid Array]'
+flags: [python]
+
+parameters:
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [bpsk, qpsk, '8psk', '16qam']
+  option_labels: [BPSK, QPSK, '8PSK', '16QAM']
+- id: frame_bytes
+  label: Frame payload (bytes)
+  dtype: int
+  default: '256'
+  hide: part
+- id: samples_per_symbol
+  label: Samples a symbol
+  dtype: int
+  default: '4'
+  hide: part
+- id: reference
+  label: Reference payload
+  dtype: raw
+  default: "b''"
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  label: bytes
+  dtype: byte
+  optional: true
+- domain: stream
+  label: symbols
+  dtype: complex
+  optional: true
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: statistics
+  optional: true
+
+asserts:
+- ${ 16 <= frame_bytes <= 2048 }
+- ${ 3 <= samples_per_symbol <= 32 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    hadtrx.dm_receiver(
+        modulation=${modulation},
+        frame_bytes=${frame_bytes},
+        samples_per_symbol=${samples_per_symbol},
+        reference=${reference},
+    )
+
+documentation: |-
+  Finds the frames of DM Source through timing, carrier and phase offsets. Bob and Eve use the
+  same block.
+
+  Input:
+    in: one antenna.
+
+  Output:
+    bytes, pdus: the payload of the frames whose CRC holds.
+    symbols: for a constellation sink, also when no frame is found.
+    statistics: counts of frames, bytes and bit errors.
+
+  Parameters:
+    Frame payload (bytes): the same at both ends.
+    Reference payload: the text or bytes that are sent, to count bit errors against.
+
+file_format: 1

@@ -1,0 +1,233 @@
+id: hadtrx_dm_source
+label: DM Source
+category: '[Hybrid Array]'
+flags: [python]
+
+parameters:
+- id: array
+  label: Array
+  dtype: raw
+  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
+  hide: part
+- id: method
+  label: Method
+  dtype: string
+  default: secrecy
+  options: [secrecy, paper, nonrobust]
+  option_labels: [Secrecy, Paper, Non-robust]
+- id: beta
+  label: Beta (share of power)
+  dtype: raw
+  default: '0.9'
+- id: snr_db
+  label: Power (dB over noise)
+  dtype: real
+  default: '10'
+  hide: part
+- id: phase_bits
+  label: Shifter resolution (bits)
+  dtype: int
+  default: '0'
+  hide: part
+- id: calibration
+  label: Calibration file
+  dtype: file_open
+  default: ''
+  hide: part
+- id: design
+  label: Fixed design file
+  dtype: file_open
+  default: ''
+  hide: part
+- id: seed
+  label: Seed
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: vector_out
+  label: Chain outputs
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
+- id: bob
+  label: 'Bob (deg, sigma deg)'
+  category: Directions
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if bob is None else 'none' }
+- id: eves
+  label: 'Eves [(deg, sigma deg)]'
+  category: Directions
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: deny_deg
+  label: Denied sector (deg)
+  category: Directions
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: wait_for_eves
+  label: Wait for Eves (learners)
+  category: Directions
+  dtype: int
+  default: '0'
+  hide: part
+- id: uncertainty
+  label: Uncertainty of
+  category: Directions
+  dtype: string
+  default: mean
+  options: [mean, measurement]
+  option_labels: [The mean, One measurement]
+  hide: part
+- id: stale_s
+  label: Stale after (s)
+  category: Directions
+  dtype: real
+  default: '5'
+  hide: part
+- id: payload
+  label: Payload
+  category: Link
+  dtype: string
+  default: bytes
+  options: [bytes, pdu]
+  option_labels: [Bytes, PDUs]
+  hide: part
+- id: modulation
+  label: Modulation
+  category: Link
+  dtype: string
+  default: qpsk
+  options: [bpsk, qpsk, '8psk', '16qam']
+  option_labels: [BPSK, QPSK, '8PSK', '16QAM']
+- id: frame_bytes
+  label: Frame payload (bytes)
+  category: Link
+  dtype: int
+  default: '256'
+  hide: part
+- id: samples_per_symbol
+  label: Samples a symbol
+  category: Link
+  dtype: int
+  default: '4'
+  hide: part
+- id: full_scale
+  label: Full scale (amplitude)
+  category: Link
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: continuous
+  label: Zeros while waiting
+  category: Link
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: byte
+  multiplicity: ${ 1 if payload == 'bytes' else 0 }
+- domain: message
+  id: pdus
+  optional: true
+  hide: ${ payload == 'bytes' }
+- domain: message
+  id: bob
+  optional: true
+- domain: message
+  id: eve
+  optional: true
+- domain: message
+  id: calibration
+  optional: true
+
+outputs:
+- domain: stream
+  label: out
+  dtype: complex
+  vlen: ${ array['subarrays'] if vector_out else 1 }
+  multiplicity: ${ 1 if vector_out else array['subarrays'] }
+- domain: message
+  id: design
+  optional: true
+
+asserts:
+- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ beta is None or 0.001 <= beta <= 1 }
+- ${ 0 <= phase_bits <= 16 }
+- ${ deny_deg is None or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
+- ${ stale_s >= 0 and full_scale > 0 }
+- ${ 16 <= frame_bytes <= 2048 }
+- ${ 3 <= samples_per_symbol <= 32 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    hadtrx.dm_source(
+        **${array},
+        method=${method},
+        beta=${beta},
+        snr_db=${snr_db},
+        phase_bits=${phase_bits},
+        calibration=${calibration},
+        design=${design},
+        seed=${seed},
+        vector_out=${vector_out},
+        bob=${bob},
+        eves=${eves},
+        deny_deg=${deny_deg},
+        wait_for_eves=${wait_for_eves},
+        uncertainty=${uncertainty},
+        stale_s=${stale_s},
+        payload=${payload},
+        modulation=${modulation},
+        frame_bytes=${frame_bytes},
+        samples_per_symbol=${samples_per_symbol},
+        full_scale=${full_scale},
+        continuous=${continuous},
+    )
+  callbacks:
+  - set_method(${method})
+  - set_beta(${beta})
+  - set_snr_db(${snr_db})
+  - set_bob(${bob})
+  - set_eves(${eves})
+  - set_deny_deg(${deny_deg})
+
+documentation: |-
+  Sends the payload toward Bob and artificial noise elsewhere. It is no encryption: see the
+  manual for what defeats it.
+
+  Input:
+    in or pdus: the payload.
+    bob, eve: ML Learner's estimates. Several learners may feed eve.
+    calibration: a transmit calibration.
+
+  Output:
+    out: the K chains, tagged with the analog weights.
+    design: for the Pattern display.
+
+  Parameters:
+    Array: the id of an Array block, such as array.
+    Beta (share of power): for the message; None chooses the best.
+    Power (dB over noise): the P that the design assumes.
+    Shifter resolution (bits): 0 for ideal shifters.
+    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
+    Fixed design file: from gr-hadtrx design, in place of the directions.
+    Seed: for simulations only: it makes the artificial noise predictable.
+    Bob (deg, sigma deg): None waits for the port bob.
+    Eves [(deg, sigma deg)]: besides those on the port eve. With none at all, everything but
+      Bob's beam is denied.
+    Stale after (s): without news of Bob, the payload waits; 0 never.
+    Frame payload (bytes): the same at both ends.
+    Zeros while waiting: keeps a radio fed.
+
+file_format: 1

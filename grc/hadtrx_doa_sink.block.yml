@@ -1,0 +1,166 @@
+id: hadtrx_doa_sink
+label: DOA Sink
+category: '[Hybrid Array]'
+flags: [python]
+
+parameters:
+- id: array
+  label: Array
+  dtype: raw
+  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
+  hide: part
+- id: snapshots
+  label: Slot (snapshots)
+  dtype: int
+  default: '64'
+  hide: part
+- id: mode
+  label: Mode
+  dtype: string
+  default: scan
+  options: [scan, track, paper]
+  option_labels: [Scan, Track, Paper]
+- id: sources
+  label: Emitters (most)
+  dtype: raw
+  default: '1'
+- id: coherent
+  label: Coherent emitters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: sector_deg
+  label: Sector (deg)
+  dtype: real_vector
+  default: '[0, 180]'
+  hide: part
+- id: calibration
+  label: Calibration file
+  dtype: file_open
+  default: ''
+  hide: part
+- id: vector_in
+  label: Chain inputs
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
+- id: false_alarm
+  label: False alarms (a frame)
+  category: Estimator
+  dtype: real
+  default: '1e-3'
+  hide: part
+- id: method
+  label: Method
+  category: Estimator
+  dtype: string
+  default: likelihood
+  options: [likelihood, esprit, root_music]
+  option_labels: [Likelihood, ESPRIT, Root-MUSIC]
+  hide: part
+- id: settle
+  label: Settling (samples)
+  category: Estimator
+  dtype: int
+  default: '0'
+  hide: part
+- id: rescan_slots
+  label: Rescan after (slots)
+  category: Estimator
+  dtype: int
+  default: '0'
+  hide: part
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  category: Estimator
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  label: in
+  dtype: complex
+  vlen: ${ array['subarrays'] if vector_in else 1 }
+  multiplicity: ${ 1 if vector_in else array['subarrays'] }
+- domain: message
+  id: calibration
+  optional: true
+
+outputs:
+- domain: message
+  id: measurements
+  optional: true
+- domain: message
+  id: spectrum
+  optional: true
+- domain: message
+  id: plan
+  optional: true
+
+asserts:
+- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ snapshots >= 1 and settle >= 0 }
+- ${ mode in ('scan', 'track', 'paper') }
+- ${ sources == 'auto' or 1 <= sources <= min(array['subarrays'] - 1, 8) }
+- ${ sources == 1 or (mode != 'paper' and method == 'likelihood') }
+- ${ len(sector_deg) == 2 and 0 <= sector_deg[0] < sector_deg[1] <= 180 }
+- ${ 1e-12 <= false_alarm <= 0.1 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    hadtrx.doa_sink(
+        **${array},
+        snapshots=${snapshots},
+        mode=${mode},
+        sources=${sources},
+        coherent=${coherent},
+        sector_deg=${sector_deg},
+        calibration=${calibration},
+        vector_in=${vector_in},
+        false_alarm=${false_alarm},
+        method=${method},
+        settle=${settle},
+        rescan_slots=${rescan_slots},
+        sample_rate_hz=${sample_rate_hz},
+    )
+  callbacks:
+  - set_mode(${mode})
+  - set_sources(${sources})
+  - set_coherent(${coherent})
+  - set_sector_deg(${sector_deg})
+  - set_false_alarm(${false_alarm})
+  - set_method(${method})
+
+documentation: |-
+  Measures the direction of each emitter in each frame.
+
+  Input:
+    in: the K chains. With no plan tag, they must follow the fixed scan from sample 0.
+    calibration: from Calibrator.
+
+  Output:
+    measurements: batches of sample, angle_deg, sigma_deg, snr_db, fit, emitter, centre_sample
+      and calibrated.
+    spectrum: for the Spectrum display.
+    plan: to Analog Combiner or the hardware source, in track and paper mode.
+
+  Parameters:
+    Array: the id of an Array block, such as array.
+    Slot (snapshots): L, the samples used of each slot.
+    Mode: Scan needs no feedback. Track holds the beam on the emitter. Paper is I-HAD-ESPRIT as
+      published.
+    Emitters (most): a number below K, or 'auto'.
+    Coherent emitters: also find copies of one signal, such as reflections.
+    Sector (deg): needed if the spacing is over half a wavelength.
+    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
+    Settling (samples): skipped at the start of each slot, if the plan skips fewer.
+    Rescan after (slots): while tracking; 0 is 6 M.
+    Sample rate (Hz): needed only to count lost samples when there is no rx_rate tag.
+
+file_format: 1

@@ -1,0 +1,45 @@
+id: hadtrx_histogram_display
+label: Histogram Display
+category: '[Hybrid Array]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: Errors
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: estimate
+
+asserts:
+- ${ len(title) <= 80 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    <% window = 'self._%s_win' % id %>\
+    hadtrx.histogram_display(
+        title=${title},
+    )
+    ${window} = self.${id}.qwidget()
+    ${gui_hint() % window}
+
+documentation: |-
+  The measurement errors' histogram, under the Gaussian that was learned.
+
+  Input:
+    estimate: from ML Learner.
+
+  Output:
+    None.
+
+  Parameters:
+    Title: shown above the plot.
+
+file_format: 1

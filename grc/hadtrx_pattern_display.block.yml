@@ -1,0 +1,52 @@
+id: hadtrx_pattern_display
+label: Pattern Display
+category: '[Hybrid Array]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: Transmit patterns
+- id: range_db
+  label: Range (dB)
+  dtype: real
+  default: '50'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: design
+
+asserts:
+- ${ 4 <= range_db <= 120 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    <% window = 'self._%s_win' % id %>\
+    hadtrx.pattern_display(
+        title=${title},
+        range_db=${range_db},
+    )
+    ${window} = self.${id}.qwidget()
+    ${gui_hint() % window}
+
+documentation: |-
+  Where the message and the artificial noise go, with Bob and Eve marked.
+
+  Input:
+    design: from DM Source.
+
+  Output:
+    None.
+
+  Parameters:
+    Title: shown above the plot.
+    Range (dB): from the rim to the centre.
+
+file_format: 1

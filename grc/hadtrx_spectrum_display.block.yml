@@ -1,0 +1,52 @@
+id: hadtrx_spectrum_display
+label: Spectrum Display
+category: '[Hybrid Array]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: Spectrum
+- id: range_db
+  label: Range (dB)
+  dtype: real
+  default: '30'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: spectrum
+
+asserts:
+- ${ 4 <= range_db <= 120 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    <% window = 'self._%s_win' % id %>\
+    hadtrx.spectrum_display(
+        title=${title},
+        range_db=${range_db},
+    )
+    ${window} = self.${id}.qwidget()
+    ${gui_hint() % window}
+
+documentation: |-
+  Power by direction on a half dial, and each bearing with two sigmas to either side.
+
+  Input:
+    spectrum: from DOA Sink.
+
+  Output:
+    None.
+
+  Parameters:
+    Title: shown above the plot.
+    Range (dB): from the rim to the centre.
+
+file_format: 1

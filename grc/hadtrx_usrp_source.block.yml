@@ -1,0 +1,207 @@
+id: hadtrx_usrp_source
+label: USRP Array Source
+category: '[Hybrid Array]'
+flags: [python, throttle]
+
+parameters:
+- id: array
+  label: Array
+  dtype: raw
+  default: 'dict(subarrays=2, subarray_size=2, spacing=0.5)'
+  hide: part
+- id: address
+  label: Device address
+  dtype: string
+  default: ''
+- id: frequency_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: '2.4e9'
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  dtype: real
+  default: '1e6'
+  hide: part
+- id: gain_db
+  label: Gain (dB)
+  dtype: real
+  default: '20'
+  hide: part
+- id: antenna
+  label: Antenna port
+  dtype: string
+  default: ''
+  hide: part
+- id: clock
+  label: Clock and PPS
+  dtype: string
+  default: internal
+  options: [internal, external, gpsdo]
+  option_labels: [Internal, External, GPSDO]
+  hide: part
+- id: lo_sharing
+  label: Shared LO
+  dtype: string
+  default: none
+  options: [none, twinrx, external]
+  option_labels: ['None', TwinRX, External]
+  hide: part
+- id: channel_map
+  label: Channel map
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: conjugate
+  label: Conjugate
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: timeout_s
+  label: Time-out (s)
+  dtype: real
+  default: '5'
+  hide: part
+- id: vector_out
+  label: Outputs
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
+- id: shifters
+  label: Shifters
+  category: Shifters
+  dtype: string
+  default: emulated
+  options: [emulated, gpio]
+  option_labels: [Emulated, 'External, by GPIO']
+- id: phase_bits
+  label: Shifter resolution (bits)
+  category: Shifters
+  dtype: int
+  default: '0'
+  hide: part
+- id: gpio_bank
+  label: GPIO bank
+  category: Shifters
+  dtype: string
+  default: FP0
+  hide: part
+- id: gpio_mask
+  label: GPIO lines (mask)
+  category: Shifters
+  dtype: int
+  default: '0xFFF'
+  hide: part
+- id: gpio_encode
+  label: GPIO word
+  category: Shifters
+  dtype: raw
+  default: "'slot'"
+  hide: part
+- id: snapshots
+  label: Slot (snapshots)
+  category: Shifters
+  dtype: int
+  default: '4096'
+  hide: part
+- id: settle
+  label: Settling (samples)
+  category: Shifters
+  dtype: int
+  default: '256'
+  hide: part
+- id: gpio_ahead_slots
+  label: Commands ahead (slots)
+  category: Shifters
+  dtype: int
+  default: '8'
+  hide: part
+- id: calibration
+  label: Calibration file
+  category: Shifters
+  dtype: file_open
+  default: ''
+  hide: part
+
+inputs:
+- domain: message
+  id: plan
+  optional: true
+  hide: ${ shifters != 'gpio' }
+- domain: message
+  id: calibration
+  optional: true
+  hide: ${ shifters != 'gpio' }
+
+outputs:
+- domain: stream
+  label: out
+  dtype: complex
+  vlen: ${ array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) if vector_out else 1 }
+  multiplicity: ${ 1 if vector_out else array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) }
+
+asserts:
+- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ frequency_hz > 0 and sample_rate_hz > 0 }
+- ${ 0 <= phase_bits <= 16 }
+- ${ len(channel_map) in (0, array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size'])) }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    hadtrx.usrp_source(
+        **${array},
+        address=${address},
+        frequency_hz=${frequency_hz},
+        sample_rate_hz=${sample_rate_hz},
+        gain_db=${gain_db},
+        antenna=${antenna},
+        clock=${clock},
+        lo_sharing=${lo_sharing},
+        channel_map=${channel_map},
+        conjugate=${conjugate},
+        timeout_s=${timeout_s},
+        vector_out=${vector_out},
+        shifters=${shifters},
+        phase_bits=${phase_bits},
+        gpio_bank=${gpio_bank},
+        gpio_mask=${gpio_mask},
+        gpio_encode=${gpio_encode},
+        snapshots=${snapshots},
+        settle=${settle},
+        gpio_ahead_slots=${gpio_ahead_slots},
+        calibration=${calibration},
+    )
+  callbacks:
+  - set_frequency_hz(${frequency_hz})
+  - set_gain_db(${gain_db})
+
+documentation: |-
+  A multi-channel USRP with common time, a timed tune and a shared LO. It has run only against a
+  stand-in for the radio.
+
+  Input:
+    plan, calibration: as for Analog Combiner, with external shifters.
+
+  Output:
+    out: the N antennas, or with external shifters the K chains and their plans.
+
+  Parameters:
+    Array: the id of an Array block, such as array.
+    Device address: such as addr=192.168.10.2. There is no search for devices.
+    Clock and PPS: several devices need a common one.
+    Channel map: the channel of each output, counted from 0; empty keeps the order.
+    Conjugate: undoes a mirrored spectrum.
+    Shifters: Emulated gives every antenna a channel. External puts K channels behind real
+      shifters.
+    Shifter resolution (bits): 0 for ideal shifters.
+    GPIO word: 'slot' for the scan's slot number, 'phases' for each antenna's phase code, or a
+      function.
+    Slot (snapshots): L, the samples used of each slot.
+    Settling (samples): skipped after each switch of the shifters.
+    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
+
+file_format: 1
