@@ -35,12 +35,12 @@ endforeach()
 include(cmake/Install.cmake)
 
 enable_testing()
-file(GLOB tests CONFIGURE_DEPENDS tests/test_*.py)
-list(FILTER tests EXCLUDE REGEX "test_(install|sanitizers|launcher).py$") # these run CMake themselves
+# The flowgraph tests, which need only pytest. `./gr-hadtrx test` runs all the others too.
+file(GLOB tests CONFIGURE_DEPENDS tests/qa_*.py)
 foreach(test ${tests})
     get_filename_component(name ${test} NAME_WE)
     add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -q ${test}
         WORKING_DIRECTORY ${CMAKE_SOURCE_DIR})
-    set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 5
+    set_tests_properties(${name} PROPERTIES
         ENVIRONMENT "PYTHONPATH=${CMAKE_BINARY_DIR}/python:$ENV{PYTHONPATH}")
 endforeach()
