@@ -42,7 +42,7 @@ class Capture:
         spectra = scipy.fft.fft(self._slots, scipy.fft.next_fast_len(length + reach))
         cross = self._by_setting(spectra * spectra[:, :1].conj())
         match = (np.abs(scipy.fft.ifft(cross)[..., lags] / (length - np.abs(lags))) ** 2).sum(0)
-        peaked = match.max(1) > 4 * np.median(match, axis=1)
+        peaked = match.max(1) > 25 * np.median(match, axis=1)
         if not peaked[1:].any():
             return None
         # The fraction: the peak of the same correlation, between the samples.

@@ -17,6 +17,8 @@ from .settings import Settings
 from .several import as_rows, distinct
 from .single import estimate_one
 
+_COMPARED = ("phase_rad", "sigma_rad", "snr", "fit", "centre_sample")
+
 
 class _Tracker:
     def __init__(self, settings: Settings, requests: list[Request]) -> None:
@@ -70,8 +72,7 @@ class SingleTracker(_Tracker):
 
     def __init__(self, settings: Settings, requests: list[Request]) -> None:
         super().__init__(settings, requests)
-        keys = ("phase_rad", "sigma_rad", "snr", "centre_sample")
-        self._last: Rows = {key: np.full(1, np.nan) for key in keys}
+        self._last: Rows = {key: np.full(1, np.nan) for key in _COMPARED}
         self._last_sound = self._last_held = False
 
     def review(self, chunk: Chunk, scanned: Rows, optics: Optics) -> Rows:
@@ -112,14 +113,15 @@ class SingleTracker(_Tracker):
         """Which rows lead back to a scan without a break, and which scans only confirm them."""
         if not len(held):
             return held, held
-        before = {
-            key: np.concatenate([self._last[key], rows[key][:-1]])
-            for key in ("phase_rad", "sigma_rad", "snr", "centre_sample")
-        }
+        before = {key: np.concatenate([self._last[key], rows[key][:-1]]) for key in _COMPARED}
         joins, number = self._joins(rows, before, plan.slot_samples), np.arange(len(held))
-        scanned_at = np.maximum.accumulate(np.where(held, -1 if self._last_sound else -3, number))
-        sound = scanned_at > np.maximum.accumulate(np.where(held & ~joins, number, -2))
-        after_hold = np.concatenate([[self._last_sound and self._last_held], (sound & held)[:-1]])
+        was_held = np.concatenate([[self._last_held], held[:-1]])
+        # A jump during a rescan may leave it nothing but side lobes, which then fit poorly.
+        torn = was_held & ~joins & (rows["fit"] < 0.9 * before["fit"])
+        scanned_at = np.where(held | torn, -1 if self._last_sound else -3, number)
+        broken_at = np.where(torn | (held & ~joins), number, -2)
+        sound = np.maximum.accumulate(scanned_at) > np.maximum.accumulate(broken_at)
+        after_hold = was_held & np.concatenate([[self._last_sound], sound[:-1]])
         self._last = take(rows, slice(-1, None))
         self._last_sound, self._last_held = bool(sound[-1]), bool(held[-1])
         return sound, ~held & joins & after_hold

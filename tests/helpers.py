@@ -1,0 +1,142 @@
+"""Small tools for running flowgraphs and the command."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, hadtrx
+from gnuradio.hadtrx.blocks.callback import Callback
+from gnuradio.hadtrx.blocks.messages import to_pmt
+from gnuradio.hadtrx.doa.rows import join, no_measurements
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+PATIENCE_S = 120  # only ever reached by a hang
+
+
+def run(top, *arguments):
+    top.start(*arguments)
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    waiter.join(PATIENCE_S)
+    if waiter.is_alive():
+        top.stop()
+        raise AssertionError("the flowgraph did not end")
+
+
+@contextmanager
+def running(top):
+    top.start()
+    try:
+        yield
+    finally:
+        top.stop()
+        top.wait()
+
+
+def until(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline_s, "it never happened"
+        time.sleep(0.01)
+
+
+class Listener(list):
+    """The messages of one port."""
+
+    def __init__(self, top, block, port="measurements"):
+        top.msg_connect(block, port, Callback(self.append), "in")
+
+    def rows(self):
+        return join([no_measurements(), *self])
+
+    def fresh(self, count):
+        """`count` measurements from batches that are still to come."""
+        self.clear()
+        until(lambda: len(self.rows()["sample"]) >= count)
+        return self.rows()
+
+    def settles_at(self, angle_deg, tolerance_deg, count=5):
+        def settled():
+            angles_deg = self.rows()["angle_deg"][-count:]
+            return len(angles_deg) == count and np.abs(angles_deg - angle_deg).max() < tolerance_deg
+
+        self.clear()
+        until(settled)
+
+
+def post(block, port, message):
+    block = getattr(block, "routes", {}).get(port, block)
+    message = message if isinstance(message, pmt.pmt_base) else to_pmt(message)
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def tag(offset, key, value):
+    value = value if isinstance(value, pmt.pmt_base) else to_pmt(value)
+    return gr.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def rx_time(offset, time_s):
+    return tag(offset, "rx_time", pmt.make_tuple(pmt.from_uint64(int(time_s)), pmt.from_double(time_s % 1)))
+
+
+def vector_source(samples, tags=(), repeat=False):
+    return blocks.vector_source_c(samples.ravel().tolist(), repeat, samples.shape[1], list(tags))
+
+
+def receiver(top, source, shape, combiner=None, **options):
+    """source -> analog_combiner -> doa_sink, with the feedback. Returns the last two and the rows."""
+    combiner = hadtrx.analog_combiner(*shape, vector_out=True, **combiner or {})
+    sink = hadtrx.doa_sink(*shape, vector_in=True, **options)
+    top.connect(source, combiner, sink)
+    top.msg_connect(sink, "plan", combiner, "plan")
+    return combiner, sink, Listener(top, sink)
+
+
+def scanned(samples, array, snapshots=64):
+    """The chains of the fixed scan, straight from the convention."""
+    weights = hadtrx.scan_weights(array)[np.arange(len(samples)) // snapshots % array.subarray_size]
+    return (weights.conj() * samples.reshape(-1, *array.shape)).sum(2).astype(np.complex64)
+
+
+def assert_same_rows(first, second):
+    assert len(first["sample"])
+    for key in second:
+        np.testing.assert_allclose(first[key], second[key], rtol=1e-9, atol=1e-9, err_msg=key)
+
+
+def execute(*words, status=0, env=None, **options):
+    environment = {k: str(v) for k, v in (os.environ | (env or {})).items() if v is not None}
+    result = subprocess.run(
+        [*map(str, words)], capture_output=True, text=True, timeout=280, env=environment, **options
+    )
+    assert result.returncode == status, result.stdout + result.stderr
+    return result
+
+
+def command(*words, **options):
+    result = execute(sys.executable, "-m", "gnuradio.hadtrx", *words, **options)
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def python(code, *arguments, **options):
+    paths = os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])
+    options["env"] = {"PYTHONPATH": paths} | options.get("env", {})
+    return execute(sys.executable, "-c", textwrap.dedent(code), *arguments, **options)
+
+
+def doa(*words):
+    return [json.loads(line) for line in command("doa", *words, "--format", "jsonl").stdout.splitlines()]
+
+
+def geometry(subarrays, subarray_size):
+    return "--subarrays", subarrays, "--subarray-size", subarray_size

@@ -1,0 +1,145 @@
+import pickle
+
+import numpy as np
+import pytest
+from gnuradio import hadtrx
+from gnuradio.hadtrx import Direction, Learner
+from scipy import stats
+
+from reference import rms
+
+SIGMA_DEG = 0.02
+
+
+def rows(angles_deg, snr_db=0.0, first=0, **more):
+    count = len(angles_deg)
+    columns = {"sigma_deg": np.full(count, SIGMA_DEG), "snr_db": np.full(count, snr_db)}
+    return {"angle_deg": angles_deg, "sample": 256 * np.arange(first, first + count)} | columns | more
+
+
+def learned(angles_deg, **options):
+    learner = Learner(**options)
+    learner.update(rows(angles_deg))
+    return learner.estimate()
+
+
+@pytest.mark.parametrize(("method", "alpha"), [("I", 10 / 11), ("II", 200 / 210), ("III", 2000 / 2010)])
+def test_the_papers_weights(method, alpha):
+    rng = np.random.default_rng(0)
+    training, realtime = rng.normal(50, 0.006, 200), rng.normal(50, SIGMA_DEG, 10)
+    results = {}
+    for state in ("stable", "moving"):
+        learner = Learner(realtime_size=10, angle_weights=method, variance_weights=method, state=state)
+        learner.update(rows(training, 10))
+        learner.update(rows(realtime, 0, first=200))
+        results[state] = learner.estimate()
+    variance = alpha * 10 * training.var(ddof=1) + (1 - alpha) * realtime.var(ddof=1)
+    stable, moving = results.values()
+    assert stable.angle_deg == pytest.approx(alpha * training.mean() + (1 - alpha) * realtime.mean(), abs=1e-12)
+    assert stable.variance_deg2 == pytest.approx(variance) == moving.variance_deg2
+    assert stable.mean_variance_deg2 == pytest.approx(alpha**2 * training.var(ddof=1) / 200 + (1 - alpha) ** 2 * variance / 10)
+    assert (moving.angle_deg, moving.training_weight) == (pytest.approx(realtime.mean(), abs=1e-12), 0)
+
+
+def test_the_density_is_the_truncated_gaussian():
+    angles_deg = np.linspace(40.05, 60.05, 101)
+    np.testing.assert_allclose(Direction(50, 2).density(angles_deg), stats.truncnorm(-4, 4, 50, 2).pdf(angles_deg))
+
+
+PATHS = {"stable": lambda t: 0 * t, "moving": lambda t: 0.05 * t, "curved": lambda t: 0.02 * t + np.sin(t / 100)}
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_the_interval_holds_the_truth_and_the_state_is_told(path):
+    rng, hits, states = np.random.default_rng(1), [], []
+    for _ in range(1000):  # ±0.7%
+        truth_deg = 40 + PATHS[path](np.arange(rng.integers(40, 500)))
+        estimate = learned(rng.normal(truth_deg, SIGMA_DEG))
+        hits.append(abs(estimate.angle_deg - truth_deg[-1]) < estimate.interval_deg)
+        states.append(estimate.state)
+    assert 0.92 <= np.mean(hits) <= 0.98
+    assert states.count("stable" if path == "stable" else "moving") > 970
+
+
+@pytest.mark.parametrize("path", ["stable", "moving"])
+def test_wrong_lobes_cost_little(path):
+    rng, clean, spoilt = np.random.default_rng(2), [], []
+    truth_deg = 40 + PATHS[path](np.arange(200))
+    for _ in range(300):
+        angles_deg = rng.normal(truth_deg, SIGMA_DEG)
+        clean.append(learned(angles_deg).angle_deg)
+        spoilt.append(learned(angles_deg + 30 * (rng.random(200) < 0.05)).angle_deg)
+    assert rms(spoilt - truth_deg[-1]) < 1.2 * rms(clean - truth_deg[-1])
+    assert rms(clean - truth_deg[-1]) < SIGMA_DEG / 3  # a plain mean would lag by 0.8°
+
+
+def test_a_jump_is_followed_and_the_old_mean_dropped():
+    angles_deg = np.random.default_rng(3).normal(np.repeat([50, 80], [1200, 400]), SIGMA_DEG)
+    for count in (1212, 1600):
+        estimate = learned(angles_deg[:count])
+        assert abs(estimate.angle_deg - 80) < 0.05 and estimate.training_weight == 0
+        assert estimate.variance_deg2 == pytest.approx(SIGMA_DEG**2, rel=0.2)
+
+
+def test_the_floor_does_not_average_away():
+    estimate = learned(np.random.default_rng(4).normal(50, SIGMA_DEG, 1000), floor_deg=2)
+    assert estimate.mean_variance_deg2 == pytest.approx(4, rel=1e-4)
+    assert estimate.interval_deg == pytest.approx(1.96 * 2, rel=1e-3)
+
+
+def test_it_says_how_gaussian_the_errors_are():
+    rng = np.random.default_rng(5)
+    gaussian, uniform = rng.normal(50, SIGMA_DEG, 1032), rng.uniform(49.97, 50.03, 1032)
+    assert learned(gaussian).gaussian_p == pytest.approx(stats.jarque_bera(gaussian[:1000]).pvalue, rel=1e-6)
+    assert learned(uniform).gaussian_p < 1e-6
+
+
+def test_the_ends_of_the_axis_are_not_averaged_into_broadside():
+    rng = np.random.default_rng(6)
+    angles_deg = np.abs(180 * rng.integers(2, size=100) - rng.uniform(0, 1.5, 100))
+    assert abs(learned(angles_deg).angle_deg - 90) > 88
+
+
+def pair(first, count, ids=(0, 1)):
+    angles_deg = {0: 50.0, 1: 70.0}
+    samples = np.repeat(256 * np.arange(first, first + count), len(ids))
+    return rows(np.tile([angles_deg[i] for i in ids], count), emitter=np.tile(ids, count), sample=samples)
+
+
+@pytest.mark.parametrize(("options", "angle_deg"), [({"emitter": 1}, 70), ({"sector_deg": (60, 80)}, 70), ({}, 50)])
+def test_bob_and_eve_never_swap(options, angle_deg, caplog):
+    learner = Learner(**options)
+    for batch in (pair(0, 20), pair(20, 40, (1, 0)), pair(60, 40, (0,)), pair(100, 300, (1,))):
+        learner.update(batch)
+        assert learner.estimate().angle_deg == pytest.approx(angle_deg)
+    assert ("several emitters" in caplog.text) == (not options)
+
+
+def test_following_a_new_id_is_announced(caplog):
+    learner = Learner()
+    for batch in (pair(0, 20, (0,)), pair(20, 20, (1,))):
+        learner.update(batch)
+        learner.estimate()
+    assert "emitter id 1 in place of 0" in caplog.text
+
+
+def test_batching_does_not_matter_and_memory_is_constant():
+    angles_deg = np.random.default_rng(7).normal(50, SIGMA_DEG, 20_000)
+    learner, sizes = Learner(), []
+    for first in range(0, len(angles_deg), 125):
+        learner.update(rows(angles_deg[first : first + 125], first=first))
+        learner.estimate()
+        sizes.append(len(pickle.dumps(learner)))
+    assert learner.estimate() == learned(angles_deg)
+    assert max(sizes[20:]) - min(sizes[20:]) < 32
+
+
+def test_a_saved_model_teaches_a_new_learner(tmp_path):
+    angles_deg = np.random.default_rng(8).normal(50, SIGMA_DEG, 500)
+    teacher = Learner()
+    teacher.update(rows(angles_deg))
+    hadtrx.save_model(tmp_path / "model.json", teacher.model())
+    pupil = Learner(model=hadtrx.load_model(tmp_path / "model.json"))
+    assert pupil.estimate().angle_deg == pytest.approx(angles_deg.mean(), abs=1e-12)
+    pupil.update(rows(angles_deg[:10]))
+    assert pupil.estimate().training_weight == pytest.approx(500 / 510)
