@@ -58,8 +58,8 @@ class analog_combiner(Block):
         self._gave_up = False
 
     def begin(self) -> None:
-        self._writer.begin()
         self._reader.begin()
+        self._untagged = True
         self._held_since_s: float | None = None
 
     def _on_gap(self, samples: int) -> None:
@@ -75,8 +75,9 @@ class analog_combiner(Block):
         self._held_since_s = None
         for start, end in self._reader.spans(count):
             while start < end:
-                if plan := shifters.switch():
-                    self._writer.write(start, PLAN, plan.to_fields())
+                if shifters.switch() or self._untagged:
+                    self._writer.write_plan(start, shifters.schedule, shifters.position)
+                    self._untagged = False
                 stop = start + shifters.steady_for(end - start)
                 shifters.combine(
                     self._in.streams(input_items, start, stop),

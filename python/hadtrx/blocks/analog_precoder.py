@@ -50,7 +50,6 @@ class analog_precoder(Block):
         self._changed: dict[str, Any] | None = None
 
     def begin(self) -> None:
-        self._writer.begin()
         self._reader.begin()
 
     def _on_weights(self, fields: dict[str, Any]) -> None:

@@ -77,10 +77,10 @@ class Block(gr.basic_block):
     # What subclasses fill in.
 
     def reset(self) -> None:
-        """The flowgraph starts, with empty buffers. Not called after `unlock()`."""
+        """The flowgraph starts. Not called after `unlock()`."""
 
     def begin(self) -> None:
-        """The block's thread starts, also after `unlock()`. No block is working yet."""
+        """The block's thread starts, with empty buffers even after `unlock()`. None works yet."""
 
     def finish(self) -> None:
         """A block that sends us messages has ended, and we have taken all that it sent."""
@@ -193,7 +193,7 @@ class Block(gr.basic_block):
             self.gateway.set_output_multiple(1)
         while self.gateway.delete_head_nowait(_SYSTEM) is not None:
             pass  # an earlier run's end
-        # unlock() keeps a block's buffers, and start() makes new ones.
+        # unlock() keeps a block's detail, and start() makes a new one.
         detail = self.gateway.detail()
         self.resumed, self._detail = detail is self._detail, detail
         if not self.resumed:

@@ -59,11 +59,8 @@ class Beamformer(Block):
         self.take_messages("calibration", self._on_calibration)
         self.send_messages("design")
 
-    def reset(self) -> None:
-        self.transmitter = None
-
     def begin(self) -> None:
-        self._writer.begin()
+        self.transmitter = None  # so that the next frame is tagged
         self._sent_at_s = time.monotonic()
         self.designer.start()
 

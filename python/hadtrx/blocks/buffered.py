@@ -23,7 +23,8 @@ class Buffered(Block):
         if len(items):
             self._pending[port].append(items)
 
-    def reset(self) -> None:
+    def begin(self) -> None:
+        # The start of a half-sent lump is gone with the buffers.
         for pending in self._pending:
             pending.clear()
 

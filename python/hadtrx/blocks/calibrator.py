@@ -21,7 +21,7 @@ from ..model.shifters import Request
 from .base import Block
 from .ports import Ports
 from .steering import request_fields
-from .tags import FREQUENCY, GAP, PLAN, TagReader
+from .tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
 
 COMMANDS = ("calibrate", "check")
 _PATIENCE_SAMPLES = 2**22
@@ -121,9 +121,9 @@ class calibrator(Block):
         return -(-self._samples // schedule.cycle_samples)
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
-        plan = Plan.from_fields(fields, self._array, self._scan.snapshots)
+        plan, elapsed = plan_in(fields, self._array, self._scan)
         self._interrupt()
-        self._schedule = Schedule(plan, self._position)
+        self._schedule = Schedule(plan, self._position - elapsed)
 
     def _on_gap(self, samples: int) -> None:
         self._interrupt()

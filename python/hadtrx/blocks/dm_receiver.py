@@ -21,8 +21,8 @@ class _Synchroniser(Buffered):
         super().__init__("dm_receiver", [np.complex64], outputs, optional_outputs=1, input_items=2**15)
         self._frames = frames
 
-    def reset(self) -> None:
-        super().reset()
+    def begin(self) -> None:
+        super().begin()
         self._sync = FrameSync(self._frames)
 
     def refill(self, input_items: list[np.ndarray]) -> None:
@@ -41,8 +41,10 @@ class _Unpacker(Buffered):
         self.reset()
 
     def reset(self) -> None:
-        super().reset()
         self.reassembly = Reassembly(self._reference)
+
+    def begin(self) -> None:
+        super().begin()
         self._numbers = np.empty(0, np.uint8)
 
     def refill(self, input_items: list[np.ndarray]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..calibration.table import Calibration, receive_response
 from ..doa.finder import Finder
 from ..doa.health import report_health
@@ -18,7 +19,7 @@ from ..model.plan import Plan, calibration_frame
 from .base import Block
 from .ports import Ports
 from .steering import request_fields
-from .tags import FREQUENCY, GAP, PLAN, TagReader
+from .tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
@@ -54,7 +55,7 @@ class doa_sink(Block):
         self._settings = Settings(
             array, snapshots, mode, sources, coherent, sector_deg, false_alarm, method, settle, rescan_slots
         )
-        self._calibration = as_calibration(calibration)
+        self._scan, self._calibration = self._settings.scan_plan(), as_calibration(calibration)
         receive_response(self._calibration, array)
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__(
@@ -90,12 +91,19 @@ class doa_sink(Block):
     def reset(self) -> None:
         self._finder = Finder(self._settings, self.reporter)
         self._finder.set_response(receive_response(self._calibration, self._settings.array))
+        self._shift: int | None = 0  # our sample numbers less those of the shifters' block
         self._frequency_hz: float | None = None
         self._spectrum_due_s = self._health_due_s = 0.0
 
     def begin(self) -> None:
         self._reader.begin()
         self._hold_until = -1
+        if self.resumed:  # unlock() has thrown away an unknown number of samples
+            self._finder.lose(0)
+            self._finder.change(self._settings)
+            self._shift = None
+            if self._settings.array.subarray_size > 1 and not self._reader.time:
+                self._lose_track()
         self._send_feedback()
         if self._settings.steers and not self.has_listeners("plan"):
             self.reporter.warn(
@@ -108,17 +116,22 @@ class doa_sink(Block):
         self._hold(-1)
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
-        array, snapshots = self._settings.array, self._settings.snapshots
         try:
-            plan = Plan.from_fields(fields, array, snapshots)
+            plan, elapsed = plan_in(fields, self._settings.array, self._scan)
+            sample = checks.integer("sample", fields.get("sample", self._finder.position), 0)
         except Exception:
-            # The shifters have changed to something unknown: measure nothing until a good tag.
-            self._finder.apply_plan(Plan((calibration_frame(array),), 16))
+            self._lose_track()
             raise
         if plan.settle < (settle := self._settings.settle) < plan.slot_samples:
             # A filter between the shifters and us smears each switch further.
             plan = replace(plan, snapshots=plan.slot_samples - settle, settle=settle)
-        self._finder.apply_plan(plan)
+        self._finder.apply_plan(plan, elapsed)
+        self._shift = self._finder.position - sample
+
+    def _lose_track(self) -> None:
+        """What the shifters do is unknown, so measure nothing until a good plan tag."""
+        self._finder.apply_plan(Plan((calibration_frame(self._settings.array),), 16))
+        self._shift = None
 
     def _on_gap(self, samples: int) -> None:
         self._finder.lose(samples)
@@ -153,6 +166,8 @@ class doa_sink(Block):
         if now_s >= self._health_due_s and count >= 32:
             self._health_due_s = now_s + _HEALTH_PERIOD_S
             report_health(self._ports.streams(input_items, 0, 1024), self.reporter)
+        if self._shift is None and not self._reader.time and self._settings.array.subarray_size > 1:
+            self.reporter.warn("no_plan", "the shifters' plan is unknown; waiting for a plan tag")
         self.consumed(count)
         self._send_feedback()
         if len(rows["sample"]):
@@ -162,10 +177,13 @@ class doa_sink(Block):
         return 0
 
     def _send_feedback(self) -> None:
-        finder = self._finder
+        finder, shift = self._finder, self._shift
         while finder.requests:
-            self.publish("plan", request_fields(finder.requests.pop(0), self._reader.shift))
-        self._hold(max(finder.decided_until - self._reader.shift, 0) if finder.settings.steers else -1)
+            request = finder.requests.pop(0)
+            at = 0 if shift is None else max(request.at - shift, 0)
+            self.publish("plan", request_fields(replace(request, at=at)))
+        steers = finder.settings.steers
+        self._hold(max(finder.decided_until - shift, 0) if steers and shift is not None else -1)
 
     def _hold(self, until: int) -> None:
         if until != self._hold_until:

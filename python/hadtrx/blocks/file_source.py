@@ -1,6 +1,7 @@
 """Replays recordings."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -53,19 +54,22 @@ class file_source(Block):
         self._writer = TagWriter(self, len(self._ports.signature))
 
     def reset(self) -> None:
-        self._position = self._event = self._lost = 0
+        self._position = self._event = 0
+        # The plan in force, where no fields stand for the fixed scan, and its first sample.
+        self._plan: dict[str, Any] = {}
+        self._origin = 0
 
     def begin(self) -> None:
-        self._writer.begin()
+        if self.resumed:
+            self._tag_plan(self._position)
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         recording, events = self._recording, self._recording.events
         if self._position == recording.length:
             if not self._repeat:
                 return WORK_DONE
-            # Turns the clock back, so that the plan lines up with the start again.
-            self._writer.write(0, GAP, {"samples": -recording.length - self._lost})
             self.reset()
+            self._tag_plan(0)
         start = self._position
         count = min(len(output_items[0]), self._most, recording.length - start)
         with reading(recording.name, "recording"):
@@ -77,13 +81,18 @@ class file_source(Block):
         self._position += count
         return count
 
+    def _tag_plan(self, sample: int) -> None:
+        self._writer.write(sample - self._position, PLAN, self._plan | {"elapsed": sample - self._origin})
+
     def _tag(self, event: Event) -> None:
         index = event.sample - self._position
         if event.kind == "plan":
             array = Array(event.value["subarrays"], event.value["subarray_size"])
-            self._writer.write(index, PLAN, Plan.from_fields(event.value, array).to_fields())
+            self._plan = Plan.from_fields(event.value, array).to_fields()
+            self._origin = event.sample - event.value.get("elapsed", 0)
+            self._tag_plan(event.sample)
         elif event.kind == "gap":
-            self._lost += event.value
+            self._origin -= event.value
             self._writer.write(index, GAP, {"samples": event.value})
         else:
             self._writer.write_plain(index, FREQUENCY, pmt.from_double(event.value))

@@ -8,6 +8,7 @@ when they ask the block for its C++ side.
 import atexit
 import gc
 import os
+import re
 import sys
 import threading
 import time
@@ -49,9 +50,9 @@ def _flowgraphs_of(block: Any) -> list[Any]:
         if isinstance(owner, gr.top_block):
             return [owner]
         owner = owner.owner
-    name = f"{block.name()}({block.unique_id()})"
+    named = re.compile(f"(^|->){re.escape(block.alias())}:", re.MULTILINE).search
     tops = (item for item in gc.get_objects() if issubclass(type(item), gr.top_block))
-    return [top for top in tops if "_impl" in vars(top) and name in top.edge_list() + top.msg_edge_list()]
+    return [top for top in tops if "_impl" in vars(top) and named(top.edge_list() + top.msg_edge_list())]
 
 
 def end_flowgraph(block: Any) -> None:

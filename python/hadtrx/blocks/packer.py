@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dm.framing import FrameFormat, Piece
+from ..dm.framing import PULSE_SYMBOLS, FrameFormat, Piece
 from ..errors import DataError
 from .buffered import Buffered
 from .messages import from_pmt
@@ -26,9 +26,11 @@ class Packer(Buffered):
         self._short: tuple[int, float] | None = None
         self.take_messages("pdus", self._on_pdu, raw=True)
 
-    def reset(self) -> None:
-        super().reset()
+    def begin(self) -> None:
+        super().begin()
         self._short = None
+        if self.resumed:  # unlock() has also emptied the pulse filter's history
+            self.emit(0, np.full(PULSE_SYMBOLS, len(self._format.table) - 1, np.uint8))
 
     def _on_pdu(self, message: Any) -> None:
         if self._from_stream:

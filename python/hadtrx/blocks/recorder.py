@@ -8,10 +8,10 @@ from .. import checks
 from ..files.sigmf_writer import SigmfWriter
 from ..files.storage import PathLike
 from ..model.geometry import Array
-from ..model.plan import Plan, scan_plan
+from ..model.plan import scan_plan
 from .base import Block
 from .ports import Ports
-from .tags import FREQUENCY, GAP, PLAN, TagReader
+from .tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
 
 
 class recorder(Block):
@@ -47,7 +47,7 @@ class recorder(Block):
         if checks.number("frequency_hz", frequency_hz, 0, 1e12):
             self._writer.note_frequency(float(frequency_hz))
         handlers: dict[str, Any] = {
-            PLAN: lambda fields: self._writer.note_plan(Plan.from_fields(fields, array, snapshots)),
+            PLAN: lambda fields: self._writer.note_plan(*plan_in(fields, array, self._scan)),
             GAP: self._writer.note_gap,
             FREQUENCY: self._writer.note_frequency,
         }
@@ -60,6 +60,8 @@ class recorder(Block):
 
     def begin(self) -> None:
         self._reader.begin()
+        if self.resumed:
+            self._writer.note_gap(0)
 
     def end(self) -> None:
         self._writer.finish()

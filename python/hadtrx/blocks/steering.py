@@ -13,8 +13,8 @@ from ..model.plan import Plan, scan_plan
 from ..model.shifters import Request, Shifters
 
 
-def request_fields(request: Request, shift: int = 0) -> dict[str, Any]:
-    return request.plan.to_fields() | {"at": max(request.at - shift, 0), "cycles": request.cycles}
+def request_fields(request: Request) -> dict[str, Any]:
+    return request.plan.to_fields() | {"at": request.at, "cycles": request.cycles}
 
 
 class Steering:

@@ -1,11 +1,10 @@
 """Stream tags: ours, and a radio's `rx_time`, `rx_rate` and `rx_freq`.
 
-`unlock()` drops the tags in a buffer, and later ones arrive early by the samples left in it. So
-each of our tags carries its sample number as a `stamp`, and recent ones are sent again.
+`unlock()` throws away the samples and tags in every buffer, so a block that tags sends its state
+again afterwards.
 """
 
 from bisect import insort
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,6 +12,9 @@ import pmt
 
 from .. import checks
 from ..errors import DataError, HadtrxError
+from ..model.geometry import Array
+from ..model.plan import Plan
+from ..model.schedule import Schedule
 from .base import Block
 from .messages import fields_of, from_pmt, to_pmt
 
@@ -20,25 +22,29 @@ PLAN, WEIGHTS, GAP = "hadtrx_plan", "hadtrx_weights", "hadtrx_gap"
 FREQUENCY, RATE, TIME = "rx_freq", "rx_rate", "rx_time"
 # On one sample they apply in this order: a new plan starts after the gap.
 _ORDER = (RATE, TIME, GAP, FREQUENCY, PLAN, WEIGHTS)
-_STAMPED = (PLAN, WEIGHTS, GAP)
+_DICTIONARIES = (PLAN, WEIGHTS, GAP)
+
+
+def plan_in(fields: dict[str, Any], array: Array, scan: Plan) -> tuple[Plan, int]:
+    """A plan tag's plan, and the samples that it has run for. With no weights it is the `scan`."""
+    elapsed = checks.integer("elapsed", fields.get("elapsed", 0), -(2**53))
+    if "elapsed" in fields and "weights" not in fields:
+        return scan, elapsed
+    return Plan.from_fields(fields, array, scan.snapshots), elapsed
 
 
 class TagWriter:
     def __init__(self, block: Block, ports: int) -> None:
         self._block, self._ports = block, ports
-        self._recent: deque[tuple[str, Any]] = deque(maxlen=64)
-
-    def begin(self) -> None:
-        if not self._block.resumed:
-            self._recent.clear()
-        for key, value in self._recent:
-            self.write_plain(0, key, value)
 
     def write(self, index: int, key: str, fields: dict[str, Any]) -> None:
         """Tag item `index` of this call's output, on every port."""
-        value = to_pmt(fields | {"stamp": self._block.written + index})
-        self._recent.append((key, value))
-        self.write_plain(index, key, value)
+        self.write_plain(index, key, to_pmt(fields))
+
+    def write_plan(self, index: int, schedule: Schedule, position: int) -> None:
+        """`position` is that item's number in the schedule; requests count in `sample`."""
+        place = {"elapsed": position - schedule.origin, "sample": self._block.written + index}
+        self.write(index, PLAN, schedule.plan.to_fields() | place)
 
     def write_plain(self, index: int, key: str, value: Any) -> None:
         gateway = self._block.gateway
@@ -50,7 +56,7 @@ class TagReader:
     """Reads input 0. `handlers` get a tag's value; the one for `GAP` gets the samples lost.
 
     `forward` is given the tags that the block does not replace, for a block that passes samples
-    through one for one. `shift` is our sample number less that of the block that stamps the tags.
+    through one for one.
     """
 
     def __init__(
@@ -66,14 +72,14 @@ class TagReader:
         self._reset()
 
     def _reset(self) -> None:
-        self.shift = self._scanned = self._position = 0
+        self._scanned = self._position = 0
         self.time: tuple[int, int, float] | None = None  # a sample, and its seconds and fraction
         self._rate_hz = self._given_rate_hz
         self._due: list[tuple[int, int, str, Any]] = []
-        self._stamps: dict[str, int] = {}
 
     def begin(self) -> None:
         self._scanned = 0
+        self._due.clear()
         if not self._block.resumed:
             self._reset()
 
@@ -100,24 +106,13 @@ class TagReader:
             key, index = pmt.write_string(tag.key), tag.offset - first
             if self._forward and (key not in (PLAN, WEIGHTS) or key not in self._handlers):
                 self._forward.write_plain(index, key, tag.value)
-            if key in self._handlers and (position := self._place(key, tag.value, block.read + index)) is not None:
-                insort(self._due, (position, _ORDER.index(key), key, tag.value), key=lambda t: t[:2])
-
-    def _place(self, key: str, value: Any, position: int) -> int | None:
-        try:
-            stamp = pmt.to_long(pmt.dict_ref(value, pmt.intern("stamp"), pmt.PMT_NIL))
-        except (ValueError, TypeError, RuntimeError):
-            return position
-        if not self._block.resumed:
-            self.shift = position - stamp
-        elif stamp <= self._stamps.get(key, -1):
-            return None
-        self._stamps[key] = stamp
-        return stamp + self.shift
+            if key in self._handlers:
+                due = block.read + index, _ORDER.index(key), key, tag.value
+                insort(self._due, due, key=lambda item: item[:2])
 
     def _apply(self, key: str, value: Any) -> None:
         try:
-            value = fields_of(value) if key in _STAMPED else from_pmt(value)
+            value = fields_of(value) if key in _DICTIONARIES else from_pmt(value)
             if key == GAP:
                 value = checks.integer("its samples", value.get("samples"), -(2**53))
             elif key in (FREQUENCY, RATE):

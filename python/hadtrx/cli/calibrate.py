@@ -94,7 +94,7 @@ def run(arguments: Namespace) -> int:
     angles_deg = [checks.angle("--angle", angle) for angle in arguments.angle or [90.0]]
     each, left = divmod(len(arguments.files), len(angles_deg))
     if left or not each:
-        raise SettingError("name one recording for each angle, before the options")
+        raise SettingError("the files do not match the angles; name one recording for each, first of all")
     known = as_calibration(arguments.calibration)
     reports, calibrations = zip(
         *(_measure(arguments, arguments.files[i * each :][:each], angle, known) for i, angle in enumerate(angles_deg))

@@ -22,7 +22,7 @@ class FrameSync:
         # From one search window to the next.
         # Short enough that a stream's last frame never waits for samples beyond its end.
         self._step = min(160, frame_format.body_symbols - 6) * self._sps
-        self._samples = np.zeros(self._margin, np.complex64)
+        self._samples = np.zeros(2 * self._margin, np.complex64)  # a stream may open on a preamble
         self._start: int | None = None
         self._locked = True
 

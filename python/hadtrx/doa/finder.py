@@ -76,9 +76,9 @@ class Finder:
             soonest += schedule.plan.slot_samples
         return soonest + self.settings.lead_slots * (self.settings.snapshots + self.settings.settle)
 
-    def apply_plan(self, plan: Plan) -> None:
-        """From the next sample on, the shifters run `plan`."""
-        self._framer.switch(plan)
+    def apply_plan(self, plan: Plan, elapsed: int = 0) -> None:
+        """From the next sample on the shifters run `plan`, which began `elapsed` samples ago."""
+        self._framer.switch(plan, elapsed)
         self._update_optics()
 
     def lose(self, samples: int) -> None:

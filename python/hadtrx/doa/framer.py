@@ -45,14 +45,13 @@ class Framer:
         self._next = 0
         self._carry = np.empty((chains, 0), np.complex64)
 
-    def switch(self, plan: Plan) -> None:
+    def switch(self, plan: Plan, elapsed: int) -> None:
         self._abandon()
-        self.schedule, self._next = Schedule(plan, self.position), 0
+        self.schedule = Schedule(plan, self.position - elapsed)
+        self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
 
     def lose(self, samples: int) -> None:
-        self._abandon()
-        self.schedule.lose(samples)
-        self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
+        self.switch(self.schedule.plan, self.position - self.schedule.origin + samples)
 
     def push(self, chains: Streams) -> Chunk | None:
         """The frames that these samples complete."""

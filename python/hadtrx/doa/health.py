@@ -15,9 +15,8 @@ def report_health(chains: Streams, reporter: Reporter) -> None:
     for chain in np.flatnonzero(power < 1e-4 * power.max()):
         reporter.warn(f"dead_chain_{chain}", f"chain {chain} is dead; check its cable and gain")
     # Whatever the scale, clipping piles samples up at the largest value and not just below it.
-    peak = parts.max(1, keepdims=True)
-    at_peak = (parts >= 0.998 * peak).sum(1)
-    for chain in np.flatnonzero((at_peak > 0.02 * parts.shape[1]) & (power > 0)):
-        counts = np.unique(parts[chain], return_counts=True)[1]
-        if len(counts) > 8 and counts[-2:].sum() > max(4 * counts[:-2].max(), at_peak[chain] / 2):
+    for chain in np.flatnonzero(power > 0):
+        counts = np.bincount((parts[chain] * (500 / parts[chain].max()) + 0.5).astype(int))
+        piled = counts[-1] > max(0.02 * counts.sum(), 3 * counts[:-1].max(), 4)
+        if piled and np.count_nonzero(counts) > 8:
             reporter.warn(f"clipping_chain_{chain}", f"chain {chain} clips; lower its gain")

@@ -78,10 +78,9 @@ class SingleTracker(_Tracker):
     def review(self, chunk: Chunk, scanned: Rows, optics: Optics) -> Rows:
         """Adds the held slots to the scans' rows, and requests plans."""
         holds = [b for b in chunk.batches if b.frame.kind == "hold" and b.frame.slots == 1]
-        if not holds and not self._steering:
+        if not (holds or self._steering or self._last_held):
             if len(scanned["frame"]):
                 self._last, self._last_sound = take(scanned, slice(-1, None)), True
-                self._last_held = False
             return scanned
         tables = [with_times(self._measure(batch, chunk.plan, optics), chunk) for batch in holds]
         rows = join_in_order([scanned, *tables], "frame")

@@ -37,8 +37,9 @@ class SigmfWriter:
         self._capture: dict[str, Any] = {}
         self._written = self._lost = 0
 
-    def note_plan(self, plan: Plan) -> None:
-        self._note("annotations", {"hadtrx:plan": plan_to_json(plan.to_fields())})
+    def note_plan(self, plan: Plan, elapsed: int = 0) -> None:
+        fields = plan.to_fields() | {"elapsed": elapsed}
+        self._note("annotations", {"hadtrx:plan": plan_to_json(fields)})
 
     def note_gap(self, samples: int) -> None:
         self._lost += samples

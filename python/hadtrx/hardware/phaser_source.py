@@ -13,7 +13,7 @@ from .. import checks
 from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.steering import Steering
-from ..blocks.tags import FREQUENCY, PLAN, TagWriter
+from ..blocks.tags import FREQUENCY, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DeviceError, HadtrxError, SettingError
 from ..files.storage import PathLike
@@ -103,19 +103,18 @@ class phaser_source(Block):
         return future.result()
 
     def reset(self) -> None:
+        self._steering.reset()
+
+    def begin(self) -> None:
         if self._capture:  # the last run's, which must not touch the device during ours
             wait([self._capture], self._timeout_s)
-        self._steering.reset()
         self._capture = self._applied = None
         self._unsent = np.empty((2, 0), np.complex64)
 
-    def begin(self) -> None:
-        self._writer.begin()
-
     def _start_slot(self) -> Future:
         shifters, before = self._steering.shifters, self._applied
-        if plan := shifters.switch():
-            self._writer.write(0, PLAN, plan.to_fields())
+        if shifters.switch() or before is None:
+            self._writer.write_plan(0, shifters.schedule, shifters.position)
         schedule = shifters.schedule
         if before is None or schedule.next_boundary(shifters.position) == shifters.position:
             self._applied = self._frequency_hz, self._gain_db  # never within a frame

@@ -2,14 +2,11 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
-
-import numpy as np
 
 from ..log import Reporter
-from ..model.plan import Plan
 from ..model.schedule import Schedule
 from ..model.shifters import Shifters
+from ..model.streams import Streams
 from .gpio import Lines
 from .usrp import Usrp
 
@@ -30,8 +27,26 @@ class Stepper:
         self._plans: deque[Schedule] = deque()
         self._late: deque[tuple[int, int]] = deque()
         self._words: list[int] = []
+        self.position = 0
 
-    def run_ahead(self, until: int) -> None:
+    def pass_through(self, chains: Streams) -> list[tuple[int, Schedule, int]]:
+        """Zeroes the late slots among the next samples, so that a sink skips their frames.
+
+        Returns the plans to tag, each with its index among these samples and its sample number.
+        """
+        start, stop = self.position, self.position + len(chains[0])
+        self._run_ahead(stop)
+        for first, last in self._late:
+            for chain in chains:
+                chain[max(first - start, 0) : max(last - start, 0)] = 0
+        self._late, self.position = deque(span for span in self._late if span[1] > stop), stop
+        tags = []
+        while self._plans and self._plans[0].origin < stop:
+            position = max(self._plans[0].origin, start)  # its start may have been lost
+            tags.append((position - start, self._plans.popleft(), position))
+        return tags
+
+    def _run_ahead(self, until: int) -> None:
         """Commands every slot up to the horizon, and accounts for all up to sample `until`."""
         shifters, rate_hz = self._shifters, self._usrp.sample_rate_hz
         asked_s, now_s = time.monotonic(), self._usrp.now_s()
@@ -58,24 +73,3 @@ class Stepper:
             self._reporter.warn(
                 "late_slots", "the shifters' commands are late; raise snapshots or gpio_ahead_slots"
             )
-
-    def plans(self, start: int, stop: int) -> Iterator[tuple[int, Plan]]:
-        """Plans to tag among these samples. One whose start was lost is tagged a cycle later."""
-        while self._plans and (schedule := self._plans[0]).origin < stop:
-            if schedule.origin < start:
-                cycles = -((schedule.origin - start) // schedule.cycle_samples)
-                schedule.origin += cycles * schedule.cycle_samples
-                superseded = len(self._plans) > 1 and self._plans[1].origin <= schedule.origin
-                self._late.appendleft((start, self._plans[1].origin if superseded else schedule.origin))
-                if superseded:
-                    self._plans.popleft()
-            else:
-                yield schedule.origin, self._plans.popleft().plan
-
-    def blank(self, start: int, chains: list[np.ndarray] | np.ndarray) -> None:
-        """Zero the late slots among these samples; a sink skips frames that have any."""
-        stop = start + len(chains[0])
-        for first, last in self._late:
-            for chain in chains:
-                chain[max(first - start, 0) : max(last - start, 0)] = 0
-        self._late = deque(span for span in self._late if span[1] > stop)

@@ -9,7 +9,7 @@ from .. import checks
 from ..blocks.composite import Composite
 from ..blocks.ports import Ports
 from ..blocks.steering import Steering
-from ..blocks.tags import GAP, PLAN, TagReader, TagWriter
+from ..blocks.tags import GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DataError
 from ..files.storage import PathLike
@@ -32,14 +32,10 @@ class _Receiver(Watched):
         self.take_messages("plan", self._on_plan)
         self.take_messages("calibration", self._on_calibration)
 
-    def reset(self) -> None:
-        self._steering.reset()
-        self._stepper: Stepper | None = None
-        self._lost = 0
-
     def begin(self) -> None:
         super().begin()
-        self._writer.begin()
+        self._stepper: Stepper | None = None
+        self._steering.reset()
         self._reader.begin()
 
     def _check_settable(self, plan: Plan, response: np.ndarray | None) -> None:
@@ -59,7 +55,8 @@ class _Receiver(Watched):
         self._steering.on_calibration(fields)
 
     def _on_gap(self, samples: int) -> None:
-        self._lost += samples
+        if self._stepper:
+            self._stepper.position += samples
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(input_items[0]), len(output_items[0]))
@@ -67,11 +64,8 @@ class _Receiver(Watched):
             chains = self._out.streams(output_items, start, stop)
             self._wiring.apply(self._in.streams(input_items, start, stop), chains)
             if self._lines:
-                stepper, first = self._started(self._lines), self.read + self._lost
-                stepper.run_ahead(first + stop)
-                for sample, plan in stepper.plans(first + start, first + stop):
-                    self._writer.write(sample - first, PLAN, plan.to_fields())
-                stepper.blank(first + start, chains)
+                for index, schedule, position in self._started(self._lines).pass_through(chains):
+                    self._writer.write_plan(start + index, schedule, position)
         self.consumed(count)
         return count
 
