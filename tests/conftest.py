@@ -9,7 +9,11 @@ with suppress(ImportError):  # ctest's flowgraph tests run without it
     from hypothesis import HealthCheck, settings
 
     settings.register_profile(
-        "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
 
@@ -29,12 +33,19 @@ def screen(tmp_path_factory):
     """The environment of a process that draws on a virtual screen."""
     read, write = os.pipe()
     command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1400x1000x24", "-nolisten", "tcp"]
-    with subprocess.Popen([*command, "-noreset"], pass_fds=[write], stderr=subprocess.DEVNULL) as server:
+    with subprocess.Popen(
+        [*command, "-noreset"], pass_fds=[write], stderr=subprocess.DEVNULL
+    ) as server:
         os.close(write)
         with os.fdopen(read) as pipe:
             number = pipe.readline().strip()
         home = str(tmp_path_factory.mktemp("home"))
-        yield {"DISPLAY": f":{number}", "QT_QPA_PLATFORM": "xcb", "HOME": home, "XDG_RUNTIME_DIR": home}
+        yield {
+            "DISPLAY": f":{number}",
+            "QT_QPA_PLATFORM": "xcb",
+            "HOME": home,
+            "XDG_RUNTIME_DIR": home,
+        }
         server.terminate()
 
 

@@ -85,7 +85,9 @@ def tag(offset, key, value):
 
 
 def rx_time(offset, time_s):
-    return tag(offset, "rx_time", pmt.make_tuple(pmt.from_uint64(int(time_s)), pmt.from_double(time_s % 1)))
+    return tag(
+        offset, "rx_time", pmt.make_tuple(pmt.from_uint64(int(time_s)), pmt.from_double(time_s % 1))
+    )
 
 
 def vector_source(samples, tags=(), repeat=False):
@@ -93,7 +95,7 @@ def vector_source(samples, tags=(), repeat=False):
 
 
 def receiver(top, source, shape, combiner=None, **options):
-    """source -> analog_combiner -> doa_sink, with the feedback. Returns the last two and the rows."""
+    """source -> analog_combiner -> doa_sink, with the feedback. Returns those two and the rows."""
     combiner = hadtrx.analog_combiner(*shape, vector_out=True, **combiner or {})
     sink = hadtrx.doa_sink(*shape, vector_in=True, **options)
     top.connect(source, combiner, sink)
@@ -135,7 +137,9 @@ def python(code, *arguments, **options):
 
 
 def doa(*words):
-    return [json.loads(line) for line in command("doa", *words, "--format", "jsonl").stdout.splitlines()]
+    return [
+        json.loads(line) for line in command("doa", *words, "--format", "jsonl").stdout.splitlines()
+    ]
 
 
 def geometry(subarrays, subarray_size):

@@ -5,8 +5,7 @@ import json
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr, hadtrx
-
+from gnuradio import gr, hadtrx
 from helpers import Listener, post, receiver, run, running, scanned, tag, until, vector_source
 from reference import noise, waves
 
@@ -40,7 +39,9 @@ def assert_calibrates(shape, response, mode="scan", **options):
 @pytest.mark.parametrize(("shape", "mode"), [((4, 1), "scan"), ((2, 4), "scan"), ((8, 4), "track")])
 def test_any_gains_and_phases_are_measured_without_a_restart(shape, mode):
     rng = np.random.default_rng(1)
-    assert_calibrates(shape, rng.uniform(0.5, 1.5, shape) * np.exp(2j * np.pi * rng.random(shape)), mode)
+    assert_calibrates(
+        shape, rng.uniform(0.5, 1.5, shape) * np.exp(2j * np.pi * rng.random(shape)), mode
+    )
 
 
 def test_the_chains_alone():
@@ -50,15 +51,22 @@ def test_the_chains_alone():
 @pytest.mark.parametrize("board", ["board_a", "board_a_recalibrated", "board_b"])
 def test_the_errors_of_real_phasers(recordings, board):
     values = json.loads((recordings / "phaser_calibrations.json").read_text())[board]
-    chains = 10 ** (-np.array(values["channel_cal"]) / 20) * np.exp(2j * np.pi * np.random.default_rng(2).random(2))
-    assert_calibrates((2, 4), np.exp(-1j * np.radians(values["phase_cal"])) / values["gain_cal"] * np.repeat(chains, 4))
+    chains = 10 ** (-np.array(values["channel_cal"]) / 20) * np.exp(
+        2j * np.pi * np.random.default_rng(2).random(2)
+    )
+    assert_calibrates(
+        (2, 4),
+        np.exp(-1j * np.radians(values["phase_cal"])) / values["gain_cal"] * np.repeat(chains, 4),
+    )
 
 
 ERRORS = np.exp(1j * np.array([0, 2.0, -1.0, 0.7, 2.9]))
 
 
 def outcome(x, command, shape=(5, 1), **options):
-    top, calibrator, _ = calibrating(vector_source(x), shape, angle_deg=65, on_start=command, **options)
+    top, calibrator, _ = calibrating(
+        vector_source(x), shape, angle_deg=65, on_start=command, **options
+    )
     run(top)
     return calibrator
 
@@ -69,19 +77,34 @@ def outcome(x, command, shape=(5, 1), **options):
     [
         (lambda x: x, "all chains are in order"),
         (lambda x: x * np.array([1, 1, 0, 1, 1])[:, None], "chain 2 is dead (no signal)"),
-        (lambda x: np.concatenate([x[:, :2], 10 * noise(np.random.default_rng(5), *x[:, :1].shape), x[:, 3:]], 1), "chain 2 is dead (only noise)"),
+        (
+            lambda x: np.concatenate(
+                [x[:, :2], 10 * noise(np.random.default_rng(5), *x[:, :1].shape), x[:, 3:]], 1
+            ),
+            "chain 2 is dead (only noise)",
+        ),
         (lambda x: x * np.array([1, 1, 1, 1j, 1])[:, None], "chain 3 has drifted by +90°"),
         (lambda x: x * np.array([-1j, 1, 1, 1, 1])[:, None], "chain 0 has drifted by -90°"),
-        (lambda x: x[:, [0, 3, 2, 1, 4]], "chains 1 and 3 are swapped; use the channel map 0 3 2 1 4"),
+        (
+            lambda x: x[:, [0, 3, 2, 1, 4]],
+            "chains 1 and 3 are swapped; use the channel map 0 3 2 1 4",
+        ),
         (np.conj, "all chains are conjugated"),
         (lambda x: np.concatenate([x[:, :4], x[:, 4:].conj()], 1), "chain 4 is conjugated"),
     ],
-)  # fmt: skip
+)
 def test_the_check_names_the_fault(size, spoil, named):
     array, response = hadtrx.Array(5, size), np.repeat(ERRORS, size)
     chains = scanned(waves(5 * size, [65], [20], 4096) * response, array)
     top = gr.top_block()
-    calibrator = hadtrx.calibrator(5, size, angle_deg=65, calibration=hadtrx.Calibration(response), on_start="check", vector_in=True)
+    calibrator = hadtrx.calibrator(
+        5,
+        size,
+        angle_deg=65,
+        calibration=hadtrx.Calibration(response),
+        on_start="check",
+        vector_in=True,
+    )
     top.connect(vector_source(spoil(chains[..., None])[..., 0]), calibrator)
     run(top)
     assert named in calibrator.report()["text"] and calibrator.report()["text"].count(";") <= 1
@@ -90,7 +113,10 @@ def test_the_check_names_the_fault(size, spoil, named):
 
 @pytest.mark.parametrize(
     ("shape", "gains", "named"),
-    [((4, 1), [1, 1, 0, 1], "chain 2 is dead"), ((2, 2), [1, 1, 1, 0], "antenna 3 (chain 1, place 1) is dead")],
+    [
+        ((4, 1), [1, 1, 0, 1], "chain 2 is dead"),
+        ((2, 2), [1, 1, 1, 0], "antenna 3 (chain 1, place 1) is dead"),
+    ],
 )
 def test_a_failed_calibration_keeps_the_old_file(tmp_path, shape, gains, named):
     (path := tmp_path / "calibration.json").write_text("old")
@@ -116,7 +142,9 @@ def test_sample_skew_is_reported_and_does_not_spoil_the_phases():
 @pytest.mark.parametrize(("first_hz", "flags"), [(2.4e9, [1] * 5 + [0] * 10), (9e8, [0] * 15)])
 def test_a_retune_marks_the_results_as_uncalibrated(first_hz, flags, caplog):
     top = gr.top_block()
-    sink = hadtrx.doa_sink(5, calibration=hadtrx.Calibration(ERRORS, frequency_hz=2.4e9), vector_in=True)
+    sink = hadtrx.doa_sink(
+        5, calibration=hadtrx.Calibration(ERRORS, frequency_hz=2.4e9), vector_in=True
+    )
     tags = [tag(0, "rx_freq", first_hz), tag(320, "rx_freq", 2.5e9), tag(640, "rx_freq", 2.4e9)]
     top.connect(vector_source(waves(5, [65], [20], 960) * ERRORS, tags), sink)
     heard = Listener(top, sink)
@@ -127,6 +155,8 @@ def test_a_retune_marks_the_results_as_uncalibrated(first_hz, flags, caplog):
 def test_a_combiner_alone_passes_its_calibration_on_in_the_tags():
     top, response = gr.top_block(), np.exp(1j * np.arange(8.0) ** 2)
     source = vector_source(waves(8, [65], [20], 2560) * response)
-    *_, heard = receiver(top, source, (2, 4), {"calibration": hadtrx.Calibration(response), "phase_bits": 4})
+    *_, heard = receiver(
+        top, source, (2, 4), {"calibration": hadtrx.Calibration(response), "phase_bits": 4}
+    )
     run(top)
     np.testing.assert_allclose(heard.rows()["angle_deg"], [65] * 10, atol=0.3)

@@ -1,4 +1,4 @@
-"""array_channel, analog_combiner, doa_sink, ml_learner, angle_stream and channel_map in flowgraphs."""
+"""The blocks of the receiving side, in flowgraphs."""
 
 import numpy as np
 import pmt
@@ -6,21 +6,40 @@ import pytest
 from gnuradio import blocks, filter, gr, hadtrx
 from gnuradio.hadtrx import Array
 from gnuradio.hadtrx.blocks.messages import fields_of
-
-from helpers import Listener, assert_same_rows, post, receiver, run, running, rx_time, scanned, tag, until, vector_source
+from helpers import (
+    Listener,
+    assert_same_rows,
+    post,
+    receiver,
+    run,
+    running,
+    rx_time,
+    scanned,
+    tag,
+    until,
+    vector_source,
+)
 from reference import noise, waves
 
 
 @pytest.mark.parametrize("chains", [2, 8])
 def test_the_sink_has_a_stream_for_each_chain_and_sends_plain_vectors(chains):
-    top, sink, store = gr.top_block(), hadtrx.doa_sink(subarrays=chains, subarray_size=1, snapshots=32), blocks.message_debug()
+    top, sink, store = (
+        gr.top_block(),
+        hadtrx.doa_sink(subarrays=chains, subarray_size=1, snapshots=32),
+        blocks.message_debug(),
+    )
     for port, channel in enumerate(waves(chains, [115], [25], 32 * 50 + 31).T):
         top.connect(blocks.vector_source_c(channel.tolist()), (sink, port))
     top.msg_connect(sink, "measurements", store, "store")
     run(top)
     batches = [pmt.to_python(store.get_message(i)) for i in range(store.num_messages())]
-    assert all({"sigma_deg", "snr_db"} < set(b) and len({len(c) for c in b.values()}) == 1 for b in batches)
-    np.testing.assert_array_equal(np.concatenate([b["sample"] for b in batches]), 32 * np.arange(50))
+    assert all(
+        {"sigma_deg", "snr_db"} < set(b) and len({len(c) for c in b.values()}) == 1 for b in batches
+    )
+    np.testing.assert_array_equal(
+        np.concatenate([b["sample"] for b in batches]), 32 * np.arange(50)
+    )
     np.testing.assert_allclose(np.concatenate([b["angle_deg"] for b in batches]), 115, atol=1)
 
 
@@ -28,8 +47,14 @@ def test_the_sink_has_a_stream_for_each_chain_and_sends_plain_vectors(chains):
 def test_the_combiner_applies_and_tags_the_quantised_plan(vector):
     rng, top = np.random.default_rng(0), gr.top_block()
     x, weights = noise(rng, 200, 6), noise(rng, 2, 2, 3)
-    combiner = hadtrx.analog_combiner(2, 3, snapshots=8, settle=2, phase_bits=2, vector_in=vector, vector_out=True)
-    sources = [vector_source(x)] if vector else [blocks.vector_source_c(column.tolist()) for column in x.T]
+    combiner = hadtrx.analog_combiner(
+        2, 3, snapshots=8, settle=2, phase_bits=2, vector_in=vector, vector_out=True
+    )
+    sources = (
+        [vector_source(x)]
+        if vector
+        else [blocks.vector_source_c(column.tolist()) for column in x.T]
+    )
     for port, source in enumerate(sources):
         top.connect(source, (combiner, port))
     top.connect(combiner, out := blocks.vector_sink_c(2))
@@ -37,16 +62,26 @@ def test_the_combiner_applies_and_tags_the_quantised_plan(vector):
     run(top)
     assert [t.offset for t in out.tags()] == [0, 60]  # one for each plan, at a frame's start
     applied = np.exp(0.5j * np.pi * np.rint(np.angle(weights) / (np.pi / 2))) / np.sqrt(3)
-    np.testing.assert_allclose(fields_of(out.tags()[1].value)["weights"], applied.ravel(), atol=1e-6)
-    in_force = applied[(np.arange(62, 200) - 62) // 10 % 2]  # the old setting lingers while settling
+    np.testing.assert_allclose(
+        fields_of(out.tags()[1].value)["weights"], applied.ravel(), atol=1e-6
+    )
+    in_force = applied[
+        (np.arange(62, 200) - 62) // 10 % 2
+    ]  # the old setting lingers while settling
     expected = (in_force.conj() * x[62:].reshape(-1, 2, 3)).sum(2)
     np.testing.assert_allclose(np.reshape(out.data(), (-1, 2))[62:], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"mode": "track"}, {"mode": "paper"}, {"mode": "track", "sources": 2}])
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": "track"}, {"mode": "paper"}, {"mode": "track", "sources": 2}]
+)
 def test_every_run_gives_the_same_numbers_however_the_stream_is_cut(options):
-    emitters = [hadtrx.Emitter(80, 5, rate_deg_per_sample=1e-3), hadtrx.Emitter(40, 5)][: options.get("sources", 1)]
-    expected = hadtrx.estimate(hadtrx.simulate(Array(4, 4), emitters, 9000, seed=3), Array(4, 4), **options)
+    emitters = [hadtrx.Emitter(80, 5, rate_deg_per_sample=1e-3), hadtrx.Emitter(40, 5)][
+        : options.get("sources", 1)
+    ]
+    expected = hadtrx.estimate(
+        hadtrx.simulate(Array(4, 4), emitters, 9000, seed=3), Array(4, 4), **options
+    )
     for most_items in (37, 10**7):
         top = gr.top_block()
         channel = hadtrx.array_channel(
@@ -62,7 +97,9 @@ def test_the_sink_believes_the_tags_and_not_its_requests(caplog):
     top = gr.top_block()
     combiner = hadtrx.analog_combiner(8, 4, snapshots=50, settle=14, phase_bits=3, vector_out=True)
     sink = hadtrx.doa_sink(8, 4, mode="track", vector_in=True)
-    top.connect(hadtrx.array_channel(8, 4, angles_deg=63, snr_db=10, samples=2560, seed=1), combiner, sink)
+    top.connect(
+        hadtrx.array_channel(8, 4, angles_deg=63, snr_db=10, samples=2560, seed=1), combiner, sink
+    )
     heard = Listener(top, sink)
     run(top)
     np.testing.assert_allclose(heard.rows()["angle_deg"], [63] * 10, atol=0.1)
@@ -79,11 +116,19 @@ def test_a_frame_may_be_longer_than_any_buffer():
 
 
 def test_settings_change_while_it_runs():
-    top, channel = gr.top_block(), hadtrx.array_channel(8, 2, angles_deg=[80, 120], snr_db=[20, -100], seed=1)
+    top, channel = (
+        gr.top_block(),
+        hadtrx.array_channel(8, 2, angles_deg=[80, 120], snr_db=[20, -100], seed=1),
+    )
     _, sink, heard = receiver(top, channel, (8, 2))
     spectra = Listener(top, sink, "spectrum")
     with running(top):
-        steps = [("scan", "esprit"), ("track", "likelihood"), ("paper", "root_music"), ("scan", "likelihood")]
+        steps = [
+            ("scan", "esprit"),
+            ("track", "likelihood"),
+            ("paper", "root_music"),
+            ("scan", "likelihood"),
+        ]
         for angle_deg, (mode, method) in zip((70, 100, 85, 60), steps):
             sink.set_mode(mode)
             sink.set_method(method)
@@ -91,7 +136,12 @@ def test_settings_change_while_it_runs():
             frame = {"scan": 128, "track": 64, "paper": 192}[mode]
             until(lambda frame=frame: np.median(np.diff(heard.fresh(9)["sample"])) == frame)
             heard.settles_at(angle_deg, 0.3)
-            until(lambda a=angle_deg: spectra and abs(spectra[-1]["axis_deg"][spectra[-1]["power_db"].argmax()] - a) <= 0.25)
+            until(
+                lambda a=angle_deg: (
+                    spectra
+                    and abs(spectra[-1]["axis_deg"][spectra[-1]["power_db"].argmax()] - a) <= 0.25
+                )
+            )
         post(channel, "command", {"snr_db": np.array([20.0, 10.0])})
         sink.set_sources("auto")
         sink.set_sector_deg((100, 180))
@@ -104,12 +154,18 @@ def test_settings_change_while_it_runs():
 def test_a_gap_drops_its_frame_and_the_timer_driven_plan_realigns(lost):
     chains = scanned(waves(16, [70], [10], 256 * 20), Array(4, 4))
     chains = np.delete(chains, np.s_[1100 : 1100 + lost], axis=0)
-    tags = [tag(0, "rx_rate", 1e6), rx_time(0, 1.7e9), tag(1100, "rx_time", (int(1.7e9), (1100 + lost) / 1e6))]
+    tags = [
+        tag(0, "rx_rate", 1e6),
+        rx_time(0, 1.7e9),
+        tag(1100, "rx_time", (int(1.7e9), (1100 + lost) / 1e6)),
+    ]
     top, sink = gr.top_block(), hadtrx.doa_sink(4, 4, vector_in=True)
     top.connect(vector_source(chains, tags), sink)
     heard = Listener(top, sink)
     run(top)
-    starts = [s if s < 1100 else s - lost for s in range(0, 256 * 20, 256) if not (lost and s == 1024)]
+    starts = [
+        s if s < 1100 else s - lost for s in range(0, 256 * 20, 256) if not (lost and s == 1024)
+    ]
     np.testing.assert_array_equal(heard.rows()["sample"], starts)
     np.testing.assert_allclose(heard.rows()["angle_deg"], 70, atol=0.2)
     assert sink.counts().get("broken_frames", 0) == bool(lost)
@@ -118,9 +174,19 @@ def test_a_gap_drops_its_frame_and_the_timer_driven_plan_realigns(lost):
 def test_a_channel_filter_keeps_a_stronger_neighbour_out():
     top, taps = gr.top_block(), filter.firdes.low_pass(1, 1, 0.1, 0.1)
     channel = hadtrx.array_channel(
-        4, 4, angles_deg=[50, 120], snr_db=[10, 30], waveform="tone", frequency=[0.01, 0.3], samples=40 * 153, seed=1
+        4,
+        4,
+        angles_deg=[50, 120],
+        snr_db=[10, 30],
+        waveform="tone",
+        frequency=[0.01, 0.3],
+        samples=40 * 153,
+        seed=1,
     )
-    combiner, sink = hadtrx.analog_combiner(4, 4, snapshots=128 + 25), hadtrx.doa_sink(4, 4, settle=len(taps))
+    combiner, sink = (
+        hadtrx.analog_combiner(4, 4, snapshots=128 + 25),
+        hadtrx.doa_sink(4, 4, settle=len(taps)),
+    )
     top.connect(channel, combiner)
     for chain in range(4):
         top.connect((combiner, chain), filter.fir_filter_ccf(1, taps), (sink, chain))
@@ -141,7 +207,11 @@ def test_the_channel_map_undoes_swapped_and_conjugated_wiring():
 
 
 def test_the_learner_and_the_angle_stream_get_every_measurement(tmp_path):
-    top, learner, stream = gr.top_block(), hadtrx.ml_learner(save=tmp_path / "model.json"), hadtrx.angle_stream()
+    top, learner, stream = (
+        gr.top_block(),
+        hadtrx.ml_learner(save=tmp_path / "model.json"),
+        hadtrx.angle_stream(),
+    )
     _, sink, heard = receiver(top, hadtrx.array_channel(8, 2, samples=128 * 300, seed=1), (8, 2))
     top.msg_connect(sink, "measurements", learner, "measurements")
     top.msg_connect(sink, "measurements", stream, "measurements")
@@ -151,12 +221,19 @@ def test_the_learner_and_the_angle_stream_get_every_measurement(tmp_path):
     angles_deg = heard.rows()["angle_deg"]
     np.testing.assert_array_equal(out.data(), angles_deg.astype(np.float32))
     assert estimates[-1]["final"] and estimates[-1]["measurements"] == 300
-    assert abs(estimates[-1]["angle_deg"] - 50) < 0.03 and estimates[-1]["histogram"].sum() == 300 - 32
-    assert hadtrx.load_model(tmp_path / "model.json").summary.mean_deg == pytest.approx(angles_deg.mean())
+    assert (
+        abs(estimates[-1]["angle_deg"] - 50) < 0.03 and estimates[-1]["histogram"].sum() == 300 - 32
+    )
+    assert hadtrx.load_model(tmp_path / "model.json").summary.mean_deg == pytest.approx(
+        angles_deg.mean()
+    )
 
 
 def test_the_learner_trains_freezes_and_resets_by_message():
-    top, learner = gr.top_block(), hadtrx.ml_learner(realtime_size=10, angle_weights="II", state="stable")
+    top, learner = (
+        gr.top_block(),
+        hadtrx.ml_learner(realtime_size=10, angle_weights="II", state="stable"),
+    )
     estimates, rng = Listener(top, learner, "estimate"), np.random.default_rng(0)
 
     def after(command, count):
@@ -164,7 +241,11 @@ def test_the_learner_trains_freezes_and_resets_by_message():
             post(learner, "command", pmt.intern(command))
             until(lambda: learner.empty_p(pmt.intern("command")))
         estimates.clear()
-        post(learner, "measurements", {"angle_deg": rng.normal(50, 0.1, count), "sigma_deg": np.full(count, 0.1)})
+        post(
+            learner,
+            "measurements",
+            {"angle_deg": rng.normal(50, 0.1, count), "sigma_deg": np.full(count, 0.1)},
+        )
         until(lambda: estimates)
         return estimates[-1]["measurements"], round(estimates[-1]["training_weight"], 3)
 

@@ -11,8 +11,19 @@ from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array
 from gnuradio.hadtrx.blocks.consumers import QUEUE_LIMIT
 from gnuradio.hadtrx.model.plan import scan_plan
-
-from helpers import Listener, assert_same_rows, post, python, receiver, run, running, scanned, tag, until, vector_source
+from helpers import (
+    Listener,
+    assert_same_rows,
+    post,
+    python,
+    receiver,
+    run,
+    running,
+    scanned,
+    tag,
+    until,
+    vector_source,
+)
 from reference import waves
 
 
@@ -23,10 +34,16 @@ class Chain:
         self.top, shape = gr.top_block(), (4, 2)
         self.channel = hadtrx.array_channel(*shape, snr_db=15, samples=samples, seed=1)
         self.combiner, self.sink, self.heard = receiver(self.top, self.channel, shape, mode=mode)
-        self.learner, self.source = hadtrx.ml_learner(), hadtrx.dm_source(*shape, method="paper", vector_out=True)
+        self.learner, self.source = (
+            hadtrx.ml_learner(),
+            hadtrx.dm_source(*shape, method="paper", seed=1, vector_out=True),
+        )
         self.top.msg_connect(self.sink, "measurements", self.learner, "measurements")
         self.top.msg_connect(self.learner, "estimate", self.source, "bob")
-        self.precoder, self.air = hadtrx.analog_precoder(*shape, vector_in=True), hadtrx.dm_channel(*shape, angles_deg=50, snr_db=20)
+        self.precoder, self.air = (
+            hadtrx.analog_precoder(*shape, vector_in=True),
+            hadtrx.dm_channel(*shape, angles_deg=50, snr_db=20, seed=1),
+        )
         self.bob, self.read = hadtrx.dm_receiver(), blocks.vector_sink_b()
         payload = blocks.vector_source_b(list(range(251)), repeat)
         self.top.connect(payload, self.source, self.precoder, self.air, self.bob, self.read)
@@ -42,8 +59,14 @@ def test_a_finite_flowgraph_delivers_its_last_measurement_and_byte(mode):
 
 
 def test_a_head_between_combiner_and_sink_ends_the_loop():
-    top, combiner, sink = gr.top_block(), hadtrx.analog_combiner(4, 2, vector_out=True), hadtrx.doa_sink(4, 2, mode="track", vector_in=True)
-    top.connect(hadtrx.array_channel(4, 2, snr_db=10), combiner, blocks.head(8 * 4, 6400), sink)
+    top, combiner, sink = (
+        gr.top_block(),
+        hadtrx.analog_combiner(4, 2, vector_out=True),
+        hadtrx.doa_sink(4, 2, mode="track", vector_in=True),
+    )
+    top.connect(
+        hadtrx.array_channel(4, 2, snr_db=10, seed=1), combiner, blocks.head(8 * 4, 6400), sink
+    )
     top.msg_connect(sink, "plan", combiner, "plan")
     run(top)
     assert sink.read == 6400
@@ -55,9 +78,13 @@ def test_an_error_in_any_block_is_logged_once_and_ends_everything(name, caplog):
         raise ZeroDivisionError("on purpose")
 
     chain = Chain()
-    chain.top.connect(blocks.null_source(8), blocks.throttle(8, 1e5), blocks.null_sink(8))  # a part of its own
+    chain.top.connect(
+        blocks.null_source(8), blocks.throttle(8, 1e5), blocks.null_sink(8)
+    )  # a part of its own
     block = getattr(chain, name)
-    setattr(*((block._learner, "update") if name == "learner" else (block, "general_work")), explode)
+    setattr(
+        *((block._learner, "update") if name == "learner" else (block, "general_work")), explode
+    )
     run(chain.top)
     assert isinstance(block.error, ZeroDivisionError)
     assert [record.levelname for record in caplog.records].count("ERROR") == 1
@@ -68,7 +95,7 @@ def test_a_script_whose_block_failed_exits_with_status_1():
         from gnuradio import gr, hadtrx
         class Wrapper(gr.hier_block2):
             def __init__(self):
-                gr.hier_block2.__init__(self, "wrapper", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
+                super().__init__("wrapper", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
                 sink = hadtrx.doa_sink(4, vector_in=True)
                 sink.general_work = lambda *_: 1 / 0
                 self.connect(hadtrx.array_channel(4), sink)
@@ -86,15 +113,18 @@ def test_blocks_connected_as_temporaries_survive_the_collector():
         from gnuradio import blocks, gr, hadtrx as h
         class Inner(gr.hier_block2):
             def __init__(self):
-                gr.hier_block2.__init__(self, "inner", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 64))
-                self.connect(h.array_channel(4, 2, samples=5000), h.channel_map(8, vector_in=True, vector_out=True), self)
+                super().__init__("inner", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 64))
+                wiring = h.channel_map(8, vector_in=True, vector_out=True)
+                self.connect(h.array_channel(4, 2, samples=5000), wiring, self)
         top, read = gr.top_block(), blocks.vector_sink_b()
-        top.connect(Inner(), h.analog_combiner(4, 2, vector_out=True), sink := h.doa_sink(4, 2, vector_in=True))
+        sink = h.doa_sink(4, 2, vector_in=True)
+        top.connect(Inner(), h.analog_combiner(4, 2, vector_out=True), sink)
         top.msg_connect(sink, "measurements", h.ml_learner(), "measurements")
         top.connect(h.array_channel(4, samples=99), h.calibrator(4, vector_in=True))
         top.connect(
-            blocks.vector_source_b([1, 2, 3]), h.dm_source(4, 2, bob=50, vector_out=True),
-            h.analog_precoder(4, 2, vector_in=True), h.dm_channel(4, 2, angles_deg=50), h.dm_receiver(), read,
+            blocks.vector_source_b([1, 2, 3]), h.dm_source(4, 2, bob=50, seed=1, vector_out=True),
+            h.analog_precoder(4, 2, vector_in=True), h.dm_channel(4, 2, angles_deg=50, seed=1),
+            h.dm_receiver(), read,
         )
         del sink
         gc.collect()
@@ -157,7 +187,11 @@ def test_100_cycles_of_lock_and_unlock_give_no_wrong_angle_or_byte(caplog):
 
 
 def test_the_last_byte_still_arrives_after_an_unlock():
-    top, source, read = gr.top_block(), hadtrx.dm_source(2, bob=90, payload="pdu"), blocks.vector_sink_b()
+    top, source, read = (
+        gr.top_block(),
+        hadtrx.dm_source(2, bob=90, beta=1, payload="pdu"),
+        blocks.vector_sink_b(),
+    )
     top.connect((source, 0), hadtrx.dm_receiver(), read)
     top.connect((source, 1), blocks.null_sink(8))
     with running(top):
@@ -181,7 +215,9 @@ def test_timer_driven_shifters_are_not_guessed_at_after_an_unlock():
 
 def test_a_sink_connected_under_lock_joins_the_plan_in_its_middle():
     top = gr.top_block()
-    combiner, _, first = receiver(top, hadtrx.array_channel(4, 4, snr_db=15, seed=1), (4, 4), {"snapshots": 61})
+    combiner, _, first = receiver(
+        top, hadtrx.array_channel(4, 4, snr_db=15, seed=1), (4, 4), {"snapshots": 61}
+    )
     with running(top):
         first.fresh(10)
         top.lock()
@@ -193,18 +229,29 @@ def test_a_sink_connected_under_lock_joins_the_plan_in_its_middle():
 
 
 GARBAGE = [
-    pmt.PMT_NIL, pmt.PMT_T, pmt.from_long(7), pmt.intern("what"), pmt.init_u8vector(2, [1, 2]), pmt.cons(pmt.PMT_NIL, pmt.PMT_T),
+    pmt.PMT_NIL,
+    pmt.PMT_T,
+    pmt.from_long(7),
+    pmt.intern("what"),
+    pmt.init_u8vector(2, [1, 2]),
+    pmt.cons(pmt.PMT_NIL, pmt.PMT_T),
     {"weights": "none", "angle_deg": "north", "response": "x", "command": 3, "snr_db": "loud"},
     {"weights": np.ones(3), "angle_deg": np.ones(2), "snr_db": np.ones(3), "response": np.ones(3)},
     {"weights": np.full(8, np.nan), "angle_deg": 50.0, "sigma_deg": "x", "response": np.zeros(8)},
     {"weights": np.ones(16), "snapshots": 2**40},
     {"weights": np.ones(16), "order": np.array([5], np.int32)},
-]  # fmt: skip
+]
 
 
 def test_malformed_messages_are_refused_counted_and_logged_once(caplog):
     chain = Chain(mode="scan")
-    ports = [(chain.channel, "command"), (chain.combiner, "plan"), (chain.sink, "calibration"), (chain.learner, "measurements"), (chain.source, "bob")]
+    ports = [
+        (chain.channel, "command"),
+        (chain.combiner, "plan"),
+        (chain.sink, "calibration"),
+        (chain.learner, "measurements"),
+        (chain.source, "bob"),
+    ]
     with running(chain.top):
         for block, port in ports:
             for message in GARBAGE:
@@ -225,10 +272,22 @@ def measured(chains, shape, tags=()):
 
 def test_malformed_tags_are_refused_and_the_next_good_one_applies():
     plan = scan_plan(Array(4, 2)).to_fields()
-    tags = [tag(10, key, value) for key in ("rx_time", "rx_freq", "hadtrx_gap") for value in (pmt.intern("x"), {"a": 1})]
+    tags = [
+        tag(10, key, value)
+        for key in ("rx_time", "rx_freq", "hadtrx_gap")
+        for value in (pmt.intern("x"), {"a": 1})
+    ]
     tags += [tag(256, "hadtrx_plan", value) for value in GARBAGE] + [tag(640, "hadtrx_plan", plan)]
     rows, counts = measured(scanned(waves(8, [70], [15], 1280), Array(4, 2)), (4, 2), tags)
-    assert rows["sample"].tolist() == [0, 128, 640, 768, 896, 1024, 1152]  # none under an unknown plan
+    assert rows["sample"].tolist() == [
+        0,
+        128,
+        640,
+        768,
+        896,
+        1024,
+        1152,
+    ]  # none under an unknown plan
     assert counts["refused_tags"] == 6 + len(GARBAGE)
 
 
@@ -253,7 +312,12 @@ def test_dead_and_clipping_chains_are_named():
         assert set(measured(healthy, (4, 1))[1]) == {"frames", "measured_frames"}
     x[:, 1] = 0
     x[:, 3] = np.clip(x[:, 3].real, -3, 3) + 1j * np.clip(x[:, 3].imag, -3, 3)
-    assert set(measured(x, (4, 1))[1]) == {"frames", "measured_frames", "dead_chain_1", "clipping_chain_3"}
+    assert set(measured(x, (4, 1))[1]) == {
+        "frames",
+        "measured_frames",
+        "dead_chain_1",
+        "clipping_chain_3",
+    }
 
 
 class Slow(gr.basic_block):
@@ -271,7 +335,9 @@ class Slow(gr.basic_block):
 
 def test_a_slow_consumer_loses_nothing_and_its_queue_stays_bounded():
     top, slow = gr.top_block(), Slow(0.02)
-    _, sink, heard = receiver(top, hadtrx.array_channel(4, 2, snr_db=10, samples=64 * 1500), (4, 2), mode="track")
+    _, sink, heard = receiver(
+        top, hadtrx.array_channel(4, 2, snr_db=10, samples=64 * 1500, seed=1), (4, 2), mode="track"
+    )
     top.msg_connect(sink, "measurements", slow, "in")
     run(top)
     assert slow.rows == len(heard.rows()["sample"]) and slow.longest <= QUEUE_LIMIT < len(heard) / 2
@@ -280,7 +346,7 @@ def test_a_slow_consumer_loses_nothing_and_its_queue_stays_bounded():
 def test_a_stuck_consumer_neither_stops_the_stream_nor_hoards():
     top, stuck = gr.top_block(), gr.basic_block("stuck", None, None)
     stuck.message_port_register_in(pmt.intern("in"))
-    _, sink, _ = receiver(top, hadtrx.array_channel(4, 2, snr_db=10), (4, 2), mode="track")
+    _, sink, _ = receiver(top, hadtrx.array_channel(4, 2, snr_db=10, seed=1), (4, 2), mode="track")
     top.msg_connect(sink, "measurements", stuck, "in")
     with running(top):
         until(lambda: sink.counts().get("dropped_messages", 0) > 20)
@@ -288,14 +354,22 @@ def test_a_stuck_consumer_neither_stops_the_stream_nor_hoards():
 
 
 def test_blocks_sleep_while_they_wait():
-    top, combiner, source = gr.top_block(), hadtrx.analog_combiner(4, 2, vector_out=True), hadtrx.dm_source(4, 2, vector_out=True)
+    top, combiner, source = (
+        gr.top_block(),
+        hadtrx.analog_combiner(4, 2, vector_out=True),
+        hadtrx.dm_source(4, 2, vector_out=True),
+    )
     stream, calls = hadtrx.angle_stream(), []
     top.connect(hadtrx.array_channel(4, 2), combiner, blocks.null_sink(32))
     top.connect(blocks.vector_source_b([1], True), source, blocks.null_sink(32))
     top.connect(stream, blocks.null_sink(4))
     post(combiner, "plan", {"hold_until": 0})
     for block in (combiner, source.routes["bob"], stream):
-        block.general_work = lambda *items, work=block.general_work: calls.append(time.monotonic()) or work(*items)
+        block.general_work = lambda *items, work=block.general_work: (
+            calls.append(time.monotonic()) or work(*items)
+        )
     with running(top):
         time.sleep(1)
-    assert len(calls) < 20 + 100 * (calls[-1] - calls[0])  # a spinning block makes ten thousand a second
+    assert len(calls) < 20 + 100 * (
+        calls[-1] - calls[0]
+    )  # a spinning block makes ten thousand a second

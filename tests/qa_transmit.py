@@ -13,10 +13,9 @@ from gnuradio.hadtrx.blocks.pulse import root_raised_cosine
 from gnuradio.hadtrx.dm import designer, framing
 from gnuradio.hadtrx.dm.noise import SecretNoise
 from gnuradio.hadtrx.dm.transmit import Transmitter
-from scipy import stats
-
 from helpers import Listener, post, run, running, until
 from reference import steering
+from scipy import stats
 
 SHAPE = (4, 4)
 
@@ -37,7 +36,12 @@ class Link:
         self.top.connect(self.source, hadtrx.analog_precoder(*SHAPE, vector_in=True), self.air)
         self.bob, self.eve = (hadtrx.dm_receiver(reference=data or b"", **link) for _ in range(2))
         self.read = blocks.vector_sink_b()
-        self.top.connect((self.air, 0), *([channels.channel_model(0, *offsets)] if offsets else []), self.bob, self.read)
+        self.top.connect(
+            (self.air, 0),
+            *([channels.channel_model(0, *offsets)] if offsets else []),
+            self.bob,
+            self.read,
+        )
         if eve:
             self.top.connect((self.air, 1), self.eve)
 
@@ -51,9 +55,15 @@ def test_a_megabyte_reaches_bob_through_offsets_and_eve_gets_no_frame():
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])
-@pytest.mark.parametrize(("frame_bytes", "samples_per_symbol", "count"), [(16, 3, 1), (100, 8, 1234), (2048, 4, 4096)])
+@pytest.mark.parametrize(
+    ("frame_bytes", "samples_per_symbol", "count"), [(16, 3, 1), (100, 8, 1234), (2048, 4, 4096)]
+)
 def test_every_format_delivers_its_last_byte(modulation, frame_bytes, samples_per_symbol, count):
-    options = {"modulation": modulation, "frame_bytes": frame_bytes, "samples_per_symbol": samples_per_symbol}
+    options = {
+        "modulation": modulation,
+        "frame_bytes": frame_bytes,
+        "samples_per_symbol": samples_per_symbol,
+    }
     link = Link(payload(count), options, (-0.001, 0.99998, [1j]), eve=False, bob=50)
     run(link.top)
     assert bytes(link.read.data()) == payload(count)
@@ -71,10 +81,19 @@ def theory(modulation, snr):
     }[modulation]
 
 
-@pytest.mark.parametrize(("modulation", "symbol_snr_db"), [("bpsk", 4), ("qpsk", 7), ("8psk", 12), ("16qam", 14)])
+@pytest.mark.parametrize(
+    ("modulation", "symbol_snr_db"), [("bpsk", 4), ("qpsk", 7), ("8psk", 12), ("16qam", 14)]
+)
 def test_counted_bit_errors_agree_with_theory(modulation, symbol_snr_db):
     snr_db = symbol_snr_db - 10 * np.log10(0.9 * 16)  # the non-robust beam has the full array gain
-    link = Link(payload(40_000), {"modulation": modulation}, snr_db=snr_db, eve=False, bob=50, method="nonrobust")
+    link = Link(
+        payload(40_000),
+        {"modulation": modulation},
+        snr_db=snr_db,
+        eve=False,
+        bob=50,
+        method="nonrobust",
+    )
     run(link.top)
     counted = link.bob.statistics()
     assert counted.bits >= 8 * 40_000
@@ -89,7 +108,11 @@ def test_pdus_arrive_whole():
     with running(link.top):
         post(link.source, "pdus", pmt.intern("no PDU"))
         for data in sent:
-            post(link.source, "pdus", pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), list(data))))
+            post(
+                link.source,
+                "pdus",
+                pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), list(data))),
+            )
         until(lambda: store.num_messages() == len(sent))
     assert [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(i)))) for i in range(4)] == sent
 
@@ -123,7 +146,10 @@ def test_a_redesign_never_stalls_and_takes_over_between_frames(monkeypatch):
         return solve(scenario, *rest)
 
     monkeypatch.setattr(designer, "solve", slow)
-    link, tagged = Link(payload(1000), repeat=True, eve=False, bob=(50, 1)), blocks.tag_debug(8 * 4, "", "hadtrx_weights")
+    link, tagged = (
+        Link(payload(1000), repeat=True, eve=False, bob=(50, 1)),
+        blocks.tag_debug(8 * 4, "", "hadtrx_weights"),
+    )
     tagged.set_display(False)
     tagged.set_save_all(True)
     link.top.connect(link.source, tagged)
@@ -145,18 +171,28 @@ def test_a_redesign_never_stalls_and_takes_over_between_frames(monkeypatch):
     assert len(offsets) == 2 and offsets[1] % (4 * (127 + 4 * 268 + 20)) == 0
     assert designs[1]["eves_deg"] == [58]
     counted = link.bob.statistics()
-    assert (counted.bit_errors, counted.bytes_missed, counted.frames_found) == (0, 0, counted.frames_valid)
+    assert (counted.bit_errors, counted.bytes_missed, counted.frames_found) == (
+        0,
+        0,
+        counted.frames_valid,
+    )
 
 
 def chains_of(**options):
     top, out = gr.top_block(), blocks.vector_sink_c(4)
-    top.connect(blocks.vector_source_b(list(payload(5120))), hadtrx.dm_source(*SHAPE, vector_out=True, **options), out)
+    top.connect(
+        blocks.vector_source_b(list(payload(5120))),
+        hadtrx.dm_source(*SHAPE, vector_out=True, **options),
+        out,
+    )
     run(top)
     return np.reshape(out.data(), (-1, 4)), fields_of(out.tags()[0].value)
 
 
 def test_the_noise_is_unpredictable_without_a_seed():
-    first, second, third, fourth = (chains_of(bob=50, method="paper", seed=s)[0] for s in (None, None, 5, 5))
+    first, second, third, fourth = (
+        chains_of(bob=50, method="paper", seed=s)[0] for s in (None, None, 5, 5)
+    )
     assert not np.allclose(first, second) and np.array_equal(third, fourth)
     symbols = SecretNoise(1).draw(100_000)
     assert stats.kstest(symbols.view(np.float32) * 2**0.5, "norm").pvalue > 0.001
@@ -178,15 +214,24 @@ def test_the_noise_has_the_messages_pulse_and_timing():
 
 def test_no_sample_exceeds_full_scale_and_scaling_keeps_the_noise_off_bob():
     for modulation in ("bpsk", "16qam"):
-        assert 0.4 < np.abs(chains_of(bob=50, beta=0.2, full_scale=0.7, modulation=modulation)[0]).max() <= 0.7
+        assert (
+            0.4
+            < np.abs(chains_of(bob=50, beta=0.2, full_scale=0.7, modulation=modulation)[0]).max()
+            <= 0.7
+        )
 
     class Loud(SecretNoise):
         def draw(self, *shape):
             return 10 * super().draw(*shape)
 
-    design, frames = hadtrx.design(Array(*SHAPE), Direction(50), method="nonrobust", beta=0.5), framing.FrameFormat()
+    design, frames = (
+        hadtrx.design(Array(*SHAPE), Direction(50), method="nonrobust", beta=0.5),
+        framing.FrameFormat(),
+    )
     chains = np.empty((4, 3 * frames.frame_samples), np.complex64)
-    Transmitter(design, frames, root_raised_cosine(4), 1.0, Loud(1)).send(np.zeros_like(chains[0]), chains)
+    Transmitter(design, frames, root_raised_cosine(4), 1.0, Loud(1)).send(
+        np.zeros_like(chains[0]), chains
+    )
     assert 0.999 < np.abs(chains).max() <= 1
     assert np.abs((steering(16, 50).reshape(SHAPE) * design.analog).sum(1) @ chains).max() < 1e-5
 
@@ -194,9 +239,16 @@ def test_no_sample_exceeds_full_scale_and_scaling_keeps_the_noise_off_bob():
 @pytest.mark.parametrize("vector", [False, True])
 def test_the_precoder_and_the_channel_follow_the_convention(vector):
     top, rng = gr.top_block(), np.random.default_rng(0)
-    analog, chain_values = np.exp(0.25j * np.pi * rng.integers(8, size=(2, 3))) / 3**0.5, np.array([1, 0.5j])
-    precoder = hadtrx.analog_precoder(2, 3, analog=analog * np.exp(0.2j), phase_bits=3, vector_out=vector)
-    air = hadtrx.dm_channel(2, 3, 0.4, angles_deg=[30, 115], snr_db=20, seed=1, vector_in=vector, vector_out=True)
+    analog, chain_values = (
+        np.exp(0.25j * np.pi * rng.integers(8, size=(2, 3))) / 3**0.5,
+        np.array([1, 0.5j]),
+    )
+    precoder = hadtrx.analog_precoder(
+        2, 3, analog=analog * np.exp(0.2j), phase_bits=3, vector_out=vector
+    )
+    air = hadtrx.dm_channel(
+        2, 3, 0.4, angles_deg=[30, 115], snr_db=20, seed=1, vector_in=vector, vector_out=True
+    )
     for port, value in enumerate(chain_values):
         top.connect(blocks.vector_source_c([value] * 10_000), (precoder, port))
     for port in range(1 if vector else 6):
@@ -218,7 +270,11 @@ def test_a_continuous_source_sends_zeros_while_it_waits_and_still_ends():
 
 
 def test_a_learner_that_never_finds_bob_ends_the_flowgraph_with_an_error():
-    link, learner, sink = Link(b"secret"), hadtrx.ml_learner(), hadtrx.doa_sink(4, false_alarm=1e-9, vector_in=True)
+    link, learner, sink = (
+        Link(b"secret"),
+        hadtrx.ml_learner(),
+        hadtrx.doa_sink(4, false_alarm=1e-9, vector_in=True),
+    )
     link.top.connect(hadtrx.array_channel(4, angles_deg=[], samples=6400, seed=1), sink)
     link.top.msg_connect(sink, "measurements", learner, "measurements")
     link.top.msg_connect(learner, "estimate", link.source, "bob")

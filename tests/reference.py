@@ -4,7 +4,9 @@ import numpy as np
 
 
 def noise(rng, *shape):
-    return ((rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)).astype(np.complex64)
+    return ((rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)).astype(
+        np.complex64
+    )
 
 
 def steering(antennas, angle_deg, spacing=0.5):
@@ -28,7 +30,9 @@ def digital_bound_deg(antennas, angle_deg, snr_db, snapshots):
     slope = 1j * np.arange(antennas) * a
     across = np.vdot(slope, slope) - abs(np.vdot(a, slope)) ** 2 / antennas
     covariance = power * np.outer(a, a.conj()) + np.eye(antennas)
-    information = 2 * snapshots * (across * power**2 * np.vdot(a, np.linalg.solve(covariance, a))).real
+    information = (
+        2 * snapshots * (across * power**2 * np.vdot(a, np.linalg.solve(covariance, a))).real
+    )
     return np.degrees(information**-0.5 / (np.pi * np.sin(np.radians(angle_deg))))
 
 

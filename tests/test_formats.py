@@ -9,21 +9,31 @@ import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx.files.phaser_pickles import import_phaser
 from gnuradio.hadtrx.files.storage import replacing
-
 from helpers import DATA, doa
 
 
 def test_calibration_version_1():
     calibration = hadtrx.load_calibration(DATA / "calibration_v1.json")
-    np.testing.assert_allclose(calibration.response, [1, 10**-0.3 * 1j, -1, 10**0.15 * -1j], atol=1e-12)
-    assert (calibration.direction, calibration.frequency_hz, calibration.gain_db) == ("receive", 2.4e9, 20)
+    np.testing.assert_allclose(
+        calibration.response, [1, 10**-0.3 * 1j, -1, 10**0.15 * -1j], atol=1e-12
+    )
+    assert (calibration.direction, calibration.frequency_hz, calibration.gain_db) == (
+        "receive",
+        2.4e9,
+        20,
+    )
     assert (calibration.time_unix_s, calibration.skew_samples) == (1_767_225_600, (0, 0.25))
 
 
 def test_model_version_1():
     model = hadtrx.load_model(DATA / "model_v1.json")
     assert model.summary == (100, 50.25, 0.04, 10) and model.steady
-    assert (model.skewness, model.excess_kurtosis, model.histogram, model.histogram_span_deg) == (0.1, -0.2, (1, 15, 68, 15, 1), 1)
+    assert (model.skewness, model.excess_kurtosis, model.histogram, model.histogram_span_deg) == (
+        0.1,
+        -0.2,
+        (1, 15, 68, 15, 1),
+        1,
+    )
 
 
 def test_design_version_1():
@@ -33,7 +43,7 @@ def test_design_version_1():
 
 
 def test_recording_version_1():
-    """2x2, 16 snapshots: two scans, a gap of 5 samples within the third, then a held beam at 70°."""
+    """2x2, 16 snapshots: two scans, a gap of 5 samples in the third, then a held beam at 70°."""
     rows = doa(DATA / "recording_v1.sigmf-meta")
     assert [row["sample"] for row in rows] == [0, 32, 91, 107, 123]
     np.testing.assert_allclose([row["angle_deg"] for row in rows], 70, atol=0.05)
@@ -62,7 +72,9 @@ def test_json_as_editors_save_it(tmp_path, load, save, name, encoding):
 
 def test_newer_versions_and_other_formats_are_refused_by_name(tmp_path):
     for load, _, name in FORMATS:
-        (tmp_path / name).write_text((DATA / name).read_text().replace('"version": 1', '"version": 2'))
+        (tmp_path / name).write_text(
+            (DATA / name).read_text().replace('"version": 1', '"version": 2')
+        )
         with pytest.raises(hadtrx.DataError, match=r"hadtrx-\w+ version 2.*upgrade"):
             load(tmp_path / name)
     np.savez(tmp_path / "design.npz", **dict(np.load(DATA / "design_v1.npz"), version=2))
@@ -97,7 +109,9 @@ def test_phaser_pickles(tmp_path, protocol):
     for name, value in stored.items():
         (tmp_path / f"{name}.pkl").write_bytes(pickle.dumps(value, protocol))
     calibration = import_phaser(tmp_path)
-    expected = np.array([1, 2, 1, 1, 0.1, 0.1, 0.1, 0.1]) * np.exp(-1j * np.radians(10 * np.arange(8)))
+    expected = np.array([1, 2, 1, 1, 0.1, 0.1, 0.1, 0.1]) * np.exp(
+        -1j * np.radians(10 * np.arange(8))
+    )
     np.testing.assert_allclose(calibration.response / calibration.response[0], expected)
     assert calibration.frequency_hz == 10.4e9
 

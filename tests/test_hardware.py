@@ -7,7 +7,6 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx.files.phaser_pickles import import_phaser
-
 from helpers import Listener, post, receiver, run, running, until
 from standins import phaser, usrp
 
@@ -16,7 +15,9 @@ SLOW = {"address": usrp.ADDRESS, "sample_rate_hz": 1e5}
 
 @pytest.fixture
 def bench(monkeypatch):
-    return lambda *arguments, **options: usrp.Bench(*arguments, **options).install(monkeypatch.setattr)
+    return lambda *arguments, **options: usrp.Bench(*arguments, **options).install(
+        monkeypatch.setattr
+    )
 
 
 def sink_of(top, source, shape, spacing=0.5, **options):
@@ -30,10 +31,24 @@ def test_time_and_los_are_shared_before_all_channels_tune_at_one_instant(bench):
     device = bench((4, 1), boards=2)
     hadtrx.usrp_source(4, **SLOW, clock="external", lo_sharing="twinrx")
     names = device.names()
-    assert names.index("set_time_source") < names.index("set_time_unknown_pps") < names.index("set_lo_source")
-    assert names[-8:] == ["set_command_time"] * 2 + ["set_center_freq"] * 4 + ["clear_command_time"] * 2
-    assert [call[1] for call in device.calls if call[0] == "set_lo_source"] == ["internal", "companion", "external", "external"]
-    assert [call[1::2] for call in device.calls if call[0] == "set_lo_export_enabled"] == [(True, 0)]
+    assert (
+        names.index("set_time_source")
+        < names.index("set_time_unknown_pps")
+        < names.index("set_lo_source")
+    )
+    assert (
+        names[-8:]
+        == ["set_command_time"] * 2 + ["set_center_freq"] * 4 + ["clear_command_time"] * 2
+    )
+    assert [call[1] for call in device.calls if call[0] == "set_lo_source"] == [
+        "internal",
+        "companion",
+        "external",
+        "external",
+    ]
+    assert [call[1::2] for call in device.calls if call[0] == "set_lo_export_enabled"] == [
+        (True, 0)
+    ]
     with pytest.raises(hadtrx.SettingError, match="common 10 MHz"):
         hadtrx.usrp_source(4, **SLOW)
     with pytest.raises(AttributeError):
@@ -54,10 +69,27 @@ def test_emulated_shifters_track_through_swapped_channels_and_overflows(bench):
 @pytest.mark.parametrize("encode", ["slot", "phases"])
 def test_timed_gpio_steps_the_shifters_and_realigns_after_an_overflow(bench, encode):
     table = hadtrx.scan_weights(hadtrx.Array(2, 4)).conj()
-    lines = {"slot": {"gpio_mask": 0b110}, "phases": {"gpio_mask": 2**32 - 1, "phase_bits": 4}}[encode]
-    device = bench((2, 4), network=(lambda word: table[word >> 1]) if encode == "slot" else usrp.phase_lines((2, 4), 4))
+    lines = {"slot": {"gpio_mask": 0b110}, "phases": {"gpio_mask": 2**32 - 1, "phase_bits": 4}}[
+        encode
+    ]
+    device = bench(
+        (2, 4),
+        network=(lambda word: table[word >> 1])
+        if encode == "slot"
+        else usrp.phase_lines((2, 4), 4),
+    )
     top = gr.top_block()
-    source = hadtrx.usrp_source(2, 4, **SLOW, **lines, shifters="gpio", gpio_encode=encode, snapshots=1000, settle=24, vector_out=True)
+    source = hadtrx.usrp_source(
+        2,
+        4,
+        **SLOW,
+        **lines,
+        shifters="gpio",
+        gpio_encode=encode,
+        snapshots=1000,
+        settle=24,
+        vector_out=True,
+    )
     sink, heard = sink_of(top, source, (2, 4), mode="track")
     with running(top):
         for gaps, lost in enumerate((137, 3000, 30_011), 1):
@@ -67,7 +99,11 @@ def test_timed_gpio_steps_the_shifters_and_realigns_after_an_overflow(bench, enc
             until(lambda gaps=gaps: sink.counts().get("gaps") == gaps)
         until(lambda: len(heard.rows()["fit"]) > count + 24)
     assert np.abs(heard.rows()["angle_deg"] - 65).max() < 0.2
-    assert np.diff(heard.rows()["sample"]).min() < 2048 if encode == "phases" else source.counts()["refused_messages"]
+    assert (
+        np.diff(heard.rows()["sample"]).min() < 2048
+        if encode == "phases"
+        else source.counts()["refused_messages"]
+    )
     due_s = [call[1].get_real_secs() for call in device.calls if call[0] == "set_command_time"][1:]
     assert (np.diff(due_s) > 0).all() and device.device.command_s is None
     assert max(acts_s - issued_s for acts_s, _, issued_s in device.gpio) <= 8 * 1024 / 1e5
@@ -75,7 +111,13 @@ def test_timed_gpio_steps_the_shifters_and_realigns_after_an_overflow(bench, enc
 
 def test_late_commands_cost_frames_and_give_no_wrong_angle(bench, caplog):
     device, top = bench((2, 4), network=usrp.phase_lines((2, 4), 4)), gr.top_block()
-    options = {"gpio_encode": "phases", "gpio_mask": 2**32 - 1, "phase_bits": 4, "snapshots": 1000, "settle": 0}
+    options = {
+        "gpio_encode": "phases",
+        "gpio_mask": 2**32 - 1,
+        "phase_bits": 4,
+        "snapshots": 1000,
+        "settle": 0,
+    }
     source = hadtrx.usrp_source(2, 4, **SLOW, **options, shifters="gpio", vector_out=True)
     _, heard = sink_of(top, source, (2, 4))
     with running(top):
@@ -89,7 +131,10 @@ def test_late_commands_cost_frames_and_give_no_wrong_angle(bench, caplog):
 
 def test_new_phases_after_a_retune_are_calibrated_by_message(bench):
     device, top = bench((4, 1), random_phases=True), gr.top_block()
-    source, calibrator = hadtrx.usrp_source(4, **SLOW, vector_out=True), hadtrx.calibrator(4, angle_deg=65, vector_in=True)
+    source, calibrator = (
+        hadtrx.usrp_source(4, **SLOW, vector_out=True),
+        hadtrx.calibrator(4, angle_deg=65, vector_in=True),
+    )
     top.connect(source, sink := hadtrx.doa_sink(4, snapshots=1000, vector_in=True))
     top.connect(source, calibrator)
     top.msg_connect(calibrator, "calibration", sink, "calibration")
@@ -106,8 +151,8 @@ def test_new_phases_after_a_retune_are_calibrated_by_message(bench):
             assert calibrator.calibration().frequency_hz == frequency_hz
 
 
-def received(samples):
-    top, bob, read = gr.top_block(), hadtrx.dm_receiver(), blocks.vector_sink_b()
+def received(samples, **link):
+    top, bob, read = gr.top_block(), hadtrx.dm_receiver(**link), blocks.vector_sink_b()
     top.connect(blocks.vector_source_c(samples.tolist()), bob, read)
     run(top)
     return bytes(read.data())
@@ -115,9 +160,14 @@ def received(samples):
 
 @pytest.mark.parametrize("shifters", ["emulated", "gpio"])
 def test_the_transmitter_starts_at_a_set_time_and_reaches_bob_alone(bench, shifters):
-    device, top = bench((2, 2), network=usrp.phase_lines((2, 2), 3) if shifters == "gpio" else None), gr.top_block()
+    device, top = (
+        bench((2, 2), network=usrp.phase_lines((2, 2), 3) if shifters == "gpio" else None),
+        gr.top_block(),
+    )
     data = bytes(range(256)) * 4
-    source = hadtrx.dm_source(2, 2, bob=60, eves=[110], phase_bits=3, beta=0.7, seed=1, vector_out=True)
+    source = hadtrx.dm_source(
+        2, 2, bob=60, eves=[110], phase_bits=3, beta=0.7, seed=1, vector_out=True
+    )
     between = [hadtrx.analog_precoder(2, 2, vector_in=True)] * (shifters == "emulated")
     radio = hadtrx.usrp_sink(2, 2, **SLOW, shifters=shifters, phase_bits=3, vector_in=True)
     top.connect(blocks.vector_source_b(list(data)), source, *between, radio)
@@ -136,14 +186,25 @@ def test_an_absent_or_stalled_usrp_gives_one_error(bench, kind, caplog):
         make(address="type=absent")
     device.stalled, radio = True, make(**SLOW, timeout_s=0.5)
     for port in range(2):
-        top.connect(*[(radio, port), blocks.null_sink(8)] if kind == "source" else [blocks.null_source(8), (radio, port)])
+        top.connect(
+            *[(radio, port), blocks.null_sink(8)]
+            if kind == "source"
+            else [blocks.null_source(8), (radio, port)]
+        )
     run(top)
-    assert isinstance(radio.error, hadtrx.DeviceError) and caplog.text.count("no samples for 0.5 s") == 1
+    assert (
+        isinstance(radio.error, hadtrx.DeviceError)
+        and caplog.text.count("no samples for 0.5 s") == 1
+    )
 
 
 def phaser_flowgraph(board, mode="scan", **options):
     top = gr.top_block()
-    options = {"address": phaser.ADDRESS, "sdr_address": phaser.SDR_ADDRESS, "snapshots": 256} | options
+    options = {
+        "address": phaser.ADDRESS,
+        "sdr_address": phaser.SDR_ADDRESS,
+        "snapshots": 256,
+    } | options
     source = hadtrx.phaser_source(**options, vector_out=True)
     return top, source, *sink_of(top, source, (2, 4), board.array.spacing, mode=mode)
 
@@ -166,7 +227,9 @@ def test_the_phasers_wiring_matters(monkeypatch, options):
         assert np.abs(heard.fresh(5)["angle_deg"] - 80).min() > 3
 
 
-def test_an_imported_calibration_sets_the_phases_that_the_vendors_scripts_would(monkeypatch, tmp_path):
+def test_an_imported_calibration_sets_the_phases_that_the_vendors_scripts_would(
+    monkeypatch, tmp_path
+):
     corrections_deg = 2.8125 * np.array([0, 4, 1, 3, 42, 43, 46, 51])
     (tmp_path / "phase_cal_val.pkl").write_bytes(pickle.dumps(list(corrections_deg)))
     board = phaser.Board(50, np.exp(-1j * np.radians(corrections_deg))).install(monkeypatch.setattr)
@@ -185,7 +248,9 @@ def test_an_absent_or_stalled_phaser_gives_one_error(monkeypatch, caplog):
     board.answering.clear()
     top, source, _, _ = phaser_flowgraph(board, timeout_s=2)
     run(top)
-    assert isinstance(source.error, hadtrx.DeviceError) and caplog.text.count("no answer in 2 s") == 1
+    assert (
+        isinstance(source.error, hadtrx.DeviceError) and caplog.text.count("no answer in 2 s") == 1
+    )
     top, source, _, _ = phaser_flowgraph(board, timeout_s=3600)
     with running(top):  # and stop() returns while the device hangs
         until(lambda: source._capture)

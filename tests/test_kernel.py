@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
+import reference
 from gnuradio.hadtrx import _kernel
 from gnuradio.hadtrx.doa.aperture import Aperture
-
-import reference
 from reference import noise
 
 
@@ -28,13 +27,17 @@ def covariances(rng, frames, slots, chains):
     return samples @ samples.conj().swapaxes(-1, -2) / np.float32(20)
 
 
-@pytest.mark.parametrize(("count", "length"), [(1, 1), (2, 3), (3, 64), (5, 129), (16, 64), (17, 700)])
+@pytest.mark.parametrize(
+    ("count", "length"), [(1, 1), (2, 3), (3, 64), (5, 129), (16, 64), (17, 700)]
+)
 def test_slot_covariances(rng, count, length):
     chains, starts = noise(rng, count, 2 * length + 5), np.array([0, 3, length + 5])
     for layout in layouts(chains):
         out = np.empty((3, count, count), np.complex64)
         _kernel.slot_covariances(layout, starts, length, out)
-        np.testing.assert_allclose(out, reference.slot_covariances(chains, starts, length), atol=1e-5)
+        np.testing.assert_allclose(
+            out, reference.slot_covariances(chains, starts, length), atol=1e-5
+        )
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, complex(0, -np.inf)])
@@ -47,7 +50,9 @@ def test_a_bad_sample_shows_in_its_own_slot_alone(rng, bad):
 
 def test_principal_vectors(rng):
     matrices = covariances(rng, 20, 1, 7)[:, 0]
-    overlap = (_kernel.principal_vectors(matrices).conj() * np.linalg.eigh(matrices)[1][..., -1]).sum(1)
+    overlap = (
+        _kernel.principal_vectors(matrices).conj() * np.linalg.eigh(matrices)[1][..., -1]
+    ).sum(1)
     np.testing.assert_allclose(np.abs(overlap), 1, atol=1e-5)
     assert np.isnan(_kernel.principal_vectors(np.zeros((1, 3, 3), np.complex64))).all()
 
@@ -57,9 +62,13 @@ def test_steered_power_and_beam_fit(rng, shape):
     taps, matrices = noise(rng, *shape).astype(complex), covariances(rng, 2, *shape[:2])
     aperture, phases = Aperture(taps), rng.uniform(-3, 3, (2, 3))
     grid = 2 * np.pi * np.arange(aperture.grid_size) / aperture.grid_size
-    expected = [[reference.steered_power(frame, taps, phase) for phase in grid] for frame in matrices]
+    expected = [
+        [reference.steered_power(frame, taps, phase) for phase in grid] for frame in matrices
+    ]
     np.testing.assert_allclose(aperture.steered_power(matrices), expected, rtol=1e-4, atol=1e-4)
-    expected = [[reference.beam_fit(m, taps, phase) for phase in row] for m, row in zip(matrices, phases)]
+    expected = [
+        [reference.beam_fit(m, taps, phase) for phase in row] for m, row in zip(matrices, phases)
+    ]
     fitted = np.moveaxis(aperture.beam_fit(matrices, phases), 0, 2)
     np.testing.assert_allclose(fitted, expected, rtol=1e-3, atol=1e-4)
 
@@ -67,9 +76,16 @@ def test_steered_power_and_beam_fit(rng, shape):
 def test_mix_and_peaks(rng):
     inputs, taps = noise(rng, 6, 300), noise(rng, 2, 3, 2)
     grouped = inputs.reshape(3, 2, -1)
-    expected = np.hstack([np.einsum("oi,oit->ot", taps[s], grouped[..., t]) for s, t in ((1, slice(7)), (0, slice(7, None)))])
+    expected = np.hstack(
+        [
+            np.einsum("oi,oit->ot", taps[s], grouped[..., t])
+            for s, t in ((1, slice(7)), (0, slice(7, None)))
+        ]
+    )
     for source, target in zip(layouts(inputs), layouts(np.zeros((3, 300), np.complex64))):
-        _kernel.mix(source, target, taps, np.array([0, 2, 4]), np.array([0, 7, 300]), np.array([1, 0]))
+        _kernel.mix(
+            source, target, taps, np.array([0, 2, 4]), np.array([0, 7, 300]), np.array([1, 0])
+        )
         np.testing.assert_allclose(target, expected, atol=1e-5)
         peaks = (np.abs(inputs[:, :297].reshape(6, -1, 99)) ** 2).max((0, 2))
         np.testing.assert_allclose(_kernel.peak_powers(source, 99), peaks, rtol=1e-5)
@@ -78,7 +94,9 @@ def test_mix_and_peaks(rng):
 @pytest.mark.parametrize(("count", "factor", "taps"), [(1, 1, 1), (13, 4, 45), (40, 3, 2)])
 def test_interpolate(rng, count, factor, taps):
     symbols, pulse = noise(rng, 2, count), rng.standard_normal(taps).astype(np.float32)
-    expected = [np.convolve(np.kron(row, np.eye(factor)[0]), pulse)[: count * factor] for row in symbols]
+    expected = [
+        np.convolve(np.kron(row, np.eye(factor)[0]), pulse)[: count * factor] for row in symbols
+    ]
     np.testing.assert_allclose(_kernel.interpolate(symbols, pulse, factor), expected, atol=1e-5)
 
 
@@ -89,10 +107,25 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
     odd_stride = np.lib.stride_tricks.as_strided(x, (2, 4), (64, 12))
     frozen = np.broadcast_to(np.complex64(0), (2, 8))
     calls = [
-        *((_kernel.slot_covariances, bad, zero, 4, out) for bad in (
-            x.astype(complex), x.real, x.astype(">c8"), x[0], [], [x], [x[0], x[1, :3]], None, misaligned, odd_stride
-        )),
-        *((_kernel.slot_covariances, x, np.array([s]), n, out) for s, n in ((-1, 4), (5, 4), (0, 0), (2**63 - 1, 4))),
+        *(
+            (_kernel.slot_covariances, bad, zero, 4, out)
+            for bad in (
+                x.astype(complex),
+                x.real,
+                x.astype(">c8"),
+                x[0],
+                [],
+                [x],
+                [x[0], x[1, :3]],
+                None,
+                misaligned,
+                odd_stride,
+            )
+        ),
+        *(
+            (_kernel.slot_covariances, x, np.array([s]), n, out)
+            for s, n in ((-1, 4), (5, 4), (0, 0), (2**63 - 1, 4))
+        ),
         (_kernel.slot_covariances, x, np.array([0, 1]), 4, out),
         (_kernel.slot_covariances, x, zero, 4, out.astype(complex)),
         (_kernel.slot_covariances, x, zero, 4, out.swapaxes(1, 2)),
@@ -113,7 +146,7 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.interpolate, x, np.ones(0, np.float32), 2),
         (_kernel.interpolate, x, np.ones(3, np.float32), 0),
         (_kernel.set_vector_width, 32),
-    ]  # fmt: skip
+    ]
     for function, *arguments in calls:
         with pytest.raises((TypeError, ValueError)):
             function(*arguments)

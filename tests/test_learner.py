@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Direction, Learner
-from scipy import stats
-
 from reference import rms
+from scipy import stats
 
 SIGMA_DEG = 0.02
 
@@ -14,7 +13,9 @@ SIGMA_DEG = 0.02
 def rows(angles_deg, snr_db=0.0, first=0, **more):
     count = len(angles_deg)
     columns = {"sigma_deg": np.full(count, SIGMA_DEG), "snr_db": np.full(count, snr_db)}
-    return {"angle_deg": angles_deg, "sample": 256 * np.arange(first, first + count)} | columns | more
+    return (
+        {"angle_deg": angles_deg, "sample": 256 * np.arange(first, first + count)} | columns | more
+    )
 
 
 def learned(angles_deg, **options):
@@ -23,30 +24,47 @@ def learned(angles_deg, **options):
     return learner.estimate()
 
 
-@pytest.mark.parametrize(("method", "alpha"), [("I", 10 / 11), ("II", 200 / 210), ("III", 2000 / 2010)])
+@pytest.mark.parametrize(
+    ("method", "alpha"), [("I", 10 / 11), ("II", 200 / 210), ("III", 2000 / 2010)]
+)
 def test_the_papers_weights(method, alpha):
     rng = np.random.default_rng(0)
     training, realtime = rng.normal(50, 0.006, 200), rng.normal(50, SIGMA_DEG, 10)
     results = {}
     for state in ("stable", "moving"):
-        learner = Learner(realtime_size=10, angle_weights=method, variance_weights=method, state=state)
+        learner = Learner(
+            realtime_size=10, angle_weights=method, variance_weights=method, state=state
+        )
         learner.update(rows(training, 10))
         learner.update(rows(realtime, 0, first=200))
         results[state] = learner.estimate()
     variance = alpha * 10 * training.var(ddof=1) + (1 - alpha) * realtime.var(ddof=1)
     stable, moving = results.values()
-    assert stable.angle_deg == pytest.approx(alpha * training.mean() + (1 - alpha) * realtime.mean(), abs=1e-12)
+    assert stable.angle_deg == pytest.approx(
+        alpha * training.mean() + (1 - alpha) * realtime.mean(), abs=1e-12
+    )
     assert stable.variance_deg2 == pytest.approx(variance) == moving.variance_deg2
-    assert stable.mean_variance_deg2 == pytest.approx(alpha**2 * training.var(ddof=1) / 200 + (1 - alpha) ** 2 * variance / 10)
-    assert (moving.angle_deg, moving.training_weight) == (pytest.approx(realtime.mean(), abs=1e-12), 0)
+    assert stable.mean_variance_deg2 == pytest.approx(
+        alpha**2 * training.var(ddof=1) / 200 + (1 - alpha) ** 2 * variance / 10
+    )
+    assert (moving.angle_deg, moving.training_weight) == (
+        pytest.approx(realtime.mean(), abs=1e-12),
+        0,
+    )
 
 
 def test_the_density_is_the_truncated_gaussian():
     angles_deg = np.linspace(40.05, 60.05, 101)
-    np.testing.assert_allclose(Direction(50, 2).density(angles_deg), stats.truncnorm(-4, 4, 50, 2).pdf(angles_deg))
+    np.testing.assert_allclose(
+        Direction(50, 2).density(angles_deg), stats.truncnorm(-4, 4, 50, 2).pdf(angles_deg)
+    )
 
 
-PATHS = {"stable": lambda t: 0 * t, "moving": lambda t: 0.05 * t, "curved": lambda t: 0.02 * t + np.sin(t / 100)}
+PATHS = {
+    "stable": lambda t: 0 * t,
+    "moving": lambda t: 0.05 * t,
+    "curved": lambda t: 0.02 * t + np.sin(t / 100),
+}
 
 
 @pytest.mark.parametrize("path", PATHS)
@@ -90,7 +108,9 @@ def test_the_floor_does_not_average_away():
 def test_it_says_how_gaussian_the_errors_are():
     rng = np.random.default_rng(5)
     gaussian, uniform = rng.normal(50, SIGMA_DEG, 1032), rng.uniform(49.97, 50.03, 1032)
-    assert learned(gaussian).gaussian_p == pytest.approx(stats.jarque_bera(gaussian[:1000]).pvalue, rel=1e-6)
+    assert learned(gaussian).gaussian_p == pytest.approx(
+        stats.jarque_bera(gaussian[:1000]).pvalue, rel=1e-6
+    )
     assert learned(uniform).gaussian_p < 1e-6
 
 
@@ -103,10 +123,14 @@ def test_the_ends_of_the_axis_are_not_averaged_into_broadside():
 def pair(first, count, ids=(0, 1)):
     angles_deg = {0: 50.0, 1: 70.0}
     samples = np.repeat(256 * np.arange(first, first + count), len(ids))
-    return rows(np.tile([angles_deg[i] for i in ids], count), emitter=np.tile(ids, count), sample=samples)
+    return rows(
+        np.tile([angles_deg[i] for i in ids], count), emitter=np.tile(ids, count), sample=samples
+    )
 
 
-@pytest.mark.parametrize(("options", "angle_deg"), [({"emitter": 1}, 70), ({"sector_deg": (60, 80)}, 70), ({}, 50)])
+@pytest.mark.parametrize(
+    ("options", "angle_deg"), [({"emitter": 1}, 70), ({"sector_deg": (60, 80)}, 70), ({}, 50)]
+)
 def test_bob_and_eve_never_swap(options, angle_deg, caplog):
     learner = Learner(**options)
     for batch in (pair(0, 20), pair(20, 40, (1, 0)), pair(60, 40, (0,)), pair(100, 300, (1,))):

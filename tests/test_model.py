@@ -2,17 +2,23 @@
 
 import numpy as np
 import pytest
+import reference
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, Emitter
-
-import reference
 
 
 def test_the_bounds_agree_with_the_textbook_and_each_other():
     for antennas, angle_deg, snr_db in ((64, 50, 0), (4, 130, -10), (16, 90, 30)):
-        array, expected = Array(antennas), reference.digital_bound_deg(antennas, angle_deg, snr_db, 64)
-        assert hadtrx.digital_bound_deg(array, angle_deg, snr_db) == pytest.approx(expected, rel=1e-6)
-        assert hadtrx.plan_bound_deg(array, np.ones(antennas), angle_deg, snr_db) == pytest.approx(expected, rel=1e-6)
+        array, expected = (
+            Array(antennas),
+            reference.digital_bound_deg(antennas, angle_deg, snr_db, 64),
+        )
+        assert hadtrx.digital_bound_deg(array, angle_deg, snr_db) == pytest.approx(
+            expected, rel=1e-6
+        )
+        assert hadtrx.plan_bound_deg(array, np.ones(antennas), angle_deg, snr_db) == pytest.approx(
+            expected, rel=1e-6
+        )
 
 
 def test_the_zero_phase_beam_is_a_sparse_array_with_a_pattern_and_a_blind_angle():
@@ -30,7 +36,11 @@ def test_the_scan_keeps_all_of_each_subarrays_signal():
 
 def test_the_scan_is_the_documented_one():
     """Timer-driven shifters and stored recordings depend on it."""
-    for shape, sides, squint in (((4, 4), [1, -1, -1, 1], 1 / 6), ((2, 4), [1, -1], 1 / 6), ((2, 2), [1, -1], 1 / 32)):
+    for shape, sides, squint in (
+        ((4, 4), [1, -1, -1, 1], 1 / 6),
+        ((2, 4), [1, -1], 1 / 6),
+        ((2, 2), [1, -1], 1 / 32),
+    ):
         size = shape[1]
         beams = 2 * np.pi * (np.arange(size)[:, None] + squint * np.array(sides)) / size
         expected = np.exp(1j * beams[..., None] * (np.arange(size) - (size - 1) / 2)) / size**0.5
@@ -41,9 +51,13 @@ def test_the_scan_is_the_documented_one():
 def test_a_simulated_emitter_has_the_covariance_of_the_convention(waveform):
     emitter = Emitter(30, 3, waveform, reflection=(115, -6, 40))
     x = hadtrx.simulate(Array(4, spacing=0.4), [emitter], 40_000, seed=1)
-    front = reference.steering(4, 30, 0.4) + 10**-0.3 * np.exp(1j * np.radians(40)) * reference.steering(4, 115, 0.4)
+    front = reference.steering(4, 30, 0.4) + 10**-0.3 * np.exp(
+        1j * np.radians(40)
+    ) * reference.steering(4, 115, 0.4)
     # Entries of up to 5.5 have a standard error of 5.5/200.
-    np.testing.assert_allclose(x.T @ x.conj() / len(x), 10**0.3 * np.outer(front, front.conj()) + np.eye(4), atol=0.12)
+    np.testing.assert_allclose(
+        x.T @ x.conj() / len(x), 10**0.3 * np.outer(front, front.conj()) + np.eye(4), atol=0.12
+    )
 
 
 def test_motion_and_bursts():
@@ -65,7 +79,10 @@ def test_angles_behind_the_array_are_refused(angle_deg):
             make(angle_deg)
 
 
-@pytest.mark.parametrize("arguments", [(1, 4), (4, 0), (2.5, 1), ("4", 1), (4, 1, 0), (4, 1, np.nan), (1024, 256), (10**400,)])
+@pytest.mark.parametrize(
+    "arguments",
+    [(1, 4), (4, 0), (2.5, 1), ("4", 1), (4, 1, 0), (4, 1, np.nan), (1024, 256), (10**400,)],
+)
 def test_impossible_arrays_are_refused(arguments):
     with pytest.raises(hadtrx.SettingError):
         Array(*arguments)

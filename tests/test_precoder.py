@@ -6,9 +6,8 @@ from gnuradio.hadtrx.dm.audience import Audience
 from gnuradio.hadtrx.dm.precoder import scenario_of
 from gnuradio.hadtrx.dm.projection import expected_beam
 from gnuradio.hadtrx.dm.secrecy import Optimiser
-from scipy.optimize import approx_fprime
-
 from reference import secrecy_rate, steering
+from scipy.optimize import approx_fprime
 
 METHODS = ("nonrobust", "paper", "secrecy")
 # Eve, M, σ, and each method's rate in an independent prototype. Bob 50°, P = 10 dB, β = 0.9.
@@ -44,7 +43,11 @@ def test_secrecy_is_never_below_the_others(seed):
     rng = np.random.default_rng(seed)
     array = Array(int(rng.choice([2, 4, 8])), int(rng.choice([1, 4, 8])))
     bob, eve = ((rng.uniform(15, 165), rng.choice([0, 0.3, 1, 4])) for _ in range(2))
-    options = {"snr_db": rng.uniform(-10, 30), "beta": rng.choice([None, 0.5, 0.9]), "phase_bits": int(rng.choice([0, 2]))}
+    options = {
+        "snr_db": rng.uniform(-10, 30),
+        "beta": rng.choice([None, 0.5, 0.9]),
+        "phase_bits": int(rng.choice([0, 2])),
+    }
     *others, ours = (rate_of(array, bob, eve, method=method, **options) for method in METHODS)
     assert ours > max(others) - 2e-3
 
@@ -53,8 +56,12 @@ def test_the_expected_figures_agree_with_random_draws():
     array, rng = Array(8, 2), np.random.default_rng(0)
     bob, eves, deny_deg = Direction(60, 3), [Direction(72, 3), Direction(45, 5)], (100, 130)
     design = hadtrx.design(array, bob, eves, deny_deg=deny_deg, method="paper", beta=0.8)
-    bob_rates, *eve_rates = (design.rates(array, rng.normal(d.angle_deg, d.sigma_deg, 100_000), 10) for d in (bob, *eves))
-    best = np.maximum(np.max(eve_rates, axis=0), design.rates(array, np.linspace(*deny_deg, 2000), 10).max())
+    bob_rates, *eve_rates = (
+        design.rates(array, rng.normal(d.angle_deg, d.sigma_deg, 100_000), 10) for d in (bob, *eves)
+    )
+    best = np.maximum(
+        np.max(eve_rates, axis=0), design.rates(array, np.linspace(*deny_deg, 2000), 10).max()
+    )
     secrecy = np.maximum(bob_rates - best, 0)
     figures = hadtrx.expected_rates(design, array, bob, eves, deny_deg=deny_deg, wanted_rate=3)
     # The draws' standard errors are 0.006 and 0.002.
@@ -65,17 +72,25 @@ def test_the_expected_figures_agree_with_random_draws():
 @pytest.mark.parametrize("deny_deg", [None, (70, 120)])
 def test_a_sector_or_everyone_else_is_denied(deny_deg):
     array, angles_deg = Array(16, 4), np.arange(0, 180, 0.05)
-    inside = np.abs(angles_deg - 50) > 5 if deny_deg is None else (angles_deg >= 70) & (angles_deg <= 120)
+    inside = (
+        np.abs(angles_deg - 50) > 5
+        if deny_deg is None
+        else (angles_deg >= 70) & (angles_deg <= 120)
+    )
     gaps = {}
     for method in METHODS:
         design = hadtrx.design(array, Direction(50, 0.5), deny_deg=deny_deg, method=method)
-        gaps[method] = design.rates(array, 50, 10)[0] - design.rates(array, angles_deg[inside], 10).max()
+        gaps[method] = (
+            design.rates(array, 50, 10)[0] - design.rates(array, angles_deg[inside], 10).max()
+        )
     assert gaps["secrecy"] > max(gaps["paper"], gaps["nonrobust"]) + 0.2
 
 
 @pytest.mark.parametrize("beta", [None, 0.7])
 def test_the_gradient(beta):
-    scenario = scenario_of(Array(3, 2), Direction(60, 3), [Direction(100, 4), Direction(30, 1)], (130, 150))
+    scenario = scenario_of(
+        Array(3, 2), Direction(60, 3), [Direction(100, 4), Direction(30, 1)], (130, 150)
+    )
     optimiser = Optimiser(Audience(scenario), (3, 2), beta, lambda: None)
     x = np.random.default_rng(0).standard_normal(6 + 2 * 3 * 3)
     numeric = approx_fprime(x, lambda v: optimiser.cost(v, True)[0], 1e-7)
@@ -84,8 +99,14 @@ def test_the_gradient(beta):
 
 @pytest.mark.parametrize(("sigma_deg", "holds"), [(0.1, True), (2, False)])
 def test_appendix_bs_taylor_series_holds_only_for_small_errors(sigma_deg, holds):
-    alpha, theta, variance = np.pi * (np.arange(64) - 31.5), np.radians(50), np.radians(sigma_deg) ** 2
-    real = 1 - alpha**2 * (np.cos(theta) ** 2 * 3 * variance**2 / 8 + np.sin(theta) ** 2 * variance / 2)
+    alpha, theta, variance = (
+        np.pi * (np.arange(64) - 31.5),
+        np.radians(50),
+        np.radians(sigma_deg) ** 2,
+    )
+    real = 1 - alpha**2 * (
+        np.cos(theta) ** 2 * 3 * variance**2 / 8 + np.sin(theta) ** 2 * variance / 2
+    )
     series = np.exp(-1j * alpha * np.cos(theta)) * (real + 0.5j * alpha * np.cos(theta) * variance)
     bob = Direction(50, sigma_deg)
     gap = np.abs(expected_beam(scenario_of(Array(16, 4), bob), bob) - series).max()
@@ -94,7 +115,12 @@ def test_appendix_bs_taylor_series_holds_only_for_small_errors(sigma_deg, holds)
 
 def test_a_transmit_calibration_is_used_and_a_receive_one_refused():
     errors = np.exp(2j * np.pi * np.random.default_rng(0).random(16))
-    design = hadtrx.design(Array(4, 4), Direction(50), [Direction(70)], calibration=hadtrx.Calibration(errors, "transmit"))
+    design = hadtrx.design(
+        Array(4, 4),
+        Direction(50),
+        [Direction(70)],
+        calibration=hadtrx.Calibration(errors, "transmit"),
+    )
     (to_bob, to_eve), _ = design.gains(steering(16, [50, 70]) * errors)
     assert to_bob > 15 * design.beta and to_eve < 0.01
     with pytest.raises(hadtrx.DataError, match="transmit one is needed"):

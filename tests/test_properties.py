@@ -18,10 +18,9 @@ from gnuradio.hadtrx.files.tables import read_measurements
 from gnuradio.hadtrx.model.plan import Frame, Plan, aimed_frame, scan_frame
 from gnuradio.hadtrx.model.schedule import Schedule
 from gnuradio.hadtrx.model.shifters import Shifters
+from helpers import DATA, assert_same_rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from helpers import DATA, assert_same_rows
 from reference import noise, waves
 
 arrays = st.builds(Array, st.integers(2, 9), st.integers(1, 8), st.floats(0.2, 0.5))
@@ -53,18 +52,36 @@ def test_plans_survive_their_fields_and_schedules_tile_the_stream(plan, origin, 
     schedule, start = Schedule(again, origin), origin
     for number, index in enumerate(plan.order * 2):
         end = start + plan.frames[index].slots * plan.slot_samples
-        assert (schedule.frame_start(number), schedule.frame_at(end - 1), schedule.next_boundary(start + 1)) == (start, number, end)
+        assert (
+            schedule.frame_start(number),
+            schedule.frame_at(end - 1),
+            schedule.next_boundary(start + 1),
+        ) == (start, number, end)
         start = end
 
 
 @settings(max_examples=60)
-@given(st.lists(st.integers(1, 1499), max_size=12), st.integers(0, 5), st.booleans(), st.sampled_from([1, 2]))
+@given(
+    st.lists(st.integers(1, 1499), max_size=12),
+    st.integers(0, 5),
+    st.booleans(),
+    st.sampled_from([1, 2]),
+)
 def test_cutting_the_stream_changes_nothing(cuts, settle, as_list, sources):
     array, x = Array(4, 3), waves(12, [70, 120], [15, 5], 1500)
-    plan = Plan((scan_frame(array), aimed_frame(array, "hold", [70, 120][:sources])), 20, settle, (0, 1, 1, 1))
+    plan = Plan(
+        (scan_frame(array), aimed_frame(array, "hold", [70, 120][:sources])),
+        20,
+        settle,
+        (0, 1, 1, 1),
+    )
 
     def measure(edges):
-        shifters, finder, tables = Shifters(array, plan), Finder(Settings(array, sources=sources)), []
+        shifters, finder, tables = (
+            Shifters(array, plan),
+            Finder(Settings(array, sources=sources)),
+            [],
+        )
         finder.apply_plan(shifters.switch())
         for part in np.split(x, edges):
             chains = np.empty((4, len(part)), np.complex64)
@@ -79,21 +96,43 @@ directions = st.builds(Direction, st.floats(0, 180), st.sampled_from([0, 0.01, 1
 
 
 @settings(max_examples=60)
-@given(arrays, directions, st.lists(directions, max_size=3), st.floats(-40, 60), st.sampled_from([None, 0.01, 0.9, 1]), st.integers(0, 4), st.sampled_from(["secrecy", "paper", "nonrobust"]))
+@given(
+    arrays,
+    directions,
+    st.lists(directions, max_size=3),
+    st.floats(-40, 60),
+    st.sampled_from([None, 0.01, 0.9, 1]),
+    st.integers(0, 4),
+    st.sampled_from(["secrecy", "paper", "nonrobust"]),
+)
 def test_every_design_meets_its_constraints(array, bob, eves, snr_db, beta, phase_bits, method):
-    design = hadtrx.design(array, bob, eves, snr_db=snr_db, beta=beta, phase_bits=phase_bits, method=method)
-    np.testing.assert_allclose(np.abs(design.analog), np.full(array.shape, array.subarray_size**-0.5))
+    design = hadtrx.design(
+        array, bob, eves, snr_db=snr_db, beta=beta, phase_bits=phase_bits, method=method
+    )
+    np.testing.assert_allclose(
+        np.abs(design.analog), np.full(array.shape, array.subarray_size**-0.5)
+    )
     np.testing.assert_allclose([np.linalg.norm(design.message), np.linalg.norm(design.noise)], 1)
     assert design.beta == beta or (beta is None and 0 < design.beta <= 1)
     if phase_bits:
-        np.testing.assert_allclose(np.exp(1j * 2**phase_bits * np.angle(design.analog)), 1, atol=1e-9)
+        np.testing.assert_allclose(
+            np.exp(1j * 2**phase_bits * np.angle(design.analog)), 1, atol=1e-9
+        )
 
 
-@given(st.sampled_from(list(CONSTELLATIONS)), st.binary(max_size=100), st.integers(16, 40), st.integers(0, 10**4))
+@given(
+    st.sampled_from(list(CONSTELLATIONS)),
+    st.binary(max_size=100),
+    st.integers(16, 40),
+    st.integers(0, 10**4),
+)
 def test_frames_carry_any_bytes_and_notice_a_wrong_symbol(modulation, data, frame_bytes, place):
     frames = FrameFormat(modulation, frame_bytes)
     bodies = frames.encode(frames.split(data, 0, True))[:, 127 : frames.live_symbols]
-    assert b"".join(frames.decode(frames.decide(frames.table[body])).header.data for body in bodies) == data
+    assert (
+        b"".join(frames.decode(frames.decide(frames.table[body])).header.data for body in bodies)
+        == data
+    )
     bodies[0, place % (frames.body_symbols - 1)] ^= 1
     assert not frames.decode(bodies[0]).valid
 
@@ -134,22 +173,39 @@ def assert_opens_or_is_refused(folder, name, content):
 def test_damaged_bytes_open_or_get_a_plain_error(folder, name, place, patch, cut):
     content = (folder / name).read_bytes()
     place %= len(content)
-    assert_opens_or_is_refused(folder, name, content[:place] + patch + content[place + len(patch) :] * (not cut))
+    assert_opens_or_is_refused(
+        folder, name, content[:place] + patch + content[place + len(patch) :] * (not cut)
+    )
 
 
-values = st.recursive(st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4), st.lists, max_leaves=4)
+values = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4),
+    st.lists,
+    max_leaves=4,
+)
 
 
 @settings(max_examples=300)
-@given(st.sampled_from([name for name in READERS if "json" in name or "meta" in name]), st.data(), values)
+@given(
+    st.sampled_from([name for name in READERS if "json" in name or "meta" in name]),
+    st.data(),
+    values,
+)
 def test_any_value_in_a_field_opens_or_gets_a_plain_error(folder, name, data, value):
     document = json.loads((folder / name).read_text())
-    section = data.draw(st.sampled_from([document, document["global"], *document["captures"]])) if "meta" in name else document
+    section = (
+        data.draw(st.sampled_from([document, document["global"], *document["captures"]]))
+        if "meta" in name
+        else document
+    )
     section[data.draw(st.sampled_from(sorted(section)))] = value
     assert_opens_or_is_refused(folder, name, json.dumps(document).encode())
 
 
-@given(st.sampled_from(["sample,angle_deg\n", '{"angle_deg": 1}\n', " angle_deg snr_db\n"]), st.text('0123456789.,;e-" \n{}x', max_size=40))
+@given(
+    st.sampled_from(["sample,angle_deg\n", '{"angle_deg": 1}\n', " angle_deg snr_db\n"]),
+    st.text('0123456789.,;e-" \n{}x', max_size=40),
+)
 def test_any_table_gives_finite_numbers_or_a_plain_error(head, body):
     with suppress(hadtrx.DataError):
         for rows in read_measurements(io.BufferedReader(io.BytesIO((head + body).encode()))):

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
-
 from helpers import doa, geometry
 from reference import rms
 
@@ -34,11 +33,23 @@ def test_two_coherent_targets(recordings):
     for low_deg in (20, 40, 60, 80):
         for sweep in ("narrow", "wide"):
             x = np.load(recordings / f"radar8_{low_deg:03}_{low_deg + 20:03}_{sweep}.npy")
-            angles_deg = np.sort(estimate(x, Array(8), snapshots=16, sources=2, coherent=True)["angle_deg"])
-            found += len(angles_deg) == 2 and np.abs(angles_deg - [low_deg, low_deg + 20]).max() < 3.5
+            angles_deg = np.sort(
+                estimate(x, Array(8), snapshots=16, sources=2, coherent=True)["angle_deg"]
+            )
+            found += (
+                len(angles_deg) == 2 and np.abs(angles_deg - [low_deg, low_deg + 20]).max() < 3.5
+            )
     assert found >= 5
 
 
 def test_two_targets_from_one_snapshot(recordings):
-    rows = doa(recordings / "cascade86_083_090.npy", *geometry(86, 1), "--snapshots", 1, "--sources", 2, "--coherent")
+    rows = doa(
+        recordings / "cascade86_083_090.npy",
+        *geometry(86, 1),
+        "--snapshots",
+        1,
+        "--sources",
+        2,
+        "--coherent",
+    )
     np.testing.assert_allclose(sorted(row["angle_deg"] for row in rows), [83, 90], atol=0.3)

@@ -12,8 +12,20 @@ import scipy.io
 import sigmf
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx.files.recordings import open_recording
-
-from helpers import Listener, assert_same_rows, command, doa, geometry, python, receiver, run, rx_time, scanned, tag, vector_source
+from helpers import (
+    Listener,
+    assert_same_rows,
+    command,
+    doa,
+    geometry,
+    python,
+    receiver,
+    run,
+    rx_time,
+    scanned,
+    tag,
+    vector_source,
+)
 from reference import waves
 
 X = np.round(waves(4, [60], [20], 256) * 3).astype(np.complex64)  # whole numbers that fit 8 bits
@@ -40,10 +52,14 @@ def assert_reads(paths, scale=1, offset=0, **options):
 @pytest.mark.parametrize("order", ["le", "be"])
 def test_sigmf_datatypes(tmp_path, kind, order):
     bits = int(kind[1:])
-    data = (PARTS + (kind[0] == "u") * 2 ** (bits - 1)).astype(f"{'<' if order == 'le' else '>'}{kind[0]}{bits // 8}")
+    data = (PARTS + (kind[0] == "u") * 2 ** (bits - 1)).astype(
+        f"{'<' if order == 'le' else '>'}{kind[0]}{bits // 8}"
+    )
     write_sigmf(tmp_path / "x", data, f"c{kind}" + f"_{order}" * (bits > 8))
     for name in ("x.sigmf-meta", "x.sigmf-data", "x"):
-        assert_reads(tmp_path / name, 1 if kind[0] == "f" else 2 ** (bits - 1), 0.71 * (kind[0] == "u"))
+        assert_reads(
+            tmp_path / name, 1 if kind[0] == "f" else 2 ** (bits - 1), 0.71 * (kind[0] == "u")
+        )
 
 
 def test_sigmf_archives_and_collections(tmp_path):
@@ -51,7 +67,9 @@ def test_sigmf_archives_and_collections(tmp_path):
     assert_reads(tmp_path / "packed.sigmf")
     for channel, name in enumerate("dcba"):
         write_sigmf(tmp_path / name, X[:, channel], channels=1)
-    sigmf.SigMFCollection([f"{name}.sigmf-meta" for name in "dcba"], base_path=tmp_path).tofile(tmp_path / "all")
+    sigmf.SigMFCollection([f"{name}.sigmf-meta" for name in "dcba"], base_path=tmp_path).tofile(
+        tmp_path / "all"
+    )
     assert_reads(tmp_path / "all.sigmf-collection")
     with tarfile.open(tmp_path / "all.sigmf", "w") as archive:
         for path in tmp_path.glob("[a-d]*.sigmf-*"):
@@ -61,7 +79,10 @@ def test_sigmf_archives_and_collections(tmp_path):
 
 def test_geometry_in_the_metadata_is_used_and_checked(tmp_path):
     def write(places_m):
-        capture = {"core:frequency": 1e9, "spatial:element_geometry": [{"point": [0, -y, 0]} for y in places_m]}
+        capture = {
+            "core:frequency": 1e9,
+            "spatial:element_geometry": [{"point": [0, -y, 0]} for y in places_m],
+        }
         write_sigmf(tmp_path / "x", waves(4, [40], [30], 64, spacing=0.1 / 0.2998), capture=capture)
 
     write([0, 0.1, 0.2, 0.3])
@@ -103,7 +124,9 @@ def test_matrices(tmp_path, dtype, flip):
     for order in "CF":
         np.save(tmp_path / "x.npy", np.asarray(matrix, order=order))
         assert_reads(tmp_path / "x.npy")
-    scipy.io.savemat(tmp_path / "x.mat", {"fs": 1e6, "note": "text", "iq": matrix}, do_compression=flip)
+    scipy.io.savemat(
+        tmp_path / "x.mat", {"fs": 1e6, "note": "text", "iq": matrix}, do_compression=flip
+    )
     assert_reads(tmp_path / "x.mat")
     with h5py.File(tmp_path / "x.mat", "w", userblock_size=512) as file:
         file["iq"] = np.rec.fromarrays([matrix.real.T, matrix.imag.T], names="real,imag")
@@ -139,7 +162,11 @@ BAD_FILES = [
     ("unknown.dat", X.tofile, "--datatype"),
     ("alone.sigmf-data", X.tofile, "alone.sigmf-meta"),
     ("cut.sigmf-meta", lambda path: path.write_text('{"global": {'), "damaged"),
-    ("real.sigmf-meta", lambda path: write_sigmf(path.with_suffix(""), PARTS, "rf32_le"), "is real"),
+    (
+        "real.sigmf-meta",
+        lambda path: write_sigmf(path.with_suffix(""), PARTS, "rf32_le"),
+        "is real",
+    ),
     ("newer.sigmf-meta", newer, "hadtrx-recording version 2"),
 ]
 
@@ -152,18 +179,27 @@ def test_a_bad_file_gets_one_line_with_the_cause_and_the_remedy(tmp_path, name, 
     assert words in line and "; " in line and not result.stdout
 
 
-@pytest.mark.parametrize("options", [{}, {"mode": "track"}, {"mode": "paper"}, {"mode": "track", "sources": 2}])
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": "track"}, {"mode": "paper"}, {"mode": "track", "sources": 2}]
+)
 def test_a_replay_gives_the_live_measurements(tmp_path, options):
     top, sources = gr.top_block(), options.get("sources", 1)
     x = waves(16, [80 + 0.002 * np.arange(8000), 40][:sources], [10, 10], 8000)
     tags = [tag(0, "rx_rate", 1e3), tag(0, "rx_freq", 2.4e9), rx_time(0, 5), rx_time(5000, 10.137)]
-    source = vector_source(x, tags[1:2] if options else tags)  # a live source would never wait for feedback
+    source = vector_source(
+        x, tags[1:2] if options else tags
+    )  # a live source would never wait for feedback
     combiner, _, live = receiver(top, source, (4, 4), {"phase_bits": 5, "settle": 3}, **options)
-    top.connect(combiner, hadtrx.recorder(4, 4, path=tmp_path / "run", sample_rate_hz=1e3, vector_in=True))
+    top.connect(
+        combiner, hadtrx.recorder(4, 4, path=tmp_path / "run", sample_rate_hz=1e3, vector_in=True)
+    )
     run(top)
     stored = sigmf.fromfile(str(tmp_path / "run.sigmf-meta"))
     stored.validate()
-    assert stored.read_samples().shape == (8000, 4) and stored.get_captures()[0]["core:frequency"] == 2.4e9
+    assert (
+        stored.read_samples().shape == (8000, 4)
+        and stored.get_captures()[0]["core:frequency"] == 2.4e9
+    )
     assert sorted(path.name for path in tmp_path.iterdir()) == ["run.sigmf-data", "run.sigmf-meta"]
 
     top, sink = gr.top_block(), hadtrx.doa_sink(4, 4, sources=sources, vector_in=True)
@@ -178,7 +214,11 @@ def test_a_replay_gives_the_live_measurements(tmp_path, options):
 def test_a_repeated_recording_keeps_its_plan_aligned(tmp_path):
     np.save(tmp_path / "x.npy", scanned(waves(16, [70], [10], 600), hadtrx.Array(4, 4)))
     top, sink = gr.top_block(), hadtrx.doa_sink(4, 4, vector_in=True)
-    top.connect(hadtrx.file_source(tmp_path / "x.npy", repeat=True, vector_out=True), blocks.head(32, 1800), sink)
+    top.connect(
+        hadtrx.file_source(tmp_path / "x.npy", repeat=True, vector_out=True),
+        blocks.head(32, 1800),
+        sink,
+    )
     heard = Listener(top, sink)
     run(top)
     assert heard.rows()["sample"].tolist() == [0, 256, 600, 856, 1200, 1456]
@@ -190,7 +230,8 @@ def test_a_recording_cut_off_by_a_kill_opens_up_to_the_cut(tmp_path):
         import os, sys
         from helpers import gr, hadtrx, receiver, until
         top, recorder = gr.top_block(), hadtrx.recorder(4, 4, path=sys.argv[1], vector_in=True)
-        combiner, *_ = receiver(top, hadtrx.array_channel(4, 4, snr_db=10, rate_deg_per_sample=1e-3), (4, 4), mode="track")
+        channel = hadtrx.array_channel(4, 4, snr_db=10, rate_deg_per_sample=1e-3, seed=1)
+        combiner, *_ = receiver(top, channel, (4, 4), mode="track")
         top.connect(combiner, recorder)
         top.start()
         until(lambda: recorder.read > 12_800)
@@ -202,4 +243,7 @@ def test_a_recording_cut_off_by_a_kill_opens_up_to_the_cut(tmp_path):
             file.write(tail)
     json.loads((tmp_path / "run.sigmf-meta").read_text())
     rows = doa(tmp_path / "run.sigmf-meta")
-    assert len(rows) > 150 and max(abs(row["angle_deg"] - 50 - 1e-3 * row["centre_sample"]) for row in rows) < 0.3
+    assert (
+        len(rows) > 150
+        and max(abs(row["angle_deg"] - 50 - 1e-3 * row["centre_sample"]) for row in rows) < 0.3
+    )

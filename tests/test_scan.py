@@ -1,22 +1,25 @@
-"""One emitter in scan mode. An RMS of n Gaussian errors has a relative standard error of 1/√(2n)."""
+"""One emitter in scan mode. The RMS of n errors has a relative standard error of 1/√(2n)."""
 
 import numpy as np
 import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, estimate
-
 from helpers import scanned
 from reference import digital_bound_deg, rms, steering, waves
 
 
 def random_frames(array, snr_db, frames, seed=0, swing_db=0, **options):
-    """Each frame has its own angle, and each slot its own level. Returns the rows and their truth."""
+    """Each frame has its own angle, and each slot its own level. Returns rows and truth."""
     rng, size = np.random.default_rng(seed), 64 * array.subarray_size
     angles_deg = rng.uniform(15, 165, frames)
     levels_db = snr_db + rng.uniform(-swing_db, swing_db, frames * array.subarray_size)
     x = waves(array.antennas, [0], [-200], frames * size, seed).reshape(frames, size, -1)
-    signal = waves(1, [0], [-200], frames * size, seed + 1)[:, 0] * 10 ** (np.repeat(levels_db, 64) / 20)
-    x += signal.reshape(frames, size, 1).astype(np.complex64) * steering(array.antennas, angles_deg)[:, None].astype(np.complex64)
+    signal = waves(1, [0], [-200], frames * size, seed + 1)[:, 0] * 10 ** (
+        np.repeat(levels_db, 64) / 20
+    )
+    x += signal.reshape(frames, size, 1).astype(np.complex64) * steering(
+        array.antennas, angles_deg
+    )[:, None].astype(np.complex64)
     rows = estimate(x.reshape(frames * size, -1), array, **options)
     return rows, angles_deg[rows["sample"] // size]
 
@@ -25,7 +28,10 @@ def random_frames(array, snr_db, frames, seed=0, swing_db=0, **options):
 @pytest.mark.parametrize(("snr_db", "limit"), [(0, 1.2), (-10, 1.35)])
 def test_as_accurate_as_a_digital_array_at_every_angle(size, snr_db, limit):
     rows, truth_deg = random_frames(Array(64 // size, size), snr_db, 500)
-    errors_deg, bounds_deg = rows["angle_deg"] - truth_deg, digital_bound_deg(64, truth_deg, snr_db, 64)
+    errors_deg, bounds_deg = (
+        rows["angle_deg"] - truth_deg,
+        digital_bound_deg(64, truth_deg, snr_db, 64),
+    )
     assert len(errors_deg) >= 495
     assert rms(errors_deg / bounds_deg) < limit  # ±3%, about 1.04 and 1.13
     assert np.abs(errors_deg / bounds_deg).max() < 6  # so no wrong lobe
@@ -60,7 +66,10 @@ def test_false_alarms_hold_on_noise_of_any_level(shape):
     x = waves(array.subarrays, [], [], frames * 16 * array.subarray_size)
     for false_alarm in (1e-3, 2e-2):
         expected = frames * false_alarm
-        counts = [len(estimate(x * np.float32(s), array, snapshots=16, false_alarm=false_alarm)["fit"]) for s in (2**-20, 2**10)]
+        counts = [
+            len(estimate(x * np.float32(s), array, snapshots=16, false_alarm=false_alarm)["fit"])
+            for s in (2**-20, 2**10)
+        ]
         assert counts[0] == counts[1] < expected + 3.5 * expected**0.5
         assert shape[1] > 1 or counts[0] > expected - 3.5 * expected**0.5
 
@@ -75,7 +84,9 @@ def test_the_scale_does_not_matter(scale, options):
         np.testing.assert_allclose(scaled[key], plain[key], rtol=2e-3, atol=1e-3, err_msg=key)
 
 
-@pytest.mark.parametrize("options", [{}, {"mode": "track"}, {"mode": "paper"}, {"sources": "auto"}, {"method": "esprit"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": "track"}, {"mode": "paper"}, {"sources": "auto"}, {"method": "esprit"}]
+)
 def test_a_wave_without_any_noise(options):
     x = np.ones((2048, 1)) * steering(16, 80)
     rows = estimate(x, Array(4, 4), **options)
@@ -93,7 +104,9 @@ def test_fit_shows_a_reflection_and_bad_calibration():
 
 def test_wide_spacing_needs_a_sector(caplog):
     array, x = Array(4, 2, 1.5), waves(8, [40], [10], 1280, spacing=1.5)
-    np.testing.assert_allclose(estimate(x, array, sector_deg=(20, 60))["angle_deg"], [40] * 10, atol=0.3)
+    np.testing.assert_allclose(
+        estimate(x, array, sector_deg=(20, 60))["angle_deg"], [40] * 10, atol=0.3
+    )
     assert not caplog.text
     estimate(x, array, sector_deg=(20, 100))
     assert "look alike" in caplog.text
@@ -115,14 +128,20 @@ def test_dead_chains_that_leave_an_ambiguous_array_give_no_angle():
     assert not len(estimate(x * [1, 0, 1, 0], Array(4))["fit"])
 
 
-@pytest.mark.parametrize(("method", "low", "high"), [("esprit", 1.3, 2.6), ("root_music", 0.9, 1.5)])
+@pytest.mark.parametrize(
+    ("method", "low", "high"), [("esprit", 1.3, 2.6), ("root_music", 0.9, 1.5)]
+)
 def test_the_subspace_methods_without_refinement(method, low, high):
     rows, truth_deg = random_frames(Array(16, 4), 0, 300, method=method)
-    assert low < rms((rows["angle_deg"] - truth_deg) / digital_bound_deg(64, truth_deg, 0, 64)) < high
+    assert (
+        low < rms((rows["angle_deg"] - truth_deg) / digital_bound_deg(64, truth_deg, 0, 64)) < high
+    )
 
 
 @pytest.mark.parametrize("angle_deg", [30, 90, 115])
-@pytest.mark.parametrize("options", [{}, {"mode": "track"}, {"method": "esprit"}, {"method": "root_music"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": "track"}, {"method": "esprit"}, {"method": "root_music"}]
+)
 def test_estimator_spectrum_and_precoder_share_one_convention(angle_deg, options):
     array, x = Array(8, 4), waves(32, [angle_deg], [15], 2560)
     axis_deg, power_db = hadtrx.spectrum(x, array, **options)
@@ -134,6 +153,8 @@ def test_estimator_spectrum_and_precoder_share_one_convention(angle_deg, options
 
 def test_chains_give_what_their_antennas_give():
     x = waves(16, [70], [0], 2560)
-    from_chains, from_antennas = (estimate(y, Array(4, 4))["angle_deg"] for y in (scanned(x, Array(4, 4)), x))
+    from_chains, from_antennas = (
+        estimate(y, Array(4, 4))["angle_deg"] for y in (scanned(x, Array(4, 4)), x)
+    )
     assert len(from_chains) == 10
     np.testing.assert_allclose(from_chains, from_antennas, atol=1e-4)

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, estimate
-
 from reference import rms, waves
 
 
 def by_emitter(rows, angles_deg):
     nearest = np.abs(rows["angle_deg"][:, None] - angles_deg).argmin(1)
-    return [{key: column[nearest == i] for key, column in rows.items()} for i in range(len(angles_deg))]
+    return [
+        {key: column[nearest == i] for key, column in rows.items()} for i in range(len(angles_deg))
+    ]
 
 
 @pytest.mark.parametrize("angles_deg", [(50, 70), (60, 75.52), (50, 52), (60, 90)])
@@ -38,7 +39,10 @@ def test_no_more_are_reported_than_there_are(count, sources):
 
 def test_calibration_errors_add_no_ghosts():
     errors = np.exp(0.15j * np.random.default_rng(1).standard_normal(64))
-    assert len(estimate(waves(64, [70], [25], 256 * 30) * errors, Array(16, 4), sources="auto")["fit"]) == 30
+    assert (
+        len(estimate(waves(64, [70], [25], 256 * 30) * errors, Array(16, 4), sources="auto")["fit"])
+        == 30
+    )
 
 
 def test_asked_for_one_it_gives_the_stronger():
@@ -50,7 +54,12 @@ def test_asked_for_one_it_gives_the_stronger():
 def test_ids_survive_a_crossing(mode):
     time = np.arange(256 * 150)
     rising_deg, falling_deg = 75 + 10 * time / len(time), 85 - 10 * time / len(time)
-    rows = estimate(waves(64, [rising_deg, falling_deg], [10, 10], len(time)), Array(16, 4), sources=2, mode=mode)
+    rows = estimate(
+        waves(64, [rising_deg, falling_deg], [10, 10], len(time)),
+        Array(16, 4),
+        sources=2,
+        mode=mode,
+    )
     first, last = (np.argsort(rows["angle_deg"][ends]) for ends in (slice(2), slice(-2, None)))
     assert rows["emitter"][:2][first].tolist() == rows["emitter"][-2:][last][::-1].tolist()
 
@@ -63,5 +72,11 @@ def test_emitters_that_take_turns_keep_their_own_ids():
 
 @pytest.mark.parametrize("shape", [(16, 1), (8, 4)])
 def test_the_coherent_option_finds_a_reflection(shape):
-    x = hadtrx.simulate(Array(*shape), [hadtrx.Emitter(70, 15, reflection=(80, -4, 70))], 1280 * shape[1], seed=1)
-    np.testing.assert_allclose(estimate(x, Array(*shape), sources="auto", coherent=True)["angle_deg"], [70, 80] * 20, atol=0.2)
+    x = hadtrx.simulate(
+        Array(*shape), [hadtrx.Emitter(70, 15, reflection=(80, -4, 70))], 1280 * shape[1], seed=1
+    )
+    np.testing.assert_allclose(
+        estimate(x, Array(*shape), sources="auto", coherent=True)["angle_deg"],
+        [70, 80] * 20,
+        atol=0.2,
+    )

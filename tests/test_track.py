@@ -11,7 +11,6 @@ from gnuradio.hadtrx.doa.settings import Settings
 from gnuradio.hadtrx.doa.subspace import esprit_rad
 from gnuradio.hadtrx.model.plan import Plan, aimed_frame, scan_frame
 from gnuradio.hadtrx.model.shifters import Request, Shifters
-
 from reference import digital_bound_deg, rms, waves
 
 
@@ -20,7 +19,9 @@ from reference import digital_bound_deg, rms, waves
 def test_tracking_meets_the_bound_in_most_slots(size, rate_deg):
     slots = 2000  # ±1.7% on the RMS
     truth_deg = 40 + rate_deg * np.arange(64 * slots) / 64
-    rows = estimate(waves(64, [truth_deg], [0], len(truth_deg)), Array(64 // size, size), mode="track")
+    rows = estimate(
+        waves(64, [truth_deg], [0], len(truth_deg)), Array(64 // size, size), mode="track"
+    )
     truth_deg = truth_deg[rows["centre_sample"].astype(int)]
     errors_deg = rows["angle_deg"] - truth_deg
     assert len(errors_deg) > 0.8 * slots and set(rows["emitter"]) == {0}
@@ -35,7 +36,9 @@ def test_tracking_meets_the_bound_in_most_slots(size, rate_deg):
 def test_back_within_20_slots_of_a_jump_with_no_wrong_angle(size, snr_db, before_deg, after_deg):
     """60° and 90° give the same phases between the chains."""
     truth_deg = np.where(np.arange(64 * 220) < 64 * 150 + 17, before_deg, after_deg)
-    rows = estimate(waves(64, [truth_deg], [snr_db], len(truth_deg)), Array(64 // size, size), mode="track")
+    rows = estimate(
+        waves(64, [truth_deg], [snr_db], len(truth_deg)), Array(64 // size, size), mode="track"
+    )
     after = np.abs(rows["angle_deg"] - after_deg) < 0.2
     assert (after | (np.abs(rows["angle_deg"] - before_deg) < 0.2)).all()
     assert rows["sample"][after][0] <= 64 * 170 and after[-10:].all()
@@ -43,7 +46,10 @@ def test_back_within_20_slots_of_a_jump_with_no_wrong_angle(size, snr_db, before
 
 def with_late_feedback(x, array, late_slots, first_plan=None):
     finder, posted, tables = Finder(Settings(array, mode="track")), deque(), []
-    shifters, chains = Shifters(array, first_plan or finder.settings.scan_plan()), np.empty((array.subarrays, 64), np.complex64)
+    shifters, chains = (
+        Shifters(array, first_plan or finder.settings.scan_plan()),
+        np.empty((array.subarrays, 64), np.complex64),
+    )
     for slot in range(len(x) // 64):
         while posted and posted[0][0] <= slot:
             shifters.request(Request(posted.popleft()[1]))
@@ -97,7 +103,10 @@ def test_paper_mode_is_blind_where_its_first_beam_has_a_null(angle_deg):
     assert np.abs(scan["angle_deg"] - angle_deg).max() < 0.1
 
 
-@pytest.mark.parametrize(("spacing", "sector_deg", "slots"), [(0.25, (0, 180), 3), (0.5, (40, 80), 2), (0.75, (40, 110), 4)])
+@pytest.mark.parametrize(
+    ("spacing", "sector_deg", "slots"),
+    [(0.25, (0, 180), 3), (0.5, (40, 80), 2), (0.75, (40, 110), 4)],
+)
 def test_the_papers_candidates_follow_the_spacing_and_the_sector(spacing, sector_deg, slots):
     x = waves(16, [53], [25], 64 * 24, spacing=spacing)
     rows = estimate(x, Array(4, 4, spacing), mode="paper", sector_deg=sector_deg)

@@ -23,7 +23,10 @@ _REAL_PLUTO = adi.ad9361
 
 class Board:
     def __init__(self, angle_deg=65, response=None, frequency_hz=10.25e9):
-        self.array, self.frequency_hz = hadtrx.Array(2, 4, 0.014 * frequency_hz / 299792458), frequency_hz
+        self.array, self.frequency_hz = (
+            hadtrx.Array(2, 4, 0.014 * frequency_hz / 299792458),
+            frequency_hz,
+        )
         self.scene = Scene(self.array, [hadtrx.Emitter(angle_deg, 15, "tone")], response, seed=1)
         self.written, self.factors = defaultdict(float), np.zeros(8, complex)
         self.answering = threading.Event()
@@ -38,12 +41,17 @@ class Board:
 
         def get_channel(device, channel, name, output, control=None):
             choices = {"ramp_mode_available": "disabled"}
-            return choices.get(name) or str(self.written[(control or device._ctrl).label, channel, name, output])
+            return choices.get(name) or str(
+                self.written[(control or device._ctrl).label, channel, name, output]
+            )
 
         def set_device(device, name, value, control=None):
             chip = (control or device._ctrl).label
             for channel, element in enumerate(_ELEMENTS[chip] if name == "rx_load_spi" else ()):
-                gain, phase_deg = (self.written[chip, f"voltage{channel}", key, False] for key in ("hardwaregain", "phase"))
+                gain, phase_deg = (
+                    self.written[chip, f"voltage{channel}", key, False]
+                    for key in ("hardwaregain", "phase")
+                )
                 assert 0 <= phase_deg < 360 and phase_deg % 2.8125 == 0
                 self.factors[element - 1] = gain / 127 * np.exp(1j * np.radians(phase_deg))
 
@@ -73,7 +81,9 @@ class Pluto:
         if uri != SDR_ADDRESS:
             raise Exception("No device found")
         adc = SimpleNamespace(set_kernel_buffers_count=lambda count: vars(self).update(depth=count))
-        vars(self).update(board=board, depth=4, buffers=deque(), _rxadc=adc, rx_enabled_channels=[0])
+        vars(self).update(
+            board=board, depth=4, buffers=deque(), _rxadc=adc, rx_enabled_channels=[0]
+        )
 
     def __setattr__(self, name, value):
         if not isinstance(getattr(_REAL_PLUTO, name, None), property):

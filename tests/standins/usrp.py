@@ -19,7 +19,9 @@ ADDRESS = "type=stand-in"
 class Bench:
     """What the test sets up, and what it can see. `network(word)` gives real shifters' factors."""
 
-    def __init__(self, shape, angle_deg=65, network=None, wiring=None, boards=1, random_phases=False):
+    def __init__(
+        self, shape, angle_deg=65, network=None, wiring=None, boards=1, random_phases=False
+    ):
         self.array, self.network, self.wiring = hadtrx.Array(*shape), network, wiring
         self.boards, self.random_phases = boards, random_phases
         self.scene = Scene(self.array, [hadtrx.Emitter(angle_deg, 15)], seed=1)
@@ -48,10 +50,17 @@ class Bench:
 class Device(gr.basic_block):
     def __init__(self, bench, address, streams, real, inputs):
         if address != ADDRESS:
-            raise RuntimeError("LookupError: KeyError: No devices found for ----->\nDevice Address:")
+            raise RuntimeError(
+                "LookupError: KeyError: No devices found for ----->\nDevice Address:"
+            )
         assert streams.cpu_format == "fc32"
         self.bench, self.real, self.count = bench, real, len(streams.channels)
-        self.zero_s, self.command_s, self.rate_hz, self.frequency_hz = time.monotonic() - 77, None, 1e6, 0
+        self.zero_s, self.command_s, self.rate_hz, self.frequency_hz = (
+            time.monotonic() - 77,
+            None,
+            1e6,
+            0,
+        )
         self.rng, self.phases, self.retag, self.outputs = np.random.default_rng(3), 1, True, set()
         ports = [np.complex64] * self.count
         gr.basic_block.__init__(self, "stand-in", ports * inputs, ports * (not inputs))
@@ -63,7 +72,10 @@ class Device(gr.basic_block):
         signatures = re.findall(rf"{name}\(self: [^,)]*(.*)\) ->", getattr(self.real, name).__doc__)
 
         def call(*arguments):
-            assert any(s.count(": ") - s.count(" = ") <= len(arguments) <= s.count(": ") for s in signatures)
+            assert any(
+                s.count(": ") - s.count(" = ") <= len(arguments) <= s.count(": ")
+                for s in signatures
+            )
             self.bench.calls.append((name, *arguments))
             return getattr(self, "_" + name)(*arguments)
 
@@ -113,7 +125,9 @@ class Device(gr.basic_block):
         assert self.outputs == {("CTRL", 0), ("DDR", mask)}
         time.sleep(self.bench.gpio_delay_s)
         earlier_s = self.bench.gpio[-1][0] if self.bench.gpio else 0
-        self.bench.gpio.append((max(self.command_s or 0, self.now_s(), earlier_s), value & mask, self.now_s()))
+        self.bench.gpio.append(
+            (max(self.command_s or 0, self.now_s(), earlier_s), value & mask, self.now_s())
+        )
 
 
 class Source(Device):
@@ -136,14 +150,20 @@ class Source(Device):
         if self.retag:
             self.retag = False
             when = pmt.make_tuple(pmt.from_uint64(int(times_s[0])), pmt.from_double(times_s[0] % 1))
-            tags = {"rx_time": when, "rx_rate": pmt.from_double(self.rate_hz), "rx_freq": pmt.from_double(self.frequency_hz)}
+            tags = {
+                "rx_time": when,
+                "rx_rate": pmt.from_double(self.rate_hz),
+                "rx_freq": pmt.from_double(self.frequency_hz),
+            }
             for port in range(self.count):
                 for key, value in tags.items():
                     self.add_item_tag(port, self.nitems_written(0), pmt.intern(key), value)
         samples = bench.scene.read(count)
         if bench.network:
             samples = (bench.factors(times_s) * samples.reshape(count, *bench.array.shape)).sum(2)
-        for output, channel in zip(output_items, (0.01 * samples * self.phases).T[bench.wiring or slice(None)]):
+        for output, channel in zip(
+            output_items, (0.01 * samples * self.phases).T[bench.wiring or slice(None)]
+        ):
             output[:count] = channel
         self.sample += count
         return count
@@ -168,7 +188,9 @@ class Sink(Device):
 def phase_lines(shape, bits):
     """Shifters wired straight to the GPIO lines."""
     places = bits * np.arange(shape[0] * shape[1]).reshape(shape)
-    return lambda word: np.exp(2j * np.pi * (word >> places & 2**bits - 1) / 2**bits) / shape[1] ** 0.5
+    return lambda word: (
+        np.exp(2j * np.pi * (word >> places & 2**bits - 1) / 2**bits) / shape[1] ** 0.5
+    )
 
 
 def on_air(bench, angle_deg):
@@ -178,4 +200,6 @@ def on_air(bench, angle_deg):
         (start_s,) = (sum(t.value) for t in bench.tags if t.key == "tx_time")
         factors = bench.factors(start_s + np.arange(len(samples)) / bench.device.rate_hz)
         samples = (factors * samples[..., None]).reshape(len(samples), -1)
-    return samples @ np.exp(1j * np.pi * np.arange(samples.shape[1]) * np.cos(np.radians(angle_deg)))
+    return samples @ np.exp(
+        1j * np.pi * np.arange(samples.shape[1]) * np.cos(np.radians(angle_deg))
+    )

@@ -37,7 +37,11 @@ class analog_precoder(Block):
         self._in, self._out = Ports(array.subarrays, vector_in), Ports(array.antennas, vector_out)
         items = self._out.buffer_items(32768, 2**23)
         super().__init__(
-            "analog_precoder", self._in.signature, self._out.signature, input_items=items, output_items=items
+            "analog_precoder",
+            self._in.signature,
+            self._out.signature,
+            input_items=items,
+            output_items=items,
         )
         self._writer = TagWriter(self, len(self._out.signature))
         self._reader = TagReader(self, {WEIGHTS: self._on_weights}, forward=self._writer)
@@ -64,7 +68,9 @@ class analog_precoder(Block):
                 self._changed = None
             chains = self._in.streams(input_items, start, stop)
             if not self._analog.flat[0] and np.any(chains[0]):
-                self.reporter.warn("no_weights", "silent, as no weights are tagged; feed it from dm_source")
+                self.reporter.warn(
+                    "no_weights", "silent, as no weights are tagged; feed it from dm_source"
+                )
             antennas = self._out.streams(output_items, start, stop)
             streams.mix(chains, antennas, self._analog.reshape(-1, 1), self._chain_of)
         self.consumed(count)

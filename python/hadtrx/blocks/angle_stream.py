@@ -27,9 +27,13 @@ class angle_stream(Buffered):
             raise DataError(f"it has no key {self._key!r}; choose one of {', '.join(fields)}")
         values = np.ravel(fields[self._key]).astype(np.float32)
         if self._emitter is not None:
-            values = np.compress(np.resize(fields.get("emitter", 0), len(values)) == self._emitter, values)
+            values = np.compress(
+                np.resize(fields.get("emitter", 0), len(values)) == self._emitter, values
+            )
         if len(self._batches) == self._batches.maxlen:
-            self.reporter.warn("dropped_batches", "the output is not read fast enough; dropping angles")
+            self.reporter.warn(
+                "dropped_batches", "the output is not read fast enough; dropping angles"
+            )
         self._batches.append(values)
 
     def refill(self, input_items: list[np.ndarray]) -> None:

@@ -55,7 +55,9 @@ class array_channel(Block):
         options |= {"rate_deg_per_sample": rate_deg_per_sample, "swing_deg": swing_deg}
         columns = (checks.one_each(name, value, len(angles)) for name, value in options.items())
         self._emitters = [Emitter(*fields) for fields in zip(angles, *columns)]
-        self._emitters[:1] = [replace(e, burst=burst, reflection=reflection) for e in self._emitters[:1]]
+        self._emitters[:1] = [
+            replace(e, burst=burst, reflection=reflection) for e in self._emitters[:1]
+        ]
         self.response = random_response(
             self._array, gain_error_db, phase_error_deg, chain_phase_error_deg, self._seed
         )
@@ -63,7 +65,10 @@ class array_channel(Block):
             self.response = self.response * antenna_values("response", response, self._array)[0]
         self._ports = Ports(self._array.antennas, vector_out)
         super().__init__(
-            "array_channel", (), self._ports.signature, output_items=self._ports.buffer_items(4096, 2**22)
+            "array_channel",
+            (),
+            self._ports.signature,
+            output_items=self._ports.buffer_items(4096, 2**22),
         )
         self.take_messages("command", self._on_command)
 
@@ -83,7 +88,9 @@ class array_channel(Block):
 
     def reset(self) -> None:
         ideal = (self.response == 1).all()
-        self._scene = Scene(self._array, self._emitters, None if ideal else self.response, self._seed)
+        self._scene = Scene(
+            self._array, self._emitters, None if ideal else self.response, self._seed
+        )
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(output_items[0]), self._ports.buffer_items(4096, 2**22))

@@ -96,7 +96,7 @@ class Block(gr.basic_block):
 
     @property
     def error(self) -> BaseException | None:
-        """What ended this block, if anything. Unless it is read, the process exits with status 1."""
+        """What ended this block, if anything. If never read, the process exits with status 1."""
         lifetime.unseen_failures.discard(self)
         return self._error
 
@@ -142,7 +142,9 @@ class Block(gr.basic_block):
     def publish(self, port: str, message: Any) -> None:
         consumers = list(self._consumers[port].values())
         dropped = sum(consumer.make_room() for consumer in consumers)
-        self.reporter.warn("dropped_messages", f"a block on `{port}` is stuck; dropping messages", dropped)
+        self.reporter.warn(
+            "dropped_messages", f"a block on `{port}` is stuck; dropping messages", dropped
+        )
         value = to_pmt(message) if isinstance(message, dict) else message
         self.gateway.message_port_pub(pmt.intern(port), value)
         for consumer in consumers:
@@ -236,8 +238,14 @@ class Block(gr.basic_block):
                 self._later.popleft()()
             available = min(ninput_items, default=0)
             produced = self.general_work(
-                [np.asarray(_Buffer(*port, available)) for port in zip(input_items, self._input_types)],
-                [np.asarray(_Buffer(*port, noutput_items)) for port in zip(output_items, self._output_types)],
+                [
+                    np.asarray(_Buffer(*port, available))
+                    for port in zip(input_items, self._input_types)
+                ],
+                [
+                    np.asarray(_Buffer(*port, noutput_items))
+                    for port in zip(output_items, self._output_types)
+                ],
             )
         except Exception as error:
             self.fail(error)

@@ -41,7 +41,9 @@ class Beamformer(Block):
         seed: int | None,
         keep_busy: Callable[[], bool],
     ) -> None:
-        self._variance_key = _VARIANCE_KEYS[checks.choice("uncertainty", uncertainty, _VARIANCE_KEYS)]
+        self._variance_key = _VARIANCE_KEYS[
+            checks.choice("uncertainty", uncertainty, _VARIANCE_KEYS)
+        ]
         self._full_scale = checks.number("full_scale", full_scale, 1e-6, 1e6)
         self._noise = SecretNoise(seed)
         self.designer = Designer(brief, stale_s, wait_for_eves, self._on_design)
@@ -49,7 +51,12 @@ class Beamformer(Block):
         buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
         super().__init__("dm_source", [np.complex64], ports.signature, output_items=buffer_items)
         self.gateway.set_output_multiple(size)
-        self._array, self._fixed, self._format, self._ports = brief.array, fixed, frame_format, ports
+        self._array, self._fixed, self._format, self._ports = (
+            brief.array,
+            fixed,
+            frame_format,
+            ports,
+        )
         self._pulse = root_raised_cosine(frame_format.samples_per_symbol)
         self._keep_busy = keep_busy
         self.transmitter: Transmitter | None = None
@@ -108,15 +115,21 @@ class Beamformer(Block):
         if not (design and count):
             if count and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
                 self._sent_at_s = time.monotonic()
-                self.reporter.warn("waiting", f"the payload waits for {self.designer.waiting_for()}")
+                self.reporter.warn(
+                    "waiting", f"the payload waits for {self.designer.waiting_for()}"
+                )
             if not self._keep_busy():
                 return self.pause() if count else 0
             for output in output_items:
                 output[:size] = 0
             return size
         if self.transmitter is None or self.transmitter.design is not design:
-            self.transmitter = Transmitter(design, self._format, self._pulse, self._full_scale, self._noise)
-            self._writer.write(0, WEIGHTS, {"analog": design.analog.ravel(), "power": self.transmitter.power})
+            self.transmitter = Transmitter(
+                design, self._format, self._pulse, self._full_scale, self._noise
+            )
+            self._writer.write(
+                0, WEIGHTS, {"analog": design.analog.ravel(), "power": self.transmitter.power}
+            )
             self._announce(design)
         self.transmitter.send(input_items[0][:count], self._ports.streams(output_items, 0, count))
         self.reporter.count("frames", count // size)

@@ -12,7 +12,9 @@ from .base import WORK_CALLED_PRODUCE, Block
 class Buffered(Block):
     """Subclasses fill in `refill`, which calls `emit`. Input waits while output is pending."""
 
-    def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any], **options: Any) -> None:
+    def __init__(
+        self, name: str, inputs: Sequence[Any], outputs: Sequence[Any], **options: Any
+    ) -> None:
         super().__init__(name, inputs, outputs, **options)
         self._pending: list[deque[np.ndarray]] = [deque() for _ in outputs]
 

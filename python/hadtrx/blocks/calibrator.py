@@ -37,7 +37,7 @@ class _Job:
 
 
 class calibrator(Block):
-    """K chains in. On "calibrate" or "check" it measures an emitter at `angle_deg`; 90 for a splitter.
+    """K chains in. On "calibrate" or "check" it measures an emitter at `angle_deg` (splitter: 90).
 
     It borrows the shifters through `plan` for about `samples` samples. With `antennas` it measures
     each antenna, and otherwise each chain. Only a good result reaches `calibration` and the file
@@ -77,7 +77,11 @@ class calibrator(Block):
         self._report: dict[str, Any] | None = None
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__("calibrator", self._ports.signature)
-        handlers: dict[str, Any] = {PLAN: self._on_plan, GAP: self._on_gap, FREQUENCY: self._on_frequency}
+        handlers: dict[str, Any] = {
+            PLAN: self._on_plan,
+            GAP: self._on_gap,
+            FREQUENCY: self._on_frequency,
+        }
         self._reader = TagReader(self, handlers)
         self.take_messages("command", self._on_command)
         self.send_messages("plan", "calibration", "report")
@@ -110,9 +114,13 @@ class calibrator(Block):
         angle_deg = checks.angle("angle_deg", fields.get("angle_deg", self._angle_deg))
         self._job = _Job(command, angle_deg, self._position)
         if self._array.subarray_size > 1:
-            frame = (calibration_frame if self._each_antenna(self._job) else scan_frame)(self._array)
+            frame = (calibration_frame if self._each_antenna(self._job) else scan_frame)(
+                self._array
+            )
             plan = Plan((frame,), self._schedule.plan.snapshots, self._schedule.plan.settle)
-            self.publish("plan", request_fields(Request(plan, cycles=self._cycles(Schedule(plan, 0)))))
+            self.publish(
+                "plan", request_fields(Request(plan, cycles=self._cycles(Schedule(plan, 0))))
+            )
 
     def _each_antenna(self, job: _Job) -> bool:
         return self._antennas and job.command == "calibrate"
@@ -154,7 +162,9 @@ class calibrator(Block):
         usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
         if not {frame.kind for frame in schedule.plan.frames} <= usable:
             if self._position - job.asked_at > _PATIENCE_SAMPLES:
-                text = "the shifters did not take the plan; connect `plan`, or switch `antennas` off"
+                text = (
+                    "the shifters did not take the plan; connect `plan`, or switch `antennas` off"
+                )
                 self._tell(job, False, text)
             return
         if not job.collected:
@@ -176,7 +186,9 @@ class calibrator(Block):
                 faults = check_chains(capture, self._array, job.angle_deg, known) + notes
                 return self._tell(job, not faults, "; ".join(faults) or "all chains are in order")
             response = measure_response(capture, self._array, job.angle_deg, self._antennas, known)
-            calibration = Calibration(response, "receive", self._frequency_hz or None, self._gain_db, skews)
+            calibration = Calibration(
+                response, "receive", self._frequency_hz or None, self._gain_db, skews
+            )
             if self._path:
                 save_calibration(self._path, calibration)
         except DataError as error:

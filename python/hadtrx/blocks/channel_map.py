@@ -11,7 +11,7 @@ from .tags import TagReader, TagWriter
 
 
 class channel_map(Block):
-    """Output i is input `channel_map[i]`, conjugated if asked. Input 0's tags go to every output."""
+    """Output i is input `channel_map[i]`, conjugated if asked. All get input 0's tags."""
 
     def __init__(
         self,
@@ -39,6 +39,8 @@ class channel_map(Block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(input_items[0]), len(output_items[0]))
         for span in self._reader.spans(count):
-            self._wiring.apply(self._in.streams(input_items, *span), self._out.streams(output_items, *span))
+            self._wiring.apply(
+                self._in.streams(input_items, *span), self._out.streams(output_items, *span)
+            )
         self.consumed(count)
         return count

@@ -40,11 +40,11 @@ class Composite(gr.hier_block2):
 
     @property
     def error(self) -> BaseException | None:
-        """What ended this block, if anything. Unless it is read, the process exits with status 1."""
+        """The `error` of whichever inner block has one."""
         return next(filter(None, [block.error for block in self._own_blocks()]), None)
 
     def counts(self) -> dict[str, int]:
-        """Frames and warnings so far, by kind."""
+        """The `counts` of the inner blocks."""
         return {kind: n for block in self._own_blocks() for kind, n in block.counts().items()}
 
     def to_basic_block(self) -> Any:

@@ -18,8 +18,8 @@ from .tags import WEIGHTS, TagReader
 class dm_channel(Block):
     """N antennas to a receiver at each angle: a(θ)ᵀ·s, plus noise of power 1.
 
-    `snr_db` is the transmit power P a symbol; one value, or one for each angle. The converter's scale
-    is undone by the `power` in the weights' tag. `response` is the antennas' true gain.
+    `snr_db` is the transmit power P a symbol; one value, or one for each angle. The converter's
+    scale is undone by the `power` in the weights' tag. `response` is the antennas' true gain.
     """
 
     def __init__(
@@ -38,7 +38,9 @@ class dm_channel(Block):
         self._array = array = Array(subarrays, subarray_size, spacing)
         self._in = Ports(array.antennas, vector_in)
         self._out = Ports(len(checks.as_list(angles_deg)), vector_out)
-        self._response = 1 if response is None else antenna_values("response", response, array)[0].ravel()
+        self._response = (
+            1 if response is None else antenna_values("response", response, array)[0].ravel()
+        )
         self._seed = checks.seed(seed)
         self.set_angles_deg(angles_deg)
         self.set_snr_db(snr_db)
@@ -48,7 +50,9 @@ class dm_channel(Block):
 
     def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
         angles = checks.one_each("angles_deg", angles_deg, self._out.channels)
-        self._paths = self._array.steering([checks.angle("angle", a) for a in angles]) * self._response
+        self._paths = (
+            self._array.steering([checks.angle("angle", a) for a in angles]) * self._response
+        )
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         levels_db = checks.one_each("snr_db", snr_db, self._out.channels)
@@ -69,7 +73,9 @@ class dm_channel(Block):
             received = self._out.streams(output_items, start, stop)
             paths = self._paths * self._levels / self._power**0.5
             streams.mix(self._in.streams(input_items, start, stop), received, paths)
-            for channel, noise in zip(received, complex_noise(self._rng, stop - start, len(paths)).T):
+            for channel, noise in zip(
+                received, complex_noise(self._rng, stop - start, len(paths)).T
+            ):
                 channel += noise
         self.consumed(count)
         return count

@@ -18,7 +18,9 @@ from .pulse import root_raised_cosine
 class _Synchroniser(Buffered):
     def __init__(self, frames: FrameFormat) -> None:
         outputs = [np.complex64] * 2
-        super().__init__("dm_receiver", [np.complex64], outputs, optional_outputs=1, input_items=2**15)
+        super().__init__(
+            "dm_receiver", [np.complex64], outputs, optional_outputs=1, input_items=2**15
+        )
         self._frames = frames
 
     def begin(self) -> None:
@@ -55,7 +57,9 @@ class _Unpacker(Buffered):
             data, pdu = self.reassembly.take(self._frames.decode(body))
             self.emit(0, np.frombuffer(data, np.uint8))
             if pdu is not None and self.has_listeners("pdus"):
-                self.publish("pdus", pmt.cons(pmt.make_dict(), to_pmt(np.frombuffer(pdu, np.uint8))))
+                self.publish(
+                    "pdus", pmt.cons(pmt.make_dict(), to_pmt(np.frombuffer(pdu, np.uint8)))
+                )
         if len(whole) and self.has_listeners("statistics"):
             self.publish("statistics", asdict(self.reassembly.statistics))
 
@@ -83,7 +87,9 @@ class dm_receiver(Composite):
             frames.points.tolist(), [], 1, 1, digital.constellation.NO_NORMALIZATION
         )
         decoder = digital.constellation_decoder_cb(constellation.base())
-        self._unpacker = _Unpacker(frames, reference.encode() if isinstance(reference, str) else bytes(reference))
+        self._unpacker = _Unpacker(
+            frames, reference.encode() if isinstance(reference, str) else bytes(reference)
+        )
         self.connect(self, matched, synchroniser, decoder, self._unpacker, self)
         self.connect((synchroniser, 1), (self, 1))
         self.route_out(self._unpacker, "pdus", "statistics")

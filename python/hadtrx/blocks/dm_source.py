@@ -35,8 +35,8 @@ def _direction(given: Any) -> Direction:
 class dm_source(Composite):
     """Payload in; K chains of message and artificial noise out, with the analog weights tagged.
 
-    Bob and the eavesdroppers come from learners on the ports `bob` and `eve`, or are given here, each
-    as an angle or as (angle_deg, sigma_deg). No payload leaves until Bob's direction is known.
+    Bob and the eavesdroppers come from learners on the ports `bob` and `eve`, or are given here,
+    each as an angle or as (angle_deg, sigma_deg). No payload leaves until Bob's direction is known.
     docs/blocks.md has the options.
     """
 
@@ -81,8 +81,13 @@ class dm_source(Composite):
         )
         fixed = design if isinstance(design, Design) else load_design(design) if design else None
         if fixed and fixed.analog.shape != array.shape:
-            raise DataError(f"the design is for {fixed.analog.shape} and the array is {array}; make one for it")
-        frames, ports = FrameFormat(modulation, frame_bytes, samples_per_symbol), Ports(array.subarrays, vector_out)
+            raise DataError(
+                f"the design is for {fixed.analog.shape} and the array is {array}; make one for it"
+            )
+        frames, ports = (
+            FrameFormat(modulation, frame_bytes, samples_per_symbol),
+            Ports(array.subarrays, vector_out),
+        )
         from_stream = checks.choice("payload", payload, ("bytes", "pdu")) == "bytes"
         super().__init__("dm_source", [np.uint8] * from_stream, ports.signature)
 

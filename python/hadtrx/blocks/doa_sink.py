@@ -53,7 +53,16 @@ class doa_sink(Block):
     ) -> None:
         array = Array(subarrays, subarray_size, spacing)
         self._settings = Settings(
-            array, snapshots, mode, sources, coherent, sector_deg, false_alarm, method, settle, rescan_slots
+            array,
+            snapshots,
+            mode,
+            sources,
+            coherent,
+            sector_deg,
+            false_alarm,
+            method,
+            settle,
+            rescan_slots,
         )
         self._scan, self._calibration = self._settings.scan_plan(), as_calibration(calibration)
         receive_response(self._calibration, array)
@@ -61,7 +70,11 @@ class doa_sink(Block):
         super().__init__(
             "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**19, 2**25)
         )
-        handlers: dict[str, Any] = {PLAN: self._on_plan, GAP: self._on_gap, FREQUENCY: self._on_frequency}
+        handlers: dict[str, Any] = {
+            PLAN: self._on_plan,
+            GAP: self._on_gap,
+            FREQUENCY: self._on_frequency,
+        }
         self._reader = TagReader(self, handlers, sample_rate_hz)
         self.take_messages("calibration", self._on_calibration)
         self.send_messages("measurements", "plan", "spectrum")
@@ -149,19 +162,25 @@ class doa_sink(Block):
                 self.reporter.warn(
                     "uncalibrated",
                     f"tuned to {frequency_hz / 1e6:g} MHz since the calibration, which is "
-                    f"{calibration.age_s / 3600:.1f} h old; results are uncalibrated until a new one",
+                    f"{calibration.age_s / 3600:.1f} h old; results are uncalibrated until a new "
+                    "one",
                 )
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
         calibration = Calibration.from_fields(fields)
         self._finder.set_response(receive_response(calibration, self._settings.array))
-        self._finder.calibration_valid = not self._frequency_hz or calibration.holds_at(self._frequency_hz)
+        self._finder.calibration_valid = not self._frequency_hz or calibration.holds_at(
+            self._frequency_hz
+        )
         self._calibration = calibration
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count, now_s = len(input_items[0]), time.monotonic()
         rows = join(
-            [self._finder.push(self._ports.streams(input_items, *span)) for span in self._reader.spans(count)]
+            [
+                self._finder.push(self._ports.streams(input_items, *span))
+                for span in self._reader.spans(count)
+            ]
         )
         if now_s >= self._health_due_s and count >= 32:
             self._health_due_s = now_s + _HEALTH_PERIOD_S

@@ -41,10 +41,14 @@ class file_source(Block):
         self._recording = recording = (
             path
             if isinstance(path, Recording)
-            else open_recording(path, channels=channels, datatype=datatype, layout=layout, variable=variable)
+            else open_recording(
+                path, channels=channels, datatype=datatype, layout=layout, variable=variable
+            )
         )
         if channels not in (None, recording.channels):
-            raise DataError(f"{recording.name} has {recording.channels} channels, not {channels}; set that")
+            raise DataError(
+                f"{recording.name} has {recording.channels} channels, not {channels}; set that"
+            )
         if not recording.length:
             raise DataError(f"{recording.name} has no samples; record it again")
         self._wiring, self._repeat = Wiring(recording.channels, channel_map, conjugate), repeat
@@ -82,7 +86,9 @@ class file_source(Block):
         return count
 
     def _tag_plan(self, sample: int) -> None:
-        self._writer.write(sample - self._position, PLAN, self._plan | {"elapsed": sample - self._origin})
+        self._writer.write(
+            sample - self._position, PLAN, self._plan | {"elapsed": sample - self._origin}
+        )
 
     def _tag(self, event: Event) -> None:
         index = event.sample - self._position

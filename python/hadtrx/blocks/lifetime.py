@@ -52,7 +52,9 @@ def _flowgraphs_of(block: Any) -> list[Any]:
         owner = owner.owner
     named = re.compile(f"(^|->){re.escape(block.alias())}:", re.MULTILINE).search
     tops = (item for item in gc.get_objects() if issubclass(type(item), gr.top_block))
-    return [top for top in tops if "_impl" in vars(top) and named(top.edge_list() + top.msg_edge_list())]
+    return [
+        top for top in tops if "_impl" in vars(top) and named(top.edge_list() + top.msg_edge_list())
+    ]
 
 
 def end_flowgraph(block: Any) -> None:
@@ -82,7 +84,9 @@ def _at_exit() -> None:
 def _plain_errors(kind: Any, error: BaseException, trace: Any, usual: Any = sys.excepthook) -> None:
     """In a script made by Companion, a mistaken setting gets one line and no traceback."""
     frames = (frame for frame, _ in traceback.walk_tb(trace))
-    if isinstance(error, HadtrxError) and any("top_block_cls" in f.f_code.co_varnames for f in frames):
+    if isinstance(error, HadtrxError) and any(
+        "top_block_cls" in f.f_code.co_varnames for f in frames
+    ):
         print(f"gr-hadtrx: {error}", file=sys.stderr)
     else:
         usual(kind, error, trace)

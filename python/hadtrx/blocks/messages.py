@@ -40,7 +40,9 @@ def from_pmt(value: Any) -> Any:
     try:
         return pmt.to_python(value)
     except (ValueError, TypeError, RuntimeError):
-        raise DataError("it holds a PMT type that cannot be read; send numbers or symbols") from None
+        raise DataError(
+            "it holds a PMT type that cannot be read; send numbers or symbols"
+        ) from None
 
 
 def fields_of(message: Any) -> dict[str, Any]:

@@ -22,8 +22,9 @@ _BUSY_PERIOD_S = 0.2  # at over 100,000 measurements a second, when the sink nee
 class ml_learner(Block):
     """Measurements in; what it has learned out on `estimate`. `Learner` explains the options.
 
-    It is silent until it has `warmup` measurements. When a finite stream ends, it sends what it has,
-    marked `final`. It starts from the model in `load`, and writes `save` on freezing and stopping.
+    It is silent until it has `warmup` measurements. When a finite stream ends, it sends what it
+    has, marked `final`. It starts from the model in `load`, and writes `save` on freezing and
+    stopping.
     """
 
     def __init__(
@@ -42,7 +43,10 @@ class ml_learner(Block):
         save: PathLike = "",
     ) -> None:
         super().__init__("ml_learner")
-        self._options: dict[str, Any] = {"angle_weights": angle_weights, "variance_weights": variance_weights}
+        self._options: dict[str, Any] = {
+            "angle_weights": angle_weights,
+            "variance_weights": variance_weights,
+        }
         self._options |= {"state": state, "floor_deg": floor_deg}
         self._learner = Learner(
             training_size=training_size,
@@ -102,7 +106,9 @@ class ml_learner(Block):
         self._send()
 
     def _on_command(self, fields: dict[str, Any]) -> None:
-        command = checks.choice("command", fields.get("command"), ("train", "freeze", "reset", "save"))
+        command = checks.choice(
+            "command", fields.get("command"), ("train", "freeze", "reset", "save")
+        )
         if command == "save" and not (self._save and self._learner.model()):
             raise DataError("there is nothing to save, or no `save` file; set it, and train first")
         if command != "save":

@@ -19,7 +19,13 @@ _FRAMES_AT_ONCE = 32
 
 class Packer(Buffered):
     def __init__(self, frame_format: FrameFormat, from_stream: bool) -> None:
-        super().__init__("dm_source", [np.uint8] * from_stream, [np.uint8], input_items=2**16 * from_stream, output_items=2**17)
+        super().__init__(
+            "dm_source",
+            [np.uint8] * from_stream,
+            [np.uint8],
+            input_items=2**16 * from_stream,
+            output_items=2**17,
+        )
         self._format, self._from_stream = frame_format, from_stream
         self._pieces: deque[Piece] = deque()
         self._offset = 0
@@ -50,7 +56,9 @@ class Packer(Buffered):
         if self._from_stream and (count := self._ready(len(input_items[0]))):
             self._queue(input_items[0][:count].tobytes())
             self.consumed(count)
-        if pieces := [self._pieces.popleft() for _ in range(min(len(self._pieces), _FRAMES_AT_ONCE))]:
+        if pieces := [
+            self._pieces.popleft() for _ in range(min(len(self._pieces), _FRAMES_AT_ONCE))
+        ]:
             self.emit(0, self._format.encode(pieces).ravel())
 
     def _ready(self, available: int) -> int:

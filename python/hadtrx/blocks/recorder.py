@@ -38,11 +38,15 @@ class recorder(Block):
         self._array = array = Array(subarrays, subarray_size, spacing)
         self._scan, self._recorded = scan_plan(array, snapshots, settle), False
         self._ports = Ports(array.antennas if antennas else array.subarrays, vector_in)
-        super().__init__("recorder", self._ports.signature, input_items=self._ports.buffer_items(2**17, 2**24))
+        super().__init__(
+            "recorder", self._ports.signature, input_items=self._ports.buffer_items(2**17, 2**24)
+        )
         fields = vars(array) | {"snapshots": self._scan.snapshots, "settle": self._scan.settle}
         description = {f"hadtrx:{key}": value for key, value in fields.items()}
         if sample_rate_hz:
-            description["core:sample_rate"] = checks.number("sample_rate_hz", sample_rate_hz, 0, 1e12)
+            description["core:sample_rate"] = checks.number(
+                "sample_rate_hz", sample_rate_hz, 0, 1e12
+            )
         self._writer = SigmfWriter(path, self._ports.channels, description)
         if checks.number("frequency_hz", frequency_hz, 0, 1e12):
             self._writer.note_frequency(float(frequency_hz))

@@ -45,7 +45,9 @@ class Steering:
             until = checks.integer("hold_until", fields["hold_until"], -1)
             self.hold_until = None if until < 0 else until
         if "weights" in fields:
-            plan = replace(Plan.from_fields(fields, self.array, self.scan.snapshots), settle=self.scan.settle)
+            plan = replace(
+                Plan.from_fields(fields, self.array, self.scan.snapshots), settle=self.scan.settle
+            )
             at, cycles = (checks.integer(key, fields.get(key, 0), 0) for key in ("at", "cycles"))
             if self._fixed:
                 plan, at = replace(plan, snapshots=self.scan.snapshots), 0

@@ -67,7 +67,9 @@ class TagReader:
         forward: TagWriter | None = None,
     ) -> None:
         self._block, self._forward = block, forward
-        self._handlers = ({RATE: self._on_rate, TIME: self._on_time} if GAP in handlers else {}) | handlers
+        self._handlers = (
+            {RATE: self._on_rate, TIME: self._on_time} if GAP in handlers else {}
+        ) | handlers
         self._given_rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 0, 1e12)
         self._reset()
 
@@ -129,10 +131,16 @@ class TagReader:
     def _on_time(self, time: Any) -> None:
         if not isinstance(time, tuple) or len(time) != 2:
             raise DataError("it must be a tuple of whole and fractional seconds")
-        now = self._position, checks.integer("seconds", time[0], 0), checks.number("the fraction", time[1], -1, 2)
+        now = (
+            self._position,
+            checks.integer("seconds", time[0], 0),
+            checks.number("the fraction", time[1], -1, 2),
+        )
         before, self.time = self.time, now
         if before and not self._rate_hz:
-            raise DataError("lost samples cannot be counted with no `rx_rate` tag; set sample_rate_hz")
+            raise DataError(
+                "lost samples cannot be counted with no `rx_rate` tag; set sample_rate_hz"
+            )
         if before:
             elapsed_s = (now[1] - before[1]) + (now[2] - before[2])
             if lost := round(elapsed_s * self._rate_hz) - (now[0] - before[0]):

@@ -24,7 +24,9 @@ class Capture:
         if finite.mean() < 0.5:
             raise DataError("most of the samples are NaN or Inf; check the source")
         self._slots = cut[finite]
-        used, self._setting = np.unique(schedule.setting(np.flatnonzero(finite)), return_inverse=True)
+        used, self._setting = np.unique(
+            schedule.setting(np.flatnonzero(finite)), return_inverse=True
+        )
         self.weights = plan.weights[used].astype(complex)
         # Chains are brought to one level, so that a weak one's noise counts no less than the rest.
         self.levels = np.sqrt(np.mean(np.abs(self._slots) ** 2, axis=(0, 2)))
@@ -50,7 +52,9 @@ class Capture:
         turns = scipy.fft.fftfreq(cross.shape[2])
         skews = np.zeros(len(trials))
         for chain in np.flatnonzero(peaked):
-            fine = np.abs(cross[:, chain] @ np.exp(2j * np.pi * np.outer(turns, trials[chain]))) ** 2
+            fine = (
+                np.abs(cross[:, chain] @ np.exp(2j * np.pi * np.outer(turns, trials[chain]))) ** 2
+            )
             skews[chain] = trials[chain, fine.sum(0).argmax()]
         return skews.round(2) + 0.0
 
@@ -97,7 +101,9 @@ class Capture:
             )
         reference = int((joined.sum(1) + alive).argmax())
         faults = []
-        for chain in np.flatnonzero(~(joined[reference] & alive) & (np.arange(chains) != reference)):
+        for chain in np.flatnonzero(
+            ~(joined[reference] & alive) & (np.arange(chains) != reference)
+        ):
             if alive[chain] and mirror[reference, chain] > least:
                 faults.append(f"chain {chain} is conjugated; swap its I and Q back")
             else:

@@ -18,10 +18,14 @@ def check_chains(
     """The faults found, each with its remedy; none if the array matches `response`."""
     if faults := capture.faults():
         return faults
-    expected = array.steering(angle_deg).reshape(array.shape) * (1 if response is None else response)
+    expected = array.steering(angle_deg).reshape(array.shape) * (
+        1 if response is None else response
+    )
     signals, in_order = principal(capture), np.arange(array.subarrays)
 
-    def deviations(order: np.ndarray, conjugate: bool = False) -> tuple[np.ndarray, np.ndarray, float]:
+    def deviations(
+        order: np.ndarray, conjugate: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, float]:
         seen = signals[:, order].conj() if conjugate else signals[:, order]
         errors, misfit = chain_errors(seen, capture.levels[order], capture.weights, expected)
         # Against the chain that most others agree with.
@@ -32,7 +36,9 @@ def check_chains(
 
     def off(order: np.ndarray, conjugate: bool = False) -> np.ndarray:
         phases_deg, gains_db, misfit = deviations(order, conjugate)
-        wrong = (np.abs(phases_deg) > _PHASE_TOLERANCE_DEG) | (np.abs(gains_db) > _GAIN_TOLERANCE_DB)
+        wrong = (np.abs(phases_deg) > _PHASE_TOLERANCE_DEG) | (
+            np.abs(gains_db) > _GAIN_TOLERANCE_DB
+        )
         return np.flatnonzero(wrong | (misfit > 0.15))
 
     if not (suspects := off(in_order)).size:
@@ -54,7 +60,10 @@ def check_chains(
         return [", or else ".join(causes)]
     phases_deg, gains_db, misfit = deviations(in_order)
     if misfit > 0.15:
-        return [f"the antennas behind the chains do not match an emitter at {angle_deg:g}°; calibrate again"]
+        return [
+            f"the antennas behind the chains do not match an emitter at {angle_deg:g}°; calibrate "
+            "again"
+        ]
     return [
         f"chain {k} has drifted by {phases_deg[k]:+.0f}° and {gains_db[k]:+.1f} dB; calibrate again"
         for k in suspects

@@ -39,7 +39,11 @@ def chain_errors(
 
 
 def measure_response(
-    capture: Capture, array: Array, angle_deg: float, antennas: bool, known: np.ndarray | None = None
+    capture: Capture,
+    array: Array,
+    angle_deg: float,
+    antennas: bool,
+    known: np.ndarray | None = None,
 ) -> np.ndarray:
     """The response (K, M). Without `antennas`, only a factor for each chain on top of `known`.
 
@@ -76,7 +80,9 @@ def measure_response(
 
 def normalised(response: np.ndarray) -> np.ndarray:
     """With a mean power gain of 1, and the first antenna's phase 0."""
-    return response * np.exp(-1j * np.angle(response.flat[0])) / np.mean(np.abs(response) ** 2) ** 0.5
+    return (
+        response * np.exp(-1j * np.angle(response.flat[0])) / np.mean(np.abs(response) ** 2) ** 0.5
+    )
 
 
 def average(responses: list[np.ndarray]) -> np.ndarray:
@@ -85,7 +91,9 @@ def average(responses: list[np.ndarray]) -> np.ndarray:
 
 
 def skew_warning(skew_samples: tuple[float, ...] | None) -> str | None:
-    late = [f"chain {k} by {skew:+g}" for k, skew in enumerate(skew_samples or ()) if abs(skew) > 0.3]
+    late = [
+        f"chain {k} by {skew:+g}" for k, skew in enumerate(skew_samples or ()) if abs(skew) > 0.3
+    ]
     if not late:
         return None
     return (

@@ -24,19 +24,27 @@ from .running import run_flowgraph
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="as for doa; with several angles, one for each")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="as for doa; with several angles, one for each"
+    )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--angle", type=float, nargs="+", metavar="DEG", help="of the emitter")
     source.add_argument("--splitter", action="store_true", help="all antennas were fed in phase")
-    source.add_argument("--from-phaser", metavar="FOLDER", help="import a Phaser's calibration pickles")
+    source.add_argument(
+        "--from-phaser", metavar="FOLDER", help="import a Phaser's calibration pickles"
+    )
     parser.add_argument("--output", metavar="FILE", help="save the calibration")
-    parser.add_argument("--check", action="store_true", help="only name faulty chains, given --calibration")
-    parser.add_argument("--chains-only", action="store_true", help="one factor a chain, on top of --calibration")
+    parser.add_argument(
+        "--check", action="store_true", help="only name faulty chains, given --calibration"
+    )
+    parser.add_argument(
+        "--chains-only", action="store_true", help="one factor a chain, on top of --calibration"
+    )
     parser.add_argument(
         "--direction",
         choices=DIRECTIONS,
         default="receive",
-        help="for transmit, channel n holds what antenna n sent, through the receivers of --calibration",
+        help="for transmit, channel n is what antenna n sent, via the --calibration receivers",
     )
     parser.add_argument("--gain-db", type=float, metavar="DB", help="the radio's gain, to be noted")
     options.add_report_format(parser)
@@ -44,7 +52,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_input(parser)
 
 
-def _measure(arguments: Namespace, files: list[str], angle_deg: float, known: Calibration | None) -> Any:
+def _measure(
+    arguments: Namespace, files: list[str], angle_deg: float, known: Calibration | None
+) -> Any:
     """Runs the calibrator block over one recording. Returns its report and its calibration."""
     given, top = options.Input(arguments, files), gr.top_block()
     array, length = given.array, given.recording.length
@@ -56,8 +66,10 @@ def _measure(arguments: Namespace, files: list[str], angle_deg: float, known: Ca
     if not given.plans:
         given.require_slots(slots)
     if array.subarray_size > 1 and not (antennas or arguments.chains_only or arguments.check):
-        logger.warning("the recording holds the chains of a scan, so only the chains are calibrated")
-    common = vars(array) | {"snapshots": given.snapshots, "settle": given.settle}
+        logger.warning(
+            "the recording holds the chains of a scan, so only the chains are calibrated"
+        )
+    common: dict[str, Any] = vars(array) | {"snapshots": given.snapshots, "settle": given.settle}
     block = calibrator(
         **common,
         angle_deg=angle_deg,
@@ -71,14 +83,18 @@ def _measure(arguments: Namespace, files: list[str], angle_deg: float, known: Ca
     )
     blocks = [given.source(), block]
     if given.antennas:
-        combiner = analog_combiner(**common, calibration=known, phase_bits=arguments.phase_bits, vector_out=True)
+        combiner = analog_combiner(
+            **common, calibration=known, phase_bits=arguments.phase_bits, vector_out=True
+        )
         blocks.insert(1, combiner)
         top.msg_connect(block, "plan", combiner, "plan")
     top.connect(*blocks)
     top.msg_connect(block, "report", Callback(lambda _: top.stop()), "in")
     run_flowgraph(top)
     if not (report := block.report()):
-        raise DataError(f"{given.recording.name} holds no whole cycle of a plan to calibrate by; record longer")
+        raise DataError(
+            f"{given.recording.name} holds no whole cycle of a plan to calibrate by; record longer"
+        )
     if not (report["ok"] or arguments.check):
         raise DataError(f"{given.recording.name}: {report['text']}")
     return report, block.calibration()
@@ -86,7 +102,9 @@ def _measure(arguments: Namespace, files: list[str], angle_deg: float, known: Ca
 
 def run(arguments: Namespace) -> int:
     if arguments.check and (arguments.output or arguments.from_phaser):
-        raise SettingError("--check saves and imports nothing; give it a recording and --angle alone")
+        raise SettingError(
+            "--check saves and imports nothing; give it a recording and --angle alone"
+        )
     if arguments.output:
         check_writable(arguments.output)
     if arguments.from_phaser:
@@ -94,13 +112,21 @@ def run(arguments: Namespace) -> int:
     angles_deg = [checks.angle("--angle", angle) for angle in arguments.angle or [90.0]]
     each, left = divmod(len(arguments.files), len(angles_deg))
     if left or not each:
-        raise SettingError("the files do not match the angles; name one recording for each, first of all")
+        raise SettingError(
+            "the files do not match the angles; name one recording for each, first of all"
+        )
     known = as_calibration(arguments.calibration)
     reports, calibrations = zip(
-        *(_measure(arguments, arguments.files[i * each :][:each], angle, known) for i, angle in enumerate(angles_deg))
+        *(
+            _measure(arguments, arguments.files[i * each :][:each], angle, known)
+            for i, angle in enumerate(angles_deg)
+        )
     )
     if arguments.check:
-        result: dict[str, Any] = {"ok": all(r["ok"] for r in reports), "text": "; ".join(r["text"] for r in reports)}
+        result: dict[str, Any] = {
+            "ok": all(r["ok"] for r in reports),
+            "text": "; ".join(r["text"] for r in reports),
+        }
         lines = [("Result", result["text"])]
         if known:
             result["age_s"] = known.age_s
@@ -110,7 +136,9 @@ def run(arguments: Namespace) -> int:
     response = average([calibration.response for calibration in calibrations])
     if arguments.direction == "transmit" and known:
         response = normalised(response / known.response)
-    return _finish(arguments, replace(calibrations[0], response=response, direction=arguments.direction))
+    return _finish(
+        arguments, replace(calibrations[0], response=response, direction=arguments.direction)
+    )
 
 
 def _finish(arguments: Namespace, calibration: Calibration) -> int:
@@ -118,9 +146,26 @@ def _finish(arguments: Namespace, calibration: Calibration) -> int:
         save_calibration(arguments.output, calibration)
     if note := skew_warning(skews := calibration.skew_samples):
         logger.warning(note)
-    gains_db, phases_deg = 20 * np.log10(np.abs(calibration.response)), np.angle(calibration.response, deg=True)
-    lines = [(f"Antenna {n}", f"{g:+6.2f} dB {p:+7.1f}°") for n, (g, p) in enumerate(zip(gains_db, phases_deg))]
-    lines.append(("Skew", " ".join(f"{s:+.2f}" for s in skews) + " samples" if skews else "not measured (narrow signal)"))
-    fields = {"gains_db": gains_db.tolist(), "phases_deg": phases_deg.tolist(), "skew_samples": skews}
+    gains_db, phases_deg = (
+        20 * np.log10(np.abs(calibration.response)),
+        np.angle(calibration.response, deg=True),
+    )
+    lines = [
+        (f"Antenna {n}", f"{g:+6.2f} dB {p:+7.1f}°")
+        for n, (g, p) in enumerate(zip(gains_db, phases_deg))
+    ]
+    lines.append(
+        (
+            "Skew",
+            " ".join(f"{s:+.2f}" for s in skews) + " samples"
+            if skews
+            else "not measured (narrow signal)",
+        )
+    )
+    fields = {
+        "gains_db": gains_db.tolist(),
+        "phases_deg": phases_deg.tolist(),
+        "skew_samples": skews,
+    }
     options.print_report(fields, arguments.format, lines)
     return 0

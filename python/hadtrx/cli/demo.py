@@ -36,10 +36,16 @@ _FRAMES = 100
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--bob", type=float, default=50.0, metavar="DEG", help="his true angle (50)")
-    parser.add_argument("--eve", type=float, default=70.0, metavar="DEG", help="her true angle (70)")
+    parser.add_argument(
+        "--bob", type=float, default=50.0, metavar="DEG", help="his true angle (50)"
+    )
+    parser.add_argument(
+        "--eve", type=float, default=70.0, metavar="DEG", help="her true angle (70)"
+    )
     parser.add_argument("--message", default="Only one direction can read this.", metavar="TEXT")
-    parser.add_argument("--snr-db", type=float, default=10.0, metavar="P", help="transmit power (10)")
+    parser.add_argument(
+        "--snr-db", type=float, default=10.0, metavar="P", help="transmit power (10)"
+    )
     parser.add_argument("--method", choices=METHODS, default="secrecy")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="of the simulation (1)")
     parser.add_argument("--gui", action="store_true", help="open the secure link, with sliders")
@@ -50,22 +56,40 @@ def run(arguments: Namespace) -> None:
     from gnuradio import blocks, filter
 
     angles_deg = [checks.angle("--bob", arguments.bob), checks.angle("--eve", arguments.eve)]
-    seeds = np.random.SeedSequence(checks.integer("--seed", arguments.seed, 0, 2**128)).generate_state(4).tolist()
+    seeds = (
+        np.random.SeedSequence(checks.integer("--seed", arguments.seed, 0, 2**128))
+        .generate_state(4)
+        .tolist()
+    )
     if arguments.gui:
         return _open_window(*angles_deg)
     payload = os.fsencode(arguments.message) + b"\n"  # a line, so that even no text is a frame
     top, array, frames = gr.top_block(), vars(_ARRAY), FrameFormat()
     source = dm_source(
-        **array, wait_for_eves=1, method=arguments.method, snr_db=arguments.snr_db, seed=seeds[2], vector_out=True
+        **array,
+        wait_for_eves=1,
+        method=arguments.method,
+        snr_db=arguments.snr_db,
+        seed=seeds[2],
+        vector_out=True,
     )
     channel = dm_channel(**array, angles_deg=angles_deg, snr_db=arguments.snr_db, seed=seeds[3])
-    top.connect(blocks.vector_source_b(list(payload)), source, analog_precoder(**array, vector_in=True), channel)
+    top.connect(
+        blocks.vector_source_b(list(payload)),
+        source,
+        analog_precoder(**array, vector_in=True),
+        channel,
+    )
     parties = []
     for port, name in enumerate(("bob", "eve")):
         # Each is heard in turn, which is how the transmitter knows who is who.
-        pilot = array_channel(**array, angles_deg=angles_deg[port], samples=_FRAMES * 256, seed=seeds[port])
+        pilot = array_channel(
+            **array, angles_deg=angles_deg[port], samples=_FRAMES * 256, seed=seeds[port]
+        )
         sink = doa_sink(**array, vector_in=True)
-        learner = ml_learner(state="stable", warmup=_FRAMES + 1)  # only its last word, for one result a seed
+        learner = ml_learner(
+            state="stable", warmup=_FRAMES + 1
+        )  # only its last word, for one result a seed
         top.connect(pilot, analog_combiner(**array, vector_out=True), sink)
         top.msg_connect(sink, "measurements", learner, "measurements")
         top.msg_connect(learner, "estimate", source, name)
@@ -81,20 +105,39 @@ def run(arguments: Namespace) -> None:
     for name, learner, receiver, read, heard in parties:
         estimate, text = learner.estimate(), bytes(read.data())
         assert estimate
-        if text != payload:  # give this listener more than a real one has: the frames, to lock on to
-            decisions = best_effort(np.array(heard.data()), frames, frames.encode(frames.split(payload, 0, False)))
+        if (
+            text != payload
+        ):  # give this listener more than a real one has: the frames, to lock on to
+            decisions = best_effort(
+                np.array(heard.data()), frames, frames.encode(frames.split(payload, 0, False))
+            )
             received = b"".join(frames.decode(body).payload for body in decisions)
         else:
             received = payload
         padded = payload.ljust(len(received), b"\0")
-        ber, shown = bit_errors(received, padded) / (8 * len(received)), received[: len(payload) - 1]
+        ber, shown = (
+            bit_errors(received, padded) / (8 * len(received)),
+            received[: len(payload) - 1],
+        )
         statistics = receiver.statistics()
         report |= {f"{name}_angle_deg": estimate.angle_deg, f"{name}_ber": ber}
-        report |= {f"{name}_text": shown.decode(errors="replace"), f"{name}_frames": statistics.frames_valid}
+        report |= {
+            f"{name}_text": shown.decode(errors="replace"),
+            f"{name}_frames": statistics.frames_valid,
+        }
         lines += [
-            (f"{name.title()} found at", f"{estimate.angle_deg:.3f}° ± {estimate.interval_deg:.3f}°"),
-            (f"{name.title()} reads", "".join(c if c.isprintable() else "·" for c in report[f"{name}_text"])),
-            (f"{name.title()}'s bit errors", f"{ber:.1%}, with {statistics.frames_valid} intact frame(s)"),
+            (
+                f"{name.title()} found at",
+                f"{estimate.angle_deg:.3f}° ± {estimate.interval_deg:.3f}°",
+            ),
+            (
+                f"{name.title()} reads",
+                "".join(c if c.isprintable() else "·" for c in report[f"{name}_text"]),
+            ),
+            (
+                f"{name.title()}'s bit errors",
+                f"{ber:.1%}, with {statistics.frames_valid} intact frame(s)",
+            ),
         ]
     design = source.design()
     assert design
@@ -102,7 +145,11 @@ def run(arguments: Namespace) -> None:
     report["secrecy_rate"] = max(float(bob_rate - eve_rate), 0.0)
     if report["eve_ber"] < 0.3:
         logger.warning("Eve is in or near Bob's beam, where no precoder can keep her out")
-    options.print_report(report, arguments.format, [*lines, ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz")])
+    options.print_report(
+        report,
+        arguments.format,
+        [*lines, ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz")],
+    )
 
 
 def _open_window(bob_deg: float, eve_deg: float) -> None:
@@ -117,7 +164,9 @@ def _open_window(bob_deg: float, eve_deg: float) -> None:
         script = Path(folder, "secure_link.py")
         if not script.exists():
             reason = (result.stderr or result.stdout).strip().rpartition("\n")[2]
-            raise HadtrxError(f"cannot compile the example ({reason}); `gr-hadtrx doctor` names the remedy")
+            raise HadtrxError(
+                f"cannot compile the example ({reason}); `gr-hadtrx doctor` names the remedy"
+            )
         code = script.read_text()
     arguments = [sys.executable, "-c", code, f"--bob-start={bob_deg}", f"--eve-start={eve_deg}"]
     os.execve(sys.executable, arguments, os.environ | paths)

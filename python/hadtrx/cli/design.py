@@ -15,16 +15,28 @@ from . import options
 def add_arguments(parser: ArgumentParser) -> None:
     several = {"type": float, "nargs": "+", "action": "extend", "metavar": "DEG"}
     parser.add_argument("--bob", type=float, required=True, metavar="DEG")
-    parser.add_argument("--bob-sigma", type=float, default=0.0, metavar="DEG", help="its uncertainty (0)")
+    parser.add_argument(
+        "--bob-sigma", type=float, default=0.0, metavar="DEG", help="its uncertainty (0)"
+    )
     parser.add_argument("--eve", **several, help="known eavesdroppers")  # type: ignore[arg-type]
     parser.add_argument("--eve-sigma", **several, help="one for all, or one each (0)")  # type: ignore[arg-type]
     parser.add_argument(
-        "--deny", type=float, nargs=2, metavar=("LO", "HI"), help="a sector (with no --eve: all but Bob's beam)"
+        "--deny",
+        type=float,
+        nargs=2,
+        metavar=("LO", "HI"),
+        help="a sector (with no --eve: all but Bob's beam)",
     )
-    parser.add_argument("--snr-db", type=float, default=10.0, metavar="P", help="transmit power (10)")
-    parser.add_argument("--beta", type=float, metavar="B", help="the message's share of it (the best)")
+    parser.add_argument(
+        "--snr-db", type=float, default=10.0, metavar="P", help="transmit power (10)"
+    )
+    parser.add_argument(
+        "--beta", type=float, metavar="B", help="the message's share of it (the best)"
+    )
     parser.add_argument("--method", choices=METHODS, default="secrecy")
-    parser.add_argument("--rate", type=float, default=1.0, metavar="R", help="wanted, in bit/s/Hz (1)")
+    parser.add_argument(
+        "--rate", type=float, default=1.0, metavar="R", help="wanted, in bit/s/Hz (1)"
+    )
     parser.add_argument("--output", metavar="FILE", help="save the design, as .npz")
     parser.add_argument("--plot", metavar="FILE", help="draw the patterns")
     options.add_report_format(parser)
@@ -65,4 +77,6 @@ def run(arguments: Namespace) -> None:
         ("Expected secrecy rate", f"{figures.secrecy_rate:.2f} bit/s/Hz"),
         (f"Chance of under {wanted:g} bit/s/Hz", f"{figures.outage:.2%}"),
     ]
-    options.print_report(figures._asdict() | {"beta": design.beta, "wanted_rate": wanted}, arguments.format, lines)
+    options.print_report(
+        figures._asdict() | {"beta": design.beta, "wanted_rate": wanted}, arguments.format, lines
+    )

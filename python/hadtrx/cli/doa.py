@@ -28,13 +28,22 @@ def sources(text: str) -> int | str:
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="SigMF, .npy, .mat, .cf32 or .sc16; or a file a channel"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="SigMF, .npy, .mat, .cf32 or .sc16; or a file a channel",
     )
     parser.add_argument("--mode", choices=MODES, default="scan")
-    parser.add_argument("--sources", type=sources, default=1, metavar="N|auto", help="most emitters (1)")
+    parser.add_argument(
+        "--sources", type=sources, default=1, metavar="N|auto", help="most emitters (1)"
+    )
     parser.add_argument("--coherent", action="store_true", help="the emitters may be copies of one")
-    parser.add_argument("--sector", type=float, nargs=2, default=(0, 180), metavar=("LO", "HI"), help="in degrees")
-    parser.add_argument("--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)")
+    parser.add_argument(
+        "--sector", type=float, nargs=2, default=(0, 180), metavar=("LO", "HI"), help="in degrees"
+    )
+    parser.add_argument(
+        "--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)"
+    )
     parser.add_argument("--method", choices=METHODS, default="likelihood")
     parser.add_argument("--format", choices=FORMATS, default="table")
     parser.add_argument("--plot", metavar="FILE", help="draw the spectrum and the angles")
@@ -79,16 +88,23 @@ def run(arguments: Namespace) -> None:
         pictures.check_path(arguments.plot)
     given, top = options.Input(arguments, arguments.files), gr.top_block()
     array, calibration = given.array, as_calibration(arguments.calibration)
-    common = vars(array) | {"snapshots": given.snapshots, "settle": given.settle, "calibration": calibration}
+    common: dict[str, Any] = vars(array) | {
+        "snapshots": given.snapshots,
+        "settle": given.settle,
+        "calibration": calibration,
+    }
     steers = arguments.mode != "scan" and array.subarray_size > 1
     if steers and not given.antennas and not given.plans:
         raise SettingError(
-            f"{arguments.mode} mode steers the beams, so it needs all {array.antennas} antennas and "
+            f"{arguments.mode} mode steers the beams, so it needs all {array.antennas} antennas "
+            "and "
             "the file has only the chains; use --mode scan"
         )
     sink = doa_sink(
         **common,
-        mode="scan" if steers and not given.antennas else arguments.mode,  # a replay follows its plans
+        mode="scan"
+        if steers and not given.antennas
+        else arguments.mode,  # a replay follows its plans
         sources=arguments.sources,
         coherent=arguments.coherent,
         sector_deg=tuple(arguments.sector),
@@ -121,6 +137,9 @@ def run(arguments: Namespace) -> None:
     if not output.count:
         logger.warning("no signal found in %d frames", sink.counts().get("frames", 0))
     elif output.distorted > output.count / 2:
-        logger.warning("most frames are no clean plane wave (see `fit`); check the channels and the calibration")
+        logger.warning(
+            "most frames are no clean plane wave (see `fit`); check the channels and the "
+            "calibration"
+        )
     if arguments.plot:
         pictures.draw_measurements(arguments.plot, output.rows, output.spectrum)

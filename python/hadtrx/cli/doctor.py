@@ -8,7 +8,12 @@ from pathlib import Path
 
 from .installation import ask, companion_folders, companion_python
 
-_OPTIONAL = {"sigmf": "SigMF recordings", "matplotlib": "plots", "pyqtgraph": "live displays", "adi": "the Phaser"}
+_OPTIONAL = {
+    "sigmf": "SigMF recordings",
+    "matplotlib": "plots",
+    "pyqtgraph": "live displays",
+    "adi": "the Phaser",
+}
 _PACKAGES = {"adi": "--no-deps pyadi-iio"}
 
 
@@ -30,22 +35,33 @@ def _findings() -> Iterator[tuple[str, str]]:
     if not ask(python, "import importlib.util as u; assert u.find_spec('gnuradio.gr')")[0]:
         yield "PROBLEM", _another_python()
         return
-    ok, text = ask(python, "from gnuradio import gr, blocks, digital; blocks.null_sink(8); print(gr.version())")
+    ok, text = ask(
+        python, "from gnuradio import gr, blocks, digital; blocks.null_sink(8); print(gr.version())"
+    )
     _, numpy = ask(python, "import numpy; print(numpy.__version__, 'in', numpy.__path__[0])")
     if not ok:
         yield (
             "PROBLEM",
-            f"GNU Radio does not load ({text}). Most often it was built for another NumPy than this "
-            f"one, {numpy}. Remove that with `{python} -m pip uninstall numpy`, so that GNU Radio's is used",
+            f"GNU Radio does not load ({text}). Most often it was built for another NumPy than "
+            "this "
+            f"one, {numpy}. Remove that with `{python} -m pip uninstall numpy`, so that GNU "
+            "Radio's is used",
         )
         return
     if tuple(int(part) for part in text.lstrip("v").split(".")[:2]) < (3, 10):
         yield "PROBLEM", f"GNU Radio is {text}; upgrade it to 3.10"
         return
     yield "ok", f"GNU Radio {text}, with NumPy {numpy}"
-    ok, text = ask(python, "from gnuradio.hadtrx import _kernel as k; print(32 * k.widest_vector())")
-    yield ("ok", f"the kernel, with {text}-bit vectors") if ok else (
-        "PROBLEM", f"the kernel does not load ({text}); build and install again with this Python"
+    ok, text = ask(
+        python, "from gnuradio.hadtrx import _kernel as k; print(32 * k.widest_vector())"
+    )
+    yield (
+        ("ok", f"the kernel, with {text}-bit vectors")
+        if ok
+        else (
+            "PROBLEM",
+            f"the kernel does not load ({text}); build and install again with this Python",
+        )
     )
     for module in ("scipy", "tqdm"):
         if not ask(python, f"import {module}")[0]:
@@ -63,7 +79,7 @@ def _another_python() -> str:
                 f"this Python has no GNU Radio, but another Python has: {other}. Install gr-hadtrx "
                 f"with that one, or into a venv made by `{other} -m venv --system-site-packages`"
             )
-    return "no Python on the PATH has GNU Radio; install GNU Radio 3.10, as with `apt install gnuradio`"
+    return "no Python on the PATH has GNU Radio; install 3.10, as with `apt install gnuradio`"
 
 
 def _companion() -> Iterator[tuple[str, str]]:
@@ -78,4 +94,7 @@ def _companion() -> Iterator[tuple[str, str]]:
     if ask(python, "import gnuradio.hadtrx._kernel", clean=True)[0]:
         yield "ok", f"Companion's Python, {python}, imports the module"
     else:
-        yield "PROBLEM", f"Companion's Python, {python}, cannot import the module; run `gr-hadtrx register`"
+        yield (
+            "PROBLEM",
+            f"Companion's Python, {python}, cannot import the module; run `gr-hadtrx register`",
+        )

@@ -15,8 +15,12 @@ from .running import progress_bar
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--output", default="figures", metavar="FOLDER", help="for the PNG and CSV files (figures)")
-    parser.add_argument("--trials", type=int, default=300, metavar="N", help="frames for each point (300)")
+    parser.add_argument(
+        "--output", default="figures", metavar="FOLDER", help="for the PNG and CSV files (figures)"
+    )
+    parser.add_argument(
+        "--trials", type=int, default=300, metavar="N", help="frames for each point (300)"
+    )
     parser.add_argument("--seed", type=int, default=1, metavar="N")
 
 
@@ -25,7 +29,10 @@ def _call(item: tuple[Any, Callable[[], Any]]) -> tuple[Any, Any]:
 
 
 def run(arguments: Namespace) -> None:
-    count, seed = checks.integer("--trials", arguments.trials, 10, 10**5), checks.integer("--seed", arguments.seed, 0)
+    count, seed = (
+        checks.integer("--trials", arguments.trials, 10, 10**5),
+        checks.integer("--seed", arguments.seed, 0),
+    )
     folder = Path(arguments.output)
     folder.mkdir(parents=True, exist_ok=True)
     check_writable(folder / "figure")
@@ -42,9 +49,14 @@ def run(arguments: Namespace) -> None:
             return results
 
         cases = figures.measurements(count).items()
-        pools = work("measuring", {case: partial(trials.measure, case, n, seed) for case, n in cases})
+        pools = work(
+            "measuring", {case: partial(trials.measure, case, n, seed) for case, n in cases}
+        )
         points, links = figures.transmissions(pools), max(count // 25, 1)
-        sent = work("transmitting", {key: partial(trials.transmit, *head, links, seed) for key, head in points})
+        sent = work(
+            "transmitting",
+            {key: partial(trials.transmit, *head, links, seed) for key, head in points},
+        )
     for chart in figures.charts(pools, sent, count, seed):
         chart.write(folder)
         print(folder / f"{chart.name}.png")

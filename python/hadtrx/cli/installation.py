@@ -13,10 +13,17 @@ def ask(python: str, code: str, clean: bool = False) -> tuple[bool, str]:
     """Whether `code` ran, and what it printed or else its error. In a process, as it may crash."""
     environment = dict(os.environ)
     if not clean:
-        environment["PYTHONPATH"] = os.pathsep.join([str(PACKAGE.parents[1]), environment.get("PYTHONPATH", "")])
+        environment["PYTHONPATH"] = os.pathsep.join(
+            [str(PACKAGE.parents[1]), environment.get("PYTHONPATH", "")]
+        )
     try:
         result = subprocess.run(
-            [python, "-c", code], capture_output=True, text=True, timeout=120, env=environment, cwd="/"
+            [python, "-c", code],
+            capture_output=True,
+            text=True,
+            timeout=120,
+            env=environment,
+            cwd="/",
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)

@@ -16,14 +16,28 @@ from . import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", default="-", metavar="FILE", help="in any format of doa (-: standard input)")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="in any format of doa (-: standard input)",
+    )
     parser.add_argument("--output", metavar="FILE", help="save the model")
     parser.add_argument("--model", metavar="FILE", help="take the training from a saved model")
     parser.add_argument("--emitter", type=int, metavar="ID", help="the target's id")
-    parser.add_argument("--sector", type=float, nargs=2, metavar=("LO", "HI"), help="where the target is")
-    parser.add_argument("--floor", type=float, default=0.0, metavar="DEG", help="systematic error (0)")
-    parser.add_argument("--training-size", type=int, default=100_000, metavar="N", help="at most (100000)")
-    parser.add_argument("--realtime-size", type=int, default=32, metavar="N", help="the last ones (32)")
+    parser.add_argument(
+        "--sector", type=float, nargs=2, metavar=("LO", "HI"), help="where the target is"
+    )
+    parser.add_argument(
+        "--floor", type=float, default=0.0, metavar="DEG", help="systematic error (0)"
+    )
+    parser.add_argument(
+        "--training-size", type=int, default=100_000, metavar="N", help="at most (100000)"
+    )
+    parser.add_argument(
+        "--realtime-size", type=int, default=32, metavar="N", help="the last ones (32)"
+    )
     parser.add_argument("--angle-weights", choices=WEIGHT_METHODS, default="III")
     parser.add_argument("--variance-weights", choices=WEIGHT_METHODS, default="II")
     parser.add_argument("--state", choices=STATES, default="auto")
@@ -34,12 +48,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 class _Strict(Reporter):
     def warn(self, kind: str, message: str, events: int = 1) -> None:
         if kind == "several_emitters":
-            raise DataError("it has several emitters in a frame; choose one with --emitter or --sector")
+            raise DataError(
+                "it has several emitters in a frame; choose one with --emitter or --sector"
+            )
         super().warn(kind, message, events)
 
 
 def run(arguments: Namespace) -> None:
-    keys = ("emitter", "training_size", "realtime_size", "angle_weights", "variance_weights", "state")
+    keys = (
+        "emitter",
+        "training_size",
+        "realtime_size",
+        "angle_weights",
+        "variance_weights",
+        "state",
+    )
     learner = Learner(
         **{key: getattr(arguments, key) for key in keys},
         sector_deg=arguments.sector,
@@ -75,11 +98,20 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         pictures.draw_histogram(arguments.plot, model)
     lines = [
-        ("Angle", f"{estimate.angle_deg:.4f}° ± {estimate.interval_deg:.4f}° (95%), {estimate.state}"),
+        (
+            "Angle",
+            f"{estimate.angle_deg:.4f}° ± {estimate.interval_deg:.4f}° (95%), {estimate.state}",
+        ),
         ("Sigma of one measurement", f"{estimate.variance_deg2**0.5:.4f}°"),
         ("Sigma of the angle", f"{estimate.mean_variance_deg2**0.5:.4f}°"),
         ("SNR", f"{estimate.snr_db:.1f} dB"),
-        ("Measurements", f"{estimate.measurements}; {estimate.outlier_share:.0%} of the last were outliers"),
-        ("Gaussian errors", f"{'yes' if estimate.gaussian_p > 0.01 else 'no'} (p = {estimate.gaussian_p:.2g})"),
+        (
+            "Measurements",
+            f"{estimate.measurements}; {estimate.outlier_share:.0%} of the last were outliers",
+        ),
+        (
+            "Gaussian errors",
+            f"{'yes' if estimate.gaussian_p > 0.01 else 'no'} (p = {estimate.gaussian_p:.2g})",
+        ),
     ]
     options.print_report(asdict(estimate), arguments.format, lines)

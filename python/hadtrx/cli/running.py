@@ -11,7 +11,14 @@ def progress_bar(total: int, unit: str, delay_s: float) -> Any:
     from tqdm import tqdm
 
     period_s = 0.2 if sys.stderr.isatty() else 5
-    return tqdm(total=total, unit=unit, unit_scale=total > 9999, delay=delay_s, mininterval=period_s, leave=False)
+    return tqdm(
+        total=total,
+        unit=unit,
+        unit_scale=total > 9999,
+        delay=delay_s,
+        mininterval=period_s,
+        leave=False,
+    )
 
 
 def run_flowgraph(top: Any, total: int = 0, done: Callable[[], int] = lambda: 0) -> None:

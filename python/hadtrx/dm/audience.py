@@ -37,7 +37,9 @@ class Scenario:
     def nodes(self, direction: Direction, fineness: int) -> tuple[np.ndarray, np.ndarray]:
         """Enough nodes to follow the pattern, which oscillates once a beam width."""
         span_deg = 2 * TRUNCATION_SIGMAS * direction.sigma_deg
-        phases_rad = self.array.phase_rad(direction.angle_deg + np.linspace(-0.5, 0.5, 9) * span_deg)
+        phases_rad = self.array.phase_rad(
+            direction.angle_deg + np.linspace(-0.5, 0.5, 9) * span_deg
+        )
         beams = 8 * np.abs(np.diff(phases_rad)).max() / self.array.beamwidth_rad
         count = fineness * int(np.clip(10 * beams, 15, 256))
         return direction.quadrature(count if direction.sigma_deg else 1)
@@ -50,7 +52,9 @@ class Scenario:
         count = min(4 * fineness * (high_rad - low_rad) / array.beamwidth_rad, 2048 * fineness)
         phases_rad = np.linspace(low_rad, high_rad, int(count) + 2)
         if self.deny_deg is None:
-            bob_rad = array.phase_rad(self.bob.angle_deg + self.bob.sigma_deg * np.array([0, -3, 3]))
+            bob_rad = array.phase_rad(
+                self.bob.angle_deg + self.bob.sigma_deg * np.array([0, -3, 3])
+            )
             guard_rad = array.beamwidth_rad + np.abs(bob_rad - bob_rad[0]).max()
             phases_rad = phases_rad[np.abs(wrap_rad(phases_rad - bob_rad[0])) >= guard_rad]
         return array.angle_deg(phases_rad)
@@ -72,7 +76,7 @@ class Audience:
         self.bob_count, self._denied = len(self.bob_weights), len(denied_deg)
         even = np.full(self._denied, 1 / max(self._denied, 1))
         self.eve_weights = np.concatenate([*(n[1] for n in nodes[1:]), even])
-        # A row for each listener. The last column is the denied sector's worst spot, or else nobody.
+        # A row for each listener. The last column is the denied sector's worst spot, if any.
         listeners = [n[1] for n in nodes[1:]] + [np.ones(1)]
         self._listeners = np.zeros((len(listeners), sum(map(len, listeners))))
         owners = np.repeat(np.arange(len(listeners)), [len(w) for w in listeners])
@@ -109,7 +113,10 @@ class Audience:
         secrecy -= weights @ _chance_below(values, chances * values, bob)
         outage = 1 - weights @ _chance_below(values, chances, bob - wanted_rate)
         return Figures(
-            float(weights @ bob), float(chances @ values), max(float(secrecy), 0.0), max(float(outage), 0.0)
+            float(weights @ bob),
+            float(chances @ values),
+            max(float(secrecy), 0.0),
+            max(float(outage), 0.0),
         )
 
 

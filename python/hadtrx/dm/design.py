@@ -32,7 +32,9 @@ class Design:
         ):
             raise DataError("a design needs analog (K, M), message (K) and noise (K, r)")
         sizes = [np.linalg.norm(message), np.linalg.norm(noise)]
-        if not np.allclose([*sizes, *np.abs(analog).ravel() * analog.shape[1] ** 0.5], 1, atol=1e-4):
+        if not np.allclose(
+            [*sizes, *np.abs(analog).ravel() * analog.shape[1] ** 0.5], 1, atol=1e-4
+        ):
             raise DataError("a design needs |analog| = 1/√M, and message and noise of norm 1")
 
     @property

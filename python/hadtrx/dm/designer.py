@@ -123,7 +123,9 @@ class Designer:
             return old is not new
         array = self.brief.array
         slack_deg = 0.25 * old.sigma_deg + 0.002 * 57.3 / (array.antennas * array.spacing)
-        return max(abs(new.angle_deg - old.angle_deg), abs(new.sigma_deg - old.sigma_deg)) > slack_deg
+        return (
+            max(abs(new.angle_deg - old.angle_deg), abs(new.sigma_deg - old.sigma_deg)) > slack_deg
+        )
 
     def _is_due(self) -> bool:
         brief = self.brief
@@ -151,7 +153,9 @@ class Designer:
                 self._checkpoint()
                 assert brief.bob
                 scenario = brief.scenario(brief.bob)
-                design = solve(scenario, brief.method, brief.beta, brief.phase_bits, self._checkpoint)
+                design = solve(
+                    scenario, brief.method, brief.beta, brief.phase_bits, self._checkpoint
+                )
                 with self._condition:
                     self._solved = brief, design
                 self._on_change(None)

@@ -13,7 +13,7 @@ _GAUSSIAN = (ndtri((np.arange(2**16) + 0.5) / 2**16) / np.sqrt(2)).astype(np.flo
 
 
 class SecretNoise:
-    """SHAKE-128 of a 256-bit key and a counter. A `seed` makes the key guessable: simulations only."""
+    """SHAKE-128 of a 256-bit key and a counter. A `seed` is guessable: simulations only."""
 
     def __init__(self, seed: int | None = None) -> None:
         seed = checks.seed(seed)

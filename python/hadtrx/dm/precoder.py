@@ -110,7 +110,9 @@ def design(
     Without `beta`, the best one is chosen. `secrecy` also tries the other two methods' designs, and
     so is never below them.
     """
-    return solve(scenario_of(array, bob, eves, deny_deg, snr_db, calibration), method, beta, phase_bits)
+    return solve(
+        scenario_of(array, bob, eves, deny_deg, snr_db, calibration), method, beta, phase_bits
+    )
 
 
 def expected_rates(

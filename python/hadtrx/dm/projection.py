@@ -38,6 +38,6 @@ def projection_design(scenario: Scenario, robust: bool, beta: float, phase_bits:
     analog = quantise(bob.reshape(scenario.array.shape), phase_bits)
     message, to_bob = ((analog.conj() * x.reshape(analog.shape)).sum(1) for x in (digital, bob))
     # T_BB = Vᴴ·T_FD has N columns. This K×K root of T·Tᴴ = I − c·cᴴ sends the same noise.
-    shrink = 1 / (1 + np.sqrt(max(1 - np.linalg.norm(to_bob) ** 2, 0)))
+    shrink = 1 / (1 + np.sqrt(max(1 - np.vdot(to_bob, to_bob).real, 0.0)))
     noise = np.eye(len(analog)) - shrink * np.outer(to_bob, to_bob.conj())
     return Design(analog, unit(message), unit(noise), beta)

@@ -33,7 +33,10 @@ class Optimiser:
         dominant = np.linalg.svd(bob, full_matrices=False)[2][0].conj()
         inner = eves @ eves.conj().T + np.eye(len(eves)) / audience.power
         whitened = dominant - eves.conj().T @ np.linalg.solve(inner, eves @ dominant)
-        return [self._fit_beam(beam.reshape(self._shape), noise_columns) for beam in (whitened, dominant)]
+        return [
+            self._fit_beam(beam.reshape(self._shape), noise_columns)
+            for beam in (whitened, dominant)
+        ]
 
     def _weighted(self, channels: np.ndarray) -> list[np.ndarray]:
         weights = np.concatenate([self._audience.bob_weights, self._audience.eve_weights])
@@ -50,7 +53,9 @@ class Optimiser:
 
     def improve(self, start: Design, steps: int, free: np.ndarray | bool = True) -> Design:
         """Only the phases marked `free` (K, M) may move."""
-        digital = start.digital if self._beta is None else np.column_stack([start.message, start.noise])
+        digital = (
+            start.digital if self._beta is None else np.column_stack([start.message, start.noise])
+        )
         phases = np.angle(start.analog).ravel() / self._phase_scale
         variables = np.concatenate([phases, digital.astype(complex).ravel().view(float)])
         options = {"maxiter": steps, "maxfun": steps * 5 // 4, "ftol": 1e-8, "maxcor": 12}
@@ -66,13 +71,18 @@ class Optimiser:
         turn = np.exp(-1j * np.angle(np.exp(1j * levels * np.angle(design.analog)).sum(1)) / levels)
         # A subarray's common phase can move to its digital weights for nothing.
         design = Design(
-            design.analog * turn[:, None], design.message / turn, design.noise / turn[:, None], design.beta
+            design.analog * turn[:, None],
+            design.message / turn,
+            design.noise / turn[:, None],
+            design.beta,
         )
         for share in (0.5, 0.75, 0.9, 1.0):
             off_rad = np.abs(wrap_rad(np.angle(design.analog), 2 * np.pi / levels)) * free
             free &= off_rad > np.quantile(off_rad, share)
             analog = np.where(free, design.analog, quantise(design.analog, phase_bits))
-            design = self.improve(Design(analog, design.message, design.noise, design.beta), steps, free)
+            design = self.improve(
+                Design(analog, design.message, design.noise, design.beta), steps, free
+            )
         return design
 
     def _unpack(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

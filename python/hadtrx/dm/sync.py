@@ -30,7 +30,8 @@ class FrameSync:
         """In order of time: (True, a frame's body) or (False, symbols from between frames)."""
         if not np.isfinite(samples).all():
             samples = np.where(np.isfinite(samples), samples, 0)
-        self._samples, found = np.concatenate([self._samples, samples]), []
+        self._samples = np.concatenate([self._samples, samples])
+        found: list[tuple[bool, np.ndarray]] = []
         live = self._format.live_symbols * self._sps
         while True:
             if self._start is None:
@@ -124,8 +125,12 @@ def best_effort(samples: np.ndarray, frame_format: FrameFormat, numbers: np.ndar
     """
     sps, sent = frame_format.samples_per_symbol, frame_format.table[numbers].ravel()
     used = len(sent) - GUARD_SYMBOLS
-    gains = [np.vdot(sent[:used], samples[delay::sps][:used]) for delay in range(GUARD_SYMBOLS * sps)]
+    gains = [
+        np.vdot(sent[:used], samples[delay::sps][:used]) for delay in range(GUARD_SYMBOLS * sps)
+    ]
     delay = int(np.abs(gains).argmax())
-    symbols = np.resize(samples[delay::sps][:used], numbers.shape) * np.vdot(sent, sent) / gains[delay]
+    symbols = (
+        np.resize(samples[delay::sps][:used], numbers.shape) * np.vdot(sent, sent) / gains[delay]
+    )
     body = symbols[:, PREAMBLE_SYMBOLS : frame_format.live_symbols]
     return frame_format.decide(body.ravel()).reshape(body.shape)

@@ -8,7 +8,6 @@ import scipy.fft
 
 from .. import _kernel
 
-
 _NEIGHBOURS = np.arange(3)[:, None]
 
 
@@ -71,7 +70,9 @@ class Aperture:
     def grid_response(self) -> np.ndarray:
         """b on the grid, shape (slots, K, grid_size)."""
         grid_rad = 2 * np.pi * np.arange(self.grid_size) / self.grid_size
-        return self._grid_gains * np.exp(1j * np.outer(np.arange(self.chains), self.lobes * grid_rad))
+        return self._grid_gains * np.exp(
+            1j * np.outer(np.arange(self.chains), self.lobes * grid_rad)
+        )
 
     @cached_property
     def grid_gain(self) -> np.ndarray:

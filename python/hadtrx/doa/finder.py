@@ -154,14 +154,16 @@ class Finder:
         if aperture.slots == 1 and aperture.lobes > 1:
             self.reporter.warn("single_beam", "one beam cannot tell lobes apart; plan more slots")
             rows = take(rows, slice(0))
-        return dict(rows, frame=batch.index[rows["frame"]])
+        return dict(rows, frame=batch.places[rows["frame"]])
 
     def _in_sector(self, rows: Rows) -> Rows:
         centre_rad, half_rad = self.settings.sector_rad
         rows = dict(rows, phase_rad=self.settings.into_sector(rows["phase_rad"]))
         if half_rad >= np.pi:
             return rows
-        return take(rows, np.abs(rows["phase_rad"] - centre_rad) <= half_rad + 3 * rows["sigma_rad"])
+        return take(
+            rows, np.abs(rows["phase_rad"] - centre_rad) <= half_rad + 3 * rows["sigma_rad"]
+        )
 
     def _in_degrees(self, rows: Rows) -> Rows:
         array, phases_rad, sigmas_rad = self.settings.array, rows["phase_rad"], rows["sigma_rad"]
@@ -185,7 +187,7 @@ class Finder:
     def _account(self, chunk: Chunk, frames: np.ndarray, measurements: Rows) -> None:
         measured = len(np.unique(frames)) if self._several else len(frames)
         self.reporter.count("measured_frames", measured)
-        self.reporter.count("empty_frames", sum(len(b.index) for b in chunk.batches) - measured)
+        self.reporter.count("empty_frames", sum(len(b.places) for b in chunk.batches) - measured)
         for frame, index, covariances in chunk.batches:
             shown = frames[-1] if measured else index[-1]
             at = np.searchsorted(index, shown)

@@ -13,10 +13,10 @@ from ..model.streams import Streams
 
 
 class Batch(NamedTuple):
-    """The usable frames of one kind within a chunk."""
+    """The usable frames of one kind within a chunk, and their `places` in it."""
 
     frame: Frame
-    index: np.ndarray
+    places: np.ndarray
     covariances: np.ndarray
 
 
@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
 
     def in_order(self) -> list[tuple[int, Frame, np.ndarray]]:
         """(index, frame, covariances) of each usable frame."""
-        each = [(int(i), b.frame, r) for b in self.batches for i, r in zip(b.index, b.covariances)]
+        each = [(int(i), b.frame, r) for b in self.batches for i, r in zip(b.places, b.covariances)]
         return sorted(each, key=lambda item: item[0])
 
 
@@ -68,7 +68,7 @@ class Framer:
                 if (index := np.flatnonzero(which[:-1] == number)).size
             ]
             self._reporter.count("frames", stop - first)
-            usable = [batch for batch in batches if batch.index.size]
+            usable = [batch for batch in batches if batch.places.size]
             chunk, self._next = Chunk(schedule.plan, starts[:-1], starts[1:], usable), stop
         self._keep(chains, self._next, end)
         self.position = end

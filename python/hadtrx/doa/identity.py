@@ -66,7 +66,9 @@ class Identities:
                 miss_rad = math.remainder(rows["phase_rad"][row] - expected_rad, 2 * math.pi)
                 if abs(miss_rad) < reach_rad:
                     # A track that has not been seen lately must not take a live one's row.
-                    pairs.append((abs(miss_rad) / reach_rad + 0.5 * (age >= len(frame)), row, label))
+                    pairs.append(
+                        (abs(miss_rad) / reach_rad + 0.5 * (age >= len(frame)), row, label)
+                    )
         matched: dict[int, int] = {}
         for _, row, label in sorted(pairs):
             if row not in matched and label not in matched.values():

@@ -85,7 +85,10 @@ def best_of(
     step = max(1, 2**16 // (len(offsets_rad) * aperture.slots))  # bounds the memory
     parts = [slice(first, first + step) for first in range(0, len(trials_rad), step)]
     costs = np.concatenate(
-        [_costs(covariances[p], aperture, trials_rad[p], rows["noise"][p], snapshots) for p in parts]
+        [
+            _costs(covariances[p], aperture, trials_rad[p], rows["noise"][p], snapshots)
+            for p in parts
+        ]
     )
     ranked = np.partition(costs, 1, axis=1)
     return trials_rad[np.arange(len(costs)), costs.argmin(1)], ranked[:, 1] - ranked[:, 0]

@@ -35,7 +35,11 @@ class Mixture:
     """The model of a batch of frames at `phases_rad` and `powers`, both (frames, D)."""
 
     def __init__(
-        self, covariances: np.ndarray, aperture: Aperture, phases_rad: np.ndarray, powers: np.ndarray
+        self,
+        covariances: np.ndarray,
+        aperture: Aperture,
+        phases_rad: np.ndarray,
+        powers: np.ndarray,
     ) -> None:
         self.phases_rad, self.powers = phases_rad, powers
         count = self.count = phases_rad.shape[1]
@@ -87,7 +91,9 @@ class Mixture:
     def figures(self, snapshots: int, coherent: bool) -> Rows:
         """An estimator's columns and `power`, each (frames, D)."""
         spread = _diagonal(_balanced_inverse(self.score(coherent)[1]))[:, : self.count]
-        coherent_power = frame_trace(inverse(self.seen) @ hermitian(self.correlated) @ self.correlated)
+        coherent_power = frame_trace(
+            inverse(self.seen) @ hermitian(self.correlated) @ self.correlated
+        )
         noise, distortion = split_residual(
             self.noise,
             coherent_power - self._explained,

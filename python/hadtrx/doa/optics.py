@@ -41,7 +41,9 @@ class Optics:
     def held(self, frame: Frame) -> Aperture:
         """A held beam as a digital array of K directional antennas, whose phase is M·ψ."""
         aim_rad = self.array.phase_rad(frame.aims_deg[:1])
-        return self._cached("held", frame, lambda: Aperture(self.subarray_gains(frame, aim_rad)[None]))
+        return self._cached(
+            "held", frame, lambda: Aperture(self.subarray_gains(frame, aim_rad)[None])
+        )
 
     def main_lobe(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """Phases off a held beam's aim, and its power gain at each over that at the aim."""

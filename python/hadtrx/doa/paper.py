@@ -65,7 +65,7 @@ class PaperRounds:
     @staticmethod
     def _spoilt(chunk: Chunk) -> bool:
         """Whether a frame was unusable. It may have been the one that the probe waits for."""
-        return sum(len(batch.index) for batch in chunk.batches) < len(chunk.starts)
+        return sum(len(batch.places) for batch in chunk.batches) < len(chunk.starts)
 
     def _request(self, probe: Frame, covariances: np.ndarray, optics: Optics, at: int) -> None:
         settings, array = self._settings, self._settings.array
@@ -77,7 +77,9 @@ class PaperRounds:
         nearest_rad = wrap_rad(chain_rad / array.subarray_size - centre_rad, lobe_rad)
         offsets_rad = nearest_rad + lobe_rad * np.arange(-array.subarray_size, array.subarray_size)
         inside = np.abs(offsets_rad) <= max(min(half_rad, np.pi), abs(nearest_rad))
-        candidates = aimed_frame(array, "candidates", array.angle_deg(centre_rad + offsets_rad[inside]))
+        candidates = aimed_frame(
+            array, "candidates", array.angle_deg(centre_rad + offsets_rad[inside])
+        )
         frames, order = (candidates, probe_frame(array)), (0,) + (1,) * 64
         self._requests.append(Request(Plan(frames, settings.snapshots, settings.settle, order), at))
 
@@ -95,17 +97,23 @@ class PaperRounds:
         aims_rad = array.phase_rad(frame.aims_deg)
         beams = optics.aperture(frame).beam_fit(covariances[None], aims_rad[None])
         winner = int(np.diagonal(beams.power[0]).argmax())
-        slot = Frame("hold", frame.weights[winner : winner + 1], frame.aims_deg[winner : winner + 1])
+        slot = Frame(
+            "hold", frame.weights[winner : winner + 1], frame.aims_deg[winner : winner + 1]
+        )
         held, seen = optics.held(slot), covariances[None, winner : winner + 1]
         share = refine(seen, held, held.strongest(seen), snapshots, move=True)["share"]
-        if share[0] < share_threshold(held.chains, snapshots, frame.slots, self._settings.false_alarm):
+        if share[0] < share_threshold(
+            held.chains, snapshots, frame.slots, self._settings.false_alarm
+        ):
             return []
         aimed_rad = array.subarray_size * aims_rad[winner : winner + 1]
         signal, noise = _signal_and_noise(seen[0, 0])
         # Measured at the chosen phase, so that a probe that was blind gives a large sigma.
         probed = optics.aperture(probe.frame).beam_fit(probe.covariances[None], aims_rad[None])
         probe_snr = (probed.power[0, winner] / noise - 1) / array.subarrays
-        sigma_rad = chain_sigma_rad(self._settings.subspace_method, held.chains, snapshots, probe_snr)
+        sigma_rad = chain_sigma_rad(
+            self._settings.subspace_method, held.chains, snapshots, probe_snr
+        )
         return [
             {
                 "frame": np.array([index]),

@@ -15,7 +15,11 @@ def _over_slots(values: np.ndarray) -> np.ndarray:
 
 
 def split_residual(
-    residual: np.ndarray, leak: np.ndarray, dimensions: int | np.ndarray, chance: float, least: np.ndarray
+    residual: np.ndarray,
+    leak: np.ndarray,
+    dimensions: int | np.ndarray,
+    chance: float,
+    least: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Splits `residual` power a dimension into noise (a dimension) and wavefront error (in all).
 
@@ -34,8 +38,8 @@ def refine(
 
     The step climbs Σ γ/(1 + γ)·uᴴ·R·u, the Gaussian likelihood for slots of SNR γ. Wrong γ cost
     some accuracy but cause no bias. Besides an estimator's columns, the result has `share` (of the
-    power that lies in the beam), `noise`, and for each slot `power`, `gain`, `total` and `largest` (the
-    power of the best beam of any shape).
+    power that lies in the beam), `noise`, and for each slot `power`, `gain`, `total` and `largest`
+    (the power of the best beam of any shape).
     """
     beam = BeamFit(*(field[:, 0] for field in aperture.beam_fit(covariances, phases_rad[:, None])))
     slots, across = aperture.slots, aperture.slots * (aperture.chains - 1)

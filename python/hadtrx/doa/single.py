@@ -63,7 +63,9 @@ def _unrefined(covariances: np.ndarray, aperture: Aperture, snapshots: int, meth
     phases_rad /= aperture.lobes
     if aperture.lobes > 1:
         strongest_rad = aperture.strongest(covariances)
-        phases_rad = strongest_rad + wrap_rad(phases_rad - strongest_rad, 2 * np.pi / aperture.lobes)
+        phases_rad = strongest_rad + wrap_rad(
+            phases_rad - strongest_rad, 2 * np.pi / aperture.lobes
+        )
     return refine(covariances, aperture, phases_rad, snapshots, move=False)
 
 
@@ -80,7 +82,9 @@ def _reconsider(
     start = dict(rows, phase_rad=rows["phase_rad"].copy())
     # If only a beam's null saw the emitter, even the phase between the chains may be wrong.
     if refined and (poor := np.flatnonzero(rows["fit"] < 0.75)).size:
-        nearby_rad = np.arange(-5 * aperture.chains, 5 * aperture.chains) * aperture.beamwidth_rad / 4
+        nearby_rad = (
+            np.arange(-5 * aperture.chains, 5 * aperture.chains) * aperture.beamwidth_rad / 4
+        )
         found_rad, _ = lobes.best_of(
             covariances[poor], aperture, take(rows, poor), nearby_rad, snapshots
         )

@@ -86,7 +86,7 @@ class SingleTracker(_Tracker):
         rows = join_in_order([scanned, *tables], "frame")
         aims_deg = np.full(len(chunk.starts), np.nan)
         for batch in holds:
-            aims_deg[batch.index] = batch.frame.aims_deg[0]
+            aims_deg[batch.places] = batch.frame.aims_deg[0]
         sound, confirms = self._verify(rows, ~np.isnan(aims_deg[rows["frame"]]), chunk.plan)
         if self._steering:
             self._steer(chunk, take(rows, sound), aims_deg)
@@ -102,7 +102,7 @@ class SingleTracker(_Tracker):
         off_rad = wrap_rad(rows["phase_rad"] - size * aim_rad) / size
         return dict(
             rows,
-            frame=batch.index[rows["frame"]],
+            frame=batch.places[rows["frame"]],
             phase_rad=aim_rad + off_rad,
             sigma_rad=rows["sigma_rad"] / size,
             snr=rows["snr"] / np.interp(off_rad, *optics.main_lobe(batch.frame)),
@@ -132,8 +132,8 @@ class SingleTracker(_Tracker):
         slack_rad[rows["frame"]] = self._squint_rad + 3 * rows["sigma_rad"]
         scan, missed = np.zeros((2, count), bool)
         for batch in chunk.batches:
-            scan[batch.index] = batch.frame.kind == "scan"
-            missed[batch.index] = batch.frame.kind in ("scan", "hold")
+            scan[batch.places] = batch.frame.kind == "scan"
+            missed[batch.places] = batch.frame.kind in ("scan", "hold")
         missed[rows["frame"]] = False
         twice = missed & np.concatenate([[self._missed], missed[:-1]])
         scanned_at = np.maximum.accumulate(np.where(scan, chunk.ends, self._scanned_at))
@@ -195,10 +195,12 @@ class SeveralTracker(_Tracker):
         model = fit_mixture(batch.covariances, aperture, *start, snapshots, self.settings.coherent)
         figures = model.figures(snapshots, self.settings.coherent)
         now = {key: column[0] for key, column in figures.items()}
-        now = with_times(dict(now, frame=batch.index), chunk)
+        now = with_times(dict(now, frame=batch.places), chunk)
         visible = now["snr"] * optics.array.antennas > 4 / snapshots**0.5
-        if (self._joins(now, last, chunk.plan.slot_samples) & visible & distinct(figures, aperture)).all():
-            return with_times(as_rows(figures, batch.index), chunk)
+        if (
+            self._joins(now, last, chunk.plan.slot_samples) & visible & distinct(figures, aperture)
+        ).all():
+            return with_times(as_rows(figures, batch.places), chunk)
         return None
 
     def _steer(self, lost: bool, decided_at: int) -> None:

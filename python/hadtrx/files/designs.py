@@ -21,7 +21,9 @@ def load_design(path: PathLike) -> Design:
         with np.load(path, allow_pickle=False) as arrays:
             header = {key: arrays[key].item() for key in ("format", "version") if key in arrays}
             check_format(header, _FORMAT, _VERSION)
-            return Design(arrays["analog"], arrays["message"], arrays["noise"], arrays["beta"].item())
+            return Design(
+                arrays["analog"], arrays["message"], arrays["noise"], arrays["beta"].item()
+            )
 
 
 def save_design(path: PathLike, design: Design) -> None:

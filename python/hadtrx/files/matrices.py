@@ -22,7 +22,9 @@ def _channels_first(
         raise DataError(f"its samples have the shape {shape}; save a matrix (samples, channels)")
     if layout:
         return layout == LAYOUTS[1]
-    fits = [size in expected for size in shape] if expected else [size == min(shape) for size in shape]
+    fits = (
+        [size in expected for size in shape] if expected else [size == min(shape) for size in shape]
+    )
     if not any(fits):
         wanted = " or ".join(map(str, sorted(expected)))
         raise DataError(
@@ -42,11 +44,15 @@ def open_npy(path: PathLike, expected: Collection[int], layout: str | None) -> S
     size = file_size(path)
     with open(path, "rb") as file:
         if file.read(6) != b"\x93NUMPY":
-            raise DataError("it is not a .npy file (pickles are never opened); write it with numpy.save")
+            raise DataError(
+                "it is not a .npy file (pickles are never opened); write it with numpy.save"
+            )
         file.seek(0)
         formats = np.lib.format
         old = formats.read_magic(file) == (1, 0)
-        shape, fortran, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+        shape, fortran, dtype = (
+            formats.read_array_header_1_0 if old else formats.read_array_header_2_0
+        )(file)
         offset = file.tell()
     if dtype.hasobject:
         raise DataError("it holds pickled objects, which are never opened; save a complex array")
@@ -84,7 +90,9 @@ def open_mat(
         return _open_hdf5(path, expected, layout, variable)
     sizes = {name: math.prod(shape) for name, shape, _ in scipy.io.whosmat(str(path))}
     if sum(sizes.values()) > MAX_MAT_VALUES:
-        raise DataError(f"it has over {MAX_MAT_VALUES} values; save it with -v7.3, which is streamed")
+        raise DataError(
+            f"it has over {MAX_MAT_VALUES} values; save it with -v7.3, which is streamed"
+        )
     content = scipy.io.loadmat(str(path))
     matrices = {n: content[n] for n in sizes if isinstance(content[n], np.ndarray)}
     matrices = {name: matrix for name, matrix in matrices.items() if matrix.dtype.kind == "c"}

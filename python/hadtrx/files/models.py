@@ -28,7 +28,9 @@ def load_model(path: PathLike) -> Model:
             document["steady"],
             checks.number("skewness", document["skewness"], -1e9, 1e9),
             checks.number("excess_kurtosis", document["excess_kurtosis"], -1e9, 1e9),
-            tuple(checks.integer("a histogram count", n, 0, 2**31 - 1) for n in document["histogram"]),
+            tuple(
+                checks.integer("a histogram count", n, 0, 2**31 - 1) for n in document["histogram"]
+            ),
             checks.number("histogram_span_deg", document["histogram_span_deg"], 0, 1e4),
         )
 

@@ -1,4 +1,4 @@
-"""Imports the pickles that Analog Devices' Phaser scripts write, without running anything in them."""
+"""Imports the pickles that Analog Devices' Phaser scripts write, running none of their code."""
 
 import io
 import pickle
@@ -39,10 +39,14 @@ def _numbers(value: Any, depth: int = 0) -> list[float]:
     if isinstance(value, list | tuple) and depth == 0:
         return [number for item in value for number in _numbers(item, 1)]
     if not isinstance(value, _Inert):
-        raise DataError(f"it holds a {type(value).__name__}; a Phaser calibration holds numbers only")
+        raise DataError(
+            f"it holds a {type(value).__name__}; a Phaser calibration holds numbers only"
+        )
     kind, raw = value.arguments if type(value).__name__ == "scalar" else value.state[2::2]
     if kind.arguments[0] not in ("f4", "f8", "i4", "i8"):
-        raise DataError(f"it holds the type {kind.arguments[0]}; a Phaser calibration is real numbers")
+        raise DataError(
+            f"it holds the type {kind.arguments[0]}; a Phaser calibration is real numbers"
+        )
     return np.frombuffer(raw, (">" if kind.state[1] == ">" else "<") + kind.arguments[0]).tolist()
 
 

@@ -65,7 +65,9 @@ def open_recording(
     recording = recordings[0]
     recording.parts = [part for each in recordings for part in each.parts]
     if len({part.shape[0] for part in recording.parts}) > 1:
-        logger.warning("the channels differ in length; reading the first %d samples", recording.length)
+        logger.warning(
+            "the channels differ in length; reading the first %d samples", recording.length
+        )
     return recording
 
 
@@ -84,7 +86,9 @@ def _open_raw(path: Path, datatype: str | None, expected: Sequence[int], certain
     if reason := _UNREAD.get(path.suffix.lower()):
         raise DataError(f"{reason}; unpack it, or save the samples as .npy or SigMF")
     if datatype is None:
-        raise DataError("its name does not show its sample type; give one, as in --datatype cf32_le")
+        raise DataError(
+            "its name does not show its sample type; give one, as in --datatype cf32_le"
+        )
     if not expected:
         raise DataError("a raw file does not say how many channels it has; give --channels")
     component, channels = component_type(datatype), max(expected)

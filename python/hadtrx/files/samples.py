@@ -100,4 +100,6 @@ class Recording:
         """complex64, shape (samples, channels)."""
         pieces = [part[start : min(stop, self.length)] for part in self.parts]
         with np.errstate(over="ignore", invalid="ignore"):
-            return (pieces[0] if len(pieces) == 1 else np.hstack(pieces)).astype(np.complex64, copy=False)
+            return (pieces[0] if len(pieces) == 1 else np.hstack(pieces)).astype(
+                np.complex64, copy=False
+            )

@@ -20,7 +20,9 @@ def sigmf_package() -> ModuleType:
     try:
         import sigmf
     except ImportError:
-        raise DataError("SigMF needs the `sigmf` package; run: python3 -m pip install sigmf") from None
+        raise DataError(
+            "SigMF needs the `sigmf` package; run: python3 -m pip install sigmf"
+        ) from None
     return sigmf
 
 

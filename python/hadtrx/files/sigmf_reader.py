@@ -88,7 +88,10 @@ def open_sigmf(path: Path) -> Recording:
 
 def _open_recording(folder: _Folder, stem: str) -> Recording:
     metadata = folder.find(stem + ".sigmf-meta").json()
-    if folder.members is None and (journal := folder.path.with_name(stem + JOURNAL_SUFFIX)).exists():
+    if (
+        folder.members is None
+        and (journal := folder.path.with_name(stem + JOURNAL_SUFFIX)).exists()
+    ):
         metadata = with_journal(metadata, journal)
     if not isinstance(metadata["global"], dict):
         raise DataError("its `global` is not an object; make it again")
@@ -99,9 +102,17 @@ def _open_recording(folder: _Folder, stem: str) -> Recording:
         raise DataError("headers within the samples are not supported; save it as plain SigMF")
 
     data = folder.find(info.get("core:dataset", stem + ".sigmf-data"))
-    header = checks.integer("core:header_bytes", (captures or [{}])[0].get("core:header_bytes", 0), 0)
-    size = data.size - header - checks.integer("core:trailing_bytes", info.get("core:trailing_bytes", 0), 0)
-    channels = checks.integer("core:num_channels", info.get("core:num_channels", 1), 1, MAX_ANTENNAS)
+    header = checks.integer(
+        "core:header_bytes", (captures or [{}])[0].get("core:header_bytes", 0), 0
+    )
+    size = (
+        data.size
+        - header
+        - checks.integer("core:trailing_bytes", info.get("core:trailing_bytes", 0), 0)
+    )
+    channels = checks.integer(
+        "core:num_channels", info.get("core:num_channels", 1), 1, MAX_ANTENNAS
+    )
     component = component_type(info["core:datatype"])
     length, rest = divmod(max(size, 0), 2 * component.itemsize * channels)
     if rest:
@@ -127,7 +138,9 @@ def _events(captures: list[dict], annotations: list[dict], first: int) -> list[E
     for capture in captures:
         lost = capture.get("hadtrx:lost_samples")
         if "core:global_index" in capture:
-            total = checks.integer("core:global_index", capture["core:global_index"], 0) - start(capture)
+            total = checks.integer("core:global_index", capture["core:global_index"], 0) - start(
+                capture
+            )
             if lost is None and start(capture) and total != (lost_before or 0):
                 lost = total - (lost_before or 0)
             lost_before = total

@@ -23,7 +23,8 @@ class SigmfWriter:
     def __init__(self, path: PathLike, channels: int, description: dict[str, Any]) -> None:
         sigmf_package()
         self._data, self._meta, self._journal = (
-            Path(stem_of(path) + suffix) for suffix in (".sigmf-data", ".sigmf-meta", JOURNAL_SUFFIX)
+            Path(stem_of(path) + suffix)
+            for suffix in (".sigmf-data", ".sigmf-meta", JOURNAL_SUFFIX)
         )
         check_writable(self._data)
         self._global = description | {
@@ -69,7 +70,9 @@ class SigmfWriter:
             with open(self._data, "ab") as data:
                 data.write(np.ascontiguousarray(samples, "<c8").data)
         except OSError as error:
-            raise DataError(f"cannot write {self._data}: {error.strerror}; free some space") from None
+            raise DataError(
+                f"cannot write {self._data}: {error.strerror}; free some space"
+            ) from None
         self._written += len(samples)
 
     def _begin(self) -> None:

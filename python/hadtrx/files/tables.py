@@ -27,7 +27,9 @@ class TableWriter:
         self._keys = list(_TABLE if style == "table" else COLUMNS)
         specs = [f".{_DECIMALS[key]}f" if key in _DECIMALS else "d" for key in self._keys]
         if style == "table":
-            self._header = " ".join(key.rjust(int(float(spec[:-1]))) for key, spec in _TABLE.items())
+            self._header = " ".join(
+                key.rjust(int(float(spec[:-1]))) for key, spec in _TABLE.items()
+            )
             self._row = " ".join(f"%{spec}" for spec in _TABLE.values())
         elif style == "csv":
             self._header, self._row = ",".join(self._keys), ",".join(f"%{spec}" for spec in specs)
@@ -51,10 +53,14 @@ def read_measurements(stream: io.BufferedReader) -> Iterator[Rows]:
     first = next((item for item in islice(lines, 50) if "angle_deg" in item[1].lower()), None)
     if first is None:
         raise DataError("there is no angle_deg column; give the output of `gr-hadtrx doa`")
-    records = _json_records(chain([first], lines)) if "{" in first[1] else _csv_records(first[1], lines)
+    records = (
+        _json_records(chain([first], lines)) if "{" in first[1] else _csv_records(first[1], lines)
+    )
     while batch := list(islice(records, 4096)):
         keys = [key for key in COLUMNS if key in batch[0][1] or key == "angle_deg"]
-        yield {key: np.array([_number(record, key, line) for line, record in batch]) for key in keys}
+        yield {
+            key: np.array([_number(record, key, line) for line, record in batch]) for key in keys
+        }
 
 
 def _json_records(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, dict]]:
@@ -91,7 +97,9 @@ def _csv_records(header: str, lines: Iterable[tuple[int, str]]) -> Iterator[tupl
 
 def _number(record: dict[str, Any], key: str, line: int) -> float:
     text = str(record.get(key, "")).replace("\u2212", "-")
-    if key in ("sample", "centre_sample") and re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+([.,]\d)?", text):
+    if key in ("sample", "centre_sample") and re.fullmatch(
+        r"[1-9]\d{0,2}([.,]\d{3})+([.,]\d)?", text
+    ):
         raise DataError(
             f"line {line}: {key} is {text!r}, which has thousands separators; save it without them"
         )

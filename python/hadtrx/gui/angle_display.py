@@ -14,7 +14,9 @@ _MOST_POINTS = 1000
 class angle_display(Display):
     """doa_sink's `measurements` of the last `span_s` seconds, in a colour for each emitter."""
 
-    def __init__(self, *, title: str = "Angle", sample_rate_hz: float = 32e3, span_s: float = 10.0) -> None:
+    def __init__(
+        self, *, title: str = "Angle", sample_rate_hz: float = 32e3, span_s: float = 10.0
+    ) -> None:
         super().__init__("angle_display", "measurements", title)
         self._rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
         self._span_s = checks.number("span_s", span_s, 1e-6, 1e7)

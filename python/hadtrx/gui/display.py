@@ -10,10 +10,9 @@ from ..errors import DataError, HadtrxError
 from .colours import GREY
 
 try:
-    from PyQt5 import QtCore, QtWidgets  # first, so that pyqtgraph takes the Qt that GNU Radio uses
-
     # isort: split
     import pyqtgraph
+    from PyQt5 import QtCore, QtWidgets  # first, so that pyqtgraph takes the Qt that GNU Radio uses
 except ImportError as error:
     raise HadtrxError(f"the displays need PyQt5 and pyqtgraph ({error}); install them") from None
 
@@ -23,7 +22,9 @@ _REDRAW_MS = 100
 def numbers(fields: dict[str, Any], *keys: str) -> list[np.ndarray]:
     """Columns of one length from a message."""
     if missing := [key for key in keys if key not in fields]:
-        raise DataError(f"it lacks the key {missing[0]!r}; connect the port that the block's help names")
+        raise DataError(
+            f"it lacks the key {missing[0]!r}; connect the port that the block's help names"
+        )
     columns = [np.ravel(fields[key]).astype(float) for key in keys]
     if len({len(column) for column in columns}) > 1 or not np.isfinite(columns).all():
         raise DataError(f"{', '.join(keys)} must be finite and of one length")
@@ -40,9 +41,11 @@ class Display(Block):
         canvas = pyqtgraph.PlotWidget(background="w")
         canvas.setMinimumSize(280, 180)
         canvas.setAntialiasing(True)
-        self._caption = QtWidgets.QLabel(alignment=QtCore.Qt.AlignCenter)
+        self._caption = QtWidgets.QLabel()
+        self._caption.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self._caption.setMinimumWidth(1)  # a long caption must not resize the window
-        self._widget = QtWidgets.QFrame(styleSheet="background: white; color: black")
+        self._widget = QtWidgets.QFrame()
+        self._widget.setStyleSheet("background: white; color: black")
         layout = QtWidgets.QVBoxLayout(self._widget)
         layout.addWidget(self._caption)
         layout.addWidget(canvas, stretch=1)
@@ -56,8 +59,9 @@ class Display(Block):
         self.set_caption(("waiting", GREY))
         self.shown: Any = None
         self._drawn: Any = None
-        self._timer = QtCore.QTimer(self._widget, timeout=self._redraw, interval=_REDRAW_MS)
-        self._timer.start()
+        self._timer = QtCore.QTimer(self._widget)
+        self._timer.timeout.connect(self._redraw)
+        self._timer.start(_REDRAW_MS)
         self.take_messages(port, self.take)
 
     def qwidget(self) -> Any:
@@ -71,7 +75,9 @@ class Display(Block):
 
     def set_caption(self, *parts: tuple[str, str]) -> None:
         """(text, colour) pairs, on a line below the title."""
-        spans = (f'<span style="color:{colour}">{html.escape(text)}</span>' for text, colour in parts)
+        spans = (
+            f'<span style="color:{colour}">{html.escape(text)}</span>' for text, colour in parts
+        )
         self._caption.setText(f"<b>{html.escape(self._title)}</b><br>{' &nbsp; '.join(spans)}")
 
     def label_axes(self, bottom: str, left: str) -> None:

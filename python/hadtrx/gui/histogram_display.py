@@ -15,7 +15,9 @@ class histogram_display(Display):
     def __init__(self, *, title: str = "Errors") -> None:
         super().__init__("histogram_display", "estimate", title)
         self.label_axes("Error (°)", "Density (1/°)")
-        self.bars = self.plot.plot(stepMode="center", fillLevel=0, brush=colours.SKY, pen=colours.BLUE)
+        self.bars = self.plot.plot(
+            stepMode="center", fillLevel=0, brush=colours.SKY, pen=colours.BLUE
+        )
         self.curve = self.plot.plot(pen=pyqtgraph.mkPen(colours.RED, width=2))
 
     def take(self, fields: dict[str, Any]) -> None:

@@ -27,7 +27,10 @@ class pattern_display(Display):
         self.noise_curve.setData(*self._dial.trace(axis_deg, noise_db - top_db))
         self._dial.clear_marks()
         parts = [("message", colours.BLUE), ("noise", colours.ORANGE)]
-        for name, angles_deg, colour in (("Bob", bobs_deg, colours.GREEN), ("Eve", eves_deg, colours.RED)):
+        for name, angles_deg, colour in (
+            ("Bob", bobs_deg, colours.GREEN),
+            ("Eve", eves_deg, colours.RED),
+        ):
             for angle_deg in angles_deg:
                 self._dial.mark(angle_deg, 0, colour)
                 parts.append((f"{name} {angle_deg:.1f}°", colour))

@@ -16,7 +16,10 @@ class spectrum_display(Display):
         self.curve = self.plot.plot(pen=colours.BLUE)
 
     def take(self, fields: dict[str, Any]) -> None:
-        self.shown = numbers(fields, "axis_deg", "power_db"), numbers(fields, "angle_deg", "sigma_deg", "emitter")
+        self.shown = (
+            numbers(fields, "axis_deg", "power_db"),
+            numbers(fields, "angle_deg", "sigma_deg", "emitter"),
+        )
 
     def draw(self, shown: Any) -> None:
         spectrum, bearings = shown

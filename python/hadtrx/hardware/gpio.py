@@ -20,7 +20,9 @@ class Lines:
     A function from the factors (K, M) that the shifters must apply to the word.
     """
 
-    def __init__(self, array: Array, phase_bits: int, bank: str, mask: int, encode: str | Encoder) -> None:
+    def __init__(
+        self, array: Array, phase_bits: int, bank: str, mask: int, encode: str | Encoder
+    ) -> None:
         self.bank, self.mask = bank, checks.integer("gpio_mask", mask, 1, 2**32 - 1)
         self._lines = [line for line in range(32) if self.mask >> line & 1]
         self._bits = checks.integer("phase_bits", phase_bits, 0, 16)

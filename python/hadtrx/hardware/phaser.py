@@ -10,7 +10,9 @@ _FULL_SCALE = 2048
 
 
 class Phaser:
-    def __init__(self, address: str, sdr_address: str, sample_rate_hz: float, snapshots: int) -> None:
+    def __init__(
+        self, address: str, sdr_address: str, sample_rate_hz: float, snapshots: int
+    ) -> None:
         try:
             import adi
         except (ImportError, OSError, AttributeError, TypeError) as error:

@@ -64,10 +64,15 @@ class phaser_source(Block):
     ) -> None:
         array = Array(subarrays, subarray_size, spacing)
         if array.shape != (2, 4):
-            raise SettingError(f"the Phaser is a 2x4 array, not {array}; set subarrays=2, subarray_size=4")
-        if not all(isinstance(uri, str) and uri.partition(":")[2] for uri in (address, sdr_address)):
             raise SettingError(
-                "the Phaser needs both addresses in full; give them, such as address='ip:phaser.local' "
+                f"the Phaser is a 2x4 array, not {array}; set subarrays=2, subarray_size=4"
+            )
+        if not all(
+            isinstance(uri, str) and uri.partition(":")[2] for uri in (address, sdr_address)
+        ):
+            raise SettingError(
+                "the Phaser needs both addresses in full; give them, such as "
+                "address='ip:phaser.local' "
                 "and sdr_address='ip:phaser.local:50901'"
             )
         self._steering = Steering(array, snapshots, 0, PHASE_BITS, calibration, fixed=True)
@@ -78,7 +83,9 @@ class phaser_source(Block):
         self.set_frequency_hz(frequency_hz)
         self.set_gain_db(gain_db)
         rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 0.52e6, 30.72e6)
-        opening = _in_background(lambda: Phaser(address, sdr_address, rate_hz, self._steering.scan.snapshots))
+        opening = _in_background(
+            lambda: Phaser(address, sdr_address, rate_hz, self._steering.scan.snapshots)
+        )
         wait([opening], self._timeout_s)
         self._phaser: Phaser = self._result(opening)
         self._applied: tuple[float, float] | None = None
@@ -95,11 +102,17 @@ class phaser_source(Block):
         self._gain_db = checks.number("gain_db", gain_db, -3, 71)
 
     def _result(self, future: Future) -> Any:
-        error = future.exception() if future.done() else TimeoutError(f"no answer in {self._timeout_s:g} s")
+        error = (
+            future.exception()
+            if future.done()
+            else TimeoutError(f"no answer in {self._timeout_s:g} s")
+        )
         if isinstance(error, HadtrxError):
             raise error
         if error:
-            raise DeviceError(f"{self._where} failed ({error}); check their power, network and addresses")
+            raise DeviceError(
+                f"{self._where} failed ({error}); check their power, network and addresses"
+            )
         return future.result()
 
     def reset(self) -> None:
@@ -141,6 +154,8 @@ class phaser_source(Block):
                 return 0
             self._unsent, self._capture = self._result(self._capture), None
         count = min(self._unsent.shape[1], len(output_items[0]))
-        self._wiring.apply(streams.cut(self._unsent, 0, count), self._ports.streams(output_items, 0, count))
+        self._wiring.apply(
+            streams.cut(self._unsent, 0, count), self._ports.streams(output_items, 0, count)
+        )
         self._unsent = self._unsent[:, count:]
         return count

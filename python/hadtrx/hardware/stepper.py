@@ -19,7 +19,13 @@ class Stepper:
     """
 
     def __init__(
-        self, usrp: Usrp, lines: Lines, shifters: Shifters, origin_s: float, ahead_slots: int, reporter: Reporter
+        self,
+        usrp: Usrp,
+        lines: Lines,
+        shifters: Shifters,
+        origin_s: float,
+        ahead_slots: int,
+        reporter: Reporter,
     ) -> None:
         self._usrp, self._lines, self._shifters = usrp, lines, shifters
         self._origin_s, self._reporter = origin_s, reporter

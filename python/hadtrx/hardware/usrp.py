@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from .. import checks
 from ..errors import DeviceError, HadtrxError, SettingError
@@ -14,7 +13,7 @@ _TUNE_AHEAD_S = 0.1
 
 
 class Usrp:
-    """Wraps one gr-uhd block, `block`. gr-uhd itself starts a multi-channel stream at a set time."""
+    """Wraps one gr-uhd `block`, which by itself starts a multi-channel stream at a set time."""
 
     def __init__(
         self,
@@ -72,7 +71,9 @@ class Usrp:
         boards = range(self.block.get_num_mboards())
         if clock == "internal":
             if len(boards) > 1:
-                raise SettingError("several USRPs need a common 10 MHz and PPS; set clock to external")
+                raise SettingError(
+                    "several USRPs need a common 10 MHz and PPS; set clock to external"
+                )
             self.block.set_time_now(self._uhd.time_spec(0.0), 0)
             return
         for board in boards:

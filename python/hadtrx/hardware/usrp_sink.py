@@ -54,10 +54,14 @@ class _Sender(Watched):
                 if self.usrp.now_s() > due_s:
                     self.reporter.warn(
                         "late_weights",
-                        "the stream has fallen behind the clock, so the shifters switch at the wrong "
+                        "the stream has fallen behind the clock, so the shifters switch at the "
+                        "wrong "
                         "time; set dm_source to continuous, or lower the sample rate",
                     )
-            self._wiring.apply(self._in.streams(input_items, start, stop), self._out.streams(output_items, start, stop))
+            self._wiring.apply(
+                self._in.streams(input_items, start, stop),
+                self._out.streams(output_items, start, stop),
+            )
         self.consumed(count)
         return count
 
@@ -99,7 +103,9 @@ class usrp_sink(Composite):
             checks.choice("gpio_encode", gpio_encode, ("phases",))
         lines = Lines(array, phase_bits, gpio_bank, gpio_mask, gpio_encode) if gpio else None
         ports = Ports(channels, vector_in), Ports(channels, False)
-        sender = _Sender(array, phase_bits, lines, address, ports, channel_map, conjugate, timeout_s)
+        sender = _Sender(
+            array, phase_bits, lines, address, ports, channel_map, conjugate, timeout_s
+        )
         self._usrp = sender.usrp = Usrp(
             "sink",
             address,

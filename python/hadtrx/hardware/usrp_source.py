@@ -24,7 +24,9 @@ from .watchdog import Watched
 class _Receiver(Watched):
     usrp: Usrp
 
-    def __init__(self, steering: Steering, lines: Lines | None, ahead_slots: int, *arguments: Any) -> None:
+    def __init__(
+        self, steering: Steering, lines: Lines | None, ahead_slots: int, *arguments: Any
+    ) -> None:
         super().__init__("usrp_source", *arguments)
         self._steering, self._lines, self._ahead_slots = steering, lines, ahead_slots
         self._writer = TagWriter(self, len(self._out.signature))
@@ -46,7 +48,9 @@ class _Receiver(Watched):
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
         if "weights" in fields:
-            self._check_settable(Plan.from_fields(fields, self._steering.array), self._steering.response)
+            self._check_settable(
+                Plan.from_fields(fields, self._steering.array), self._steering.response
+            )
         self._steering.on_plan(fields)
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
@@ -72,9 +76,13 @@ class _Receiver(Watched):
     def _started(self, lines: Lines) -> Stepper:
         if self._stepper is None:
             if self._reader.time is None:
-                raise DataError("the stream does not start with `rx_time`; use a USRP that keeps time")
+                raise DataError(
+                    "the stream does not start with `rx_time`; use a USRP that keeps time"
+                )
             origin_s, shifters = sum(self._reader.time[1:]), self._steering.shifters
-            self._stepper = Stepper(self.usrp, lines, shifters, origin_s, self._ahead_slots, self.reporter)
+            self._stepper = Stepper(
+                self.usrp, lines, shifters, origin_s, self._ahead_slots, self.reporter
+            )
         return self._stepper
 
 
@@ -119,7 +127,9 @@ class usrp_source(Composite):
         steering = Steering(array, snapshots, settle, phase_bits, calibration, fixed=True)
         ports = Ports(channels, False), Ports(channels, vector_out)
         ahead_slots = checks.integer("gpio_ahead_slots", gpio_ahead_slots, 2, 1024)
-        receiver = _Receiver(steering, lines, ahead_slots, address, ports, channel_map, conjugate, timeout_s)
+        receiver = _Receiver(
+            steering, lines, ahead_slots, address, ports, channel_map, conjugate, timeout_s
+        )
         self._usrp = receiver.usrp = Usrp(
             "source",
             address,

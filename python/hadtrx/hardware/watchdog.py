@@ -27,11 +27,16 @@ class Watched(Block):
     ) -> None:
         self._in, self._out = ports
         self._wiring = Wiring(self._in.channels, channel_map, conjugate)
-        checks.integer("the length of the channel map", len(self._wiring.order), *[self._in.channels] * 2)
+        checks.integer(
+            "the length of the channel map", len(self._wiring.order), *[self._in.channels] * 2
+        )
         self._timeout_s = checks.number("timeout_s", timeout_s, 0.5, 3600)
         self._receives, self._address = name == "usrp_source", address
         super().__init__(
-            name, self._in.signature, self._out.signature, input_items=self._in.buffer_items(2**17, 2**24)
+            name,
+            self._in.signature,
+            self._out.signature,
+            input_items=self._in.buffer_items(2**17, 2**24),
         )
 
     def begin(self) -> None:
@@ -56,7 +61,8 @@ class Watched(Block):
                 verb = "sent" if self._receives else "taken"
                 return self.fail(
                     DeviceError(
-                        f"the USRP at {self._address!r} has {verb} no samples for {self._timeout_s:g} s; "
+                        f"the USRP at {self._address!r} has {verb} no samples for "
+                        f"{self._timeout_s:g} s; "
                         "check its cable and clock, and that the link can carry this sample rate"
                     )
                 )

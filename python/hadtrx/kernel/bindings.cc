@@ -57,7 +57,8 @@ struct Streams {
         if (!py::isinstance<py::array_t<Sample>>(item))
             throw py::type_error("samples must be complex64 arrays");
         const auto array = py::reinterpret_borrow<py::array>(item);
-        require(array.ndim() == dimensions, "samples must be (channels, samples) or a list of rows");
+        require(array.ndim() == dimensions,
+                "samples must be (channels, samples) or a list of rows");
         require(!writable || array.writeable(), "outputs must be writable");
         constexpr Index size = sizeof(Sample);
         const Index across = dimensions == 2 ? array.strides(0) : 0;
@@ -89,7 +90,9 @@ void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<
     require(out.size() == slots * K * K, "out must hold a K by K matrix for each slot");
     aligned(out);
     Sample* to = out.mutable_data();
-    run([&](auto simd) { slot_covariances<decltype(simd)>(in.channels, first, slots, length, to); });
+    run([&](auto simd) {
+        slot_covariances<decltype(simd)>(in.channels, first, slots, length, to);
+    });
 }
 
 Dense<std::complex<double>> py_principal_vectors(Dense<Sample> R) {
@@ -109,7 +112,8 @@ Dense<std::complex<double>> py_principal_vectors(Dense<Sample> R) {
 Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table) {
     require(table.ndim() == 3 && table.shape(2) % 2 == 1, "table must be (slots, pairs, 2M - 1)");
     const FrameShape shape = frame_shape(R, (table.shape(2) + 1) / 2);
-    require(table.shape(0) == shape.slots && table.shape(1) == shape.chains * (shape.chains + 1) / 2,
+    require(table.shape(0) == shape.slots &&
+                table.shape(1) == shape.chains * (shape.chains + 1) / 2,
             "table does not match the covariances");
     const Index frames = R.shape(0);
     Dense<Sample> out({frames, shape.chains * shape.subarray_size});

@@ -49,7 +49,8 @@ void slot_covariances(const Channels& chains, const std::int64_t* starts, Index 
             const Index count = std::min(chunk, length - done);
             const Index padded = round_up(count, S::width / 2);
             for (Index k = 0; k < K; ++k)
-                rows[k] = chains[k].adjacent(starts[slot] + done, count, padded, &scratch[k * chunk]);
+                rows[k] =
+                    chains[k].adjacent(starts[slot] + done, count, padded, &scratch[k * chunk]);
             std::fill(rows.begin() + K, rows.end(), rows[0]);
             for (Index i = 0; i < K; i += T::rows) {
                 // The tiles jump between the chains too much for the processor to read ahead.

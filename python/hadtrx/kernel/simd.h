@@ -43,7 +43,9 @@ struct Simd {
     static Vec times_j(Vec a, std::integer_sequence<int, I...>) {
         return shuffle<(I ^ 1)...>(a, a) * Vec{(I & 1 ? 1.f : -1.f)...};
     }
-    static Vec times_j(Vec a) { return times_j(a, Lanes{}); }
+    static Vec times_j(Vec a) {
+        return times_j(a, Lanes{});
+    }
 
     template <int... I>
     static Vec add_pairs(Vec a, Vec b, std::integer_sequence<int, I...>) {

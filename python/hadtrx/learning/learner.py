@@ -79,8 +79,8 @@ class Learner:
         self._reporter = reporter or Reporter("learner")
         self._target = Target(emitter, sector_deg, self._reporter)
         self.reset()
-        if model:
-            self._loaded, self.training = model, False
+        self._loaded: Model | None = model
+        self.training: bool = self._training_size > 0 and not model
 
     def configure(
         self, angle_weights: str, variance_weights: str, state: str, floor_deg: float
@@ -105,7 +105,7 @@ class Learner:
         """Start a new training set."""
         self.training = self._training_size > 0
         self._trained = np.empty(0, POINT)
-        self._loaded: Model | None = None
+        self._loaded = None
         self._cached: tuple[int, Model | None] = (0, None)
 
     def freeze(self) -> None:
@@ -113,7 +113,7 @@ class Learner:
         self.training = False
 
     def update(self, measurements: dict[str, Any]) -> int:
-        """Take columns as `estimate` or `doa` give them; returns how many rows were the target's."""
+        """Take columns as `estimate` or `doa` give them; returns the count of the target's rows."""
         rows = _complete(measurements, max(self._last_sample, 0), self._reporter)
         rows = self._target.select(rows)
         if not (count := len(rows["sample"])):
@@ -121,7 +121,9 @@ class Learner:
         # Our own clock, which runs on even when a restarted stream counts from zero again.
         steps = np.diff(rows["centre_sample"], prepend=self._last_sample)
         clock = self._recent["time"][-1] if len(self._recent) else 0.0
-        rows = dict(rows, time=clock + np.cumsum(np.where((steps > 0) & (steps < 1e18), steps, 1.0)))
+        rows = dict(
+            rows, time=clock + np.cumsum(np.where((steps > 0) & (steps < 1e18), steps, 1.0))
+        )
         self._last_sample = rows["centre_sample"][-1]
         self.measurements += count
         kept = max(_HISTORY, self._realtime_size)
@@ -151,7 +153,9 @@ class Learner:
             if not (self._loaded and self._loaded.steady):
                 return None
             size, mean_deg, variance_deg2, snr = self._loaded.summary
-            return self._report(Course(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0)
+            return self._report(
+                Course(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0
+            )
         recent = inliers(self._recent)
         latest = recent[-self._realtime_size :]
         model = self._model_before(latest["time"][0])
@@ -181,7 +185,9 @@ class Learner:
     def _realtime(self, points: np.ndarray) -> Summary:
         if len(points) < 3:  # too few to show their scatter
             variance_deg2 = np.mean(points["sigma_deg"] ** 2) + points["angle_deg"].var()
-            return Summary(len(points), points["angle_deg"].mean(), variance_deg2, points["snr"].mean())
+            return Summary(
+                len(points), points["angle_deg"].mean(), variance_deg2, points["snr"].mean()
+            )
         if self._state == "auto":
             return Model.of(points).summary  # whose variance leaves out any motion
         return Summary.of(points["angle_deg"], points["snr"])
@@ -233,7 +239,10 @@ class Learner:
 def _agrees(model: Model, course: Course) -> bool:
     trained = model.summary
     apart_deg2 = course.variance_deg2 + trained.variance_deg2 / trained.size
-    return model.steady and (trained.mean_deg - course.angle_deg) ** 2 < SIGNIFICANT**2 * apart_deg2 + 1e-18
+    return (
+        model.steady
+        and (trained.mean_deg - course.angle_deg) ** 2 < SIGNIFICANT**2 * apart_deg2 + 1e-18
+    )
 
 
 def _points(rows: Rows, which: slice) -> np.ndarray:

@@ -58,7 +58,7 @@ def inliers(points: np.ndarray) -> np.ndarray:
 
 
 class Line(NamedTuple):
-    """A weighted fit, read `ahead` of the last point. Variances are for noise as large as `sigma_deg`."""
+    """A weighted fit, read `ahead` of the last point, for noise as large as `sigma_deg`."""
 
     angle_deg: float
     variance_deg2: float

@@ -16,7 +16,9 @@ class Target:
         self, emitter: int | None, sector_deg: tuple[float, float] | None, reporter: Reporter
     ) -> None:
         self._emitter = None if emitter is None else checks.integer("emitter", emitter, 0)
-        self._sector_deg = checks.sector("the sector", (0, 180) if sector_deg is None else sector_deg)
+        self._sector_deg = checks.sector(
+            "the sector", (0, 180) if sector_deg is None else sector_deg
+        )
         self._reporter = reporter
         self._rivals: deque[int] = deque(maxlen=64)
         self.followed: int | None = None
@@ -47,7 +49,7 @@ class Target:
         return rows
 
     def _without_rivals(self, rows: Rows) -> Rows:
-        return take(rows, ~np.isin(rows["emitter"], self._rivals)) if self._rivals else rows
+        return take(rows, ~np.isin(rows["emitter"], list(self._rivals))) if self._rivals else rows
 
 
 def _same_frame(rows: Rows) -> np.ndarray:

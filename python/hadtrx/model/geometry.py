@@ -15,7 +15,7 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 @dataclass(frozen=True)
 class Array:
-    """K = `subarrays` chains, each behind M = `subarray_size` antennas, `spacing` wavelengths apart.
+    """K = `subarrays` chains behind M = `subarray_size` each, `spacing` wavelengths apart.
 
     Antenna n sees exp(j·n·ψ), where ψ = 2π·spacing·cos θ is called the phase of direction θ.
     """

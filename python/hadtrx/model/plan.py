@@ -23,7 +23,7 @@ _SQUINT_2X2 = 1 / 32  # four antennas are too few to tell a wide squint from an 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Slots that give one measurement: `weights` (slots, K, M), and where each slot aims, if known."""
+    """Slots that give one measurement: `weights` (slots, K, M), and where each aims, if known."""
 
     kind: str
     weights: np.ndarray
@@ -185,5 +185,5 @@ def scan_plan(array: Array, snapshots: int = 64, settle: int = 0) -> Plan:
 
 
 def scan_weights(array: Array) -> np.ndarray:
-    """The fixed scan's weights w, shape (M slots, K, M). Chain k is Σ_m conj(w[k, m])·x[k·M + m]."""
+    """The fixed scan's weights w (M slots, K, M). Chain k is Σ_m conj(w[k, m])·x[k·M + m]."""
     return scan_frame(array).weights

@@ -26,8 +26,10 @@ def copy(source: Streams, target: Streams) -> None:
         target[:] = source
 
 
-def mix(inputs: Streams, outputs: Streams, taps: np.ndarray, first: np.ndarray | None = None) -> None:
-    """outputs[o] = Σ_i taps[o, i]·inputs[first[o] + i]: a matrix product, if `first` is left out."""
+def mix(
+    inputs: Streams, outputs: Streams, taps: np.ndarray, first: np.ndarray | None = None
+) -> None:
+    """outputs[o] = Σ_i taps[o, i]·inputs[first[o] + i]: without `first`, a matrix product."""
     if first is None:
         first = np.zeros(len(taps), np.int64)
     edges = np.array([0, len(inputs[0])])

@@ -57,7 +57,9 @@ class Chart:
                     axes.bar(x, y, x[1] - x[0], color=colours.SKY, label=series)
                 else:
                     colour = next(ours if "(ours)" in series else papers)
-                    axes.plot(x, y, "o-", color=colour, ms=3 if len(x) < 50 else 0, lw=1.2, label=series)
+                    axes.plot(
+                        x, y, "o-", color=colour, ms=3 if len(x) < 50 else 0, lw=1.2, label=series
+                    )
             axes.set(title=panel, xlabel=self.x_label, yscale="log" if self.log else "linear")
             axes.grid(alpha=0.3)
         for axes in grid[:, 0]:

@@ -34,8 +34,14 @@ Pools = dict[Measuring, Rows]
 
 def measurements(trials: int) -> dict[Measuring, int]:
     """The frames to measure for each case."""
-    cases = {Measuring(name, 4, 0, float(a)): max(trials // 8, 4) for name in (PAPER, SCAN) for a in _ANGLES_DEG}
-    cases |= {Measuring(e, m, snr): trials for e in ESTIMATORS for m in SIZES for snr in _RECEIVE_DB}
+    cases = {
+        Measuring(name, 4, 0, float(a)): max(trials // 8, 4)
+        for name in (PAPER, SCAN)
+        for a in _ANGLES_DEG
+    }
+    cases |= {
+        Measuring(e, m, snr): trials for e in ESTIMATORS for m in SIZES for snr in _RECEIVE_DB
+    }
     for name in (PAPER, SCAN):
         cases |= {Measuring(name, 4, snr): 3 * trials for snr in _RECEIVE_DB}
         cases |= {Measuring(name, m, TRAINING_SNR_DB, EVE_DEG): trials for m in SIZES}
@@ -43,15 +49,21 @@ def measurements(trials: int) -> dict[Measuring, int]:
     return cases
 
 
-def transmissions(pools: Pools) -> Iterator[tuple[tuple[str, int, int, bool], tuple]]:
+def transmissions(pools: Pools) -> Iterator[tuple[tuple, tuple[str, int, int, list[Rows] | None]]]:
     """A key, and the first arguments of `trials.transmit`, for each point."""
     for learn in (True, False):
         for size in SIZES:
             for method in METHODS:
                 estimator = SCAN if method == "secrecy" else PAPER
-                heard = [pools[Measuring(estimator, size, TRAINING_SNR_DB, a)] for a in (BOB_DEG, EVE_DEG)]
+                heard = [
+                    pools[Measuring(estimator, size, TRAINING_SNR_DB, a)]
+                    for a in (BOB_DEG, EVE_DEG)
+                ]
                 for snr_db in _TRANSMIT_DB:
-                    yield (method, size, snr_db, learn), (method, size, snr_db, heard if learn else None)
+                    yield (
+                        (method, size, snr_db, learn),
+                        (method, size, snr_db, heard if learn else None),
+                    )
 
 
 def _rms(errors: np.ndarray) -> float:
@@ -63,7 +75,14 @@ def _errors_deg(pools: Pools, case: Measuring) -> np.ndarray:
 
 
 def _histogram(pools: Pools) -> Chart:
-    chart = Chart("1_error_histogram", "Errors at N = 32, M = 4, 0 dB", "Error (°)", "Density (1/°)", False, False)
+    chart = Chart(
+        "1_error_histogram",
+        "Errors at N = 32, M = 4, 0 dB",
+        "Error (°)",
+        "Density (1/°)",
+        False,
+        False,
+    )
     for name in (PAPER, SCAN):
         errors_deg = _errors_deg(pools, Measuring(name, 4, 0, antennas=32))
         sigma_deg = float(np.median(np.abs(errors_deg)) / 0.6745)  # which outliers leave alone
@@ -83,44 +102,75 @@ def _against_snr(pools: Pools) -> Iterator[Chart]:
             cases = [Measuring(name, size, snr_db) for snr_db in _RECEIVE_DB]
             angle.add(panel, name, _RECEIVE_DB, [_rms(_errors_deg(pools, case)) for case in cases])
             snr.add(panel, name, _RECEIVE_DB, [_rms(pools[c]["snr_db"] - c.snr_db) for c in cases])
-        hybrid = [plan_bound_deg(array, probe_frame(array).weights, BOB_DEG, s)[0] for s in _RECEIVE_DB]
+        hybrid = [
+            plan_bound_deg(array, probe_frame(array).weights, BOB_DEG, s)[0] for s in _RECEIVE_DB
+        ]
         angle.add(panel, "the paper's hybrid bound", _RECEIVE_DB, hybrid)
-        angle.add(panel, "fully digital bound", _RECEIVE_DB, digital_bound_deg(array, BOB_DEG, _RECEIVE_DB))
+        angle.add(
+            panel,
+            "fully digital bound",
+            _RECEIVE_DB,
+            digital_bound_deg(array, BOB_DEG, _RECEIVE_DB),
+        )
     yield from (angle, snr)
 
 
 def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
     """Sets of 100 and 10 are drawn from the measured errors, less the pool's own chance mean."""
     sets = "from 100 training and 10 real-time measurements, M = 4"
-    angle = Chart("4_angle_weights", f"Angle {sets}; training at 5 dB", "Real-time SNR (dB)", "RMS error (°)")
+    angle = Chart(
+        "4_angle_weights", f"Angle {sets}; training at 5 dB", "Real-time SNR (dB)", "RMS error (°)"
+    )
     variance = Chart(
-        "5_variance_weights", f"Variance {sets}; training at 10 dB", "Real-time SNR (dB)", "RMS error over the variance"
+        "5_variance_weights",
+        f"Variance {sets}; training at 10 dB",
+        "Real-time SNR (dB)",
+        "RMS error over the variance",
     )
 
     def draw(case: Measuring, size: int) -> Summary:
         errors_deg = _errors_deg(pools, case)
         chosen = rng.integers(len(errors_deg), size=size)
-        return Summary.of((errors_deg - errors_deg.mean())[chosen], 10 ** (pools[case]["snr_db"][chosen] / 10))
+        return Summary.of(
+            (errors_deg - errors_deg.mean())[chosen], 10 ** (pools[case]["snr_db"][chosen] / 10)
+        )
 
     for name in (PAPER, SCAN):
         results = np.empty((len(_RECEIVE_DB), 3 * trials, 2, 4))
         for point, snr_db in zip(results, _RECEIVE_DB):
             true_deg2 = _errors_deg(pools, case := Measuring(name, 4, snr_db)).var()
             for angles_deg, variances in point:
-                now, at_5, at_10 = draw(case, 10), *(draw(Measuring(name, 4, s), 100) for s in (5, 10))
-                means = (combined_mean(training_weight(m, at_5, now), at_5, now, 0)[0] for m in WEIGHT_METHODS)
+                now, at_5, at_10 = (
+                    draw(case, 10),
+                    *(draw(Measuring(name, 4, s), 100) for s in (5, 10)),
+                )
+                means = (
+                    combined_mean(training_weight(m, at_5, now), at_5, now, 0)[0]
+                    for m in WEIGHT_METHODS
+                )
                 angles_deg[:] = *means, now.mean_deg
-                variances[:] = *(combined_variance_deg2(m, at_10, now) for m in WEIGHT_METHODS), now.variance_deg2
+                variances[:] = (
+                    *(combined_variance_deg2(m, at_10, now) for m in WEIGHT_METHODS),
+                    now.variance_deg2,
+                )
                 variances[:] = variances / true_deg2 - 1
-        for index, series in enumerate([*(f"method {m}" for m in WEIGHT_METHODS), "real-time set alone"]):
+        for index, series in enumerate(
+            [*(f"method {m}" for m in WEIGHT_METHODS), "real-time set alone"]
+        ):
             for kind, chart in enumerate((angle, variance)):
-                chart.add(name, series, _RECEIVE_DB, [_rms(point[:, kind, index]) for point in results])
+                chart.add(
+                    name, series, _RECEIVE_DB, [_rms(point[:, kind, index]) for point in results]
+                )
     yield from (angle, variance)
 
 
 def _link(sent: dict[tuple, tuple[float, float]]) -> Iterator[Chart]:
-    rate = Chart("6_secrecy_rate", "Secrecy rate at β = 0.9", "Transmit SNR (dB)", "bit/s/Hz", log=False)
-    errors = Chart("7_bit_error_rate", "Bob's bit errors, QPSK", "Transmit SNR (dB)", "Bit error rate")
+    rate = Chart(
+        "6_secrecy_rate", "Secrecy rate at β = 0.9", "Transmit SNR (dB)", "bit/s/Hz", log=False
+    )
+    errors = Chart(
+        "7_bit_error_rate", "Bob's bit errors, QPSK", "Transmit SNR (dB)", "Bit error rate"
+    )
     for learn in (True, False):
         for size in SIZES:
             panel = f"M = {size}, " + ("learned at −5 dB" if learn else "angles known to 1°")
@@ -137,18 +187,29 @@ def _against_angle(pools: Pools, rng: Any) -> Iterator[Chart]:
     for name in (PAPER, SCAN):
         errors = [_rms(_errors_deg(pools, Measuring(name, 4, 0, float(a)))) for a in _ANGLES_DEG]
         chart.add("M = 4, 0 dB", name, _ANGLES_DEG, errors)
-    chart.add("M = 4, 0 dB", "fully digital bound", _ANGLES_DEG, digital_bound_deg(array, _ANGLES_DEG, 0))
+    chart.add(
+        "M = 4, 0 dB", "fully digital bound", _ANGLES_DEG, digital_bound_deg(array, _ANGLES_DEG, 0)
+    )
     yield chart
     title = "Bit errors in each direction: M = 4, 10 dB, Bob 50° and Eve 70° known to 1°"
     chart = Chart("9_bit_errors_by_direction", title, "Angle (°)", "Bit error rate", log=False)
     for method, series in _PRECODERS.items():
-        weights = design(array, Direction(BOB_DEG, 1), [Direction(EVE_DEG, 1)], beta=BETA, method=method)
-        for panel, angles_deg in (("All", np.arange(0, 180.1, 0.25)), ("Bob and Eve", np.arange(42, 78, 0.1))):
-            chart.add(panel, series, angles_deg, bit_errors(weights, array, angles_deg, 10, rng, 2000))
+        weights = design(
+            array, Direction(BOB_DEG, 1), [Direction(EVE_DEG, 1)], beta=BETA, method=method
+        )
+        for panel, angles_deg in (
+            ("All", np.arange(0, 180.1, 0.25)),
+            ("Bob and Eve", np.arange(42, 78, 0.1)),
+        ):
+            chart.add(
+                panel, series, angles_deg, bit_errors(weights, array, angles_deg, 10, rng, 2000)
+            )
     yield chart
 
 
-def charts(pools: Pools, sent: dict[tuple, tuple[float, float]], trials: int, seed: int) -> Iterator[Chart]:
+def charts(
+    pools: Pools, sent: dict[tuple, tuple[float, float]], trials: int, seed: int
+) -> Iterator[Chart]:
     rng = np.random.default_rng(seed)
     yield _histogram(pools)
     yield from _against_snr(pools)

@@ -37,7 +37,9 @@ class _Radio(Block):
         if self.written >= self._samples:
             return WORK_DONE
         self.started_s = self.started_s or time.perf_counter()
-        time.sleep(max(self.started_s + (self.written + _PACKET) / _RATE_HZ - time.perf_counter(), 0))
+        time.sleep(
+            max(self.started_s + (self.written + _PACKET) / _RATE_HZ - time.perf_counter(), 0)
+        )
         due = int((time.perf_counter() - self.started_s) * _RATE_HZ) - self.written
         count = min(max(due // _PACKET, 1) * _PACKET, len(output_items[0]))
         for chain, output in zip(self._chains, output_items):
@@ -48,7 +50,10 @@ class _Radio(Block):
 def response_s(seconds: float) -> np.ndarray:
     """From each frame's end to its measurement's arrival, at 100 kS/s and 16x4."""
     array, top, delays_s = Array(16, 4), gr.top_block(), []
-    radio, sink = _Radio(chain_samples(array, scan_plan(array)), int(seconds * _RATE_HZ)), doa_sink(16, 4)
+    radio, sink = (
+        _Radio(chain_samples(array, scan_plan(array)), int(seconds * _RATE_HZ)),
+        doa_sink(16, 4),
+    )
     for chain in range(16):
         top.connect((radio, chain), (sink, chain))
 
@@ -63,17 +68,22 @@ def response_s(seconds: float) -> np.ndarray:
 def _peak_mib(*arguments: str) -> float:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     # The kernel's own high-water mark: getrusage would include this process, which forked it.
-    report = "print([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1], file=sys.stderr)"
+    report = "sys.stderr.write(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     command = [sys.executable, "-c", f"import sys; {arguments[0]}; {report}", *arguments[1:]]
-    result = subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    result = subprocess.run(
+        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
     if result.returncode:
-        raise HadtrxError(f"a memory run failed ({result.stderr.splitlines()[-1]}); it needs Linux's /proc")
+        raise HadtrxError(
+            f"a memory run failed ({result.stderr.splitlines()[-1]}); it needs Linux's /proc"
+        )
     return int(result.stderr.split()[-1]) / 1024
 
 
 def memory_mib(scale: float) -> Iterator[tuple[str, float, float]]:
     """(case, peak memory of a run, and of one ten times as long)."""
-    code = "from gnuradio.hadtrx.studies import speed as s; s._sink_rate(s.Array(4), int(sys.argv[1]), learn=True)"
+    code = "from gnuradio.hadtrx.studies import speed as s;"
+    code += "s._sink_rate(s.Array(4), int(sys.argv[1]), learn=True)"
     short, long = (_peak_mib(code, str(int(max(3e7 * scale, 1e5)) * times)) for times in (1, 10))
     yield "doa_sink K=4 and learner", short, long
 
@@ -85,13 +95,26 @@ def memory_mib(scale: float) -> Iterator[tuple[str, float, float]]:
             with open(path, "ab") as file:
                 file.writelines([piece] * more)
             code = "from gnuradio.hadtrx.cli.main import main; assert not main()"
-            peaks.append(_peak_mib(code, "doa", str(path), "--subarrays", "4", "--subarray-size", "4"))
+            peaks.append(
+                _peak_mib(code, "doa", str(path), "--subarrays", "4", "--subarray-size", "4")
+            )
     yield f"doa on {8 * pieces} and {80 * pieces} MiB", peaks[0], peaks[1]
 
 
 def frame_times_s(scale: float) -> Iterator[tuple[Array, float]]:
     """The time to measure one scan frame of 64-sample slots, on one core."""
-    for shape in ((4, 4), (16, 4), (8, 8), (16, 16), (32, 8), (32, 32), (64, 16), (64, 1), (256, 1), (1024, 1)):
+    for shape in (
+        (4, 4),
+        (16, 4),
+        (8, 8),
+        (16, 16),
+        (32, 8),
+        (32, 32),
+        (64, 16),
+        (64, 1),
+        (256, 1),
+        (1024, 1),
+    ):
         array = Array(*shape)
         frame = 64 * array.subarray_size
         chains, finder = chain_samples(array, scan_plan(array)), Finder(Settings(array))

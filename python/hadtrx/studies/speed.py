@@ -43,7 +43,9 @@ def chain_samples(array: Array, plan: Plan, angles_deg: tuple[float, ...] = (50,
 
 def feed(top: Any, channels: np.ndarray, samples: int, block: Any) -> None:
     for port, channel in enumerate(channels):
-        top.connect(blocks.vector_source_c(channel.tolist(), True), blocks.head(8, samples), (block, port))
+        top.connect(
+            blocks.vector_source_c(channel.tolist(), True), blocks.head(8, samples), (block, port)
+        )
 
 
 def _drain(top: Any, block: Any, ports: int) -> None:
@@ -63,12 +65,18 @@ def _ceiling(chains: np.ndarray, samples: int) -> float:
     return _rate(top, samples)
 
 
-def _sink_rate(array: Array, samples: int, snapshots: int = 64, learn: bool = False, **options: Any) -> float:
+def _sink_rate(
+    array: Array, samples: int, snapshots: int = 64, learn: bool = False, **options: Any
+) -> float:
     top, plan = gr.top_block(), scan_plan(array, snapshots)
     sink = doa_sink(**vars(array), snapshots=snapshots, **options)
-    if options.get("mode") == "track":  # the plan that it would settle on, as if tagged at the start
+    if (
+        options.get("mode") == "track"
+    ):  # the plan that it would settle on, as if tagged at the start
         order = (0,) * (6 * array.subarray_size) + (1,)
-        plan = Plan((aimed_frame(array, "hold", 50), scan_frame(array)), snapshots, order=order[::-1])
+        plan = Plan(
+            (aimed_frame(array, "hold", 50), scan_frame(array)), snapshots, order=order[::-1]
+        )
         sink.later(lambda: sink._on_plan(plan.to_fields()))
         top.msg_connect(sink, "plan", blocks.message_debug(), "store")
     feed(top, chain_samples(array, plan, (50, 70)[: options.get("sources", 1)]), samples, sink)
@@ -76,21 +84,27 @@ def _sink_rate(array: Array, samples: int, snapshots: int = 64, learn: bool = Fa
         top.msg_connect(sink, "measurements", ml_learner(), "measurements")
     rate, counts = _rate(top, samples), sink.counts()
     if counts.get("measured_frames", 0) < 0.95 * counts["frames"]:  # less the rescans
-        raise HadtrxError(f"the benchmark's frames were not all measured ({counts}); please report this")
+        raise HadtrxError(
+            f"the benchmark's frames were not all measured ({counts}); please report this"
+        )
     return rate
 
 
 def _learner_rate(samples: int) -> float:
     """In samples, at 64 a measurement, with batches as large as a busy sink's."""
     top, learner, array = gr.top_block(), ml_learner(), Array(4)
-    batch = to_pmt(Finder(Settings(array)).push(np.tile(chain_samples(array, scan_plan(array)), 32)))
+    batch = to_pmt(
+        Finder(Settings(array)).push(np.tile(chain_samples(array, scan_plan(array)), 32))
+    )
     top.msg_connect(learner, "estimate", blocks.message_debug(), "store")
     batches = samples // (32 * _PERIOD) + 1
     top.start()
     started_s = time.perf_counter()
     for _ in range(batches):
         learner.to_basic_block()._post(pmt.intern("measurements"), batch)
-    learner.to_basic_block()._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    learner.to_basic_block()._post(
+        pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1))
+    )
     top.wait()
     return batches * 32 * _PERIOD / (time.perf_counter() - started_s)
 
@@ -127,7 +141,11 @@ def _transmitter(samples: int, stock: bool) -> float:
         top.connect(*payload, blocks.repack_bits_bb(8, 2), mapper)
         noises = [analog.noise_source_c(analog.GR_GAUSSIAN, 1, seed) for seed in (1, 2)]
         for port, symbols in enumerate([mapper, *noises]):
-            top.connect(symbols, filter.interp_fir_filter_ccf(4, root_raised_cosine(4).tolist()), (block, port))
+            top.connect(
+                symbols,
+                filter.interp_fir_filter_ccf(4, root_raised_cosine(4).tolist()),
+                (block, port),
+            )
     else:
         top.connect(*payload, block := dm_source(16, 4, design=weights))
     _drain(top, block, 16)
@@ -146,7 +164,11 @@ def measure(part: str, runs: int, scale: float) -> Iterator[tuple[str, float, fl
                 array, count = Array(chains), samples(chains)
                 ceiling = partial(_ceiling, chain_samples(array, scan_plan(array)), count)
                 ours = partial(_sink_rate, array, count, snapshots)
-                yield f"doa_sink K={chains} L={snapshots}", *_compare(ours, ceiling, runs), "null sink"
+                yield (
+                    f"doa_sink K={chains} L={snapshots}",
+                    *_compare(ours, ceiling, runs),
+                    "null sink",
+                )
     if part == "hybrid":
         for array in (Array(16, 4), Array(4, 16)):
             count = samples(array.subarrays)
@@ -154,16 +176,30 @@ def measure(part: str, runs: int, scale: float) -> Iterator[tuple[str, float, fl
             for name, ours in {
                 "scan": partial(_sink_rate, array, count),
                 "track": partial(_sink_rate, array, count, mode="track"),
-                "two emitters": partial(_sink_rate, array, samples(array.subarrays, 4e6), sources=2),
+                "two emitters": partial(
+                    _sink_rate, array, samples(array.subarrays, 4e6), sources=2
+                ),
             }.items():
                 yield f"{name} {array}", *_compare(ours, digital_rate, runs), "M=1"
         alone = partial(_sink_rate, Array(4), samples(4))
-        yield "ml_learner alone", *_compare(partial(_learner_rate, samples(4)), alone, runs), "doa_sink K=4"
-        yield "doa_sink K=4 and learner", *_compare(partial(alone, learn=True), alone, runs), "no learner"
+        yield (
+            "ml_learner alone",
+            *_compare(partial(_learner_rate, samples(4)), alone, runs),
+            "doa_sink K=4",
+        )
+        yield (
+            "doa_sink K=4 and learner",
+            *_compare(partial(alone, learn=True), alone, runs),
+            "no learner",
+        )
     if part == "blocks":
         for name, job in {
             "analog_combiner 16x4": partial(_network, "combiner", samples(1, 1.5e6)),
             "analog_precoder 16x4": partial(_network, "precoder", samples(1, 1.5e6)),
             "dm_source 16x4": partial(_transmitter, samples(1, 1e7)),
         }.items():
-            yield name, *_compare(partial(job, stock=False), partial(job, stock=True), runs), "stock blocks"
+            yield (
+                name,
+                *_compare(partial(job, stock=False), partial(job, stock=True), runs),
+                "stock blocks",
+            )

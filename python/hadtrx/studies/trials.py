@@ -44,7 +44,9 @@ def seed_of(*arguments: Any) -> int:
 def measure(case: Measuring, frames: int, seed: int) -> Rows:
     """The measurements of about `frames` frames."""
     options = ESTIMATORS[case.estimator]
-    slots = {"paper": case.subarray_size + 1, "track": 2}.get(options.get("mode", ""), case.subarray_size)
+    slots = {"paper": case.subarray_size + 1, "track": 2}.get(
+        options.get("mode", ""), case.subarray_size
+    )
     emitters, batches = [Emitter(case.angle_deg, case.snr_db)], []
     for first in range(0, frames, 200):
         count = 64 * (slots * min(200, frames - first))
@@ -53,7 +55,9 @@ def measure(case: Measuring, frames: int, seed: int) -> Rows:
     return join(batches)
 
 
-def bit_errors(weights: Design, array: Array, angles_deg: np.ndarray, snr_db: float, rng: Any, symbols: int) -> np.ndarray:
+def bit_errors(
+    weights: Design, array: Array, angles_deg: np.ndarray, snr_db: float, rng: Any, symbols: int
+) -> np.ndarray:
     """QPSK's error rate at each angle, for a receiver that knows its channel."""
     frames = FrameFormat()
     sent = rng.integers(4, size=symbols).astype(np.uint8)
@@ -61,7 +65,9 @@ def bit_errors(weights: Design, array: Array, angles_deg: np.ndarray, snr_db: fl
     channels = array.steering(angles_deg).reshape(-1, *array.shape)
     paths = 10 ** (snr_db / 20) * (channels * weights.analog).sum(2) @ weights.digital
     received = (paths @ streams + complex_noise(rng, len(paths), symbols)) * paths[:, :1].conj()
-    return np.array([np.unpackbits(frames.decide(row) ^ sent).sum() / (2 * symbols) for row in received])
+    return np.array(
+        [np.unpackbits(frames.decide(row) ^ sent).sum() / (2 * symbols) for row in received]
+    )
 
 
 class _Quiet(Reporter):
@@ -76,7 +82,11 @@ def learned(pool: Rows, of_mean: bool, rng: Any) -> Direction:
     learner.update({key: chosen[key] for key in ("angle_deg", "sigma_deg", "snr_db")})
     result = learner.estimate()
     assert result
-    return result.direction if of_mean else Direction(result.angle_deg, min(result.variance_deg2**0.5, 90))
+    return (
+        result.direction
+        if of_mean
+        else Direction(result.angle_deg, min(result.variance_deg2**0.5, 90))
+    )
 
 
 def transmit(
@@ -86,7 +96,10 @@ def transmit(
 
     The directions are learned from `pools` (Bob's and Eve's), or else known to 1°.
     """
-    array, rng = Array(64 // subarray_size, subarray_size), np.random.default_rng(seed_of(subarray_size, seed))
+    array, rng = (
+        Array(64 // subarray_size, subarray_size),
+        np.random.default_rng(seed_of(subarray_size, seed)),
+    )
     rates, errors = [], []
     for _ in range(trials if pools else 1):
         truths_deg = np.array([[BOB_DEG], [EVE_DEG]])
@@ -96,7 +109,11 @@ def transmit(
             bob, eve = Direction(BOB_DEG, 1), Direction(EVE_DEG, 1)
             truths_deg = truths_deg + rng.standard_normal((2, 100 * trials))
         weights = design(array, bob, [eve], snr_db=snr_db, beta=BETA, method=method)
-        bob_rates, eve_rates = (weights.rates(array, angles_deg, snr_db) for angles_deg in truths_deg)
+        bob_rates, eve_rates = (
+            weights.rates(array, angles_deg, snr_db) for angles_deg in truths_deg
+        )
         rates.append(np.maximum(bob_rates - eve_rates, 0).mean())
-        errors.append(bit_errors(weights, array, truths_deg[0], snr_db, rng, 40_000 if pools else 500).mean())
+        errors.append(
+            bit_errors(weights, array, truths_deg[0], snr_db, rng, 40_000 if pools else 500).mean()
+        )
     return float(np.mean(rates)), float(np.mean(errors))

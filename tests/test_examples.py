@@ -1,0 +1,282 @@
+"""The descriptors and examples, through Companion's own code and in real windows."""
+
+import ast
+import inspect
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+from gnuradio import gr, hadtrx
+from gnuradio.grc.core.platform import Platform
+from helpers import DATA, ROOT, execute, python, until
+
+EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
+DESCRIPTORS = {
+    path.name.split(".")[0]: yaml.safe_load(path.read_text())
+    for path in (ROOT / "grc").glob("*.yml")
+}
+BLOCKS = [name for name in DESCRIPTORS if name.startswith("hadtrx_")]
+
+
+@pytest.fixture(scope="module")
+def platform():
+    platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+    platform.build_library([str(ROOT / "grc"), *platform.config.block_paths])
+    return platform
+
+
+@pytest.fixture(scope="module")
+def compiled(platform, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    for name in EXAMPLES:
+        _, generator = platform.load_and_generate_flow_graph(
+            str(ROOT / "examples" / f"{name}.grc"), str(folder)
+        )
+        assert generator, name
+    return folder
+
+
+def place(platform, key, **values):
+    graph = platform.make_flow_graph()
+    graph.options_block.params["generate_options"].set_value("qt_gui")
+    block = graph.new_block(key)
+    for name, value in {"id": "block", **values}.items():
+        block.params[name].set_value(str(value))
+    graph.rewrite()
+    block.validate()
+    return block, [text for _, text in block.iter_error_messages() if "not connected" not in text]
+
+
+def test_every_block_has_a_descriptor_help_and_an_example():
+    assert sorted(BLOCKS) == sorted(
+        f"hadtrx_{n}" for n in hadtrx.__all__ if n.islower() and inspect.isclass(getattr(hadtrx, n))
+    )
+    used = "".join((ROOT / "examples" / f"{name}.grc").read_text() for name in EXAMPLES)
+    for name, descriptor in DESCRIPTORS.items():
+        assert (
+            f"id: {name}\n" in used
+            and descriptor["category"] == "[Hybrid Array]"
+            and descriptor["asserts"]
+        )
+        assert re.search("Input:.*Output:.*Parameters:", descriptor["documentation"], re.DOTALL)
+        for callback in descriptor["templates"].get("callbacks", []):
+            assert callable(
+                getattr(getattr(hadtrx, name.removeprefix("hadtrx_")), callback.split("(")[0])
+            )
+
+
+def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
+    """Only a file and the devices' addresses have no default."""
+    needed = {
+        "hadtrx_file_source": {"path": DATA / "recording_v1.sigmf-meta", "channels": 2},
+        "hadtrx_usrp_source": {"address": "type=stand-in"},
+        "hadtrx_usrp_sink": {"address": "type=stand-in"},
+        "hadtrx_phaser_source": {
+            "address": f"xml:{ROOT}/tests/standins/phaser.xml",
+            "sdr_address": "stand-in:pluto",
+        },
+    }
+    lines = [
+        "from gui_driver import app",
+        "from gnuradio import hadtrx",
+        "from standins import phaser, usrp",
+    ]
+    lines += ["usrp.Bench((2, 2)).install(setattr)", "phaser.Board().install(setattr)"]
+    for key in BLOCKS:
+        assert place(platform, key)[1] == []
+        block, _ = place(platform, key, **needed.get(key, {}))
+        lines.append(ast.unparse(ast.parse(block.templates.render("make")).body[0]))
+    python("\n".join(lines), env=screen, cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("variable_hadtrx_array", {"subarrays": 1}),
+        ("variable_hadtrx_array", {"spacing": 14, "frequency_hz": 1e10}),
+        ("hadtrx_array_channel", {"angles_deg": [-20]}),
+        ("hadtrx_doa_sink", {"sources": 16}),
+        ("hadtrx_doa_sink", {"sources": 2, "mode": "paper"}),
+        ("hadtrx_dm_source", {"beta": 1.5}),
+        ("hadtrx_ml_learner", {"sector_deg": [90, 10]}),
+        ("hadtrx_channel_map", {"channel_map": [0, 4]}),
+    ],
+)
+def test_asserts_catch_a_bad_setting(platform, key, values):
+    assert any("failed" in text for text in place(platform, key, **values)[1])
+
+
+@pytest.mark.parametrize(("chains", "vector"), [(2, False), (8, False), (8, True)])
+def test_ports_follow_the_array_and_message_ports_keep_their_names(
+    platform, tmp_path, chains, vector
+):
+    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    parameters = {block["name"]: block["parameters"] for block in document["blocks"]}
+    parameters["array"]["subarrays"], parameters["channel"]["snr_db"] = str(chains), "[20]"
+    for name, key in (("combiner", "vector_out"), ("sink", "vector_in"), ("recorder", "vector_in")):
+        parameters[name][key] = str(vector)
+    for port in range(1, 1 if vector else chains):
+        document["connections"] += [
+            ["combiner", str(port), name, str(port)] for name in ("sink", "recorder")
+        ]
+    (tmp_path / "record.grc").write_text(yaml.safe_dump(document))
+    platform.load_and_generate_flow_graph(str(tmp_path / "record.grc"), str(tmp_path))
+    printed = execute(sys.executable, "record.py", cwd=tmp_path).stdout
+    assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(54, abs=0.3)
+
+
+def test_no_example_has_an_overlap_an_error_or_lacks_its_note(screen):
+    code = """
+        import itertools, sys
+        import gi
+        gi.require_version("Gtk", "3.0"), gi.require_version("PangoCairo", "1.0")
+        import cairo
+        from gi.repository import Gtk
+        from gnuradio import gr
+        from gnuradio.grc.gui.Platform import Platform
+        from gnuradio.grc.gui.Application import Application
+        from gnuradio.grc.gui.canvas import flowgraph
+        platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
+        platform.build_library([sys.argv[1], *platform.config.block_paths])
+        Gtk.Application.set_default(Application([], platform))
+        flowgraph._ContextMenu = lambda _: None  # the only part that needs Companion's main window
+        for path in sys.argv[2:]:
+            graph = platform.make_flow_graph(path)
+            graph.rewrite(), graph.validate()
+            assert graph.is_valid() and graph.get_block("note").params["comment"].value, path
+            boxes = {}
+            for block in graph.blocks:
+                for part in (block, *block.active_ports()):
+                    part.create_labels(cairo.Context(cairo.ImageSurface(cairo.FORMAT_RGB24, 1, 1)))
+                block.create_shapes()
+                boxes[block.name] = list(block.get_extents())
+            for (one, a), (other, b) in itertools.combinations(boxes.items(), 2):
+                apart = a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
+                assert apart, (path, one, a, other, b)
+    """
+    python(
+        code, ROOT / "grc", *(ROOT / "examples" / f"{name}.grc" for name in EXAMPLES), env=screen
+    )
+
+
+def test_the_papers_chain(compiled):
+    assert (
+        execute(sys.executable, compiled / "paper_chain.py").stdout
+        == "Only one direction can read this.\n"
+    )
+
+
+def test_replay_learns_what_record_did(compiled, tmp_path):
+    missing = execute(sys.executable, compiled / "replay.py", cwd=tmp_path, status=1).stderr
+    assert len(missing.splitlines()) == 1 and "No such file" in missing
+    recorded, replayed = (
+        execute(sys.executable, compiled / f"{n}.py", cwd=tmp_path).stdout
+        for n in ("record", "replay")
+    )
+    assert recorded == replayed and "(state . moving)" in recorded
+
+
+CALIBRATE = """
+wait_for(lambda: top.spectrum.shown)
+press(top, "Calibrate")
+wait_for(lambda: top.calibrator.calibration())
+"""
+TWIN = (
+    CALIBRATE
+    + 'angle = drag(top, "angle", 130); wait_for(lambda: points_at(top.spectrum.curve, angle))'
+)
+RADIO = CALIBRATE + "bench.point(130); wait_for(lambda: points_at(top.spectrum.curve, 130))"
+USRP = """
+from standins import usrp
+parameters = {"address": usrp.ADDRESS}
+bench = usrp.Bench((2, 2), %s).install(setattr)
+"""
+# For each example: what to set up, and what to do and see.
+WINDOWS = {
+    "first_direction": """
+wait_for(lambda: points_at(top.spectrum.curve, 50))
+angle = drag(top, "angle", 115)
+wait_for(lambda: points_at(top.spectrum.curve, angle))
+top.channel.set_snr_db(-100)
+wait_for(lambda: "no signal" in caption(top.spectrum))
+""",
+    "tracking": """
+wait_for(lambda: "moving" in caption(top.errors))
+drag(top, "centre", 140)
+wait_for(lambda: top.angles.shown[1, -1] > 105 and top.stream.nitems_written(0) > 5)
+assert abs(top.errors.curve.getData()[1].max() / top.errors.bars.getData()[1].max() - 1) < 0.6
+""",
+    "two_emitters": """
+angle = drag(top, "second", 120)
+def drawn(): return [dots.getData()[1][-1] for dots in top.angles.dots if len(dots.data)]
+wait_for(lambda: all(any(abs(y - wanted) < 0.2 for y in drawn()) for wanted in (50, angle)))
+""",
+    "secure_link": """
+wait_for(lambda: points_at(top.patterns.message_curve, 50) and "Eve 70.0" in caption(top.patterns))
+angle = drag(top, "bob", 120)
+wait_for(lambda: points_at(top.patterns.message_curve, angle))
+before = top.bob_receiver.statistics().frames_valid
+wait_for(lambda: top.bob_receiver.statistics().frames_valid > before + 20)
+beta = drag(top, "beta", 0.5)
+wait_for(lambda: top.source.design().beta == beta)
+assert top.eve_receiver.statistics().frames_valid == 0
+""",
+    "channel_filter": "wait_for(lambda: points_at(top.spectrum.curve, 50))",
+    "usrp_transmit_twin": """
+wait_for(lambda: top.bob_receiver.statistics().frames_valid > 20)
+assert top.eve_receiver.statistics().frames_valid == 0
+""",
+    **dict.fromkeys(
+        ("calibration", "usrp_receive_twin", "usrp_shifters_twin", "phaser_twin"), TWIN
+    ),
+    "usrp_receive": (USRP % "random_phases=True", RADIO),
+    "usrp_shifters": (USRP % "random_phases=True, network=usrp.phase_lines((2, 2), 3)", RADIO),
+    "usrp_transmit": (
+        USRP % "",
+        """
+wait_for(lambda: points_at(top.patterns.message_curve, 60, 10))
+wait_for(lambda: sum(map(np.count_nonzero, bench.sent)) > 100_000)
+top.stop(), top.wait()
+from test_hardware import received
+bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, 110))
+assert b"Only one direction" in bob and not eve
+""",
+    ),
+    "phaser": (
+        "from standins import phaser; bench = phaser.Board(response=np.exp(1j * np.arange(8) ** "
+        "2)).install(setattr)\n"
+        'parameters = {"address": phaser.ADDRESS, "sdr_address": phaser.SDR_ADDRESS}',
+        RADIO,
+    ),
+}
+
+
+def test_every_example_is_run():
+    assert sorted([*WINDOWS, "paper_chain", "record", "replay"]) == EXAMPLES
+
+
+@pytest.mark.parametrize("name", WINDOWS)
+def test_in_a_real_window(compiled, screen, name):
+    before, during = (
+        WINDOWS[name] if isinstance(WINDOWS[name], tuple) else ("parameters = {}", WINDOWS[name])
+    )
+    opening = f"top = open_example(sys.argv[1], {name!r}, **parameters)"
+    code = "\n".join(["from gui_driver import *", before, opening, during, "close(top)"])
+    assert python(code, compiled, env=screen).stdout.endswith("done\n")
+
+
+def test_demo_gui_opens_the_secure_link(screen):
+    def window():
+        words = ["xdotool", "search", "--onlyvisible", "--name", "The secure link"]
+        return subprocess.run(words, env=os.environ | screen, capture_output=True).stdout
+
+    words = [sys.executable, "-m", "gnuradio.hadtrx", "demo", "--gui", "--bob", "33"]
+    with subprocess.Popen(words, env=os.environ | screen) as process:
+        try:
+            until(lambda: window() or process.poll() is not None)
+            assert process.poll() is None
+        finally:
+            process.kill()
