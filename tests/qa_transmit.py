@@ -105,6 +105,7 @@ def test_pdus_arrive_whole():
     link, store = Link(None, bob=50, payload="pdu"), blocks.message_debug()
     link.top.msg_connect(link.bob, "pdus", store, "store")
     sent = [payload(n) for n in (1, 0, 256, 1000)]
+    counts = Listener(link.top, link.bob, "statistics")
     with running(link.top):
         post(link.source, "pdus", pmt.intern("no PDU"))
         for data in sent:
@@ -114,6 +115,7 @@ def test_pdus_arrive_whole():
                 pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), list(data))),
             )
         until(lambda: store.num_messages() == len(sent))
+        until(lambda: counts and counts[-1]["bytes_received"] == 1257)
     assert [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(i)))) for i in range(4)] == sent
 
 

@@ -95,7 +95,7 @@ class file_source(Block):
         if event.kind == "plan":
             array = Array(event.value["subarrays"], event.value["subarray_size"])
             self._plan = Plan.from_fields(event.value, array).to_fields()
-            self._origin = event.sample - event.value.get("elapsed", 0)
+            self._origin = event.sample - int(event.value.get("elapsed", 0))
             self._tag_plan(event.sample)
         elif event.kind == "gap":
             self._origin -= event.value

@@ -94,7 +94,7 @@ class Finder:
         if response is None:
             response = self._framer.schedule.plan.response
         if not np.array_equal(response, self._optics.response):  # type: ignore[arg-type]
-            self._optics = Optics(self.settings.array, response)
+            self._optics, self.calibration_valid = Optics(self.settings.array, response), True
 
     def push(self, chains: Streams) -> Rows:
         """The measurements of the frames that these samples complete."""

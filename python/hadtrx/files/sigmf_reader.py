@@ -120,7 +120,8 @@ def _open_recording(folder: _Folder, stem: str) -> Recording:
     samples = RawSamples(data.path, component, (length, channels), data.offset + header)
 
     recording = Recording(str(folder.path), [samples])
-    recording.events = _events(captures, meta.get_annotations(), info.get("core:offset", 0))
+    first = checks.integer("core:offset", info.get("core:offset", 0), 0)
+    recording.events = _events(captures, meta.get_annotations(), first)
     recording.spacing_m = _spacing_m(captures[0] if captures else {}) or _spacing_m(info)
     for key in ("subarrays", "subarray_size", "snapshots", "settle"):
         if f"hadtrx:{key}" in info:

@@ -103,12 +103,12 @@ def is_straight(line: Line, count: int) -> bool:
 
 def _straight_length(points: np.ndarray) -> int:
     """How many of the last points lie on one line."""
-    length = min(4, len(points))
-    while length < len(points):
-        longer = min(len(points), length * 3 // 2)
-        if not is_straight(fit_line(points[-longer:]), longer):
-            break
-        length = longer
+    length = tried = min(4, len(points))
+    # A true bend shows more the longer the stretch, so a lone failure is put down to chance.
+    while tried < len(points) and tried < 3 * length:
+        tried = min(len(points), tried * 3 // 2)
+        if is_straight(fit_line(points[-tried:]), tried):
+            length = tried
     return length
 
 
