@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> None:
 
         def work(name: str, jobs: dict[Any, Any]) -> dict[Any, Any]:
             results = {}
-            with progress_bar(len(jobs), " points", 0) as bar:
+            with progress_bar(len(jobs), " points") as bar:
                 bar.set_description(name)
                 for key, result in pool.imap_unordered(_call, jobs.items()):
                     results[key] = result

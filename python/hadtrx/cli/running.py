@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 
-def progress_bar(total: int, unit: str, delay_s: float) -> Any:
+def progress_bar(total: int, unit: str, done: int = 0) -> Any:
     from tqdm import tqdm
 
     period_s = 0.2 if sys.stderr.isatty() else 5
@@ -15,7 +15,7 @@ def progress_bar(total: int, unit: str, delay_s: float) -> Any:
         total=total,
         unit=unit,
         unit_scale=total > 9999,
-        delay=delay_s,
+        initial=done,
         mininterval=period_s,
         leave=False,
     )
@@ -36,8 +36,9 @@ def run_flowgraph(top: Any, total: int = 0, done: Callable[[], int] = lambda: 0)
     with ExitStack() as stack:
         stack.callback(ended.wait)
         stack.callback(lambda: ended.is_set() or top.stop())
-        if not ended.wait(1.0) and total:
-            bar = stack.enter_context(progress_bar(total, " samples", 0))
+        # Rows on a terminal show the progress themselves, and a bar would garble them.
+        if total and not sys.stdout.isatty() and not ended.wait(1.0):
+            bar = stack.enter_context(progress_bar(total, " samples", done()))
             while not ended.wait(0.1):
                 bar.update(done() - bar.n)
         while not ended.wait(0.1):

@@ -31,4 +31,6 @@ class histogram_display(Display):
         (edges_deg, density, errors_deg, gaussian), caption = shown
         self.bars.setData(edges_deg, density)
         self.curve.setData(errors_deg, gaussian)
+        step_deg = float(f"{edges_deg[-1] / 2:.1g}")  # a narrow window would label zero alone
+        self.plot.getAxis("bottom").setTicks([[(x, f"{x:g}") for x in (-step_deg, 0, step_deg)]])
         self.set_caption((caption, colours.BLUE))
