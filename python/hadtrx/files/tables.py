@@ -52,7 +52,7 @@ def read_measurements(stream: io.BufferedReader) -> Iterator[Rows]:
     lines = ((number, line) for number, line in numbered if line.strip(' \t\r\n,;|"\x1a\ufeff\xa0'))
     first = next((item for item in islice(lines, 50) if "angle_deg" in item[1].lower()), None)
     if first is None:
-        raise DataError("it is empty or has no angle_deg column; give the output of `gr-hadtrx doa`")
+        raise DataError("it is empty or has no angle_deg column; give it `gr-hadtrx doa` output")
     records = (
         _json_records(chain([first], lines)) if "{" in first[1] else _csv_records(first[1], lines)
     )

@@ -46,9 +46,6 @@ class Schedule:
     def slot_at(self, sample: int) -> int:
         return (sample - self.origin) // self.plan.slot_samples
 
-    def slot_start(self, slot: int) -> int:
-        return self.origin + slot * self.plan.slot_samples
-
     def setting(self, slot: int | np.ndarray) -> np.ndarray:
         """The row of `plan.weights` that a slot uses."""
         return self._settings[slot % len(self._settings)]
