@@ -32,7 +32,7 @@ class Optimiser:
         bob, eves = self._weighted(audience.channels)
         dominant = np.linalg.svd(bob, full_matrices=False)[2][0].conj()
         if len(eves) > self._antennas:  # the same covariance from fewer rows
-            eves = np.linalg.qr(eves, "r")
+            eves = np.asarray(np.linalg.qr(eves, "r"))
         inner = eves @ eves.conj().T + np.eye(len(eves)) / audience.power
         whitened = dominant - eves.conj().T @ np.linalg.solve(inner, eves @ dominant)
         return [
