@@ -241,7 +241,7 @@ wait_for(lambda: points_at(top.patterns.message_curve, 60, 10))
 wait_for(lambda: sum(map(np.count_nonzero, bench.sent)) > 100_000)
 top.stop(), top.wait()
 from test_hardware import received
-bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, 110))
+bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, 90))
 assert b"Only one direction" in bob and not eve
 """,
     ),
