@@ -109,6 +109,7 @@ class Block(gr.basic_block):
     def fail(self, error: BaseException) -> None:
         if self._error is None:
             self._error = error
+            lifetime.failed.add(self)
             lifetime.unseen_failures.add(self)
             expected = isinstance(error, HadtrxError)
             logger.error("%s: %s", self.reporter.name, error, exc_info=None if expected else error)
@@ -190,6 +191,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self.running, self._error = True, None
+        lifetime.failed.discard(self)
         lifetime.running.add(self)
         if self._input_items:
             self.gateway.set_output_multiple(1)

@@ -16,6 +16,7 @@ from ..dm.transmit import Transmitter
 from ..errors import DataError
 from ..learning.density import Direction
 from .base import Block
+from .lifetime import failed_beside
 from .ports import Ports
 from .pulse import root_raised_cosine
 from .tags import WEIGHTS, TagWriter
@@ -95,7 +96,7 @@ class Beamformer(Block):
     def _on_bob(self, fields: dict[str, Any]) -> None:
         if bob := self._direction(fields):
             self.designer.set_bob(bob, lasting=bool(fields.get("final")))
-        elif not (self.designer.knows_bob or self._fixed):
+        elif not (self.designer.knows_bob or self._fixed or failed_beside(self)):
             self.fail(
                 DataError(
                     "the measurements ended before Bob was found, so the payload was not sent; "

@@ -14,6 +14,7 @@ import threading
 import time
 import traceback
 from typing import Any
+from weakref import WeakSet
 
 from gnuradio import gr
 
@@ -21,6 +22,7 @@ from ..errors import HadtrxError
 
 _kept: set[Any] = set()
 running: set[Any] = set()
+failed: WeakSet[Any] = WeakSet()
 unseen_failures: set[Any] = set()
 
 
@@ -55,6 +57,12 @@ def _flowgraphs_of(block: Any) -> list[Any]:
     return [
         top for top in tops if "_impl" in vars(top) and named(top.edge_list() + top.msg_edge_list())
     ]
+
+
+def failed_beside(block: Any) -> bool:
+    """Whether a block of the same flowgraph has failed, and so explains what follows."""
+    tops = _flowgraphs_of(block)
+    return any(top in tops for other in list(failed) for top in _flowgraphs_of(other))
 
 
 def end_flowgraph(block: Any) -> None:

@@ -97,8 +97,7 @@ def run(arguments: Namespace) -> None:
     if steers and not given.antennas and not given.plans:
         raise SettingError(
             f"{arguments.mode} mode steers the beams, so it needs all {array.antennas} antennas "
-            "and "
-            "the file has only the chains; use --mode scan"
+            "and the file has only the chains; use --mode scan"
         )
     sink = doa_sink(
         **common,

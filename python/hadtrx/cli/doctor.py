@@ -43,8 +43,7 @@ def _findings() -> Iterator[tuple[str, str]]:
         yield (
             "PROBLEM",
             f"GNU Radio does not load ({text}). Most often it was built for another NumPy than "
-            "this "
-            f"one, {numpy}. Remove that with `{python} -m pip uninstall numpy`, so that GNU "
+            f"this one, {numpy}. Remove that with `{python} -m pip uninstall numpy`, so that GNU "
             "Radio's is used",
         )
         return

@@ -110,19 +110,17 @@ class Input:
         if channels not in (array.antennas, array.subarrays):
             raise DataError(
                 f"{recording.name} has {channels} channels, and a {array} array has "
-                f"{array.antennas} "
-                f"antennas on {array.subarrays} chains; correct --subarrays and --subarray-size"
+                f"{array.antennas} antennas on {array.subarrays} chains; "
+                "correct --subarrays and --subarray-size"
             )
         self.antennas = channels > array.subarrays
         self.plans = [event.value for event in recording.events if event.kind == "plan"]
         for plan in self.plans[:1]:
-            if (
-                shape := (plan.get("subarrays"), plan.get("subarray_size"))
-            ) != array.shape and shape[1] != 1:
+            shape = plan.get("subarrays"), plan.get("subarray_size")
+            if shape != array.shape and shape[1] != 1:
                 raise DataError(
                     f"{recording.name} holds the chains of a {shape[0]}x{shape[1]} array, not "
-                    f"{array}; "
-                    "leave out --subarrays and --subarray-size"
+                    f"{array}; leave out --subarrays and --subarray-size"
                 )
         self.snapshots: int = first_given(arguments.snapshots, recording.snapshots, 64)
         self.settle: int = first_given(arguments.settle, recording.settle, 0)

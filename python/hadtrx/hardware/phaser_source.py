@@ -72,8 +72,7 @@ class phaser_source(Block):
         ):
             raise SettingError(
                 "the Phaser needs both addresses in full; give them, such as "
-                "address='ip:phaser.local' "
-                "and sdr_address='ip:phaser.local:50901'"
+                "address='ip:phaser.local' and sdr_address='ip:phaser.local:50901'"
             )
         self._steering = Steering(array, snapshots, 0, PHASE_BITS, calibration, fixed=True)
         self._wiring, self._ports = Wiring(2, channel_map, conjugate), Ports(2, vector_out)

@@ -55,8 +55,7 @@ class _Sender(Watched):
                     self.reporter.warn(
                         "late_weights",
                         "the stream has fallen behind the clock, so the shifters switch at the "
-                        "wrong "
-                        "time; set dm_source to continuous, or lower the sample rate",
+                        "wrong time; set dm_source to continuous, or lower the sample rate",
                     )
             self._wiring.apply(
                 self._in.streams(input_items, start, stop),
