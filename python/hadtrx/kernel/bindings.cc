@@ -174,7 +174,8 @@ Dense<float> py_peak_powers(py::object channels, Index length) {
     const Streams in(channels, false);
     require(length > 0, "a frame must have samples");
     const Index frames = in.length / length;
-    Dense<float> out(frames);
+    // Given a bare count, pybind11 before 2.12 gets the strides wrong under NumPy 2.
+    Dense<float> out(std::vector<Index>{frames});
     float* to = out.mutable_data();
     run([&](auto simd) {
         for (Index i = 0; i < frames; ++i)
