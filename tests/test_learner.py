@@ -120,6 +120,13 @@ def test_the_ends_of_the_axis_are_not_averaged_into_broadside():
     assert abs(learned(angles_deg).angle_deg - 90) > 88
 
 
+def test_nor_are_a_training_set_at_one_end_and_a_realtime_set_at_the_other():
+    near_deg = np.random.default_rng(6).normal(1, SIGMA_DEG, 900)
+    learner = Learner(state="stable")
+    learner.update(rows(np.concatenate([near_deg[:600], 180 - near_deg[600:]])))
+    assert learner.estimate().angle_deg == pytest.approx(179, abs=SIGMA_DEG)
+
+
 def pair(first, count, ids=(0, 1)):
     angles_deg = {0: 50.0, 1: 70.0}
     samples = np.repeat(256 * np.arange(first, first + count), len(ids))

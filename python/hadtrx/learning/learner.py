@@ -1,6 +1,6 @@
 """The learner: a training set and a real-time set, combined into one estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..errors import DataError
 from ..log import Reporter
 from .density import Direction
 from .model import Model
-from .series import POINT, SIGNIFICANT, Course, follow, inliers
+from .series import END_DEG, POINT, SIGNIFICANT, Course, follow, inliers
 from .target import Target
 from .weights import (
     WEIGHT_METHODS,
@@ -164,6 +164,7 @@ class Learner:
         realtime = self._realtime(latest)
         variance_deg2, freedom = realtime.variance_deg2, realtime.size - 1
         if model:
+            model = _at_same_end(model, realtime.mean_deg)
             variance_deg2 = combined_variance_deg2(self._variance_weights, model.summary, realtime)
             freedom += model.summary.size - 1
         self._note_emitter(int(recent["emitter"][-1]))
@@ -234,6 +235,14 @@ class Learner:
             return model
         points = inliers(self._recent)
         return Model.of(points) if len(points) >= 2 else None
+
+
+def _at_same_end(model: Model, angle_deg: float) -> Model:
+    """The two sets may each have settled on another end of the axis."""
+    mean_deg = model.summary.mean_deg
+    if abs(mean_deg - angle_deg) < 180 - END_DEG:
+        return model
+    return replace(model, summary=model.summary._replace(mean_deg=180 - mean_deg))
 
 
 def _agrees(model: Model, course: Course) -> bool:

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # A jump is believed once it has most of this many measurements behind it.
 _NEIGHBOURS = 15
+END_DEG = 8  # this near the axis, noise can carry an angle over to the other end
 SIGNIFICANT = 3.3  # standard errors; exceeded by chance once in a thousand
 
 POINT = np.dtype([(key, float) for key in ("time", "angle_deg", "sigma_deg", "snr", "emitter")])
@@ -41,7 +42,7 @@ def inliers(points: np.ndarray) -> np.ndarray:
         return points
     time, angle = points["time"], points["angle_deg"]
     # At half a wavelength the two ends of the axis look alike, and their mean would be broadside.
-    low, high = angle < 8, angle > 172
+    low, high = angle < END_DEG, angle > 180 - END_DEG
     minority = low if low.sum() < high.sum() else high
     if minority.any() and np.mean(low | high) > 0.9:
         angle[minority] = 180 - angle[minority]
