@@ -60,6 +60,17 @@ def test_coarse_shifters_and_changing_levels_pick_no_wrong_lobe(size, options):
     assert rms((rows["angle_deg"] - truth_deg) / digital_bound_deg(64, truth_deg, 5, 64)) < 1.35
 
 
+def test_lobes_that_the_shifters_cannot_tell_apart_give_no_row():
+    # With 3 bits a pair of antennas has only a sum and a difference beam, which meet at 60°.
+    array = Array(8, 2)
+    found = {
+        angle_deg: estimate(waves(16, [angle_deg], [10], 128 * 50), array, phase_bits=3)
+        for angle_deg in (60, 70)
+    }
+    assert len(found[60]["angle_deg"]) <= 5  # noise may fake a lead; a guess would give 50 rows
+    assert found[70]["angle_deg"] == pytest.approx([70] * 50, abs=0.5)
+
+
 @pytest.mark.parametrize("shape", [(2, 1), (8, 1), (4, 4)])
 def test_false_alarms_hold_on_noise_of_any_level(shape):
     array, frames = Array(*shape), 20_000

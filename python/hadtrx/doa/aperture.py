@@ -67,6 +67,21 @@ class Aperture:
         return peak_rad(score)
 
     @cached_property
+    def likeness(self) -> float:
+        """How alike two lobes can look: 1 if some cannot be told apart, as with coarse shifters."""
+        steps = 16  # phases tried in each lobe
+        gains = scipy.fft.ifft(self.taps.astype(np.complex64), steps * self.lobes)
+        gains /= np.sqrt((np.abs(gains) ** 2).sum((0, 1))) + 1e-30
+        worst = 0.0
+        for step in range(steps):
+            lobes = gains[..., step::steps]
+            pattern = np.linalg.norm(lobes, axis=1)
+            nearest = (pattern.T @ pattern - 2 * np.eye(self.lobes)).argmax(1)
+            overlap = np.abs((lobes * lobes[..., nearest].conj()).sum(1)).sum(0)
+            worst = max(worst, float(overlap.max()))
+        return worst
+
+    @cached_property
     def grid_response(self) -> np.ndarray:
         """b on the grid, shape (slots, K, grid_size)."""
         grid_rad = 2 * np.pi * np.arange(self.grid_size) / self.grid_size

@@ -30,8 +30,9 @@ def estimate_one(
     )
     keep = rows["share"] > threshold
     if aperture.lobes > 1:
-        # At 2x2 a wrong lobe can fit too well to raise a doubt.
-        doubt = np.flatnonzero(keep & (aperture.antennas == 4 or lobes.in_doubt(rows, snapshots)))
+        # Between such twins, the wrong lobe fits too well to raise a doubt.
+        twins = aperture.antennas == 4 or aperture.likeness > lobes.CLEAN_FIT**0.5
+        doubt = np.flatnonzero(keep & (twins or lobes.in_doubt(rows, snapshots)))
         if doubt.size:
             again, keep[doubt] = _reconsider(
                 covariances[doubt], aperture, take(rows, doubt), snapshots, refined
