@@ -19,7 +19,7 @@ from gnuradio.hadtrx.model.plan import Frame, Plan, aimed_frame, scan_frame
 from gnuradio.hadtrx.model.schedule import Schedule
 from gnuradio.hadtrx.model.shifters import Shifters
 from helpers import DATA, assert_same_rows
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reference import noise, waves
 
@@ -30,8 +30,12 @@ angles = st.floats(15, 165)
 @given(arrays, angles, st.sampled_from([0, 3, 6]))
 def test_any_geometry_finds_a_strong_emitter(array, angle_deg, phase_bits):
     x = waves(array.antennas, [angle_deg], [50], 64 * array.subarray_size, spacing=array.spacing)
-    # Three bits round the squint of a 2x2 array away, and with it the difference between its lobes.
-    rows = hadtrx.estimate(x, array, phase_bits=phase_bits * (array.antennas > 4))
+    # With its squint rounded away, a pair has a sum and a difference beam, of powers 1 ± cos ψ.
+    # Where those are close the lobes are twins; test_scan.py covers that.
+    contrast = abs(np.cos(2 * np.pi * array.spacing * np.cos(np.radians(angle_deg))))
+    rounded = phase_bits == 3 or (phase_bits and array.subarrays == 2)
+    assume(array.subarray_size != 2 or not rounded or contrast > 0.35)
+    rows = hadtrx.estimate(x, array, phase_bits=phase_bits)
     assert rows["angle_deg"] == pytest.approx([angle_deg], abs=0.5)
 
 
