@@ -66,7 +66,7 @@ class Stepper:
             deadline_s = asked_s + (due_s - now_s) - 0.0005  # by our clock, less the way there
             if time.monotonic() < deadline_s:
                 word = self._words[shifters.schedule.setting(shifters.schedule.slot_at(start))]
-                self._usrp.write_gpio(self._lines.bank, self._lines.mask, word, due_s)
+                self._usrp.write_gpio(self._lines, word, due_s)
             shifters.position += slot_samples
             if time.monotonic() >= deadline_s:
                 self._note_late(start, shifters.position)

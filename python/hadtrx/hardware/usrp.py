@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from .. import checks
 from ..errors import DeviceError, HadtrxError, SettingError
+from .gpio import Lines
 
 CLOCKS = ("internal", "external", "gpsdo")
 LO_SHARING = ("none", "twinrx", "external")
@@ -27,6 +28,7 @@ class Usrp:
         antenna: str,
         clock: str,
         lo_sharing: str,
+        lines: Lines | None,
     ) -> None:
         if not (isinstance(address, str) and address.strip()):
             raise SettingError("the USRP's address is empty; give one, such as addr=192.168.10.2")
@@ -50,7 +52,9 @@ class Usrp:
                     self.block.set_antenna(antenna, channel)
                 self._share_lo(lo_sharing, channel)
         self.set_gain_db(gain_db)
-        self.tune(frequency_hz)  # last, as the LOs must be routed first
+        self.tune(frequency_hz)  # only now, as the LOs must be routed first
+        if lines:
+            self._claim_gpio(lines)
 
     @contextmanager
     def talking(self) -> Iterator[None]:
@@ -117,12 +121,12 @@ class Usrp:
             for channel in self._channels:
                 self.block.set_gain(checks.decibels("gain_db", gain_db), channel)
 
-    def claim_gpio(self, bank: str, mask: int) -> None:
+    def _claim_gpio(self, lines: Lines) -> None:
         with self.talking():
-            self.block.set_gpio_attr(bank, "CTRL", 0, mask, 0)
-            self.block.set_gpio_attr(bank, "DDR", mask, mask, 0)
+            self.block.set_gpio_attr(lines.bank, "CTRL", 0, lines.mask, 0)
+            self.block.set_gpio_attr(lines.bank, "DDR", lines.mask, lines.mask, 0)
 
-    def write_gpio(self, bank: str, mask: int, word: int, time_s: float) -> None:
+    def write_gpio(self, lines: Lines, word: int, time_s: float) -> None:
         # A direct call: as messages, timed commands can arrive out of order.
         with self.talking(), self._at(time_s, range(1)):
-            self.block.set_gpio_attr(bank, "OUT", word, mask, 0)
+            self.block.set_gpio_attr(lines.bank, "OUT", word, lines.mask, 0)

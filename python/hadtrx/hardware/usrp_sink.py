@@ -49,7 +49,7 @@ class _Sender(Watched):
             if self._lines and self._analog is not None:
                 due_s = self._origin_s + (self.read + start) / rate_hz
                 word = self._lines.word(quantise(self._analog, self._phase_bits))
-                self.usrp.write_gpio(self._lines.bank, self._lines.mask, word, due_s)
+                self.usrp.write_gpio(self._lines, word, due_s)
                 self._analog = None
                 if self.usrp.now_s() > due_s:
                     self.reporter.warn(
@@ -115,9 +115,8 @@ class usrp_sink(Composite):
             antenna=antenna,
             clock=clock,
             lo_sharing=lo_sharing,
+            lines=lines,
         )
-        if lines:
-            self._usrp.claim_gpio(lines.bank, lines.mask)
         super().__init__("usrp_sink", ports[0].signature, [])
         for port in range(len(ports[0].signature)):
             self.connect((self, port), (sender, port))

@@ -140,9 +140,8 @@ class usrp_source(Composite):
             antenna=antenna,
             clock=clock,
             lo_sharing=lo_sharing,
+            lines=lines,
         )
-        if lines:
-            self._usrp.claim_gpio(lines.bank, lines.mask)
         super().__init__("usrp_source", [], ports[1].signature)
         for channel in range(channels):
             self.connect((self._usrp.block, channel), (receiver, channel))
