@@ -33,6 +33,10 @@ def decibels(name: str, value: Any) -> float:
     return number(name, value, -100, 100)
 
 
+def phase_bits(value: Any) -> int:
+    return integer("phase_bits", value, 0, 16)
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise SettingError(f"{name} is {value!r}; choose one of {', '.join(options)}")

@@ -31,7 +31,7 @@ class analog_precoder(Block):
         vector_out: bool = True,
     ) -> None:
         self._array = array = Array(subarrays, subarray_size, spacing)
-        self._phase_bits = checks.integer("phase_bits", phase_bits, 0, 16)
+        self._phase_bits = checks.phase_bits(phase_bits)
         self._first = np.zeros(array.shape) if analog is None else self._applied(analog)
         self._chain_of = np.arange(array.antennas) // array.subarray_size
         self._in, self._out = Ports(array.subarrays, vector_in), Ports(array.antennas, vector_out)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.geometry import Array
 from .capture import Capture
-from .measure import chain_errors, principal
+from .measure import MAX_MISFIT, chain_errors, principal
 
 _PHASE_TOLERANCE_DEG = 15.0
 _GAIN_TOLERANCE_DB = 3.0
@@ -39,7 +39,7 @@ def check_chains(
         wrong = (np.abs(phases_deg) > _PHASE_TOLERANCE_DEG) | (
             np.abs(gains_db) > _GAIN_TOLERANCE_DB
         )
-        return np.flatnonzero(wrong | (misfit > 0.15))
+        return np.flatnonzero(wrong | (misfit > MAX_MISFIT))
 
     if not (suspects := off(in_order)).size:
         return []
@@ -59,7 +59,7 @@ def check_chains(
     if causes:
         return [", or else ".join(causes)]
     phases_deg, gains_db, misfit = deviations(in_order)
-    if misfit > 0.15:
+    if misfit > MAX_MISFIT:
         return [
             f"the antennas behind the chains do not match an emitter at {angle_deg:g}°; calibrate "
             "again"

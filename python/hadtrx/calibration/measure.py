@@ -11,6 +11,8 @@ from ..errors import DataError
 from ..model.geometry import Array
 from .capture import Capture
 
+MAX_MISFIT = 0.15  # the share of the signal that one steady emitter may leave unexplained
+
 
 def principal(capture: Capture) -> np.ndarray:
     """(settings, K): the levelled chains' signal, up to a phase in each setting."""
@@ -66,7 +68,7 @@ def measure_response(
         known = np.ones(array.shape) if known is None else known
         factors, misfit = chain_errors(signals, capture.levels, capture.weights, known * steering)
         response = known * factors[:, None]
-    if misfit > 0.15:
+    if misfit > MAX_MISFIT:
         raise DataError(
             f"{misfit:.0%} of the signal does not fit one steady emitter at {angle_deg:g}°; check "
             "the angle and the shifters' timing, and switch other emitters off"

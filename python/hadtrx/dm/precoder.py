@@ -40,7 +40,7 @@ def scenario_of(
 
 def check_options(method: str, beta: float | None, phase_bits: int) -> None:
     checks.choice("method", method, METHODS)
-    checks.integer("phase_bits", phase_bits, 0, 16)
+    checks.phase_bits(phase_bits)
     if beta is not None:
         checks.number("beta (the message's share of the power)", beta, 0.001, 1)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .colours import GREY
 from .display import pyqtgraph
 
 
@@ -27,7 +28,7 @@ class Dial:
         for radius in (0.25, 0.5, 0.75, 1.0):
             plot.plot(*point(np.arange(181), radius), pen=grid)
         for radius in (0.5, 1.0):
-            self._text(f"{(radius - 1) * range_db:g} dB", "#777777", radius, -0.09)
+            self._text(f"{(radius - 1) * range_db:g} dB", GREY, radius, -0.09)
         for angle_deg in range(0, 181, 30):
             plot.plot(*point(angle_deg, np.array([0, 1])), pen=grid)
             self._text(f"{angle_deg}°", "k", *point(angle_deg, 1.12))

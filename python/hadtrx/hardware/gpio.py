@@ -25,7 +25,7 @@ class Lines:
     ) -> None:
         self.bank, self.mask = bank, checks.integer("gpio_mask", mask, 1, 2**32 - 1)
         self._lines = [line for line in range(32) if self.mask >> line & 1]
-        self._bits = checks.integer("phase_bits", phase_bits, 0, 16)
+        self._bits = checks.phase_bits(phase_bits)
         self._table = quantise(scan_weights(array), self._bits).conj()
         if callable(encode):
             self._encode, needed = encode, 1

@@ -32,7 +32,7 @@ class Shifters:
     ) -> None:
         self.position = 0
         self._array = array
-        self._phase_bits = checks.integer("phase_bits", phase_bits, 0, 16)
+        self._phase_bits = checks.phase_bits(phase_bits)
         self._response = response
         self._standing = plan
         self._requests: deque[Request] = deque(maxlen=1024)
