@@ -60,7 +60,7 @@ class Block(gr.basic_block):
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.reporter = Reporter(name)
         self.owner: Any = None
-        self.running = self.resumed = False
+        self.resumed = False
         self.read = self.written = 0
         self._error: BaseException | None = None
         self._detail: Any = None
@@ -105,6 +105,10 @@ class Block(gr.basic_block):
         return dict(self.reporter.counts)
 
     # For subclasses.
+
+    @property
+    def running(self) -> bool:
+        return self in lifetime.running
 
     def fail(self, error: BaseException) -> None:
         if self._error is None:
@@ -190,7 +194,7 @@ class Block(gr.basic_block):
             self.gateway.set_output_multiple(self._input_items // 2)
 
     def start(self) -> bool:
-        self.running, self._error = True, None
+        self._error = None
         lifetime.failed.discard(self)
         lifetime.running.add(self)
         if self._input_items:
@@ -209,7 +213,6 @@ class Block(gr.basic_block):
     def stop(self) -> bool:
         self._guard(self.end)
         self._ask_for_input_buffers()
-        self.running = False
         lifetime.running.discard(self)
         return True
 

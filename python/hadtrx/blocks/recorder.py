@@ -35,7 +35,7 @@ class recorder(Block):
         antennas: bool = False,
         vector_in: bool = False,
     ) -> None:
-        self._array = array = Array(subarrays, subarray_size, spacing)
+        array = Array(subarrays, subarray_size, spacing)
         self._scan, self._recorded = scan_plan(array, snapshots, settle), False
         self._ports = Ports(array.antennas if antennas else array.subarrays, vector_in)
         super().__init__(

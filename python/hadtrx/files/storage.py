@@ -17,7 +17,7 @@ PathLike: TypeAlias = str | os.PathLike
 MAX_JSON_BYTES = 2**30
 
 
-def file_size(path: PathLike, allow_empty: bool = False) -> int:
+def file_size(path: PathLike) -> int:
     """Of a regular file that can be read; a pipe would hang us."""
     try:
         status = os.stat(path)
@@ -26,7 +26,7 @@ def file_size(path: PathLike, allow_empty: bool = False) -> int:
         open(path, "rb").close()
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if not status.st_size and not allow_empty:
+    if not status.st_size:
         raise DataError(f"{path} is empty; make it again")
     return status.st_size
 
