@@ -19,6 +19,7 @@ from gnuradio.hadtrx.doa.rows import join, no_measurements
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
+RELEASES = sorted((DATA / "releases").iterdir())
 PATIENCE_S = 120  # only ever reached by a hang
 
 
@@ -101,6 +102,14 @@ def receiver(top, source, shape, combiner=None, **options):
     top.connect(source, combiner, sink)
     top.msg_connect(sink, "plan", combiner, "plan")
     return combiner, sink, Listener(top, sink)
+
+
+def received(samples, **link):
+    """The payload that a dm_receiver reads in these samples."""
+    top, bob, read = gr.top_block(), hadtrx.dm_receiver(**link), blocks.vector_sink_b()
+    top.connect(blocks.vector_source_c(samples.tolist()), bob, read)
+    run(top)
+    return bytes(read.data())
 
 
 def scanned(samples, array, snapshots=64):

@@ -11,7 +11,7 @@ import pytest
 import yaml
 from gnuradio import gr, hadtrx
 from gnuradio.grc.core.platform import Platform
-from helpers import DATA, ROOT, execute, python, until
+from helpers import DATA, RELEASES, ROOT, execute, python, until
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 DESCRIPTORS = {
@@ -28,15 +28,29 @@ def platform():
     return platform
 
 
-@pytest.fixture(scope="module")
-def compiled(platform, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("examples")
-    for name in EXAMPLES:
-        _, generator = platform.load_and_generate_flow_graph(
-            str(ROOT / "examples" / f"{name}.grc"), str(folder)
-        )
-        assert generator, name
-    return folder
+def versions(*names):
+    """Today's folder of examples, and each release's where it saved these examples otherwise."""
+    folders = {}
+    for folder in (ROOT / "examples", *(release / "examples" for release in RELEASES)):
+        paths = [folder / f"{name}.grc" for name in names]
+        if all(path.exists() for path in paths):
+            folders.setdefault(b"".join(path.read_bytes() for path in paths), folder)
+    return list(folders.values())
+
+
+def version_name(value):
+    return value if isinstance(value, str) else value.parent.name.replace(ROOT.name, "today")
+
+
+@pytest.fixture
+def compile_into(platform, tmp_path):
+    def compile_examples(folder, *names):
+        for name in names:
+            path = str(folder / f"{name}.grc")
+            assert platform.load_and_generate_flow_graph(path, str(tmp_path))[1], name
+        return tmp_path
+
+    return compile_examples
 
 
 def place(platform, key, **values):
@@ -162,14 +176,18 @@ def test_no_example_has_an_overlap_an_error_or_lacks_its_note(screen):
     )
 
 
-def test_the_papers_chain(compiled):
+@pytest.mark.parametrize("folder", versions("paper_chain"), ids=version_name)
+def test_the_papers_chain(compile_into, folder):
+    compiled = compile_into(folder, "paper_chain")
     assert (
         execute(sys.executable, compiled / "paper_chain.py").stdout
         == "Only one direction can read this.\n"
     )
 
 
-def test_replay_learns_what_record_did(compiled, tmp_path):
+@pytest.mark.parametrize("folder", versions("record", "replay"), ids=version_name)
+def test_replay_learns_what_record_did(compile_into, folder, tmp_path):
+    compiled = compile_into(folder, "record", "replay")
     missing = execute(sys.executable, compiled / "replay.py", cwd=tmp_path, status=1).stderr
     assert len(missing.splitlines()) == 1 and "No such file" in missing
     recorded, replayed = (
@@ -240,7 +258,7 @@ assert top.eve_receiver.statistics().frames_valid == 0
 wait_for(lambda: points_at(top.patterns.message_curve, 60, 10))
 wait_for(lambda: sum(map(np.count_nonzero, bench.sent)) > 100_000)
 top.stop(), top.wait()
-from test_hardware import received
+from helpers import received
 bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, 90))
 assert b"Only one direction" in bob and not eve
 """,
@@ -256,10 +274,14 @@ assert b"Only one direction" in bob and not eve
 
 def test_every_example_is_run():
     assert sorted([*WINDOWS, "paper_chain", "record", "replay"]) == EXAMPLES
+    assert {path.stem for path in DATA.glob("releases/*/examples/*.grc")} <= set(EXAMPLES)
 
 
-@pytest.mark.parametrize("name", WINDOWS)
-def test_in_a_real_window(compiled, screen, name):
+@pytest.mark.parametrize(
+    ("name", "folder"), [(n, folder) for n in WINDOWS for folder in versions(n)], ids=version_name
+)
+def test_in_a_real_window(compile_into, screen, name, folder):
+    compiled = compile_into(folder, name)
     before, during = (
         WINDOWS[name] if isinstance(WINDOWS[name], tuple) else ("parameters = {}", WINDOWS[name])
     )

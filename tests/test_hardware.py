@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx.files.phaser_pickles import import_phaser
-from helpers import Listener, post, receiver, run, running, until
+from helpers import Listener, post, received, receiver, run, running, until
 from standins import phaser, usrp
 
 SLOW = {"address": usrp.ADDRESS, "sample_rate_hz": 1e5}
@@ -149,13 +149,6 @@ def test_new_phases_after_a_retune_are_calibrated_by_message(bench):
             device.point(120)
             heard.settles_at(120, 0.5)
             assert calibrator.calibration().frequency_hz == frequency_hz
-
-
-def received(samples, **link):
-    top, bob, read = gr.top_block(), hadtrx.dm_receiver(**link), blocks.vector_sink_b()
-    top.connect(blocks.vector_source_c(samples.tolist()), bob, read)
-    run(top)
-    return bytes(read.data())
 
 
 @pytest.mark.parametrize("shifters", ["emulated", "gpio"])

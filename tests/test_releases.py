@@ -1,0 +1,75 @@
+"""What worked with a release works today. tests/interface.py says how a release is added."""
+
+import json
+
+import interface
+import numpy as np
+import pytest
+from gnuradio import hadtrx
+from helpers import RELEASES, doa, received
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def breaks(old, new, where=""):
+    """What is gone or different, and new arguments that an old call would lack."""
+    if not isinstance(old, dict):
+        return [] if old == new else [f"{where} was {old} and is {new}"]
+    found = []
+    for key, value in old.items():
+        if key in new:
+            found += breaks(value, new[key], f"{where}/{key}")
+        elif key != "required":
+            found.append(f"{where}/{key} is gone")
+    if where.endswith("/arguments"):
+        needed = [key for key in new if "required" in new[key]]
+        found += [
+            f"{where}/{key} is required" for key in needed if "required" not in old.get(key, {})
+        ]
+    return found
+
+
+def test_a_break_is_noticed_and_an_addition_is_not():
+    old = {"f": {"arguments": {"a": {"place": 0, "required": True}, "b": {"default": "1"}}}}
+
+    def changed(**arguments):
+        return breaks(old, {"f": {"arguments": old["f"]["arguments"] | arguments}, "g": {}})
+
+    assert changed(a={"place": 0, "default": "0"}, c={"default": "2"}) == []
+    assert changed(a={"place": 1}) == ["/f/arguments/a/place was 0 and is 1"]
+    assert changed(c={"required": True}) == ["/f/arguments/c is required"]
+    assert breaks(old, {}) == ["/f is gone"]
+
+
+@each_release
+@pytest.mark.parametrize("part", interface.PARTS)
+def test_the_interface_stands(release, part):
+    released = json.loads((release / "interface.json").read_text())[part]
+    assert released and breaks(released, interface.PARTS[part]()) == []
+
+
+@each_release
+def test_the_scan_tables_stand(release):
+    for shape, table in np.load(release / "scans.npz").items():
+        today = hadtrx.scan_weights(hadtrx.Array(*map(int, shape.split("x"))))
+        np.testing.assert_allclose(today, table, atol=1e-6, err_msg=shape)
+
+
+@each_release
+@pytest.mark.parametrize("modulation", interface.MODULATIONS)
+def test_its_frames_are_read_and_are_still_what_is_sent(release, modulation):
+    samples = np.load(release / "frames.npz")[modulation]
+    assert received(samples, modulation=modulation, frame_bytes=16) == interface.PAYLOAD
+    np.testing.assert_allclose(interface.sent_frames(modulation), samples, atol=1e-5)
+
+
+@each_release
+def test_its_files_open_whole(release):
+    rows = doa(release / "recording.sigmf-meta")
+    np.testing.assert_allclose([row["angle_deg"] for row in rows], [70] * 10, atol=0.2)
+    model = hadtrx.load_model(release / "model.json")
+    assert model.summary[:3] == pytest.approx((100, 70, 0.01 * 100 / 99))
+    response = hadtrx.load_calibration(release / "calibration.json").response
+    np.testing.assert_allclose(response, 1j ** np.arange(8), atol=1e-12)
+    message, noise = hadtrx.load_design(release / "design.npz").patterns(hadtrx.Array(4, 2), 70)
+    assert (message, noise) == (pytest.approx(8 * 0.75), pytest.approx(0))
