@@ -43,11 +43,11 @@ def running(top):
         top.wait()
 
 
-def until(condition):
+def until(condition, period_s=0.01):
     deadline_s = time.monotonic() + PATIENCE_S
     while not condition():
         assert time.monotonic() < deadline_s, "it never happened"
-        time.sleep(0.01)
+        time.sleep(period_s)
 
 
 class Listener(list):

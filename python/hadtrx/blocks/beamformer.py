@@ -94,12 +94,17 @@ class Beamformer(Block):
         return Direction(fields["angle_deg"], sigma_deg)
 
     def _on_bob(self, fields: dict[str, Any]) -> None:
-        if bob := self._direction(fields):
-            self.designer.set_bob(bob, lasting=bool(fields.get("final")))
-        elif not (self.designer.knows_bob or self._fixed or failed_beside(self)):
+        bob, final, lost = self._direction(fields), bool(fields.get("final")), fields.get("lost")
+        if bob and not lost:
+            return self.designer.set_bob(bob, lasting=final)
+        if lost:
+            self.designer.lose_bob()
+        waits_for_ever = final and (lost or not self.designer.knows_bob)
+        if waits_for_ever and not (self._fixed or failed_beside(self)):
+            when = "while Bob was lost" if lost else "before Bob was found"
             self.fail(
                 DataError(
-                    "the measurements ended before Bob was found, so the payload was not sent; "
+                    f"the measurements ended {when}, so the payload is held back; "
                     "check his signal, and the learner's sector or emitter"
                 )
             )

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from ..calibration.table import Calibration
 from ..learning.density import Direction
-from ..model.geometry import Array
+from ..model.geometry import Array, wrap_rad
 from .audience import Scenario
 from .design import Design
 from .precoder import MAX_EAVESDROPPERS, check_options, scenario_of, solve
@@ -37,6 +39,15 @@ class Brief:
         return scenario_of(self.array, bob, self.eves, self.deny_deg, self.snr_db, self.calibration)
 
 
+def _in_beam(designed: Brief, now: Brief) -> bool:
+    """Whether Bob is still within the half-power beam, widened by the doubt that it allowed for."""
+    assert designed.bob and now.bob
+    angle_deg, sigma_deg = designed.bob.angle_deg, designed.bob.sigma_deg
+    aim_rad, *edges_rad = designed.array.phase_rad(angle_deg + sigma_deg * np.array([0, -2, 2]))
+    reach_rad = designed.array.beamwidth_rad / 2 + np.abs(edges_rad - aim_rad).max()
+    return bool(abs(wrap_rad(now.array.phase_rad(now.bob.angle_deg) - aim_rad)) <= reach_rad)
+
+
 class _AbandonedError(Exception):
     pass
 
@@ -56,7 +67,7 @@ class Designer:
         self.brief, self._on_change = brief, on_change
         self._given_eves = brief.eves
         self._heard_eves: dict[str, Direction | None] = {}
-        self._fresh_until_s = float("inf")
+        self._fresh_until_s, self._lost = float("inf"), False
         self._solved: tuple[Brief, Design] | None = None
         self._condition = threading.Condition()
         self._thread: threading.Thread | None = None
@@ -80,11 +91,15 @@ class Designer:
     def set_bob(self, bob: Direction, lasting: bool) -> None:
         """A direction that is not `lasting` goes stale unless it is sent again."""
         with self._condition:
-            if self._is_stale() and self._solved and self._differs(self._solved[0].bob, bob):
-                self._solved = None  # he is back, but elsewhere: the old beam must not resume
+            self._lost = False
             expires = self._stale_s and not lasting
             self._fresh_until_s = time.monotonic() + self._stale_s if expires else float("inf")
             self.change(bob=bob)
+
+    def lose_bob(self) -> None:
+        """Until his next direction."""
+        with self._condition:
+            self._lost = True
 
     def set_eves(self, given: tuple[Direction, ...]) -> None:
         with self._condition:
@@ -103,16 +118,20 @@ class Designer:
         return self.brief.bob is not None
 
     def current(self) -> Design | None:
-        """The latest design, unless Bob's direction is unknown or stale."""
+        """The latest design, while Bob is known to be in its beam."""
         with self._condition:
-            return self._solved[1] if self._solved and not self._is_stale() else None
+            if self._solved is None or self._lost or self._is_stale():
+                return None
+            return self._solved[1] if _in_beam(self._solved[0], self.brief) else None
 
     def waiting_for(self) -> str:
         if not self.knows_bob:
             return "Bob's direction: connect a learner to `bob`, or give `bob`"
         if len(self._heard_eves) < self._wait_for_eves:
             return "an eavesdropper's direction: connect a learner to `eve`, or lower wait_for_eves"
-        return "Bob's direction, which has gone stale" if self._is_stale() else "the first design"
+        if self._lost:
+            return "Bob, whom the learner has lost"
+        return "Bob's direction, which has gone stale" if self._is_stale() else "a design for Bob"
 
     def _is_stale(self) -> bool:
         return time.monotonic() > self._fresh_until_s
@@ -137,6 +156,7 @@ class Designer:
         return (
             len(old.eves) != len(brief.eves)
             or any(map(self._differs, (old.bob, *old.eves), (brief.bob, *brief.eves)))
+            or not _in_beam(old, brief)
             or replace(brief, bob=old.bob, eves=old.eves) != old
         )
 
