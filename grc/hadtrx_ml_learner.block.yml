@@ -13,6 +13,13 @@ parameters:
   label: Sector (deg)
   dtype: real_vector
   default: '[0, 180]'
+- id: follow_jumps
+  label: Follow jumps
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 - id: floor_deg
   label: Error floor (deg)
   dtype: real
@@ -92,6 +99,7 @@ templates:
     hadtrx.ml_learner(
         emitter=${emitter},
         sector_deg=${sector_deg},
+        follow_jumps=${follow_jumps},
         floor_deg=${floor_deg},
         state=${state},
         warmup=${warmup},
@@ -120,6 +128,8 @@ documentation: |-
   Parameters:
     Emitter id: the target; None takes the one in view.
     Sector (deg): where the target is.
+    Follow jumps: takes a lone new emitter for the target after a jump, and logs it. With No, the
+      target is lost instead, and DM Source stops the payload.
     Error floor (deg): systematic error that averaging cannot remove; 0.5 to 4 on real arrays.
     State: Stable and Moving are the paper's formulas.
     Warm-up (measurements): before the first estimate. The end of a stream always brings one.

@@ -254,3 +254,16 @@ def test_the_learner_trains_freezes_and_resets_by_message():
         assert after("freeze", 100) == (140, 0.8)
         assert after("train", 100) == (240, 0.9)
         assert after("reset", 20) == (20, 0.5)
+
+
+def test_emitters_keep_their_ids_over_a_restart():
+    top, channel = (
+        gr.top_block(),
+        hadtrx.array_channel(8, 2, angles_deg=[50, 70], samples=1280, seed=1),
+    )
+    *_, heard = receiver(top, channel, (8, 2), sources=2)
+    for snrs_db in ([20, 10], [10, 20]):
+        channel.set_snr_db(snrs_db)
+        run(top)
+    rows = heard.rows()
+    assert rows["emitter"].tolist() == (rows["angle_deg"] > 60).tolist() and len(rows["fit"]) == 40

@@ -282,3 +282,29 @@ def test_a_learner_that_never_finds_bob_ends_the_flowgraph_with_an_error():
     link.top.msg_connect(learner, "estimate", link.source, "bob")
     run(link.top)
     assert "before Bob was found" in str(link.source.error) and not link.read.data()
+
+
+def test_the_payload_stops_while_the_learner_has_lost_bob():
+    link, learner = Link(payload(1000), repeat=True, eve=False, stale_s=0), hadtrx.ml_learner()
+    link.top.msg_connect(learner, "estimate", link.source, "bob")
+
+    def hear(first, ids):
+        ids, samples = np.tile(ids, 20), np.repeat(np.arange(first, first + 20), len(ids))
+        rows = {"angle_deg": 50.0 + 20 * ids, "emitter": ids.astype(np.int32), "sample": samples}
+        post(learner, "measurements", rows)
+
+    with running(link.top):
+        hear(0, [0, 1])
+        until(link.read.data)
+        hear(20, [2])
+        until(lambda: link.source.counts().get("waiting"))
+        frames = link.source.counts()["frames"]
+        hear(40, [1, 0])
+        until(lambda: link.source.counts()["frames"] > frames)
+
+
+def test_measurements_that_end_with_bob_lost_end_the_flowgraph_with_an_error():
+    link = Link(b"secret", eve=False)
+    post(link.source, "bob", {"angle_deg": 50.0, "lost": True, "final": True})
+    run(link.top)
+    assert "while Bob was lost" in str(link.source.error) and not link.read.data()

@@ -10,6 +10,7 @@ from .. import checks
 from ..calibration.table import Calibration, receive_response
 from ..doa.finder import Finder
 from ..doa.health import report_health
+from ..doa.identity import Identities
 from ..doa.rows import join
 from ..doa.settings import Settings
 from ..files.calibrations import as_calibration
@@ -66,6 +67,8 @@ class doa_sink(Block):
         )
         self._scan, self._calibration = self._settings.scan_plan(), as_calibration(calibration)
         receive_response(self._calibration, array)
+        # Kept over a restart, or a learner's target could hand its id to another emitter.
+        self._identities = Identities(array.beamwidth_rad)
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__(
             "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**19, 2**25)
@@ -102,7 +105,7 @@ class doa_sink(Block):
         self.later(lambda: self._finder.change(self._settings))
 
     def reset(self) -> None:
-        self._finder = Finder(self._settings, self.reporter)
+        self._finder = Finder(self._settings, self.reporter, self._identities)
         self._finder.set_response(receive_response(self._calibration, self._settings.array))
         self._shift: int | None = 0  # our sample numbers less those of the shifters' block
         self._frequency_hz: float | None = None

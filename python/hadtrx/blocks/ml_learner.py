@@ -22,9 +22,9 @@ _BUSY_PERIOD_S = 0.2  # at over 100,000 measurements a second, when the sink nee
 class ml_learner(Block):
     """Measurements in; what it has learned out on `estimate`. `Learner` explains the options.
 
-    It is silent until it has `warmup` measurements. When a finite stream ends, it sends what it
-    has, marked `final`. It starts from the model in `load`, and writes `save` on freezing and
-    stopping.
+    It is silent until it has `warmup` measurements, and says when the target is `lost`. When a
+    finite stream ends, it sends what it has, marked `final`. It starts from the model in `load`,
+    and writes `save` on freezing and stopping.
     """
 
     def __init__(
@@ -32,6 +32,7 @@ class ml_learner(Block):
         *,
         emitter: int | None = None,
         sector_deg: tuple[float, float] | None = None,
+        follow_jumps: bool = True,
         training_size: int = 1000,
         realtime_size: int = 32,
         angle_weights: str = "III",
@@ -53,6 +54,7 @@ class ml_learner(Block):
             realtime_size=realtime_size,
             emitter=emitter,
             sector_deg=sector_deg,
+            follow_jumps=follow_jumps,
             model=load_model(load) if load else None,
             reporter=self.reporter,
             **self._options,
@@ -97,6 +99,8 @@ class ml_learner(Block):
 
     def _on_measurements(self, fields: dict[str, Any]) -> None:
         self._unsent |= self._learner.update(fields) > 0
+        if self._latest and self._latest.lost != self._learner.lost:
+            return self._send()  # at once, as it stops or frees a payload
         if not self._unsent or self._learner.measurements < self._warmup:
             return
         while (left_s := self._due_s - time.monotonic()) > 0:

@@ -100,7 +100,8 @@ def run(arguments: Namespace) -> None:
     lines = [
         (
             "Angle",
-            f"{estimate.angle_deg:.4f}° ± {estimate.interval_deg:.4f}° (95%), {estimate.state}",
+            f"{estimate.angle_deg:.4f}° ± {estimate.interval_deg:.4f}° (95%), {estimate.state}"
+            + ", and then lost" * estimate.lost,
         ),
         ("Sigma of one measurement", f"{estimate.variance_deg2**0.5:.4f}°"),
         ("Sigma of the angle", f"{estimate.mean_variance_deg2**0.5:.4f}°"),

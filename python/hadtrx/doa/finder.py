@@ -24,12 +24,17 @@ class Finder:
     A recording therefore replays to the same measurements without any feedback.
     """
 
-    def __init__(self, settings: Settings, reporter: Reporter | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        reporter: Reporter | None = None,
+        identities: Identities | None = None,
+    ) -> None:
         self.reporter = reporter or Reporter()
         self.requests: list[Request] = []
         self.calibration_valid = True
         self._framer = Framer(settings.array.subarrays, settings.scan_plan(), self.reporter)
-        self._identities = Identities(settings.array.beamwidth_rad)
+        self.identities = identities or Identities(settings.array.beamwidth_rad)
         self._optics = Optics(settings.array)
         self._own_response: np.ndarray | None = None
         self._latest: tuple[Frame, np.ndarray, Rows] | None = None
@@ -171,7 +176,7 @@ class Finder:
         nearest_rad = np.minimum(np.abs(phases_rad), array.phase_rad(0))
         edges_rad = [phases_rad, nearest_rad + sigmas_rad, nearest_rad - sigmas_rad]
         angles_deg, low, high = array.angle_deg(np.array(edges_rad))
-        label = self._identities.label_several if self._several else self._identities.label_single
+        label = self.identities.label_several if self._several else self.identities.label_single
         calibrated = self._optics.response is not None and self.calibration_valid
         return {
             "sample": rows["sample"],

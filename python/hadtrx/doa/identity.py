@@ -50,7 +50,9 @@ class Identities:
                 track = _Track(float(rows["phase_rad"][row]), float(rows["centre_sample"][row]))
                 if old := self._tracks.get(labels[row]):
                     moved_rad = math.remainder(track.phase_rad - old.phase_rad, 2 * math.pi)
-                    rate_rad = moved_rad / max(track.sample - old.sample, 1)
+                    rate_rad = (
+                        moved_rad / elapsed if (elapsed := track.sample - old.sample) > 0 else 0
+                    )
                     track.updates = min(old.updates + 1, 32)
                     track.rate_rad = old.rate_rad + (rate_rad - old.rate_rad) / track.updates
                 self._remember(int(labels[row]), track)
@@ -61,7 +63,7 @@ class Identities:
         for row in frame:
             reach_rad = self._reach_rad + 4 * rows["sigma_rad"][row]
             for age, (label, track) in enumerate(reversed(self._tracks.items())):
-                coast_rad = track.rate_rad * (rows["centre_sample"][row] - track.sample)
+                coast_rad = track.rate_rad * max(rows["centre_sample"][row] - track.sample, 0)
                 expected_rad = track.phase_rad + max(-2 * reach_rad, min(coast_rad, 2 * reach_rad))
                 miss_rad = math.remainder(rows["phase_rad"][row] - expected_rad, 2 * math.pi)
                 if abs(miss_rad) < reach_rad:

@@ -25,7 +25,8 @@ class histogram_display(Display):
             keys = ("histogram_span_deg", "histogram_sigma_deg", "angle_deg", "interval_deg")
             span_deg, sigma_deg, *estimate = np.ravel(numbers(fields, *keys))
             curves = histogram_curves(numbers(fields, "histogram")[0], span_deg, sigma_deg)
-            self.shown = curves, "{:.3f}° ± {:.3f}°, ".format(*estimate) + str(fields.get("state"))
+            state = "lost" if fields.get("lost") else str(fields.get("state"))
+            self.shown = curves, "{:.3f}° ± {:.3f}°, ".format(*estimate) + state
 
     def draw(self, shown: Any) -> None:
         (edges_deg, density, errors_deg, gaussian), caption = shown

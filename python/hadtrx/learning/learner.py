@@ -30,7 +30,8 @@ _HISTORY = 256
 class Estimate:
     """`variance_deg2` is that of one measurement, `mean_variance_deg2` that of `angle_deg`.
 
-    Both include the floor. `angle_deg` ± `interval_deg` holds the truth 95% of the time.
+    Both include the floor. `angle_deg` ± `interval_deg` holds the truth 95% of the time. While the
+    target is `lost`, the figures are the last that were surely its own.
     """
 
     angle_deg: float
@@ -45,6 +46,7 @@ class Estimate:
     measurements: int
     outlier_share: float
     gaussian_p: float
+    lost: bool = False
 
     @property
     def direction(self) -> Direction:
@@ -70,6 +72,7 @@ class Learner:
         floor_deg: float = 0.0,
         emitter: int | None = None,
         sector_deg: tuple[float, float] | None = None,
+        follow_jumps: bool = True,
         model: Model | None = None,
         reporter: Reporter | None = None,
     ) -> None:
@@ -77,7 +80,7 @@ class Learner:
         self._realtime_size = checks.integer("realtime_size", realtime_size, 2, 10**5)
         self.configure(angle_weights, variance_weights, state, floor_deg)
         self._reporter = reporter or Reporter("learner")
-        self._target = Target(emitter, sector_deg, self._reporter)
+        self._target = Target(emitter, sector_deg, follow_jumps, self._reporter)
         self.reset()
         self._loaded: Model | None = model
         self.training: bool = self._training_size > 0 and not model
@@ -96,8 +99,8 @@ class Learner:
         """Forget everything, and train."""
         self.measurements = 0
         self._recent = np.empty(0, POINT)
-        self._last_sample = -np.inf
-        self._reported_emitter: int | None = None
+        self._last_sample, self._clock = -np.inf, 0.0
+        self._last_frame = self._last_emitter = -np.inf
         self._target.forget()
         self.train()
 
@@ -115,24 +118,38 @@ class Learner:
     def update(self, measurements: dict[str, Any]) -> int:
         """Take columns as `estimate` or `doa` give them; returns the count of the target's rows."""
         rows = _complete(measurements, max(self._last_sample, 0), self._reporter)
-        rows = self._target.select(rows)
+        if not len(rows["sample"]):
+            return 0
+        rows = self._target.select(dict(rows, time=self._times(rows)))
         if not (count := len(rows["sample"])):
             return 0
-        # Our own clock, which runs on even when a restarted stream counts from zero again.
-        steps = np.diff(rows["centre_sample"], prepend=self._last_sample)
-        clock = self._recent["time"][-1] if len(self._recent) else 0.0
-        rows = dict(
-            rows, time=clock + np.cumsum(np.where((steps > 0) & (steps < 1e18), steps, 1.0))
-        )
-        self._last_sample = rows["centre_sample"][-1]
         self.measurements += count
         kept = max(_HISTORY, self._realtime_size)
+        rows = dict(rows, time=_rising(rows["time"], self._recent["time"][-1:]))
         self._recent = np.concatenate([self._recent, _points(rows, slice(-kept, None))])[-kept:]
         if self.training:
             room = self._training_size - len(self._trained)
             self._trained = np.concatenate([self._trained, _points(rows, slice(room))])
             self.training = count < room
         return count
+
+    def _times(self, rows: Rows) -> np.ndarray:
+        """By our own clock, which runs on even when a restarted stream counts from zero again."""
+        centres = rows["centre_sample"]
+        steps = np.diff(centres, prepend=self._last_sample)
+        # Within a frame, the emitters come by strength and not by when they were seen.
+        in_frame = np.diff(rows["sample"], prepend=self._last_frame) == 0
+        in_frame &= np.diff(rows["emitter"], prepend=self._last_emitter) != 0
+        ahead = in_frame | (steps > 0) & (steps < 1e18)
+        times = self._clock + np.cumsum(np.where(ahead, steps, 1.0))
+        self._last_sample, self._clock = centres[-1], times[-1]
+        self._last_frame, self._last_emitter = rows["sample"][-1], rows["emitter"][-1]
+        return times
+
+    @property
+    def lost(self) -> bool:
+        """Whether another emitter could now be mistaken for the target."""
+        return bool(self._target.lost)
 
     def model(self) -> Model | None:
         """What training has taught so far."""
@@ -167,7 +184,6 @@ class Learner:
             model = _at_same_end(model, realtime.mean_deg)
             variance_deg2 = combined_variance_deg2(self._variance_weights, model.summary, realtime)
             freedom += model.summary.size - 1
-        self._note_emitter(int(recent["emitter"][-1]))
 
         course = Course(realtime.mean_deg, variance_deg2 / realtime.size, self._state == "moving")
         use_training = self._state == "stable"
@@ -193,15 +209,6 @@ class Learner:
             return Model.of(points).summary  # whose variance leaves out any motion
         return Summary.of(points["angle_deg"], points["snr"])
 
-    def _note_emitter(self, emitter: int) -> None:
-        if self._reported_emitter not in (None, emitter):
-            self._reporter.warn(
-                "target_changed",
-                f"now following emitter id {emitter} in place of {self._reported_emitter}; "
-                "if that is another transmitter, choose the target by emitter or sector",
-            )
-        self._reported_emitter = emitter
-
     def _report(
         self,
         course: Course,
@@ -223,10 +230,11 @@ class Learner:
             rate_deg_per_sample=float(course.rate_deg),
             training_weight=float(alpha),
             snr_db=float(10 * np.log10(snr)),
-            emitter=-1 if self._reported_emitter is None else self._reported_emitter,
+            emitter=int(self._recent["emitter"][-1]) if len(self._recent) else -1,
             measurements=self.measurements,
             outlier_share=outlier_share,
             gaussian_p=model.gaussian_p if model else 1.0,
+            lost=self.lost,
         )
 
     def shown_model(self) -> Model | None:
@@ -252,6 +260,14 @@ def _agrees(model: Model, course: Course) -> bool:
         model.steady
         and (trained.mean_deg - course.angle_deg) ** 2 < SIGNIFICANT**2 * apart_deg2 + 1e-18
     )
+
+
+def _rising(times: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Fitting a line needs times that differ, even where the measurements' own do not."""
+    steps = np.diff(times, prepend=before if len(before) else times[0] - 1)
+    if (steps > 0).all():
+        return times
+    return times[0] - steps[0] + np.cumsum(np.where(steps > 0, steps, 1.0))
 
 
 def _points(rows: Rows, which: slice) -> np.ndarray:

@@ -1,56 +1,241 @@
-"""Picks one emitter's rows out of the measurements."""
+"""Picks one emitter's rows out of the measurements, and knows when it no longer can.
 
-from collections import deque
+The sink's ids are trusted only as far as the emitters' paths bear them out. The target is *lost*
+while another emitter could be mistaken for it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..doa.rows import Rows, take
+from ..doa.rows import Rows, join, take
 from ..log import Reporter
+
+# Rows before an emitter counts as more than a stray reading. The outlier filter needs as many.
+BELIEVED_ROWS = 8
+_REMEMBERED = 32  # rivals, and ids that the target has had
+_APART_SIGMAS = 3.0  # closer than this, two emitters' rows could be either's
+_CLEAR_RATIO = 2.0  # a row belongs to a path if the other one is this many times as far from it
+_MOVED_SIGMAS = 8.0  # a shift this large gives a speed to within a fifth
+_MOST_UNSEEN_FRAMES = 10_000  # after these, a silent rival could be anywhere
+
+
+class _Row(NamedTuple):
+    time: float
+    sample: float
+    angle_deg: float
+    sigma_deg: float
+    emitter: int
+
+
+def _row_at(rows: Rows, index: int) -> _Row:
+    time, sample, angle_deg, sigma_deg, emitter = (float(rows[key][index]) for key in _Row._fields)
+    return _Row(time, sample, angle_deg, sigma_deg, int(emitter))
+
+
+@dataclass
+class _Path:
+    """Where an emitter was last seen, and how it moved since the row `mark`."""
+
+    last: _Row
+    mark: _Row
+    frame: int
+    rows: int = 1
+    rate_deg: float = 0.0
+
+    def extend(self, row: _Row, frame: int, rows: int = 1) -> None:
+        moved_deg, elapsed = row.angle_deg - self.mark.angle_deg, max(row.time - self.mark.time, 1)
+        least_deg = _MOVED_SIGMAS * row.sigma_deg
+        if abs(moved_deg) > least_deg:
+            self.rate_deg, self.mark = moved_deg / elapsed, row
+        elif abs(self.rate_deg) * elapsed > 2 * least_deg:  # it has stopped
+            self.rate_deg = 0.0
+        self.last, self.frame, self.rows = row, frame, self.rows + rows
+
+    def expected_deg(self, time: float) -> float:
+        return self.last.angle_deg + self.rate_deg * (time - self.last.time)
+
+    def owns(self, row: _Row, other: "_Path") -> bool:
+        """Whether `row` is clearly on this path and not on the other."""
+        own_deg, other_deg = self.expected_deg(row.time), other.expected_deg(row.time)
+        blur_deg = _APART_SIGMAS * (self.last.sigma_deg**2 + other.last.sigma_deg**2) ** 0.5
+        return abs(own_deg - other_deg) > blur_deg and (
+            abs(row.angle_deg - other_deg) > _CLEAR_RATIO * abs(row.angle_deg - own_deg)
+        )
 
 
 class Target:
-    """By id, by sector, or both. An emitter once seen beside the target never takes its place."""
+    """The first emitter with the wanted id in the wanted sector.
+
+    With `follow_jumps`, and while no two emitters have ever been seen at once, a new id that
+    outlasts the target is taken to be the target after a jump. That is always logged.
+    """
 
     def __init__(
-        self, emitter: int | None, sector_deg: tuple[float, float] | None, reporter: Reporter
+        self,
+        emitter: int | None,
+        sector_deg: tuple[float, float] | None,
+        follow_jumps: bool,
+        reporter: Reporter,
     ) -> None:
         self._emitter = None if emitter is None else checks.integer("emitter", emitter, 0)
         self._sector_deg = checks.sector(
             "the sector", (0, 180) if sector_deg is None else sector_deg
         )
-        self._reporter = reporter
-        self._rivals: deque[int] = deque(maxlen=64)
-        self.followed: int | None = None
+        self._follow_jumps, self._reporter = follow_jumps, reporter
+        self.forget()
 
     def forget(self) -> None:
-        self._rivals.clear()
-        self.followed = None
+        self._path: _Path | None = None
+        self._rivals: dict[int, _Path] = {}
+        self._earlier_ids: list[int] = []
+        self._announced: list[int] = []
+        self._crowded = self._mistaken = False
+        self._met: _Path | None = None  # the rival that came too close to tell apart
+        self._newcomer: list[Rows] = []
+        self._frame, self._frame_rows, self._missed = 0, list[tuple[_Row, bool]](), 0
+
+    @property
+    def lost(self) -> str:
+        """Why the target is lost, or "" while it is not."""
+        if self._mistaken:
+            return "two emitters that each passed for it are now on the air together"
+        if self._met:
+            return f"emitter id {self._met.last.emitter} came too close to tell them apart"
+        if self._missed >= BELIEVED_ROWS:
+            return "it is not heard where it should be, and another emitter may be"
+        return ""
 
     def select(self, rows: Rows) -> Rows:
+        """The target's among `rows`, which also have a `time` that never runs back."""
         low_deg, high_deg = self._sector_deg
         wanted = (rows["angle_deg"] >= low_deg) & (rows["angle_deg"] <= high_deg)
         if self._emitter is not None:
             wanted &= rows["emitter"] == self._emitter
-        rows = self._without_rivals(take(rows, wanted))
-        while (shared := np.flatnonzero(_same_frame(rows))).size:
-            ids = rows["emitter"][shared[0] : shared[0] + 2].astype(int).tolist()
-            earlier = rows["emitter"][shared[0] - 1] if shared[0] else self.followed
-            kept, rival = ids[::-1] if earlier == ids[1] else ids
-            self._reporter.warn(
-                "several_emitters",
-                f"several emitters are in view; following id {kept} and not {rival}. "
-                "Choose the target by emitter or sector",
-            )
-            self._rivals.append(rival)
-            rows = self._without_rivals(rows)
-        if len(rows["emitter"]):
-            self.followed = int(rows["emitter"][-1])
-        return rows
+        # From here on, all rows are wanted and have one id.
+        alike = 1 + int(
+            np.flatnonzero(~wanted | (rows["emitter"] != rows["emitter"][-1:])).max(initial=-1)
+        )
+        chosen: list[Rows] = []
+        own: list[int] = []
+        for index in range(len(wanted)):
+            row, was_lost = _row_at(rows, index), self.lost
+            if self._is_target(row, bool(wanted[index])):
+                own.append(index)
+            elif self._may_take_over(row, bool(wanted[index])):
+                if self._newcomer and self._newcomer[0]["emitter"][0] != row.emitter:
+                    self._newcomer.clear()
+                self._newcomer.append(take(rows, slice(index, index + 1)))
+                if len(self._newcomer) == BELIEVED_ROWS:
+                    chosen += [take(rows, np.array(own, int)), *self._newcomer]
+                    own = []
+                    self._take_over(row)
+            if self.lost and not was_lost:
+                self._reporter.warn(
+                    "target_lost",
+                    f"the target is lost, as {self.lost}; if it does not come back, choose it by "
+                    "emitter or sector, and reset the learner",
+                )
+            if index >= alike and own[-1:] == [index] and self._is_alone():
+                # The usual case needs no look at each row.
+                chosen += [take(rows, np.array(own, int)), take(rows, slice(index + 1, None))]
+                self._skip_to_end(rows, len(wanted) - index - 1)
+                return join(chosen)
+        return join([*chosen, take(rows, np.array(own, int))])
 
-    def _without_rivals(self, rows: Rows) -> Rows:
-        return take(rows, ~np.isin(rows["emitter"], list(self._rivals))) if self._rivals else rows
+    def _is_alone(self) -> bool:
+        return not any(map(self._is_recent, self._rivals.values()))
 
+    def _is_recent(self, path: _Path) -> bool:
+        """A path is extrapolated for as long as it was seen."""
+        return self._frame - path.frame <= min(path.rows, _MOST_UNSEEN_FRAMES)
 
-def _same_frame(rows: Rows) -> np.ndarray:
-    return (np.diff(rows["sample"]) == 0) & (np.diff(rows["emitter"]) != 0)
+    def _skip_to_end(self, rows: Rows, count: int) -> None:
+        assert self._path
+        if count:
+            row = _row_at(rows, -1)
+            self._frame, self._frame_rows = self._frame + count, [(row, True)]
+            self._path.extend(row, self._frame, count)
+
+    def _is_target(self, row: _Row, wanted: bool) -> bool:
+        if not self._frame_rows or self._frame_rows[0][0].sample != row.sample:
+            self._frame, self._frame_rows = self._frame + 1, []
+        beside = [other for other in self._frame_rows if other[0].emitter != row.emitter]
+        self._frame_rows = [*beside, (row, wanted)]
+        if self._path is None and wanted:
+            self._path = _Path(row, row, self._frame, rows=0)
+        if beside:
+            self._note_crowd()
+        if self._path is None or row.emitter != self._path.last.emitter:
+            if self._path and (not wanted or row.emitter in self._rivals):
+                self._note_rival(row)
+            self._missed += wanted and not self._heard_in_frame() and not any(w for _, w in beside)
+            return False
+        self._newcomer.clear()
+        if not self._met:
+            rivals = filter(self._is_recent, self._rivals.values())
+            self._met = next((rival for rival in rivals if not self._path.owns(row, rival)), None)
+        if self._met or self._mistaken:
+            return False
+        self._path.extend(row, self._frame)
+        self._missed = 0 if wanted else self._missed + 1
+        return wanted
+
+    def _heard_in_frame(self) -> bool:
+        return self._path is not None and self._path.frame == self._frame
+
+    def _note_rival(self, row: _Row) -> None:
+        path = self._rivals.pop(row.emitter, None) or _Path(row, row, self._frame, rows=0)
+        if path is not self._met and (path.frame < self._frame or not path.rows):
+            path.extend(row, self._frame)
+        self._rivals[row.emitter] = path
+        if len(self._rivals) > _REMEMBERED:
+            del self._rivals[next(iter(self._rivals))]
+
+    def _note_crowd(self) -> None:
+        """Several emitters are in this frame."""
+        self._crowded = True
+        if self._path is None:
+            return
+        followed = self._path.last.emitter
+        own = [row for row, _ in self._frame_rows if row.emitter == followed]
+        others = [(row, wanted) for row, wanted in self._frame_rows if row.emitter != followed]
+        for row, wanted in others if own else ():
+            self._mistaken |= row.emitter in self._earlier_ids
+            if (met := self._met) and self._path.owns(own[0], met) and met.owns(row, self._path):
+                # Both have come out of their meeting on their own paths.
+                self._met, self._missed = None, 0
+                self._path.extend(own[0], self._frame)
+                self._rivals.pop(met.last.emitter, None)
+                self._rivals[row.emitter] = met
+            self._note_rival(row)
+            if wanted and row.emitter not in self._announced:
+                self._announced = [*self._announced, row.emitter][-_REMEMBERED:]
+                self._reporter.warn(
+                    "several_emitters",
+                    f"several emitters are in view; following id {followed} and not "
+                    f"{row.emitter}. Choose the target by emitter or sector",
+                )
+
+    def _may_take_over(self, row: _Row, wanted: bool) -> bool:
+        path = self._path
+        if not (path and wanted) or row.emitter in (path.last.emitter, *self._rivals):
+            return False
+        if any(first for _, first in self._frame_rows[:-1]):  # a frame's strongest comes first
+            return False
+        return path.rows < BELIEVED_ROWS or (self._follow_jumps and not self._crowded)
+
+    def _take_over(self, row: _Row) -> None:
+        assert self._path
+        old = self._path.last.emitter
+        self._reporter.warn(
+            "target_changed",
+            f"now following emitter id {row.emitter} in place of {old}; if that is another "
+            "transmitter, choose the target by emitter or sector, or switch follow_jumps off",
+        )
+        if self._path.rows >= BELIEVED_ROWS:
+            self._earlier_ids = [*self._earlier_ids, old][-_REMEMBERED:]
+        self._path = _Path(row, row, self._frame, BELIEVED_ROWS)
+        self._newcomer, self._missed, self._met = [], 0, None
