@@ -127,6 +127,15 @@ def test_nor_are_a_training_set_at_one_end_and_a_realtime_set_at_the_other():
     assert learner.estimate().angle_deg == pytest.approx(179, abs=SIGMA_DEG)
 
 
+@pytest.mark.parametrize("new_id", [0, 1])
+@pytest.mark.parametrize("after_deg", [175, 177])
+def test_a_jump_from_one_end_to_the_other_is_followed(after_deg, new_id):
+    angles_deg = np.random.default_rng(6).normal(np.repeat([5, after_deg], [500, 12]), SIGMA_DEG)
+    learner = Learner()
+    learner.update(rows(angles_deg, emitter=np.repeat([0, new_id], [500, 12])))
+    assert learner.estimate().angle_deg == pytest.approx(after_deg, abs=3 * SIGMA_DEG)
+
+
 def pair(first, count, ids=(0, 1)):
     angles_deg = {0: 50.0, 1: 70.0}
     samples = np.repeat(256 * np.arange(first, first + count), len(ids))

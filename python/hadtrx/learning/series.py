@@ -42,10 +42,12 @@ def inliers(points: np.ndarray) -> np.ndarray:
         return points
     time, angle = points["time"], points["angle_deg"]
     # At half a wavelength the two ends of the axis look alike, and their mean would be broadside.
+    # The latest points choose the end, since at a smaller spacing the target may really have moved.
     low, high = angle < END_DEG, angle > 180 - END_DEG
-    minority = low if low.sum() < high.sum() else high
-    if minority.any() and np.mean(low | high) > 0.9:
-        angle[minority] = 180 - angle[minority]
+    other_end = low if low[-_NEIGHBOURS:].sum() < high[-_NEIGHBOURS:].sum() else high
+    if np.mean(low | high) > 0.9:
+        mirrored = other_end & (points["emitter"] == points["emitter"][-1])
+        angle[mirrored] = 180 - angle[mirrored]
     sigma = points["sigma_deg"] = _local_median(points["sigma_deg"])
     scale = 1.0
     if len(points) > 8:  # with fewer, one outlier spoils most of the roughness
