@@ -107,6 +107,22 @@ def test_a_script_whose_block_failed_exits_with_status_1():
     assert python(code, status=1).stderr.count("doa_sink: division by zero") == 1
 
 
+def test_such_a_script_still_runs_its_exit_handlers_and_keeps_its_files(tmp_path):
+    code = """
+        import atexit
+        atexit.register(print, "handled")
+        notes = open("notes.txt", "w")
+        notes.write("kept")
+        from gnuradio import gr, hadtrx
+        top, sink = gr.top_block(), hadtrx.doa_sink(4, vector_in=True)
+        type(sink).general_work = eval("lambda *_: 1 / 0", {})
+        top.connect(hadtrx.array_channel(4), sink)
+        top.run()
+    """
+    assert python(code, status=1, cwd=tmp_path).stdout == "handled\n"
+    assert (tmp_path / "notes.txt").read_text() == "kept"
+
+
 def test_blocks_connected_as_temporaries_survive_the_collector():
     code = """
         import gc

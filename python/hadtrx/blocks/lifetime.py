@@ -6,8 +6,8 @@ when they ask the block for its C++ side.
 """
 
 import atexit
+import ctypes
 import gc
-import os
 import re
 import sys
 import threading
@@ -85,8 +85,14 @@ def _at_exit() -> None:
         time.sleep(0.01)
     # A script made by Companion has no other way to tell its caller.
     if unseen_failures and not hasattr(sys, "ps1"):
-        sys.stdout.flush()
-        os._exit(1)
+        _exit_with_failure()
+
+
+def _exit_with_failure() -> None:
+    """From C's own exit handlers, so that Python first runs the user's and closes their files."""
+    libc = ctypes.CDLL(None)
+    for function, argument in ((libc._exit, 1), (libc.fflush, None)):  # they run in reverse
+        libc.__cxa_atexit(function, ctypes.c_void_p(argument), None)
 
 
 def _plain_errors(kind: Any, error: BaseException, trace: Any, usual: Any = sys.excepthook) -> None:
