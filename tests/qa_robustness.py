@@ -321,6 +321,15 @@ def test_nan_inf_and_zeros_cost_only_the_frames_they_touch(shape, caplog):
     assert caplog.text.count("skipped frames") == 1
 
 
+@pytest.mark.parametrize("steps", [0.5, 1.0, 2.0])
+def test_faint_integer_samples_are_no_dropout_but_a_dropout_among_them_is(steps):
+    x = scanned(waves(8, [50], [-3], 256 * 200), Array(2, 4)) * steps * 2**0.5
+    chains = np.rint(x.real) + 1j * np.rint(x.imag)
+    assert "invalid_frames" not in measured(chains, (2, 4))[1]
+    chains[2560 - 40 : 2560 + 40] = 0
+    assert measured(chains, (2, 4))[1]["invalid_frames"] == 2
+
+
 def test_dead_and_clipping_chains_are_named():
     x = waves(4, [70], [10], 2048)
     tone = np.exp(0.25j * np.pi * np.arange(2048))[:, None] * np.ones(4)

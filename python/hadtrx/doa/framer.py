@@ -11,6 +11,8 @@ from ..model.plan import Frame, Plan
 from ..model.schedule import Schedule
 from ..model.streams import Streams
 
+_ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
+
 
 class Batch(NamedTuple):
     """The usable frames of one kind within a chunk, and their `places` in it."""
@@ -112,8 +114,19 @@ class Framer:
 def _reduce(chains: Streams, starts: np.ndarray, snapshots: int, out: np.ndarray) -> None:
     _kernel.slot_covariances(chains, starts, snapshots, out)
     # A run of zeros leaves fewer snapshots than the tests for a signal and a lobe count on.
-    for ends in (starts, starts + (snapshots - 1)):
-        if not (values := chains[0][ends]).all():
-            slots = np.flatnonzero(values == 0)
-            silent = np.all([chain[ends[slots]] == 0 for chain in chains], axis=0)
-            out.reshape(-1, *out.shape[2:])[slots[silent]] = np.nan
+    for ends, step in ((starts, 1), (starts + (snapshots - 1), -1)):
+        slots = np.flatnonzero(chains[0][ends] == 0)
+        if slots.size:
+            slots = slots[np.all([chain[ends[slots]] == 0 for chain in chains], axis=0)]
+            inward = ends[slots, None] + step * np.arange(snapshots)
+            samples = np.stack([chain[inward] for chain in chains], axis=-1)
+            out.reshape(-1, *out.shape[2:])[slots[_starts_with_dropout(samples)]] = np.nan
+
+
+def _starts_with_dropout(samples: np.ndarray) -> np.ndarray:
+    """Whether each slot (slots, L, K) opens with more zeros than rounding to integers explains."""
+    zeros = samples.view(np.float32) == 0
+    _, snapshots, parts = zeros.shape
+    run = np.logical_and.accumulate(zeros.all(2), axis=1).sum(1)
+    later_share = (zeros.sum((1, 2)) - run * parts) / np.maximum((snapshots - run) * parts, 1)
+    return later_share ** (run * parts) < _ZEROS_BY_CHANCE
