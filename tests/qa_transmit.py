@@ -12,7 +12,9 @@ from gnuradio.hadtrx.blocks.messages import fields_of
 from gnuradio.hadtrx.blocks.pulse import root_raised_cosine
 from gnuradio.hadtrx.dm import designer, framing
 from gnuradio.hadtrx.dm.noise import SecretNoise
+from gnuradio.hadtrx.dm.reassembly import Reassembly
 from gnuradio.hadtrx.dm.transmit import Transmitter
+from gnuradio.hadtrx.log import Reporter
 from helpers import Listener, post, run, running, until
 from reference import steering
 from scipy import stats
@@ -308,3 +310,25 @@ def test_measurements_that_end_with_bob_lost_end_the_flowgraph_with_an_error():
     post(link.source, "bob", {"angle_deg": 50.0, "lost": True, "final": True})
     run(link.top)
     assert "while Bob was lost" in str(link.source.error) and not link.read.data()
+
+
+def test_a_second_run_misses_no_byte():
+    link = Link(None, eve=False, bob=50)
+    link.top.connect(source := blocks.vector_source_b(list(payload(1000))), link.source)
+    for _ in range(2):
+        source.rewind()
+        run(link.top)
+        counted = link.bob.statistics()
+        assert (counted.bytes_received, counted.bytes_missed) == (1000, 0)
+
+
+def test_a_pdu_that_never_ends_is_dropped_at_the_limit(caplog):
+    reassembly, data = Reassembly(b"", Reporter()), bytes(2**24)
+
+    def take(number, first=False, last=False):
+        piece = framing.Piece(number * len(data), data, first, last)
+        return reassembly.take(framing.Received(piece, data, True))[1]
+
+    assert [take(number, first=number == 0) for number in range(17)] == [None] * 17
+    assert take(17, last=True) is None and "dropped a PDU" in caplog.text
+    assert take(18, True, True) == data

@@ -43,7 +43,7 @@ class _Unpacker(Buffered):
         self.reset()
 
     def reset(self) -> None:
-        self.reassembly = Reassembly(self._reference)
+        self.reassembly = Reassembly(self._reference, self.reporter)
 
     def begin(self) -> None:
         super().begin()

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dm.framing import PULSE_SYMBOLS, FrameFormat, Piece
+from ..dm.framing import MAX_PDU_BYTES, PULSE_SYMBOLS, FrameFormat, Piece
 from ..errors import DataError
 from .buffered import Buffered
 from .messages import from_pmt
 
 _FLUSH_S = 0.1
-MAX_WAITING_BYTES = 2**28
 _FRAMES_AT_ONCE = 32
 
 
@@ -32,6 +31,12 @@ class Packer(Buffered):
         self._short: tuple[int, float] | None = None
         self.take_messages("pdus", self._on_pdu, raw=True)
 
+    def reset(self) -> None:
+        """Receivers count from 0 again, so what still waits is numbered from there."""
+        first = self._pieces[0].offset if self._pieces else self._offset
+        self._pieces = deque(piece._replace(offset=piece.offset - first) for piece in self._pieces)
+        self._offset -= first
+
     def begin(self) -> None:
         super().begin()
         self._short = None
@@ -44,7 +49,7 @@ class Packer(Buffered):
         if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
             raise DataError("it is not a PDU of bytes; send (metadata . u8vector)")
         data = from_pmt(pmt.cdr(message)).tobytes()
-        if len(self._pieces) * self._format.frame_bytes + len(data) > MAX_WAITING_BYTES:
+        if len(self._pieces) * self._format.frame_bytes + len(data) > MAX_PDU_BYTES:
             raise DataError("256 MiB are already waiting to be sent; send more slowly")
         self._queue(data)
 

@@ -17,6 +17,7 @@ PREAMBLE_SYMBOLS = 127
 GUARD_SYMBOLS = 20
 PULSE_SYMBOLS = 11
 ROLL_OFF = 0.35
+MAX_PDU_BYTES = 2**28  # also the most that may wait to be sent
 
 # The payload's offset in the byte stream; its length, with the two flags; a check of those.
 _HEADER = struct.Struct(">IHH")

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from .framing import Received, bit_errors
+from ..log import Reporter
+from .framing import MAX_PDU_BYTES, Received, bit_errors
 
 
 @dataclass
@@ -24,9 +25,9 @@ class Statistics:
 class Reassembly:
     """`reference` is the payload that the transmitter sends, once or over and over."""
 
-    def __init__(self, reference: bytes) -> None:
+    def __init__(self, reference: bytes, reporter: Reporter) -> None:
         self.statistics = Statistics()
-        self._reference = reference
+        self._reference, self._reporter = reference, reporter
         self._expected = self._delivered = 0
         self._pdu: bytearray | None = None
 
@@ -45,6 +46,11 @@ class Reassembly:
         statistics.bytes_received += len(header.data)
         if header.first or missed:
             self._pdu = bytearray() if header.first else None
+        if self._pdu is not None and len(self._pdu) + len(header.data) > MAX_PDU_BYTES:
+            self._pdu = None
+            self._reporter.warn(
+                "dropped_pdus", "dropped a PDU that passed 256 MiB with no end; check the sender"
+            )
         if self._pdu is None:
             return header.data, None
         self._pdu += header.data
