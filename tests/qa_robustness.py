@@ -1,6 +1,7 @@
 """No hang, no crash and no made-up angle."""
 
 import gc
+import threading
 import time
 import weakref
 
@@ -376,6 +377,18 @@ def test_a_stuck_consumer_neither_stops_the_stream_nor_hoards():
     with running(top):
         until(lambda: sink.counts().get("dropped_messages", 0) > 20)
         assert stuck.nmsgs(pmt.intern("in")) <= QUEUE_LIMIT
+
+
+def test_nor_does_a_stuck_block_of_our_own():
+    top, learner, release = gr.top_block(), hadtrx.ml_learner(), threading.Event()
+    learner._learner.update = lambda _: release.wait()
+    _, sink, _ = receiver(top, hadtrx.array_channel(4, 2, snr_db=10, seed=1), (4, 2), mode="track")
+    top.msg_connect(sink, "measurements", learner, "measurements")
+    with running(top):
+        try:
+            until(lambda: sink.counts().get("dropped_messages", 0) > 20)
+        finally:
+            release.set()
 
 
 def test_blocks_sleep_while_they_wait():

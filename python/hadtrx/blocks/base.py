@@ -13,7 +13,7 @@ from gnuradio import gr
 from ..errors import HadtrxError
 from ..log import Reporter, logger
 from . import lifetime
-from .consumers import Consumer
+from .consumers import PATIENCE_S, Consumer
 from .messages import fields_of, to_pmt
 
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2  # gr.WORK_DONE is no integer, and hangs the scheduler
@@ -42,6 +42,8 @@ class Block(gr.basic_block):
     `read` and `written` count items since the flowgraph started. Unlike the scheduler's counters,
     they run on through `lock()` and `unlock()`.
     """
+
+    queue_patience_s = PATIENCE_S  # how long a sender waits for room in this block's queue
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """Hands messages to a Python function."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,12 @@ from .base import Block
 
 
 class Callback(Block):
-    """Calls `function` with the fields of each message on the port `in`."""
+    """Calls `function` with the fields of each message on the port `in`.
+
+    Senders wait for it without limit: it prints the command's rows, whose reader may take its time.
+    """
+
+    queue_patience_s = math.inf
 
     def __init__(self, function: Callable[[dict[str, Any]], None]) -> None:
         super().__init__("callback")

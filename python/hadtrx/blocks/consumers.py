@@ -6,7 +6,7 @@ from typing import Any
 import pmt
 
 QUEUE_LIMIT = 64
-_PATIENCE_S = 1.0
+PATIENCE_S = 1.0
 
 
 class Consumer:
@@ -16,14 +16,15 @@ class Consumer:
         self._block = block
         self._port = pmt.intern(port) if isinstance(port, str) else port
         self._ours = hasattr(type(block), "wake")
+        self._patience_s = block.queue_patience_s if self._ours else PATIENCE_S
         self._stuck = False
 
     def make_room(self) -> int:
         """Returns how many messages were dropped."""
-        deadline_s = time.monotonic() + _PATIENCE_S
+        deadline_s = time.monotonic() + self._patience_s
         while self._block.nmsgs(self._port) >= QUEUE_LIMIT:
-            alive = self._block.running if self._ours else time.monotonic() < deadline_s
-            if self._stuck or not alive:
+            ended = self._ours and not self._block.running
+            if self._stuck or ended or time.monotonic() > deadline_s:
                 self._stuck = True
                 self._block.delete_head_nowait(self._port)
                 return 1
