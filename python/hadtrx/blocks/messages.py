@@ -1,6 +1,7 @@
 """Between PMT and Python.
 
 Vectors go through PMT's serial form: the bindings convert element by element, 30 times slower.
+Those of complex64 do not, as GNU Radio before 3.10.5 serialises them with I and Q swapped.
 """
 
 import struct
@@ -24,6 +25,8 @@ def to_pmt(value: Any) -> Any:
         for key, item in value.items():
             message = pmt.dict_add(message, pmt.intern(key), to_pmt(item))
         return message
+    if isinstance(value, np.ndarray) and value.dtype == np.complex64:
+        return pmt.init_c32vector(value.size, value.ravel().tolist())
     if isinstance(value, np.ndarray):
         code = _CODES[value.dtype]
         return pmt.deserialize_str(
@@ -33,6 +36,8 @@ def to_pmt(value: Any) -> Any:
 
 
 def from_pmt(value: Any) -> Any:
+    if pmt.is_c32vector(value):
+        return np.array(pmt.c32vector_elements(value), np.complex64)
     if pmt.is_uniform_vector(value):
         data = pmt.serialize_str(value)
         dtype = _TYPES[data[1]]
