@@ -195,6 +195,7 @@ templates:
         continuous=${continuous},
     )
   callbacks:
+  - set_frequency_hz(getattr(${array}['spacing'], 'frequency_hz', None))
   - set_method(${method})
   - set_beta(${beta})
   - set_snr_db(${snr_db})

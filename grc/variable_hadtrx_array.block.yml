@@ -32,8 +32,12 @@ asserts:
 - ${ 0.01 <= spacing * (frequency_hz / 299792458 or 1) <= 100 }
 
 templates:
+  imports: from gnuradio import hadtrx
   var_make: |-
-    self.${id} = ${id} = dict(subarrays=${subarrays}, subarray_size=${subarray_size}, spacing=(${spacing}) * ((${frequency_hz}) / 299792458 or 1))
+    self.${id} = ${id} = dict(subarrays=${subarrays}, subarray_size=${subarray_size}, spacing=hadtrx.wavelengths(${spacing}, ${frequency_hz}) if ${frequency_hz} else ${spacing})
+  callbacks:
+  - |-
+    self.set_${id}({'subarrays': ${subarrays}, 'subarray_size': ${subarray_size}, 'spacing': hadtrx.wavelengths(${spacing}, ${frequency_hz}) if ${frequency_hz} else ${spacing}})
 
 documentation: |-
   Describes the uniform linear array once. Give it the id array, and type that into the Array
@@ -49,6 +53,6 @@ documentation: |-
     Radio chains (K): one for each subarray.
     Antennas a chain (M): 1 is a fully digital array.
     Spacing (λ, or m): between antennas: in wavelengths (λ), or in metres if a carrier is given.
-    Carrier (Hz): 0 if the spacing is in wavelengths.
+    Carrier (Hz): 0 if the spacing is in wavelengths. An array in metres follows a retune.
 
 file_format: 1

@@ -142,6 +142,24 @@ def test_ports_follow_the_array_and_message_ports_keep_their_names(
     assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(54, abs=0.3)
 
 
+def test_the_array_blocks_carrier_reaches_the_transmitter(platform, tmp_path):
+    document = yaml.safe_load((ROOT / "examples" / "paper_chain.grc").read_text())
+    (array,) = (block for block in document["blocks"] if block["name"] == "array")
+    array["parameters"] |= {"spacing": "spacing", "frequency_hz": "frequency_hz"}
+    for name, value in (("spacing", "0.06"), ("frequency_hz", "2.4e9")):
+        variable = {"name": name, "id": "variable", "parameters": {"value": value}}
+        document["blocks"].append(variable | {"states": array["states"]})
+    (tmp_path / "paper_chain.grc").write_text(yaml.safe_dump(document))
+    platform.load_and_generate_flow_graph(str(tmp_path / "paper_chain.grc"), str(tmp_path))
+    code = """
+        from paper_chain import paper_chain
+        top = paper_chain()
+        top.set_frequency_hz(2e9)
+        print(top.source.routes["bob"].designer.brief.array.spacing)
+    """
+    assert float(python(code, cwd=tmp_path).stdout) == pytest.approx(0.06 * 2e9 / 299792458)
+
+
 def test_no_example_has_an_overlap_an_error_or_lacks_its_note(screen):
     code = """
         import itertools, sys

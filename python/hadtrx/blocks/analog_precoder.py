@@ -58,7 +58,7 @@ class analog_precoder(Block):
 
     def _on_weights(self, fields: dict[str, Any]) -> None:
         self._analog = self._applied(fields.get("analog"))
-        self._changed = {"analog": self._analog.ravel(), "power": fields.get("power", 1.0)}
+        self._changed = {"power": 1.0} | fields | {"analog": self._analog.ravel()}
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(input_items[0]), len(output_items[0]))

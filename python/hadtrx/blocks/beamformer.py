@@ -133,9 +133,10 @@ class Beamformer(Block):
             self.transmitter = Transmitter(
                 design, self._format, self._pulse, self._full_scale, self._noise
             )
-            self._writer.write(
-                0, WEIGHTS, {"analog": design.analog.ravel(), "power": self.transmitter.power}
-            )
+            weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
+            if frequency_hz := self.designer.brief.array.frequency_hz:
+                weights["frequency_hz"] = frequency_hz
+            self._writer.write(0, WEIGHTS, weights)
             self._announce(design)
         self.transmitter.send(input_items[0][:count], self._ports.streams(output_items, 0, count))
         self.reporter.count("frames", count // size)

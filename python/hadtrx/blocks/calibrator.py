@@ -14,6 +14,7 @@ from ..errors import DataError
 from ..files.calibrations import as_calibration, save_calibration
 from ..files.storage import PathLike, check_writable
 from ..log import logger
+from ..model.carrier import Carrier
 from ..model.geometry import Array
 from ..model.plan import Plan, calibration_frame, scan_frame, scan_plan
 from ..model.schedule import Schedule
@@ -83,6 +84,7 @@ class calibrator(Block):
             FREQUENCY: self._on_frequency,
         }
         self._reader = TagReader(self, handlers)
+        self._carrier = Carrier(array, self.reporter)
         self.take_messages("command", self._on_command)
         self.send_messages("plan", "calibration", "report")
 
@@ -140,7 +142,8 @@ class calibrator(Block):
     def _on_frequency(self, frequency_hz: float) -> None:
         if self._job and frequency_hz != self._frequency_hz:
             self._job = replace(self._job, parts=[], collected=0)
-        self._frequency_hz = frequency_hz
+        self._carrier.tune(frequency_hz)
+        self._array, self._frequency_hz = self._carrier.array, frequency_hz
 
     def _interrupt(self) -> None:
         """Make do with a whole cycle, or else start again."""

@@ -130,6 +130,12 @@ class dm_source(Composite):
     def set_deny_deg(self, deny_deg: tuple[float, float] | None) -> None:
         self._beamformer.designer.change(deny_deg=deny_deg)
 
+    def set_frequency_hz(self, frequency_hz: float | None) -> None:
+        """The carrier, for an array given in metres. The payload waits if the beam would miss."""
+        designer = self._beamformer.designer
+        if frequency_hz is not None:
+            designer.change(array=designer.brief.array.at_carrier(frequency_hz))
+
     def set_method(self, method: str) -> None:
         self._beamformer.designer.change(method=method)
 

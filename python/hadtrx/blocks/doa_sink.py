@@ -15,6 +15,7 @@ from ..doa.rows import join
 from ..doa.settings import Settings
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike
+from ..model.carrier import Carrier
 from ..model.geometry import Array
 from ..model.plan import Plan, calibration_frame
 from .base import Block
@@ -79,6 +80,7 @@ class doa_sink(Block):
             FREQUENCY: self._on_frequency,
         }
         self._reader = TagReader(self, handlers, sample_rate_hz)
+        self._carrier = Carrier(array, self.reporter)
         self.take_messages("calibration", self._on_calibration)
         self.send_messages("measurements", "plan", "spectrum")
 
@@ -155,6 +157,10 @@ class doa_sink(Block):
             self.reporter.warn("gaps", f"{samples} samples were lost; realigned the plan")
 
     def _on_frequency(self, frequency_hz: float) -> None:
+        if self._carrier.tune(frequency_hz):
+            self._settings = replace(self._settings, array=self._carrier.array)
+            self._finder.lose(0)  # the frame under way has two carriers
+            self._finder.change(self._settings)
         # Even tuning back leaves the chains with new phases.
         before, self._frequency_hz = self._frequency_hz, frequency_hz
         calibration = self._calibration

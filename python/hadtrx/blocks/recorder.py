@@ -43,6 +43,8 @@ class recorder(Block):
         )
         fields = vars(array) | {"snapshots": self._scan.snapshots, "settle": self._scan.settle}
         description = {f"hadtrx:{key}": value for key, value in fields.items()}
+        if array.frequency_hz:
+            description["hadtrx:carrier_hz"] = array.frequency_hz
         if sample_rate_hz:
             description["core:sample_rate"] = checks.number(
                 "sample_rate_hz", sample_rate_hz, 0, 1e12

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import DataError
+from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array
 
 DIRECTIONS = ("receive", "transmit")
@@ -50,8 +51,7 @@ class Calibration:
         return time.time() - self.time_unix_s
 
     def holds_at(self, frequency_hz: float) -> bool:
-        """Within one part in a million, which allows for a synthesiser's rounding."""
-        return not self.frequency_hz or abs(frequency_hz / self.frequency_hz - 1) < 1e-6
+        return not self.frequency_hz or abs(frequency_hz / self.frequency_hz - 1) < SAME_CARRIER
 
     def for_array(self, array: Array, direction: str) -> np.ndarray:
         """The response as (K, M)."""

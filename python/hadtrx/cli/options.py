@@ -78,6 +78,8 @@ def array_of(arguments: Namespace, recording: Recording | None = None) -> Array:
                 "the spacing is in metres; give the carrier with --frequency, or --spacing"
             )
         spacing = wavelengths(spacing_m, frequency_hz)
+        if known.frequency_hz not in (None, frequency_hz):
+            spacing = float(spacing)  # the recording's frequencies are overruled, so not followed
     size = checks.integer(
         "--subarray-size", first_given(arguments.subarray_size, known.subarray_size, 1), 1
     )

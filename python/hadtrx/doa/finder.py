@@ -45,6 +45,9 @@ class Finder:
     def change(self, settings: Settings) -> None:
         """Change settings while running; tracking starts afresh."""
         steered, until = self.settings.steers, self.decided_until
+        if settings.array != self.settings.array:
+            self.identities.rescale(settings.array.spacing / self.settings.array.spacing)
+            self._optics, self._latest = Optics(settings.array, self._optics.response), None
         self._configure(settings)
         if steered or self.settings.steers:
             self._request_first_plan(until)

@@ -25,6 +25,12 @@ class Identities:
         self._tracks: dict[int, _Track] = {}  # the most recently seen come last
         self._issued = 0
 
+    def rescale(self, ratio: float) -> None:
+        """The carrier has changed by this factor, and with it every direction's phase."""
+        for track in self._tracks.values():
+            track.phase_rad *= ratio
+            track.rate_rad *= ratio
+
     def label_single(self, rows: Rows) -> np.ndarray:
         """For one row a frame. Only jumps need a look, which keeps this fast."""
         phases_rad, samples = rows["phase_rad"], rows["centre_sample"]

@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..errors import DataError
 from ..log import logger
-from ..model.geometry import MAX_ANTENNAS
+from ..model.geometry import MAX_ANTENNAS, Wavelengths
 from .samples import Event, RawSamples, Recording, component_type
 from .sigmf_meta import (
     FORMAT,
@@ -128,6 +128,9 @@ def _open_recording(folder: _Folder, stem: str) -> Recording:
             setattr(recording, key, checks.integer(f"hadtrx:{key}", info[f"hadtrx:{key}"], 0))
     if "hadtrx:spacing" in info:
         recording.spacing = checks.number("hadtrx:spacing", info["hadtrx:spacing"], 0.01, 100)
+        if "hadtrx:carrier_hz" in info:
+            carrier_hz = checks.number("hadtrx:carrier_hz", info["hadtrx:carrier_hz"], 1, 1e13)
+            recording.spacing = Wavelengths(recording.spacing, carrier_hz)
     return recording
 
 

@@ -13,6 +13,17 @@ MAX_ANTENNAS = 4096
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
+class Wavelengths(float):
+    """A length that was given in metres, and so knows the carrier at which it has this value."""
+
+    frequency_hz: float
+
+    def __new__(cls, value: float, frequency_hz: float = 0.0) -> "Wavelengths":
+        length = super().__new__(cls, value)
+        length.frequency_hz = frequency_hz
+        return length
+
+
 @dataclass(frozen=True)
 class Array:
     """K = `subarrays` chains behind M = `subarray_size` each, `spacing` wavelengths apart.
@@ -25,10 +36,11 @@ class Array:
     spacing: float = 0.5
 
     def __post_init__(self) -> None:
+        spacing = checks.number("spacing (in wavelengths)", self.spacing, 0.01, 100)
         for name, value in {
             "subarrays": checks.integer("subarrays", self.subarrays, 2, MAX_CHAINS),
             "subarray_size": checks.integer("subarray_size", self.subarray_size, 1, 256),
-            "spacing": checks.number("spacing (in wavelengths)", self.spacing, 0.01, 100),
+            "spacing": self.spacing if self.frequency_hz else spacing,
         }.items():
             object.__setattr__(self, name, value)
         if self.antennas > MAX_ANTENNAS:
@@ -39,6 +51,22 @@ class Array:
 
     def __str__(self) -> str:
         return f"{self.subarrays}x{self.subarray_size}"
+
+    @property
+    def frequency_hz(self) -> float | None:
+        """The carrier, if the array was given in metres."""
+        return getattr(self.spacing, "frequency_hz", None)
+
+    def at_carrier(self, frequency_hz: float) -> "Array":
+        """The same antennas at another carrier. The array must have been given in metres."""
+        if not self.frequency_hz:
+            raise SettingError(
+                "the array is given in wavelengths, so it cannot follow the carrier; give it in "
+                "metres, as with spacing=wavelengths(metres, carrier)"
+            )
+        frequency_hz = checks.number("frequency in Hz", frequency_hz, 1, 1e13)
+        spacing = Wavelengths(self.spacing * frequency_hz / self.frequency_hz, frequency_hz)
+        return Array(self.subarrays, self.subarray_size, spacing)
 
     @property
     def antennas(self) -> int:
@@ -65,9 +93,10 @@ class Array:
 
 
 def wavelengths(spacing_m: float, frequency_hz: float) -> float:
-    """A spacing in metres, as wavelengths of the carrier."""
+    """A spacing in metres, as wavelengths of the carrier. An array with it follows a retune."""
     spacing_m = checks.number("spacing in metres", spacing_m, 1e-6, 1e4)
-    return spacing_m * checks.number("frequency in Hz", frequency_hz, 1, 1e13) / SPEED_OF_LIGHT_M_S
+    frequency_hz = checks.number("frequency in Hz", frequency_hz, 1, 1e13)
+    return Wavelengths(spacing_m * frequency_hz / SPEED_OF_LIGHT_M_S, frequency_hz)
 
 
 def bounded(values: np.ndarray, limit: float) -> np.ndarray:
