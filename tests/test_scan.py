@@ -1,5 +1,7 @@
 """One emitter in scan mode. The RMS of n errors has a relative standard error of 1/√(2n)."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import hadtrx
@@ -137,6 +139,29 @@ def test_dead_chains_that_leave_an_ambiguous_array_give_no_angle():
     x = waves(4, [50], [20], 640)
     assert len(estimate(x * [1, 0, 1, 1], Array(4))["fit"]) == 10
     assert not len(estimate(x * [1, 0, 1, 0], Array(4))["fit"])
+
+
+@pytest.mark.parametrize("snr_db", [0, 10, 30])
+@pytest.mark.parametrize(
+    ("shape", "dead"),
+    [((4, 1), [1, 3]), ((3, 1), [1]), ((8, 1), [0, 2, 4, 6]), ((4, 4), [1, 3]), ((16, 1), [5])],
+)
+def test_chains_with_only_noise_are_named_and_give_no_wrong_angle(shape, dead, snr_db, caplog):
+    array = Array(*shape)
+    chains = scanned(waves(array.antennas, [50], [snr_db], 64 * 400), array)
+    chains[:, dead] = waves(len(dead), [], [], len(chains), seed=1)
+    errors_rad = array.phase_rad(estimate(chains, array)["angle_deg"]) - array.phase_rad(50)
+    assert (np.abs(errors_rad) < array.beamwidth_rad / 2).all()
+    assert len(dead) / shape[0] > 0.3 or len(errors_rad) == 400
+    assert [int(k) for k in re.findall(r"chain (\d+) is dead", caplog.text)] == dead
+
+
+@pytest.mark.parametrize("snr_db", [-15, -10, -5, 0, 30])
+@pytest.mark.parametrize("shape", [(2, 4), (5, 1), (16, 4)])
+def test_sound_chains_are_not_named(shape, snr_db, caplog):
+    for frames in (1, 100):
+        random_frames(Array(*shape), snr_db, frames)
+    assert not caplog.text
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from ..model.plan import Frame, Plan
 from ..model.shifters import Request
 from ..model.streams import Streams
 from .framer import Batch, Chunk, Framer
+from .health import report_noise_only
 from .identity import Identities
 from .optics import Optics
 from .paper import PaperRounds, probe_plan
@@ -16,6 +17,9 @@ from .settings import Settings
 from .several import estimate_several
 from .single import estimate_one
 from .track import SeveralTracker, SingleTracker, with_times
+
+# Looking at the chains this seldom and briefly costs no speed.
+_CHECK_PERIOD_SAMPLES, _CHECKED_SLOTS = 2**18, 64
 
 
 class Finder:
@@ -38,6 +42,7 @@ class Finder:
         self._optics = Optics(settings.array)
         self._own_response: np.ndarray | None = None
         self._latest: tuple[Frame, np.ndarray, Rows] | None = None
+        self._check_due = 0
         self._configure(settings)
         if settings.steers:
             self._request_first_plan(0)
@@ -134,6 +139,7 @@ class Finder:
             self._optics.equalise(batch.covariances)
             if batch.frame.kind == "scan":
                 scans.append(self._scan(batch, chunk.plan.snapshots))
+                self._check_chains(batch, chunk.plan.snapshots)
         if not scans:
             scans = [no_estimates() | ({"power": np.empty(0)} if self._several else {})]
         rows = with_times(join_in_order(scans, "frame"), chunk)
@@ -145,6 +151,12 @@ class Finder:
         measurements = self._in_degrees(rows) if len(rows["frame"]) else no_measurements()
         self._account(chunk, rows["frame"], measurements)
         return measurements
+
+    def _check_chains(self, batch: Batch, snapshots: int) -> None:
+        if self.position >= self._check_due and snapshots > 1:
+            self._check_due = self.position + _CHECK_PERIOD_SAMPLES
+            latest = batch.covariances[-max(_CHECKED_SLOTS // batch.frame.slots, 1) :]
+            report_noise_only(np.concatenate(latest), snapshots, self.reporter)
 
     @property
     def _several(self) -> bool:

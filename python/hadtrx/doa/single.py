@@ -10,6 +10,8 @@ from .refine import refine
 from .rows import Rows, no_estimates, take
 from .subspace import CHAIN_PHASE, chain_sigma_rad
 
+_TIE_SIGMAS = 4.5  # noise parts two equal peaks by this much once in 150,000 frames
+
 
 def estimate_one(
     covariances: np.ndarray,
@@ -43,8 +45,8 @@ def estimate_one(
         chain_snr = rows["snr"] * rows["gain"].mean(1) / aperture.chains
         sigma_rad = chain_sigma_rad(method, aperture.chains, aperture.slots * snapshots, chain_snr)
         rows["sigma_rad"] = sigma_rad / aperture.lobes
-    for frame in np.flatnonzero(keep & (rows["fit"] < 0.8)):
-        keep[frame] = _unambiguous(covariances[frame])
+    for frame in np.flatnonzero(keep & (rows["fit"] < 0.97) & (aperture.chains > 2)):
+        keep[frame] = _unambiguous(covariances[frame], aperture, snapshots)
     keep &= rows["sigma_rad"] < np.pi
     return take({key: rows[key] for key in no_estimates()}, keep)
 
@@ -106,7 +108,20 @@ def _reconsider(
     return best, usable | lobes.crowded(best, snapshots)
 
 
-def _unambiguous(covariance: np.ndarray) -> bool:
-    """Dead chains can leave a sparse array, to which several directions look alike."""
-    powers = np.einsum("skk->k", covariance.real)
-    return bool(np.gcd.reduce(np.diff(np.flatnonzero(powers > 1e-4 * powers.max()))) == 1)
+def _unambiguous(covariance: np.ndarray, aperture: Aperture, snapshots: int) -> bool:
+    """Chains without the signal leave a sparse array, to which several directions look alike."""
+    power = aperture.steered_power(covariance[None])[0]
+    peaks = np.flatnonzero((power > np.roll(power, 1)) & (power >= np.roll(power, -1)))
+    if len(peaks) < 2:
+        return True
+    phases_rad = 2 * np.pi * peaks[np.argsort(power[peaks])[-2:]] / aperture.grid_size
+    twice = np.array([covariance] * 2)
+    phases_rad = refine(twice, aperture, phases_rad, snapshots, move=True)["phase_rad"]
+    beams = aperture.response(phases_rad)[..., :2]
+    outputs = beams.conj().swapaxes(1, 2) @ covariance @ beams
+    first, second, shared = outputs[:, 0, 0].real, outputs[:, 1, 1].real, np.abs(outputs[:, 0, 1])
+    if (shared**2).sum() < 4 / snapshots * (first * second).sum():
+        return True  # the other peak is noise, or another emitter
+    variance = (first**2 + second**2 - 2 * shared**2).sum() / snapshots
+    floor = (1e-3 * first.sum()) ** 2  # with no noise at all, rounding must not decide
+    return bool((first - second).sum() ** 2 > _TIE_SIGMAS**2 * variance + floor)
