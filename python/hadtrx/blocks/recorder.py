@@ -11,7 +11,7 @@ from ..model.geometry import Array
 from ..model.plan import scan_plan
 from .base import Block
 from .ports import Ports
-from .tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+from .tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
 
 
 class recorder(Block):
@@ -56,6 +56,7 @@ class recorder(Block):
             PLAN: lambda fields: self._writer.note_plan(*plan_in(fields, array, self._scan)),
             GAP: self._writer.note_gap,
             FREQUENCY: self._writer.note_frequency,
+            RATE: self._writer.note_rate,
         }
         self._reader = TagReader(self, handlers, sample_rate_hz)
 

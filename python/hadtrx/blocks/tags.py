@@ -67,9 +67,10 @@ class TagReader:
         forward: TagWriter | None = None,
     ) -> None:
         self._block, self._forward = block, forward
-        self._handlers = (
+        self._pass_rate = handlers.get(RATE)
+        self._handlers = handlers | (
             {RATE: self._on_rate, TIME: self._on_time} if GAP in handlers else {}
-        ) | handlers
+        )
         self._given_rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 0, 1e12)
         self._reset()
 
@@ -127,6 +128,8 @@ class TagReader:
         if self._rate_hz and rate_hz != self._rate_hz:
             self.time = None
         self._rate_hz = rate_hz
+        if self._pass_rate:
+            self._pass_rate(rate_hz)
 
     def _on_time(self, time: Any) -> None:
         if not isinstance(time, tuple) or len(time) != 2:

@@ -51,6 +51,16 @@ class SigmfWriter:
             self._capture["core:frequency"] = frequency_hz
             self._note_capture({})
 
+    def note_rate(self, rate_hz: float) -> None:
+        """SigMF has one rate for a whole recording."""
+        if not self._written:
+            self._global["core:sample_rate"] = rate_hz
+        elif rate_hz != (stored_hz := self._global.get("core:sample_rate")):
+            raise DataError(
+                f"the rate became {rate_hz:g} Hz, and the recording keeps {stored_hz or 'none'}; "
+                "start a new recording for each rate"
+            )
+
     def _note_capture(self, entry: dict[str, Any]) -> None:
         index = {"core:global_index": max(self._written + self._lost, 0)}
         self._note("captures", self._capture | index | entry)
