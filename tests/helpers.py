@@ -153,3 +153,10 @@ def doa(*words):
 
 def geometry(subarrays, subarray_size):
     return "--subarrays", subarrays, "--subarray-size", subarray_size
+
+
+def sink_of(top, source, shape, spacing=0.5, **options):
+    sink = hadtrx.doa_sink(*shape, spacing, vector_in=True, **options)
+    top.connect(source, sink)
+    top.msg_connect(sink, "plan", source, "plan")
+    return sink, Listener(top, sink)

@@ -13,14 +13,14 @@ from .. import checks
 from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.steering import Steering
-from ..blocks.tags import FREQUENCY, TagWriter
+from ..blocks.tags import FREQUENCY, RATE, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DeviceError, HadtrxError, SettingError
 from ..files.storage import PathLike
 from ..model import streams
 from ..model.geometry import Array
 from ..model.wiring import Wiring
-from .phaser import PHASE_BITS, Phaser
+from .phaser import LOWEST_RATE_HZ, PHASE_BITS, Phaser
 
 
 def _in_background(action: Callable[[], Any]) -> Future:
@@ -81,7 +81,9 @@ class phaser_source(Block):
         self._where = f"the Phaser at {address!r} or its Pluto at {sdr_address!r}"
         self.set_frequency_hz(frequency_hz)
         self.set_gain_db(gain_db)
-        rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 0.52e6, 30.72e6)
+        self._rate_hz = rate_hz = checks.number(
+            "sample_rate_hz", sample_rate_hz, LOWEST_RATE_HZ, 30.72e6
+        )
         opening = _in_background(
             lambda: Phaser(address, sdr_address, rate_hz, self._steering.scan.snapshots)
         )
@@ -132,6 +134,8 @@ class phaser_source(Block):
             self._applied = self._frequency_hz, self._gain_db  # never within a frame
         settings = self._applied
         assert settings
+        if before is None:
+            self._writer.write_plain(0, RATE, pmt.from_double(self._rate_hz))
         if before is None or before[0] != settings[0]:
             self._writer.write_plain(0, FREQUENCY, pmt.from_double(settings[0]))
         weights = schedule.plan.weights[schedule.setting(schedule.slot_at(shifters.position))]
