@@ -24,7 +24,7 @@ parameters:
   hide: part
 - id: gain_db
   label: Gain (dB)
-  dtype: real
+  dtype: raw
   default: '20'
   hide: part
 - id: antenna
@@ -33,7 +33,7 @@ parameters:
   default: ''
   hide: part
 - id: clock
-  label: Clock and PPS
+  label: Clock
   dtype: string
   default: internal
   options: [internal, external, gpsdo]
@@ -43,8 +43,8 @@ parameters:
   label: Shared LO
   dtype: string
   default: none
-  options: [none, twinrx, external]
-  option_labels: ['None', TwinRX, External]
+  options: [none, twinrx, n321, external]
+  option_labels: ['None', TwinRX, N321, External]
   hide: part
 - id: channel_map
   label: Channel map
@@ -69,6 +69,44 @@ parameters:
   default: 'True'
   options: ['False', 'True']
   option_labels: [One stream each, One vector]
+  hide: part
+- id: pps
+  label: PPS
+  category: Device
+  dtype: string
+  default: ''
+  options: ['', internal, external, gpsdo]
+  option_labels: [As the clock, Internal, External, GPSDO]
+  hide: part
+- id: subdev
+  label: Subdev spec
+  category: Device
+  dtype: string
+  default: ''
+  hide: part
+- id: channels
+  label: Channels
+  category: Device
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: lo_offset_hz
+  label: LO offset (Hz)
+  category: Device
+  dtype: real
+  default: '0'
+  hide: part
+- id: bandwidth_hz
+  label: Bandwidth (Hz)
+  category: Device
+  dtype: real
+  default: '0'
+  hide: part
+- id: stream_args
+  label: Stream arguments
+  category: Device
+  dtype: string
+  default: ''
   hide: part
 - id: shifters
   label: Shifters
@@ -161,6 +199,12 @@ templates:
         antenna=${antenna},
         clock=${clock},
         lo_sharing=${lo_sharing},
+        pps=${pps},
+        subdev=${subdev},
+        channels=${channels},
+        lo_offset_hz=${lo_offset_hz},
+        bandwidth_hz=${bandwidth_hz},
+        stream_args=${stream_args},
         channel_map=${channel_map},
         conjugate=${conjugate},
         timeout_s=${timeout_s},
@@ -192,7 +236,14 @@ documentation: |-
   Parameters:
     Array: the id of an Array block, such as array.
     Device address: such as addr=192.168.10.2. There is no search for devices.
-    Clock and PPS: several devices need a common one.
+    Gain (dB): one for all channels, or a list with one for each.
+    Antenna port: one for all channels, or one for each with commas between, such as RX1, RX2.
+    Clock, PPS: several devices need common ones.
+    Subdev spec: such as A:0 A:1 B:0 B:1; with several devices, one for each with commas between.
+    Channels: the device's channels to use; empty takes the first ones.
+    LO offset (Hz): moves the LO, and with it DC, away from the carrier.
+    Bandwidth (Hz): of the analog filter; 0 leaves it as it is.
+    Stream arguments: for UHD, such as spp=256.
     Channel map: the channel of each output, counted from 0; empty keeps the order.
     Conjugate: undoes a mirrored spectrum.
     Shifters: Emulated gives every antenna a channel. External puts K channels behind real
@@ -203,5 +254,7 @@ documentation: |-
     Slot (snapshots): L, the samples used of each slot.
     Settling (samples): skipped after each switch of the shifters.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
+
+  A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
 
 file_format: 1

@@ -67,9 +67,9 @@ def as_list(value: Any) -> list:
     return list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
 
 
-def one_each(name: str, value: Any, count: int) -> list:
+def one_each(name: str, value: Any, count: int, each: str = "an angle") -> list:
     """`count` values, from as many or from one that serves for all."""
     values = as_list(value)
     if len(values) not in (1, count):
-        raise SettingError(f"{name} has {len(values)} values; give one, or {count} (one an angle)")
+        raise SettingError(f"{name} has {len(values)} values; give one, or {count} (one {each})")
     return values * count if len(values) == 1 else values

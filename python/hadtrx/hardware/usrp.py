@@ -1,65 +1,64 @@
 """Opens a multi-channel USRP so that its channels are coherent."""
 
-import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .. import checks
 from ..errors import DeviceError, HadtrxError, SettingError
+from .commands import Commands
+from .devices import identify
 from .gpio import Lines
+from .radio_settings import RadioSettings
 
-CLOCKS = ("internal", "external", "gpsdo")
-LO_SHARING = ("none", "twinrx", "external")
 _TUNE_AHEAD_S = 0.1
+_LO_SETTLING_S = 0.01
 
 
 class Usrp:
     """Wraps one gr-uhd `block`, which by itself starts a multi-channel stream at a set time."""
 
-    def __init__(
-        self,
-        kind: str,
-        address: str,
-        channels: int,
-        *,
-        sample_rate_hz: float,
-        frequency_hz: float,
-        gain_db: float,
-        antenna: str,
-        clock: str,
-        lo_sharing: str,
-        lines: Lines | None,
-    ) -> None:
-        if not (isinstance(address, str) and address.strip()):
-            raise SettingError("the USRP's address is empty; give one, such as addr=192.168.10.2")
-        checks.choice("clock", clock, CLOCKS)
-        checks.choice("lo_sharing", lo_sharing, LO_SHARING if kind == "source" else LO_SHARING[::2])
-        checks.number("sample_rate_hz", sample_rate_hz, 1, 1e10)
-        checks.number("frequency_hz", frequency_hz, 1, 1e12)
-        self.address, self._channels = address, range(channels)
-        self._lock = threading.Lock()  # the command time is the whole device's
-        with self.talking():
+    def __init__(self, settings: RadioSettings, lines: Lines | None) -> None:
+        self.address, self._settings = settings.address, settings
+        self._channels = range(settings.count)
+        self.commands = Commands.of(settings.address)
+        self.frequency_hz = settings.frequency_hz
+        self.tuning_s = 0.0, 0.0  # the last tune: when it was asked for, and when it has settled
+        with self._talking():
             from gnuradio import uhd
 
             self._uhd = uhd
-            streams = uhd.stream_args(cpu_format="fc32", args="", channels=list(self._channels))
-            self.block = getattr(uhd, f"usrp_{kind}")(address, streams)
-            self._share_time(clock)
-            self.block.set_samp_rate(sample_rate_hz)
+            streams = uhd.stream_args(
+                cpu_format="fc32", args=settings.stream_args, channels=settings.channels
+            )
+            make = uhd.usrp_source if settings.side == "rx" else uhd.usrp_sink
+            self.block = make(settings.address, streams)
+            self._boards = range(self.block.get_num_mboards())
+            specs = checks.one_each("subdev", settings.subdev, len(self._boards), "a device")
+            for board, spec in enumerate(specs):
+                if spec:
+                    self.block.set_subdev_spec(spec, board)
+            self._check_device(lines)
+        with self._idle():
+            self._share_time()
+            self.block.set_samp_rate(settings.sample_rate_hz)
             self.sample_rate_hz = self.block.get_samp_rate()
-            for channel in self._channels:
+            for channel, antenna in enumerate(settings.antenna):
                 if antenna:
                     self.block.set_antenna(antenna, channel)
-                self._share_lo(lo_sharing, channel)
-        self.set_gain_db(gain_db)
-        self.tune(frequency_hz)  # only now, as the LOs must be routed first
-        if lines:
-            self._claim_gpio(lines)
+                if settings.bandwidth_hz:
+                    self.block.set_bandwidth(settings.bandwidth_hz, channel)
+                self._share_lo(channel)
+            if lines:
+                self.block.set_gpio_attr(lines.bank, "CTRL", 0, lines.mask, 0)
+                self.block.set_gpio_attr(lines.bank, "DDR", lines.mask, lines.mask, 0)
+        self.set_gain_db(settings.gain_db)
+        self.tune(settings.frequency_hz)  # only now, as the LOs must be routed first
 
     @contextmanager
-    def talking(self) -> Iterator[None]:
+    def _talking(self) -> Iterator[None]:
         try:
-            with self._lock:
+            with self.commands.lock:
                 yield
         except HadtrxError:
             raise
@@ -71,28 +70,59 @@ class Usrp:
                 "power, cable and address, and that it has these channels and settings"
             ) from None
 
-    def _share_time(self, clock: str) -> None:
-        boards = range(self.block.get_num_mboards())
-        if clock == "internal":
-            if len(boards) > 1:
-                raise SettingError(
-                    "several USRPs need a common 10 MHz and PPS; set clock to external"
-                )
-            self.block.set_time_now(self._uhd.time_spec(0.0), 0)
-            return
-        for board in boards:
-            self.block.set_clock_source(clock, board)
-            self.block.set_time_source(clock, board)
-        self.block.set_time_unknown_pps(self._uhd.time_spec(0.0))
+    @contextmanager
+    def _idle(self) -> Iterator[None]:
+        """Waits for the queued commands here, where other threads run on, and not in gr-uhd."""
+        with self._talking():
+            time.sleep(self.commands.wait_s(0))
+            yield
 
-    def _share_lo(self, lo_sharing: str, channel: int) -> None:
-        if lo_sharing == "none":
+    def _front_end(self, channel: int) -> str:
+        return self.block.get_usrp_info(channel).get(f"{self._settings.side}_subdev_name", "")
+
+    def _check_device(self, lines: Lines | None) -> None:
+        settings, block = self._settings, self.block
+        self._device = identify(block.get_usrp_info(0).get("mboard_id", ""), self._front_end(0))
+        if device := self._device:
+            device.check(settings, lines)
+            front_ends = [*map(self._front_end, self._channels)]
+            device.check_antennas(list(settings.antenna), front_ends, block.get_antennas(0))
+            if settings.bandwidth_hz:
+                device.check_range(
+                    "bandwidth_hz", settings.bandwidth_hz, block.get_bandwidth_range(0)
+                )
+
+    def _share_time(self) -> None:
+        clock, pps = self._settings.clock, self._settings.pps
+        if "internal" in (clock, pps) and len(self._boards) > 1:
+            raise SettingError(
+                "several USRPs need a common 10 MHz and PPS; set clock and pps to external"
+            )
+        for board in self._boards:
+            if clock != "internal":
+                self.block.set_clock_source(clock, board)
+            if pps != "internal":
+                self.block.set_time_source(pps, board)
+        if pps == "internal":
+            self.block.set_time_now(self._uhd.time_spec(0.0), 0)
+        else:
+            self.block.set_time_unknown_pps(self._uhd.time_spec(0.0))
+        self.commands.forget()
+
+    def _share_lo(self, channel: int) -> None:
+        sharing, source = self._settings.lo_sharing, "external"
+        if sharing == "none":
             return
-        twin_source = {0: "internal", 1: "companion"}.get(channel, "external")
-        source = twin_source if lo_sharing == "twinrx" else "external"
-        self.block.set_lo_source(source, self._uhd.ALL_LOS, channel)
-        if source == "internal":
-            self.block.set_lo_export_enabled(True, self._uhd.ALL_LOS, channel)
+        name = "lo1" if sharing == "n321" else self._uhd.ALL_LOS
+        if sharing == "twinrx" and channel == 0:
+            source = "internal"
+        elif sharing == "twinrx" and channel == 1:
+            # Unless a subdev spec has put it on the other daughterboard.
+            apart = self._device and self._front_end(0) == self._front_end(1)
+            source = "external" if apart else "companion"
+        self.block.set_lo_source(source, name, channel)
+        if channel == 0 and sharing != "external":
+            self.block.set_lo_export_enabled(True, name, channel)
 
     @contextmanager
     def _at(self, time_s: float, boards: range) -> Iterator[None]:
@@ -104,29 +134,60 @@ class Usrp:
             for board in boards:
                 self.block.clear_command_time(board)  # or every later command would be timed
 
-    def now_s(self) -> float:
-        with self.talking():
-            return self.block.get_time_now(0).get_real_secs()
+    def _read_clock(self) -> None:
+        self.commands.read_clock(lambda: self.block.get_time_now(0).get_real_secs())
+
+    def refresh_clock(self, wait: bool) -> None:
+        """If the last reading is old. Without `wait`, only if no command is queued."""
+        if self.commands.stale and (wait or not self.commands.wait_s(0)):
+            with self._idle():
+                self._read_clock()
 
     def tune(self, frequency_hz: float) -> None:
         """All channels at one instant, which makes their phases repeat on most daughterboards."""
-        request = self._uhd.tune_request(checks.number("frequency_hz", frequency_hz, 1, 1e12))
-        time_s = self.now_s() + _TUNE_AHEAD_S
-        with self.talking(), self._at(time_s, range(self.block.get_num_mboards())):
-            for channel in self._channels:
-                self.block.set_center_freq(request, channel)
+        frequency_hz, uhd = checks.number("frequency_hz", frequency_hz, 1, 1e12), self._uhd
+        offset_hz, device = self._settings.lo_offset_hz, self._device
+        request = uhd.tune_request(frequency_hz, *[offset_hz] * bool(offset_hz))
+        timed = not device or device.timed_tune
+        with self._idle():
+            if device:
+                device.check_range("frequency_hz", frequency_hz, self.block.get_freq_range(0))
+            self._read_clock()
+            asked_s = self.commands.now_s()
+            self.tuning_s, due_s = (asked_s, float("inf")), asked_s + _TUNE_AHEAD_S * timed
+            try:
+                with self._at(due_s, self._boards if timed else range(0)):
+                    first = self.block.set_center_freq(request, 0)
+                    if self._settings.lo_sharing != "none":
+                        # Only the LO's owner knows how it was rounded, and what the DSP must add.
+                        request = uhd.tune_request(frequency_hz)
+                        request.rf_freq, request.dsp_freq = (
+                            first.target_rf_freq,
+                            first.actual_dsp_freq,
+                        )
+                        request.rf_freq_policy = request.dsp_freq_policy = request.POLICY_MANUAL
+                    for channel in self._channels[1:]:
+                        self.block.set_center_freq(request, channel)
+            finally:
+                self.tuning_s = asked_s, self.commands.note(due_s) + _LO_SETTLING_S
+            self.frequency_hz = frequency_hz
+            time.sleep(self.commands.wait_s(0))  # a tune is many commands, and may fill the queue
 
-    def set_gain_db(self, gain_db: float) -> None:
-        with self.talking():
-            for channel in self._channels:
-                self.block.set_gain(checks.decibels("gain_db", gain_db), channel)
+    def set_gain_db(self, gain_db: float | Sequence[float]) -> None:
+        gains_db = self._settings.gains_db(gain_db)
+        with self._idle():
+            if device := self._device:
+                for channel, value in enumerate(gains_db):
+                    device.check_range("gain_db", value, self.block.get_gain_range(channel))
+            for channel, value in enumerate(gains_db):
+                self.block.set_gain(value, channel)
 
-    def _claim_gpio(self, lines: Lines) -> None:
-        with self.talking():
-            self.block.set_gpio_attr(lines.bank, "CTRL", 0, lines.mask, 0)
-            self.block.set_gpio_attr(lines.bank, "DDR", lines.mask, lines.mask, 0)
-
-    def write_gpio(self, lines: Lines, word: int, time_s: float) -> None:
-        # A direct call: as messages, timed commands can arrive out of order.
-        with self.talking(), self._at(time_s, range(1)):
-            self.block.set_gpio_attr(lines.bank, "OUT", word, lines.mask, 0)
+    def write_gpio(self, lines: Lines, word: int, time_s: float) -> float | None:
+        """Returns by when the word is surely out, or None if it was too late to send."""
+        with self._talking():
+            if self.commands.soonest_s() > time_s:
+                return None
+            # A direct call: as messages, timed commands can arrive out of order.
+            with self._at(time_s, range(1)):
+                self.block.set_gpio_attr(lines.bank, "OUT", word, lines.mask, 0)
+                return self.commands.note(time_s)

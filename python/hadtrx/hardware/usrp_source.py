@@ -1,21 +1,25 @@
 """A USRP as the array's receivers."""
 
+import math
+import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..blocks.composite import Composite
 from ..blocks.ports import Ports
 from ..blocks.steering import Steering
-from ..blocks.tags import GAP, TagReader, TagWriter
+from ..blocks.tags import FREQUENCY, GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DataError
 from ..files.storage import PathLike
 from ..model.geometry import Array
 from ..model.plan import Plan
+from ..model.streams import Streams
 from .gpio import Encoder, Lines
+from .radio import Radio
+from .radio_settings import RadioSettings
 from .stepper import Stepper
 from .usrp import Usrp
 from .watchdog import Watched
@@ -30,15 +34,27 @@ class _Receiver(Watched):
         super().__init__("usrp_source", *arguments)
         self._steering, self._lines, self._ahead_slots = steering, lines, ahead_slots
         self._writer = TagWriter(self, len(self._out.signature))
-        self._reader = TagReader(self, {GAP: self._on_gap}, forward=self._writer)
+        self._reader = TagReader(
+            self, {GAP: self._on_gap, FREQUENCY: self._on_frequency}, forward=self._writer
+        )
+        self._tagged_hz = self._settled_hz = 0.0
+        self._stepper: Stepper | None = None
+        self._lock = threading.Lock()  # the stepper's thread reads the plans
         self.take_messages("plan", self._on_plan)
         self.take_messages("calibration", self._on_calibration)
 
     def begin(self) -> None:
         super().begin()
-        self._stepper: Stepper | None = None
         self._steering.reset()
         self._reader.begin()
+        if self._lines:
+            self.usrp.refresh_clock(wait=True)
+
+    def end(self) -> None:
+        super().end()
+        if self._stepper:
+            self._stepper.stop()
+        self._stepper = None
 
     def _check_settable(self, plan: Plan, response: np.ndarray | None) -> None:
         if not self._lines:
@@ -51,12 +67,14 @@ class _Receiver(Watched):
             self._check_settable(
                 Plan.from_fields(fields, self._steering.array), self._steering.response
             )
-        self._steering.on_plan(fields)
+        with self._lock:
+            self._steering.on_plan(fields)
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
         response = Calibration.from_fields(fields).for_array(self._steering.array, "receive")
         self._check_settable(self._steering.scan, response)
-        self._steering.on_calibration(fields)
+        with self._lock:
+            self._steering.on_calibration(fields)
 
     def _on_gap(self, samples: int) -> None:
         if self._stepper:
@@ -67,11 +85,31 @@ class _Receiver(Watched):
         for start, stop in self._reader.spans(count):
             chains = self._out.streams(output_items, start, stop)
             self._wiring.apply(self._in.streams(input_items, start, stop), chains)
+            self._blank_tuning(chains, self.read + start)
             if self._lines:
                 for index, schedule, position in self._started(self._lines).pass_through(chains):
                     self._writer.write_plan(start + index, schedule, position)
         self.consumed(count)
         return count
+
+    def _blank_tuning(self, chains: Streams, first: int) -> None:
+        """gr-uhd tags the new frequency at once, though the tune itself comes later."""
+        if self._reader.time is None:
+            return
+        tagged, rate_hz = self._reader.time, self.usrp.sample_rate_hz
+        first_s = tagged[1] + tagged[2] + (first - tagged[0]) / rate_hz
+        asked_s, settled_s = self.usrp.tuning_s
+        # The tag may stand on samples that were already on their way when the tune was asked for.
+        since_s = asked_s if self._tagged_hz == self._settled_hz else -math.inf
+        if first_s >= settled_s:
+            self._settled_hz = self._tagged_hz
+        else:
+            edges = np.clip((np.array([since_s, settled_s]) - first_s) * rate_hz, 0, len(chains[0]))
+            for chain in chains:
+                chain[int(edges[0]) : math.ceil(edges[1])] = 0
+
+    def _on_frequency(self, frequency_hz: float) -> None:
+        self._tagged_hz = frequency_hz
 
     def _started(self, lines: Lines) -> Stepper:
         if self._stepper is None:
@@ -81,12 +119,19 @@ class _Receiver(Watched):
                 )
             origin_s, shifters = sum(self._reader.time[1:]), self._steering.shifters
             self._stepper = Stepper(
-                self.usrp, lines, shifters, origin_s, self._ahead_slots, self.reporter
+                self.usrp,
+                lines,
+                shifters,
+                self._lock,
+                origin_s,
+                self._ahead_slots,
+                self.reporter,
+                self.fail,
             )
         return self._stepper
 
 
-class usrp_source(Composite):
+class usrp_source(Radio):
     """With `shifters` "emulated", every antenna has a channel, and an analog_combiner follows.
 
     With "gpio", K channels sit behind external shifters, which this block steps by timed commands;
@@ -102,10 +147,16 @@ class usrp_source(Composite):
         address: str,
         frequency_hz: float = 2.4e9,
         sample_rate_hz: float = 1e6,
-        gain_db: float = 20.0,
-        antenna: str = "",
+        gain_db: float | Sequence[float] = 20.0,
+        antenna: str | Sequence[str] = "",
         clock: str = "internal",
         lo_sharing: str = "none",
+        pps: str = "",
+        subdev: str | Sequence[str] = "",
+        channels: Sequence[int] = (),
+        lo_offset_hz: float = 0.0,
+        bandwidth_hz: float = 0.0,
+        stream_args: str = "",
         shifters: str = "emulated",
         snapshots: int = 4096,
         settle: int = 256,
@@ -122,35 +173,22 @@ class usrp_source(Composite):
     ) -> None:
         array = Array(subarrays, subarray_size, spacing)
         gpio = checks.choice("shifters", shifters, ("emulated", "gpio")) == "gpio"
-        channels = array.subarrays if gpio else array.antennas
+        count = array.subarrays if gpio else array.antennas
+        settings = RadioSettings(
+            "rx", count, address, frequency_hz, sample_rate_hz, gain_db, antenna, clock, pps,
+            lo_sharing, subdev, channels, lo_offset_hz, bandwidth_hz, stream_args,
+        )  # fmt: skip
         lines = Lines(array, phase_bits, gpio_bank, gpio_mask, gpio_encode) if gpio else None
         steering = Steering(array, snapshots, settle, phase_bits, calibration, fixed=True)
-        ports = Ports(channels, False), Ports(channels, vector_out)
+        ports = Ports(count, False), Ports(count, vector_out)
         ahead_slots = checks.integer("gpio_ahead_slots", gpio_ahead_slots, 2, 1024)
         receiver = _Receiver(
             steering, lines, ahead_slots, address, ports, channel_map, conjugate, timeout_s
         )
-        self._usrp = receiver.usrp = Usrp(
-            "source",
-            address,
-            channels,
-            sample_rate_hz=sample_rate_hz,
-            frequency_hz=frequency_hz,
-            gain_db=gain_db,
-            antenna=antenna,
-            clock=clock,
-            lo_sharing=lo_sharing,
-            lines=lines,
-        )
+        self._usrp = receiver.usrp = Usrp(settings, lines)
         super().__init__("usrp_source", [], ports[1].signature)
-        for channel in range(channels):
+        for channel in range(count):
             self.connect((self._usrp.block, channel), (receiver, channel))
         for port in range(len(ports[1].signature)):
             self.connect((receiver, port), (self, port))
         self.route_in(receiver, "plan", "calibration")
-
-    def set_frequency_hz(self, frequency_hz: float) -> None:
-        self._usrp.tune(frequency_hz)
-
-    def set_gain_db(self, gain_db: float) -> None:
-        self._usrp.set_gain_db(gain_db)
