@@ -122,6 +122,6 @@ def _unambiguous(covariance: np.ndarray, aperture: Aperture, snapshots: int) -> 
     first, second, shared = outputs[:, 0, 0].real, outputs[:, 1, 1].real, np.abs(outputs[:, 0, 1])
     if (shared**2).sum() < 4 / snapshots * (first * second).sum():
         return True  # the other peak is noise, or another emitter
-    variance = (first**2 + second**2 - 2 * shared**2).sum() / snapshots
+    variance = 2 * (first * second - shared**2).sum() / snapshots  # if the two were equal
     floor = (1e-3 * first.sum()) ** 2  # with no noise at all, rounding must not decide
     return bool((first - second).sum() ** 2 > _TIE_SIGMAS**2 * variance + floor)
