@@ -24,12 +24,15 @@ def main(folder: Path) -> None:
 
     for array in (Array(8), Array(4, 2), Array(2, 4)):
         names = {
-            f"radar8_{a:03}_{sweep}": a for a in (40, 60, 80, 100) for sweep in ("narrow", "wide")
+            f"radar8_{a:03}_{sweep}": a
+            for a in (20, 40, 60, 80, 100)
+            for sweep in ("narrow", "wide")
         }
         snapshots = 16 // array.subarray_size
+        errors = [angles_deg(n, array, snapshots=snapshots) - a for n, a in names.items()]
         print(
-            f"radar8 as {array}:",
-            rms([angles_deg(n, array, snapshots=snapshots) - a for n, a in names.items()]),
+            f"radar8 as {array}: {rms(errors)} in {sum(map(len, errors))} rows of all ten files, "
+            f"{rms(errors[2:])} without 20°"
         )
     pairs = {
         f"radar8_{a:03}_{a + 20:03}_{sweep}": (a, a + 20)

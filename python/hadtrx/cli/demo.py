@@ -148,7 +148,11 @@ def run(arguments: Namespace) -> None:
     options.print_report(
         report,
         arguments.format,
-        [*lines, ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz")],
+        [
+            *lines,
+            ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz against Eve"),
+            ("Other directions", "are not denied, and some of them can read it"),
+        ],
     )
 
 
