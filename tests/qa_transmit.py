@@ -8,6 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, channels, gr, hadtrx
 from gnuradio.hadtrx import Array, Direction
+from gnuradio.hadtrx.blocks import packer
 from gnuradio.hadtrx.blocks.messages import fields_of
 from gnuradio.hadtrx.blocks.pulse import root_raised_cosine
 from gnuradio.hadtrx.dm import designer, framing
@@ -332,3 +333,48 @@ def test_a_pdu_that_never_ends_is_dropped_at_the_limit(caplog):
     assert [take(number, first=number == 0) for number in range(17)] == [None] * 17
     assert take(17, last=True) is None and "dropped a PDU" in caplog.text
     assert take(18, True, True) == data
+
+
+def test_no_frame_repeats_the_noise_of_another():
+    design = hadtrx.design(Array(*SHAPE), Direction(50), [Direction(70)], beta=0.5)
+    chains, _ = chains_of(design=design, seed=1)
+    noise = np.linalg.lstsq(design.digital, chains.T, rcond=None)[0][1].reshape(20, -1)
+    # 1200 symbols a frame correlate by ±0.03.
+    assert np.abs(np.corrcoef(noise) - np.eye(20)).max() < 0.15
+
+
+def test_the_payload_waits_for_the_eavesdroppers_learners():
+    link = Link(b"secret", eve=False, bob=50, wait_for_eves=1)
+    with running(link.top):
+        until(lambda: link.source.counts().get("waiting"))
+        post(link.source, "eve", {"angle_deg": 70.0})
+        until(lambda: bytes(link.read.data()) == b"secret")
+
+
+def spoilt(pdu, frame, symbol):
+    """What the receiver makes of a PDU of three frames, with one wrong symbol."""
+    frames, reassembly = framing.FrameFormat(frame_bytes=16), Reassembly(pdu, Reporter())
+    bodies = frames.encode(frames.split(pdu, 0, True))[:, 127 : frames.live_symbols]
+    bodies[frame, symbol] ^= 1
+    return [reassembly.take(frames.decode(body)) for body in bodies], reassembly.statistics
+
+
+def test_a_spoilt_frame_gives_no_byte_and_no_pdu():
+    pdu = payload(48)
+    taken, counted = spoilt(pdu, 1, 50)
+    assert taken == [(pdu[:16], None), (b"", None), (pdu[32:], None)]
+    assert (counted.bytes_missed, counted.bit_errors) == (16, 1)
+
+
+def test_a_wrong_header_is_not_believed():
+    assert spoilt(payload(48), 1, 14)[1].bit_errors == 0  # its offset is wrong, its payload right
+
+
+def test_too_much_waiting_payload_is_refused(monkeypatch):
+    monkeypatch.setattr(packer, "MAX_PDU_BYTES", 999)
+    link = Link(None, eve=False, bob=50, payload="pdu")
+    with running(link.top):
+        for size in (1000, 3):
+            post(link.source, "pdus", pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(size, 7)))
+        until(link.read.data)
+    assert link.read.data() == [7] * 3 and link.source.counts()["refused_messages"] == 1

@@ -183,3 +183,12 @@ def test_a_saved_model_teaches_a_new_learner(tmp_path):
     assert pupil.estimate().angle_deg == pytest.approx(angles_deg.mean(), abs=1e-12)
     pupil.update(rows(angles_deg[:10]))
     assert pupil.estimate().training_weight == pytest.approx(500 / 510)
+
+
+def test_rows_that_are_out_of_range_are_skipped(caplog):
+    learner = Learner()
+    spoilt = rows(
+        np.array([50, np.nan, 50, 1e9, 50, 50]), sigma_deg=np.array([1, 1, 1, 1, 1, np.inf])
+    )
+    assert learner.update(spoilt) == 3
+    assert learner.estimate().angle_deg == 50 and "out of range" in caplog.text

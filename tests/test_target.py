@@ -143,6 +143,14 @@ class BobAndEve(RuleBasedStateMachine):
     def go_on(self, count, on, sector_deg):
         self.run(count, on, sector_deg)
 
+    @rule(rate_deg=st.sampled_from([0.05, 0.2]), then=st.sampled_from([[0], [1], [0, 1], [1, 0]]))
+    def eve_walks_through_bob(self, rate_deg, then):
+        apart_deg = self.angles_deg[0] - self.angles_deg[1]
+        assume(self.NEAR_DEG + 2 < abs(apart_deg) < 25)
+        self.rates_deg[1] = self.rates_deg[0] + np.copysign(rate_deg, apart_deg)
+        self.run(round(abs(apart_deg) / rate_deg), [0, 1], (0, 180))
+        self.run(round(5 / rate_deg), then, (0, 180))
+
     def run(self, count, on, sector_deg):
         """`on` lists those who send, the stronger first; `sector_deg` is the sink's."""
         truth_deg = self.angles_deg + self.rates_deg * np.arange(1, count + 1)[:, None]

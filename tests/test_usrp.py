@@ -123,6 +123,21 @@ def test_late_commands_cost_frames_and_give_no_wrong_angle(bench, caplog):
     assert np.abs(heard.rows()["angle_deg"] - 65).max() < 0.2 and "commands are late" in caplog.text
 
 
+def test_a_slot_whose_command_ran_late_is_blanked(bench):
+    device = bench((2, 4), network=scan_table)
+    top, source, _, heard = scanning()
+    top.connect(source, out := blocks.vector_sink_c(2))
+    with running(top):
+        heard.settles_at(65, 0.2)
+        device.gpio_delay_s = 0.17  # just over the look-ahead
+        until(lambda: source.counts().get("late_slots"))
+        device.gpio_delay_s = 0
+        heard.fresh(3)
+    live = np.flatnonzero(np.reshape(out.data(), (-1, 2))[:, 0])
+    applied = device.factors(device.device.start_s + (live + 0.5) / 1e5)
+    np.testing.assert_array_equal(applied, scan_table(live // 2048 % 4))
+
+
 def test_new_phases_after_a_retune_are_calibrated_by_message(bench):
     device, top = bench((4, 1), random_phases=True), gr.top_block()
     source, calibrator = (
@@ -263,6 +278,18 @@ def test_messages_with_pauses_between_leave_as_timed_bursts(bench, shifters):
     assert received(usrp.on_air(device, 60)) == b"".join(b"message %d;" % n for n in range(5))
     assert set(device.events) == {"burst_ack"} and device.frozen_s < 0.01
     assert list(radio.counts()) == ["bursts"] and radio.counts()["bursts"] > 2
+
+
+def test_no_sample_leaves_ahead_of_its_late_weights(bench):
+    device = bench((2, 2), network=usrp.phase_lines((2, 2), 3))
+    top, source, radio = transmitting("gpio", payload="pdu")
+    device.gpio_delay_s = 0.3
+    with running(top):
+        send(source, b"secret")
+        until(lambda: radio.counts().get("late_weights") or device.sent)
+        device.gpio_delay_s = 0
+        until(lambda: device.events["burst_ack"])
+    assert received(usrp.on_air(device, 60)) == b"secret"
 
 
 def test_late_packets_and_underflows_are_reported_and_the_stream_recovers(bench, caplog):

@@ -1,0 +1,55 @@
+# For each file: [a guard, the same broken, the test file and the -k words that must notice].
+dm/noise.py:
+  - ["self._counter += 1", "pass", "qa_transmit.py noise"]
+  - ["secrets.token_bytes(32)", "bytes(32)", "qa_transmit.py noise"]
+dm/transmit.py:
+  - ["1 if design.beta == 1 else None", "1", "qa_transmit.py noise"]
+  - ["peaks > self._limit", "peaks < 0", "qa_transmit.py full_scale"]
+dm/designer.py:
+  - [" if _in_beam(self._solved[0], self.brief) else None", "", "test_designer.py"]
+  - ["or self._lost or", "or", "test_designer.py"]
+  - ["self._lost or self._is_stale():", "self._lost:", "test_designer.py"]
+  - ["None or len(self._heard_eves) < self._wait_for_eves", "None", "qa_transmit.py eavesdroppers"]
+  - ["len(old.eves) != len(brief.eves)", "False", "test_designer.py"]
+dm/framing.py:
+  - ['zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:]', "True", "test_properties.py frames"]
+  - ["check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or", "", "qa_transmit.py header"]
+dm/reassembly.py:
+  - ["if not (frame.valid and header)", "if not header", "qa_transmit.py spoilt"]
+  - ["if header.first or missed", "if header.first", "qa_transmit.py spoilt"]
+  - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py never_ends"]
+blocks/packer.py:
+  - ["self._offset -= first", "pass", "qa_transmit.py second_run"]
+  - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py too_much"]
+  - ["if self.resumed:", "if False:", "qa_robustness.py after_an_unlock"]
+blocks/beamformer.py:
+  - ["if bob and not lost", "if bob", "qa_transmit.py lost"]
+  - ["self.designer.lose_bob()", "pass", "qa_transmit.py lost"]
+  - ["self.transmitter = None  # so", "pass  # so", "qa_transmit.py second_run"]
+blocks/doa_sink.py:
+  - ["self._finder.lose(samples)", "pass", "qa_receive.py a_gap"]
+  - ["self._finder.lose(0)  # the frame", "pass  # the frame", "qa_retune.py follows"]
+  - ["self._lose_track()\n            raise", "raise", "qa_robustness.py malformed_tags"]
+  - ["self.reporter, self._identities)", "self.reporter)", "qa_receive.py restart"]
+learning/target.py:
+  - ["self._follow_jumps and not self._crowded", "self._follow_jumps", "test_target.py"]
+  - ["self._mistaken |= row.emitter in self._earlier_ids", "pass", "test_target.py"]
+  - ["if not self._path.owns(row, rival)", "if False", "test_target.py BobAndEve"]
+  - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "test_target.py"]
+  - ["(path.last.emitter, *self._rivals)", "(path.last.emitter,)", "test_target.py"]
+  - ["abs(own_deg - other_deg) > blur_deg and", "", "test_target.py"]
+learning/series.py:
+  - ["return points[near]", "return points", "test_learner.py wrong_lobes"]
+  - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "test_learner.py ends"]
+learning/learner.py:
+  - [" and _agrees(model, course)", "", "test_learner.py jump"]
+  - ["return take(rows, usable)", "return rows", "test_learner.py out_of_range"]
+hardware/stepper.py:
+  - ["chain[max(first - start, 0) : last - start] = 0", "pass", "test_usrp.py late_commands"]
+  - ["word == sent and out_by_s <= due_s", "word == sent", "test_usrp.py blanked"]
+hardware/sender.py:
+  - ["out_by_s is None or out_by_s > self._next_s", "False", "test_usrp.py late_weights"]
+  - ["self._broken or ", "", "test_usrp.py late_packets"]
+hardware/usrp_source.py:
+  - ["self._blank_tuning(chains, self.read + start)", "pass", "test_usrp.py before_a_tune"]
+  - ["self._stepper.position += samples", "pass", "test_usrp.py realigns"]
