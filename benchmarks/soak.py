@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, hadtrx
-from gnuradio.hadtrx.blocks.base import Block
-from gnuradio.hadtrx.blocks.callback import Callback
+from gnuradio.hadtrx.blocks.runtime.base import Block
+from gnuradio.hadtrx.blocks.runtime.callback import Callback
 
 SHAPE, RATE_HZ = (8, 4), 50e3
 BOB_DEG, EVE_DEG = 50.0, 110.0

@@ -52,6 +52,6 @@ def screen(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def no_unnoticed_block_failure():
     yield
-    from gnuradio.hadtrx.blocks.lifetime import unseen_failures
+    from gnuradio.hadtrx.blocks.runtime.lifetime import unseen_failures
 
     assert [block.error for block in list(unseen_failures)] == []

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, hadtrx
-from gnuradio.hadtrx.blocks.callback import Callback
-from gnuradio.hadtrx.blocks.messages import to_pmt
+from gnuradio.hadtrx.blocks.runtime.callback import Callback
+from gnuradio.hadtrx.blocks.runtime.messages import to_pmt
 from gnuradio.hadtrx.doa.rows import join, no_measurements
 
 ROOT = Path(__file__).resolve().parents[1]

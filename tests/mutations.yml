@@ -6,23 +6,23 @@ dm/transmit.py:
   - ["1 if design.beta == 1 else None", "1", "qa_transmit.py noise"]
   - ["peaks > self._limit", "peaks < 0", "qa_transmit.py full_scale"]
 dm/designer.py:
-  - [" if _in_beam(self._solved[0], self.brief) else None", "", "test_designer.py"]
+  - [" if _in_beam(self._solved[0], self.inputs) else None", "", "test_designer.py"]
   - ["or self._lost or", "or", "test_designer.py"]
   - ["self._lost or self._is_stale():", "self._lost:", "test_designer.py"]
   - ["None or len(self._heard_eves) < self._wait_for_eves", "None", "qa_transmit.py eavesdroppers"]
-  - ["len(old.eves) != len(brief.eves)", "False", "test_designer.py"]
-dm/framing.py:
+  - ["len(old.eves) != len(inputs.eves)", "False", "test_designer.py"]
+link/framing.py:
   - ['zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:]', "True", "test_properties.py frames"]
   - ["check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or", "", "qa_transmit.py header"]
-dm/reassembly.py:
+link/reassembly.py:
   - ["if not (frame.valid and header)", "if not header", "qa_transmit.py spoilt"]
   - ["if header.first or missed", "if header.first", "qa_transmit.py spoilt"]
   - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py never_ends"]
-blocks/packer.py:
+blocks/runtime/packer.py:
   - ["self._offset -= first", "pass", "qa_transmit.py second_run"]
   - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py too_much"]
   - ["if self.resumed:", "if False:", "qa_robustness.py after_an_unlock"]
-blocks/beamformer.py:
+blocks/runtime/beamformer.py:
   - ["if bob and not lost", "if bob", "qa_transmit.py lost"]
   - ["self.designer.lose_bob()", "pass", "qa_transmit.py lost"]
   - ["self.transmitter = None  # so", "pass  # so", "qa_transmit.py second_run"]
@@ -42,7 +42,7 @@ learning/series.py:
   - ["return points[near]", "return points", "test_learner.py wrong_lobes"]
   - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "test_learner.py ends"]
 learning/learner.py:
-  - [" and _agrees(model, course)", "", "test_learner.py jump"]
+  - [" and _agrees(model, trend)", "", "test_learner.py jump"]
   - ["return take(rows, usable)", "return rows", "test_learner.py out_of_range"]
 hardware/stepper.py:
   - ["chain[max(first - start, 0) : last - start] = 0", "pass", "test_usrp.py late_commands"]

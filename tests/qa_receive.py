@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, filter, gr, hadtrx
 from gnuradio.hadtrx import Array
-from gnuradio.hadtrx.blocks.messages import fields_of
+from gnuradio.hadtrx.blocks.runtime.messages import fields_of
 from helpers import (
     Listener,
     assert_same_rows,

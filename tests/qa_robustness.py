@@ -10,7 +10,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array
-from gnuradio.hadtrx.blocks.consumers import QUEUE_LIMIT
+from gnuradio.hadtrx.blocks.runtime.consumers import QUEUE_LIMIT
 from gnuradio.hadtrx.model.plan import scan_plan
 from helpers import (
     Listener,

@@ -8,13 +8,14 @@ import pmt
 import pytest
 from gnuradio import blocks, channels, gr, hadtrx
 from gnuradio.hadtrx import Array, Direction
-from gnuradio.hadtrx.blocks import packer
-from gnuradio.hadtrx.blocks.messages import fields_of
-from gnuradio.hadtrx.blocks.pulse import root_raised_cosine
-from gnuradio.hadtrx.dm import designer, framing
+from gnuradio.hadtrx.blocks.runtime import packer
+from gnuradio.hadtrx.blocks.runtime.messages import fields_of
+from gnuradio.hadtrx.blocks.runtime.pulse import root_raised_cosine
+from gnuradio.hadtrx.dm import designer
 from gnuradio.hadtrx.dm.noise import SecretNoise
-from gnuradio.hadtrx.dm.reassembly import Reassembly
 from gnuradio.hadtrx.dm.transmit import Transmitter
+from gnuradio.hadtrx.link import framing
+from gnuradio.hadtrx.link.reassembly import Reassembly
 from gnuradio.hadtrx.log import Reporter
 from helpers import Listener, post, run, running, until
 from reference import steering

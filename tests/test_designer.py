@@ -24,8 +24,8 @@ class HandOver(RuleBasedStateMachine):
         clock = SimpleNamespace(monotonic=lambda: self.now_s)
         self.patch = mock.patch.multiple(designer, solve=self.solve, time=clock)
         self.patch.start()
-        brief = designer.Brief(Array(32, 8), None, (), None, 10.0, 0.9, "secrecy", 0, None)
-        self.designer = designer.Designer(brief, STALE_S, 0, self.changes.append)
+        inputs = designer.DesignInputs(Array(32, 8), None, (), None, 10.0, 0.9, "secrecy", 0, None)
+        self.designer = designer.Designer(inputs, STALE_S, 0, self.changes.append)
         self.designer.start()
 
     def solve(self, scenario, *rest):
@@ -87,7 +87,7 @@ class HandOver(RuleBasedStateMachine):
         assert not any(self.changes)
         if self.bob_deg and self.now_s <= self.fresh_until_s and not self.solving.is_set():
             design = self.designer.current()
-            assert (design.bob.angle_deg, design.eves) == (self.bob_deg, self.designer.brief.eves)
+            assert (design.bob.angle_deg, design.eves) == (self.bob_deg, self.designer.inputs.eves)
 
     def teardown(self):
         self.designer.stop()

@@ -155,7 +155,7 @@ def test_the_array_blocks_carrier_reaches_the_transmitter(platform, tmp_path):
         from paper_chain import paper_chain
         top = paper_chain()
         top.set_frequency_hz(2e9)
-        print(top.source.routes["bob"].designer.brief.array.spacing)
+        print(top.source.routes["bob"].designer.inputs.array.spacing)
     """
     assert float(python(code, cwd=tmp_path).stdout) == pytest.approx(0.06 * 2e9 / 299792458)
 

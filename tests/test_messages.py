@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio.hadtrx.blocks.messages import from_pmt, to_pmt
+from gnuradio.hadtrx.blocks.runtime.messages import from_pmt, to_pmt
 
 
 def swap_halves(data):

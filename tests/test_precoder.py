@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, Direction
-from gnuradio.hadtrx.dm.audience import Audience
+from gnuradio.hadtrx.dm.listeners import ListenerGrid
 from gnuradio.hadtrx.dm.precoder import scenario_of
 from gnuradio.hadtrx.dm.projection import expected_beam
 from gnuradio.hadtrx.dm.secrecy import Optimiser
@@ -91,7 +91,7 @@ def test_the_gradient(beta):
     scenario = scenario_of(
         Array(3, 2), Direction(60, 3), [Direction(100, 4), Direction(30, 1)], (130, 150)
     )
-    optimiser = Optimiser(Audience(scenario), (3, 2), beta, lambda: None)
+    optimiser = Optimiser(ListenerGrid(scenario), (3, 2), beta, lambda: None)
     x = np.random.default_rng(0).standard_normal(6 + 2 * 3 * 3)
     numeric = approx_fprime(x, lambda v: optimiser.cost(v, True)[0], 1e-7)
     np.testing.assert_allclose(optimiser.cost(x, True)[1], numeric, atol=1e-4)

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, Direction
-from gnuradio.hadtrx.dm.framing import CONSTELLATIONS, FrameFormat
 from gnuradio.hadtrx.doa.finder import Finder
 from gnuradio.hadtrx.doa.rows import join
 from gnuradio.hadtrx.doa.settings import Settings
 from gnuradio.hadtrx.files.recordings import open_recording
 from gnuradio.hadtrx.files.tables import read_measurements
+from gnuradio.hadtrx.link.framing import CONSTELLATIONS, FrameFormat
 from gnuradio.hadtrx.model.plan import Frame, Plan, aimed_frame, scan_frame
 from gnuradio.hadtrx.model.schedule import Schedule
 from gnuradio.hadtrx.model.shifters import Shifters

@@ -7,10 +7,10 @@ import numpy as np
 from ..calibration.table import Calibration
 from ..files.storage import PathLike
 from ..model.geometry import Array
-from .base import Block
-from .ports import Ports
-from .steering import Steering
-from .tags import GAP, PLAN, TagReader, TagWriter
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.steering import Steering
+from .runtime.tags import GAP, PLAN, TagReader, TagWriter
 
 
 class analog_combiner(Block):

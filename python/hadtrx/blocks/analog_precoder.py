@@ -8,9 +8,9 @@ from .. import checks
 from ..model import streams
 from ..model.geometry import Array, quantise
 from ..model.plan import antenna_values
-from .base import Block
-from .ports import Ports
-from .tags import WEIGHTS, TagReader, TagWriter
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.tags import WEIGHTS, TagReader, TagWriter
 
 
 class analog_precoder(Block):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import DataError
-from .buffered import Buffered
+from .runtime.buffered import Buffered
 
 
 class angle_stream(Buffered):

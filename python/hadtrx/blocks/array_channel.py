@@ -11,8 +11,8 @@ from ..model import streams
 from ..model.geometry import Array
 from ..model.plan import antenna_values
 from ..model.scene import Emitter, Scene, random_response
-from .base import WORK_DONE, Block
-from .ports import Ports
+from .runtime.base import WORK_DONE, Block
+from .runtime.ports import Ports
 
 
 class array_channel(Block):

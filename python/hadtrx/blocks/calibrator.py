@@ -19,10 +19,10 @@ from ..model.geometry import Array
 from ..model.plan import Plan, calibration_frame, scan_frame, scan_plan
 from ..model.schedule import Schedule
 from ..model.shifters import Request
-from .base import Block
-from .ports import Ports
-from .steering import request_fields
-from .tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.steering import request_fields
+from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
 
 COMMANDS = ("calibrate", "check")
 _PATIENCE_SAMPLES = 2**22

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.wiring import Wiring
-from .base import Block
-from .ports import Ports
-from .tags import TagReader, TagWriter
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.tags import TagReader, TagWriter
 
 
 class channel_map(Block):

@@ -10,9 +10,9 @@ from ..model import streams
 from ..model.geometry import Array
 from ..model.plan import antenna_values
 from ..model.scene import complex_noise
-from .base import Block
-from .ports import Ports
-from .tags import WEIGHTS, TagReader
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.tags import WEIGHTS, TagReader
 
 
 class dm_channel(Block):

@@ -6,13 +6,13 @@ import numpy as np
 import pmt
 from gnuradio import digital, filter
 
-from ..dm.framing import FrameFormat
-from ..dm.reassembly import Reassembly, Statistics
-from ..dm.sync import FrameSync
-from .buffered import Buffered
-from .composite import Composite
-from .messages import to_pmt
-from .pulse import root_raised_cosine
+from ..link.framing import FrameFormat
+from ..link.reassembly import Reassembly, Statistics
+from ..link.sync import FrameSync
+from .runtime.buffered import Buffered
+from .runtime.composite import Composite
+from .runtime.messages import to_pmt
+from .runtime.pulse import root_raised_cosine
 
 
 class _Synchroniser(Buffered):

@@ -9,19 +9,19 @@ from gnuradio import digital, filter
 from .. import checks
 from ..calibration.table import Calibration
 from ..dm.design import Design
-from ..dm.designer import Brief
-from ..dm.framing import FrameFormat
+from ..dm.designer import DesignInputs
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
 from ..files.designs import load_design
 from ..files.storage import PathLike
 from ..learning.density import Direction
+from ..link.framing import FrameFormat
 from ..model.geometry import Array
-from .beamformer import Beamformer
-from .composite import Composite
-from .packer import Packer
-from .ports import Ports
-from .pulse import root_raised_cosine
+from .runtime.beamformer import Beamformer
+from .runtime.composite import Composite
+from .runtime.packer import Packer
+from .runtime.ports import Ports
+from .runtime.pulse import root_raised_cosine
 
 
 def _direction(given: Any) -> Direction:
@@ -68,7 +68,7 @@ class dm_source(Composite):
         vector_out: bool = False,
     ) -> None:
         array = Array(subarrays, subarray_size, spacing)
-        brief = Brief(
+        inputs = DesignInputs(
             array,
             None if bob is None else _direction(bob),
             tuple(map(_direction, checks.as_list(eves))),
@@ -97,7 +97,7 @@ class dm_source(Composite):
         shaper = filter.interp_fir_filter_ccf(frames.samples_per_symbol, pulse)
         shaper.set_min_output_buffer(0, 16 * frames.frame_samples)
         self._beamformer = Beamformer(
-            brief,
+            inputs,
             fixed,
             frames,
             ports,
@@ -134,7 +134,7 @@ class dm_source(Composite):
         """The carrier, for an array given in metres. The payload waits if the beam would miss."""
         designer = self._beamformer.designer
         if frequency_hz is not None:
-            designer.change(array=designer.brief.array.at_carrier(frequency_hz))
+            designer.change(array=designer.inputs.array.at_carrier(frequency_hz))
 
     def set_method(self, method: str) -> None:
         self._beamformer.designer.change(method=method)

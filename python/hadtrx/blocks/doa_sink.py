@@ -18,10 +18,10 @@ from ..files.storage import PathLike
 from ..model.carrier import Carrier
 from ..model.geometry import Array
 from ..model.plan import Plan, calibration_frame
-from .base import Block
-from .ports import Ports
-from .steering import request_fields
-from .tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.steering import request_fields
+from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25

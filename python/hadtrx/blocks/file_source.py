@@ -13,9 +13,9 @@ from ..files.storage import PathLike, reading
 from ..model.geometry import Array
 from ..model.plan import Plan
 from ..model.wiring import Wiring
-from .base import WORK_DONE, Block
-from .ports import Ports
-from .tags import FREQUENCY, GAP, PLAN, TagWriter
+from .runtime.base import WORK_DONE, Block
+from .runtime.ports import Ports
+from .runtime.tags import FREQUENCY, GAP, PLAN, TagWriter
 
 
 class file_source(Block):

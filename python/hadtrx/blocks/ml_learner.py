@@ -12,7 +12,7 @@ from ..errors import DataError
 from ..files.models import load_model, save_model
 from ..files.storage import PathLike, check_writable
 from ..learning.learner import Estimate, Learner
-from .base import Block
+from .runtime.base import Block
 
 # Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
 _PERIOD_S = 0.03

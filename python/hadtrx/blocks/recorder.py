@@ -9,9 +9,9 @@ from ..files.sigmf_writer import SigmfWriter
 from ..files.storage import PathLike
 from ..model.geometry import Array
 from ..model.plan import scan_plan
-from .base import Block
-from .ports import Ports
-from .tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
 
 
 class recorder(Block):

@@ -10,7 +10,7 @@ from .. import checks
 from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.calibrator import calibrator
-from ..blocks.callback import Callback
+from ..blocks.runtime.callback import Callback
 from ..calibration.measure import average, normalised, skew_warning
 from ..calibration.table import DIRECTIONS, Calibration
 from ..errors import DataError, SettingError

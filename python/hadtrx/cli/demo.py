@@ -20,11 +20,11 @@ from ..blocks.dm_receiver import dm_receiver
 from ..blocks.dm_source import dm_source
 from ..blocks.doa_sink import doa_sink
 from ..blocks.ml_learner import ml_learner
-from ..blocks.pulse import root_raised_cosine
-from ..dm.framing import FrameFormat, bit_errors
+from ..blocks.runtime.pulse import root_raised_cosine
 from ..dm.precoder import METHODS
-from ..dm.sync import best_effort
 from ..errors import HadtrxError
+from ..link.framing import FrameFormat, bit_errors
+from ..link.sync import best_effort
 from ..log import logger
 from ..model.geometry import Array
 from . import options

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
-from ..blocks.callback import Callback
 from ..blocks.doa_sink import doa_sink
+from ..blocks.runtime.callback import Callback
 from ..doa.rows import Rows, join, no_measurements, take
 from ..doa.settings import METHODS, MODES
 from ..errors import SettingError

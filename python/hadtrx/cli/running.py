@@ -23,7 +23,7 @@ def progress_bar(total: int, unit: str, done: int = 0) -> Any:
 
 def run_flowgraph(top: Any, total: int = 0, done: Callable[[], int] = lambda: 0) -> None:
     """To its end or Ctrl-C. If a block failed, it has said why, and the command exits."""
-    from ..blocks.lifetime import unseen_failures
+    from ..blocks.runtime.lifetime import unseen_failures
 
     ended = threading.Event()
 

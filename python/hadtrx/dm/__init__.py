@@ -1,1 +1,1 @@
-"""Directional modulation: precoders, secrecy figures and the link. Needs no GNU Radio."""
+"""Directional modulation: precoders and secrecy figures. Needs no GNU Radio."""

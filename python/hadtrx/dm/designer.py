@@ -12,13 +12,13 @@ from .. import checks
 from ..calibration.table import Calibration
 from ..learning.density import Direction
 from ..model.geometry import Array, wrap_rad
-from .audience import Scenario
 from .design import Design
+from .listeners import Scenario
 from .precoder import MAX_EAVESDROPPERS, check_options, scenario_of, solve
 
 
 @dataclass(frozen=True)
-class Brief:
+class DesignInputs:
     """All that a design depends on."""
 
     array: Array
@@ -39,7 +39,7 @@ class Brief:
         return scenario_of(self.array, bob, self.eves, self.deny_deg, self.snr_db, self.calibration)
 
 
-def _in_beam(designed: Brief, now: Brief) -> bool:
+def _in_beam(designed: DesignInputs, now: DesignInputs) -> bool:
     """Whether Bob is still within the half-power beam, widened by the doubt that it allowed for."""
     assert designed.bob and now.bob
     angle_deg, sigma_deg = designed.bob.angle_deg, designed.bob.sigma_deg
@@ -57,18 +57,18 @@ class Designer:
 
     def __init__(
         self,
-        brief: Brief,
+        inputs: DesignInputs,
         stale_s: float,
         wait_for_eves: int,
         on_change: Callable[[Exception | None], None],
     ) -> None:
         self._stale_s = checks.number("stale_s", stale_s, 0, 1e9)
         self._wait_for_eves = checks.integer("wait_for_eves", wait_for_eves, 0, MAX_EAVESDROPPERS)
-        self.brief, self._on_change = brief, on_change
-        self._given_eves = brief.eves
+        self.inputs, self._on_change = inputs, on_change
+        self._given_eves = inputs.eves
         self._heard_eves: dict[str, Direction | None] = {}
         self._fresh_until_s, self._lost = float("inf"), False
-        self._solved: tuple[Brief, Design] | None = None
+        self._solved: tuple[DesignInputs, Design] | None = None
         self._condition = threading.Condition()
         self._thread: threading.Thread | None = None
 
@@ -85,7 +85,7 @@ class Designer:
 
     def change(self, **changes: Any) -> None:
         with self._condition:
-            self.brief = replace(self.brief, **changes)
+            self.inputs = replace(self.inputs, **changes)
             self._condition.notify()
 
     def set_bob(self, bob: Direction, lasting: bool) -> None:
@@ -115,14 +115,14 @@ class Designer:
 
     @property
     def knows_bob(self) -> bool:
-        return self.brief.bob is not None
+        return self.inputs.bob is not None
 
     def current(self) -> Design | None:
         """The latest design, while Bob is known to be in its beam."""
         with self._condition:
             if self._solved is None or self._lost or self._is_stale():
                 return None
-            return self._solved[1] if _in_beam(self._solved[0], self.brief) else None
+            return self._solved[1] if _in_beam(self._solved[0], self.inputs) else None
 
     def waiting_for(self) -> str:
         if not self.knows_bob:
@@ -140,24 +140,24 @@ class Designer:
         """By enough to matter: a five-hundredth of a beam, or a fair part of the uncertainty."""
         if old is None or new is None:
             return old is not new
-        array = self.brief.array
+        array = self.inputs.array
         slack_deg = 0.25 * old.sigma_deg + 0.002 * 57.3 / (array.antennas * array.spacing)
         return (
             max(abs(new.angle_deg - old.angle_deg), abs(new.sigma_deg - old.sigma_deg)) > slack_deg
         )
 
     def _is_due(self) -> bool:
-        brief = self.brief
-        if brief.bob is None or len(self._heard_eves) < self._wait_for_eves:
+        inputs = self.inputs
+        if inputs.bob is None or len(self._heard_eves) < self._wait_for_eves:
             return False
         if self._solved is None:
             return True
         old = self._solved[0]
         return (
-            len(old.eves) != len(brief.eves)
-            or any(map(self._differs, (old.bob, *old.eves), (brief.bob, *brief.eves)))
-            or not _in_beam(old, brief)
-            or replace(brief, bob=old.bob, eves=old.eves) != old
+            len(old.eves) != len(inputs.eves)
+            or any(map(self._differs, (old.bob, *old.eves), (inputs.bob, *inputs.eves)))
+            or not _in_beam(old, inputs)
+            or replace(inputs, bob=old.bob, eves=old.eves) != old
         )
 
     def _checkpoint(self) -> None:
@@ -169,15 +169,15 @@ class Designer:
             while True:
                 with self._condition:
                     self._condition.wait_for(lambda: self._thread is None or self._is_due())
-                    brief = self.brief
+                    inputs = self.inputs
                 self._checkpoint()
-                assert brief.bob
-                scenario = brief.scenario(brief.bob)
+                assert inputs.bob
+                scenario = inputs.scenario(inputs.bob)
                 design = solve(
-                    scenario, brief.method, brief.beta, brief.phase_bits, self._checkpoint
+                    scenario, inputs.method, inputs.beta, inputs.phase_bits, self._checkpoint
                 )
                 with self._condition:
-                    self._solved = brief, design
+                    self._solved = inputs, design
                 self._on_change(None)
         except _AbandonedError:
             pass

@@ -10,8 +10,8 @@ from ..calibration.table import Calibration
 from ..errors import SettingError
 from ..learning.density import Direction
 from ..model.geometry import Array
-from .audience import Audience, Figures, Scenario
 from .design import Design, rate
+from .listeners import Figures, ListenerGrid, Scenario
 from .projection import projection_design
 from .secrecy import Optimiser
 
@@ -45,9 +45,9 @@ def check_options(method: str, beta: float | None, phase_bits: int) -> None:
         checks.number("beta (the message's share of the power)", beta, 0.001, 1)
 
 
-def judge(scenario: Scenario) -> Audience:
+def judge(scenario: Scenario) -> ListenerGrid:
     """On a finer grid than the optimiser's, which could hide its side lobes between the nodes."""
-    return Audience(scenario, fineness=4)
+    return ListenerGrid(scenario, fineness=4)
 
 
 def solve(
@@ -66,12 +66,12 @@ def solve(
         if method in (name, "secrecy")
     ]
     if method == "secrecy":
-        audience = Audience(scenario)
-        optimiser = Optimiser(audience, scenario.array.shape, beta, checkpoint)
+        grid = ListenerGrid(scenario)
+        optimiser = Optimiser(grid, scenario.array.shape, beta, checkpoint)
         broad = len(scenario.eves) != 1 or scenario.deny_deg
         starts = optimiser.starts(min(scenario.array.subarrays, 4 if broad else 2))
         # Fewer steps on a larger grid keep the time bounded, and the result repeatable.
-        steps = int(np.clip(1.5e5 / (len(audience.channels) + 250), 100, 400))
+        steps = int(np.clip(1.5e5 / (len(grid.channels) + 250), 100, 400))
         tried = [optimiser.improve(start, steps // 2) for start in starts]
         best = optimiser.improve(max(tried, key=lambda d: fine.figures(d).secrecy_rate), steps)
         if phase_bits:
@@ -80,13 +80,13 @@ def solve(
     return max(candidates, key=lambda candidate: fine.figures(candidate).secrecy_rate)
 
 
-def _with_beta(design: Design, beta: float | None, audience: Audience) -> Design:
+def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design:
     if beta is None:
-        message, noise = replace(design, beta=0.5).gains(audience.channels)
+        message, noise = replace(design, beta=0.5).gains(grid.channels)
 
         def secrecy(share: float) -> float:
-            rates = rate(2 * share * message, 2 * (1 - share) * noise, audience.power)
-            return audience.figures_of(rates).secrecy_rate
+            rates = rate(2 * share * message, 2 * (1 - share) * noise, grid.power)
+            return grid.figures_of(rates).secrecy_rate
 
         coarse = max(np.linspace(1, 0.05, 20), key=secrecy)
         beta = max(np.clip(coarse + np.linspace(-0.05, 0.05, 21), 0.001, 1), key=secrecy)
@@ -127,5 +127,5 @@ def expected_rates(
     calibration: Calibration | None = None,
 ) -> Figures:
     """`bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], and `outage`."""
-    audience = judge(scenario_of(array, bob, eves, deny_deg, snr_db, calibration))
-    return audience.figures(design, checks.number("the wanted rate", wanted_rate, 0, 100))
+    grid = judge(scenario_of(array, bob, eves, deny_deg, snr_db, calibration))
+    return grid.figures(design, checks.number("the wanted rate", wanted_rate, 0, 100))

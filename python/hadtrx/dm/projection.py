@@ -6,8 +6,8 @@ import numpy as np
 
 from ..learning.density import Direction
 from ..model.geometry import quantise
-from .audience import Scenario
 from .design import Design, unit
+from .listeners import Scenario
 
 
 def expected_beam(scenario: Scenario, direction: Direction) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..model.geometry import quantise, wrap_rad
-from .audience import Audience
 from .design import Design, rate, unit
+from .listeners import ListenerGrid
 
 
 class Optimiser:
@@ -15,25 +15,25 @@ class Optimiser:
 
     def __init__(
         self,
-        audience: Audience,
+        grid: ListenerGrid,
         shape: tuple[int, int],
         beta: float | None,
         checkpoint: Callable[[], None],
     ) -> None:
-        self._audience, self._shape, self._beta = audience, shape, beta
+        self._grid, self._shape, self._beta = grid, shape, beta
         self._checkpoint = checkpoint
         self._antennas = shape[0] * shape[1]
-        self._channels = np.ascontiguousarray(audience.channels.reshape(-1, *shape).swapaxes(0, 1))
+        self._channels = np.ascontiguousarray(grid.channels.reshape(-1, *shape).swapaxes(0, 1))
         self._phase_scale = self._antennas**0.5  # gives all the variables a like curvature
 
     def starts(self, noise_columns: int) -> list[Design]:
         """From Bob's dominant beam, and from that beam whitened against the eavesdroppers."""
-        audience = self._audience
-        bob, eves = self._weighted(audience.channels)
+        grid = self._grid
+        bob, eves = self._weighted(grid.channels)
         dominant = np.linalg.svd(bob, full_matrices=False)[2][0].conj()
         if len(eves) > self._antennas:  # the same covariance from fewer rows
             eves = np.asarray(np.linalg.qr(eves, "r"))
-        inner = eves @ eves.conj().T + np.eye(len(eves)) / audience.power
+        inner = eves @ eves.conj().T + np.eye(len(eves)) / grid.power
         whitened = dominant - eves.conj().T @ np.linalg.solve(inner, eves @ dominant)
         return [
             self._fit_beam(beam.reshape(self._shape), noise_columns)
@@ -41,13 +41,13 @@ class Optimiser:
         ]
 
     def _weighted(self, channels: np.ndarray) -> list[np.ndarray]:
-        weights = np.concatenate([self._audience.bob_weights, self._audience.eve_weights])
-        return np.split(channels * np.sqrt(weights)[:, None], [self._audience.bob_count])
+        weights = np.concatenate([self._grid.bob_weights, self._grid.eve_weights])
+        return np.split(channels * np.sqrt(weights)[:, None], [self._grid.bob_count])
 
     def _fit_beam(self, beam: np.ndarray, noise_columns: int) -> Design:
         analog, eye = quantise(beam, 0), np.eye(len(beam))
         bob, eves = self._weighted(self._to_chains(analog))
-        spare_bob = np.linalg.inv(eye + self._audience.power * bob.conj().T @ bob)
+        spare_bob = np.linalg.inv(eye + self._grid.power * bob.conj().T @ bob)
         reach = spare_bob @ (eves.conj().T @ eves + 1e-6 * eye) @ spare_bob
         strengths, beams = np.linalg.eigh(reach)
         noise = (beams * np.abs(strengths) ** 0.25)[:, -noise_columns:]
@@ -105,11 +105,11 @@ class Optimiser:
         scale = np.empty(raw.shape[1])
         for columns, share in groups:
             scale[columns] = share**0.5 / np.linalg.norm(raw[:, columns])
-        digital, chains, power = raw * scale, self._to_chains(analog), self._audience.power
+        digital, chains, power = raw * scale, self._to_chains(analog), self._grid.power
         received = np.einsum("gk,kr->gr", chains, digital)
         powers = received.real**2 + received.imag**2
         message, noise = powers[:, 0], powers[:, 1:].sum(1)
-        value, by_rate = self._audience.objective(rate(message, noise, power))
+        value, by_rate = self._grid.objective(rate(message, noise, power))
 
         # Back through each step, as derivatives by the conjugates.
         by_rate = by_rate * (power / np.log(2))

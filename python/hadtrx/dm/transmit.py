@@ -3,10 +3,10 @@
 import numpy as np
 
 from .. import _kernel
+from ..link.framing import FrameFormat
 from ..model import streams
 from ..model.streams import Streams
 from .design import Design
-from .framing import FrameFormat
 from .noise import SecretNoise
 
 

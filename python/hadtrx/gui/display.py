@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.base import Block
+from ..blocks.runtime.base import Block
 from ..errors import DataError, HadtrxError
 from .colours import GREY
 

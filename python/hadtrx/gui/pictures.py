@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..dm.audience import Scenario
 from ..dm.design import Design
+from ..dm.listeners import Scenario
 from ..doa.rows import Rows
 from ..errors import SettingError
 from ..files.storage import PathLike, check_writable, replacing

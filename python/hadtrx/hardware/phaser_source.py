@@ -10,10 +10,10 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..blocks.base import Block
-from ..blocks.ports import Ports
-from ..blocks.steering import Steering
-from ..blocks.tags import FREQUENCY, RATE, TagWriter
+from ..blocks.runtime.base import Block
+from ..blocks.runtime.ports import Ports
+from ..blocks.runtime.steering import Steering
+from ..blocks.runtime.tags import FREQUENCY, RATE, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DeviceError, HadtrxError, SettingError
 from ..files.storage import PathLike

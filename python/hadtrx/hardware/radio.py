@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..blocks.composite import Composite
+from ..blocks.runtime.composite import Composite
 from .usrp import Usrp
 
 

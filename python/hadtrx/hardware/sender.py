@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..blocks.tags import WEIGHTS, TagReader, TagWriter
+from ..blocks.runtime.tags import WEIGHTS, TagReader, TagWriter
 from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array, quantise
 from ..model.plan import antenna_values

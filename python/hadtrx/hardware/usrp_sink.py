@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .. import checks
-from ..blocks.ports import Ports
+from ..blocks.runtime.ports import Ports
 from ..model.geometry import Array
 from .gpio import Encoder, Lines
 from .radio import Radio

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..blocks.ports import Ports
-from ..blocks.steering import Steering
-from ..blocks.tags import FREQUENCY, GAP, TagReader, TagWriter
+from ..blocks.runtime.ports import Ports
+from ..blocks.runtime.steering import Steering
+from ..blocks.runtime.tags import FREQUENCY, GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DataError
 from ..files.storage import PathLike

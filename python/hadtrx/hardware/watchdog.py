@@ -5,8 +5,8 @@ import time
 from collections.abc import Sequence
 
 from .. import checks
-from ..blocks.base import Block
-from ..blocks.ports import Ports
+from ..blocks.runtime.base import Block
+from ..blocks.runtime.ports import Ports
 from ..errors import DeviceError
 from ..model.wiring import Wiring
 

@@ -12,7 +12,7 @@ from ..errors import DataError
 from ..log import Reporter
 from .density import Direction
 from .model import Model
-from .series import END_DEG, POINT, SIGNIFICANT, Course, follow, inliers
+from .series import END_DEG, POINT, SIGNIFICANT, Trend, follow, inliers
 from .target import Target
 from .weights import (
     WEIGHT_METHODS,
@@ -171,7 +171,7 @@ class Learner:
                 return None
             size, mean_deg, variance_deg2, snr = self._loaded.summary
             return self._report(
-                Course(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0
+                Trend(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0
             )
         recent = inliers(self._recent)
         latest = recent[-self._realtime_size :]
@@ -185,19 +185,19 @@ class Learner:
             variance_deg2 = combined_variance_deg2(self._variance_weights, model.summary, realtime)
             freedom += model.summary.size - 1
 
-        course = Course(realtime.mean_deg, variance_deg2 / realtime.size, self._state == "moving")
+        trend = Trend(realtime.mean_deg, variance_deg2 / realtime.size, self._state == "moving")
         use_training = self._state == "stable"
         if self._state == "auto" and len(recent) >= 5:
-            course = follow(recent, self._recent["time"][-1])
-            use_training = model is not None and course.settled and _agrees(model, course)
+            trend = follow(recent, self._recent["time"][-1])
+            use_training = model is not None and trend.settled and _agrees(model, trend)
             freedom = freedom if use_training else len(recent) // 2
         alpha = 0.0
         if model and use_training:
             alpha = training_weight(self._angle_weights, model.summary, realtime)
             mean_deg, spread_deg2 = combined_mean(alpha, model.summary, realtime, variance_deg2)
-            course = course._replace(angle_deg=mean_deg, variance_deg2=spread_deg2)
+            trend = trend._replace(angle_deg=mean_deg, variance_deg2=spread_deg2)
         outlier_share = 1 - len(recent) / len(self._recent)
-        return self._report(course, variance_deg2, freedom, realtime.snr, alpha, outlier_share)
+        return self._report(trend, variance_deg2, freedom, realtime.snr, alpha, outlier_share)
 
     def _realtime(self, points: np.ndarray) -> Summary:
         if len(points) < 3:  # too few to show their scatter
@@ -211,23 +211,23 @@ class Learner:
 
     def _report(
         self,
-        course: Course,
+        trend: Trend,
         variance_deg2: float,
         freedom: int,
         snr: float,
         alpha: float,
         outlier_share: float,
     ) -> Estimate:
-        mean_variance_deg2 = course.variance_deg2 + course.doubt_deg**2
+        mean_variance_deg2 = trend.variance_deg2 + trend.doubt_deg**2
         floor_deg2, model = self._floor_deg**2, self.shown_model()
         student = stdtrit(freedom, 0.975) if freedom >= 2 else 1.96
         return Estimate(
-            angle_deg=float(np.clip(course.angle_deg, 0, 180)),
+            angle_deg=float(np.clip(trend.angle_deg, 0, 180)),
             variance_deg2=float(variance_deg2 + floor_deg2),
             mean_variance_deg2=float(mean_variance_deg2 + floor_deg2),
             interval_deg=float(np.sqrt(student**2 * mean_variance_deg2 + 1.96**2 * floor_deg2)),
-            state="moving" if course.moving else "stable",
-            rate_deg_per_sample=float(course.rate_deg),
+            state="moving" if trend.moving else "stable",
+            rate_deg_per_sample=float(trend.rate_deg),
             training_weight=float(alpha),
             snr_db=float(10 * np.log10(snr)),
             emitter=int(self._recent["emitter"][-1]) if len(self._recent) else -1,
@@ -253,12 +253,12 @@ def _at_same_end(model: Model, angle_deg: float) -> Model:
     return replace(model, summary=model.summary._replace(mean_deg=180 - mean_deg))
 
 
-def _agrees(model: Model, course: Course) -> bool:
+def _agrees(model: Model, trend: Trend) -> bool:
     trained = model.summary
-    apart_deg2 = course.variance_deg2 + trained.variance_deg2 / trained.size
+    apart_deg2 = trend.variance_deg2 + trained.variance_deg2 / trained.size
     return (
         model.steady
-        and (trained.mean_deg - course.angle_deg) ** 2 < SIGNIFICANT**2 * apart_deg2 + 1e-18
+        and (trained.mean_deg - trend.angle_deg) ** 2 < SIGNIFICANT**2 * apart_deg2 + 1e-18
     )
 
 

@@ -115,7 +115,7 @@ def _straight_length(points: np.ndarray) -> int:
     return length
 
 
-class Course(NamedTuple):
+class Trend(NamedTuple):
     """Where a target is now. It has `settled` if all its recent measurements share one mean."""
 
     angle_deg: float
@@ -126,7 +126,7 @@ class Course(NamedTuple):
     doubt_deg: float = 0.0  # the lag of the mean, if a motion that is only hinted at is real
 
 
-def follow(points: np.ndarray, now: float) -> Course:
+def follow(points: np.ndarray, now: float) -> Trend:
     points, ahead = with_measured_sigmas(points), now - points["time"][-1]
     length = _straight_length(points)
     whole = fit_line(points[-length:], ahead)
@@ -134,8 +134,8 @@ def follow(points: np.ndarray, now: float) -> Course:
     if moving or length < len(points):
         # A third of the straight stretch: a bend too slight to detect then hardly biases its end.
         line = fit_line(points[-max(length // 3, 4) :], ahead)
-        return Course(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
+        return Trend(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
     weight = points["sigma_deg"] ** -2
     mean_deg = weight @ points["angle_deg"] / weight.sum()
     doubt_deg = abs(whole.angle_deg - mean_deg) * (abs(whole.rate_z) > 1.7)
-    return Course(mean_deg, 1 / weight.sum(), settled=True, doubt_deg=doubt_deg)
+    return Trend(mean_deg, 1 / weight.sum(), settled=True, doubt_deg=doubt_deg)

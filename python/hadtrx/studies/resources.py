@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ..blocks import gr
-from ..blocks.base import WORK_DONE, Block
-from ..blocks.callback import Callback
 from ..blocks.doa_sink import doa_sink
+from ..blocks.runtime.base import WORK_DONE, Block
+from ..blocks.runtime.callback import Callback
 from ..doa.finder import Finder
 from ..doa.settings import Settings
 from ..errors import HadtrxError

@@ -15,15 +15,15 @@ from ..blocks.analog_combiner import analog_combiner
 from ..blocks.analog_precoder import analog_precoder
 from ..blocks.dm_source import dm_source
 from ..blocks.doa_sink import doa_sink
-from ..blocks.messages import to_pmt
 from ..blocks.ml_learner import ml_learner
-from ..blocks.pulse import root_raised_cosine
-from ..dm.framing import FrameFormat
+from ..blocks.runtime.messages import to_pmt
+from ..blocks.runtime.pulse import root_raised_cosine
 from ..dm.precoder import design
 from ..doa.finder import Finder
 from ..doa.settings import Settings
 from ..errors import HadtrxError
 from ..learning.density import Direction
+from ..link.framing import FrameFormat
 from ..model.geometry import Array
 from ..model.plan import Plan, aimed_frame, scan_frame, scan_plan
 from ..model.scene import Emitter, Scene

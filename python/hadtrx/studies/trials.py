@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dm.design import Design
-from ..dm.framing import FrameFormat
 from ..dm.precoder import design
 from ..doa.offline import estimate
 from ..doa.rows import Rows, join, take
 from ..learning.density import Direction
 from ..learning.learner import Learner
+from ..link.framing import FrameFormat
 from ..log import Reporter
 from ..model.geometry import Array
 from ..model.scene import Emitter, complex_noise, simulate

@@ -10,8 +10,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..errors import HadtrxError
-from ..log import Reporter, logger
+from ...errors import HadtrxError
+from ...log import Reporter, logger
 from . import lifetime
 from .consumers import PATIENCE_S, Consumer
 from .messages import fields_of, to_pmt

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dm.framing import MAX_PDU_BYTES, PULSE_SYMBOLS, FrameFormat, Piece
-from ..errors import DataError
+from ...errors import DataError
+from ...link.framing import MAX_PDU_BYTES, PULSE_SYMBOLS, FrameFormat, Piece
 from .buffered import Buffered
 from .messages import from_pmt
 

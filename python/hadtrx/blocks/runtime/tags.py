@@ -10,11 +10,11 @@ from typing import Any
 
 import pmt
 
-from .. import checks
-from ..errors import DataError, HadtrxError
-from ..model.geometry import Array
-from ..model.plan import Plan
-from ..model.schedule import Schedule
+from ... import checks
+from ...errors import DataError, HadtrxError
+from ...model.geometry import Array
+from ...model.plan import Plan
+from ...model.schedule import Schedule
 from .base import Block
 from .messages import fields_of, from_pmt, to_pmt
 

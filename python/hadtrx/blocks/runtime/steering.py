@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from .. import checks
-from ..calibration.table import Calibration, receive_response
-from ..errors import DataError
-from ..files.calibrations import as_calibration
-from ..files.storage import PathLike
-from ..model.geometry import Array
-from ..model.plan import Plan, scan_plan
-from ..model.shifters import Request, Shifters
+from ... import checks
+from ...calibration.table import Calibration, receive_response
+from ...errors import DataError
+from ...files.calibrations import as_calibration
+from ...files.storage import PathLike
+from ...model.geometry import Array
+from ...model.plan import Plan, scan_plan
+from ...model.shifters import Request, Shifters
 
 
 def request_fields(request: Request) -> dict[str, Any]:

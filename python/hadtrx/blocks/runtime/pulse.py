@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio.filter import firdes
 
-from ..dm.framing import PULSE_SYMBOLS, ROLL_OFF
+from ...link.framing import PULSE_SYMBOLS, ROLL_OFF
 
 
 def root_raised_cosine(samples_per_symbol: int) -> np.ndarray:

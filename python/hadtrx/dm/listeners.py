@@ -60,7 +60,7 @@ class Scenario:
         return array.angle_deg(phases_rad)
 
 
-class Audience:
+class ListenerGrid:
     """A scenario on a grid of directions: Bob's nodes, each eavesdropper's, then the denied ones.
 
     The eavesdroppers are independent, and the best placed one counts. A denied sector counts as one

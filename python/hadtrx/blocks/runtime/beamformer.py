@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..calibration.table import Calibration
-from ..dm.design import Design
-from ..dm.designer import Brief, Designer
-from ..dm.framing import FrameFormat
-from ..dm.noise import SecretNoise
-from ..dm.transmit import Transmitter
-from ..errors import DataError
-from ..learning.density import Direction
+from ... import checks
+from ...calibration.table import Calibration
+from ...dm.design import Design
+from ...dm.designer import Designer, DesignInputs
+from ...dm.noise import SecretNoise
+from ...dm.transmit import Transmitter
+from ...errors import DataError
+from ...learning.density import Direction
+from ...link.framing import FrameFormat
 from .base import Block
 from .lifetime import failed_beside
 from .ports import Ports
@@ -30,7 +30,7 @@ class Beamformer(Block):
 
     def __init__(
         self,
-        brief: Brief,
+        inputs: DesignInputs,
         fixed: Design | None,
         frame_format: FrameFormat,
         ports: Ports,
@@ -47,13 +47,13 @@ class Beamformer(Block):
         ]
         self._full_scale = checks.number("full_scale", full_scale, 1e-6, 1e6)
         self._noise = SecretNoise(seed)
-        self.designer = Designer(brief, stale_s, wait_for_eves, self._on_design)
+        self.designer = Designer(inputs, stale_s, wait_for_eves, self._on_design)
         size = frame_format.frame_samples
         buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
         super().__init__("dm_source", [np.complex64], ports.signature, output_items=buffer_items)
         self.gateway.set_output_multiple(size)
         self._array, self._fixed, self._format, self._ports = (
-            brief.array,
+            inputs.array,
             fixed,
             frame_format,
             ports,
@@ -134,7 +134,7 @@ class Beamformer(Block):
                 design, self._format, self._pulse, self._full_scale, self._noise
             )
             weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
-            if frequency_hz := self.designer.brief.array.frequency_hz:
+            if frequency_hz := self.designer.inputs.array.frequency_hz:
                 weights["frequency_hz"] = frequency_hz
             self._writer.write(0, WEIGHTS, weights)
             self._announce(design)
@@ -148,15 +148,15 @@ class Beamformer(Block):
         self.reporter.count("designs")
         if not self.has_listeners("design"):
             return
-        brief = self.designer.brief
+        inputs = self.designer.inputs
         axis_deg = np.linspace(0, 180, min(max(721, 12 * self._array.antennas + 1), 2881))
-        message, noise = design.gains(brief.scenario(Direction(90)).channels(axis_deg))
+        message, noise = design.gains(inputs.scenario(Direction(90)).channels(axis_deg))
         fields = {key: np.ravel(value) for key, value in vars(design).items()} | {
             "beta": design.beta,
             "axis_deg": axis_deg,
             "message_db": 10 * np.log10(message + 1e-12),
             "noise_db": 10 * np.log10(noise + 1e-12),
-            "bob_deg": np.array([brief.bob.angle_deg] if brief.bob else [], float),
-            "eves_deg": np.array([eve.angle_deg for eve in brief.eves], float),
+            "bob_deg": np.array([inputs.bob.angle_deg] if inputs.bob else [], float),
+            "eves_deg": np.array([eve.angle_deg for eve in inputs.eves], float),
         }
         self.publish("design", fields)

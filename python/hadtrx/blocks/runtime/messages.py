@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..errors import DataError
+from ...errors import DataError
 
 _TYPES = [np.dtype(">" + t) for t in "u1 i1 u2 i2 u4 i4 u8 i8 f4 f8 c8 c16".split()]  # noqa: SIM905
 _CODES = {dtype.newbyteorder("="): code for code, dtype in enumerate(_TYPES)}

@@ -18,7 +18,7 @@ from weakref import WeakSet
 
 from gnuradio import gr
 
-from ..errors import HadtrxError
+from ...errors import HadtrxError
 
 _kept: set[Any] = set()
 running: set[Any] = set()

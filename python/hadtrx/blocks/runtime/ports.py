@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import checks
-from ..model.geometry import MAX_ANTENNAS
-from ..model.streams import Streams
+from ... import checks
+from ...model.geometry import MAX_ANTENNAS
+from ...model.streams import Streams
 
 
 class Ports:
