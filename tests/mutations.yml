@@ -49,7 +49,7 @@ hardware/stepper.py:
   - ["word == sent and out_by_s <= due_s", "word == sent", "test_usrp.py blanked"]
 hardware/sender.py:
   - ["out_by_s is None or out_by_s > self._next_s", "False", "test_usrp.py late_weights"]
-  - ["self._broken or ", "", "test_usrp.py late_packets"]
+  - ["self._next_s - commands.now_s() < least_s", "early", "test_usrp.py late_packets"]
 hardware/usrp_source.py:
   - ["self._blank_tuning(chains, self.read + start)", "pass", "test_usrp.py before_a_tune"]
   - ["self._stepper.position += samples", "pass", "test_usrp.py realigns"]

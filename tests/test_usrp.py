@@ -92,9 +92,13 @@ def test_timed_gpio_steps_the_shifters_and_realigns_after_an_overflow(bench, enc
             device.overflows.append(lost)
             until(lambda gaps=gaps: sink.counts().get("gaps") == gaps)
         until(lambda: len(heard.rows()["fit"]) > count + 24)
-    assert np.abs(heard.rows()["angle_deg"] - 65).max() < 0.2
+        before = heard.rows()
+        device.point(110)  # in track mode this brings new plans, which must be tagged in place
+        heard.settles_at(110, 0.2)
+    assert np.abs(np.abs(heard.rows()["angle_deg"] - 87.5) - 22.5).max() < 0.2
+    assert np.abs(before["angle_deg"] - 65).max() < 0.2
     assert (
-        np.diff(heard.rows()["sample"]).min() < 2048
+        np.diff(before["sample"]).min() < 2048
         if encode == "phases"
         else source.counts()["refused_messages"]
     )

@@ -42,13 +42,13 @@ class Sender(Watched):
         self._word: int | None = None  # for the shifters, until it is sent
         self._designed_hz: float | None = None
         self._carrier_hz: float | None = None  # the radio's, when the weights were right for it
-        self._in_burst, self._began_s = False, 0.0
+        self._in_burst = False
         self.take_messages("async_msgs", self._on_event, raw=True)
 
     def begin(self) -> None:
         super().begin()
         self._reader.begin()
-        self._in_burst = self._broken = self._silent = False
+        self._in_burst = self._silent = False
         self._next_s = 0.0  # when the next sample goes on the air
         self._carrier_hz = self._carrier_hz or self.usrp.frequency_hz
 
@@ -69,15 +69,13 @@ class Sender(Watched):
         for code, (kind, text) in _EVENTS.items():
             if pmt.list_has(codes, pmt.intern(code)):
                 self.reporter.warn(kind, f"{text}; lower the sample rate, or the host's load")
-                # The reports of one mishap trail behind it, and must not end its successor.
-                self._broken |= self._in_burst and self.usrp.commands.now_s() > self._began_s
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count, commands = min(len(input_items[0]), len(output_items[0])), self.usrp.commands
         self.usrp.refresh_clock(wait=False)
         early = self._silent and not count
         least_s = _EARLY_END_S if early else _LAST_MOMENT_S
-        if self._in_burst and (self._broken or self._next_s - commands.now_s() < least_s):
+        if self._in_burst and self._next_s - commands.now_s() < least_s:
             return self._end_burst(output_items)
         if not count:
             return self.pause(0.005)
@@ -85,7 +83,7 @@ class Sender(Watched):
         if self._word is not None and (wait_s := commands.wait_s(_QUEUED_WORDS - 1)):
             return self.pause(min(wait_s, 0.05))
         if not self._in_burst:
-            self._next_s = self._began_s = max(commands.now_s() + _START_AHEAD_S, self._next_s)
+            self._next_s = max(commands.now_s() + _START_AHEAD_S, self._next_s)
         if not self._set_shifters():
             return self._end_burst(output_items) if self._in_burst else 0
         if not self._in_burst:
@@ -115,7 +113,7 @@ class Sender(Watched):
         when = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
         self._writer.write_plain(0, "tx_sob", pmt.PMT_T)
         self._writer.write_plain(0, "tx_time", when)
-        self._in_burst, self._broken = True, False
+        self._in_burst = True
         self.reporter.count("bursts")
 
     def _end_burst(self, output_items: list[np.ndarray]) -> int:
