@@ -57,7 +57,7 @@ class Listener(list):
         top.msg_connect(block, port, Callback(self.append), "in")
 
     def rows(self):
-        return join([no_measurements(), *self])
+        return join(self[:] or [no_measurements()])
 
     def fresh(self, count):
         """`count` measurements from batches that are still to come."""
@@ -112,9 +112,10 @@ def received(samples, **link):
     return bytes(read.data())
 
 
-def scanned(samples, array, snapshots=64):
+def scanned(samples, array, snapshots=64, scan="beams"):
     """The chains of the fixed scan, straight from the convention."""
-    weights = hadtrx.scan_weights(array)[np.arange(len(samples)) // snapshots % array.subarray_size]
+    table = hadtrx.scan_weights(array, scan)
+    weights = table[np.arange(len(samples)) // snapshots % len(table)]
     return (weights.conj() * samples.reshape(-1, *array.shape)).sum(2).astype(np.complex64)
 
 

@@ -11,7 +11,8 @@ import pytest
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array
 from gnuradio.hadtrx.blocks.runtime.consumers import QUEUE_LIMIT
-from gnuradio.hadtrx.model.plan import scan_plan
+from gnuradio.hadtrx.model.plan_fields import plan_to_fields
+from gnuradio.hadtrx.model.scans import scan_plan
 from helpers import (
     Listener,
     assert_same_rows,
@@ -288,7 +289,7 @@ def measured(chains, shape, tags=()):
 
 
 def test_malformed_tags_are_refused_and_the_next_good_one_applies():
-    plan = scan_plan(Array(4, 2)).to_fields()
+    plan = plan_to_fields(scan_plan(Array(4, 2)))
     tags = [
         tag(10, key, value)
         for key in ("rx_time", "rx_freq", "hadtrx_gap")

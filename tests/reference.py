@@ -92,3 +92,48 @@ def secrecy_rate(analog, message, noise_beams, beta, snr_db, bob, eve, nodes=401
         return np.log2(1 + beta * power * np.abs(paths @ message) ** 2 / (1 + jamming))
 
     return weights @ np.maximum(rates(*bob)[:, None] - rates(*eve), 0) @ weights
+
+
+def circle(antennas, radius):
+    """Positions (N, 3), in wavelengths."""
+    turn = radius * np.exp(2j * np.pi * np.arange(antennas) / antennas)
+    return np.column_stack([turn.real, turn.imag, np.zeros(antennas)])
+
+
+def panel(side, tile):
+    """A square in the xz plane at half a wavelength, one square tile after another."""
+    corners = [(x, z) for z in range(0, side, tile) for x in range(0, side, tile)]
+    within = [(x, z) for z in range(tile) for x in range(tile)]
+    return np.array([((x + i) / 2, 0, (z + k) / 2) for x, z in corners for i, k in within])
+
+
+def wavefront(positions, azimuth_deg, elevation_deg=0.0):
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    toward = [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth)]
+    return np.exp(2j * np.pi * np.stack([*toward, np.sin(elevation)], axis=-1) @ positions.T)
+
+
+def frames_of(fronts, samples, snr_db, rng, levels=1):
+    """(frames·samples, N): a frame of Gaussian signal for each wavefront (frames, N), in noise."""
+    signal = noise(rng, len(fronts), samples) * 10 ** (snr_db / 20) * levels
+    x = signal[..., None].astype(np.complex64) * fronts[:, None].astype(np.complex64)
+    return (x + noise(rng, *x.shape)).reshape(-1, fronts.shape[1])
+
+
+def bounds_deg(positions, direction_deg, snr_db, snapshots):
+    """For one angle or two: the Fisher information of the antennas' covariance, by differences."""
+
+    def covariance(values):
+        a = wavefront(positions, *values[:-2])
+        return values[-2] * np.outer(a, a.conj()) + values[-1] * np.eye(len(a))
+
+    values = np.array([*direction_deg, 10 ** (snr_db / 10), 1.0])
+    steps = 1e-5 * np.eye(len(values))
+    changes = [(covariance(values + step) - covariance(values - step)) / 2e-5 for step in steps]
+    whitened = np.linalg.inv(covariance(values)) @ np.array(changes)
+    information = snapshots * np.einsum("aij,bji->ab", whitened, whitened).real
+    return np.sqrt(np.diag(np.linalg.inv(information)))[:-2]
+
+
+def off_deg(angles_deg, true_deg):
+    return (np.asarray(angles_deg) - true_deg + 180) % 360 - 180

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import reference
-from gnuradio.hadtrx import _kernel
-from gnuradio.hadtrx.doa.aperture import Aperture
+from gnuradio.hadtrx import Array, _kernel
+from gnuradio.hadtrx.doa.aperture import Aperture, BeamFit
+from gnuradio.hadtrx.doa.line_aperture import LineAperture
+from gnuradio.hadtrx.model.space import space_of
 from reference import noise
 
 
@@ -57,20 +59,38 @@ def test_principal_vectors(rng):
     assert np.isnan(_kernel.principal_vectors(np.zeros((1, 3, 3), np.complex64))).all()
 
 
+@pytest.mark.parametrize("kind", [Aperture, LineAperture])
 @pytest.mark.parametrize("shape", [(1, 2, 1), (1, 9, 1), (4, 5, 4), (3, 2, 7)])
-def test_steered_power_and_beam_fit(rng, shape):
+def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
     taps, matrices = noise(rng, *shape).astype(complex), covariances(rng, 2, *shape[:2])
-    aperture, phases = Aperture(taps), rng.uniform(-3, 3, (2, 3))
-    grid = 2 * np.pi * np.arange(aperture.grid_size) / aperture.grid_size
+    aperture, phases = kind(taps, space_of(Array(*shape[1:]))), rng.uniform(-3, 3, (2, 3))
     expected = [
-        [reference.steered_power(frame, taps, phase) for phase in grid] for frame in matrices
+        [reference.steered_power(frame, taps, phase) for phase in aperture.space.grid[0]]
+        for frame in matrices
     ]
     np.testing.assert_allclose(aperture.steered_power(matrices), expected, rtol=1e-4, atol=1e-4)
     expected = [
         [reference.beam_fit(m, taps, phase) for phase in row] for m, row in zip(matrices, phases)
     ]
-    fitted = np.moveaxis(aperture.beam_fit(matrices, phases), 0, 2)
-    np.testing.assert_allclose(fitted, expected, rtol=1e-3, atol=1e-4)
+    fit = aperture.beam_fit(matrices, phases[None])
+    fitted = fit.power, fit.gain, fit.slope[0], fit.sharpness[0, 0], fit.leak, fit.total
+    np.testing.assert_allclose(np.moveaxis(fitted, 0, 2), expected, rtol=1e-3, atol=1e-4)
+
+
+def test_beam_fit_in_two_angles(rng):
+    matrices, responses = covariances(rng, 1, 1, 5), noise(rng, 3, 1, 1, 1, 5)
+    fit = BeamFit.of(_kernel.beam_fit(matrices, responses).reshape(10), 2)
+    b, slopes = responses[0].ravel().astype(complex), responses[1:].reshape(2, 5)
+
+    def power(matrix, step):
+        moved = b + step @ slopes
+        return (moved.conj() @ matrix @ moved).real / np.vdot(moved, moved).real
+
+    for step in 1e-4 * np.array([[1, 0], [0, 1], [1, -1]]):
+        rise = (power(matrices[0, 0], step) - power(matrices[0, 0], -step)) / 2
+        assert fit.slope @ step == pytest.approx(rise, rel=1e-2)
+        fall = 1 - power(np.outer(b, b.conj()), step) / np.vdot(b, b).real
+        assert step @ fit.sharpness @ step == pytest.approx(fall, rel=1e-2)
 
 
 def test_mix_and_peaks(rng):
@@ -134,8 +154,10 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.lag_sums, frames, noise(rng, 2, 3, 2)),
         (_kernel.lag_sums, frames, noise(rng, 2, 4, 3)),
         (_kernel.lag_sums, frames[0], noise(rng, 2, 3, 3)),
-        (_kernel.beam_fit, frames, noise(rng, 1, 2, 3), np.zeros((1, 1))),
-        (_kernel.beam_fit, frames, taps, np.zeros((2, 1))),
+        (_kernel.beam_fit, frames, noise(rng, 2, 1, 1, 2, 3)),
+        (_kernel.beam_fit, frames, noise(rng, 4, 1, 1, 2, 2)),
+        (_kernel.line_beam_fit, frames, noise(rng, 1, 2, 3), np.zeros((1, 1))),
+        (_kernel.line_beam_fit, frames, taps, np.zeros((2, 1))),
         (_kernel.mix, x, frozen, taps, np.array([0, 0]), np.array([0, 8]), zero),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 1]), np.array([0, 8]), zero),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 0]), np.array([0, 9]), zero),

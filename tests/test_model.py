@@ -73,15 +73,16 @@ def test_spacing_in_metres():
 
 
 @pytest.mark.parametrize("angle_deg", [-20, 200])
-def test_angles_behind_the_array_are_refused(angle_deg):
-    for make in (Emitter, hadtrx.Direction):
-        with pytest.raises(hadtrx.SettingError, match="front from back"):
-            make(angle_deg)
+def test_angles_behind_a_line_are_refused(angle_deg):
+    with pytest.raises(hadtrx.SettingError, match="front from back"):
+        hadtrx.simulate(Array(4), [Emitter(angle_deg)], 1)
+    with pytest.raises(hadtrx.SettingError, match="front from back"):
+        hadtrx.design(Array(4), hadtrx.Direction(angle_deg))
 
 
 @pytest.mark.parametrize(
     "arguments",
-    [(1, 4), (4, 0), (2.5, 1), ("4", 1), (4, 1, 0), (4, 1, np.nan), (1024, 256), (10**400,)],
+    [(1, 1), (4, 0), (2.5, 1), ("4", 1), (4, 1, 0), (4, 1, np.nan), (1024, 256), (10**400,)],
 )
 def test_impossible_arrays_are_refused(arguments):
     with pytest.raises(hadtrx.SettingError):

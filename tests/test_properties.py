@@ -15,7 +15,9 @@ from gnuradio.hadtrx.doa.settings import Settings
 from gnuradio.hadtrx.files.recordings import open_recording
 from gnuradio.hadtrx.files.tables import read_measurements
 from gnuradio.hadtrx.link.framing import CONSTELLATIONS, FrameFormat
-from gnuradio.hadtrx.model.plan import Frame, Plan, aimed_frame, scan_frame
+from gnuradio.hadtrx.model.plan import Frame, Plan
+from gnuradio.hadtrx.model.plan_fields import plan_from_fields, plan_to_fields
+from gnuradio.hadtrx.model.scans import aimed_frame, scan_frame
 from gnuradio.hadtrx.model.schedule import Schedule
 from gnuradio.hadtrx.model.shifters import Shifters
 from helpers import DATA, assert_same_rows
@@ -50,7 +52,7 @@ def plans(draw, array=Array(3, 2)):  # noqa: B008
 @given(plans(), st.integers(-50, 50), st.integers(1, 7))
 def test_plans_survive_their_fields_and_schedules_tile_the_stream(plan, origin, phase_bits):
     applied = plan.as_applied(phase_bits, None)
-    again = Plan.from_fields(applied.to_fields(), Array(3, 2))
+    again = plan_from_fields(plan_to_fields(applied), Array(3, 2))
     np.testing.assert_array_equal(again.weights, applied.weights)
     np.testing.assert_allclose((again.weights * 2**0.5) ** 2**phase_bits, 1, atol=1e-3)
     schedule, start = Schedule(again, origin), origin

@@ -88,8 +88,8 @@ def test_geometry_in_the_metadata_is_used_and_checked(tmp_path):
     write([0, 0.1, 0.2, 0.3])
     assert doa(tmp_path / "x")[0]["angle_deg"] == pytest.approx(40, abs=0.3)
     assert doa(tmp_path / "x", "--spacing", 0.5)[0]["angle_deg"] == pytest.approx(59.3, abs=0.3)
-    write([0, 0.1, 0.2, 0.4])
-    assert "not evenly spaced" in command("doa", tmp_path / "x", status=1).stderr
+    write([0, 0.1, 0.2, 0.2])
+    assert "in one place" in command("doa", tmp_path / "x", status=1).stderr
 
 
 def test_raw_files(tmp_path, caplog):
@@ -141,7 +141,7 @@ def cut_npy(path):
 
 
 def newer(path):
-    write_sigmf(path.with_suffix(""), X, **{"hadtrx:version": 2})
+    write_sigmf(path.with_suffix(""), X, **{"hadtrx:version": 3})
 
 
 BAD_FILES = [
@@ -167,7 +167,7 @@ BAD_FILES = [
         lambda path: write_sigmf(path.with_suffix(""), PARTS, "rf32_le"),
         "is real",
     ),
-    ("newer.sigmf-meta", newer, "hadtrx-recording version 2"),
+    ("newer.sigmf-meta", newer, "hadtrx-recording version 3"),
 ]
 
 

@@ -9,17 +9,27 @@ from gnuradio import hadtrx
 from helpers import RELEASES, doa, received
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+# A default may be written anew if it means the same for all that the release could do.
+SAME_MEANING = {
+    "sector_deg/default": {("(0.0, 180.0)", "None"), ("[0, 180]", "[]")},
+    "--sector/default": {("(0, 180)", None)},
+}
+
+
+def means_the_same(old, new, where):
+    return any(where.endswith(key) and (old, new) in pairs for key, pairs in SAME_MEANING.items())
 
 
 def breaks(old, new, where=""):
     """What is gone or different, and new arguments that an old call would lack."""
     if not isinstance(old, dict):
-        return [] if old == new else [f"{where} was {old} and is {new}"]
+        same = old == new or means_the_same(old, new, where)
+        return [] if same else [f"{where} was {old} and is {new}"]
     found = []
     for key, value in old.items():
         if key in new:
             found += breaks(value, new[key], f"{where}/{key}")
-        elif key != "required":
+        elif key != "required" and not means_the_same(value, None, f"{where}/{key}"):
             found.append(f"{where}/{key} is gone")
     if where.endswith("/arguments"):
         needed = [key for key in new if "required" in new[key]]

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
 from gnuradio.hadtrx.doa.finder import Finder
+from gnuradio.hadtrx.doa.paper.subspace import esprit_rad
 from gnuradio.hadtrx.doa.rows import join
 from gnuradio.hadtrx.doa.settings import Settings
-from gnuradio.hadtrx.doa.subspace import esprit_rad
-from gnuradio.hadtrx.model.plan import Plan, aimed_frame, scan_frame
+from gnuradio.hadtrx.model.plan import Plan
+from gnuradio.hadtrx.model.scans import aimed_frame, scan_frame
 from gnuradio.hadtrx.model.shifters import Request, Shifters
 from reference import digital_bound_deg, rms, waves
 
@@ -47,7 +48,7 @@ def test_back_within_20_slots_of_a_jump_with_no_wrong_angle(size, snr_db, before
 def with_late_feedback(x, array, late_slots, first_plan=None):
     finder, posted, tables = Finder(Settings(array, mode="track")), deque(), []
     shifters, chains = (
-        Shifters(array, first_plan or finder.settings.scan_plan()),
+        Shifters(array, first_plan or finder.settings.fixed_scan),
         np.empty((array.subarrays, 64), np.complex64),
     )
     for slot in range(len(x) // 64):

@@ -13,8 +13,14 @@ def principal_vectors(covariances: ndarray) -> ndarray:
 def lag_sums(covariances: ndarray, table: ndarray) -> ndarray:
     """Fourier coefficients (frames, N) of the steered power of (frames, slots, K, K)."""
 
-def beam_fit(covariances: ndarray, taps: ndarray, phases_rad: ndarray) -> ndarray:
-    """The fields of doa.aperture.BeamFit, as (6, frames, trials, slots)."""
+def beam_fit(covariances: ndarray, responses: ndarray) -> ndarray:
+    """The fields of doa.aperture.BeamFit, as (figures, frames, trials, slots).
+
+    `responses` is b and its D slopes: (1 + D, frames, trials, slots, K).
+    """
+
+def line_beam_fit(covariances: ndarray, taps: ndarray, phases_rad: ndarray) -> ndarray:
+    """The same for a uniform line with `taps` (M, slots, K), at phases (frames, trials)."""
 
 def mix(
     inputs: Streams,

@@ -1,7 +1,7 @@
 """Checks of arguments, with one wording for all of them."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -52,11 +52,37 @@ def angle(name: str, value: Any) -> float:
     return number(name, value, 0, 180)
 
 
-def sector(name: str, value: Any) -> tuple[float, float]:
-    edges = [angle(name, edge) for edge in as_list(value)]
-    if len(edges) != 2 or edges[0] >= edges[1]:
+def azimuth(name: str, value: Any) -> float:
+    return number(f"{name} (in degrees)", value, -360, 360)
+
+
+def elevation(name: str, value: Any) -> float:
+    return number(f"{name} (in degrees)", value, -90, 90)
+
+
+def sector(
+    name: str, value: Any, check: Callable[[str, Any], float] = azimuth, wraps: bool = False
+) -> tuple[float, float]:
+    """If it `wraps`, it may run through 360°, and its lower edge is then returned below 0°."""
+    edges = [check(name, edge) for edge in as_list(value)]
+    if wraps and len(edges) == 2 and edges[0] > edges[1]:
+        edges[0] -= 360
+    if len(edges) != 2 or not 0 < edges[1] - edges[0] <= 360:
         raise SettingError(f"{name} is {value!r}; give two angles, the lower one first")
     return edges[0], edges[1]
+
+
+def table(name: str, value: Any, kind: type) -> np.ndarray:
+    """Finite numbers in rows and columns."""
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        values = np.empty(0)
+    if values.ndim != 2 or values.dtype.kind not in "iuf" + "c" * (kind is complex):
+        raise SettingError(f"{name} is no table of numbers; give rows of equal length")
+    for row in np.flatnonzero(~np.isfinite(values).all(1)):
+        raise SettingError(f"row {row + 1} of {name} is not finite; correct or delete it")
+    return values.astype(kind)
 
 
 def seed(value: Any) -> int | None:

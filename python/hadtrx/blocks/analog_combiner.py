@@ -1,12 +1,13 @@
 """The emulated receiving network."""
 
 import time
+from typing import Any
 
 import numpy as np
 
 from ..calibration.table import Calibration
 from ..files.storage import PathLike
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import Steering
@@ -24,20 +25,25 @@ class analog_combiner(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         snapshots: int = 64,
         phase_bits: int = 0,
         settle: int = 0,
         calibration: Calibration | PathLike | None = None,
+        scan: str = "beams",
+        weights: Any = None,
         live: bool = False,
         vector_in: bool = True,
         vector_out: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
-        self._steering = Steering(array, snapshots, settle, phase_bits, calibration, fixed=False)
+        array = array_of(subarrays, subarray_size, spacing, array)
+        self._steering = Steering(
+            array, snapshots, settle, phase_bits, calibration, False, scan, weights
+        )
         self._in, self._out = Ports(array.antennas, vector_in), Ports(array.subarrays, vector_out)
         super().__init__(
             "analog_combiner",

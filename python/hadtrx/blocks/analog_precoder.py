@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..model import streams
-from ..model.geometry import Array, quantise
+from ..model.geometry import Array, array_of, quantise
 from ..model.plan import antenna_values
 from .runtime.base import Block
 from .runtime.ports import Ports
@@ -21,16 +21,17 @@ class analog_precoder(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         phase_bits: int = 0,
         analog: np.ndarray | None = None,
         vector_in: bool = False,
         vector_out: bool = True,
     ) -> None:
-        self._array = array = Array(subarrays, subarray_size, spacing)
+        self._array = array = array_of(subarrays, subarray_size, spacing, array)
         self._phase_bits = checks.phase_bits(phase_bits)
         self._first = np.zeros(array.shape) if analog is None else self._applied(analog)
         self._chain_of = np.arange(array.antennas) // array.subarray_size

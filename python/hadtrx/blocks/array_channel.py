@@ -8,11 +8,13 @@ import numpy as np
 
 from .. import checks
 from ..model import streams
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of
 from ..model.plan import antenna_values
-from ..model.scene import Emitter, Scene, random_response
+from ..model.scene import Emitter, Scene, check_emitters, random_response
 from .runtime.base import WORK_DONE, Block
 from .runtime.ports import Ports
+
+_COMMANDS = ("angles_deg", "elevations_deg", "snr_db")
 
 
 class array_channel(Block):
@@ -25,11 +27,13 @@ class array_channel(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         angles_deg: float | Sequence[float] = 50.0,
+        elevations_deg: float | Sequence[float] = 0.0,
         snr_db: float | Sequence[float] = 0.0,
         waveform: str | Sequence[str] = "gaussian",
         frequency: float | Sequence[float] | None = None,
@@ -45,7 +49,7 @@ class array_channel(Block):
         seed: int | None = None,
         vector_out: bool = True,
     ) -> None:
-        self._array = Array(subarrays, subarray_size, spacing)
+        self._array = array_of(subarrays, subarray_size, spacing, array)
         self._samples, self._seed = checks.integer("samples", samples, 0), checks.seed(seed)
         angles = checks.as_list(angles_deg)
         checks.integer("the number of emitters", len(angles), 0, 64)
@@ -54,10 +58,15 @@ class array_channel(Block):
         options = {"snr_db": snr_db, "waveform": waveform, "frequency": frequency}
         options |= {"rate_deg_per_sample": rate_deg_per_sample, "swing_deg": swing_deg}
         columns = (checks.one_each(name, value, len(angles)) for name, value in options.items())
-        self._emitters = [Emitter(*fields) for fields in zip(angles, *columns)]
+        elevations = checks.one_each("elevations_deg", elevations_deg, len(angles))
+        self._emitters = [
+            replace(Emitter(*fields), elevation_deg=up)
+            for up, *fields in zip(elevations, angles, *columns)
+        ]
         self._emitters[:1] = [
             replace(e, burst=burst, reflection=reflection) for e in self._emitters[:1]
         ]
+        check_emitters(self._array, self._emitters)
         self.response = random_response(
             self._array, gain_error_db, phase_error_deg, chain_phase_error_deg, self._seed
         )
@@ -75,16 +84,21 @@ class array_channel(Block):
     def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
         self._change("angle_deg", angles_deg)
 
+    def set_elevations_deg(self, elevations_deg: float | Sequence[float]) -> None:
+        self._change("elevation_deg", elevations_deg)
+
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         self._change("snr_db", snr_db)
 
     def _change(self, field: str, given: Any) -> None:
         values = checks.one_each(field, given, len(self._emitters))
-        self._emitters[:] = [replace(e, **{field: v}) for e, v in zip(self._emitters, values)]
+        changed = [replace(e, **{field: v}) for e, v in zip(self._emitters, values)]
+        check_emitters(self._array, changed)
+        self._emitters[:] = changed
 
     def _on_command(self, fields: dict[str, Any]) -> None:
         for key, value in fields.items():
-            getattr(self, "set_" + checks.choice("the key", key, ("angles_deg", "snr_db")))(value)
+            getattr(self, "set_" + checks.choice("the key", key, _COMMANDS))(value)
 
     def reset(self) -> None:
         ideal = (self.response == 1).all()

@@ -11,12 +11,14 @@ from ..calibration.check import check_chains
 from ..calibration.measure import measure_response, skew_warning
 from ..calibration.table import Calibration, receive_response
 from ..errors import DataError
+from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration, save_calibration
 from ..files.storage import PathLike, check_writable
 from ..log import logger
 from ..model.carrier import Carrier
-from ..model.geometry import Array
-from ..model.plan import Plan, calibration_frame, scan_frame, scan_plan
+from ..model.geometry import Array, array_of, check_azimuth
+from ..model.plan import Plan
+from ..model.scans import calibration_frame, scan_frame, scan_plan
 from ..model.schedule import Schedule
 from ..model.shifters import Request
 from .runtime.base import Block
@@ -31,14 +33,14 @@ _PATIENCE_SAMPLES = 2**22
 @dataclass
 class _Job:
     command: str
-    angle_deg: float
+    direction_deg: tuple[float, float]
     asked_at: int
     parts: list[np.ndarray] = field(default_factory=list)
     collected: int = 0
 
 
 class calibrator(Block):
-    """K chains in. On "calibrate" or "check" it measures an emitter at `angle_deg` (splitter: 90).
+    """K chains in. On "calibrate" or "check" it measures an emitter at `angle_deg`.
 
     It borrows the shifters through `plan` for about `samples` samples. With `antennas` it measures
     each antenna, and otherwise each chain. Only a good result reaches `calibration` and the file
@@ -47,15 +49,20 @@ class calibrator(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         angle_deg: float = 90.0,
+        elevation_deg: float = 0.0,
+        splitter: bool = False,
         antennas: bool = True,
         samples: int = 16384,
         snapshots: int = 64,
         settle: int = 0,
+        scan: str = "beams",
+        weights: Any = None,
         calibration: Calibration | PathLike | None = None,
         path: PathLike = "",
         on_start: str = "",
@@ -63,11 +70,16 @@ class calibrator(Block):
         gain_db: float | None = None,
         vector_in: bool = False,
     ) -> None:
-        self._array = array = Array(subarrays, subarray_size, spacing)
+        self._array = array = array_of(subarrays, subarray_size, spacing, array)
+        self._splitter, self._elevation_deg = (
+            splitter,
+            checks.elevation("elevation_deg", elevation_deg),
+        )
         self.set_angle_deg(angle_deg)
         self._antennas = antennas and array.subarray_size > 1
         self._samples = checks.integer("samples", samples, 1, 2**25 // array.subarrays)
-        self._scan, self._path = scan_plan(array, snapshots, settle), path
+        self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
+        self._path = path
         self._on_start = on_start and checks.choice("on_start", on_start, COMMANDS)
         self._frequency_hz = checks.number("frequency_hz", frequency_hz, 0, 1e13)
         self._gain_db = None if gain_db is None else checks.number("gain_db", gain_db)
@@ -89,7 +101,10 @@ class calibrator(Block):
         self.send_messages("plan", "calibration", "report")
 
     def set_angle_deg(self, angle_deg: float) -> None:
-        self._angle_deg = checks.angle("angle_deg", angle_deg)
+        self._angle_deg = self._checked(angle_deg)
+
+    def _checked(self, angle_deg: float) -> float:
+        return 0.0 if self._splitter else check_azimuth(self._array, "angle_deg", angle_deg)
 
     def calibration(self) -> Calibration | None:
         """The last good one."""
@@ -113,8 +128,11 @@ class calibrator(Block):
 
     def _on_command(self, fields: dict[str, Any]) -> None:
         command = checks.choice("command", fields.get("command"), COMMANDS)
-        angle_deg = checks.angle("angle_deg", fields.get("angle_deg", self._angle_deg))
-        self._job = _Job(command, angle_deg, self._position)
+        direction_deg = (
+            self._checked(fields.get("angle_deg", self._angle_deg)),
+            checks.elevation("elevation_deg", fields.get("elevation_deg", self._elevation_deg)),
+        )
+        self._job = _Job(command, direction_deg, self._position)
         if self._array.subarray_size > 1:
             frame = (calibration_frame if self._each_antenna(self._job) else scan_frame)(
                 self._array
@@ -125,7 +143,7 @@ class calibrator(Block):
             )
 
     def _each_antenna(self, job: _Job) -> bool:
-        return self._antennas and job.command == "calibrate"
+        return self._array.subarrays == 1 or (self._antennas and job.command == "calibrate")
 
     def _cycles(self, schedule: Schedule) -> int:
         return -(-self._samples // schedule.cycle_samples)
@@ -180,18 +198,26 @@ class calibrator(Block):
             self._conclude(job)
 
     def _conclude(self, job: _Job) -> None:
-        known = receive_response(self._calibration, self._array)
+        array, old = self._array, self._calibration
+        known = receive_response(old, array)
+        # A result for the chains alone keeps what is known of the antennas, by direction too.
+        kept = old if array.subarray_size > 1 and not self._each_antenna(job) else None
+        if old and (kept or job.command == "check"):
+            array = old.corrected(array)
+        steering = np.ones(array.antennas) if self._splitter else array.steering(*job.direction_deg)
+        steering = steering.reshape(array.shape)
         try:
             capture = Capture(np.concatenate(job.parts, axis=1), self._schedule.plan)
             skews = None if capture.skew_samples is None else tuple(capture.skew_samples)
             notes = [note] if (note := skew_warning(skews)) else []
             if job.command == "check":
-                faults = check_chains(capture, self._array, job.angle_deg, known) + notes
+                faults = check_chains(capture, steering, known) + notes
                 return self._tell(job, not faults, "; ".join(faults) or "all chains are in order")
-            response = measure_response(capture, self._array, job.angle_deg, self._antennas, known)
+            response = measure_response(capture, steering, self._antennas, known)
             calibration = Calibration(
                 response, "receive", self._frequency_hz or None, self._gain_db, skews
             )
+            calibration = calibration.with_directions_of(kept)
             if self._path:
                 save_calibration(self._path, calibration)
         except DataError as error:

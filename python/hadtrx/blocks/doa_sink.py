@@ -13,11 +13,13 @@ from ..doa.health import report_health
 from ..doa.identity import Identities
 from ..doa.rows import join
 from ..doa.settings import Settings
+from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike
 from ..model.carrier import Carrier
-from ..model.geometry import Array
-from ..model.plan import Plan, calibration_frame
+from ..model.geometry import Array, array_of
+from ..model.plan import Plan
+from ..model.scans import calibration_frame
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
@@ -36,24 +38,28 @@ class doa_sink(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         snapshots: int = 64,
         mode: str = "scan",
         sources: int | str = 1,
         coherent: bool = False,
-        sector_deg: tuple[float, float] = (0.0, 180.0),
+        sector_deg: tuple[float, float] | None = None,
+        elevation_deg: tuple[float, float] | None = None,
         false_alarm: float = 1e-3,
         method: str = "likelihood",
         settle: int = 0,
         rescan_slots: int = 0,
+        scan: str = "beams",
+        weights: Any = None,
         calibration: Calibration | PathLike | None = None,
         sample_rate_hz: float = 0.0,
         vector_in: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
+        array = array_of(subarrays, subarray_size, spacing, array)
         self._settings = Settings(
             array,
             snapshots,
@@ -65,11 +71,14 @@ class doa_sink(Block):
             method,
             settle,
             rescan_slots,
+            elevation_deg,
+            scan,
+            as_weights(weights, array),
         )
-        self._scan, self._calibration = self._settings.scan_plan(), as_calibration(calibration)
+        self._scan, self._calibration = self._settings.fixed_scan, as_calibration(calibration)
         receive_response(self._calibration, array)
         # Kept over a restart, or a learner's target could hand its id to another emitter.
-        self._identities = Identities(array.beamwidth_rad)
+        self._identities = Identities(self._settings.space)
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__(
             "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**19, 2**25)
@@ -93,7 +102,7 @@ class doa_sink(Block):
     def set_coherent(self, coherent: bool) -> None:
         self._change(coherent=coherent)
 
-    def set_sector_deg(self, sector_deg: tuple[float, float]) -> None:
+    def set_sector_deg(self, sector_deg: tuple[float, float] | None) -> None:
         self._change(sector_deg=sector_deg)
 
     def set_false_alarm(self, false_alarm: float) -> None:
@@ -107,8 +116,7 @@ class doa_sink(Block):
         self.later(lambda: self._finder.change(self._settings))
 
     def reset(self) -> None:
-        self._finder = Finder(self._settings, self.reporter, self._identities)
-        self._finder.set_response(receive_response(self._calibration, self._settings.array))
+        self._finder = Finder(self._settings, self.reporter, self._calibration, self._identities)
         self._shift: int | None = 0  # our sample numbers less those of the shifters' block
         self._frequency_hz: float | None = None
         self._spectrum_due_s = self._health_due_s = 0.0
@@ -177,7 +185,7 @@ class doa_sink(Block):
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
         calibration = Calibration.from_fields(fields)
-        self._finder.set_response(receive_response(calibration, self._settings.array))
+        self._finder.set_calibration(calibration)
         self._finder.calibration_valid = not self._frequency_hz or calibration.holds_at(
             self._frequency_hz
         )
@@ -221,7 +229,6 @@ class doa_sink(Block):
     def _send_spectrum(self, now_s: float) -> None:
         if not self.has_listeners("spectrum"):
             self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
-        elif spectrum := self._finder.spectrum():
+        elif latest := self._finder.spectrum():
             self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
-            axis_deg, power_db, rows = spectrum
-            self.publish("spectrum", {"axis_deg": axis_deg, "power_db": power_db} | rows)
+            self.publish("spectrum", latest[0].to_fields() | latest[1])

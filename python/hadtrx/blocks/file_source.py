@@ -11,7 +11,7 @@ from ..files.recordings import open_recording
 from ..files.samples import Event, Recording
 from ..files.storage import PathLike, reading
 from ..model.geometry import Array
-from ..model.plan import Plan
+from ..model.plan_fields import plan_from_fields, plan_to_fields
 from ..model.wiring import Wiring
 from .runtime.base import WORK_DONE, Block
 from .runtime.ports import Ports
@@ -94,7 +94,7 @@ class file_source(Block):
         index = event.sample - self._position
         if event.kind == "plan":
             array = Array(event.value["subarrays"], event.value["subarray_size"])
-            self._plan = Plan.from_fields(event.value, array).to_fields()
+            self._plan = plan_to_fields(plan_from_fields(event.value, array))
             self._origin = event.sample - int(event.value.get("elapsed", 0))
             self._tag_plan(event.sample)
         elif event.kind == "gap":

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..files.array_tables import as_weights
+from ..files.sigmf_array import describe
 from ..files.sigmf_writer import SigmfWriter
 from ..files.storage import PathLike
-from ..model.geometry import Array
-from ..model.plan import scan_plan
+from ..model.geometry import Array, array_of
+from ..model.scans import scan_plan
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
@@ -23,28 +25,29 @@ class recorder(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         path: PathLike,
         snapshots: int = 64,
         settle: int = 0,
+        scan: str = "beams",
+        weights: Any = None,
         sample_rate_hz: float = 0.0,
         frequency_hz: float = 0.0,
         antennas: bool = False,
         vector_in: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
-        self._scan, self._recorded = scan_plan(array, snapshots, settle), False
+        array = array_of(subarrays, subarray_size, spacing, array)
+        self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
+        self._recorded = False
         self._ports = Ports(array.antennas if antennas else array.subarrays, vector_in)
         super().__init__(
             "recorder", self._ports.signature, input_items=self._ports.buffer_items(2**17, 2**24)
         )
-        fields = vars(array) | {"snapshots": self._scan.snapshots, "settle": self._scan.settle}
-        description = {f"hadtrx:{key}": value for key, value in fields.items()}
-        if array.frequency_hz:
-            description["hadtrx:carrier_hz"] = array.frequency_hz
+        description = describe(array, self._scan)
         if sample_rate_hz:
             description["core:sample_rate"] = checks.number(
                 "sample_rate_hz", sample_rate_hz, 0, 1e12

@@ -82,7 +82,8 @@ class Capture:
 
     def faults(self) -> list[str]:
         """Chains that do not carry the emitter's signal as the others do."""
-        chains = len(self.levels)
+        if (chains := len(self.levels)) == 1:
+            return [] if self.levels[0] > 0 else ["the chain is dead; check its cable and gain"]
         power = np.einsum("skk->k", self.covariances).real + 1e-30
         diagonal = np.einsum("skk->sk", self.covariances).real + 1e-30
 

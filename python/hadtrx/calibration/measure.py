@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from ..errors import DataError
-from ..model.geometry import Array
 from .capture import Capture
+from .one_chain import retrieve
 
 MAX_MISFIT = 0.15  # the share of the signal that one steady emitter may leave unexplained
 
@@ -42,40 +42,45 @@ def chain_errors(
 
 def measure_response(
     capture: Capture,
-    array: Array,
-    angle_deg: float,
+    steering: np.ndarray,
     antennas: bool,
     known: np.ndarray | None = None,
 ) -> np.ndarray:
     """The response (K, M). Without `antennas`, only a factor for each chain on top of `known`.
 
-    A splitter feeds all antennas in phase, as an emitter at 90° does.
+    `steering` (K, M) is what perfect antennas would see.
     """
     if faults := capture.faults():
         raise DataError("; ".join(faults))
-    steering, signals = array.steering(angle_deg).reshape(array.shape), principal(capture)
-    if antennas:
-        if np.linalg.matrix_rank(capture.weights.swapaxes(0, 1)).min() < array.subarray_size or (
-            array.subarray_size > 1 and len(signals) <= 2 * array.subarray_size
-        ):
+    chains, size = steering.shape
+    if antennas or chains == 1:
+        fewest = 1 if size == 1 else (2 if chains > 1 else 4) * size + 1
+        rank = np.linalg.matrix_rank(capture.weights.swapaxes(0, 1)).min()
+        if rank < size or len(capture.weights) < fewest:
             raise DataError(
                 "these settings of the shifters cannot tell the antennas apart; use the "
                 "calibration plan, or calibrate the chains only"
             )
-        incident, misfit = solve(signals, capture.weights.conj())
+        if chains == 1:
+            powers = capture.covariances.real[:, 0, 0]
+            incident, misfit = retrieve(powers, capture.weights[:, 0].conj())
+        else:
+            incident, misfit = solve(principal(capture), capture.weights.conj())
         response = incident * capture.levels[:, None] / steering
     else:
-        known = np.ones(array.shape) if known is None else known
-        factors, misfit = chain_errors(signals, capture.levels, capture.weights, known * steering)
+        known = np.ones(steering.shape) if known is None else known
+        factors, misfit = chain_errors(
+            principal(capture), capture.levels, capture.weights, known * steering
+        )
         response = known * factors[:, None]
     if misfit > MAX_MISFIT:
         raise DataError(
-            f"{misfit:.0%} of the signal does not fit one steady emitter at {angle_deg:g}°; check "
+            f"{misfit:.0%} of the signal does not fit one steady emitter; check "
             "the angle and the shifters' timing, and switch other emitters off"
         )
     gains = np.abs(response).ravel()
     if (dead := np.flatnonzero(gains < 0.08 * np.median(gains))).size:
-        chain, place = divmod(int(dead[0]), array.subarray_size)
+        chain, place = divmod(int(dead[0]), size)
         raise DataError(f"antenna {dead[0]} (chain {chain}, place {place}) is dead; check its path")
     return normalised(response)
 

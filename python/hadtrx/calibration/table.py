@@ -1,7 +1,8 @@
 """A calibration: the complex gain of each antenna's path."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..errors import DataError
 from ..model.carrier import SAME_CARRIER
-from ..model.geometry import Array
+from ..model.geometry import Array, with_errors
 
 DIRECTIONS = ("receive", "transmit")
 
@@ -19,7 +20,8 @@ class Calibration:
     """Antenna n's path multiplies its signal by `response[n]`; a common factor does not matter.
 
     `frequency_hz` and `gain_db` are the radio's settings at the time, if known. `skew_samples` is
-    each chain's delay after chain 0, if the signal was wide enough to show it.
+    each chain's delay after chain 0, if the signal was wide enough to show it. If it was measured
+    at several rising `angles_deg`, `responses` has a row for each, and `response` is their mean.
     """
 
     response: np.ndarray
@@ -28,12 +30,14 @@ class Calibration:
     gain_db: float | None = None
     skew_samples: tuple[float, ...] | None = None
     time_unix_s: float = field(default_factory=time.time)
+    angles_deg: np.ndarray | None = None
+    responses: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         response = np.ravel(self.response)
         if response.dtype.kind not in "iufc" or len(response) < 2:
             raise DataError("a calibration's response must be a complex number for each antenna")
-        if not ((np.abs(response) > 1e-6) & (np.abs(response) < 1e6)).all():
+        if not _plausible(response):
             raise DataError("a calibration's gains must be finite, and within 120 dB of 1")
         object.__setattr__(self, "response", response.astype(complex))
         checks.choice("direction", self.direction, DIRECTIONS)
@@ -45,6 +49,39 @@ class Calibration:
         if self.skew_samples is not None:
             skews = tuple(checks.number("skew_samples", skew) for skew in self.skew_samples)
             object.__setattr__(self, "skew_samples", skews)
+
+        if self.angles_deg is not None or self.responses is not None:
+            self._check_directions()
+
+    def _check_directions(self) -> None:
+        angles = np.array([checks.azimuth("angles_deg", a) for a in np.ravel(self.angles_deg)])  # type: ignore[arg-type]
+        rows, shape = np.ravel(self.responses), (len(angles), len(self.response))  # type: ignore[arg-type]
+        if len(angles) < 2 or (np.diff(angles) <= 0).any() or np.ptp(angles) >= 360:
+            raise DataError("a calibration's angles must rise within one turn; give two or more")
+        if (
+            rows.dtype.kind not in "iufc"
+            or rows.size != shape[0] * shape[1]
+            or not _plausible(rows)
+        ):
+            raise DataError(
+                "a calibration's responses must be like its response; give one an angle"
+            )
+        object.__setattr__(self, "angles_deg", angles)
+        object.__setattr__(self, "responses", rows.reshape(shape).astype(complex))
+
+    def corrected(self, array: Array) -> Array:
+        """The array with what depends on direction built in. `response` still applies on top."""
+        if self.angles_deg is None or self.responses is None:
+            return array
+        self.for_array(array, self.direction)
+        return _corrected(self, array)
+
+    def with_directions_of(self, other: "Calibration | None") -> "Calibration":
+        """This response, varying with direction as the other one does."""
+        if other is None or other.responses is None:
+            return self
+        responses = other.responses * (self.response / other.response)
+        return replace(self, angles_deg=other.angles_deg, responses=responses)
 
     @property
     def age_s(self) -> float:
@@ -77,6 +114,19 @@ class Calibration:
         if "response" not in fields:
             raise DataError("a calibration needs the key 'response'")
         return cls(**{key: fields[key] for key in cls.__dataclass_fields__ if key in fields})
+
+
+def _plausible(gains: np.ndarray) -> bool:
+    return bool(((np.abs(gains) > 1e-6) & (np.abs(gains) < 1e6)).all())
+
+
+@lru_cache(maxsize=8)
+def _corrected(calibration: Calibration, array: Array) -> Array:
+    assert calibration.angles_deg is not None and calibration.responses is not None
+    errors = calibration.responses / calibration.response
+    return with_errors(
+        array, calibration.angles_deg, errors * np.exp(-1j * np.angle(errors.sum(1)))[:, None]
+    )
 
 
 def receive_response(calibration: Calibration | None, array: Array) -> np.ndarray | None:

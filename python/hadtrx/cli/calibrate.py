@@ -1,6 +1,7 @@
 """gr-hadtrx calibrate"""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +19,11 @@ from ..files.calibrations import as_calibration, save_calibration
 from ..files.phaser_pickles import import_phaser
 from ..files.storage import check_writable
 from ..log import logger
-from ..model.plan import calibration_frame
+from ..model.geometry import merge_rows
+from ..model.scans import calibration_frame
 from . import options
+from .array_options import add_array
+from .recording import Input
 from .running import run_flowgraph
 
 
@@ -32,6 +36,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     source.add_argument("--splitter", action="store_true", help="all antennas were fed in phase")
     source.add_argument(
         "--from-phaser", metavar="FOLDER", help="import a Phaser's calibration pickles"
+    )
+    parser.add_argument(
+        "--elevation", type=float, default=0.0, metavar="DEG", help="of the emitter (0)"
     )
     parser.add_argument("--output", metavar="FILE", help="save the calibration")
     parser.add_argument(
@@ -48,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--gain-db", type=float, metavar="DB", help="the radio's gain, to be noted")
     options.add_report_format(parser)
-    options.add_array(parser)
+    add_array(parser)
     options.add_input(parser)
 
 
@@ -56,11 +63,12 @@ def _measure(
     arguments: Namespace, files: list[str], angle_deg: float, known: Calibration | None
 ) -> Any:
     """Runs the calibrator block over one recording. Returns its report and its calibration."""
-    given, top = options.Input(arguments, files), gr.top_block()
+    given, top = Input(arguments, files), gr.top_block()
     array, length = given.array, given.recording.length
     planned = any("calibrate" in str(plan.get("kinds")) for plan in given.plans)
     antennas = (given.antennas or planned) and not (arguments.chains_only or arguments.check)
-    slots = calibration_frame(array).slots if antennas else array.subarray_size
+    antennas |= array.subarrays == 1 and (given.antennas or planned)
+    slots = calibration_frame(array).slots if antennas else given.scan_slots
     if arguments.snapshots is None and (given.antennas or array.subarray_size == 1):
         given.snapshots = int(np.clip(length // slots - given.settle, 1, 256))  # ours to choose
     if not given.plans:
@@ -69,10 +77,12 @@ def _measure(
         logger.warning(
             "the recording holds the chains of a scan, so only the chains are calibrated"
         )
-    common: dict[str, Any] = vars(array) | {"snapshots": given.snapshots, "settle": given.settle}
+    common = given.block_options
     block = calibrator(
         **common,
         angle_deg=angle_deg,
+        elevation_deg=arguments.elevation,
+        splitter=arguments.splitter,
         antennas=antennas,
         samples=min(2**18, 2**22 // array.subarrays),
         calibration=known,
@@ -109,7 +119,7 @@ def run(arguments: Namespace) -> int:
         check_writable(arguments.output)
     if arguments.from_phaser:
         return _finish(arguments, import_phaser(arguments.from_phaser))
-    angles_deg = [checks.angle("--angle", angle) for angle in arguments.angle or [90.0]]
+    angles_deg = [checks.azimuth("--angle", angle) for angle in arguments.angle or [90.0]]
     each, left = divmod(len(arguments.files), len(angles_deg))
     if left or not each:
         raise SettingError(
@@ -134,11 +144,22 @@ def run(arguments: Namespace) -> int:
         options.print_report(result, arguments.format, lines)
         return int(not result["ok"])
     response = average([calibration.response for calibration in calibrations])
-    if arguments.direction == "transmit" and known:
-        response = normalised(response / known.response)
-    return _finish(
-        arguments, replace(calibrations[0], response=response, direction=arguments.direction)
-    )
+    if arguments.direction == "transmit":
+        response = normalised(response / known.response) if known else response
+        merged = {"direction": "transmit", "angles_deg": None, "responses": None}
+        return _finish(arguments, replace(calibrations[0], response=response, **merged))  # type: ignore[arg-type]
+    measured = replace(calibrations[0], response=response).with_directions_of(calibrations[0])
+    return _finish(arguments, _by_angle(measured, angles_deg, calibrations))
+
+
+def _by_angle(
+    mean: Calibration, angles_deg: list[float], each: Sequence[Calibration]
+) -> Calibration:
+    within_deg = min(angles_deg) + (np.array(angles_deg) - min(angles_deg)) % 360
+    angles, rows = merge_rows(within_deg, np.array([one.response for one in each]))
+    if len(angles) < 2 or mean.responses is not None:
+        return mean
+    return replace(mean, angles_deg=angles, responses=rows)
 
 
 def _finish(arguments: Namespace, calibration: Calibration) -> int:

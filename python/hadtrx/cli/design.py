@@ -3,13 +3,14 @@
 from argparse import ArgumentParser, Namespace
 
 from .. import checks
-from ..dm.precoder import METHODS, judge, scenario_of, solve
+from ..dm.precoder import METHODS, judge, scenario_of, solve, warn_of_one_chain
 from ..files.calibrations import as_calibration
 from ..files.designs import save_design
 from ..files.storage import check_writable
 from ..learning.density import Direction
 from ..log import logger
 from . import options
+from .array_options import add_array, array_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,6 +19,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--bob-sigma", type=float, default=0.0, metavar="DEG", help="its uncertainty (0)"
     )
+    parser.add_argument("--bob-elevation", type=float, default=0.0, metavar="DEG", help="(0)")
+    parser.add_argument(
+        "--bob-elevation-sigma", type=float, default=0.0, metavar="DEG", help="its uncertainty (0)"
+    )
+    parser.add_argument("--eve-elevation", **several, help="one for all, or one each (0)")  # type: ignore[arg-type]
     parser.add_argument("--eve", **several, help="known eavesdroppers")  # type: ignore[arg-type]
     parser.add_argument("--eve-sigma", **several, help="one for all, or one each (0)")  # type: ignore[arg-type]
     parser.add_argument(
@@ -40,18 +46,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE", help="save the design, as .npz")
     parser.add_argument("--plot", metavar="FILE", help="draw the patterns")
     options.add_report_format(parser)
-    options.add_array(parser, required=True)
+    add_array(parser, required=True)
 
 
 def run(arguments: Namespace) -> None:
     angles_deg = arguments.eve or []
     sigmas_deg = checks.one_each("--eve-sigma", arguments.eve_sigma or 0.0, len(angles_deg))
+    elevations_deg = checks.one_each(
+        "--eve-elevation", arguments.eve_elevation or 0.0, len(angles_deg)
+    )
     wanted = checks.number("--rate", arguments.rate, 0, 100)
     calibration = as_calibration(arguments.calibration)
     scenario = scenario_of(
-        options.array_of(arguments),
-        Direction(arguments.bob, arguments.bob_sigma),
-        [*map(Direction, angles_deg, sigmas_deg)],
+        array_of(arguments),
+        Direction(
+            arguments.bob,
+            arguments.bob_sigma,
+            arguments.bob_elevation,
+            arguments.bob_elevation_sigma,
+        ),
+        [*map(Direction, angles_deg, sigmas_deg, elevations_deg)],
         arguments.deny,
         arguments.snr_db,
         calibration,
@@ -64,6 +78,7 @@ def run(arguments: Namespace) -> None:
         pictures.check_path(arguments.plot)
     if arguments.output:
         check_writable(arguments.output)
+    warn_of_one_chain(scenario.array)
     design = solve(scenario, arguments.method, arguments.beta, arguments.phase_bits)
     figures = judge(scenario).figures(design, wanted)
     if arguments.output:

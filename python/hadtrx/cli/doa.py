@@ -3,6 +3,7 @@
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,19 @@ from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.doa_sink import doa_sink
 from ..blocks.runtime.callback import Callback
+from ..doa.finder import Finder
+from ..doa.offline import measure_powers
 from ..doa.rows import Rows, join, no_measurements, take
-from ..doa.settings import METHODS, MODES
+from ..doa.settings import METHODS, MODES, Settings
 from ..errors import SettingError
+from ..files.array_tables import as_weights, read_powers
 from ..files.calibrations import as_calibration
 from ..files.samples import Event
 from ..files.tables import FORMATS, TableWriter
 from ..log import logger
 from . import options
+from .array_options import add_array, array_of
+from .recording import Input
 from .running import run_flowgraph
 
 
@@ -39,7 +45,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--coherent", action="store_true", help="the emitters may be copies of one")
     parser.add_argument(
-        "--sector", type=float, nargs=2, default=(0, 180), metavar=("LO", "HI"), help="in degrees"
+        "--sector", type=float, nargs=2, metavar=("LO", "HI"), help="azimuths (all it can tell)"
+    )
+    parser.add_argument(
+        "--elevation", type=float, nargs=2, metavar=("LO", "HI"), help="search these too (only 0)"
+    )
+    parser.add_argument(
+        "--powers", action="store_true", help="FILE has dB: a row a frame, a column a slot"
     )
     parser.add_argument(
         "--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)"
@@ -47,17 +59,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, default="likelihood")
     parser.add_argument("--format", choices=FORMATS, default="table")
     parser.add_argument("--plot", metavar="FILE", help="draw the spectrum and the angles")
-    options.add_array(parser)
+    add_array(parser)
     options.add_input(parser)
 
 
 class _Output:
     """Prints the rows, and keeps an even selection of them for the plot."""
 
-    def __init__(self, style: str, top: Any) -> None:
-        self._writer, self._top = TableWriter(sys.stdout, style), top
+    def __init__(self, style: str, columns: dict, stop: Callable[[], None]) -> None:
+        self._writer, self._stop = TableWriter(sys.stdout, style, columns), stop
         self.failure: OSError | None = None
-        self.rows, self.spectrum = no_measurements(), None
+        self.rows, self.spectrum = no_measurements(columns), None
         self.count = self.distorted = 0
         self._stride = 1
 
@@ -74,45 +86,75 @@ class _Output:
                 self._writer.write(rows)
         except OSError as error:
             self.failure = error
-            self._top.stop()
+            self._stop()
 
     def take_spectrum(self, fields: Any) -> None:
         if self.spectrum is None or len(fields["angle_deg"]):
             self.spectrum = fields
 
+    def conclude(self, counts: dict[str, int]) -> None:
+        self.take_rows(take(self.rows, slice(0)))  # the header, if there was no row
+        if self.failure:
+            raise self.failure
+        if doubtful := counts.get("ambiguous_frames"):
+            logger.warning(
+                "%d of %d frames have a signal but no certain direction, and so no row; "
+                "calibrate, narrow the sector, or use --scan spread for short packets",
+                *(doubtful, counts["frames"]),
+            )
+        elif not self.count:
+            where = " within the sector" * bool(counts.get("outside_frames"))
+            logger.warning("no signal found%s in %d frames", where, counts.get("frames", 0))
+        if self.distorted > self.count / 2:
+            logger.warning(
+                "most frames are no clean plane wave (see `fit`); check the channels and the "
+                "calibration"
+            )
 
-def run(arguments: Namespace) -> None:
-    if arguments.plot:
-        from ..gui import pictures
 
-        pictures.check_path(arguments.plot)
-    given, top = options.Input(arguments, arguments.files), gr.top_block()
-    array, calibration = given.array, as_calibration(arguments.calibration)
-    common: dict[str, Any] = vars(array) | {
-        "snapshots": given.snapshots,
-        "settle": given.settle,
-        "calibration": calibration,
+def _estimator_options(arguments: Namespace) -> dict[str, Any]:
+    same = ("mode", "sources", "coherent", "false_alarm", "method")
+    return {key: getattr(arguments, key) for key in same} | {
+        "sector_deg": arguments.sector,
+        "elevation_deg": arguments.elevation,
+    }
+
+
+def _measure_powers(arguments: Namespace) -> _Output:
+    if len(arguments.files) > 1:
+        raise SettingError("--powers reads one table; name one file")
+    array, options = array_of(arguments), _estimator_options(arguments)
+    weights = as_weights(arguments.weights, array)
+    settings = Settings(array, scan=arguments.scan or "beams", weights=weights, **options)
+    finder = Finder(settings, calibration=as_calibration(arguments.calibration))
+    output = _Output(arguments.format, settings.columns, lambda: None)
+    for powers_db in read_powers(arguments.files[0], settings.fixed_scan.frames[0].slots):
+        output.take_rows(measure_powers(finder, powers_db))
+        if output.failure:
+            break
+    if latest := finder.spectrum():
+        output.take_spectrum(latest[0].to_fields() | latest[1])
+    output.conclude(finder.reporter.counts)
+    return output
+
+
+def _measure_samples(arguments: Namespace) -> _Output:
+    given, top = Input(arguments, arguments.files), gr.top_block()
+    array, options = given.array, _estimator_options(arguments)
+    common: dict[str, Any] = given.block_options | {
+        "calibration": as_calibration(arguments.calibration)
     }
     steers = arguments.mode != "scan" and array.subarray_size > 1
-    if steers and not given.antennas and not given.plans:
-        raise SettingError(
-            f"{arguments.mode} mode steers the beams, so it needs all {array.antennas} antennas "
-            "and the file has only the chains; use --mode scan"
-        )
-    sink = doa_sink(
-        **common,
-        mode="scan"
-        if steers and not given.antennas
-        else arguments.mode,  # a replay follows its plans
-        sources=arguments.sources,
-        coherent=arguments.coherent,
-        sector_deg=tuple(arguments.sector),
-        false_alarm=arguments.false_alarm,
-        method=arguments.method,
-        vector_in=True,
-    )
+    if steers and not given.antennas:
+        if not given.plans:
+            raise SettingError(
+                f"{arguments.mode} mode steers the beams, so it needs all {array.antennas} "
+                "antennas and the file has only the chains; use --mode scan"
+            )
+        options["mode"] = "scan"  # a replay follows its plans
+    sink = doa_sink(**common, **options, vector_in=True)
     if given.antennas or not given.plans:
-        given.require_slots(array.subarray_size + (steers and arguments.mode == "paper"))
+        given.require_slots(given.scan_slots + (steers and arguments.mode == "paper"))
     elif arguments.snapshots not in (None, given.plans[0].get("snapshots")):
         logger.warning("the recording's plan sets the snapshots; --snapshots is ignored")
     if arguments.frequency is not None and given.recording.frequency_hz is None:
@@ -125,20 +167,20 @@ def run(arguments: Namespace) -> None:
         blocks.insert(1, combiner)
         top.msg_connect(sink, "plan", combiner, "plan")
     top.connect(*blocks)
-    output = _Output(arguments.format, top)
+    output = _Output(arguments.format, sink._settings.columns, top.stop)
     top.msg_connect(sink, "measurements", Callback(output.take_rows), "in")
     if arguments.plot:
         top.msg_connect(sink, "spectrum", Callback(output.take_spectrum), "in")
     run_flowgraph(top, given.recording.length, lambda: sink.read)
-    output.take_rows(no_measurements())  # the header, if there was no row
-    if output.failure:
-        raise output.failure
-    if not output.count:
-        logger.warning("no signal found in %d frames", sink.counts().get("frames", 0))
-    elif output.distorted > output.count / 2:
-        logger.warning(
-            "most frames are no clean plane wave (see `fit`); check the channels and the "
-            "calibration"
-        )
+    output.conclude(sink.counts())
+    return output
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.plot:
+        from ..gui import pictures
+
+        pictures.check_path(arguments.plot)
+    output = (_measure_powers if arguments.powers else _measure_samples)(arguments)
     if arguments.plot:
         pictures.draw_measurements(arguments.plot, output.rows, output.spectrum)

@@ -2,7 +2,6 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
 from typing import Any
 
 from ..errors import DataError
@@ -115,4 +114,7 @@ def run(arguments: Namespace) -> None:
             f"{'yes' if estimate.gaussian_p > 0.01 else 'no'} (p = {estimate.gaussian_p:.2g})",
         ),
     ]
-    options.print_report(asdict(estimate), arguments.format, lines)
+    if estimate.elevation_deg is not None:
+        up = f"{estimate.elevation_deg:.4f}° ± {estimate.elevation_interval_deg:.4f}° (95%)"
+        lines.insert(1, ("Elevation", up))
+    options.print_report(estimate.to_fields(), arguments.format, lines)

@@ -4,122 +4,186 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernel
+from ..model.space import SAME_LOBE, Space
 
-_NEIGHBOURS = np.arange(3)[:, None]
+_MOST_TABLE_VALUES = 2**23  # beyond this, the search steers each slot's principal vector instead
+_MOST_PROBES, _PROBE_VALUES = 97, 2**22
+_RIVALS = 5
 
 
 class BeamFit(NamedTuple):
-    """Per slot, for the chains' response b(ψ), u = b/‖b‖ and the covariance R."""
+    """For the chains' response b, u = b/‖b‖ and the covariance R. The last axis is the slot."""
 
     power: np.ndarray  # uᴴ·R·u
     gain: np.ndarray  # ‖b‖²
-    slope: np.ndarray  # of `power`, by ψ
-    sharpness: np.ndarray  # ‖du/dψ‖² across u: `power` falls as 1 − sharpness·Δψ²
     leak: np.ndarray  # power across u that is coherent with the beam's output
     total: np.ndarray  # tr R
+    slope: np.ndarray  # (D, ...): of `power`, by each coordinate
+    sharpness: np.ndarray  # (D, D, ...): `power` falls as 1 − Δᵀ·sharpness·Δ
+
+    @classmethod
+    def of(cls, figures: np.ndarray, dimensions: int) -> "BeamFit":
+        sharpness = figures[4 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
+        return cls(
+            figures[0], figures[1], figures[2], figures[3], figures[4 : 4 + dimensions], sharpness
+        )
+
+
+class Twins(NamedTuple):
+    """For some points (D, P), the others (D, P, R) that look most like each, and how: 0 to 1."""
+
+    points: np.ndarray
+    others: np.ndarray
+    likeness: np.ndarray
+
+
+def row_energy(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
 
 
 class Aperture:
-    """Chain k of slot s gives b = Σ_m taps[s, k, m]·exp(j·(k·M + m)·ψ)."""
+    """Chain k of slot s gives b = Σ_m taps[s, k, m]·a[k·M + m], for the steering vector a.
 
-    def __init__(self, taps: np.ndarray) -> None:
-        self.taps = taps
-        self.slots, self.chains, self.lobes = taps.shape
-        self.antennas = self.chains * self.lobes
-        self.beamwidth_rad = 2 * np.pi / self.antennas
-        self.grid_size = scipy.fft.next_fast_len(4 * self.antennas, real=True)
-        self._kernel_taps = np.ascontiguousarray(taps.transpose(2, 0, 1), np.complex64)
+    `region` lists the grid's points to search, if not all.
+    """
 
-    def beam_fit(self, covariances: np.ndarray, phases_rad: np.ndarray) -> BeamFit:
-        """Fields of shape (frames, trials, slots), for trial phases (frames, trials)."""
-        return BeamFit(*_kernel.beam_fit(covariances, self._kernel_taps, phases_rad))
+    steps = 2  # from the grid's peak to the likelihood's
 
-    def response(self, phases_rad: np.ndarray) -> np.ndarray:
-        """b and then db/dψ as columns: (..., D) phases give (..., slots, K, 2·D)."""
-        index = (np.arange(self.antennas) - (self.antennas - 1) / 2).reshape(self.chains, -1, 1)
-        wave = np.exp(1j * index * phases_rad[..., None, None, :])
-        both = np.concatenate([wave, 1j * index * wave], axis=-1)
-        return (self.taps.swapaxes(0, 1) @ both).swapaxes(-2, -3)
+    def __init__(self, taps: np.ndarray, space: Space, region: np.ndarray | None = None) -> None:
+        self.taps, self.space, self._region = taps, space, region
+        self.slots, self.chains, self.subarray_size = taps.shape
 
-    def steered_power(self, covariances: np.ndarray) -> np.ndarray:
-        """Σ bᴴ·R·b over the slots, at ψ = 2π·i/grid_size: shape (frames, grid_size)."""
-        lags = _kernel.lag_sums(covariances, self._lag_table)
-        return scipy.fft.hfft(lags, self.grid_size)
+    @property
+    def path_length(self) -> float:
+        share = 1.0 if self._region is None else len(self._region) / self.space.grid_size
+        return max(self.space.path_length * share, 1.0)
 
-    def spectrum_db(self, covariance: np.ndarray, phases_rad: np.ndarray) -> np.ndarray:
-        """One frame's (slots, K, K) power by direction, relative to its peak."""
-        beam = self.beam_fit(covariance[None], phases_rad[None])
-        power, gain = (beam.power * beam.gain)[0].sum(1), beam.gain[0]
-        if self.slots > 1:  # an emitter between two beams must not read lower than one in a beam
-            floor = (power / gain.sum(1)).min()
-            power = floor + (power - floor * gain.sum(1)) / np.sqrt((gain**2).sum(1))
-        return 10 * np.log10(np.maximum(power / power.max(), 1e-9))
+    def responses(self, points: np.ndarray) -> np.ndarray:
+        """b and its slopes, (1 + D, ..., slots, K), at points (D, ...)."""
+        waves = self.space.waves(points)
+        grouped = waves.reshape(-1, self.chains, self.subarray_size).transpose(1, 0, 2)
+        chains = grouped @ self.taps.transpose(1, 2, 0)
+        return chains.transpose(1, 2, 0).reshape(*waves.shape[:-1], self.slots, self.chains)
 
-    def strongest(self, covariances: np.ndarray) -> np.ndarray:
-        """The phase in each frame whose power pattern over chains and slots matches best."""
-        score = self.steered_power(covariances)
-        if self.lobes > 1:
-            floor = np.einsum("fskk->f", covariances.real) / (self.slots * self.chains)
-            score = (score - floor[:, None] * self._pattern_sum) * self._pattern_scale
-        return peak_rad(score)
+    def beam_fit(self, covariances: np.ndarray, points: np.ndarray) -> BeamFit:
+        """Of covariances (F, slots, K, K) at points (D, F), or at trials (D, F, T)."""
+        trials = points.reshape(len(points), len(covariances), -1 if points.size else 1)
+        figures = self._figures(covariances, trials)
+        return BeamFit.of(figures.reshape(len(figures), *points.shape[1:], self.slots), len(points))
 
-    @cached_property
-    def likeness(self) -> float:
-        """How alike two lobes can look: 1 if some cannot be told apart, as with coarse shifters."""
-        steps = 16  # phases tried in each lobe
-        gains = scipy.fft.ifft(self.taps.astype(np.complex64), steps * self.lobes)
-        gains /= np.sqrt((np.abs(gains) ** 2).sum((0, 1))) + 1e-30
-        worst = 0.0
-        for step in range(steps):
-            lobes = gains[..., step::steps]
-            pattern = np.linalg.norm(lobes, axis=1)
-            nearest = (pattern.T @ pattern - 2 * np.eye(self.lobes)).argmax(1)
-            overlap = np.abs((lobes * lobes[..., nearest].conj()).sum(1)).sum(0)
-            worst = max(worst, float(overlap.max()))
-        return worst
+    def _figures(self, covariances: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        return _kernel.beam_fit(
+            covariances, np.ascontiguousarray(self.responses(trials), np.complex64)
+        )
+
+    # On the grid.
 
     @cached_property
     def grid_response(self) -> np.ndarray:
-        """b on the grid, shape (slots, K, grid_size)."""
-        grid_rad = 2 * np.pi * np.arange(self.grid_size) / self.grid_size
-        return self._grid_gains * np.exp(
-            1j * np.outer(np.arange(self.chains), self.lobes * grid_rad)
+        """b at the points searched: (slots, K, G)."""
+        self.space.check_size(self.slots * self.chains)
+        waves = (
+            self.space.grid_waves if self._region is None else self.space.grid_waves[self._region]
         )
+        grouped = waves.reshape(-1, self.chains, self.subarray_size).transpose(1, 2, 0)
+        taps = self.taps.swapaxes(0, 1).astype(np.complex64)
+        return np.ascontiguousarray((taps @ grouped).swapaxes(0, 1))
 
     @cached_property
     def grid_gain(self) -> np.ndarray:
-        """‖b‖² on the grid, shape (slots, grid_size)."""
-        return (np.abs(self._grid_gains) ** 2).sum(1)
+        """‖b‖²: (slots, G)."""
+        return row_energy(self.grid_response).sum(1)
 
-    @property
-    def _grid_gains(self) -> np.ndarray:
-        return scipy.fft.ifft(self.taps, self.grid_size, norm="forward")
+    def overlaps(self, signals: np.ndarray) -> np.ndarray:
+        """|bᴴ·z|², (F, slots, G), for a signal z in each slot (F, slots, K)."""
+        by_slot = signals.conj().swapaxes(0, 1).astype(np.complex64) @ self.grid_response
+        return row_energy(by_slot).swapaxes(0, 1)
+
+    def steered_power(self, covariances: np.ndarray) -> np.ndarray:
+        """Σ bᴴ·R·b over the slots: (F, G)."""
+        if self._power_table is None:
+            b = self.grid_response
+            return np.array([(b.conj() * (frame @ b)).real.sum((0, 1)) for frame in covariances])
+        return (covariances.real + covariances.imag).reshape(
+            len(covariances), -1
+        ) @ self._power_table
 
     @cached_property
-    def _pattern_sum(self) -> np.ndarray:
-        return self.grid_gain.sum(0).astype(np.float32)
+    def _power_table(self) -> np.ndarray | None:
+        """Re + Im holds all of a Hermitian matrix, and keeps the inner product of two."""
+        if self.grid_response.size * self.chains > _MOST_TABLE_VALUES:
+            return None
+        outer = self.grid_response[:, :, None] * self.grid_response[:, None].conj()
+        return (outer.real + outer.imag).reshape(-1, outer.shape[-1])
+
+    def strongest(self, covariances: np.ndarray) -> np.ndarray:
+        """The point (D, F) whose power pattern over chains and slots matches each frame best."""
+        if self._power_table is None:
+            return self.highest(self._rank_one_score(covariances))
+        return self.highest(self._matched(self.steered_power(covariances), covariances))
+
+    def _rank_one_score(self, covariances: np.ndarray) -> np.ndarray:
+        flat = covariances.reshape(-1, self.chains, self.chains)
+        vectors = np.nan_to_num(_kernel.principal_vectors(flat)).astype(np.complex64)
+        largest = (vectors.conj() * (flat @ vectors[..., None])[..., 0]).real.sum(1)
+        noise = (np.einsum("skk->s", flat.real) - largest) / (self.chains - 1)
+        signals = (vectors * np.sqrt(np.abs(largest - noise))[:, None]).reshape(
+            covariances.shape[:3]
+        )
+        step = max(2**22 // self.grid_gain.size, 1)
+        parts = [self.overlaps(signals[i : i + step]).sum(1) for i in range(0, len(signals), step)]
+        return np.concatenate(parts) * self._pattern[1]
+
+    def _matched(self, steered: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        floor = np.einsum("fskk->f", covariances.real) / (self.slots * self.chains)
+        return (steered - floor[:, None] * self._pattern[0]) * self._pattern[1]
 
     @cached_property
-    def _pattern_scale(self) -> np.ndarray:
-        return (((self.grid_gain**2).sum(0) + 1e-12) ** -0.5).astype(np.float32)
+    def _pattern(self) -> np.ndarray:
+        gain = self.grid_gain
+        return np.array([gain.sum(0), ((gain**2).sum(0) + 1e-12) ** -0.5], np.float32)
+
+    def highest(self, scores: np.ndarray) -> np.ndarray:
+        return self.space.highest(self._on_whole_grid(scores))
+
+    def peaks(self, scores: np.ndarray, count: int) -> np.ndarray:
+        return self.space.peaks(self._on_whole_grid(scores), count)
+
+    def _on_whole_grid(self, scores: np.ndarray) -> np.ndarray:
+        if self._region is None:
+            return scores
+        whole = np.full((len(scores), self.space.grid_size), -np.inf, np.float32)
+        whole[:, self._region] = scores
+        return whole
+
+    # The ambiguity function.
+
+    def steady_likeness(self, overlaps: np.ndarray) -> np.ndarray:
+        """(F, G), up to each frame's size: how well an emitter of steady level would explain it."""
+        return np.sqrt(overlaps).sum(1) / np.sqrt(self._pattern[0] + 1e-30)
 
     @cached_property
-    def _lag_table(self) -> np.ndarray:
-        k, j = np.tril_indices(self.chains)
-        spectra = scipy.fft.fft(self.taps.conj(), 2 * self.lobes - 1).astype(np.complex64)
-        table = scipy.fft.ifft(spectra[:, k] * spectra[:, j].conj())
-        return np.ascontiguousarray(np.roll(table, self.lobes - 1, axis=-1))
+    def twins(self) -> Twins:
+        """The other peaks of the ambiguity function, for points spread over the sector."""
+        space = self.space
+        grid = space.grid if self._region is None else space.grid[:, self._region]
+        inside = np.flatnonzero(space.in_sector(grid))
+        count = int(np.clip(_PROBE_VALUES // (self.slots * grid.shape[1]), 2, _MOST_PROBES))
+        picks = np.unique(np.linspace(0, len(inside) - 1, count).astype(int))
+        points = grid[:, inside[picks] if inside.size else [0]]
+        own = self.responses(points)[0]
+        peaks = self.peaks(self.steady_likeness(self.overlaps(own)), _RIVALS + 1)
+        theirs = self.responses(peaks)[0]
+        sizes = np.sqrt(row_energy(own).sum((1, 2))[:, None] * row_energy(theirs).sum((2, 3)))
+        likeness = np.abs((own[:, None].conj() * theirs).sum(-1)).sum(-1) / (sizes + 1e-300)
+        likeness[
+            space.distance(space.folded(peaks), space.folded(points)[..., None]) < SAME_LOBE
+        ] = 0
+        return Twins(points, peaks, likeness)
 
-
-def peak_rad(score: np.ndarray) -> np.ndarray:
-    """Where each row, sampled over one turn, is highest; interpolated by a parabola."""
-    frames, size = score.shape
-    top = score.argmax(1)
-    flat, row = score.ravel(), np.arange(frames) * size
-    around = np.arange(-1, size + 1) % size  # a look-up, as integer division is slow
-    left, middle, right = flat[row + around[top + _NEIGHBOURS]].astype(float)
-    bend = np.maximum(2 * middle - left - right, 1e-300)
-    return (top + 0.5 * (right - left) / bend) * (2 * np.pi / size)
+    @cached_property
+    def likeness(self) -> float:
+        """How alike two directions can look: 1 if some cannot be told apart."""
+        return float(self.twins.likeness.max())

@@ -5,15 +5,14 @@ from functools import lru_cache
 
 
 @lru_cache(maxsize=256)
-def share_threshold(chains: int, snapshots: int, lobes: int, false_alarm: float) -> float:
+def share_threshold(chains: int, snapshots: float, path: float, false_alarm: float) -> float:
     """The share of all power that noise puts into its best beam with probability `false_alarm`.
 
     In one fixed beam the share is Beta(n, n·(K − 1)), with n snapshots in all. The chance that the
     best of all directions exceeds t is at most the mean number of upward crossings of t as the
-    beam turns once through each of `lobes` lobes, which Rice's formula gives.
+    beam turns through an angle of `path` on the search's grid, which Rice's formula gives.
     """
     a, b = snapshots, snapshots * (chains - 1)
-    path = 2 * math.pi * lobes * math.sqrt((chains**2 - 1) / 12)
     constant = math.log(path / math.sqrt(math.pi))
     constant += math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b + 0.5)
     low, high = 1 / chains, 1.0

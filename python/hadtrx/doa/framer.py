@@ -29,6 +29,7 @@ class Chunk(NamedTuple):
     starts: np.ndarray
     ends: np.ndarray
     batches: list[Batch]
+    slot_samples: float
 
     def in_order(self) -> list[tuple[int, Frame, np.ndarray]]:
         """(index, frame, covariances) of each usable frame."""
@@ -71,10 +72,25 @@ class Framer:
             ]
             self._reporter.count("frames", stop - first)
             usable = [batch for batch in batches if batch.places.size]
-            chunk, self._next = Chunk(schedule.plan, starts[:-1], starts[1:], usable), stop
+            chunk, self._next = (
+                Chunk(schedule.plan, starts[:-1], starts[1:], usable, schedule.plan.slot_samples),
+                stop,
+            )
         self._keep(chains, self._next, end)
         self.position = end
         return chunk
+
+    def push_powers(self, powers: np.ndarray) -> Chunk:
+        """Frames (F, slots) of one chain that are already reduced. Each counts as one sample."""
+        plan, starts = self.schedule.plan, self.position + np.arange(len(powers))
+        self.position += len(powers)
+        self._reporter.count("frames", len(powers))
+        batch = self._usable(
+            plan.frames[0], starts - starts[0], powers[..., None, None].astype(np.complex64)
+        )
+        return Chunk(
+            plan, starts, starts + 1, [batch] * bool(batch.places.size), 1 / powers.shape[1]
+        )
 
     def _abandon(self) -> None:
         if self.schedule.frame_start(self._next) < self.position:
@@ -99,6 +115,9 @@ class Framer:
             _reduce(self._carry, offsets, plan.snapshots, covariances[:1])
         slot_starts = (starts[carried:, None] + (offsets - self.position)).ravel()
         _reduce(chains, slot_starts, plan.snapshots, covariances[carried:])
+        return self._usable(frame, index, covariances)
+
+    def _usable(self, frame: Frame, index: np.ndarray, covariances: np.ndarray) -> Batch:
         total = np.einsum("fskk->f", covariances.real)
         usable = (total > 0) & (total < np.inf)
         if not usable.all():

@@ -1,10 +1,14 @@
-"""Notices dead and clipping chains in a short look at their samples or covariances."""
+"""Warnings about the array itself: dead and clipping chains, and directions that look alike."""
 
 import numpy as np
 
 from ..log import Reporter
 from ..model.streams import Streams
+from .aperture import Aperture
 
+_ALIKE = 0.98  # a real array's errors are as large as the difference between two such directions
+_ROUNDING = 1e-4
+_PERIOD_SAMPLES, _MOST_SLOTS = 2**18, 64
 _CHANCE_SIGMAS = 4.0
 _CLEAR_FACTOR = 4.0  # a live chain must show this many times what chance could, to judge by
 
@@ -25,17 +29,71 @@ def report_health(chains: Streams, reporter: Reporter) -> None:
             reporter.warn(f"clipping_chain_{chain}", f"chain {chain} clips; lower its gain")
 
 
-def report_noise_only(covariances: np.ndarray, snapshots: int, reporter: Reporter) -> None:
-    """Names chains that share nothing with the rest, in covariances (slots, K, K) with a signal."""
-    slots, chains, _ = covariances.shape
-    levels = np.sqrt(np.einsum("skk->sk", covariances.real))
-    coherence = np.abs(covariances / levels[:, :, None] / levels[:, None]) ** 2
-    # Independent chains have a coherence of 1/L, and that much scatter in each slot.
-    excess = (np.nan_to_num(coherence) * snapshots - 1).mean(0) * (1 - np.eye(chains))
-    shared, chance = excess.sum(1) / max(chains - 1, 1), _CHANCE_SIGMAS / slots**0.5
-    if shared.max() > _CLEAR_FACTOR * chance:
-        for chain in np.flatnonzero(shared < chance):
-            reporter.warn(
-                f"dead_chain_{chain}",
-                f"chain {chain} is dead, as it carries only noise; check its cable and gain",
-            )
+class ChainMonitor:
+    """Finds the chains that are `silent`: those that share no signal with the rest.
+
+    It looks only now and then, which costs no speed.
+    """
+
+    def __init__(self, chains: int, reporter: Reporter) -> None:
+        self.silent, self._reporter = np.zeros(chains, bool), reporter
+        self._due, self._slots, self._shared = 0, 0, np.zeros(chains)
+
+    def look(self, covariances: np.ndarray, snapshots: float, position: int) -> None:
+        """At a batch (F, S, K, K) of scans, which ends at sample `position`."""
+        _, slots, chains, _ = covariances.shape
+        if position < self._due or snapshots < 2 or chains < 3:
+            return
+        looks = np.concatenate(covariances[: -(-(_MOST_SLOTS - self._slots) // slots)])
+        levels = np.sqrt(np.einsum("skk->sk", looks.real))
+        coherence = np.nan_to_num(np.abs(looks / levels[:, :, None] / levels[:, None]) ** 2)
+        # Independent chains have a coherence of 1/L, and that much scatter in each slot.
+        excess = (coherence * snapshots - 1).sum(0) * (1 - np.eye(chains))
+        self._slots, self._shared = (
+            self._slots + len(looks),
+            self._shared + excess.sum(1) / (chains - 1),
+        )
+        shared, chance = self._shared / self._slots, _CHANCE_SIGMAS / self._slots**0.5
+        # Behind shifters, a few slots may just have found a chain's beam in a null.
+        if shared.max() > _CLEAR_FACTOR * chance and (
+            slots == 1 or self._slots >= _MOST_SLOTS // 2
+        ):
+            self.silent = shared < chance
+            for chain in np.flatnonzero(self.silent):
+                self._reporter.warn(
+                    f"dead_chain_{chain}",
+                    f"chain {chain} is dead, as it carries no signal; check its cable and gain",
+                )
+        if self._slots >= _MOST_SLOTS:
+            self._due, self._slots, self._shared = position + _PERIOD_SAMPLES, 0, np.zeros(chains)
+
+
+def report_twins(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> None:
+    """Names directions within the sector that look alike through this scan."""
+    space, array = aperture.space, aperture.space.array
+    if array.is_line and np.ptp(array.phase_rad(space.sector_deg)) > 2 * np.pi * (1 + _ROUNDING):
+        reporter.warn(
+            "ambiguous_sector",
+            f"at a spacing of {array.spacing:.3g} wavelengths, directions within the sector "
+            f"{space.sector_deg} look alike; narrow it until the cosines of its edges differ by at "
+            f"most {1 / array.spacing:.3g}",
+        )
+    if array.is_line and usual_scan:
+        return
+    points, others, likeness = aperture.twins
+    likeness = likeness * space.in_sector(others)
+    if (alike := np.flatnonzero(likeness.max(1) > _ALIKE)).size:
+        pairs = []
+        for row in alike[np.unique([len(alike) // 4, len(alike) // 2])]:
+            both = np.column_stack([points[:, row], others[:, row, likeness[row].argmax()]])
+            names = [
+                f"{azimuth:.0f}°" + f" (elevation {elevation:.0f}°)" * (space.dimensions == 2)
+                for azimuth, elevation in space.directions_deg(space.folded(both)).T
+            ]
+            pairs.append(" and ".join(names))
+        reporter.warn(
+            "ambiguous_sector",
+            f"{len(alike) / len(likeness):.0%} of the sector's directions look alike in pairs, "
+            f"such as {', or '.join(pairs)}, and give no row; narrow the sector, or move the "
+            "antennas",
+        )

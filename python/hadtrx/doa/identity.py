@@ -5,86 +5,109 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.geometry import wrap_rad
-from .rows import Rows
+from ..model.space import Space
 
 _REMEMBERED = 32
+_REACH_BEAMS, _LONGEST_REACH_RAD = 1.0, 0.3  # the second is for small arrays, with wide beams
+_REACH_SIGMAS = 4.0
+_COAST_REACHES = 2.0  # an unseen emitter's speed is believed for this far
+_STALE_COST = 0.5  # in reaches; a track not seen lately must not take a live one's row
+_SPEED_FRAMES = 32  # over which a speed is averaged
 
 
 @dataclass
 class _Track:
-    phase_rad: float
+    """Places are complex: the first coordinate, plus j times the second, in beam widths."""
+
+    place: complex
     sample: float
-    rate_rad: float = 0.0  # a sample
+    rate: complex = 0j  # a sample
     updates: int = 0
 
 
 class Identities:
-    def __init__(self, beamwidth_rad: float) -> None:
-        self._reach_rad = min(beamwidth_rad, 0.3)
+    def __init__(self, space: Space) -> None:
         self._tracks: dict[int, _Track] = {}  # the most recently seen come last
         self._issued = 0
+        self._use(space)
 
-    def rescale(self, ratio: float) -> None:
-        """The carrier has changed by this factor, and with it every direction's phase."""
-        for track in self._tracks.values():
-            track.phase_rad *= ratio
-            track.rate_rad *= ratio
+    def _use(self, space: Space) -> None:
+        self._space = space
+        self._turn = 2 * math.pi / float(space.beamwidth[0, 0])
+        self._reach = min(_REACH_BEAMS, _LONGEST_REACH_RAD / float(space.beamwidth.min()))
 
-    def label_single(self, rows: Rows) -> np.ndarray:
+    def move_to(self, space: Space) -> None:
+        """The same directions have other coordinates after a retune, or a new calibration."""
+        old = self._space
+        self._use(space)
+        for track in self._tracks.values() if space is not old else ():
+            point = np.array([[track.place.real], [track.place.imag]])[: old.dimensions]
+            directions_deg = old.directions_deg(old.folded(point * old.beamwidth))
+            track.place = complex(self._places(space.points(directions_deg))[0])
+            track.rate, track.updates = 0j, 0
+
+    def _places(self, points: np.ndarray) -> np.ndarray:
+        scaled = points / self._space.beamwidth
+        return scaled[0] if len(scaled) == 1 else scaled[0] + 1j * scaled[1]
+
+    def _offset(self, place: complex, other: complex) -> complex:
+        return complex(math.remainder(place.real - other.real, self._turn), place.imag - other.imag)
+
+    def label_single(self, points: np.ndarray, sigmas: np.ndarray, times: np.ndarray) -> np.ndarray:
         """For one row a frame. Only jumps need a look, which keeps this fast."""
-        phases_rad, samples = rows["phase_rad"], rows["centre_sample"]
-        current = next(reversed(self._tracks), -1)
-        previous_rad = self._tracks[current].phase_rad if self._tracks else np.nan
-        steps_rad = wrap_rad(phases_rad - np.concatenate([[previous_rad], phases_rad[:-1]]))
-        jumps = np.flatnonzero(~(np.abs(steps_rad) < self._reach_rad + 4 * rows["sigma_rad"]))
-        labels = np.empty(len(phases_rad), np.int32)
+        space, places = self._space, self._places(points)
+        reaches = self._reach + _REACH_SIGMAS * space.in_beams(sigmas)
+        jumps = 1 + np.flatnonzero(~(space.distance(points[:, 1:], points[:, :-1]) < reaches[1:]))
+        labels = np.empty(len(places), np.int32)
         for begin, end in zip([0, *jumps], [*jumps, len(labels)]):
-            if begin < end:
-                labels[begin:end] = current
-                self._remember(current, _Track(phases_rad[end - 1], samples[end - 1]))
-            if end < len(labels):
-                (current,) = self._match(rows, [end])
+            label, place = next(reversed(self._tracks), -1), complex(places[begin])
+            if (
+                label < 0
+                or not abs(self._offset(place, self._tracks[label].place)) < reaches[begin]
+            ):
+                (label,) = self._match([(place, reaches[begin], times[begin])])
+            labels[begin:end] = label
+            self._remember(label, _Track(complex(places[end - 1]), times[end - 1]))
         return labels
 
-    def label_several(self, rows: Rows) -> np.ndarray:
+    def label_several(
+        self, points: np.ndarray, sigmas: np.ndarray, times: np.ndarray, frames: np.ndarray
+    ) -> np.ndarray:
         """For several rows a frame. Each track's speed carries its id through a crossing."""
-        labels = np.empty(len(rows["sample"]), np.int32)
-        for frame in np.split(np.arange(len(labels)), np.flatnonzero(np.diff(rows["sample"])) + 1):
-            labels[frame] = self._match(rows, frame.tolist())
-            for row in frame:
-                track = _Track(float(rows["phase_rad"][row]), float(rows["centre_sample"][row]))
-                if old := self._tracks.get(labels[row]):
-                    moved_rad = math.remainder(track.phase_rad - old.phase_rad, 2 * math.pi)
-                    rate_rad = (
-                        moved_rad / elapsed if (elapsed := track.sample - old.sample) > 0 else 0
-                    )
-                    track.updates = min(old.updates + 1, 32)
-                    track.rate_rad = old.rate_rad + (rate_rad - old.rate_rad) / track.updates
-                self._remember(int(labels[row]), track)
-        return labels
+        reaches = self._reach + _REACH_SIGMAS * self._space.in_beams(sigmas)
+        rows = list(
+            zip(self._places(points).astype(complex).tolist(), reaches.tolist(), times.tolist())
+        )
+        edges, labels = [0, *(np.flatnonzero(np.diff(frames)) + 1), len(rows)], list[int]()
+        for begin, end in zip(edges, edges[1:]):  # noqa: RUF007
+            labels += self._match(rows[begin:end])
+            for label, (place, _, sample) in zip(labels[begin:], rows[begin:end]):
+                track = _Track(place, sample)
+                if old := self._tracks.get(label):
+                    elapsed = sample - old.sample
+                    rate = self._offset(place, old.place) / elapsed if elapsed > 0 else 0j
+                    track.updates = min(old.updates + 1, _SPEED_FRAMES)
+                    track.rate = old.rate + (rate - old.rate) / track.updates
+                self._remember(label, track)
+        return np.array(labels, np.int32)
 
-    def _match(self, rows: Rows, frame: list[int]) -> list[int]:
+    def _match(self, frame: list[tuple[complex, float, float]]) -> list[int]:
+        """For the (place, reach, sample) of each row of one frame."""
         pairs = []
-        for row in frame:
-            reach_rad = self._reach_rad + 4 * rows["sigma_rad"][row]
+        for row, (place, reach, sample) in enumerate(frame):
             for age, (label, track) in enumerate(reversed(self._tracks.items())):
-                coast_rad = track.rate_rad * max(rows["centre_sample"][row] - track.sample, 0)
-                expected_rad = track.phase_rad + max(-2 * reach_rad, min(coast_rad, 2 * reach_rad))
-                miss_rad = math.remainder(rows["phase_rad"][row] - expected_rad, 2 * math.pi)
-                if abs(miss_rad) < reach_rad:
-                    # A track that has not been seen lately must not take a live one's row.
-                    pairs.append(
-                        (abs(miss_rad) / reach_rad + 0.5 * (age >= len(frame)), row, label)
-                    )
+                coast = track.rate * max(sample - track.sample, 0)
+                coast /= max(abs(coast) / (_COAST_REACHES * reach), 1)
+                if (miss := abs(self._offset(place, track.place + coast))) < reach:
+                    pairs.append((miss / reach + _STALE_COST * (age >= len(frame)), row, label))
         matched: dict[int, int] = {}
         for _, row, label in sorted(pairs):
             if row not in matched and label not in matched.values():
                 matched[row] = label
-        for row in frame:
+        for row in range(len(frame)):
             if row not in matched:
                 matched[row], self._issued = self._issued, (self._issued + 1) % 2**31
-        return [matched[row] for row in frame]
+        return [matched[row] for row in range(len(frame))]
 
     def _remember(self, label: int, track: _Track) -> None:
         self._tracks.pop(label, None)

@@ -10,6 +10,7 @@ from ..errors import DataError, SettingError
 from ..model.geometry import Array
 from ..model.shifters import Shifters
 from .finder import Finder
+from .one_chain import POWERS_ONLY
 from .rows import Rows, join, no_measurements
 from .settings import Settings
 
@@ -26,8 +27,10 @@ def _run(
     if channels.dtype.kind != "c":
         raise DataError(f"samples are {channels.dtype}; give complex baseband samples")
     channels = np.require(channels, np.complex64, "A").T
-    finder, response = Finder(settings), receive_response(calibration, array)
-    finder.set_response(response)
+    finder, response = (
+        Finder(settings, calibration=calibration),
+        receive_response(calibration, array),
+    )
     if len(channels) == array.subarrays:
         if settings.steers:
             raise SettingError(
@@ -36,8 +39,8 @@ def _run(
             )
         return finder, finder.push(channels)
 
-    shifters = Shifters(array, settings.scan_plan(), phase_bits, response)
-    tables = [no_measurements()]
+    shifters = Shifters(array, settings.fixed_scan, phase_bits, response)
+    tables = [no_measurements(settings.columns)]
     while (start := shifters.position) < channels.shape[1]:
         while finder.requests:
             shifters.request(finder.requests.pop(0))
@@ -51,12 +54,30 @@ def _run(
     return finder, join(tables)
 
 
+def measure_powers(finder: Finder, powers_db: ArrayLike) -> Rows:
+    """From one chain's powers in dB, with a row for each frame and a column for each slot."""
+    settings, table = finder.settings, np.asarray(powers_db)
+    slots = settings.fixed_scan.frames[0].slots
+    if settings.array.subarrays > 1 or settings.mode != "scan":
+        raise SettingError("powers alone suit one chain in scan mode; set subarrays to 1")
+    if table.ndim != 2 or table.shape[1] != slots or table.dtype.kind not in "iuf":
+        raise DataError(
+            f"the powers have shape {table.shape} and the scan has {slots} slots; give real "
+            "numbers, a row for each frame and a column for each slot"
+        )
+    if not len(table):
+        return no_measurements(settings.columns)
+    with np.errstate(all="ignore"):
+        return finder.push_powers(10 ** ((table - table.max(1, keepdims=True)) / 10), POWERS_ONLY)
+
+
 def estimate(
     samples: ArrayLike,
     array: Array,
     *,
     phase_bits: int = 0,
     calibration: Calibration | None = None,
+    powers: bool = False,
     **options: Any,
 ) -> Rows:
     """The columns of `gr-hadtrx doa`, as arrays, for `samples` of shape (samples, channels).
@@ -65,7 +86,10 @@ def estimate(
     scan. `options` are `snapshots`, `mode`, `sources`, `coherent`, `sector_deg`, `false_alarm`,
     `method`, `settle` and `rescan_slots`, as for `doa_sink`.
     """
-    return _run(samples, Settings(array, **options), phase_bits, calibration)[1]
+    settings = Settings(array, **options)
+    if powers:
+        return measure_powers(Finder(settings, calibration=calibration), samples)
+    return _run(samples, settings, phase_bits, calibration)[1]
 
 
 def spectrum(
@@ -75,4 +99,4 @@ def spectrum(
     result = _run(samples, Settings(array, **options), 0, calibration)[0].spectrum()
     if result is None:
         raise DataError("the samples hold no usable frame; give more, or lower snapshots")
-    return result[0], result[1]
+    return result[0].axis_deg, result[0].power_db

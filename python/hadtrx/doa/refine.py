@@ -1,17 +1,53 @@
 """Likelihood steps for one emitter, and the figures that come with its direction."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..model.geometry import bounded
-from .aperture import Aperture, BeamFit
-from .rows import Rows
+from .aperture import Aperture
+from .rows import Estimates
 
 # Single-precision covariances resolve no noise below this share of the power.
 PRECISION = 1e-7
+_HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
+LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
 
-def _over_slots(values: np.ndarray) -> np.ndarray:
-    return values[:, 0] if values.shape[1] == 1 else np.einsum("fs->f", values)
+@dataclass
+class Fit(Estimates):
+    """One emitter in each frame, whether or not there is one."""
+
+    share: np.ndarray  # of all power, that lies in the beam
+    noise: np.ndarray  # a chain
+    misfit: np.ndarray  # the most of the signal that a steady plane wave may leave unexplained
+
+    def estimates(self) -> Estimates:
+        return Estimates(*list(vars(self).values())[: len(Estimates.__dataclass_fields__)])
+
+
+def over_slots(values: np.ndarray) -> np.ndarray:
+    return values[..., 0] if values.shape[-1] == 1 else np.einsum("...s->...", values)
+
+
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """For one or two coordinates, along the first axes."""
+    product = matrices[:, 0] * vectors[0]
+    return product if len(vectors) == 1 else product + matrices[:, 1] * vectors[1]
+
+
+def inverse(matrices: np.ndarray) -> np.ndarray:
+    """Of curvatures (D, D, ...). Where there is none, the result is huge."""
+    if len(matrices) == 1:
+        return 1 / np.maximum(matrices, 1e-100)
+    (a, b), (_, d) = matrices
+    ridge = 1e-9 * np.abs(a + d) + 1e-100
+    a, d = np.maximum(a, 0) + ridge, np.maximum(d, 0) + ridge
+    return np.array([[d, -b], [-b, a]]) / np.maximum(a * d - b * b, ridge**2)
+
+
+def step_limit(aperture: Aperture, points: np.ndarray) -> np.ndarray:
+    return (LONGEST_STEP * aperture.space.beamwidth).reshape(-1, *[1] * (points.ndim - 1))
 
 
 def split_residual(
@@ -32,53 +68,61 @@ def split_residual(
 
 
 def refine(
-    covariances: np.ndarray, aperture: Aperture, phases_rad: np.ndarray, snapshots: int, move: bool
-) -> Rows:
-    """One Gauss-Newton step from `phases_rad` if `move`, and the figures at its end.
+    covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float, move: bool
+) -> Fit:
+    """One Gauss-Newton step from `points` (D, F) if `move`, and the figures at its end.
 
     The step climbs Σ γ/(1 + γ)·uᴴ·R·u, the Gaussian likelihood for slots of SNR γ. Wrong γ cost
-    some accuracy but cause no bias. Besides an estimator's columns, the result has `share` (of the
-    power that lies in the beam), `noise`, and for each slot `power`, `gain`, `total` and `largest`
-    (the power of the best beam of any shape).
+    some accuracy but cause no bias.
     """
-    beam = BeamFit(*(field[:, 0] for field in aperture.beam_fit(covariances, phases_rad[:, None])))
+    beam = aperture.beam_fit(covariances, points)
     slots, across = aperture.slots, aperture.slots * (aperture.chains - 1)
-    total, power, gain = (_over_slots(field) for field in (beam.total, beam.power, beam.gain))
+    total, power, gain = (over_slots(field) for field in (beam.total, beam.power, beam.gain))
     least = PRECISION * total / across
     noise = np.maximum((total - power) / across, least)
 
-    weight: np.ndarray | float = 1.0
+    bend = (beam.power - noise[:, None]) * beam.sharpness
+    spread, pull, weighted_bend = beam.sharpness * beam.power, beam.slope, bend
     if slots > 1:
         expected = beam.gain * (np.maximum(power - slots * noise, least) / gain)[:, None]
         weight = expected / (expected + noise[:, None])
-    bend = (beam.power - noise[:, None]) * beam.sharpness
-    curvature = np.maximum(2 * _over_slots(weight * bend), 1e-300)
-    leak = _over_slots(beam.leak)
+        spread, pull, weighted_bend = weight**2 * spread, weight * pull, weight * bend
+    flatness, leak = inverse(2 * over_slots(weighted_bend)), over_slots(beam.leak)
     if move:
-        limit_rad = aperture.beamwidth_rad / 4
-        step_rad = bounded(_over_slots(weight * beam.slope) / curvature, limit_rad)
-        climbed = step_rad * (_over_slots(beam.slope) - step_rad * _over_slots(bend))
-        phases_rad, power, leak = phases_rad + step_rad, power + climbed, leak - climbed
+        step = bounded(times(flatness, over_slots(pull)), step_limit(aperture, points))
+        climbed = times(step[None], over_slots(beam.slope) - times(over_slots(bend), step))[0]
+        points, power, leak = points + step, power + climbed, leak - climbed
         noise = np.maximum((total - power) / across, least)
-    slope_variance = _over_slots(weight**2 * beam.sharpness * beam.power) * noise * (2 / snapshots)
+    spread = over_slots(spread) * (noise * (2 / snapshots))
+    variance = np.concatenate([times(row[None], times(spread, row)) for row in flatness])
 
     white, distortion = split_residual(noise, leak, across, 1 / snapshots, least)
     signal = np.maximum(power - slots * white, least)
+    fit = signal / (signal + distortion)
 
-    centre_slot = np.full(len(total), 0.5)
+    hidden = white * (_HIDDEN_SIGMAS * across**0.5 / snapshots) / signal
+    centre_slot, misfit = np.full(len(total), 0.5), 1 - fit + hidden
     if slots > 1:
-        influence = weight * np.maximum(bend, 0) + 1e-300
-        centre_slot += _over_slots(influence * np.arange(slots)) / _over_slots(influence)
-    return {
-        "phase_rad": phases_rad,
-        "sigma_rad": np.sqrt(slope_variance) / curvature,
-        "snr": signal / (gain * white),
-        "fit": signal / (signal + distortion),
-        "centre_slot": centre_slot,
-        "share": power / total,
-        "noise": white,
-        "power": beam.power,
-        "gain": beam.gain,
-        "total": beam.total,
-        "largest": beam.power + beam.leak - white[:, None] * ((aperture.chains - 1) / snapshots),
-    }
+        influence = np.maximum(weighted_bend[0, 0], 0) + 1e-300
+        centre_slot += over_slots(influence * np.arange(slots)) / over_slots(influence)
+        seen = np.maximum(beam.power - white[:, None], 0)
+        misfit += 1 - over_slots(np.sqrt(seen * beam.gain)) ** 2 / (over_slots(seen) * gain)
+    return Fit(
+        frame=np.arange(len(total)),
+        point=points,
+        sigma=np.sqrt(np.abs(variance)),
+        snr=signal / (gain * white),
+        power=signal / gain,
+        fit=fit,
+        centre_slot=centre_slot,
+        share=power / total,
+        noise=white,
+        misfit=misfit,
+    )
+
+
+def climb(covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float) -> Fit:
+    for _ in range(aperture.steps):
+        fit = refine(covariances, aperture, points, snapshots, move=True)
+        points = fit.point
+    return fit

@@ -1,10 +1,8 @@
-"""Tables of results: a dictionary of columns of equal length.
+"""Tables of results. Users get a dictionary of `COLUMNS`; the stages before pass typed records."""
 
-Estimators fill `frame` (an index into their batch), `phase_rad`, `sigma_rad`, `snr`, `fit` and
-`centre_slot` (when in the frame the signal came). The finder turns these into `COLUMNS`.
-"""
-
-from typing import TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,15 +18,12 @@ COLUMNS = {
     "centre_sample": np.float64,
     "calibrated": np.uint8,
 }
+ELEVATION_COLUMNS = {"elevation_deg": np.float64, "elevation_sigma_deg": np.float64}
+ALL_COLUMNS = COLUMNS | ELEVATION_COLUMNS
 
 
-def no_measurements() -> Rows:
-    return {key: np.empty(0, dtype) for key, dtype in COLUMNS.items()}
-
-
-def no_estimates() -> Rows:
-    keys = ("phase_rad", "sigma_rad", "snr", "fit", "centre_slot")
-    return {"frame": np.empty(0, int)} | {key: np.empty(0) for key in keys}
+def no_measurements(columns: dict = COLUMNS) -> Rows:
+    return {key: np.empty(0, dtype) for key, dtype in columns.items()}
 
 
 def take(rows: Rows, which: np.ndarray | slice) -> Rows:
@@ -36,16 +31,64 @@ def take(rows: Rows, which: np.ndarray | slice) -> Rows:
         if which.all():
             return rows
         which = which.nonzero()[0]
-    return {key: column[which] for key, column in rows.items()}
+    return {key: column[..., which] for key, column in rows.items()}
 
 
-def join(tables: list[Rows]) -> Rows:
+def join(tables: Sequence[Rows]) -> Rows:
     """The tables one after another, with the columns of the first."""
     if len(tables) == 1:
         return tables[0]
-    return {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+    return {key: np.concatenate([table[key] for table in tables], axis=-1) for key in tables[0]}
 
 
-def join_in_order(tables: list[Rows], key: str) -> Rows:
-    rows = join(tables)
-    return rows if len(tables) == 1 else take(rows, np.argsort(rows[key], kind="stable"))
+Self = TypeVar("Self", bound="Table")
+
+
+class Table:
+    """The base of records whose fields are columns. Rows run along each column's last axis."""
+
+    def __len__(self) -> int:
+        return next(iter(vars(self).values())).shape[-1]
+
+    def __getitem__(self: Self, which: np.ndarray | slice) -> Self:
+        return type(self)(**take(vars(self), which))
+
+    def __setitem__(self: Self, which: np.ndarray, rows: Self) -> None:
+        for key, column in vars(rows).items():
+            getattr(self, key)[..., which] = column
+
+    @classmethod
+    def joined(cls: type[Self], tables: Sequence[Self]) -> Self:
+        return cls(**join([vars(table) for table in tables]))
+
+
+@dataclass
+class Estimates(Table):
+    """A row for each emitter in each frame, in the coordinates of a `Space`."""
+
+    frame: np.ndarray  # an index into the batch, or later into the chunk
+    point: np.ndarray  # (D, rows)
+    sigma: np.ndarray  # (D, rows): the noise's part of the error
+    snr: np.ndarray  # linear, at each antenna
+    power: np.ndarray  # of the signal at each antenna, in the covariances' unit
+    fit: np.ndarray
+    centre_slot: np.ndarray  # when in the frame the signal came
+
+    @staticmethod
+    def none(dimensions: int) -> "Estimates":
+        points = np.empty((dimensions, 0))
+        return Estimates(np.empty(0, int), points, points, *[np.empty(0)] * 4)
+
+
+@dataclass
+class Sightings(Estimates):
+    """Estimates that have their place in the stream."""
+
+    sample: np.ndarray
+    centre_sample: np.ndarray
+
+
+def by_frame(tables: Sequence[Self]) -> Self:
+    """Tables of estimates as one, in the order of their frames."""
+    rows = type(tables[0]).joined(tables)
+    return rows if len(tables) == 1 else rows[np.argsort(vars(rows)["frame"], kind="stable")]

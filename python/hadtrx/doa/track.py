@@ -2,156 +2,193 @@
 
 The plan itself contains the rescans, so a wrong lobe is corrected however late the feedback comes.
 A held slot cannot tell lobes apart, and so counts only while it joins up with the last scan.
+Distances are in beam widths.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..model.geometry import wrap_rad
-from ..model.plan import Plan, aimed_frame, scan_frame
+from ..model.plan import Frame
+from ..model.scans import aimed_frame
 from ..model.shifters import Request
+from ..model.space import Space
 from .framer import Batch, Chunk
+from .front_end import FrontEnd
 from .mixture import fit_mixture
-from .optics import Optics
-from .rows import Rows, join_in_order, take
+from .one_chain import fewest_slots
+from .rows import Estimates, Sightings, by_frame
 from .settings import Settings
-from .several import as_rows, distinct
+from .several import distinct, strongest_first
 from .single import estimate_one
 
-_COMPARED = ("phase_rad", "sigma_rad", "snr", "fit", "centre_sample")
+_HOLDS_A_SCAN = 6  # held slots between rescans, for each slot of the scan
+_SQUINT = 0.08  # subarray beam widths off the aim before re-aiming; it costs 2% of the gain
+_AIM_SIGMAS = 3.0
+# From one row to the next, an emitter may drift by this much, and as much again every few slots,
+# but never by over this share of a subarray's beam.
+_DRIFT, _DRIFT_SLOTS, _LONGEST_DRIFT = 0.3, 4, 1 / np.pi
+_JOIN_SIGMAS = 4.0
+_DEEPEST_FADE = 10.0  # a held beam's side lobes are weaker than this
+_SPOILT_FIT = 0.9  # of the row before; a rescan that fits worse than this caught only a jump
+_VISIBLE_SIGMAS = 4.0
+# One chain finds a direction from the powers of neighbouring beams. The outer two show the noise.
+_ONE_CHAIN_OFFSETS = np.array([[0, -0.5, 0.5, -1, 1, 0, 0], [0, 0, 0, 0, 0, -0.5, 0.5]])
+
+
+def placed(rows: Estimates, chunk: Chunk) -> Sightings:
+    sample = chunk.starts[rows.frame]
+    centre = sample + rows.centre_slot * chunk.slot_samples
+    return Sightings(**vars(rows), sample=sample, centre_sample=centre)
 
 
 class _Tracker:
-    def __init__(self, settings: Settings, requests: list[Request]) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
+        self.settings, self.space = settings, space
         self._requests = requests
         self._steering = settings.steers and settings.mode == "track"
-        self._wanted_deg: tuple[float, ...] = ()
+        self._wanted: Frame | None = None
+        self._aims = np.empty((space.dimensions, 0))
         self._scanned_at = 0
         self._missed = False
-        # Costs a subarray 2% of its gain.
-        self._squint_rad = 0.5 / settings.array.subarray_size
 
-    def _request(self, phases_rad: np.ndarray, decided_at: int) -> None:
-        """Hold on `phases_rad`, or scan if there are none. Rescans keep to their timetable."""
-        settings, array = self.settings, self.settings.array
-        slot_samples = settings.snapshots + settings.settle
-        at = decided_at + settings.lead_slots * slot_samples
-        self._wanted_deg = tuple(array.angle_deg(settings.into_sector(phases_rad)).tolist())
-        if not self._wanted_deg:
-            self._requests.append(Request(settings.scan_plan(), at))
-            return
-        hold = aimed_frame(array, "hold", self._wanted_deg)
-        between = settings.rescan_slots or 6 * array.subarray_size
-        due = (between - (at - self._scanned_at) // slot_samples) % (between + array.subarray_size)
+    def _slack(self, rows: Estimates) -> np.ndarray:
+        """How far each may be from the aim."""
+        return _SQUINT * self.space.widening + _AIM_SIGMAS * self.space.in_beams(rows.sigma)
+
+    def _is_wanted(self, frame: Frame) -> bool:
+        return self._wanted is not None and frame.aims_deg == self._wanted.aims_deg
+
+    def _hold_frame(self, points: np.ndarray) -> Frame:
+        space, array = self.space, self.settings.array
+        if array.subarrays == 1:
+            offsets = _ONE_CHAIN_OFFSETS[: space.dimensions, : 3 + 2 * space.dimensions]
+            points = points + offsets * space.beamwidth
+        return aimed_frame(array, "hold", *space.directions_deg(space.folded(points)))
+
+    def _request(self, points: np.ndarray, decided_at: int) -> None:
+        """Hold on `points`, or scan if there are none. Rescans keep to their timetable."""
+        settings, scan = self.settings, self.settings.fixed_scan
+        at = decided_at + settings.lead_slots * scan.slot_samples
+        self._aims, self._wanted = points, self._hold_frame(points) if points.size else None
+        if not (hold := self._wanted):
+            return self._requests.append(Request(scan, at))
+        slots = scan.frames[0].slots
+        between = settings.rescan_slots or _HOLDS_A_SCAN * slots
+        due = (between - (at - self._scanned_at) // scan.slot_samples) % (between + slots)
         holds = max(between // hold.slots, 1)
         before = min(due // hold.slots, holds)
         order = (0,) * before + (1,) + (0,) * (holds - before)
-        plan = Plan((hold, scan_frame(array)), settings.snapshots, settings.settle, order)
-        self._requests.append(Request(plan, at))
+        self._requests.append(Request(replace(scan, frames=(hold, *scan.frames), order=order), at))
 
-    def _joins(self, now: Rows, before: Rows, slot_samples: int) -> np.ndarray:
+    def _joins(self, now: Sightings, before: Sightings, slot_samples: int) -> np.ndarray:
         """An emitter that jumped is either elsewhere in the lobe, or far weaker in another."""
-        array = self.settings.array
-        slots = (now["centre_sample"] - before["centre_sample"]) / slot_samples
-        drift_rad = 0.3 * array.beamwidth_rad * (1 + slots / 4)
-        reach_rad = np.minimum(drift_rad, 2 / array.subarray_size) + 4 * (
-            now["sigma_rad"] + before["sigma_rad"]
-        )
-        near = np.abs(wrap_rad(now["phase_rad"] - before["phase_rad"])) < reach_rad
-        return near & (now["snr"] > before["snr"] / min(10, array.subarrays**2))
-
-
-def with_times(rows: Rows, chunk: Chunk) -> Rows:
-    sample = chunk.starts[rows["frame"]]
-    centre = sample + rows["centre_slot"] * chunk.plan.slot_samples
-    return dict(rows, sample=sample, centre_sample=centre)
+        space, chains = self.space, self.settings.array.subarrays
+        slots = (now.centre_sample - before.centre_sample) / slot_samples
+        drift = np.minimum(_DRIFT * (1 + slots / _DRIFT_SLOTS), _LONGEST_DRIFT * space.widening)
+        reach = drift + _JOIN_SIGMAS * space.in_beams(now.sigma + before.sigma)
+        # With few chains, a wrong lobe's side lobe is not much weaker. One chain's `snr` is rough.
+        fade = min(_DEEPEST_FADE, max(chains, 2) ** 2)
+        level, earlier = (now.snr, before.snr) if chains > 1 else (now.power, before.power)
+        return (space.distance(now.point, before.point) < reach) & (level > earlier / fade)
 
 
 class SingleTracker(_Tracker):
     """For one emitter. It judges a whole chunk at once, and loops only over its decisions."""
 
-    def __init__(self, settings: Settings, requests: list[Request]) -> None:
-        super().__init__(settings, requests)
-        self._last: Rows = {key: np.full(1, np.nan) for key in _COMPARED}
-        self._last_sound = self._last_held = False
+    def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
+        super().__init__(settings, space, requests)
+        point, value = np.full((space.dimensions, 1), np.nan), np.full(1, np.nan)
+        self._last = Sightings(np.zeros(1, int), point, point, *[value] * 6)
+        self._last_trusted = self._last_held = False
 
-    def review(self, chunk: Chunk, scanned: Rows, optics: Optics) -> Rows:
+    def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
         """Adds the held slots to the scans' rows, and requests plans."""
-        holds = [b for b in chunk.batches if b.frame.kind == "hold" and b.frame.slots == 1]
+        one_chain = self.settings.array.subarrays == 1
+        holds = [
+            batch
+            for batch in chunk.batches
+            if batch.frame.kind == "hold"
+            and (
+                batch.frame.slots >= fewest_slots(self.space.dimensions)
+                if one_chain
+                else batch.frame.slots == 1
+            )
+        ]
         if not (holds or self._steering or self._last_held):
-            if len(scanned["frame"]):
-                self._last, self._last_sound = take(scanned, slice(-1, None)), True
+            if len(scanned):
+                self._last, self._last_trusted = scanned[-1:], True
             return scanned
-        tables = [with_times(self._measure(batch, chunk.plan, optics), chunk) for batch in holds]
-        rows = join_in_order([scanned, *tables], "frame")
-        aims_deg = np.full(len(chunk.starts), np.nan)
+        tables = [placed(self._measure(batch, chunk, front_end), chunk) for batch in holds]
+        rows = by_frame([scanned, *tables])
+        held = np.zeros(len(chunk.starts), bool)
         for batch in holds:
-            aims_deg[batch.places] = batch.frame.aims_deg[0]
-        sound, confirms = self._verify(rows, ~np.isnan(aims_deg[rows["frame"]]), chunk.plan)
+            held[batch.places] = True
+        trusted, confirms = self._verify(rows, held[rows.frame], chunk.plan.slot_samples)
         if self._steering:
-            self._steer(chunk, take(rows, sound), aims_deg)
-        # A rescan that only confirms the track would smear a moving emitter over its M slots.
-        return take(rows, sound & ~confirms)
+            self._steer(chunk, rows[trusted], holds)
+        # A rescan that only confirms the track would smear a moving emitter over its slots.
+        return rows[trusted & ~confirms]
 
-    def _measure(self, batch: Batch, plan: Plan, optics: Optics) -> Rows:
-        size = optics.array.subarray_size
-        aim_rad = optics.array.phase_rad(batch.frame.aims_deg[0])
+    def _measure(self, batch: Batch, chunk: Chunk, front_end: FrontEnd) -> Estimates:
+        line = front_end.held_line(batch.frame)
+        aperture = line.aperture if line else front_end.held(batch.frame)
         rows = estimate_one(
-            batch.covariances, optics.held(batch.frame), plan.snapshots, self.settings.false_alarm
-        )
-        off_rad = wrap_rad(rows["phase_rad"] - size * aim_rad) / size
-        return dict(
-            rows,
-            frame=batch.places[rows["frame"]],
-            phase_rad=aim_rad + off_rad,
-            sigma_rad=rows["sigma_rad"] / size,
-            snr=rows["snr"] / np.interp(off_rad, *optics.main_lobe(batch.frame)),
-        )
+            batch.covariances, aperture, chunk.plan.snapshots, self.settings.false_alarm
+        ).rows
+        rows.frame = batch.places[rows.frame]
+        if line:
+            rows.point, gain = line.convert(rows.point)
+            rows.sigma = rows.sigma / self.settings.array.subarray_size
+            rows.snr, rows.power = rows.snr / gain, rows.power / gain
+        return rows
 
-    def _verify(self, rows: Rows, held: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    def _verify(
+        self, rows: Sightings, held: np.ndarray, slot_samples: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Which rows lead back to a scan without a break, and which scans only confirm them."""
         if not len(held):
             return held, held
-        before = {key: np.concatenate([self._last[key], rows[key][:-1]]) for key in _COMPARED}
-        joins, number = self._joins(rows, before, plan.slot_samples), np.arange(len(held))
+        before = Sightings.joined([self._last, rows[:-1]])
+        joins, number = self._joins(rows, before, slot_samples), np.arange(len(held))
         was_held = np.concatenate([[self._last_held], held[:-1]])
         # A jump during a rescan may leave it nothing but side lobes, which then fit poorly.
-        torn = was_held & ~joins & (rows["fit"] < 0.9 * before["fit"])
-        scanned_at = np.where(held | torn, -1 if self._last_sound else -3, number)
-        broken_at = np.where(torn | (held & ~joins), number, -2)
-        sound = np.maximum.accumulate(scanned_at) > np.maximum.accumulate(broken_at)
-        after_hold = was_held & np.concatenate([[self._last_sound], sound[:-1]])
-        self._last = take(rows, slice(-1, None))
-        self._last_sound, self._last_held = bool(sound[-1]), bool(held[-1])
-        return sound, ~held & joins & after_hold
+        spoilt = was_held & ~joins & (rows.fit < _SPOILT_FIT * before.fit)
+        scanned_at = np.where(held | spoilt, -1 if self._last_trusted else -3, number)
+        broken_at = np.where(spoilt | (held & ~joins), number, -2)
+        trusted = np.maximum.accumulate(scanned_at) > np.maximum.accumulate(broken_at)
+        after_hold = was_held & np.concatenate([[self._last_trusted], trusted[:-1]])
+        self._last, self._last_trusted, self._last_held = rows[-1:], trusted[-1], held[-1]
+        return trusted, ~held & joins & after_hold
 
-    def _steer(self, chunk: Chunk, rows: Rows, aims_deg: np.ndarray) -> None:
-        count = len(aims_deg)
-        phases_rad, slack_rad = np.full((2, count), np.nan)
-        phases_rad[rows["frame"]] = rows["phase_rad"]
-        slack_rad[rows["frame"]] = self._squint_rad + 3 * rows["sigma_rad"]
+    def _steer(self, chunk: Chunk, rows: Sightings, holds: list[Batch]) -> None:
+        count = len(chunk.starts)
+        points, slack = np.full((self.space.dimensions, count), np.nan), np.full(count, np.nan)
+        points[:, rows.frame], slack[rows.frame] = rows.point, self._slack(rows)
         scan, missed = np.zeros((2, count), bool)
         for batch in chunk.batches:
             scan[batch.places] = batch.frame.kind == "scan"
             missed[batch.places] = batch.frame.kind in ("scan", "hold")
-        missed[rows["frame"]] = False
+        missed[rows.frame] = False
         twice = missed & np.concatenate([[self._missed], missed[:-1]])
         scanned_at = np.maximum.accumulate(np.where(scan, chunk.ends, self._scanned_at))
         frame = 0
         while frame < count:
-            ahead = slice(frame, None)
-            if self._wanted_deg:
-                wanted_rad = self.settings.array.phase_rad(self._wanted_deg[0])
-                due = np.abs(wrap_rad(phases_rad[ahead] - wanted_rad)) > slack_rad[ahead]
+            if self._wanted:
                 # Misses under an older aim say nothing about the plan that is on its way.
-                due |= (missed & scan)[ahead] | (twice & (aims_deg == self._wanted_deg[0]))[ahead]
+                lost = missed & scan
+                for batch in holds:
+                    lost[batch.places] = twice[batch.places] & self._is_wanted(batch.frame)
+                due = lost[frame:] | (
+                    self.space.distance(points[:, frame:], self._aims) > slack[frame:]
+                )
             else:
-                due = ~np.isnan(phases_rad[ahead])
+                due = ~np.isnan(slack[frame:])
             if not due.any():
                 break
             frame += int(due.argmax())
             self._scanned_at = int(scanned_at[frame])
-            self._request(phases_rad[frame : frame + (not missed[frame])], int(chunk.ends[frame]))
+            self._request(points[:, frame : frame + (not missed[frame])], int(chunk.ends[frame]))
             frame += 1
         self._scanned_at, self._missed = int(scanned_at[-1]), bool(missed[-1])
 
@@ -159,22 +196,23 @@ class SingleTracker(_Tracker):
 class SeveralTracker(_Tracker):
     """For several emitters: a held frame has a slot for each, and fits all of them together."""
 
-    def __init__(self, settings: Settings, requests: list[Request]) -> None:
-        super().__init__(settings, requests)
-        self._last: Rows | None = None
+    def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
+        super().__init__(settings, space, requests)
+        self._last: Sightings | None = None
 
-    def review(self, chunk: Chunk, scanned: Rows, optics: Optics) -> Rows:
+    def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
         """Adds the held frames to the scans' rows, and requests plans."""
         tables = [scanned]
         for index, frame, covariances in chunk.in_order():
             if frame.kind == "scan":
-                found = take(scanned, slice(*np.searchsorted(scanned["frame"], [index, index + 1])))
-                self._last = found if len(found["frame"]) else None
+                self._last = (
+                    scanned[slice(*np.searchsorted(scanned.frame, [index, index + 1]))] or None
+                )
                 self._scanned_at, lost = int(chunk.ends[index]), self._last is None
             elif frame.kind == "hold":
                 batch = Batch(frame, np.array([index]), covariances[None].astype(complex))
-                followed = self._last and self._follow(self._last, batch, chunk, optics)
-                lost = not followed and self._missed and frame.aims_deg == self._wanted_deg
+                followed = self._last and self._follow(self._last, batch, chunk, front_end)
+                lost = not followed and self._missed and self._is_wanted(frame)
                 self._missed = not followed
                 if followed:
                     self._last = followed
@@ -183,35 +221,32 @@ class SeveralTracker(_Tracker):
                 continue
             if self._steering:
                 self._steer(lost, int(chunk.ends[index]))
-        return join_in_order(tables, "frame")
+        return by_frame(tables)
 
-    def _follow(self, last: Rows, batch: Batch, chunk: Chunk, optics: Optics) -> Rows | None:
-        aims_rad = optics.array.phase_rad(batch.frame.aims_deg)
-        off_rad = np.abs(wrap_rad(last["phase_rad"][:, None] - aims_rad)).min(1)
-        if (off_rad > np.pi / optics.array.subarray_size).any():
+    def _off_aim(self, points: np.ndarray, aims: np.ndarray) -> np.ndarray:
+        return self.space.distance(points[..., None], aims[:, None]).min(1, initial=np.inf)
+
+    def _follow(
+        self, last: Sightings, batch: Batch, chunk: Chunk, front_end: FrontEnd
+    ) -> Sightings | None:
+        if (self._off_aim(last.point, front_end.aims(batch.frame)) > self.space.widening / 2).any():
             return None
-        aperture, snapshots = optics.aperture(batch.frame), chunk.plan.snapshots
-        start = last["phase_rad"][None], last["power"][None]
-        model = fit_mixture(batch.covariances, aperture, *start, snapshots, self.settings.coherent)
-        figures = model.figures(snapshots, self.settings.coherent)
-        now = {key: column[0] for key, column in figures.items()}
-        now = with_times(dict(now, frame=batch.places), chunk)
-        visible = now["snr"] * optics.array.antennas > 4 / snapshots**0.5
-        if (
-            self._joins(now, last, chunk.plan.slot_samples) & visible & distinct(figures, aperture)
-        ).all():
-            return with_times(as_rows(figures, batch.places), chunk)
+        aperture, snapshots = front_end.aperture(batch.frame), chunk.plan.snapshots
+        start, coherent = (last.point[:, None], last.power[None]), self.settings.coherent
+        model = fit_mixture(batch.covariances, aperture, *start, snapshots, coherent)
+        rows = model.estimates(batch.places, snapshots, coherent)
+        visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
+        joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)
+        if (joins & visible & distinct(rows, len(rows), self.space)).all():
+            return placed(strongest_first(rows), chunk)
         return None
 
     def _steer(self, lost: bool, decided_at: int) -> None:
         if lost:
             self._last = None
-            if self._wanted_deg:
-                self._request(np.empty(0), decided_at)
-        elif self._last:
-            phases_rad = self._last["phase_rad"]
-            wanted_rad = self.settings.array.phase_rad(self._wanted_deg)
-            off_rad = np.abs(wrap_rad(phases_rad[:, None] - wanted_rad)).min(1, initial=np.pi)
-            slack_rad = self._squint_rad + 3 * self._last["sigma_rad"]
-            if len(wanted_rad) != len(phases_rad) or (off_rad > slack_rad).any():
-                self._request(phases_rad, decided_at)
+            if self._wanted:
+                self._request(self._aims[:, :0], decided_at)
+        elif last := self._last:
+            strayed = self._off_aim(last.point, self._aims) > self._slack(last)
+            if self._aims.shape != last.point.shape or strayed.any():
+                self._request(last.point, decided_at)

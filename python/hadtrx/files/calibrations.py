@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from datetime import datetime, timezone
+from typing import Any
 
 import numpy as np
 
@@ -11,25 +12,39 @@ from ..calibration.table import Calibration
 from ..errors import DataError
 from .storage import PathLike, check_format, read_json, reading, write_json
 
-_FORMAT, _VERSION = "hadtrx-calibration", 1
+_FORMAT, _VERSION = "hadtrx-calibration", 2
+
+
+def _response(entry: dict[str, Any]) -> np.ndarray:
+    gains_db = np.array([checks.decibels("a gain", gain) for gain in entry["gains_db"]])
+    phases_deg = np.array([checks.number("a phase", phase) for phase in entry["phases_deg"]])
+    if len(gains_db) != len(phases_deg):
+        raise DataError("gains_db and phases_deg differ in length; give one of each an antenna")
+    return 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+
+
+def _entry(response: np.ndarray) -> dict[str, Any]:
+    return {
+        "gains_db": (20 * np.log10(np.abs(response))).tolist(),
+        "phases_deg": np.angle(response, deg=True).tolist(),
+    }
 
 
 def load_calibration(path: PathLike) -> Calibration:
     with reading(path, "calibration"):
         document = read_json(path)
         check_format(document, _FORMAT, _VERSION)
-        gains_db = np.array([checks.decibels("a gain", gain) for gain in document["gains_db"]])
-        phases_deg = np.array([checks.number("a phase", phase) for phase in document["phases_deg"]])
-        if len(gains_db) != len(phases_deg):
-            raise DataError("gains_db and phases_deg differ in length; give one of each an antenna")
+        rows = document.get("by_angle")
         time = datetime.fromisoformat(document["time"].replace("Z", "+00:00"))
         return Calibration(
-            10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg)),
+            _response(document),
             document["direction"],
             document.get("frequency_hz"),
             document.get("gain_db"),
             document.get("skew_samples"),
             time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp(),
+            np.array([row["angle_deg"] for row in rows]) if rows else None,
+            np.array([_response(row) for row in rows]) if rows else None,
         )
 
 
@@ -44,16 +59,19 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
             "a file of its own"
         )
     time = datetime.fromtimestamp(calibration.time_unix_s, timezone.utc)
-    fields = {
+    fields: dict[str, Any] = {
         "direction": calibration.direction,
         "time": time.strftime("%Y-%m-%dT%H:%M:%SZ"),
         "frequency_hz": calibration.frequency_hz,
         "gain_db": calibration.gain_db,
-        "gains_db": (20 * np.log10(np.abs(calibration.response))).tolist(),
-        "phases_deg": np.angle(calibration.response, deg=True).tolist(),
+        **_entry(calibration.response),
         "skew_samples": calibration.skew_samples,
     }
-    write_json(path, _FORMAT, _VERSION, fields)
+    if calibration.angles_deg is not None and calibration.responses is not None:
+        rows = zip(calibration.angles_deg.tolist(), calibration.responses)
+        fields["by_angle"] = [{"angle_deg": angle, **_entry(row)} for angle, row in rows]
+    # The lowest version that holds it, so that older releases read what they can.
+    write_json(path, _FORMAT, 2 if "by_angle" in fields else 1, fields)
 
 
 def as_calibration(given: Calibration | PathLike | None) -> Calibration | None:

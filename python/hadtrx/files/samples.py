@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..errors import DataError
+from ..model.layouts import Layout
 from .storage import PathLike
 
 
@@ -80,7 +81,9 @@ class Recording:
     subarrays: int | None = None
     subarray_size: int | None = None
     spacing: float | None = None
-    spacing_m: float | None = None
+    layout: Layout | None = None
+    positions_m: np.ndarray | None = None
+    weights: np.ndarray | None = None
     snapshots: int | None = None
     settle: int | None = None
 

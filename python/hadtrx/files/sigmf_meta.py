@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import DataError
 
-FORMAT, VERSION = "hadtrx-recording", 1
+FORMAT, VERSION = "hadtrx-recording", 2
 JOURNAL_SUFFIX = ".sigmf-journal"
 _COMPLEX_FIELDS = ("weights", "response")
 
@@ -30,19 +30,25 @@ def stem_of(path: Any) -> str:
     return str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
 
 
+def to_base64(values: Any) -> str:
+    """Complex numbers go as cf32_le, so that a replay has them bit for bit."""
+    return base64.b64encode(np.asarray(values, "<c8").tobytes()).decode()
+
+
+def from_base64(text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), "<c8")
+
+
 def plan_to_json(fields: dict[str, Any]) -> dict[str, Any]:
-    """Complex numbers go as base64 of cf32_le, so that a replay has them bit for bit."""
     return {
-        key: base64.b64encode(np.asarray(value, "<c8").tobytes()).decode()
-        if key in _COMPLEX_FIELDS
-        else np.asarray(value).tolist()
+        key: to_base64(value) if key in _COMPLEX_FIELDS else np.asarray(value).tolist()
         for key, value in fields.items()
     }
 
 
 def plan_from_json(document: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: np.frombuffer(base64.b64decode(value), "<c8") if key in _COMPLEX_FIELDS else value
+        key: from_base64(value) if key in _COMPLEX_FIELDS else value
         for key, value in document.items()
     }
 

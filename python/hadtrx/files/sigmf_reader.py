@@ -9,8 +9,9 @@ import numpy as np
 from .. import checks
 from ..errors import DataError
 from ..log import logger
-from ..model.geometry import MAX_ANTENNAS, Wavelengths
+from ..model.geometry import MAX_ANTENNAS
 from .samples import Event, RawSamples, Recording, component_type
+from .sigmf_array import read_description
 from .sigmf_meta import (
     FORMAT,
     JOURNAL_SUFFIX,
@@ -23,6 +24,7 @@ from .sigmf_meta import (
 from .storage import MAX_JSON_BYTES, check_version, file_size, parse_json
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf")
+_EVEN = 0.03  # of the spacing; a line whose gaps differ by less is uniform
 
 
 class _Extent(NamedTuple):
@@ -82,7 +84,8 @@ def open_sigmf(path: Path) -> Recording:
     checks.integer("the number of streams", len(names), 1, MAX_ANTENNAS)
     recording, *others = (_open_recording(folder, stem_of(name)) for name in names)
     recording.parts += [part for other in others for part in other.parts]
-    recording.spacing_m = _spacing_m(collection) or recording.spacing_m
+    if (positions_m := _positions_m(collection)) is not None:
+        recording.positions_m = positions_m
     return recording
 
 
@@ -122,15 +125,8 @@ def _open_recording(folder: _Folder, stem: str) -> Recording:
     recording = Recording(str(folder.path), [samples])
     first = checks.integer("core:offset", info.get("core:offset", 0), 0)
     recording.events = _events(captures, meta.get_annotations(), first)
-    recording.spacing_m = _spacing_m(captures[0] if captures else {}) or _spacing_m(info)
-    for key in ("subarrays", "subarray_size", "snapshots", "settle"):
-        if f"hadtrx:{key}" in info:
-            setattr(recording, key, checks.integer(f"hadtrx:{key}", info[f"hadtrx:{key}"], 0))
-    if "hadtrx:spacing" in info:
-        recording.spacing = checks.number("hadtrx:spacing", info["hadtrx:spacing"], 0.01, 100)
-        if "hadtrx:carrier_hz" in info:
-            carrier_hz = checks.number("hadtrx:carrier_hz", info["hadtrx:carrier_hz"], 1, 1e13)
-            recording.spacing = Wavelengths(recording.spacing, carrier_hz)
+    recording.positions_m = _positions_m(*captures[:1], info)
+    read_description(info, recording)
     return recording
 
 
@@ -159,15 +155,16 @@ def _events(captures: list[dict], annotations: list[dict], first: int) -> list[E
     return sorted(events, key=lambda event: event.sample)
 
 
-def _spacing_m(section: dict[str, Any]) -> float | None:
-    """The `spatial` extension's points are checked here, as the package accepts any."""
-    if len(geometry := section.get("spatial:element_geometry", [])) < 2:
-        return None
-    steps_m = np.diff(np.array([element["point"] for element in geometry], float), axis=0)
-    spacing_m = float(np.linalg.norm(steps_m.mean(0)))
-    if not np.abs(steps_m - steps_m.mean(0)).max() < 0.03 * spacing_m:
-        raise DataError(
-            "spatial:element_geometry is not evenly spaced along a line in the order of the "
-            "channels; only uniform linear arrays are supported, so correct or remove it"
-        )
-    return spacing_m
+def _positions_m(*sections: dict[str, Any]) -> np.ndarray | None:
+    """From the `spatial` extension. Angles to an even line count from its own axis."""
+    for section in sections:
+        if len(geometry := section.get("spatial:element_geometry", [])) >= 2:
+            points_m = checks.table(
+                "spatial:element_geometry", [e["point"] for e in geometry], float
+            )
+            steps_m = np.diff(points_m, axis=0)
+            spacing_m = float(np.linalg.norm(steps_m.mean(0)))
+            if np.abs(steps_m - steps_m.mean(0)).max() < _EVEN * spacing_m:
+                return np.outer(np.arange(len(points_m)), [spacing_m, 0, 0])
+            return points_m
+    return None

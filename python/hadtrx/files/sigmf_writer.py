@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import DataError
 from ..model.plan import Plan
-from .sigmf_meta import JOURNAL_SUFFIX, VERSION, plan_to_json, sigmf_package, stem_of, with_journal
+from ..model.plan_fields import plan_to_fields
+from .sigmf_meta import JOURNAL_SUFFIX, plan_to_json, sigmf_package, stem_of, with_journal
 from .storage import PathLike, check_writable, replacing
 
 
@@ -27,19 +28,19 @@ class SigmfWriter:
             for suffix in (".sigmf-data", ".sigmf-meta", JOURNAL_SUFFIX)
         )
         check_writable(self._data)
+        version = f"{description['hadtrx:version']}.0.0"
         self._global = description | {
             "core:datatype": "cf32_le",
             "core:num_channels": channels,
             "core:recorder": "gr-hadtrx",
-            "core:extensions": [{"name": "hadtrx", "version": f"{VERSION}.0.0", "optional": True}],
-            "hadtrx:version": VERSION,
+            "core:extensions": [{"name": "hadtrx", "version": version, "optional": True}],
         }
         self._pending: list[tuple[str, dict[str, Any]]] = []
         self._capture: dict[str, Any] = {}
         self._written = self._lost = 0
 
     def note_plan(self, plan: Plan, elapsed: int = 0) -> None:
-        fields = plan.to_fields() | {"elapsed": elapsed}
+        fields = plan_to_fields(plan) | {"elapsed": elapsed}
         self._note("annotations", {"hadtrx:plan": plan_to_json(fields)})
 
     def note_gap(self, samples: int) -> None:

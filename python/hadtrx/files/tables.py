@@ -4,13 +4,13 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, TextIO
 
 import numpy as np
 
-from ..doa.rows import COLUMNS, Rows
+from ..doa.rows import ALL_COLUMNS, Rows
 from ..errors import DataError
 from .storage import encoding_of
 
@@ -22,15 +22,21 @@ _MAX_LINE = 2**16
 
 
 class TableWriter:
-    def __init__(self, stream: TextIO, style: str) -> None:
+    """Columns that an option adds come last, so that the usual ones keep their places."""
+
+    def __init__(self, stream: TextIO, style: str, columns: Collection[str]) -> None:
         self._stream = stream
-        self._keys = list(_TABLE if style == "table" else COLUMNS)
-        specs = [f".{_DECIMALS[key]}f" if key in _DECIMALS else "d" for key in self._keys]
+        self._keys = [key for key in columns if style != "table" or key != "centre_sample"]
+        specs = [
+            f".{_DECIMALS.get(key, 6)}f" if ALL_COLUMNS[key] is np.float64 else "d"
+            for key in self._keys
+        ]
         if style == "table":
+            specs = [_TABLE.get(key, f"{len(key) + 1}.4f") for key in self._keys]
             self._header = " ".join(
-                key.rjust(int(float(spec[:-1]))) for key, spec in _TABLE.items()
+                key.rjust(int(float(spec[:-1]))) for key, spec in zip(self._keys, specs)
             )
-            self._row = " ".join(f"%{spec}" for spec in _TABLE.values())
+            self._row = " ".join(f"%{spec}" for spec in specs)
         elif style == "csv":
             self._header, self._row = ",".join(self._keys), ",".join(f"%{spec}" for spec in specs)
         else:
@@ -57,7 +63,7 @@ def read_measurements(stream: io.BufferedReader) -> Iterator[Rows]:
         _json_records(chain([first], lines)) if "{" in first[1] else _csv_records(first[1], lines)
     )
     while batch := list(islice(records, 4096)):
-        keys = [key for key in COLUMNS if key in batch[0][1] or key == "angle_deg"]
+        keys = [key for key in ALL_COLUMNS if key in batch[0][1] or key == "angle_deg"]
         yield {
             key: np.array([_number(record, key, line) for line, record in batch]) for key in keys
         }
@@ -87,7 +93,7 @@ def _csv_records(header: str, lines: Iterable[tuple[int, str]]) -> Iterator[tupl
         row = cells(line)
         if line.lstrip().startswith("#") or [cell.lower() for cell in row] == names:
             continue  # a comment, or the header of a second file joined on
-        if any(row[len(names) :]) or any(name in COLUMNS for name in names[len(row) :]):
+        if any(row[len(names) :]) or any(name in ALL_COLUMNS for name in names[len(row) :]):
             raise DataError(
                 f"line {number} has {len(row)} fields and the header has {len(names)}; "
                 "mend or delete that line"

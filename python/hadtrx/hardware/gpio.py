@@ -6,8 +6,9 @@ import numpy as np
 
 from .. import checks
 from ..errors import DataError, SettingError
-from ..model.geometry import Array, quantise
-from ..model.plan import scan_weights
+from ..model.geometry import Array
+from ..model.plan import Plan
+from ..model.scans import scan_plan
 
 Encoder = Callable[[np.ndarray], int]
 
@@ -21,16 +22,22 @@ class Lines:
     """
 
     def __init__(
-        self, array: Array, phase_bits: int, bank: str, mask: int, encode: str | Encoder
+        self,
+        array: Array,
+        phase_bits: int,
+        bank: str,
+        mask: int,
+        encode: str | Encoder,
+        scan: Plan | None = None,
     ) -> None:
         self.bank, self.mask = bank, checks.integer("gpio_mask", mask, 1, 2**32 - 1)
         self._lines = [line for line in range(32) if self.mask >> line & 1]
         self._bits = checks.phase_bits(phase_bits)
-        self._table = quantise(scan_weights(array), self._bits).conj()
+        self._table = (scan or scan_plan(array)).as_applied(self._bits, None).weights.conj()
         if callable(encode):
             self._encode, needed = encode, 1
         elif checks.choice("gpio_encode", encode, ("slot", "phases")) == "slot":
-            self._encode, needed = self._slot, (array.subarray_size - 1).bit_length()
+            self._encode, needed = self._slot, (len(self._table) - 1).bit_length()
         else:
             self._encode, needed = self._phases, array.antennas * self._bits
             checks.integer("phase_bits, for GPIO phases,", phase_bits, 1, 16)

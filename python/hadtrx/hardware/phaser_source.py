@@ -18,7 +18,7 @@ from ..calibration.table import Calibration
 from ..errors import DeviceError, HadtrxError, SettingError
 from ..files.storage import PathLike
 from ..model import streams
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of
 from ..model.wiring import Wiring
 from .phaser import LOWEST_RATE_HZ, PHASE_BITS, Phaser
 
@@ -46,10 +46,11 @@ class phaser_source(Block):
 
     def __init__(
         self,
-        subarrays: int = 2,
+        subarrays: int | Array = 2,
         subarray_size: int = 4,
         spacing: float = 0.479,
         *,
+        array: Array | None = None,
         address: str,
         sdr_address: str,
         frequency_hz: float = 10.25e9,
@@ -57,12 +58,14 @@ class phaser_source(Block):
         gain_db: float = 20.0,
         snapshots: int = 1024,
         calibration: Calibration | PathLike | None = None,
+        scan: str = "beams",
+        weights: Any = None,
         channel_map: Sequence[int] = (1, 0),
         conjugate: bool = True,
         timeout_s: float = 10.0,
         vector_out: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
+        array = array_of(subarrays, subarray_size, spacing, array)
         if array.shape != (2, 4):
             raise SettingError(
                 f"the Phaser is a 2x4 array, not {array}; set subarrays=2, subarray_size=4"
@@ -74,7 +77,7 @@ class phaser_source(Block):
                 "the Phaser needs both addresses in full; give them, such as "
                 "address='ip:phaser.local' and sdr_address='ip:phaser.local:50901'"
             )
-        self._steering = Steering(array, snapshots, 0, PHASE_BITS, calibration, fixed=True)
+        self._steering = Steering(array, snapshots, 0, PHASE_BITS, calibration, True, scan, weights)
         self._wiring, self._ports = Wiring(2, channel_map, conjugate), Ports(2, vector_out)
         checks.integer("the length of the channel map", len(self._wiring.order), 2, 2)
         self._timeout_s = checks.number("timeout_s", timeout_s, 0.1, 3600)

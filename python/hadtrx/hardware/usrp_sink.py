@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .. import checks
 from ..blocks.runtime.ports import Ports
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of
 from .gpio import Encoder, Lines
 from .radio import Radio
 from .radio_settings import RadioSettings
@@ -22,10 +22,11 @@ class usrp_sink(Radio):
 
     def __init__(
         self,
-        subarrays: int = 2,
+        subarrays: int | Array = 2,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         address: str,
         frequency_hz: float = 2.4e9,
         sample_rate_hz: float = 1e6,
@@ -49,7 +50,7 @@ class usrp_sink(Radio):
         timeout_s: float = 5.0,
         vector_in: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
+        array = array_of(subarrays, subarray_size, spacing, array)
         gpio = checks.choice("shifters", shifters, ("emulated", "gpio")) == "gpio"
         count = array.subarrays if gpio else array.antennas
         settings = RadioSettings(

@@ -14,8 +14,9 @@ from ..blocks.runtime.tags import FREQUENCY, GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DataError
 from ..files.storage import PathLike
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of
 from ..model.plan import Plan
+from ..model.plan_fields import plan_from_fields
 from ..model.streams import Streams
 from .gpio import Encoder, Lines
 from .radio import Radio
@@ -65,7 +66,7 @@ class _Receiver(Watched):
     def _on_plan(self, fields: dict[str, Any]) -> None:
         if "weights" in fields:
             self._check_settable(
-                Plan.from_fields(fields, self._steering.array), self._steering.response
+                plan_from_fields(fields, self._steering.array), self._steering.response
             )
         with self._lock:
             self._steering.on_plan(fields)
@@ -140,10 +141,11 @@ class usrp_source(Radio):
 
     def __init__(
         self,
-        subarrays: int = 2,
+        subarrays: int | Array = 2,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         address: str,
         frequency_hz: float = 2.4e9,
         sample_rate_hz: float = 1e6,
@@ -162,6 +164,8 @@ class usrp_source(Radio):
         settle: int = 256,
         phase_bits: int = 0,
         calibration: Calibration | PathLike | None = None,
+        scan: str = "beams",
+        weights: Any = None,
         gpio_bank: str = "FP0",
         gpio_mask: int = 0xFFF,
         gpio_encode: str | Encoder = "slot",
@@ -171,15 +175,16 @@ class usrp_source(Radio):
         timeout_s: float = 5.0,
         vector_out: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
+        array = array_of(subarrays, subarray_size, spacing, array)
         gpio = checks.choice("shifters", shifters, ("emulated", "gpio")) == "gpio"
         count = array.subarrays if gpio else array.antennas
         settings = RadioSettings(
             "rx", count, address, frequency_hz, sample_rate_hz, gain_db, antenna, clock, pps,
             lo_sharing, subdev, channels, lo_offset_hz, bandwidth_hz, stream_args,
         )  # fmt: skip
-        lines = Lines(array, phase_bits, gpio_bank, gpio_mask, gpio_encode) if gpio else None
-        steering = Steering(array, snapshots, settle, phase_bits, calibration, fixed=True)
+        steering = Steering(array, snapshots, settle, phase_bits, calibration, True, scan, weights)
+        wires = gpio_bank, gpio_mask, gpio_encode
+        lines = Lines(array, phase_bits, *wires, steering.scan) if gpio else None
         ports = Ports(count, False), Ports(count, vector_out)
         ahead_slots = checks.integer("gpio_ahead_slots", gpio_ahead_slots, 2, 1024)
         receiver = _Receiver(

@@ -36,39 +36,95 @@ inline void lag_sums(const Sample* R, Index frames, FrameShape shape, const Samp
     }
 }
 
-constexpr int beam_figures = 6;
+// Of a frame at one trial: power, gain, leak, total, then D slopes and D by D sharpnesses.
+// `BeamFit` in doa/aperture.py defines them.
+constexpr int beam_figures(int dimensions) {
+    return 4 + dimensions + dimensions * dimensions;
+}
 
-// Evaluates one frame at one trial phase; `BeamFit` in doa/aperture.py defines the figures.
-template <class S>
+// Evaluates one slot's covariance for the chains' response b and its D slopes.
+template <class S, int D>
 class BeamFitter {
   public:
-    // taps[M, slots·K]
-    BeamFitter(FrameShape shape, const Sample* taps)
-        : K(shape.chains), M(shape.subarray_size), slots(shape.slots),
-          row(round_up(slots * K, lanes)), taps(M * row), gain(row), gain_slope(row), turn(K),
-          power(M), b(K), b_slope(K), y(round_up(K, lanes)) {
-        for (Index m = 0; m < M; ++m)
-            std::copy_n(taps + m * slots * K, slots * K, &this->taps[m * row]);
-    }
-
     // `end` bounds the covariances, so that rows can be read in whole vectors up to it.
-    void fit(const Sample* R, const Sample* end, double phase, double* out, Index figure_stride) {
-        steer(phase);
-        for (Index s = 0; s < slots; ++s, R += K * K) {
-            for (Index k = 0; k < K; ++k) {
-                const Sample g = gain[s * K + k];
-                const float from_centre = k * M - 0.5f * (K * M - 1);
-                const Sample d = gain_slope[s * K + k] + from_centre * g;
-                b[k] = times(g, turn[k]);
-                b_slope[k] = times(Sample(-d.imag(), d.real()), turn[k]);
-            }
-            multiply(R, end);
-            summarise(R, out + s, figure_stride);
-        }
+    BeamFitter(Index chains, const Sample* end) : K(chains), end(end), y(round_up(K, lanes)) {}
+
+    // Slope d starts at b + (1 + d)·apart.
+    void fit(const Sample* R, const Sample* b, Index apart, double* out, Index figure_stride) {
+        multiply(R, b);
+        summarise(R, b, apart, out, figure_stride);
     }
 
   private:
     static constexpr Index lanes = S::width / 2;
+
+    // y = conj(R·b), a sum of rows because R is Hermitian. Lanes past K are never used.
+    void multiply(const Sample* R, const Sample* b) {
+        if (end - R < K * K + lanes) {
+            last.assign(R, R + K * K);
+            last.resize(K * K + lanes);
+            R = last.data();
+        }
+        for (Index i = 0; i < K; i += lanes) {
+            typename S::Vec by_real = {}, by_imag = {};
+            for (Index k = 0; k < K; ++k) {
+                const auto r = S::load(R + k * K + i);
+                by_real += r * b[k].real();
+                by_imag += r * b[k].imag();
+            }
+            S::store(&y[i], by_real - S::times_j(by_imag));
+        }
+    }
+
+    void summarise(const Sample* R, const Sample* b, Index apart, double* out, Index stride) const {
+        using Wide = std::complex<double>;
+        double norm = 1e-30, output = 0, y_norm = 0, trace = 0, output_slope[D] = {},
+               gram[D][D] = {};
+        Wide overlap[D] = {};
+        for (Index k = 0; k < K; ++k) {
+            const Wide bk = b[k], yk = y[k];
+            norm += std::norm(bk);
+            output += times(bk, yk).real();
+            y_norm += std::norm(yk);
+            trace += R[k * K + k].real();
+            for (int i = 0; i < D; ++i) {
+                const Wide slope = b[(1 + i) * apart + k];
+                overlap[i] += times(std::conj(bk), slope);
+                output_slope[i] += times(slope, yk).real();
+                for (int j = 0; j < D; ++j)
+                    gram[i][j] += times(std::conj(slope), Wide(b[(1 + j) * apart + k])).real();
+            }
+        }
+        const double inverse = 1 / norm, q = output * inverse;
+        out[0] = q;
+        out[stride] = norm;
+        out[2 * stride] = output > 0 ? y_norm / output - q : 0;
+        out[3 * stride] = trace;
+        for (int i = 0; i < D; ++i) {
+            out[(4 + i) * stride] = 2 * (output_slope[i] - overlap[i].real() * q) * inverse;
+            for (int j = 0; j < D; ++j) {
+                const double along = times(std::conj(overlap[i]), overlap[j]).real() * inverse;
+                out[(4 + D + i * D + j) * stride] = (gram[i][j] - along) * inverse;
+            }
+        }
+    }
+
+    const Index K;
+    const Sample* const end;
+    std::vector<Sample> y, last;
+};
+
+// A uniform line's b and its slope by the phase, from a recurrence in place of N exponentials.
+template <class S>
+class LineSteerer {
+  public:
+    // taps[M, slots·K]
+    LineSteerer(FrameShape shape, const Sample* taps)
+        : K(shape.chains), M(shape.subarray_size), row(round_up(shape.slots * K, lanes)),
+          taps(M * row), gain(row), gain_slope(row), turn(K), power(M), both(2 * K) {
+        for (Index m = 0; m < M; ++m)
+            std::copy_n(taps + m * shape.slots * K, shape.slots * K, &this->taps[m * row]);
+    }
 
     // Subarray gains Σ t·e^{jmψ} and Σ m·t·e^{jmψ}, and the chains' phases e^{jkMψ}.
     void steer(double phase) {
@@ -91,49 +147,22 @@ class BeamFitter {
         }
     }
 
-    // y = conj(R·b), a sum of rows because R is Hermitian. Lanes past K are never used.
-    void multiply(const Sample* R, const Sample* end) {
-        if (end - R < K * K + lanes) {
-            last.assign(R, R + K * K);
-            last.resize(K * K + lanes);
-            R = last.data();
-        }
-        for (Index i = 0; i < K; i += lanes) {
-            typename S::Vec by_real = {}, by_imag = {};
-            for (Index k = 0; k < K; ++k) {
-                const auto r = S::load(R + k * K + i);
-                by_real += r * b[k].real();
-                by_imag += r * b[k].imag();
-            }
-            S::store(&y[i], by_real - S::times_j(by_imag));
-        }
-    }
-
-    void summarise(const Sample* R, double* out, Index stride) const {
-        using Wide = std::complex<double>;
-        double norm = 1e-30, slope_norm = 0, output = 0, output_slope = 0, y_norm = 0, trace = 0;
-        Wide overlap = 0;
+    // b and then its slope, K values each, at the phase last steered to.
+    const Sample* response(Index slot) {
         for (Index k = 0; k < K; ++k) {
-            const Wide bk = b[k], dk = b_slope[k], yk = y[k];
-            norm += std::norm(bk);
-            slope_norm += std::norm(dk);
-            overlap += times(std::conj(bk), dk);
-            output += times(bk, yk).real();
-            output_slope += times(dk, yk).real();
-            y_norm += std::norm(yk);
-            trace += R[k * K + k].real();
+            const Sample g = gain[slot * K + k];
+            const float from_centre = k * M - 0.5f * (K * M - 1);
+            const Sample d = gain_slope[slot * K + k] + from_centre * g;
+            both[k] = times(g, turn[k]);
+            both[K + k] = times(Sample(-d.imag(), d.real()), turn[k]);
         }
-        const double inverse = 1 / norm, q = output * inverse;
-        out[0] = q;
-        out[stride] = norm;
-        out[2 * stride] = 2 * (output_slope - overlap.real() * q) * inverse;
-        out[3 * stride] = (slope_norm - std::norm(overlap) * inverse) * inverse;
-        out[4 * stride] = output > 0 ? y_norm / output - q : 0;
-        out[5 * stride] = trace;
+        return both.data();
     }
 
-    const Index K, M, slots, row;
-    std::vector<Sample> taps, gain, gain_slope, turn, power, b, b_slope, y, last;
+  private:
+    static constexpr Index lanes = S::width / 2;
+    const Index K, M, row;
+    std::vector<Sample> taps, gain, gain_slope, turn, power, both;
 };
 
 } // namespace hadtrx

@@ -123,23 +123,54 @@ Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table) {
     return out;
 }
 
-Dense<double> py_beam_fit(Dense<Sample> R, Dense<Sample> taps, Dense<double> phases) {
+template <int D>
+Dense<double> fit_responses(const Dense<Sample>& R, const Dense<Sample>& responses) {
+    const Index trials = responses.shape(2), slots = R.shape(1), K = R.shape(2);
+    const Index count = R.shape(0) * trials * slots;
+    Dense<double> out({Index(beam_figures(D)), Index(R.shape(0)), trials, slots});
+    const Sample *from = aligned(R), *end = from + R.size(), *b = aligned(responses);
+    double* to = out.mutable_data();
+    run([&](auto simd) {
+        BeamFitter<decltype(simd), D> fitter(K, end);
+        for (Index i = 0; i < count; ++i) {
+            const Index slot = i / (trials * slots) * slots + i % slots;
+            fitter.fit(from + slot * K * K, b + i * K, count * K, to + i, count);
+        }
+    });
+    return out;
+}
+
+Dense<double> py_beam_fit(Dense<Sample> R, Dense<Sample> responses) {
+    const FrameShape shape = frame_shape(R, 1);
+    require(responses.ndim() == 5 && (responses.shape(0) == 2 || responses.shape(0) == 3) &&
+                responses.shape(1) == R.shape(0) && responses.shape(3) == shape.slots &&
+                responses.shape(4) == shape.chains,
+            "responses must be (2 or 3, frames, trials, slots, K)");
+    return responses.shape(0) == 2 ? fit_responses<1>(R, responses)
+                                   : fit_responses<2>(R, responses);
+}
+
+Dense<double> py_line_beam_fit(Dense<Sample> R, Dense<Sample> taps, Dense<double> phases) {
     require(taps.ndim() == 3 && taps.shape(0) > 0, "taps must be (M, slots, K)");
     const FrameShape shape = frame_shape(R, taps.shape(0));
     require(taps.shape(1) == shape.slots && taps.shape(2) == shape.chains,
             "taps do not match the covariances");
     require(phases.ndim() == 2 && phases.shape(0) == R.shape(0), "phases must be (frames, trials)");
     const Index trials = phases.shape(1), count = phases.size();
-    const Index frame_size = shape.slots * shape.chains * shape.chains;
-    Dense<double> out({Index(beam_figures), Index(R.shape(0)), trials, shape.slots});
+    const Index slots = shape.slots, K = shape.chains;
+    Dense<double> out({Index(beam_figures(1)), Index(R.shape(0)), trials, shape.slots});
     const Sample *from = aligned(R), *end = from + R.size(), *weights = aligned(taps);
     const double* phase = aligned(phases);
     double* to = out.mutable_data();
     run([&](auto simd) {
-        BeamFitter<decltype(simd)> fitter(shape, weights);
-        for (Index i = 0; i < count; ++i)
-            fitter.fit(from + i / trials * frame_size, end, phase[i], to + i * shape.slots,
-                       count * shape.slots);
+        LineSteerer<decltype(simd)> line(shape, weights);
+        BeamFitter<decltype(simd), 1> fitter(K, end);
+        for (Index i = 0; i < count; ++i) {
+            line.steer(phase[i]);
+            for (Index s = 0; s < slots; ++s)
+                fitter.fit(from + (i / trials * slots + s) * K * K, line.response(s), K,
+                           to + i * slots + s, count * slots);
+        }
     });
     return out;
 }
@@ -213,6 +244,7 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
     m.def("beam_fit", py_beam_fit);
+    m.def("line_beam_fit", py_line_beam_fit);
     m.def("mix", py_mix);
     m.def("peak_powers", py_peak_powers);
     m.def("interpolate", py_interpolate);

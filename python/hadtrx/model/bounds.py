@@ -1,53 +1,113 @@
-"""Stochastic Cramér-Rao bounds on the angle, as standard deviations in degrees."""
+"""Stochastic Cramér-Rao bounds on a direction, as standard deviations in degrees.
+
+P. Stoica and A. Nehorai, "Performance study of conditional and unconditional direction-of-arrival
+estimation", IEEE Transactions on Acoustics, Speech, and Signal Processing 38(10), 1990.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from .geometry import Array
+from ..errors import SettingError
+from .geometry import Array, check_azimuth
 from .plan import antenna_values
 
+_UNSEEN_DEG = 1e6  # a bound beyond this is infinite but for rounding
 
-def _to_degrees(array: Array, angle_deg: ArrayLike, variance_rad2: np.ndarray) -> np.ndarray:
-    slope = 2 * np.pi * array.spacing * np.sin(np.radians(angle_deg))
-    with np.errstate(divide="ignore"):
-        return np.degrees(np.sqrt(variance_rad2) / slope)
+
+def _waves(array: Array, angles_deg: ArrayLike, elevation_deg: ArrayLike | None) -> np.ndarray:
+    if elevation_deg is None:
+        return array.layout.with_slopes(np.asarray(angles_deg, float))
+    if not array.layout.sees_elevation:
+        raise SettingError("this array cannot measure elevation; leave elevation_deg out")
+    angles = np.broadcast_arrays(np.asarray(angles_deg, float), np.asarray(elevation_deg, float))
+    return array.layout.with_slopes(*angles)
+
+
+def _to_degrees(information: np.ndarray, count: int) -> np.ndarray:
+    """The bounds (count, ...) on the first parameters of (..., P, P)."""
+    # Scaled to a unit diagonal first: the entries span many decades at high SNR.
+    scale = np.sqrt(np.abs(np.einsum("...ii->...i", information))) + 1e-150
+    unit = information / scale[..., :, None] / scale[..., None, :]
+    inverse = np.linalg.inv(unit + 1e-15 * np.eye(scale.shape[-1]))
+    with np.errstate(over="ignore"):
+        bounds_deg = np.degrees(np.sqrt(np.abs(np.einsum("...ii->...i", inverse))) / scale)
+    return np.moveaxis(np.where(bounds_deg > _UNSEEN_DEG, np.inf, bounds_deg), -1, 0)[:count]
 
 
 def digital_bound_deg(
-    array: Array, angle_deg: ArrayLike, snr_db: ArrayLike, snapshots: int = 64
+    array: Array,
+    angle_deg: ArrayLike,
+    snr_db: ArrayLike,
+    snapshots: int = 64,
+    *,
+    elevation_deg: ArrayLike | None = None,
 ) -> np.ndarray:
-    """One emitter on N receivers: var ψ = 6·(1 + 1/(N·ρ)) / (L·ρ·N·(N² − 1))."""
-    n, snr = array.antennas, 10 ** (np.asarray(snr_db) / 10)
-    snapshots = checks.integer("snapshots", snapshots, 1)
-    return _to_degrees(array, angle_deg, 6 * (1 + 1 / (n * snr)) / (snapshots * snr * (n**3 - n)))
+    """The least RMS error for one emitter, if every antenna had a receiver.
+
+    The information is 2·L·ρ·Re(Dᴴ·P·D) / (1 + 1/(ρ·‖a‖²)), where D holds the slopes of the steering
+    vector a, and P projects off a. On a line, var ψ = 6·(1 + 1/(N·ρ)) / (L·ρ·N·(N² − 1)).
+
+    Args:
+        array: The array.
+        angle_deg: The emitter's azimuth, of any shape.
+        snr_db: ρ, at each antenna.
+        snapshots: L, the number of samples.
+        elevation_deg: The emitter's elevation, if that is unknown too.
+
+    Returns:
+        Degrees, in the arguments' shape. With an elevation, a first axis of two is added: the
+        bounds on the azimuth and on the elevation.
+    """
+    waves, snr = _waves(array, angle_deg, elevation_deg), 10 ** (np.asarray(snr_db) / 10)
+    wave, slopes, size = waves[0], waves[1:], (np.abs(waves[0]) ** 2).sum(-1)
+    across = slopes - wave * ((wave.conj() * slopes).sum(-1) / size)[..., None]
+    factor = 2 * checks.integer("snapshots", snapshots, 1) * snr / (1 + 1 / (snr * size))
+    information = np.einsum("i...n,j...n->...ij", across.conj(), across).real
+    bounds_deg = _to_degrees(factor[..., None, None] * information, len(slopes))
+    return bounds_deg[0][()] if elevation_deg is None else bounds_deg
 
 
 def plan_bound_deg(
-    array: Array, weights: ArrayLike, angles_deg: ArrayLike, snr_db: ArrayLike, snapshots: int = 64
+    array: Array,
+    weights: ArrayLike,
+    angles_deg: ArrayLike,
+    snr_db: ArrayLike,
+    snapshots: int = 64,
+    *,
+    elevations_deg: ArrayLike | None = None,
 ) -> np.ndarray:
-    """One bound for each of several uncorrelated emitters, seen through `weights` (slots, K, M).
+    """The least RMS error for each of several uncorrelated emitters, seen through given weights.
 
     Their powers and the noise's are unknown, and constant over the slots. The information is
     L·Σ tr(R⁻¹·∂R·R⁻¹·∂R) over the slots. An emitter that no slot sees has an infinite bound.
+
+    Args:
+        array: The array.
+        weights: Complex, shape (slots, K, M), as from `scan_weights`.
+        angles_deg: One azimuth for each emitter.
+        snr_db: At each antenna; one for all emitters, or one each.
+        snapshots: L, the samples in each slot.
+        elevations_deg: The emitters' elevations, if those are unknown too.
+
+    Returns:
+        Degrees, shape (emitters,); with elevations (2, emitters), the azimuths' first.
     """
-    angles = np.array([checks.angle("angle", a) for a in checks.as_list(angles_deg)])
+    angles = [check_azimuth(array, "angle", a) for a in checks.as_list(angles_deg)]
     powers = 10 ** (np.array(checks.one_each("snr_db", snr_db, len(angles)), float) / 10)
-    steering = array.steering(angles)
-    both = np.stack([steering, 1j * np.arange(array.antennas) * steering])
-    information = np.zeros((2 * len(angles) + 1,) * 2)
-    for slot in antenna_values("weights", weights, array):
-        b, slope = (slot.conj() * both.reshape(2, -1, *array.shape)).sum(-1)
+    waves = _waves(array, angles, elevations_deg)
+    count = (len(waves) - 1) * len(angles)
+    information = np.zeros((count + len(angles) + 1,) * 2)
+    for slot in antenna_values("weights", weights, array, zeros=True):
+        chains = (slot.conj() * waves.reshape(*waves.shape[:2], *array.shape)).sum(-1)
+        b, slopes = chains[0], chains[1:]
         by_power = b[:, :, None] * b[:, None].conj()
-        by_phase = powers[:, None, None] * slope[:, :, None] * b[:, None].conj()
-        by_phase = by_phase + by_phase.conj().swapaxes(1, 2)
-        noise = np.eye(array.subarrays)
+        by_angle = powers[:, None, None] * slopes[..., None] * b[:, None].conj()
+        by_angle = by_angle.reshape(count, *by_power.shape[1:])
+        noise = np.diag((np.abs(slot) ** 2).sum(1))
         covariance = noise + np.tensordot(powers, by_power, 1)
-        whitened = np.linalg.solve(covariance[None], np.concatenate([by_phase, by_power, [noise]]))
+        changes = np.concatenate([by_angle + by_angle.conj().swapaxes(1, 2), by_power, [noise]])
+        whitened = np.linalg.solve(covariance[None], changes)
         information += np.einsum("aij,bji->ab", whitened, whitened).real
-    information *= checks.integer("snapshots", snapshots, 1)
-    # Scaled to a unit diagonal first: the entries span many decades at high SNR.
-    scale = np.sqrt(np.diag(information)) + 1e-150
-    inverse = np.linalg.inv(information / np.outer(scale, scale) + 1e-15 * np.eye(len(scale)))
-    bounds_deg = _to_degrees(array, angles, (np.diag(inverse) / scale**2)[: len(angles)])
-    return np.where(bounds_deg > 1e6, np.inf, bounds_deg)
+    bounds_deg = _to_degrees(information * checks.integer("snapshots", snapshots, 1), count)
+    return bounds_deg if elevations_deg is None else bounds_deg.reshape(2, -1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import SettingError
-from .geometry import Array
+from .geometry import Array, check_azimuth
 from .plan import antenna_values
 
 WAVEFORMS = ("gaussian", "qpsk", "tone")
@@ -32,9 +32,11 @@ class Emitter:
     swing_deg: float = 0.0
     burst: tuple[int, int] | None = None
     reflection: tuple[float, float, float] | None = None
+    elevation_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.angle("an emitter's angle", self.angle_deg)
+        checks.azimuth("an emitter's angle", self.angle_deg)
+        checks.elevation("an emitter's elevation", self.elevation_deg)
         checks.decibels("an emitter's snr_db", self.snr_db)
         checks.choice("waveform", self.waveform, WAVEFORMS)
         checks.number("a tone's frequency", self.frequency, -0.5, 0.5)
@@ -50,9 +52,19 @@ class Emitter:
                 raise SettingError(
                     f"reflection is {self.reflection!r}; give (angle_deg, level_db, phase_deg)"
                 )
-            checks.angle("the reflection's angle", self.reflection[0])
+            checks.azimuth("the reflection's angle", self.reflection[0])
             checks.decibels("the reflection's level", self.reflection[1])
             checks.number("the reflection's phase", self.reflection[2])
+
+
+def check_emitters(array: Array, emitters: list[Emitter]) -> None:
+    for emitter in emitters:
+        if not isinstance(emitter, Emitter):
+            raise SettingError(f"an emitter is {emitter!r}; give a list of hadtrx.Emitter")
+        check_azimuth(array, "an emitter's angle", emitter.angle_deg)
+        if emitter.reflection:
+            check_azimuth(array, "the reflection's angle", emitter.reflection[0])
+        array.steering(emitter.angle_deg, emitter.elevation_deg)
 
 
 def complex_noise(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -86,6 +98,7 @@ class Scene:
     ) -> None:
         self.array = array
         self.emitters = emitters
+        check_emitters(array, emitters)
         self._response = (
             None if response is None else antenna_values("response", response, array)[0].ravel()
         )
@@ -128,11 +141,11 @@ class Scene:
         moved_deg = emitter.rate_deg_per_sample * (times if emitter.rate_deg_per_sample else 0)
         if swing := emitter.swing_deg:
             moved_deg = np.abs((moved_deg - swing) % (4 * swing) - 2 * swing) - swing
-        front = self.array.steering(emitter.angle_deg + moved_deg)
+        front = self.array.steering(emitter.angle_deg + moved_deg, emitter.elevation_deg)
         if emitter.reflection:
             angle_deg, level_db, phase_deg = emitter.reflection
             echo = 10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg))
-            front = front + echo * self.array.steering(angle_deg)
+            front = front + echo * self.array.steering(angle_deg, emitter.elevation_deg)
         return front.astype(np.complex64)
 
 

@@ -18,7 +18,7 @@ from ..learning.weights import (
 )
 from ..model.bounds import digital_bound_deg, plan_bound_deg
 from ..model.geometry import Array
-from ..model.plan import probe_frame
+from ..model.scans import probe_frame
 from .charts import Chart
 from .trials import BETA, BOB_DEG, ESTIMATORS, EVE_DEG, Measuring, bit_errors
 

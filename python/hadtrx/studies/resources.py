@@ -18,7 +18,7 @@ from ..doa.finder import Finder
 from ..doa.settings import Settings
 from ..errors import HadtrxError
 from ..model.geometry import Array
-from ..model.plan import scan_plan
+from ..model.scans import scan_plan
 from ..model.scene import Emitter, simulate
 from .speed import chain_samples
 

@@ -25,7 +25,9 @@ from ..errors import HadtrxError
 from ..learning.density import Direction
 from ..link.framing import FrameFormat
 from ..model.geometry import Array
-from ..model.plan import Plan, aimed_frame, scan_frame, scan_plan
+from ..model.plan import Plan
+from ..model.plan_fields import plan_to_fields
+from ..model.scans import aimed_frame, scan_frame, scan_plan
 from ..model.scene import Emitter, Scene
 from ..model.shifters import Shifters
 
@@ -69,7 +71,7 @@ def _sink_rate(
     array: Array, samples: int, snapshots: int = 64, learn: bool = False, **options: Any
 ) -> float:
     top, plan = gr.top_block(), scan_plan(array, snapshots)
-    sink = doa_sink(**vars(array), snapshots=snapshots, **options)
+    sink = doa_sink(array, snapshots=snapshots, **options)
     if (
         options.get("mode") == "track"
     ):  # the plan that it would settle on, as if tagged at the start
@@ -77,7 +79,7 @@ def _sink_rate(
         plan = Plan(
             (aimed_frame(array, "hold", 50), scan_frame(array)), snapshots, order=order[::-1]
         )
-        sink.later(lambda: sink._on_plan(plan.to_fields()))
+        sink.later(lambda: sink._on_plan(plan_to_fields(plan)))
         top.msg_connect(sink, "plan", blocks.message_debug(), "store")
     feed(top, chain_samples(array, plan, (50, 70)[: options.get("sources", 1)]), samples, sink)
     if learn:

@@ -6,15 +6,17 @@ from typing import Any
 from ... import checks
 from ...calibration.table import Calibration, receive_response
 from ...errors import DataError
+from ...files.array_tables import as_weights
 from ...files.calibrations import as_calibration
 from ...files.storage import PathLike
 from ...model.geometry import Array
-from ...model.plan import Plan, scan_plan
+from ...model.plan_fields import plan_from_fields, plan_to_fields
+from ...model.scans import scan_plan
 from ...model.shifters import Request, Shifters
 
 
 def request_fields(request: Request) -> dict[str, Any]:
-    return request.plan.to_fields() | {"at": request.at, "cycles": request.cycles}
+    return plan_to_fields(request.plan) | {"at": request.at, "cycles": request.cycles}
 
 
 class Steering:
@@ -28,8 +30,11 @@ class Steering:
         phase_bits: int,
         calibration: Calibration | PathLike | None,
         fixed: bool,
+        scan: str = "beams",
+        weights: Any = None,
     ) -> None:
-        self.array, self.scan = array, scan_plan(array, snapshots, settle)
+        self.array = array
+        self.scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
         self.phase_bits, self._fixed = phase_bits, fixed
         self.response = receive_response(as_calibration(calibration), array)
         self.reset()
@@ -46,7 +51,7 @@ class Steering:
             self.hold_until = None if until < 0 else until
         if "weights" in fields:
             plan = replace(
-                Plan.from_fields(fields, self.array, self.scan.snapshots), settle=self.scan.settle
+                plan_from_fields(fields, self.array, self.scan.snapshots), settle=self.scan.settle
             )
             at, cycles = (checks.integer(key, fields.get(key, 0), 0) for key in ("at", "cycles"))
             if self._fixed:

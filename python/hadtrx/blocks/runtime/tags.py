@@ -14,6 +14,7 @@ from ... import checks
 from ...errors import DataError, HadtrxError
 from ...model.geometry import Array
 from ...model.plan import Plan
+from ...model.plan_fields import plan_from_fields, plan_to_fields
 from ...model.schedule import Schedule
 from .base import Block
 from .messages import fields_of, from_pmt, to_pmt
@@ -30,7 +31,7 @@ def plan_in(fields: dict[str, Any], array: Array, scan: Plan) -> tuple[Plan, int
     elapsed = checks.integer("elapsed", fields.get("elapsed", 0), -(2**53))
     if "elapsed" in fields and "weights" not in fields:
         return scan, elapsed
-    return Plan.from_fields(fields, array, scan.snapshots), elapsed
+    return plan_from_fields(fields, array, scan.snapshots), elapsed
 
 
 class TagWriter:
@@ -44,7 +45,7 @@ class TagWriter:
     def write_plan(self, index: int, schedule: Schedule, position: int) -> None:
         """`position` is that item's number in the schedule; requests count in `sample`."""
         place = {"elapsed": position - schedule.origin, "sample": self._block.written + index}
-        self.write(index, PLAN, schedule.plan.to_fields() | place)
+        self.write(index, PLAN, plan_to_fields(schedule.plan) | place)
 
     def write_plain(self, index: int, key: str, value: Any) -> None:
         gateway = self._block.gateway

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from .. import _kernel
+from ... import _kernel
+from ...model.geometry import wrap_rad
+from ..aperture import Aperture
+from ..refine import Fit, refine
 
 
 def esprit_rad(covariances: np.ndarray) -> np.ndarray:
@@ -27,7 +30,9 @@ def root_music_rad(covariances: np.ndarray) -> np.ndarray:
     return phases_rad
 
 
-def chain_sigma_rad(method: str, chains: int, snapshots: int, chain_snr: np.ndarray) -> np.ndarray:
+def chain_sigma_rad(
+    method: str, chains: int, snapshots: float, chain_snr: np.ndarray
+) -> np.ndarray:
     """To first order. Root-MUSIC meets the bound; ESPRIT in effect uses only the two end chains."""
     chain_snr = np.maximum(chain_snr, 1e-9)
     lever = (chains - 1) ** 2 if method == "esprit" else (chains**3 - chains) / 6
@@ -36,3 +41,27 @@ def chain_sigma_rad(method: str, chains: int, snapshots: int, chain_snr: np.ndar
 
 
 CHAIN_PHASE = {"esprit": esprit_rad, "root_music": root_music_rad}
+
+
+def subspace_fit(
+    covariances: np.ndarray,
+    aperture: Aperture,
+    snapshots: float,
+    method: str,
+    near: np.ndarray | None = None,
+) -> Fit:
+    """The method on the summed covariances, in the lobe of `near`, or else the strongest one."""
+    # The weights and the calibration leave fixed phases between the chains.
+    overlap = np.einsum("skm,sjm->kj", aperture.taps.conj(), aperture.taps)
+    aligned = covariances.sum(1) * np.exp(1j * np.angle(overlap)).astype(np.complex64)
+    size = aperture.subarray_size
+    points = CHAIN_PHASE[method](aligned)[None] / size
+    if size > 1:
+        near = aperture.strongest(covariances) if near is None else near
+        points = near + wrap_rad(points - near, 2 * np.pi / size)
+    fit = refine(covariances, aperture, points, snapshots, move=False)
+    chain_snr = fit.snr * size / aperture.slots
+    fit.sigma = (
+        chain_sigma_rad(method, aperture.chains, aperture.slots * snapshots, chain_snr)[None] / size
+    )
+    return fit

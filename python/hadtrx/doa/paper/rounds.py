@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.geometry import wrap_rad
-from ..model.plan import Frame, Plan, aimed_frame, probe_frame
-from ..model.shifters import Request
-from .detection import share_threshold
-from .framer import Chunk
-from .optics import Optics
-from .refine import PRECISION, refine
-from .rows import Rows
-from .settings import Settings
+from ...model.geometry import wrap_rad
+from ...model.plan import Frame, Plan
+from ...model.scans import aimed_frame, probe_frame
+from ...model.shifters import Request
+from ..detection import share_threshold
+from ..framer import Chunk
+from ..front_end import FrontEnd
+from ..line_aperture import subarray_gains
+from ..refine import PRECISION, refine
+from ..rows import Sightings
+from ..settings import Settings
 from .subspace import CHAIN_PHASE, chain_sigma_rad
 
 # Probes to wait for a requested plan before asking again.
@@ -45,7 +47,7 @@ class PaperRounds:
         self._probe: _Probe | None = None
         self._waited = 0
 
-    def review(self, chunk: Chunk, optics: Optics) -> list[Rows]:
+    def review(self, chunk: Chunk, front_end: FrontEnd) -> list[Sightings]:
         tables = []
         for index, frame, covariances in chunk.in_order():
             if frame.kind == "probe":
@@ -54,25 +56,28 @@ class PaperRounds:
                     self._probe = _Probe(int(chunk.starts[index]), frame, covariances)
                     self._waited = 0
                     if self._settings.mode == "paper":
-                        self._request(frame, covariances, optics, int(chunk.ends[index]))
+                        self._request(frame, covariances, front_end, int(chunk.ends[index]))
             elif frame.kind == "candidates" and self._probe:
-                tables += self._choose(self._probe, frame, covariances, optics, chunk, index)
+                tables += self._choose(self._probe, frame, covariances, front_end, chunk, index)
                 self._probe = None
-        if self._spoilt(chunk):
+        if self._has_unusable(chunk):
             self._probe = None
         return tables
 
     @staticmethod
-    def _spoilt(chunk: Chunk) -> bool:
+    def _has_unusable(chunk: Chunk) -> bool:
         """Whether a frame was unusable. It may have been the one that the probe waits for."""
         return sum(len(batch.places) for batch in chunk.batches) < len(chunk.starts)
 
-    def _request(self, probe: Frame, covariances: np.ndarray, optics: Optics, at: int) -> None:
+    def _request(self, probe: Frame, covariances: np.ndarray, front_end: FrontEnd, at: int) -> None:
         settings, array = self._settings, self._settings.array
-        turn = np.exp(-1j * np.angle(optics.subarray_gains(probe, np.zeros(1))))
+        turn = np.exp(
+            -1j * np.angle(subarray_gains(front_end.taps(probe)[0], front_end.space, np.zeros(1)))
+        )
         aligned = (covariances * (turn * turn.conj().T)).astype(np.complex64)
         chain_rad = np.nan_to_num(CHAIN_PHASE[settings.subspace_method](aligned)[0])
-        centre_rad, half_rad = settings.sector_rad
+        high_rad, low_rad = array.phase_rad(front_end.space.sector_deg)
+        centre_rad, half_rad = (high_rad + low_rad) / 2, (high_rad - low_rad) / 2
         lobe_rad = 2 * np.pi / array.subarray_size
         nearest_rad = wrap_rad(chain_rad / array.subarray_size - centre_rad, lobe_rad)
         offsets_rad = nearest_rad + lobe_rad * np.arange(-array.subarray_size, array.subarray_size)
@@ -88,40 +93,44 @@ class PaperRounds:
         probe: _Probe,
         frame: Frame,
         covariances: np.ndarray,
-        optics: Optics,
+        front_end: FrontEnd,
         chunk: Chunk,
         index: int,
-    ) -> list[Rows]:
+    ) -> list[Sightings]:
         """The candidate with the most power, in its own slot, through its own digital beam."""
-        array, snapshots = optics.array, chunk.plan.snapshots
-        aims_rad = array.phase_rad(frame.aims_deg)
-        beams = optics.aperture(frame).beam_fit(covariances[None], aims_rad[None])
+        array, snapshots = front_end.array, chunk.plan.snapshots
+        aims_rad = front_end.aims(frame)
+        beams = front_end.aperture(frame).beam_fit(covariances[None], aims_rad[:, None])
         winner = int(np.diagonal(beams.power[0]).argmax())
         slot = Frame(
             "hold", frame.weights[winner : winner + 1], frame.aims_deg[winner : winner + 1]
         )
-        held, seen = optics.held(slot), covariances[None, winner : winner + 1]
-        share = refine(seen, held, held.strongest(seen), snapshots, move=True)["share"]
-        if share[0] < share_threshold(
-            held.chains, snapshots, frame.slots, self._settings.false_alarm
-        ):
+        line, seen = front_end.held_line(slot), covariances[None, winner : winner + 1]
+        assert line
+        held, path = line.aperture, line.aperture.path_length * frame.slots
+        share = refine(seen, held, held.strongest(seen), snapshots, move=True).share
+        if share[0] < share_threshold(held.chains, snapshots, path, self._settings.false_alarm):
             return []
-        aimed_rad = array.subarray_size * aims_rad[winner : winner + 1]
+        point = aims_rad[:, winner : winner + 1]
         signal, noise = _signal_and_noise(seen[0, 0])
         # Measured at the chosen phase, so that a probe that was blind gives a large sigma.
-        probed = optics.aperture(probe.frame).beam_fit(probe.covariances[None], aims_rad[None])
+        probed = front_end.aperture(probe.frame).beam_fit(
+            probe.covariances[None], aims_rad[:, None]
+        )
         probe_snr = (probed.power[0, winner] / noise - 1) / array.subarrays
         sigma_rad = chain_sigma_rad(
             self._settings.subspace_method, held.chains, snapshots, probe_snr
         )
         return [
-            {
-                "frame": np.array([index]),
-                "phase_rad": aims_rad[winner : winner + 1],
-                "sigma_rad": sigma_rad / array.subarray_size,
-                "snr": np.array([signal / (noise * array.subarray_size)]),
-                "fit": refine(seen, held, aimed_rad, snapshots, move=False)["fit"],
-                "sample": np.array([probe.sample]),
-                "centre_sample": np.array([probe.sample + chunk.plan.slot_samples / 2]),
-            }
+            Sightings(
+                frame=np.array([index]),
+                point=point,
+                sigma=sigma_rad[None] / array.subarray_size,
+                snr=np.array([signal / (noise * array.subarray_size)]),
+                power=np.array([signal / array.subarray_size]),
+                fit=refine(seen, held, array.subarray_size * point, snapshots, move=False).fit,
+                centre_slot=np.array([0.5]),
+                sample=np.array([probe.sample]),
+                centre_sample=np.array([probe.sample + chunk.plan.slot_samples / 2]),
+            )
         ]

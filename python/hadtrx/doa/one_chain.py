@@ -1,0 +1,107 @@
+"""One chain has no phases to compare, so the direction comes from the pattern of its powers.
+
+The model is that of `posterior`, without a shape: slot s has the amplitude √(p·g + n), for the
+beam's gain g, the emitter's power p, and a floor n of noise and leakage. The antennas' errors add
+to every amplitude alike, and their size is estimated from what the fit leaves.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..model.geometry import bounded
+from .aperture import Aperture, row_energy
+from .posterior import Evidence, decide
+from .refine import step_limit
+from .rows import Estimates
+
+POWERS_ONLY = 1e6  # stands for the snapshots of readings that come already averaged
+
+_CANDIDATES, _STEPS = 4, 6
+_LEAST_FLOOR = 1e-5  # of the mean power
+# The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
+_KNOWN_SCATTER_SLOTS = 16
+_VALUES = 2**20  # bounds the working memory
+
+
+def fewest_slots(dimensions: int) -> int:
+    """One more than the unknowns: the point, the power and the floor."""
+    return dimensions + 3
+
+
+def fit_powers(
+    powers: np.ndarray, aperture: Aperture, snapshots: float, false_alarm: float
+) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    """A row for each frame of (F, S), whether it has a signal, and the chance of its lobe."""
+    step = max(_VALUES // (aperture.space.grid_size + 16 * aperture.taps.size), 1)
+    parts = (powers[first : first + step] for first in range(0, len(powers), step))
+    tables, heard, chance = zip(*(_fit(part, aperture, snapshots, false_alarm) for part in parts))
+    rows = Estimates.joined(tables)
+    rows.frame = np.arange(len(powers))
+    return rows, np.concatenate(heard), np.concatenate(chance)
+
+
+def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """(F, G): the correlation of each frame's amplitudes with those of gains (S, G)."""
+    seen, patterns = np.sqrt(powers), np.sqrt(gains)
+    seen, patterns = seen - seen.mean(1, keepdims=True), patterns - patterns.mean(0)
+    sizes = np.linalg.norm(seen, axis=1, keepdims=True) * np.linalg.norm(patterns, axis=0)
+    return seen @ patterns / (sizes + 1e-30)
+
+
+def _fit(
+    powers: np.ndarray, aperture: Aperture, snapshots: float, false_alarm: float
+) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    unit = powers.mean(1).astype(float)
+    powers, slots = powers / unit[:, None], aperture.slots
+    points = aperture.peaks(pattern_match(powers, aperture.grid_gain), _CANDIDATES)
+    seen, dimensions = np.sqrt(powers)[:, None], len(points)
+    gain = row_energy(aperture.responses(points)[0, ..., 0])
+    centred = gain - gain.mean(-1, keepdims=True)
+    level = (centred * powers[:, None]).sum(-1) / ((centred**2).sum(-1) + 1e-30)
+    level = np.clip(level * gain.mean(-1), 1e-3, 0.99) / (gain.mean(-1) + 1e-30)
+    floor, spare = 1 - level * gain.mean(-1), slots - dimensions - 2
+
+    for _ in range(_STEPS):
+        responses = aperture.responses(points)[..., 0]
+        gain = row_energy(responses[0])
+        expected = np.sqrt(level[..., None] * gain + floor[..., None])
+        misses, scatter = seen - expected, expected**2 / (4 * snapshots)
+        errors = np.maximum((misses**2).sum(-1) / spare - scatter.mean(-1), 1e-12)
+        by_point = 2 * level[..., None] * (responses[0].conj() * responses[1:]).real
+        slopes = np.concatenate([by_point, [gain, np.ones_like(gain)]]) / (2 * expected)
+        weighted = slopes / (scatter + errors[..., None])
+        information = np.einsum("ifcs,jfcs->fcij", weighted, slopes)
+        ridge = 1e-9 * information * np.eye(len(slopes)) + 1e-30 * np.eye(len(slopes))
+        spread = np.linalg.inv(np.nan_to_num(information + ridge))
+        step = np.einsum("fcij,jfc->ifc", spread, (weighted * misses).sum(-1))
+        points = points + bounded(step[:-2], step_limit(aperture, points))
+        level = np.clip(level + step[-2], level / 3, level * 3)
+        floor = np.maximum(floor + step[-1], np.maximum(floor / 5, _LEAST_FLOOR))
+
+    frames, left = np.arange(len(powers)), (misses**2).sum(-1)
+    noise = floor[frames, left.argmin(1)][:, None, None]
+    observed = np.maximum(seen**2 / noise, 0.05)
+    best, chance = decide(
+        Evidence(observed, gain, gain, observed, 1, snapshots),
+        points,
+        aperture.space,
+        np.zeros(len(powers), bool),
+    )
+    own = frames, best
+
+    # An F test of the pattern against equal powers in all slots, over all the beams tried.
+    known = 0 if snapshots >= POWERS_ONLY else _KNOWN_SCATTER_SLOTS
+    variance = (left[own] + known / (4 * snapshots)) / (spare + known)
+    explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
+    threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
+    signal = level[own] * gain[own].sum(-1)
+    rows = Estimates(
+        frame=frames,
+        point=points[:, frames, best],
+        sigma=np.sqrt(np.abs(np.einsum("fii->if", spread[own])[:dimensions])),
+        snr=level[own] / floor[own],
+        power=level[own] * unit,
+        fit=signal / (signal + errors[own] * slots),
+        centre_slot=(gain[own] * (np.arange(slots) + 0.5)).sum(-1) / gain[own].sum(-1),
+    )
+    return rows, explained > threshold * variance, chance

@@ -1,0 +1,1 @@
+"""What needs a uniform line: ESPRIT, root-MUSIC, and the paper's I-HAD-ESPRIT."""

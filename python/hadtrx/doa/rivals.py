@@ -1,0 +1,112 @@
+"""Finds the directions that could also have sent a frame's signal, and has them weighed."""
+
+import numpy as np
+
+from ..model.geometry import bounded
+from .aperture import Aperture, row_energy
+from .posterior import Evidence, decide
+from .refine import PRECISION, Fit, inverse, over_slots, step_limit, times
+
+_PEAKS = 4  # of each of the two ambiguity functions
+_GRID_VALUES = 2**20  # bounds the working memory
+_NOISE_SIGMAS, _DARK_SIGMAS = 5.0, 2.0
+_BETTER_BEAM = 2.0  # a slot's signal is taken from another beam if that has this much more power
+
+
+def weigh(
+    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, onset: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest point (D, F) in each frame, and its probability."""
+    step = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1)
+    parts = [slice(first, first + step) for first in range(0, len(leader), step)]
+    points, chances = zip(
+        *(_weigh(covariances[p], aperture, leader[p], snapshots, onset[p]) for p in parts)
+    )
+    return np.concatenate(points, axis=1), np.concatenate(chances)
+
+
+def _weigh(
+    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, onset: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    covariances = _in_noise_units(covariances, aperture, leader, snapshots)
+    signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
+    # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
+    overlaps = aperture.overlaps(signals)
+    any_level = (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
+    peaks = [aperture.peaks(s, _PEAKS) for s in (aperture.steady_likeness(overlaps), any_level)]
+    points = np.concatenate([leader.point[..., None], *peaks], axis=2)
+
+    outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
+    for _ in range(2):
+        beam = aperture.beam_fit(outer, points)
+        flatness = inverse(2 * over_slots(beam.power * beam.sharpness))
+        points = points + bounded(
+            times(flatness, over_slots(beam.slope)), step_limit(aperture, points)
+        )
+    beam, size = aperture.beam_fit(outer, points), row_energy(signals).sum(-1)[:, None] + 1e-30
+    # What z would measure without its noise. A slot that may hold only noise has no shape.
+    surely = np.maximum(observed - 1 - _DARK_SIGMAS / snapshots**0.5, 0)[:, None]
+    blur = (surely + 1) / (snapshots * surely**2 + 1e-9)
+    parts = (
+        observed[:, None],
+        beam.gain,
+        np.clip(1 - beam.power / size, 0, 1),
+        blur,
+    )
+    evidence = Evidence(*(part.astype(np.float32) for part in parts), aperture.chains, snapshots)  # type: ignore[call-arg, arg-type]
+    best, chance = decide(evidence, points, aperture.space, onset)
+    return points[:, np.arange(len(best)), best], chance
+
+
+def _in_noise_units(
+    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float
+) -> np.ndarray:
+    """Scales by the frame's noise, unless the slots' own differ, as behind a gain control."""
+    pooled, others = leader.noise[:, None], aperture.chains - 1
+    scaled = covariances / pooled[..., None, None].astype(np.float32)
+    if aperture.slots == 1 or snapshots < 2:
+        return scaled
+    beam = aperture.beam_fit(covariances, leader.point)
+    own = np.maximum(beam.total - beam.power - beam.leak, PRECISION * beam.total) / others
+    own /= pooled * (1 - 1 / snapshots)
+    differ = np.abs(np.log(own)).max(1) > _NOISE_SIGMAS / (snapshots * others) ** 0.5
+    if differ.any():
+        noise = own[differ, :, None] * relative_noise(scaled[differ], snapshots)
+        scaled[differ] /= np.sqrt(noise[..., :, None] * noise[..., None, :])
+    return scaled
+
+
+def relative_noise(covariances: np.ndarray, snapshots: float) -> np.ndarray:
+    """(..., K), with a mean of 1: what the other chains cannot predict of each one."""
+    chains = covariances.shape[-1]
+    if chains < 3 or snapshots < 2 * chains:
+        return np.ones(covariances.shape[:-1])
+    loading = PRECISION * np.einsum("...kk->...", covariances.real)[..., None, None]
+    inverses = np.linalg.inv(covariances + (loading + 1e-30) * np.eye(chains))
+    noise = 1 / np.abs(np.einsum("...kk->...k", inverses))
+    return noise / noise.mean(-1, keepdims=True)
+
+
+def _signals(
+    covariances: np.ndarray, beams: np.ndarray, snapshots: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The wavefront (F, S, K) that is coherent with each beam's output, and the power along it.
+
+    Taking only that leaves out other emitters. The noise has a power of 1.
+    """
+
+    def through(beams: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        unit = beams / np.sqrt(row_energy(beams).sum(-1, keepdims=True) + 1e-30)
+        correlated = (covariances @ unit[..., None].astype(np.complex64))[..., 0]
+        output = np.maximum((unit.conj() * correlated).real.sum(-1), 1e-30)
+        signals = (correlated - unit) / np.sqrt(np.maximum(output, 1))[..., None]
+        return signals, row_energy(correlated).sum(-1) / output, output
+
+    signals, observed, output = through(beams)
+    again = through(signals)
+    better = again[2] > _BETTER_BEAM * np.maximum(output, 1)  # the leader's beam all but missed it
+    signals, observed = (
+        np.where(better[..., None], again[0], signals),
+        np.where(better, again[1], observed),
+    )
+    return signals, np.maximum(observed - (beams.shape[-1] - 1) / snapshots, 0.05)

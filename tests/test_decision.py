@@ -1,0 +1,76 @@
+"""A frame gives the right lobe or no row, whatever the level and the array do."""
+
+import numpy as np
+import pytest
+from gnuradio.hadtrx import Array, estimate
+from helpers import scanned
+from reference import frames_of, noise, steering
+
+
+def shares(shape, snr_db, count=400, levels=None, errors=None, spoil=None, scan="beams"):
+    """The share of frames with a row, and the share of rows in a wrong lobe."""
+    rng, array, size = np.random.default_rng(0), Array(*shape), 64 * shape[1]
+    true_deg = rng.uniform(25, 155, count)
+    fronts = steering(array.antennas, true_deg) * (errors(rng, count) if errors else 1)
+    antennas = frames_of(fronts, size, snr_db, rng, levels(rng, count, size) if levels else 1)
+    chains = scanned(antennas, array, scan=scan)
+    rows = estimate(spoil(rng, chains) if spoil else chains, array, scan=scan)
+    cosines = np.cos(np.radians([rows["angle_deg"], true_deg[rows["sample"] // size]]))
+    off = np.abs((cosines[0] - cosines[1] + 1) % 2 - 1) * array.antennas / 2  # in beam widths
+    return len(off) / count, np.mean(off > 0.6) if len(off) else 0.0
+
+
+def fading(rng, count, size):
+    return np.repeat(10 ** (rng.uniform(-10, 10, (count, size // 64)) / 20), 64, 1)
+
+
+def gain_control(_, chains):
+    slots = chains.reshape(-1, 64, chains.shape[1])
+    return (slots / np.sqrt((np.abs(slots) ** 2).mean(1, keepdims=True))).reshape(chains.shape)
+
+
+def wandering_gains(rng, chains):
+    slots = chains.reshape(-1, 64, chains.shape[1])
+    gains = 10 ** (rng.normal(0, 3, (len(slots), 1, chains.shape[1])) / 20)
+    return (slots * gains).reshape(chains.shape)
+
+
+@pytest.mark.parametrize("shape", [(2, 4), (4, 4), (8, 8)])
+@pytest.mark.parametrize(
+    "trouble", [{"levels": fading}, {"spoil": gain_control}, {"spoil": wandering_gains}]
+)
+def test_a_level_or_a_gain_that_moves(shape, trouble):
+    found, wrong = shares(shape, 10, **trouble)
+    assert found > 0.8 and wrong < 0.01
+
+
+def test_a_weak_steady_emitter_keeps_its_rows():
+    assert shares((16, 4), -12) == (1, 0) and shares((2, 2), 10)[0] > 0.98
+
+
+@pytest.mark.parametrize("shape", [(16, 4), (8, 8), (4, 16)])
+def test_packets_of_one_slot_in_a_scan_of_beams(shape):
+    def packet(rng, count, size):
+        starts, times = rng.integers(-32, size - 32, (count, 1)), np.arange(size)
+        return (times >= starts) & (times < starts + 64)
+
+    found, wrong = shares(shape, 10, levels=packet)
+    assert found > 0.1 and wrong < 0.05
+
+
+def test_four_antennas_whose_gains_differ_by_25_db():
+    def gains(rng, count):
+        inner_db = rng.uniform(-25, 0, (count, 2))
+        return 10 ** (rng.permuted(np.c_[inner_db, [[0, -25]] * count], axis=1) / 20)
+
+    found, wrong = shares((2, 2), 35, 1500, errors=gains)
+    assert found > 0.15 and found * wrong < 0.01
+
+
+@pytest.mark.parametrize("snr_db", [0, 10])
+def test_dead_chains_that_leave_a_sparse_array(snr_db):
+    def dead(rng, chains):
+        chains[:, 1::2] = noise(rng, len(chains), 2)
+        return chains
+
+    assert shares((4, 1), snr_db, spoil=dead)[0] < 0.01

@@ -1,0 +1,100 @@
+"""Text tables as people save them, and the tables that describe an array."""
+
+import numpy as np
+import pytest
+from gnuradio.hadtrx import Array, DataError, load_array
+from gnuradio.hadtrx.files.array_tables import as_weights
+from gnuradio.hadtrx.files.text_tables import TextTable
+from helpers import command
+from reference import circle, wavefront
+
+POINTS = np.array([[0, 0, 0], [0.5, -0.25, 0], [1.5, 0, 0.125]])
+FORMS = {
+    "plain": "0,0,0\n0.5,-0.25,0\n1.5,0,0.125",
+    "header": "x, y, z\r\n0, 0, 0\r\n0.5, -0.25, 0\r\n1.5, 0, 0.125\r\n\r\n",
+    "decimal commas": "sep=;\nx;y;z;\n0;0;0;\n0,5;\u22120,25;0;\n1,5;0;1,25E-01;\n;;;\n",
+    "quoted": '"x","y","z"\r"0","0","0"\r"0,5","-0,25","0"\r"1,5","0","0,125"\r',
+    "tabs": "Run 3\n\nx (m)\ty (m)\tz (m)\n0\t0\t0\n0,5\t-0,25\t0\n1,5\t0\t0,125\n",
+    "spaces": "# x y z\n  0 0  0 % first\n5e-1 -.25 0\n# gap\n1.5 0 0.125\n\x1a",
+    "spaces and commas": "0,0 0,0 0,0\n0,5 -0,25 0,0\n1,5 0,0 0,125\n",
+    "pandas": ",x,y,z\n0,0,0,0\n1,0.5,-0.25,0\n2,1.5,0,0.125\n",
+    "named rows": "A1,0,0,0\nA2,0.5,-0.25,0\nA3,1.5,0,0.125\n",
+    "millimetres": "z [mm],x [mm],y [mm]\n0,0,0\n0,500,-250\n125,1500,0\n",
+}
+
+
+def positions_in(path):
+    return load_array(positions=path, frequency_hz=299792458).layout.positions
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("form", FORMS)
+def test_positions_in_any_form(tmp_path, form, encoding):
+    (tmp_path / "p.csv").write_bytes(FORMS[form].encode(encoding))
+    np.testing.assert_allclose(positions_in(tmp_path / "p.csv"), POINTS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        " (1.5e+00+2.0e+00j) (-3.0e+00-5.0e-01j)\n",
+        "(1.5+2j), (-3+-0.5j)\n",
+        "1.5+2i,-3-0.5i\n",
+        "   1.5000 + 2.0000i  -3.0000 - 0.5000i\n",
+        "1,5 +2,0 i\t-3,0 -0,5 i\n",
+        "1,5+2,0i -3,0+-0,5i\n",
+    ],
+)
+def test_complex_numbers(tmp_path, text):
+    (tmp_path / "c.txt").write_text(text * 3)
+    np.testing.assert_array_equal(
+        TextTable(tmp_path / "c.txt").read(99)[1], [[1.5 + 2j, -3 - 0.5j]] * 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("x,y\n0,0\n0,O.5\n1,1\n", r"line 3: 'O.5' is not a number"),
+        ("0,O.5\n0,0\n1,1\n", r"line 1: 'O.5' is not a number"),
+        ("0,0\n1\n1,1\n", "line 2 has 1 fields"),
+        ("0,0\n1,\n1,1\n", "line 2 has a gap"),
+        ("0,0\n1,inf\n1,1\n", "line 2 has a gap"),
+        ("x,y\n0,0\n1,1\n0,0\n", "line 4 repeats the place of line 2"),
+        ("0,0,0,0\n1,1,1,1\n", "line 1 has 4 numbers"),
+        ("x,y\n", "no rows of numbers"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_row_and_the_cause(tmp_path, text, complaint):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(DataError, match=f"p.csv.*{complaint}"):
+        positions_in(tmp_path / "p.csv")
+
+
+def test_the_command_refuses_in_one_line(tmp_path):
+    (tmp_path / "p.csv").write_text("0,0\n1,x\n")
+    words = "--positions", tmp_path / "p.csv", "--frequency", 1e9
+    (line,) = command("design", "--bob", 50, *words, status=1).stderr.splitlines()
+    assert "line 2" in line
+
+
+def test_a_response_skips_rows_with_gaps(tmp_path, caplog):
+    angles_deg = np.arange(-90, 91, 3)
+    table = np.c_[angles_deg, wavefront(circle(3, 0.3), angles_deg).view(float)]
+    table[7, 2] = np.nan
+    np.savetxt(tmp_path / "r.csv", table, delimiter=",", header="pan,re,im,re,im,re,im")
+    (tmp_path / "r.csv").write_text((tmp_path / "r.csv").read_text().replace("nan", ""))
+    array = load_array(response=tmp_path / "r.csv")
+    assert array.sector_deg == (-90, 90) and "from line 9 on" in caplog.text
+    assert abs(np.vdot(array.steering(-69), wavefront(circle(3, 0.3), -69))) == pytest.approx(
+        3, 1e-3
+    )
+
+
+def test_a_table_of_weights_holds_the_phases_that_the_shifters_add(tmp_path):
+    (tmp_path / "w.csv").write_text("0,1,2,3\n0,90,180,-90\n")
+    np.testing.assert_allclose(
+        as_weights(tmp_path / "w.csv", Array(1, 4)).conj(), [[[0.5, 0.5j, -0.5, -0.5j]]], atol=1e-7
+    )
+    with pytest.raises(DataError, match="line 2 has the shape"):
+        as_weights(tmp_path / "w.csv", Array(1, 8))
