@@ -73,9 +73,9 @@ def test_json_as_editors_save_it(tmp_path, load, save, name, encoding):
 def test_newer_versions_and_other_formats_are_refused_by_name(tmp_path):
     for load, _, name in FORMATS:
         (tmp_path / name).write_text(
-            (DATA / name).read_text().replace('"version": 1', '"version": 2')
+            (DATA / name).read_text().replace('"version": 1', '"version": 3')
         )
-        with pytest.raises(hadtrx.DataError, match=r"hadtrx-\w+ version 2.*upgrade"):
+        with pytest.raises(hadtrx.DataError, match=r"hadtrx-\w+ version 3.*upgrade"):
             load(tmp_path / name)
     np.savez(tmp_path / "design.npz", **dict(np.load(DATA / "design_v1.npz"), version=2))
     with pytest.raises(hadtrx.DataError, match="hadtrx-design version 2"):
@@ -126,3 +126,13 @@ def test_code_in_a_pickle_is_not_run(tmp_path):
         with pytest.raises(hadtrx.DataError, match="numbers only"):
             import_phaser(tmp_path)
     assert not (tmp_path / "ran").exists()
+
+
+def test_the_samples_of_version_2():
+    calibration = hadtrx.load_calibration(DATA / "calibration_v2.json")
+    np.testing.assert_allclose(calibration.responses, [[1, 2j, -1], [1, 0.5j, -1j]], atol=1e-12)
+    assert calibration.angles_deg.tolist() == [40, 200]
+    model = hadtrx.load_model(DATA / "model_v2.json")
+    assert (model.summary.mean_deg, model.elevation.summary.mean_deg) == pytest.approx((250, -11))
+    rows = doa(DATA / "recording_v2.sigmf-meta")
+    assert [row["angle_deg"] for row in rows] == pytest.approx([250] * 2, abs=1)

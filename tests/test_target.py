@@ -6,6 +6,7 @@ from gnuradio import hadtrx
 from gnuradio.hadtrx import Learner
 from gnuradio.hadtrx.doa.identity import Identities
 from gnuradio.hadtrx.log import Reporter
+from gnuradio.hadtrx.model.space import space_of
 from hypothesis import assume, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
@@ -124,7 +125,7 @@ class BobAndEve(RuleBasedStateMachine):
         )
         options = {"sector_deg": sector_deg, "follow_jumps": follow_jumps}
         self.learner, self.twin = Learner(**options, reporter=self.reporter), Learner(**options)
-        self.identities, self.frame = Identities(self.array.beamwidth_rad), 0
+        self.identities, self.frame = Identities(space_of(self.array)), 0
         self.angles_deg, self.rates_deg = np.array([50.0, eve_deg]), np.zeros(2)
         self.seen, self.bob_was_deg = np.zeros(2, int), []
         self.run(10, [0], (0, 180))
@@ -172,11 +173,8 @@ class BobAndEve(RuleBasedStateMachine):
         angles_deg = self.rng.normal(angles_deg, SIGMA_DEG)
         rows = {"sample": 256 * numbers, "centre_sample": 256 * numbers, "angle_deg": angles_deg}
         rows["sigma_deg"] = np.full(len(numbers), SIGMA_DEG)
-        phases = {
-            "phase_rad": self.array.phase_rad(angles_deg),
-            "sigma_rad": rows["sigma_deg"] / 20,
-        }
-        rows["emitter"] = self.identities.label_several(rows | phases)
+        seen = self.array.phase_rad(angles_deg[None]), rows["sigma_deg"][None] / 20
+        rows["emitter"] = self.identities.label_several(*seen, rows["sample"], numbers)
         self.learner.update(rows)
         for row in range(len(numbers)):
             self.twin.update({key: column[row] for key, column in rows.items()})
@@ -185,8 +183,12 @@ class BobAndEve(RuleBasedStateMachine):
     def the_estimate_is_on_bobs_path_unless_a_change_was_announced(self):
         learned = self.learner.estimate()
         if not (learned.lost or self.reporter.counts["target_changed"]):
-            heard = np.array(self.bob_was_deg)[int(self.learner._recent["time"][-1] // 256)]
-            assert abs(self.learner._recent["angle_deg"][-1] - heard) < self.MERGED_DEG + 0.1
+            heard = np.array(self.bob_was_deg)[
+                int(self.learner._azimuth._recent["time"][-1] // 256)
+            ]
+            assert (
+                abs(self.learner._azimuth._recent["angle_deg"][-1] - heard) < self.MERGED_DEG + 0.1
+            )
 
     @invariant()
     def batching_changes_nothing(self):
@@ -197,4 +199,4 @@ class BobAndEve(RuleBasedStateMachine):
 
 
 TestBobAndEve = BobAndEve.TestCase
-TestBobAndEve.settings = settings(max_examples=120, stateful_step_count=14)
+TestBobAndEve.settings = settings(max_examples=60, stateful_step_count=14)

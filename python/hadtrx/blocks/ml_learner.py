@@ -1,7 +1,6 @@
 """The learner."""
 
 import time
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from .. import checks
 from ..errors import DataError
 from ..files.models import load_model, save_model
 from ..files.storage import PathLike, check_writable
-from ..learning.learner import Estimate, Learner
+from ..learning.angle import Estimate
+from ..learning.learner import Learner
 from .runtime.base import Block
 
 # Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
@@ -130,7 +130,7 @@ class ml_learner(Block):
         self._latest, self._unsent = self._learner.estimate(), False
         fields: dict[str, Any] = {"learner": self.gateway.alias(), "final": final}
         if self._latest:
-            fields |= asdict(self._latest) | {"training": self._learner.training}
+            fields |= self._latest.to_fields() | {"training": self._learner.training}
             if model := self._learner.shown_model():
                 fields["histogram"] = np.array(model.histogram, np.int32)
                 fields["histogram_span_deg"] = model.histogram_span_deg

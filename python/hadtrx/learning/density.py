@@ -13,14 +13,33 @@ TRUNCATION_SIGMAS = 4.0
 
 @dataclass(frozen=True)
 class Direction:
-    """An angle known to within `sigma_deg`: Gaussian, cut off at four times that."""
+    """A direction with a Gaussian error, which is cut off at four times its sigma.
+
+    Args:
+        angle_deg: The azimuth.
+        sigma_deg: Its standard deviation.
+        elevation_deg: Above the xy plane.
+        elevation_sigma_deg: Its standard deviation.
+    """
 
     angle_deg: float
     sigma_deg: float = 0.0
+    elevation_deg: float = 0.0
+    elevation_sigma_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.angle("the angle", self.angle_deg)
+        checks.azimuth("the angle", self.angle_deg)
+        checks.elevation("the elevation", self.elevation_deg)
         checks.number("sigma", self.sigma_deg, 0, 90)
+        checks.number("the elevation's sigma", self.elevation_sigma_deg, 0, 90)
+
+    @property
+    def centre_deg(self) -> np.ndarray:
+        return np.array([self.angle_deg, self.elevation_deg], float)
+
+    @property
+    def spreads_deg(self) -> np.ndarray:
+        return np.array([self.sigma_deg, self.elevation_sigma_deg], float)
 
     def density(self, angles_deg: ArrayLike) -> np.ndarray:
         """Probability a degree."""
@@ -35,3 +54,13 @@ class Direction:
         z = TRUNCATION_SIGMAS * ((2 * np.arange(nodes) + 1) / nodes - 1)
         weights = np.exp(-(z**2) / 2)
         return self.angle_deg + self.sigma_deg * z, weights / weights.sum()
+
+    def nodes(self, azimuths: int, elevations: int) -> tuple[np.ndarray, np.ndarray]:
+        """`quadrature` in both angles: directions (2, nodes), and their weights."""
+        across_deg, by_across = self.quadrature(azimuths)
+        up_deg, by_up = Direction(self.elevation_deg, self.elevation_sigma_deg).quadrature(
+            elevations
+        )
+        return np.reshape(np.meshgrid(across_deg, up_deg), (2, -1)), np.outer(
+            by_up, by_across
+        ).ravel()

@@ -33,6 +33,7 @@ class Model:
     excess_kurtosis: float
     histogram: tuple[int, ...]
     histogram_span_deg: float
+    elevation: "Model | None" = None
 
     @property
     def gaussian_p(self) -> float:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..model.geometry import wrap_deg
+
 # A jump is believed once it has most of this many measurements behind it.
 _NEIGHBOURS = 15
 END_DEG = 8  # this near the axis, noise can carry an angle over to the other end
@@ -35,9 +37,18 @@ def mean_square(values: np.ndarray) -> float:
     return float(np.mean(values[usual] ** 2))
 
 
+def _unwrapped_deg(angles_deg: np.ndarray) -> np.ndarray:
+    """Follows the neighbours' mean round the turn, so that an outlier cannot add a turn."""
+    sums = np.convolve(np.exp(1j * np.radians(angles_deg)), np.ones(_NEIGHBOURS))
+    course_deg = np.degrees(np.unwrap(np.angle(sums[_NEIGHBOURS // 2 :][: len(angles_deg)])))
+    return course_deg + wrap_deg(angles_deg - course_deg)
+
+
 def inliers(points: np.ndarray) -> np.ndarray:
     """The points near their neighbours' median, with sigmas smoothed in the same way."""
     points = points.copy()
+    if len(points) and np.ptp(points["angle_deg"]) > 180:
+        points["angle_deg"] = _unwrapped_deg(points["angle_deg"])
     if len(points) < 3:
         return points
     time, angle = points["time"], points["angle_deg"]

@@ -25,14 +25,24 @@ _MOST_UNSEEN_FRAMES = 10_000  # after these, a silent rival could be anywhere
 class _Row(NamedTuple):
     time: float
     sample: float
-    angle_deg: float
+    place_deg: complex  # the azimuth, and the elevation as the imaginary part
     sigma_deg: float
     emitter: int
 
 
 def _row_at(rows: Rows, index: int) -> _Row:
-    time, sample, angle_deg, sigma_deg, emitter = (float(rows[key][index]) for key in _Row._fields)
-    return _Row(time, sample, angle_deg, sigma_deg, int(emitter))
+    def at(key: str) -> float:
+        return float(rows[key][index]) if key in rows else 0.0
+
+    place_deg = complex(at("angle_deg"), at("elevation_deg"))
+    sigma_deg = max(at("sigma_deg"), at("elevation_sigma_deg"))
+    return _Row(at("time"), at("sample"), place_deg, sigma_deg, int(at("emitter")))
+
+
+def _way_deg(start_deg: complex, end_deg: complex) -> complex:
+    """The shorter way round."""
+    way_deg = end_deg - start_deg
+    return way_deg - 360 * round(way_deg.real / 360)
 
 
 @dataclass
@@ -43,10 +53,13 @@ class _Path:
     mark: _Row
     frame: int
     rows: int = 1
-    rate_deg: float = 0.0
+    rate_deg: complex = 0.0
 
     def extend(self, row: _Row, frame: int, rows: int = 1) -> None:
-        moved_deg, elapsed = row.angle_deg - self.mark.angle_deg, max(row.time - self.mark.time, 1)
+        moved_deg, elapsed = (
+            _way_deg(self.mark.place_deg, row.place_deg),
+            max(row.time - self.mark.time, 1),
+        )
         least_deg = _MOVED_SIGMAS * row.sigma_deg
         if abs(moved_deg) > least_deg:
             self.rate_deg, self.mark = moved_deg / elapsed, row
@@ -54,15 +67,16 @@ class _Path:
             self.rate_deg = 0.0
         self.last, self.frame, self.rows = row, frame, self.rows + rows
 
-    def expected_deg(self, time: float) -> float:
-        return self.last.angle_deg + self.rate_deg * (time - self.last.time)
+    def expected_deg(self, time: float) -> complex:
+        return self.last.place_deg + self.rate_deg * (time - self.last.time)
 
     def owns(self, row: _Row, other: "_Path") -> bool:
         """Whether `row` is clearly on this path and not on the other."""
         own_deg, other_deg = self.expected_deg(row.time), other.expected_deg(row.time)
         blur_deg = _APART_SIGMAS * (self.last.sigma_deg**2 + other.last.sigma_deg**2) ** 0.5
-        return abs(own_deg - other_deg) > blur_deg and (
-            abs(row.angle_deg - other_deg) > _CLEAR_RATIO * abs(row.angle_deg - own_deg)
+        return abs(_way_deg(own_deg, other_deg)) > blur_deg and (
+            abs(_way_deg(row.place_deg, other_deg))
+            > _CLEAR_RATIO * abs(_way_deg(row.place_deg, own_deg))
         )
 
 
@@ -81,9 +95,10 @@ class Target:
         reporter: Reporter,
     ) -> None:
         self._emitter = None if emitter is None else checks.integer("emitter", emitter, 0)
-        self._sector_deg = checks.sector(
-            "the sector", (0, 180) if sector_deg is None else sector_deg
-        )
+        edges = checks.as_list((0, 360) if sector_deg is None else sector_deg) or [0, 360]
+        # Edges in the wrong order are a slip, unless they can only mean the sector through 0°.
+        wraps = checks.azimuth("the sector", edges[0]) > 180
+        self._sector_deg = checks.sector("the sector", edges, wraps=wraps)
         self._follow_jumps, self._reporter = follow_jumps, reporter
         self.forget()
 
@@ -111,7 +126,7 @@ class Target:
     def select(self, rows: Rows) -> Rows:
         """The target's among `rows`, which also have a `time` that never runs back."""
         low_deg, high_deg = self._sector_deg
-        wanted = (rows["angle_deg"] >= low_deg) & (rows["angle_deg"] <= high_deg)
+        wanted = (rows["angle_deg"] - low_deg) % 360 <= high_deg - low_deg
         if self._emitter is not None:
             wanted &= rows["emitter"] == self._emitter
         # From here on, all rows are wanted and have one id.

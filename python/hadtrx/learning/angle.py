@@ -1,0 +1,207 @@
+"""One angle of one target: a training set and a real-time set, combined into one estimate."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..model.geometry import wrap_deg
+from .density import Direction
+from .model import Model
+from .series import END_DEG, POINT, SIGNIFICANT, Trend, follow, inliers
+from .weights import Summary, combined_mean, combined_variance_deg2, training_weight
+
+_HISTORY = 256
+_FEWEST_FOR_A_VARIANCE = 8
+
+
+class Rules(NamedTuple):
+    """`Learner` explains them."""
+
+    angle_weights: str
+    variance_weights: str
+    state: str
+    floor_deg: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`variance_deg2` is that of one measurement, `mean_variance_deg2` that of `angle_deg`.
+
+    Both include the floor. `angle_deg` ± `interval_deg` holds the truth 95% of the time. While the
+    target is `lost`, the figures are the last that were surely its own. The elevation's are
+    None unless the measurements have elevations.
+    """
+
+    angle_deg: float
+    variance_deg2: float
+    mean_variance_deg2: float
+    interval_deg: float
+    state: str
+    rate_deg_per_sample: float
+    training_weight: float
+    snr_db: float
+    emitter: int
+    measurements: int
+    outlier_share: float
+    gaussian_p: float
+    lost: bool = False
+    elevation_deg: float | None = None
+    elevation_variance_deg2: float | None = None
+    elevation_mean_variance_deg2: float | None = None
+    elevation_interval_deg: float | None = None
+
+    @property
+    def direction(self) -> Direction:
+        """The estimate as `design` takes it."""
+        variances_deg2 = self.mean_variance_deg2, self.elevation_mean_variance_deg2 or 0.0
+        across_deg, up_deg = (min(variance**0.5, 90) for variance in variances_deg2)
+        return Direction(self.angle_deg, across_deg, self.elevation_deg or 0.0, up_deg)
+
+    def to_fields(self) -> dict:
+        """The estimate as it stands in messages and reports."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+class AngleLearner:
+    """Takes arrays of `POINT`. Its estimate may lie outside the range of the angles."""
+
+    def __init__(self, training_size: int, realtime_size: int, model: Model | None = None) -> None:
+        self._training_size, self._realtime_size = training_size, realtime_size
+        self._recent = np.empty(0, POINT)
+        self.train()
+        self._loaded: Model | None = model
+
+    def train(self) -> None:
+        self._trained = np.empty(0, POINT)
+        self._loaded = None
+        self._cached: tuple[int, Model | None] = (0, None)
+
+    @property
+    def wanted(self) -> int:
+        """How many more points the training set takes."""
+        return self._training_size - len(self._trained)
+
+    @property
+    def kept(self) -> int:
+        return max(_HISTORY, self._realtime_size)
+
+    def add(self, recent: np.ndarray, training: np.ndarray) -> None:
+        self._recent = np.concatenate([self._recent, recent])[-self.kept :]
+        if len(training):
+            self._trained = np.concatenate([self._trained, training])
+
+    def model(self) -> Model | None:
+        """What training has taught so far."""
+        return self._model_before(np.inf)
+
+    def _model_before(self, time: float) -> Model | None:
+        if self._loaded:
+            return self._loaded
+        size = int(np.searchsorted(self._trained["time"], time))
+        if size != self._cached[0]:
+            points = inliers(self._trained[:size])
+            self._cached = size, Model.of(points) if len(points) >= 2 else None
+        return self._cached[1]
+
+    def estimate(self, rules: Rules) -> Estimate | None:
+        """None until there is a measurement, or a loaded model of a steady target."""
+        if not len(self._recent):
+            if not (self._loaded and self._loaded.steady):
+                return None
+            size, mean_deg, variance_deg2, snr = self._loaded.summary
+            return self._report(
+                rules, Trend(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0
+            )
+        recent = inliers(self._recent)
+        latest = recent[-self._realtime_size :]
+        model = self._model_before(latest["time"][0])
+        if model and model.summary.size < _FEWEST_FOR_A_VARIANCE and not self._loaded:
+            model, latest = None, recent[-self._realtime_size - _FEWEST_FOR_A_VARIANCE :]
+        realtime = self._realtime(latest, rules.state)
+        variance_deg2, freedom = realtime.variance_deg2, realtime.size - 1
+        if model:
+            model = _at_same_end(model, realtime.mean_deg)
+            variance_deg2 = combined_variance_deg2(rules.variance_weights, model.summary, realtime)
+            freedom += model.summary.size - 1
+
+        trend = Trend(realtime.mean_deg, variance_deg2 / realtime.size, rules.state == "moving")
+        use_training = rules.state == "stable"
+        if rules.state == "auto" and len(recent) >= 5:
+            trend = follow(recent, self._recent["time"][-1])
+            use_training = model is not None and trend.settled and _agrees(model, trend)
+            freedom = freedom if use_training else len(recent) // 2
+        alpha = 0.0
+        if model and use_training:
+            alpha = training_weight(rules.angle_weights, model.summary, realtime)
+            mean_deg, spread_deg2 = combined_mean(alpha, model.summary, realtime, variance_deg2)
+            trend = trend._replace(angle_deg=mean_deg, variance_deg2=spread_deg2)
+        outlier_share = 1 - len(recent) / len(self._recent)
+        return self._report(
+            rules, trend, variance_deg2, freedom, realtime.snr, alpha, outlier_share
+        )
+
+    def _realtime(self, points: np.ndarray, state: str) -> Summary:
+        if len(points) < 3:  # too few to show their scatter
+            variance_deg2 = np.mean(points["sigma_deg"] ** 2) + points["angle_deg"].var()
+            return Summary(
+                len(points), points["angle_deg"].mean(), variance_deg2, points["snr"].mean()
+            )
+        if state == "auto":
+            return Model.of(points).summary  # whose variance leaves out any motion
+        return Summary.of(points["angle_deg"], points["snr"])
+
+    def _report(
+        self,
+        rules: Rules,
+        trend: Trend,
+        variance_deg2: float,
+        freedom: int,
+        snr: float,
+        alpha: float,
+        outlier_share: float,
+    ) -> Estimate:
+        mean_variance_deg2 = trend.variance_deg2 + trend.doubt_deg**2
+        floor_deg2, model = rules.floor_deg**2, self.shown_model()
+        student = stdtrit(freedom, 0.975) if freedom >= 2 else 1.96
+        return Estimate(
+            angle_deg=float(trend.angle_deg),
+            variance_deg2=float(variance_deg2 + floor_deg2),
+            mean_variance_deg2=float(mean_variance_deg2 + floor_deg2),
+            interval_deg=float(np.sqrt(student**2 * mean_variance_deg2 + 1.96**2 * floor_deg2)),
+            state="moving" if trend.moving else "stable",
+            rate_deg_per_sample=float(trend.rate_deg),
+            training_weight=float(alpha),
+            snr_db=float(10 * np.log10(snr)),
+            emitter=int(self._recent["emitter"][-1]) if len(self._recent) else -1,
+            measurements=0,
+            outlier_share=outlier_share,
+            gaussian_p=model.gaussian_p if model else 1.0,
+        )
+
+    def shown_model(self) -> Model | None:
+        """The errors behind the last estimate: the training set's, or else the recent ones."""
+        if model := self._loaded or self._cached[1]:
+            return model
+        points = inliers(self._recent)
+        return Model.of(points) if len(points) >= 2 else None
+
+
+def _at_same_end(model: Model, angle_deg: float) -> Model:
+    """The two sets may each have settled on another turn, or on another end of a line's axis."""
+    mean_deg = model.summary.mean_deg
+    if abs(mean_deg - angle_deg) < 180 - END_DEG:
+        return model
+    on_a_line = max(abs(mean_deg - 90), abs(angle_deg - 90)) <= 90
+    mean_deg = 180 - mean_deg if on_a_line else angle_deg + float(wrap_deg(mean_deg - angle_deg))
+    return replace(model, summary=model.summary._replace(mean_deg=mean_deg))
+
+
+def _agrees(model: Model, trend: Trend) -> bool:
+    trained = model.summary
+    apart_deg2 = trend.variance_deg2 + trained.variance_deg2 / trained.size
+    return (
+        model.steady
+        and (trained.mean_deg - trend.angle_deg) ** 2 < SIGNIFICANT**2 * apart_deg2 + 1e-18
+    )
