@@ -6,7 +6,7 @@ dm/transmit.py:
   - ["1 if design.beta == 1 else None", "1", "qa_transmit.py noise"]
   - ["peaks > self._limit", "peaks < 0", "qa_transmit.py full_scale"]
 dm/designer.py:
-  - [" if _in_beam(self._solved[0], self.inputs) else None", "", "test_designer.py"]
+  - [" if self._solved[0].covers(self.inputs) else None", "", "test_designer.py"]
   - ["or self._lost or", "or", "test_designer.py"]
   - ["self._lost or self._is_stale():", "self._lost:", "test_designer.py"]
   - ["None or len(self._heard_eves) < self._wait_for_eves", "None", "qa_transmit.py eavesdroppers"]
@@ -30,19 +30,20 @@ blocks/doa_sink.py:
   - ["self._finder.lose(samples)", "pass", "qa_receive.py a_gap"]
   - ["self._finder.lose(0)  # the frame", "pass  # the frame", "qa_retune.py follows"]
   - ["self._lose_track()\n            raise", "raise", "qa_robustness.py malformed_tags"]
-  - ["self.reporter, self._identities)", "self.reporter)", "qa_receive.py restart"]
+  - ["self._calibration, self._identities)", "self._calibration)", "qa_receive.py restart"]
 learning/target.py:
   - ["self._follow_jumps and not self._crowded", "self._follow_jumps", "test_target.py"]
   - ["self._mistaken |= row.emitter in self._earlier_ids", "pass", "test_target.py"]
   - ["if not self._path.owns(row, rival)", "if False", "test_target.py BobAndEve"]
   - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "test_target.py"]
   - ["(path.last.emitter, *self._rivals)", "(path.last.emitter,)", "test_target.py"]
-  - ["abs(own_deg - other_deg) > blur_deg and", "", "test_target.py"]
+  - ["abs(_way_deg(own_deg, other_deg)) > blur_deg and", "", "test_target.py"]
 learning/series.py:
   - ["return points[near]", "return points", "test_learner.py wrong_lobes"]
   - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "test_learner.py ends"]
-learning/learner.py:
+learning/angle.py:
   - [" and _agrees(model, trend)", "", "test_learner.py jump"]
+learning/learner.py:
   - ["return take(rows, usable)", "return rows", "test_learner.py out_of_range"]
 hardware/stepper.py:
   - ["chain[max(first - start, 0) : last - start] = 0", "pass", "test_usrp.py late_commands"]
@@ -53,3 +54,16 @@ hardware/sender.py:
 hardware/usrp_source.py:
   - ["self._blank_tuning(chains, self.read + start)", "pass", "test_usrp.py before_a_tune"]
   - ["self._stepper.position += samples", "pass", "test_usrp.py realigns"]
+doa/single.py:
+  - ["certain[doubt] = chance >= CERTAIN", "certain[doubt] = True", "test_decision.py"]
+  - [" & (aperture.likeness < TWIN_LIKENESS)", "", "test_arrays.py look_alike"]
+doa/posterior.py:
+  - ["np.logaddexp(-steady, -changing)", "-steady", "test_decision.py"]
+  - ["np.logaddexp(-steady, -changing)", "-changing", "test_decision.py"]
+doa/rivals.py:
+  - [" * relative_noise(scaled[differ], snapshots)", " * np.ones(others + 1)", "test_decision.py"]
+doa/health.py:
+  - ["self.silent = shared < chance", "pass", "test_decision.py dead"]
+doa/track.py:
+  - ["(held & ~joins)", "False", "test_track.py"]
+  - [" & (level > earlier / fade)", "", "test_track.py"]

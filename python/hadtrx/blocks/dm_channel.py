@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..model import streams
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import antenna_values
 from ..model.scene import complex_noise
 from .runtime.base import Block
@@ -24,34 +24,47 @@ class dm_channel(Block):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         angles_deg: float | Sequence[float] = (50.0, 70.0),
+        elevations_deg: float | Sequence[float] = 0.0,
         snr_db: float | Sequence[float] = 10.0,
         response: np.ndarray | None = None,
         seed: int | None = None,
         vector_in: bool = True,
         vector_out: bool = False,
     ) -> None:
-        self._array = array = Array(subarrays, subarray_size, spacing)
+        self._array = array = array_of(subarrays, subarray_size, spacing, array)
         self._in = Ports(array.antennas, vector_in)
         self._out = Ports(len(checks.as_list(angles_deg)), vector_out)
         self._response = (
             1 if response is None else antenna_values("response", response, array)[0].ravel()
         )
         self._seed = checks.seed(seed)
-        self.set_angles_deg(angles_deg)
+        self._aim(angles_deg, elevations_deg)
         self.set_snr_db(snr_db)
         items = self._in.buffer_items(32768, 2**23)
         super().__init__("dm_channel", self._in.signature, self._out.signature, input_items=items)
         self._reader = TagReader(self, {WEIGHTS: self._on_weights})
 
     def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
-        angles = checks.one_each("angles_deg", angles_deg, self._out.channels)
-        self._paths = (
-            self._array.steering([checks.angle("angle", a) for a in angles]) * self._response
+        self._aim(angles_deg, self._directions_deg[1])
+
+    def set_elevations_deg(self, elevations_deg: float | Sequence[float]) -> None:
+        self._aim(self._directions_deg[0], elevations_deg)
+
+    def _aim(self, angles_deg: Any, elevations_deg: Any) -> None:
+        array, count = self._array, self._out.channels
+        across = checks.one_each("angles_deg", angles_deg, count)
+        up = checks.one_each("elevations_deg", elevations_deg, count)
+        across = [check_azimuth(array, "angle", angle) for angle in across]
+        up = [checks.elevation("an elevation", angle) for angle in up]
+        self._paths, self._directions_deg = (
+            array.steering(across, up) * self._response,
+            (across, up),
         )
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:

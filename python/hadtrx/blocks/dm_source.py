@@ -10,13 +10,14 @@ from .. import checks
 from ..calibration.table import Calibration
 from ..dm.design import Design
 from ..dm.designer import DesignInputs
+from ..dm.precoder import warn_of_one_chain
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
 from ..files.designs import load_design
 from ..files.storage import PathLike
 from ..learning.density import Direction
 from ..link.framing import FrameFormat
-from ..model.geometry import Array
+from ..model.geometry import Array, array_of
 from .runtime.beamformer import Beamformer
 from .runtime.composite import Composite
 from .runtime.packer import Packer
@@ -27,8 +28,11 @@ from .runtime.pulse import root_raised_cosine
 def _direction(given: Any) -> Direction:
     if isinstance(given, Direction):
         return given
-    if len(values := checks.as_list(given)) not in (1, 2):
-        raise SettingError(f"a direction is {given!r}; give an angle, or (angle_deg, sigma_deg)")
+    if len(values := checks.as_list(given)) not in (1, 2, 3, 4):
+        raise SettingError(
+            f"a direction is {given!r}; give an angle, or (angle_deg, sigma_deg), and perhaps "
+            "elevation_deg and its sigma after them"
+        )
     return Direction(*values)
 
 
@@ -42,10 +46,11 @@ class dm_source(Composite):
 
     def __init__(
         self,
-        subarrays: int = 16,
+        subarrays: int | Array = 16,
         subarray_size: int = 1,
         spacing: float = 0.5,
         *,
+        array: Array | None = None,
         bob: Any = None,
         eves: Sequence[Any] = (),
         deny_deg: tuple[float, float] | None = None,
@@ -67,7 +72,7 @@ class dm_source(Composite):
         seed: int | None = None,
         vector_out: bool = False,
     ) -> None:
-        array = Array(subarrays, subarray_size, spacing)
+        array = array_of(subarrays, subarray_size, spacing, array)
         inputs = DesignInputs(
             array,
             None if bob is None else _direction(bob),
@@ -79,6 +84,7 @@ class dm_source(Composite):
             phase_bits,
             as_calibration(calibration),
         )
+        warn_of_one_chain(array)
         fixed = design if isinstance(design, Design) else load_design(design) if design else None
         if fixed and fixed.analog.shape != array.shape:
             raise DataError(

@@ -48,13 +48,17 @@ class Design:
         powers = np.abs(chains @ self.digital) ** 2
         return powers[:, 0], powers[:, 1:].sum(1)
 
-    def patterns(self, array: Array, angles_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    def patterns(
+        self, array: Array, angles_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """`gains` in the line of sight of an ideal array."""
-        return self.gains(array.steering(np.atleast_1d(angles_deg)))
+        return self.gains(array.steering(np.atleast_1d(angles_deg), elevations_deg))
 
-    def rates(self, array: Array, angles_deg: ArrayLike, snr_db: float) -> np.ndarray:
+    def rates(
+        self, array: Array, angles_deg: ArrayLike, snr_db: float, elevations_deg: ArrayLike = 0.0
+    ) -> np.ndarray:
         """Bits/s/Hz that a receiver in each direction can read."""
-        return rate(*self.patterns(array, angles_deg), 10 ** (snr_db / 10))
+        return rate(*self.patterns(array, angles_deg, elevations_deg), 10 ** (snr_db / 10))
 
 
 def rate(message: np.ndarray, noise: np.ndarray, power: float) -> np.ndarray:

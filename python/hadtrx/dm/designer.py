@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,14 @@ import numpy as np
 from .. import checks
 from ..calibration.table import Calibration
 from ..learning.density import Direction
-from ..model.geometry import Array, wrap_rad
+from ..model.beam import beam_widths, likeness
+from ..model.geometry import Array
 from .design import Design
-from .listeners import Scenario
 from .precoder import MAX_EAVESDROPPERS, check_options, scenario_of, solve
+from .scenario import Scenario
+
+_BEAM_EDGE = (2 / np.pi) ** 2  # a beam's gain halfway to its first null
+_NEGLIGIBLE_BEAMS, _NEGLIGIBLE_SIGMAS = 0.002, 0.25
 
 
 @dataclass(frozen=True)
@@ -33,19 +38,23 @@ class DesignInputs:
 
     def __post_init__(self) -> None:
         check_options(self.method, self.beta, self.phase_bits)
-        self.scenario(self.bob or Direction(90))
+        self.scenario()
 
-    def scenario(self, bob: Direction) -> Scenario:
+    def covers(self, now: "DesignInputs") -> bool:
+        return _in_beam(self.array, self.bob, now.array, now.bob)
+
+    def scenario(self) -> Scenario:
+        """Until Bob is known, the middle of the sector stands for him."""
+        bob = self.bob or Direction(sum(self.array.sector_deg) / 2)
         return scenario_of(self.array, bob, self.eves, self.deny_deg, self.snr_db, self.calibration)
 
 
-def _in_beam(designed: DesignInputs, now: DesignInputs) -> bool:
+@lru_cache(maxsize=4)
+def _in_beam(array: Array, aim: Direction, array_now: Array, bob: Direction) -> bool:
     """Whether Bob is still within the half-power beam, widened by the doubt that it allowed for."""
-    assert designed.bob and now.bob
-    angle_deg, sigma_deg = designed.bob.angle_deg, designed.bob.sigma_deg
-    aim_rad, *edges_rad = designed.array.phase_rad(angle_deg + sigma_deg * np.array([0, -2, 2]))
-    reach_rad = designed.array.beamwidth_rad / 2 + np.abs(edges_rad - aim_rad).max()
-    return bool(abs(wrap_rad(now.array.phase_rad(now.bob.angle_deg) - aim_rad)) <= reach_rad)
+    across, up = (np.linspace(-2, 2, 33 if spread else 1) * spread for spread in aim.spreads_deg)
+    aims = array.steering(aim.angle_deg + across[:, None], aim.elevation_deg + up)
+    return bool(likeness(aims, array_now.steering(*bob.centre_deg)).max() >= _BEAM_EDGE)
 
 
 class _AbandonedError(Exception):
@@ -122,7 +131,7 @@ class Designer:
         with self._condition:
             if self._solved is None or self._lost or self._is_stale():
                 return None
-            return self._solved[1] if _in_beam(self._solved[0], self.inputs) else None
+            return self._solved[1] if self._solved[0].covers(self.inputs) else None
 
     def waiting_for(self) -> str:
         if not self.knows_bob:
@@ -140,11 +149,10 @@ class Designer:
         """By enough to matter: a five-hundredth of a beam, or a fair part of the uncertainty."""
         if old is None or new is None:
             return old is not new
-        array = self.inputs.array
-        slack_deg = 0.25 * old.sigma_deg + 0.002 * 57.3 / (array.antennas * array.spacing)
-        return (
-            max(abs(new.angle_deg - old.angle_deg), abs(new.sigma_deg - old.sigma_deg)) > slack_deg
-        )
+        changes_deg = [new.centre_deg - old.centre_deg, new.spreads_deg - old.spreads_deg]
+        beyond_deg = np.abs(changes_deg).max(0) - _NEGLIGIBLE_SIGMAS * old.spreads_deg
+        moved_deg = old.centre_deg + np.maximum(beyond_deg, 0)
+        return bool(beam_widths(self.inputs.array, moved_deg, old.centre_deg) > _NEGLIGIBLE_BEAMS)
 
     def _is_due(self) -> bool:
         inputs = self.inputs
@@ -156,7 +164,7 @@ class Designer:
         return (
             len(old.eves) != len(inputs.eves)
             or any(map(self._differs, (old.bob, *old.eves), (inputs.bob, *inputs.eves)))
-            or not _in_beam(old, inputs)
+            or not old.covers(inputs)
             or replace(inputs, bob=old.bob, eves=old.eves) != old
         )
 
@@ -171,8 +179,7 @@ class Designer:
                     self._condition.wait_for(lambda: self._thread is None or self._is_due())
                     inputs = self.inputs
                 self._checkpoint()
-                assert inputs.bob
-                scenario = inputs.scenario(inputs.bob)
+                scenario = inputs.scenario()
                 design = solve(
                     scenario, inputs.method, inputs.beta, inputs.phase_bits, self._checkpoint
                 )

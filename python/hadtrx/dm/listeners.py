@@ -1,13 +1,11 @@
 """Who may be listening, and the secrecy rate expected against them."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..learning.density import TRUNCATION_SIGMAS, Direction
-from ..model.geometry import Array, wrap_rad
 from .design import Design, rate
+from .scenario import Scenario
 
 
 class Figures(NamedTuple):
@@ -19,47 +17,6 @@ class Figures(NamedTuple):
     outage: float
 
 
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """With no eavesdropper and no sector to deny, all but Bob's main lobe is denied."""
-
-    array: Array
-    bob: Direction
-    eves: tuple[Direction, ...]
-    deny_deg: tuple[float, float] | None
-    snr_db: float
-    response: np.ndarray | None = None
-
-    def channels(self, angles_deg: np.ndarray) -> np.ndarray:
-        steering = self.array.steering(angles_deg)
-        return steering if self.response is None else steering * self.response.ravel()
-
-    def nodes(self, direction: Direction, fineness: int) -> tuple[np.ndarray, np.ndarray]:
-        """Enough nodes to follow the pattern, which oscillates once a beam width."""
-        span_deg = 2 * TRUNCATION_SIGMAS * direction.sigma_deg
-        phases_rad = self.array.phase_rad(
-            direction.angle_deg + np.linspace(-0.5, 0.5, 9) * span_deg
-        )
-        beams = 8 * np.abs(np.diff(phases_rad)).max() / self.array.beamwidth_rad
-        count = fineness * int(np.clip(10 * beams, 15, 256))
-        return direction.quadrature(count if direction.sigma_deg else 1)
-
-    def denied_deg(self, fineness: int) -> np.ndarray:
-        if self.eves and not self.deny_deg:
-            return np.empty(0)
-        array = self.array
-        high_rad, low_rad = array.phase_rad(self.deny_deg or (0, 180))
-        count = min(4 * fineness * (high_rad - low_rad) / array.beamwidth_rad, 2048 * fineness)
-        phases_rad = np.linspace(low_rad, high_rad, int(count) + 2)
-        if self.deny_deg is None:
-            bob_rad = array.phase_rad(
-                self.bob.angle_deg + self.bob.sigma_deg * np.array([0, -3, 3])
-            )
-            guard_rad = array.beamwidth_rad + np.abs(bob_rad - bob_rad[0]).max()
-            phases_rad = phases_rad[np.abs(wrap_rad(phases_rad - bob_rad[0])) >= guard_rad]
-        return array.angle_deg(phases_rad)
-
-
 class ListenerGrid:
     """A scenario on a grid of directions: Bob's nodes, each eavesdropper's, then the denied ones.
 
@@ -68,12 +25,12 @@ class ListenerGrid:
     """
 
     def __init__(self, scenario: Scenario, fineness: int = 1) -> None:
-        self.power = 10 ** (scenario.snr_db / 10)
+        self.power = scenario.power
         nodes = [scenario.nodes(one, fineness) for one in (scenario.bob, *scenario.eves)]
-        denied_deg = scenario.denied_deg(fineness)
-        self.channels = scenario.channels(np.concatenate([*(n[0] for n in nodes), denied_deg]))
+        denied_deg = scenario.denied(fineness)
+        self.channels = scenario.channels(np.hstack([*(n[0] for n in nodes), denied_deg]))
         self.bob_weights = nodes[0][1]
-        self.bob_count, self._denied = len(self.bob_weights), len(denied_deg)
+        self.bob_count, self._denied = len(self.bob_weights), denied_deg.shape[1]
         even = np.full(self._denied, 1 / max(self._denied, 1))
         self.eve_weights = np.concatenate([*(n[1] for n in nodes[1:]), even])
         # A row for each listener. The last column is the denied sector's worst spot, if any.

@@ -9,10 +9,12 @@ from .. import checks
 from ..calibration.table import Calibration
 from ..errors import SettingError
 from ..learning.density import Direction
-from ..model.geometry import Array
+from ..log import logger
+from ..model.geometry import Array, check_azimuth, sector_of
 from .design import Design, rate
-from .listeners import Figures, ListenerGrid, Scenario
+from .listeners import Figures, ListenerGrid
 from .projection import projection_design
+from .scenario import Scenario
 from .secrecy import Optimiser
 
 METHODS = ("secrecy", "paper", "nonrobust")
@@ -30,10 +32,13 @@ def scenario_of(
     if not all(isinstance(one, Direction) for one in (bob, *checks.as_list(eves))):
         raise SettingError("give Bob and each eavesdropper as Direction(angle_deg, sigma_deg)")
     checks.integer("the number of eavesdroppers", len(checks.as_list(eves)), 0, MAX_EAVESDROPPERS)
+    for one in (bob, *checks.as_list(eves)):
+        check_azimuth(array, "the angle", one.angle_deg)
+        array.steering(one.angle_deg, one.elevation_deg + one.elevation_sigma_deg)
     response = calibration.for_array(array, "transmit") if calibration else None
     if response is not None:
         response = response / np.sqrt(np.mean(np.abs(response) ** 2))
-    deny_deg = None if deny_deg is None else checks.sector("the sector to deny", deny_deg)
+    deny_deg = sector_of(array, deny_deg, "the sector to deny")
     snr_db = checks.decibels("snr_db", snr_db)
     return Scenario(array, bob, tuple(checks.as_list(eves)), deny_deg, snr_db, response)
 
@@ -43,6 +48,14 @@ def check_options(method: str, beta: float | None, phase_bits: int) -> None:
     checks.phase_bits(phase_bits)
     if beta is not None:
         checks.number("beta (the message's share of the power)", beta, 0.001, 1)
+
+
+def warn_of_one_chain(array: Array) -> None:
+    if array.subarrays == 1:
+        logger.warning(
+            "one chain cannot send artificial noise, so the message gets all the power and any "
+            "listener who is near enough can read it; use two chains or more for secrecy"
+        )
 
 
 def judge(scenario: Scenario) -> ListenerGrid:
@@ -59,7 +72,7 @@ def solve(
 ) -> Design:
     """`checkpoint` is called at every step, and may raise to abandon the work."""
     check_options(method, beta, phase_bits)
-    fine = judge(scenario)
+    fine, beta = judge(scenario), beta if scenario.array.subarrays > 1 else 1.0
     candidates = [
         _with_beta(projection_design(scenario, name == "paper", 0.9, phase_bits), beta, fine)
         for name in ("paper", "nonrobust")
@@ -110,9 +123,9 @@ def design(
     Without `beta`, the best one is chosen. `secrecy` also tries the other two methods' designs, and
     so is never below them.
     """
-    return solve(
-        scenario_of(array, bob, eves, deny_deg, snr_db, calibration), method, beta, phase_bits
-    )
+    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration)
+    warn_of_one_chain(array)
+    return solve(scenario, method, beta, phase_bits)
 
 
 def expected_rates(

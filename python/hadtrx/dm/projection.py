@@ -7,7 +7,7 @@ import numpy as np
 from ..learning.density import Direction
 from ..model.geometry import quantise
 from .design import Design, unit
-from .listeners import Scenario
+from .scenario import Scenario
 
 
 def expected_beam(scenario: Scenario, direction: Direction) -> np.ndarray:
@@ -15,9 +15,8 @@ def expected_beam(scenario: Scenario, direction: Direction) -> np.ndarray:
 
     By quadrature: the paper's Taylor series fails once the outer antennas' phase error nears 1.
     """
-    angles_deg, weights = scenario.nodes(direction, fineness=2)
-    to_centre = np.exp(-0.5j * (scenario.array.antennas - 1) * scenario.array.phase_rad(angles_deg))
-    return ((weights * to_centre) @ scenario.channels(angles_deg)).conj()
+    directions_deg, weights = scenario.nodes(direction, fineness=2)
+    return (weights @ scenario.channels(directions_deg)).conj()
 
 
 def projection_design(scenario: Scenario, robust: bool, beta: float, phase_bits: int) -> Design:
@@ -27,7 +26,11 @@ def projection_design(scenario: Scenario, robust: bool, beta: float, phase_bits:
     the eavesdroppers', and T_FD is the projector off Bob's. A denied sector is left to the noise.
     """
     bob, *eves = (
-        unit(expected_beam(scenario, one if robust else replace(one, sigma_deg=0.0)))
+        unit(
+            expected_beam(
+                scenario, one if robust else replace(one, sigma_deg=0, elevation_sigma_deg=0)
+            )
+        )
         for one in (scenario.bob, *scenario.eves)
     )
     digital = bob

@@ -88,10 +88,13 @@ class Beamformer(Block):
             raise DataError("it needs the key 'angle_deg'; send it from ml_learner")
         if np.ndim(fields["angle_deg"]):
             raise DataError("it is a batch of measurements; put an ml_learner in between")
-        sigma_deg = fields.get("sigma_deg", 0.0)
-        if self._variance_key in fields:
-            sigma_deg = min(checks.number("the variance", fields[self._variance_key], 0) ** 0.5, 90)
-        return Direction(fields["angle_deg"], sigma_deg)
+        values = []
+        for prefix, key in (("", "angle_deg"), ("elevation_", "elevation_deg")):
+            sigma_deg = fields.get(prefix + "sigma_deg", 0.0)
+            if (variance_deg2 := fields.get(prefix + self._variance_key)) is not None:
+                sigma_deg = min(checks.number("the variance", variance_deg2, 0) ** 0.5, 90)
+            values += [fields.get(key, 0.0), sigma_deg]
+        return Direction(*values)
 
     def _on_bob(self, fields: dict[str, Any]) -> None:
         bob, final, lost = self._direction(fields), bool(fields.get("final")), fields.get("lost")
@@ -149,8 +152,9 @@ class Beamformer(Block):
         if not self.has_listeners("design"):
             return
         inputs = self.designer.inputs
-        axis_deg = np.linspace(0, 180, min(max(721, 12 * self._array.antennas + 1), 2881))
-        message, noise = design.gains(inputs.scenario(Direction(90)).channels(axis_deg))
+        scenario = inputs.scenario()
+        cut_deg = scenario.cut(min(max(721, 12 * self._array.antennas + 1), 2881))
+        axis_deg, (message, noise) = cut_deg[0], design.gains(scenario.channels(cut_deg))
         fields = {key: np.ravel(value) for key, value in vars(design).items()} | {
             "beta": design.beta,
             "axis_deg": axis_deg,
