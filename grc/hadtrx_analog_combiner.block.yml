@@ -49,6 +49,20 @@ parameters:
   options: ['False', 'True']
   option_labels: [One stream each, One vector]
   hide: part
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: 'beams'
+  options: ['beams', 'spread']
+  option_labels: ['Beams', 'Spread']
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - domain: stream
@@ -71,7 +85,7 @@ outputs:
   multiplicity: ${ 1 if vector_out else array['subarrays'] }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ snapshots >= 1 }
 - ${ 0 <= phase_bits <= 16 }
 - ${ settle >= 0 }
@@ -88,6 +102,8 @@ templates:
         live=${live},
         vector_in=${vector_in},
         vector_out=${vector_out},
+        scan=${scan},
+        weights=${weights},
     )
 
 documentation: |-
@@ -109,5 +125,9 @@ documentation: |-
     Settling (samples): skipped after each switch of the shifters.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
     Live source: never wait for the sink. A simulation waits, so that it repeats exactly.
+    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
+      packets. All blocks on one array need the same.
+    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
+      empty.
 
 file_format: 1

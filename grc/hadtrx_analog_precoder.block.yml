@@ -44,7 +44,7 @@ outputs:
   multiplicity: ${ 1 if vector_out else array['subarrays'] * array['subarray_size'] }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ 0 <= phase_bits <= 16 }
 
 templates:

@@ -88,6 +88,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: elevations_deg
+  label: Elevations (deg)
+  dtype: real_vector
+  default: '[0]'
+  hide: ${ 'none' if any(elevations_deg) else 'part' }
 
 inputs:
 - domain: message
@@ -102,8 +107,8 @@ outputs:
   multiplicity: ${ 1 if vector_out else array['subarrays'] * array['subarray_size'] }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
-- ${ all(0 <= angle <= 180 for angle in angles_deg) }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
+- ${ 'array' in array or all(0 <= angle <= 180 for angle in angles_deg) }
 - ${ len(snr_db) in (1, len(angles_deg)) }
 - ${ samples >= 0 }
 - ${ min(gain_error_db, phase_error_deg, chain_phase_error_deg) >= 0 }
@@ -127,10 +132,12 @@ templates:
         gain_error_db=${gain_error_db},
         phase_error_deg=${phase_error_deg},
         chain_phase_error_deg=${chain_phase_error_deg},
+        elevations_deg=${elevations_deg},
     )
   callbacks:
   - set_angles_deg(${angles_deg})
   - set_snr_db(${snr_db})
+  - set_elevations_deg(${elevations_deg})
 
 documentation: |-
   Simulates far-field emitters and noise of power 1 at the antennas.
@@ -154,5 +161,6 @@ documentation: |-
       emitter.
     Phase error (deg RMS): of each antenna.
     Chain phase error (deg RMS): common to each subarray.
+    Elevations (deg): one for all, or one for each angle.
 
 file_format: 1

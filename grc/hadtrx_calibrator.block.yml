@@ -64,6 +64,32 @@ parameters:
   options: ['False', 'True']
   option_labels: [One stream each, One vector]
   hide: part
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: 'beams'
+  options: ['beams', 'spread']
+  option_labels: ['Beams', 'Spread']
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: part
+- id: elevation_deg
+  label: Elevation (deg)
+  dtype: real
+  default: '0'
+  hide: part
+- id: splitter
+  label: Splitter
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -87,8 +113,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
-- ${ 0 <= angle_deg <= 180 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
+- ${ 'array' in array or 0 <= angle_deg <= 180 }
 - ${ samples >= 1 and snapshots >= 1 and settle >= 0 }
 
 templates:
@@ -106,6 +132,10 @@ templates:
         path=${path},
         frequency_hz=${frequency_hz},
         vector_in=${vector_in},
+        scan=${scan},
+        weights=${weights},
+        elevation_deg=${elevation_deg},
+        splitter=${splitter},
     )
   callbacks:
   - set_angle_deg(${angle_deg})
@@ -131,5 +161,11 @@ documentation: |-
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
     Save to: a failed calibration leaves the file as it is.
     Carrier (Hz): noted in the file, if there is no rx_freq tag.
+    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
+      packets. All blocks on one array need the same.
+    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
+      empty.
+    Elevation (deg): the emitter's.
+    Splitter: all antennas are fed in phase, so the angle is not used.
 
 file_format: 1

@@ -36,6 +36,11 @@ parameters:
   options: ['False', 'True']
   option_labels: [One stream each, One vector]
   hide: part
+- id: elevations_deg
+  label: Elevations (deg)
+  dtype: real_vector
+  default: '[0]'
+  hide: ${ 'none' if any(elevations_deg) else 'part' }
 
 inputs:
 - domain: stream
@@ -52,9 +57,9 @@ outputs:
   multiplicity: ${ 1 if vector_out else len(angles_deg) }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ len(angles_deg) >= 1 }
-- ${ all(0 <= angle <= 180 for angle in angles_deg) }
+- ${ 'array' in array or all(0 <= angle <= 180 for angle in angles_deg) }
 - ${ len(snr_db) in (1, len(angles_deg)) }
 
 templates:
@@ -67,10 +72,12 @@ templates:
         seed=${seed},
         vector_in=${vector_in},
         vector_out=${vector_out},
+        elevations_deg=${elevations_deg},
     )
   callbacks:
   - set_angles_deg(${angles_deg})
   - set_snr_db(${snr_db})
+  - set_elevations_deg(${elevations_deg})
 
 documentation: |-
   Simulates the line of sight to any number of receivers, with noise of power 1.
@@ -86,5 +93,6 @@ documentation: |-
     Angles (deg): one for each receiver.
     Power (dB over noise): one for all receivers, or one each.
     Seed: None for new numbers on every run.
+    Elevations (deg): one for all, or one for each angle.
 
 file_format: 1

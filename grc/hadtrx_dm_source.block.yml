@@ -160,10 +160,10 @@ outputs:
   optional: true
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ beta is None or 0.001 <= beta <= 1 }
 - ${ 0 <= phase_bits <= 16 }
-- ${ deny_deg is None or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
+- ${ deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
 - ${ stale_s >= 0 and full_scale > 0 }
 - ${ 16 <= frame_bytes <= 2048 }
 - ${ 3 <= samples_per_symbol <= 32 }

@@ -34,7 +34,7 @@ parameters:
 - id: sector_deg
   label: Sector (deg)
   dtype: real_vector
-  default: '[0, 180]'
+  default: '[]'
   hide: part
 - id: calibration
   label: Calibration file
@@ -80,6 +80,25 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: 'beams'
+  options: ['beams', 'spread']
+  option_labels: ['Beams', 'Spread']
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: part
+- id: elevation_deg
+  label: Elevations (deg)
+  dtype: real_vector
+  default: '[]'
+  hide: ${ 'none' if len(elevation_deg) else 'part' }
 
 inputs:
 - domain: stream
@@ -103,12 +122,13 @@ outputs:
   optional: true
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ snapshots >= 1 and settle >= 0 }
 - ${ mode in ('scan', 'track', 'paper') }
-- ${ sources == 'auto' or 1 <= sources <= min(array['subarrays'] - 1, 8) }
+- ${ sources == 'auto' or 1 <= sources <= min(max(array['subarrays'] - 1, 1), 8) }
 - ${ sources == 1 or (mode != 'paper' and method == 'likelihood') }
-- ${ len(sector_deg) == 2 and 0 <= sector_deg[0] < sector_deg[1] <= 180 }
+- ${ len(sector_deg) in (0, 2) }
+- ${ not len(sector_deg) or 'array' in array or 0 <= sector_deg[0] < sector_deg[1] <= 180 }
 - ${ 1e-12 <= false_alarm <= 0.1 }
 
 templates:
@@ -128,6 +148,9 @@ templates:
         settle=${settle},
         rescan_slots=${rescan_slots},
         sample_rate_hz=${sample_rate_hz},
+        scan=${scan},
+        weights=${weights},
+        elevation_deg=${elevation_deg},
     )
   callbacks:
   - set_mode(${mode})
@@ -157,10 +180,15 @@ documentation: |-
       published.
     Emitters (most): a number below K, or 'auto'.
     Coherent emitters: also find copies of one signal, such as reflections.
-    Sector (deg): needed if the spacing is over half a wavelength.
+    Sector (deg): two azimuths; [] is all that the array can tell apart.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
     Settling (samples): skipped at the start of each slot, if the plan skips fewer.
     Rescan after (slots): while tracking; 0 is 6 M.
     Sample rate (Hz): needed only to count lost samples when there is no rx_rate tag.
+    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
+      packets. All blocks on one array need the same.
+    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
+      empty.
+    Elevations (deg): the lowest and the highest to search; [] takes the elevation as 0.
 
 file_format: 1

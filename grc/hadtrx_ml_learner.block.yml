@@ -12,7 +12,7 @@ parameters:
 - id: sector_deg
   label: Sector (deg)
   dtype: real_vector
-  default: '[0, 180]'
+  default: '[]'
 - id: follow_jumps
   label: Follow jumps
   dtype: bool
@@ -89,7 +89,8 @@ outputs:
 
 asserts:
 - ${ emitter is None or emitter >= 0 }
-- ${ len(sector_deg) == 2 and 0 <= sector_deg[0] < sector_deg[1] <= 180 }
+- ${ len(sector_deg) in (0, 2) }
+- ${ not len(sector_deg) or sector_deg[0] < sector_deg[1] or sector_deg[0] > 180 }
 - ${ 0 <= floor_deg <= 90 }
 - ${ training_size >= 0 and realtime_size >= 2 and warmup >= 0 }
 

@@ -65,6 +65,20 @@ parameters:
   options: ['False', 'True']
   option_labels: [One stream each, One vector]
   hide: part
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: 'beams'
+  options: ['beams', 'spread']
+  option_labels: ['Beams', 'Spread']
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - domain: message
@@ -103,6 +117,8 @@ templates:
         conjugate=${conjugate},
         timeout_s=${timeout_s},
         vector_out=${vector_out},
+        scan=${scan},
+        weights=${weights},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
@@ -126,5 +142,9 @@ documentation: |-
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
     Channel map: the channel of each output, counted from 0; empty keeps the order.
     Conjugate: undoes a mirrored spectrum.
+    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
+      packets. All blocks on one array need the same.
+    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
+      empty.
 
 file_format: 1

@@ -47,6 +47,20 @@ parameters:
   options: ['False', 'True']
   option_labels: [One stream each, One vector]
   hide: part
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: 'beams'
+  options: ['beams', 'spread']
+  option_labels: ['Beams', 'Spread']
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - domain: stream
@@ -56,7 +70,7 @@ inputs:
   multiplicity: ${ 1 if vector_in else array['subarrays'] * (array['subarray_size'] if antennas else 1) }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ len(path) > 0 }
 - ${ snapshots >= 1 and settle >= 0 }
 - ${ sample_rate_hz >= 0 and frequency_hz >= 0 }
@@ -73,6 +87,8 @@ templates:
         snapshots=${snapshots},
         settle=${settle},
         vector_in=${vector_in},
+        scan=${scan},
+        weights=${weights},
     )
 
 documentation: |-
@@ -90,5 +106,9 @@ documentation: |-
     Sample rate (Hz): noted in the file; 0 leaves it out.
     Slot (snapshots): L, the samples used of each slot.
     Settling (samples): skipped after each switch of the shifters.
+    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
+      packets. All blocks on one array need the same.
+    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
+      empty.
 
 file_format: 1

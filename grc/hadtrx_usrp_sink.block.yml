@@ -148,7 +148,7 @@ inputs:
   multiplicity: ${ 1 if vector_in else array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ frequency_hz > 0 and sample_rate_hz > 0 }
 - ${ 0 <= phase_bits <= 16 }
 - ${ len(channel_map) in (0, array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size'])) }

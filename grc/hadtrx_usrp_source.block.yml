@@ -163,6 +163,20 @@ parameters:
   dtype: file_open
   default: ''
   hide: part
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: 'beams'
+  options: ['beams', 'spread']
+  option_labels: ['Beams', 'Spread']
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - domain: message
@@ -182,7 +196,7 @@ outputs:
   multiplicity: ${ 1 if vector_out else array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) }
 
 asserts:
-- ${ array['subarrays'] >= 2 and array['subarray_size'] >= 1 }
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ frequency_hz > 0 and sample_rate_hz > 0 }
 - ${ 0 <= phase_bits <= 16 }
 - ${ len(channel_map) in (0, array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size'])) }
@@ -218,6 +232,8 @@ templates:
         settle=${settle},
         gpio_ahead_slots=${gpio_ahead_slots},
         calibration=${calibration},
+        scan=${scan},
+        weights=${weights},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
@@ -256,5 +272,9 @@ documentation: |-
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
 
   A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
+    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
+      packets. All blocks on one array need the same.
+    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
+      empty.
 
 file_format: 1

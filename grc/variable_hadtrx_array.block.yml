@@ -4,6 +4,13 @@ category: '[Hybrid Array]'
 flags: [python, show_id]
 
 parameters:
+- id: layout
+  label: Layout
+  dtype: enum
+  default: line
+  options: [line, circle, panel, positions, response]
+  option_labels: [Line, Circle, Panel, Positions file, Response file]
+  hide: ${ 'part' if layout == 'line' else 'none' }
 - id: subarrays
   label: Radio chains (K)
   dtype: int
@@ -16,32 +23,74 @@ parameters:
   label: 'Spacing (λ, or m)'
   dtype: real
   default: '0.5'
+  hide: ${ 'none' if layout in ('line', 'panel') else 'all' }
+- id: radius
+  label: 'Radius (λ, or m)'
+  dtype: real
+  default: '0.35'
+  hide: ${ 'none' if layout == 'circle' else 'all' }
+- id: columns
+  label: Columns
+  dtype: int
+  default: '8'
+  hide: ${ 'none' if layout == 'panel' else 'all' }
+- id: subarray_columns
+  label: Columns a chain
+  dtype: int
+  default: '2'
+  hide: ${ 'none' if layout == 'panel' else 'all' }
+- id: table
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if layout in ('positions', 'response') else 'all' }
 - id: frequency_hz
   label: Carrier (Hz)
   dtype: real
   default: '0'
   hide: ${ 'none' if frequency_hz else 'part' }
 
-value: ${ dict(subarrays=subarrays, subarray_size=subarray_size, spacing=(spacing) * ((frequency_hz) / 299792458 or 1)) }
+value: ${ dict(subarrays=subarrays, subarray_size=subarray_size, spacing=(spacing) * ((frequency_hz) / 299792458 or 1), **({} if layout == 'line' else dict(array=None))) }
 
 asserts:
-- ${ 2 <= subarrays <= 1024 }
+- ${ 1 <= subarrays <= 1024 }
 - ${ 1 <= subarray_size <= 256 }
-- ${ subarrays * subarray_size <= 4096 }
-- ${ frequency_hz >= 0 }
-- ${ 0.01 <= spacing * (frequency_hz / 299792458 or 1) <= 100 }
+- ${ 2 <= subarrays * subarray_size <= 4096 }
+- ${ frequency_hz > 0 or (frequency_hz == 0 and layout != 'positions') }
+- ${ layout not in ('line', 'panel') or 0.01 <= spacing * (frequency_hz / 299792458 or 1) <= 100 }
+- ${ layout != 'panel' or subarrays * subarray_size % columns == subarray_size % subarray_columns == 0 }
+- ${ layout not in ('positions', 'response') or len(table) > 0 }
 
 templates:
   imports: from gnuradio import hadtrx
   var_make: |-
-    self.${id} = ${id} = dict(subarrays=${subarrays}, subarray_size=${subarray_size}, spacing=hadtrx.wavelengths(${spacing}, ${frequency_hz}) if ${frequency_hz} else ${spacing})
+    <%
+        def length(value):
+            return f'hadtrx.wavelengths({value}, {frequency_hz}) if {frequency_hz} else {value}'
+        shape = f'({subarrays}), ({subarray_size})'
+        other = {
+            'circle': f"hadtrx.Array.circle({shape}, **{{'radius': {length(radius)}}})",
+            'panel': f'hadtrx.Array.panel({columns}, ({subarrays}) * ({subarray_size}) / ({columns}), ({subarray_columns}, ({subarray_size}) / ({subarray_columns})), {length(spacing)})',
+        }.get(str(layout), f"hadtrx.load_array(**{{'{layout}': {table}, 'subarray_size': {subarray_size}, 'frequency_hz': {frequency_hz}}})")
+        last = f"'spacing': {length(spacing)}" if layout == 'line' else f"'array': {other}"
+    %>self.${id} = ${id} = {'subarrays': ${subarrays}, 'subarray_size': ${subarray_size}, ${last}}
   callbacks:
   - |-
-    self.set_${id}({'subarrays': ${subarrays}, 'subarray_size': ${subarray_size}, 'spacing': hadtrx.wavelengths(${spacing}, ${frequency_hz}) if ${frequency_hz} else ${spacing}})
+    <%
+        def length(value):
+            return f'hadtrx.wavelengths({value}, {frequency_hz}) if {frequency_hz} else {value}'
+        shape = f'({subarrays}), ({subarray_size})'
+        other = {
+            'circle': f"hadtrx.Array.circle({shape}, **{{'radius': {length(radius)}}})",
+            'panel': f'hadtrx.Array.panel({columns}, ({subarrays}) * ({subarray_size}) / ({columns}), ({subarray_columns}, ({subarray_size}) / ({subarray_columns})), {length(spacing)})',
+        }.get(str(layout), f"hadtrx.load_array(**{{'{layout}': {table}, 'subarray_size': {subarray_size}, 'frequency_hz': {frequency_hz}}})")
+        last = f"'spacing': {length(spacing)}" if layout == 'line' else f"'array': {other}"
+    %>self.set_${id}({'subarrays': ${subarrays}, 'subarray_size': ${subarray_size}, ${last}})
 
 documentation: |-
-  Describes the uniform linear array once. Give it the id array, and type that into the Array
-  field of the other blocks. Angles are degrees from the array axis, 0 to 180; 90 is broadside.
+  Describes the array once. Give it the id array, and type that into the Array field of the
+  other blocks. Angles are azimuths in degrees, from +x toward +y. A line lies along x, so 90 is
+  broadside. A panel stands in the xz plane and faces 90. A circle starts at 0.
 
   Input:
     None.
@@ -50,9 +99,14 @@ documentation: |-
     None.
 
   Parameters:
-    Radio chains (K): one for each subarray.
+    Radio chains (K): one for each subarray; 1 is a pure analog array.
     Antennas a chain (M): 1 is a fully digital array.
     Spacing (λ, or m): between antennas: in wavelengths (λ), or in metres if a carrier is given.
-    Carrier (Hz): 0 if the spacing is in wavelengths. An array in metres follows a retune.
+    Radius (λ, or m): of a circle, likewise.
+    Columns: of a panel, which has K times M antennas.
+    Columns a chain: of the tile of M antennas behind each chain.
+    File: a row an antenna with x, y and perhaps z in metres; or a row an angle, followed by
+      each antenna's real and imaginary part.
+    Carrier (Hz): 0 if lengths are in wavelengths. An array in metres follows a retune.
 
 file_format: 1

@@ -56,7 +56,8 @@ def points_at(curve, angle_deg, tolerance_deg=1.0):
     if x is None:
         return False
     furthest = np.hypot(x, y).argmax()
-    return abs(np.degrees(np.arctan2(y[furthest], x[furthest])) - angle_deg) < tolerance_deg
+    off_deg = np.degrees(np.arctan2(y[furthest], x[furthest])) - angle_deg
+    return abs((off_deg + 180) % 360 - 180) < tolerance_deg
 
 
 def caption(display):

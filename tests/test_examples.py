@@ -7,11 +7,12 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import gr, hadtrx
 from gnuradio.grc.core.platform import Platform
-from helpers import DATA, RELEASES, ROOT, execute, python, until
+from helpers import DATA, RELEASES, ROOT, doa, execute, python, until
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 DESCRIPTORS = {
@@ -109,7 +110,7 @@ def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
 @pytest.mark.parametrize(
     ("key", "values"),
     [
-        ("variable_hadtrx_array", {"subarrays": 1}),
+        ("variable_hadtrx_array", {"subarrays": 1, "subarray_size": 1}),
         ("variable_hadtrx_array", {"spacing": 14, "frequency_hz": 1e10}),
         ("hadtrx_array_channel", {"angles_deg": [-20]}),
         ("hadtrx_doa_sink", {"sources": 16}),
@@ -140,6 +141,35 @@ def test_ports_follow_the_array_and_message_ports_keep_their_names(
     platform.load_and_generate_flow_graph(str(tmp_path / "record.grc"), str(tmp_path))
     printed = execute(sys.executable, "record.py", cwd=tmp_path).stdout
     assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(54, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"layout": "circle", "radius": 0.1, "frequency_hz": 1e9},
+        {"layout": "panel", "columns": 4, "subarray_columns": 1},
+        {"layout": "positions", "table": "positions.csv", "frequency_hz": 1e9},
+        {"layout": "response", "table": "response.csv"},
+    ],
+    ids=lambda values: values["layout"],
+)
+def test_the_array_block_builds_any_array(platform, tmp_path, values):
+    turn = np.exp(2j * np.pi * np.arange(8) / 8)
+    np.savetxt(tmp_path / "positions.csv", np.c_[turn.real, turn.imag] / 10, delimiter=",")
+    angles_deg = np.arange(0, 360, 5)
+    rows = np.exp(2j * np.cos(np.radians(angles_deg)[:, None] - np.angle(turn)))
+    np.savetxt(tmp_path / "response.csv", np.c_[angles_deg, rows.view(float)], delimiter=",")
+    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    parameters = {block["name"]: block["parameters"] for block in document["blocks"]}
+    parameters["array"] |= {k: str(v) for k, v in values.items()}
+    parameters["array"] |= {"subarrays": "4", "subarray_size": "2"}
+    parameters["channel"]["snr_db"] = "[25]"
+    (tmp_path / "record.grc").write_text(yaml.safe_dump(document))
+    platform.load_and_generate_flow_graph(str(tmp_path / "record.grc"), str(tmp_path))
+    printed = execute(sys.executable, "record.py", cwd=tmp_path).stdout
+    assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(54, abs=0.5)
+    (recording,) = tmp_path.glob("*.sigmf-meta")
+    assert doa(recording)[-1]["angle_deg"] == pytest.approx(54, abs=2)
 
 
 def test_the_array_blocks_carrier_reaches_the_transmitter(platform, tmp_path):
@@ -238,6 +268,23 @@ angle = drag(top, "angle", 115)
 wait_for(lambda: points_at(top.spectrum.curve, angle))
 top.channel.set_snr_db(-100)
 wait_for(lambda: "no signal" in caption(top.spectrum))
+""",
+    "circle": """
+wait_for(lambda: points_at(top.spectrum.curve, 230, 3))
+angle = drag(top, "angle", 340)
+wait_for(lambda: points_at(top.spectrum.curve, angle, 3) and abs(top.angles.shown[1, -1] - angle) <
+2)
+""",
+    "panel": """
+def marks(*wanted): return np.abs(np.ravel(top.spectrum.crosses.getData()) - wanted).max() < 1
+def brightest():
+    image = top.spectrum.image
+    column, row = np.unravel_index(image.image.argmax(), image.image.shape)
+    spot = image.mapToView(Qt.QPointF(column + 0.5, row + 0.5))
+    return np.array([spot.x(), spot.y()])
+wait_for(lambda: len(top.spectrum.crosses.data) and marks(70, 20))
+wanted = drag(top, "azimuth", 120), drag(top, "elevation", -30)
+wait_for(lambda: marks(*wanted) and np.abs(brightest() - wanted).max() < 3)
 """,
     "tracking": """
 wait_for(lambda: "moving" in caption(top.errors))

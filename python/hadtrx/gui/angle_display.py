@@ -21,13 +21,17 @@ class angle_display(Display):
         self._rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
         self._span_s = checks.number("span_s", span_s, 1e-6, 1e7)
         self.label_axes("Time (s)", "Angle (°)")
-        self.plot.setYRange(0, 180, padding=0.02)
-        self.plot.getAxis("left").setTickSpacing(30, 10)
+        self._widen(0, 180)
         self.dots = [
             pyqtgraph.ScatterPlotItem(size=4, pen=None, brush=colour) for colour in colours.EMITTERS
         ]
         for dots in self.dots:
             self.plot.addItem(dots)
+
+    def _widen(self, low_deg: float, high_deg: float) -> None:
+        self._range_deg = low_deg, high_deg
+        self.plot.setYRange(low_deg, high_deg, padding=0.02)
+        self.plot.getAxis("left").setTickSpacing(*np.array([30, 10]) * (high_deg - low_deg) / 180)
 
     def take(self, fields: dict[str, Any]) -> None:
         samples, angles_deg, emitters = numbers(fields, "sample", "angle_deg", "emitter")
@@ -45,6 +49,10 @@ class angle_display(Display):
     def draw(self, shown: Any) -> None:
         for colour, dots in enumerate(self.dots):
             dots.setData(*shown[:2, shown[2] % len(self.dots) == colour])
+        low_deg, high_deg = self._range_deg
+        if shown[1].min() < low_deg or shown[1].max() > high_deg:
+            half_turns = np.append(shown[1], self._range_deg) / 180
+            self._widen(180 * np.floor(half_turns.min()), 180 * np.ceil(half_turns.max()))
         end_s = max(shown[0, -1], self._span_s)
         self.plot.setXRange(end_s - self._span_s, end_s, padding=0)
         self.set_caption((f"{shown[1, -1]:.2f}°", colours.of_emitter(shown[2, -1])))

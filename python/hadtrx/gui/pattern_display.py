@@ -22,6 +22,7 @@ class pattern_display(Display):
 
     def draw(self, shown: Any) -> None:
         (axis_deg, message_db, noise_db), bobs_deg, eves_deg = shown
+        self._dial.fit(axis_deg)
         top_db = max(message_db.max(), noise_db.max())
         self.message_curve.setData(*self._dial.trace(axis_deg, message_db - top_db))
         self.noise_curve.setData(*self._dial.trace(axis_deg, noise_db - top_db))

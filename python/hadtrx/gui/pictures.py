@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..dm.design import Design
-from ..dm.listeners import Scenario
+from ..dm.scenario import Scenario
 from ..doa.rows import Rows
 from ..errors import SettingError
 from ..files.storage import PathLike, check_writable, replacing
@@ -28,31 +28,38 @@ def save(figure: Figure, path: PathLike) -> None:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
 
 
+def _draw_dial(dial: Any, spectrum: dict[str, Any] | None) -> None:
+    half = not spectrum or (spectrum["axis_deg"][0] >= 0 and spectrum["axis_deg"][-1] <= 180)
+    dial.set(thetamin=0, thetamax=180 if half else 360, rlim=(-30, 1), rticks=[-30, -20, -10, 0])
+    dial.set_title("Spectrum of one frame (dB)", y=0.86 if half else None)
+    if not spectrum:
+        return
+    levels_db = np.maximum(spectrum["power_db"], -30)
+    dial.plot(np.radians(spectrum["axis_deg"]), levels_db, colours.BLUE, lw=1)
+    bearings = zip(*(spectrum[key] for key in ("angle_deg", "sigma_deg", "emitter")))
+    for angle_deg, sigma_deg, emitter in bearings:
+        label, colour = f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°", colours.of_emitter(emitter)
+        dial.plot(np.radians([angle_deg] * 2), [-30, 1], "--", color=colour, label=label)
+    if len(spectrum["angle_deg"]):
+        below = (0.5, 0.1 if half else -0.08)
+        dial.legend(loc="upper center", bbox_to_anchor=below, ncol=3, frameon=False)
+
+
+def _draw_map(axes: Any, spectrum: dict[str, Any]) -> None:
+    across_deg, up_deg = spectrum["axis_deg"], spectrum["elevation_axis_deg"]
+    levels_db = spectrum["map_db"].reshape(len(across_deg), -1).T
+    axes.figure.colorbar(axes.pcolormesh(across_deg, up_deg, levels_db, vmin=-15, vmax=0))
+    axes.plot(spectrum["angle_deg"], spectrum["elevation_deg"], "+", color=colours.RED, ms=12)
+    axes.set(xlabel="Azimuth (°)", ylabel="Elevation (°)", title="Spectrum of one frame (dB)")
+
+
 def draw_measurements(path: PathLike, rows: Rows, spectrum: dict[str, Any] | None) -> None:
     figure = Figure((11, 4), layout="constrained")
-    dial, history = figure.add_subplot(121, projection="polar"), figure.add_subplot(122)
-    dial.set(thetamin=0, thetamax=180, rlim=(-30, 1), rticks=[-30, -20, -10, 0])  # type: ignore[call-arg]
-    dial.set_title("Spectrum of one frame (dB)", y=0.86)
-    if spectrum:
-        dial.plot(
-            np.radians(spectrum["axis_deg"]),
-            np.maximum(spectrum["power_db"], -30),
-            colours.BLUE,
-            lw=1,
-        )
-        for angle_deg, sigma_deg, emitter in zip(
-            *(spectrum[k] for k in ("angle_deg", "sigma_deg", "emitter"))
-        ):
-            label = f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°"
-            dial.plot(
-                np.radians([angle_deg] * 2),
-                [-30, 1],
-                "--",
-                color=colours.of_emitter(emitter),
-                label=label,
-            )
-        if len(spectrum["angle_deg"]):
-            dial.legend(loc="lower center", ncol=3, frameon=False)
+    if spectrum and "map_db" in spectrum:
+        _draw_map(figure.add_subplot(121), spectrum)
+    else:
+        _draw_dial(figure.add_subplot(121, projection="polar"), spectrum)
+    history = figure.add_subplot(122)
     for shade in range(len(colours.EMITTERS)):
         mine = rows["emitter"] % len(colours.EMITTERS) == shade
         x, y, sigmas = (rows[key][mine] for key in ("sample", "angle_deg", "sigma_deg"))
@@ -65,8 +72,8 @@ def draw_measurements(path: PathLike, rows: Rows, spectrum: dict[str, Any] | Non
 
 def draw_patterns(path: PathLike, design: Design, scenario: Scenario) -> None:
     figure = Figure((9, 4), layout="constrained")
-    axes, angles_deg = figure.add_subplot(), np.linspace(0, 180, 3601)
-    gains = design.gains(scenario.channels(angles_deg))
+    axes, cut_deg = figure.add_subplot(), scenario.cut(3601)
+    angles_deg, gains = cut_deg[0], design.gains(scenario.channels(cut_deg))
     for gain, name, colour in zip(
         gains, ("Message", "Artificial noise"), (colours.BLUE, colours.ORANGE)
     ):
@@ -82,7 +89,7 @@ def draw_patterns(path: PathLike, design: Design, scenario: Scenario) -> None:
     if scenario.deny_deg:
         axes.axvspan(*scenario.deny_deg, color=colours.GREY, alpha=0.15, label="Denied")
     top_db = scenario.snr_db + 10 * np.log10(scenario.array.antennas) + 3
-    axes.set(xlim=(0, 180), ylim=(top_db - 65, top_db), xlabel="Angle (°)")
+    axes.set(xlim=scenario.array.sector_deg, ylim=(top_db - 65, top_db), xlabel="Angle (°)")
     axes.set(
         ylabel="Power over the receiver's noise (dB)",
         title=f"{scenario.array}, β = {design.beta:.3g}",

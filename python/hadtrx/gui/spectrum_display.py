@@ -23,6 +23,7 @@ class spectrum_display(Display):
 
     def draw(self, shown: Any) -> None:
         spectrum, bearings = shown
+        self._dial.fit(spectrum[0])
         self.curve.setData(*self._dial.trace(*spectrum))
         self._dial.clear_marks()
         parts = []

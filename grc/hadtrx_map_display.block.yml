@@ -1,0 +1,52 @@
+id: hadtrx_map_display
+label: Map Display
+category: '[Hybrid Array]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: Map
+- id: range_db
+  label: Range (dB)
+  dtype: real
+  default: '15'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: spectrum
+
+asserts:
+- ${ 4 <= range_db <= 120 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    <% window = 'self._%s_win' % id %>\
+    hadtrx.map_display(
+        title=${title},
+        range_db=${range_db},
+    )
+    ${window} = self.${id}.qwidget()
+    ${gui_hint() % window}
+
+documentation: |-
+  Power by azimuth and elevation, with a cross on each bearing.
+
+  Input:
+    spectrum: from a DOA Sink that searches elevations.
+
+  Output:
+    None.
+
+  Parameters:
+    Title: shown above the plot.
+    Range (dB): from the peak down to the darkest colour.
+
+file_format: 1
