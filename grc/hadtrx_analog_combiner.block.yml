@@ -63,6 +63,18 @@ parameters:
   dtype: file_open
   default: ''
   hide: part
+- id: dc_db
+  label: DC (dB)
+  category: Impairments
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: image_db
+  label: IQ image (dB)
+  category: Impairments
+  dtype: raw
+  default: 'None'
+  hide: part
 
 inputs:
 - domain: stream
@@ -104,6 +116,8 @@ templates:
         vector_out=${vector_out},
         scan=${scan},
         weights=${weights},
+        dc_db=${dc_db},
+        image_db=${image_db},
     )
 
 documentation: |-
@@ -129,5 +143,7 @@ documentation: |-
       packets. All blocks on one array need the same.
     Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
       empty.
+    DC (dB): the receivers' DC behind the shifters, over the noise.
+    IQ image (dB): the receivers' image, such as -30.
 
 file_format: 1

@@ -93,6 +93,62 @@ parameters:
   dtype: real_vector
   default: '[0]'
   hide: ${ 'none' if any(elevations_deg) else 'part' }
+- id: distance
+  label: Distance (λ)
+  category: Impairments
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: bandwidth
+  label: Bandwidth (of the carrier)
+  category: Impairments
+  dtype: real
+  default: '0'
+  hide: part
+- id: noise_db
+  label: Noise (dB)
+  category: Impairments
+  dtype: real_vector
+  default: '[0]'
+  hide: part
+- id: noise_correlation
+  label: Noise correlation
+  category: Impairments
+  dtype: real
+  default: '0'
+  hide: part
+- id: dc_db
+  label: DC (dB)
+  category: Impairments
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: image_db
+  label: IQ image (dB)
+  category: Impairments
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: filter_width
+  label: Filter (share of the band)
+  category: Impairments
+  dtype: real
+  default: '1'
+  hide: part
+- id: skew_samples
+  label: Skew (samples)
+  category: Impairments
+  dtype: real_vector
+  default: '[]'
+  hide: part
+- id: agc
+  label: Fast AGC
+  category: Impairments
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: message
@@ -133,6 +189,15 @@ templates:
         phase_error_deg=${phase_error_deg},
         chain_phase_error_deg=${chain_phase_error_deg},
         elevations_deg=${elevations_deg},
+        distance=${distance},
+        bandwidth=${bandwidth},
+        noise_db=${noise_db},
+        noise_correlation=${noise_correlation},
+        dc_db=${dc_db},
+        image_db=${image_db},
+        filter_width=${filter_width},
+        skew_samples=${skew_samples},
+        agc=${agc},
     )
   callbacks:
   - set_angles_deg(${angles_deg})
@@ -162,5 +227,14 @@ documentation: |-
     Phase error (deg RMS): of each antenna.
     Chain phase error (deg RMS): common to each subarray.
     Elevations (deg): one for all, or one for each angle.
+    Distance (λ): of the first emitter, for the near field.
+    Bandwidth (of the carrier): the sample rate over the carrier; 0 is narrow.
+    Noise (dB): one level for all antennas, or one each.
+    Noise correlation: between neighbours, up to 0.5.
+    DC (dB): on every antenna, over the noise.
+    IQ image (dB): such as -30.
+    Filter (share of the band): of signal and noise alike.
+    Skew (samples): a delay for each antenna.
+    Fast AGC: in each channel.
 
 file_format: 1

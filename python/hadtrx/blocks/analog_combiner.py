@@ -7,7 +7,9 @@ import numpy as np
 
 from ..calibration.table import Calibration
 from ..files.storage import PathLike
+from ..model import streams
 from ..model.geometry import Array, array_of
+from ..model.impairments import Impairments, Receivers
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import Steering
@@ -36,6 +38,8 @@ class analog_combiner(Block):
         calibration: Calibration | PathLike | None = None,
         scan: str = "beams",
         weights: Any = None,
+        dc_db: float | None = None,
+        image_db: float | None = None,
         live: bool = False,
         vector_in: bool = True,
         vector_out: bool = False,
@@ -53,6 +57,10 @@ class analog_combiner(Block):
             output_items=self._in.buffer_items(32768, 2**23),
         )
         self._live = live
+        impaired = dc_db is not None or image_db is not None
+        self._receivers = (
+            Receivers(Impairments(dc_db, image_db), array.subarrays) if impaired else None
+        )
         self._writer = TagWriter(self, len(self._out.signature))
         handlers = {GAP: self._on_gap, PLAN: lambda _: None}  # an earlier plan is not passed on
         self._reader = TagReader(self, handlers, forward=self._writer)
@@ -90,6 +98,9 @@ class analog_combiner(Block):
                     self._out.streams(output_items, start, stop),
                 )
                 start = stop
+        if self._receivers:
+            chains = self._out.streams(output_items, 0, count)
+            streams.copy(self._receivers.apply(np.transpose(chains)).T, chains)
         self.consumed(count)
         return count
 

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..model import streams
 from ..model.geometry import Array, array_of
+from ..model.impairments import Impairments, Receivers
 from ..model.plan import antenna_values
 from ..model.scene import Emitter, Scene, check_emitters, random_response
 from .runtime.base import WORK_DONE, Block
@@ -45,6 +46,15 @@ class array_channel(Block):
         phase_error_deg: float = 0.0,
         chain_phase_error_deg: float = 0.0,
         response: np.ndarray | None = None,
+        distance: float | None = None,
+        bandwidth: float = 0.0,
+        noise_db: float | Sequence[float] = 0.0,
+        noise_correlation: float = 0.0,
+        dc_db: float | None = None,
+        image_db: float | None = None,
+        filter_width: float = 1.0,
+        skew_samples: Sequence[float] = (),
+        agc: bool = False,
         samples: int = 0,
         seed: int | None = None,
         vector_out: bool = True,
@@ -64,7 +74,8 @@ class array_channel(Block):
             for up, *fields in zip(elevations, angles, *columns)
         ]
         self._emitters[:1] = [
-            replace(e, burst=burst, reflection=reflection) for e in self._emitters[:1]
+            replace(e, burst=burst, reflection=reflection, distance=distance)
+            for e in self._emitters[:1]
         ]
         check_emitters(self._array, self._emitters)
         self.response = random_response(
@@ -72,6 +83,11 @@ class array_channel(Block):
         )
         if response is not None:
             self.response = self.response * antenna_values("response", response, self._array)[0]
+        self._scene_options = bandwidth, noise_db, noise_correlation
+        self._impairments = Impairments(
+            dc_db, image_db, filter_width, tuple(checks.as_list(skew_samples)), agc
+        )
+        self.reset()  # refuses bad options now, and not when the flowgraph starts
         self._ports = Ports(self._array.antennas, vector_out)
         super().__init__(
             "array_channel",
@@ -103,12 +119,20 @@ class array_channel(Block):
     def reset(self) -> None:
         ideal = (self.response == 1).all()
         self._scene = Scene(
-            self._array, self._emitters, None if ideal else self.response, self._seed
+            self._array,
+            self._emitters,
+            None if ideal else self.response,
+            self._seed,
+            *self._scene_options,
         )
+        self._receivers = Receivers(self._impairments, self._array.antennas)
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(output_items[0]), self._ports.buffer_items(4096, 2**22))
         if self._samples and not (count := min(count, self._samples - self.written)):
             return WORK_DONE
-        streams.copy(self._scene.read(count).T, self._ports.streams(output_items, 0, count))
+        streams.copy(
+            self._receivers.apply(self._scene.read(count)).T,
+            self._ports.streams(output_items, 0, count),
+        )
         return count

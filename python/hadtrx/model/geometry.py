@@ -229,6 +229,12 @@ class Array:
         spacing = Wavelengths(self.spacing * frequency_hz / self.frequency_hz, frequency_hz)
         return Array(self.subarrays, self.subarray_size, spacing)
 
+    def scaled(self, factor: float) -> "Array":
+        """The same antennas, at `factor` times the frequency."""
+        if self.is_line:
+            return Array(*self.shape, float(self.spacing) * factor)
+        return _AnyArray(*self.shape, given=Positions(self.layout.positions * factor))
+
     @property
     def beamwidth_rad(self) -> float:
         """Of a line: from the whole array's peak to its first null, in phase."""

@@ -38,8 +38,13 @@ class Layout:
     span_deg = (0.0, 360.0)
     mirror_deg: float | None = None
     flat = True
+    positions: np.ndarray  # (N, 3), in wavelengths, unless it is a measured response
     sees_elevation = False
     frequency_hz: float | None = None  # the carrier, if the layout was given in metres
+
+    @property
+    def has_positions(self) -> bool:
+        return hasattr(self, "positions")
 
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         raise NotImplementedError
@@ -176,6 +181,8 @@ class Corrected(Layout):
             "frequency_hz",
         ):
             setattr(self, name, getattr(ideal, name))
+        if ideal.has_positions:
+            self.positions = ideal.positions
         if ideal.mirror_deg is None and ideal.span_deg[1] - ideal.span_deg[0] == 360:
             angles_deg, errors = (
                 np.append(angles_deg, angles_deg[0] + 360),

@@ -1,12 +1,16 @@
 """Far-field emitters and noise, as the antennas see them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..errors import SettingError
 from .geometry import Array, check_azimuth
+from .layouts import unit_vector
 from .plan import antenna_values
 
 WAVEFORMS = ("gaussian", "qpsk", "tone")
@@ -21,7 +25,8 @@ class Emitter:
 
     It moves by `rate_deg_per_sample`, and turns back `swing_deg` to either side of `angle_deg` if
     that is not 0. `burst` is (samples on, samples off). `reflection` is a coherent copy:
-    (angle_deg, level_db, phase_deg). `frequency` is the tone's, in cycles a sample.
+    (angle_deg, level_db, phase_deg). `frequency` is the tone's, in cycles a sample. `distance`
+    from the array's centre, in wavelengths, puts it in the near field.
     """
 
     angle_deg: float
@@ -33,11 +38,14 @@ class Emitter:
     burst: tuple[int, int] | None = None
     reflection: tuple[float, float, float] | None = None
     elevation_deg: float = 0.0
+    distance: float | None = None
 
     def __post_init__(self) -> None:
         checks.azimuth("an emitter's angle", self.angle_deg)
         checks.elevation("an emitter's elevation", self.elevation_deg)
         checks.decibels("an emitter's snr_db", self.snr_db)
+        if self.distance is not None:
+            checks.number("the distance (in wavelengths)", self.distance, 1, 1e12)
         checks.choice("waveform", self.waveform, WAVEFORMS)
         checks.number("a tone's frequency", self.frequency, -0.5, 0.5)
         checks.number("rate_deg_per_sample", self.rate_deg_per_sample, -1, 1)
@@ -65,6 +73,8 @@ def check_emitters(array: Array, emitters: list[Emitter]) -> None:
         if emitter.reflection:
             check_azimuth(array, "the reflection's angle", emitter.reflection[0])
         array.steering(emitter.angle_deg, emitter.elevation_deg)
+        if emitter.distance and not array.layout.has_positions:
+            raise SettingError("a measured response has no near field; leave the distance out")
 
 
 def complex_noise(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -95,7 +105,20 @@ class Scene:
         emitters: list[Emitter],
         response: np.ndarray | None = None,
         seed: int | None = None,
+        bandwidth: float = 0.0,
+        noise_db: ArrayLike = 0.0,
+        noise_correlation: float = 0.0,
     ) -> None:
+        self._bandwidth = checks.number(
+            "bandwidth (the sample rate over the carrier)", bandwidth, 0, 1
+        )
+        if bandwidth and not array.layout.has_positions:
+            raise SettingError("a measured response holds at one frequency; leave bandwidth at 0")
+        levels_db = checks.one_each("noise_db", noise_db, array.antennas, "an antenna")
+        self._noise = 10 ** (
+            np.array([*map(partial(checks.decibels, "noise_db"), levels_db)], np.float32) / 20
+        )
+        self._correlation = checks.number("noise_correlation", noise_correlation, 0, 0.5)
         self.array = array
         self.emitters = emitters
         check_emitters(array, emitters)
@@ -121,10 +144,41 @@ class Scene:
     def _block(self) -> np.ndarray:
         times = np.arange(self._made, self._made + _BLOCK)
         self._made += _BLOCK
-        samples = complex_noise(self._rng, _BLOCK, self.array.antennas)
+        samples = self._noise_block()
         for emitter in self.emitters:
-            samples += self._waveform(emitter, times)[:, None] * self._wavefront(emitter, times)
+            samples += self._signals(emitter, times) * self._wavefront(emitter, times)
         return samples if self._response is None else samples * self._response
+
+    def _noise_block(self) -> np.ndarray:
+        noise = complex_noise(self._rng, _BLOCK, self.array.antennas + bool(self._correlation))
+        if self._correlation:  # neighbours share a part, of which 2·cos·sin is their correlation
+            turn = np.arcsin(2 * self._correlation) / 2
+            noise = noise[:, 1:] * np.float32(np.cos(turn)) + noise[:, :-1] * np.float32(
+                np.sin(turn)
+            )
+        return noise if (self._noise == 1).all() else noise * self._noise
+
+    def _signals(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
+        """The waveform; if it is wide, as each antenna gets it. Delays wrap within a block."""
+        signal = self._waveform(emitter, times)[:, None]
+        if not self._bandwidth:
+            return signal
+        toward = unit_vector(
+            emitter.angle_deg + self._moved_deg(emitter, times[0]), emitter.elevation_deg
+        )
+        cycles = self.array.layout.positions @ toward
+        turns = np.outer(scipy.fft.fftfreq(_BLOCK), self._bandwidth * (cycles - cycles.mean()))
+        spectra = scipy.fft.fft(signal, axis=0) * np.exp(2j * np.pi * turns).astype(np.complex64)
+        return scipy.fft.ifft(spectra, axis=0)
+
+    @staticmethod
+    def _moved_deg(emitter: Emitter, times: np.ndarray) -> np.ndarray:
+        moved_deg = np.multiply(
+            emitter.rate_deg_per_sample, times if emitter.rate_deg_per_sample else 0
+        )
+        if swing := emitter.swing_deg:
+            return np.abs((moved_deg - swing) % (4 * swing) - 2 * swing) - swing
+        return moved_deg
 
     def _waveform(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
         if emitter.waveform == "gaussian":
@@ -138,10 +192,14 @@ class Scene:
         return (signal * 10 ** (emitter.snr_db / 20)).astype(np.complex64)
 
     def _wavefront(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
-        moved_deg = emitter.rate_deg_per_sample * (times if emitter.rate_deg_per_sample else 0)
-        if swing := emitter.swing_deg:
-            moved_deg = np.abs((moved_deg - swing) % (4 * swing) - 2 * swing) - swing
-        front = self.array.steering(emitter.angle_deg + moved_deg, emitter.elevation_deg)
+        direction_deg = emitter.angle_deg + self._moved_deg(emitter, times), emitter.elevation_deg
+        front = self.array.steering(*direction_deg)
+        if emitter.distance:
+            places = self.array.layout.positions - self.array.layout.positions.mean(0)
+            source = emitter.distance * unit_vector(*direction_deg)[..., None, :]
+            front = np.exp(
+                -2j * np.pi * (np.linalg.norm(source - places, axis=-1) - emitter.distance)
+            )
         if emitter.reflection:
             angle_deg, level_db, phase_deg = emitter.reflection
             echo = 10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg))
