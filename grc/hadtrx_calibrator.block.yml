@@ -90,6 +90,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: dc
+  label: DC
+  dtype: string
+  default: 'remove'
+  options: ['keep', 'remove']
+  option_labels: ['Keep', 'Remove']
+  hide: part
 
 inputs:
 - domain: stream
@@ -136,6 +143,7 @@ templates:
         weights=${weights},
         elevation_deg=${elevation_deg},
         splitter=${splitter},
+        dc=${dc},
     )
   callbacks:
   - set_angle_deg(${angle_deg})
@@ -167,5 +175,6 @@ documentation: |-
       empty.
     Elevation (deg): the emitter's.
     Splitter: all antennas are fed in phase, so the angle is not used.
+    DC: as for DOA Sink.
 
 file_format: 1

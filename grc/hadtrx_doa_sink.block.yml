@@ -99,6 +99,39 @@ parameters:
   dtype: real_vector
   default: '[]'
   hide: ${ 'none' if len(elevation_deg) else 'part' }
+- id: dc
+  label: DC
+  category: Estimator
+  dtype: string
+  default: 'remove'
+  options: ['keep', 'remove']
+  option_labels: ['Keep', 'Remove']
+  hide: part
+- id: wideband
+  label: Wideband
+  category: Frequencies
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: bands
+  label: Bands (Hz)
+  category: Frequencies
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: frequency_hz
+  label: Carrier (Hz)
+  category: Frequencies
+  dtype: real
+  default: '0'
+  hide: part
+- id: heading_deg
+  label: Heading (deg)
+  dtype: raw
+  default: 'None'
+  hide: part
 
 inputs:
 - domain: stream
@@ -151,6 +184,11 @@ templates:
         scan=${scan},
         weights=${weights},
         elevation_deg=${elevation_deg},
+        dc=${dc},
+        wideband=${wideband},
+        bands=${bands},
+        frequency_hz=${frequency_hz},
+        heading_deg=${heading_deg},
     )
   callbacks:
   - set_mode(${mode})
@@ -159,6 +197,9 @@ templates:
   - set_sector_deg(${sector_deg})
   - set_false_alarm(${false_alarm})
   - set_method(${method})
+  - set_dc(${dc})
+  - set_bands(${bands})
+  - set_heading_deg(${heading_deg})
 
 documentation: |-
   Measures the direction of each emitter in each frame.
@@ -168,8 +209,8 @@ documentation: |-
     calibration: from Calibrator.
 
   Output:
-    measurements: batches of sample, angle_deg, sigma_deg, snr_db, fit, emitter, centre_sample
-      and calibrated.
+    measurements: batches of sample, angle_deg, sigma_deg, snr_db, fit, emitter, centre_sample,
+      calibrated, interval_deg and at_dc.
     spectrum: for the Spectrum display.
     plan: to Analog Combiner or the hardware source, in track and paper mode.
 
@@ -184,11 +225,19 @@ documentation: |-
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
     Settling (samples): skipped at the start of each slot, if the plan skips fewer.
     Rescan after (slots): while tracking; 0 is 6 M.
-    Sample rate (Hz): needed only to count lost samples when there is no rx_rate tag.
+    Sample rate (Hz): for lost samples, bands and wideband; 0 takes the rx_rate tag's.
     Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
       packets. All blocks on one array need the same.
     Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
       empty.
     Elevations (deg): the lowest and the highest to search; [] takes the elevation as 0.
+    DC: Remove takes out any constant, and so also a tone at exactly 0 Hz. Keep removes only what
+      cannot be an emitter.
+    Wideband: steer each frequency for itself. It needs the sample rate and the carrier, from tags
+      or from here.
+    Bands (Hz): pairs of offset and width, such as [(-2e5, 5e4), (1e5, 5e4)]; each is measured
+      alone.
+    Carrier (Hz): 0 takes the array's, or the rx_freq tag's.
+    Heading (deg): the compass bearing of +x; rows then have bearing_deg.
 
 file_format: 1

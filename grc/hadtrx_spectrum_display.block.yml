@@ -37,7 +37,7 @@ templates:
     ${gui_hint() % window}
 
 documentation: |-
-  Power by direction on a dial, and each bearing with two sigmas to either side.
+  Power by direction on a dial, and each bearing with its 95% interval.
 
   Input:
     spectrum: from DOA Sink.

@@ -137,3 +137,14 @@ def bounds_deg(positions, direction_deg, snr_db, snapshots):
 
 def off_deg(angles_deg, true_deg):
     return (np.asarray(angles_deg) - true_deg + 180) % 360 - 180
+
+
+def wide_waves(positions, angles_deg, snrs_db, samples, bandwidth, seed=0):
+    """White signals that fill a band of this share of the carrier, each with its true delays."""
+    rng, scale = np.random.default_rng(seed), 1 + bandwidth * np.fft.fftfreq(samples)[:, None]
+    spectra = noise(rng, samples, len(positions))
+    for angle_deg, snr_db in zip(angles_deg, snrs_db):
+        cycles = positions[:, :2] @ [np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))]
+        fronts = np.exp(2j * np.pi * scale * (cycles - cycles.mean()))
+        spectra += noise(rng, samples, 1) * 10 ** (snr_db / 20) * fronts
+    return np.fft.ifft(spectra, axis=0, norm="ortho").astype(np.complex64)

@@ -36,7 +36,10 @@ def test_slot_covariances(rng, count, length):
     chains, starts = noise(rng, count, 2 * length + 5), np.array([0, 3, length + 5])
     for layout in layouts(chains):
         out = np.empty((3, count, count), np.complex64)
-        _kernel.slot_covariances(layout, starts, length, out)
+        means = np.empty((3, count), np.complex64)
+        _kernel.slot_covariances(layout, starts, length, out, means)
+        expected = [chains[:, start : start + length].mean(1) for start in starts]
+        np.testing.assert_allclose(means, expected, atol=1e-5)
         np.testing.assert_allclose(
             out, reference.slot_covariances(chains, starts, length), atol=1e-5
         )
@@ -79,13 +82,16 @@ def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
 
 def test_beam_fit_in_two_angles(rng):
     matrices, responses = covariances(rng, 1, 1, 5), noise(rng, 3, 1, 1, 1, 5)
-    fit = BeamFit.of(_kernel.beam_fit(matrices, responses).reshape(10), 2)
+    fit = BeamFit.of(_kernel.beam_fit(matrices, responses).reshape(11), 2)
     b, slopes = responses[0].ravel().astype(complex), responses[1:].reshape(2, 5)
 
     def power(matrix, step):
         moved = b + step @ slopes
         return (moved.conj() @ matrix @ moved).real / np.vdot(moved, moved).real
 
+    output = matrices[0, 0] @ b
+    turned = ((output * b.conj()).imag ** 2 / np.abs(b) ** 2).sum() / np.vdot(b, output).real
+    assert fit.quadrature == pytest.approx(turned, rel=1e-4)
     for step in 1e-4 * np.array([[1, 0], [0, 1], [1, -1]]):
         rise = (power(matrices[0, 0], step) - power(matrices[0, 0], -step)) / 2
         assert fit.slope @ step == pytest.approx(rise, rel=1e-2)
@@ -149,6 +155,7 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.slot_covariances, x, np.array([0, 1]), 4, out),
         (_kernel.slot_covariances, x, zero, 4, out.astype(complex)),
         (_kernel.slot_covariances, x, zero, 4, out.swapaxes(1, 2)),
+        (_kernel.slot_covariances, x, zero, 4, out, np.empty(3, np.complex64)),
         (_kernel.principal_vectors, x),
         (_kernel.principal_vectors, np.empty((1, 0, 0), np.complex64)),
         (_kernel.lag_sums, frames, noise(rng, 2, 3, 2)),

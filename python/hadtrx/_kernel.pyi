@@ -4,8 +4,10 @@ from numpy import ndarray
 
 from .model.streams import Streams
 
-def slot_covariances(chains: Streams, starts: ndarray, length: int, out: ndarray) -> None:
-    """Write the mean of y·yᴴ over `length` samples from each start into `out` (..., K, K)."""
+def slot_covariances(
+    chains: Streams, starts: ndarray, length: int, out: ndarray, means: ndarray | None = None
+) -> None:
+    """Write the means of y·yᴴ (..., K, K) and y (..., K) of `length` samples from each start."""
 
 def principal_vectors(covariances: ndarray) -> ndarray:
     """The unit eigenvector of the largest eigenvalue of each matrix in (frames, K, K)."""

@@ -10,6 +10,7 @@ from ..calibration.capture import Capture
 from ..calibration.check import check_chains
 from ..calibration.measure import measure_response, skew_warning
 from ..calibration.table import Calibration, receive_response
+from ..doa.dc import ADVICE, CHOICES
 from ..errors import DataError
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration, save_calibration
@@ -18,7 +19,7 @@ from ..log import logger
 from ..model.carrier import Carrier
 from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import Plan
-from ..model.scans import calibration_frame, scan_frame, scan_plan
+from ..model.scans import calibration_frame, scan_plan
 from ..model.schedule import Schedule
 from ..model.shifters import Request
 from .runtime.base import Block
@@ -26,7 +27,7 @@ from .runtime.ports import Ports
 from .runtime.steering import request_fields
 from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
 
-COMMANDS = ("calibrate", "check")
+COMMANDS = ("calibrate", "check", "quiet")
 _PATIENCE_SAMPLES = 2**22
 
 
@@ -64,6 +65,7 @@ class calibrator(Block):
         scan: str = "beams",
         weights: Any = None,
         calibration: Calibration | PathLike | None = None,
+        dc: str = "keep",
         path: PathLike = "",
         on_start: str = "",
         frequency_hz: float = 0.0,
@@ -79,7 +81,7 @@ class calibrator(Block):
         self._antennas = antennas and array.subarray_size > 1
         self._samples = checks.integer("samples", samples, 1, 2**25 // array.subarrays)
         self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
-        self._path = path
+        self._path, self._dc = path, checks.choice("dc", dc, CHOICES)
         self._on_start = on_start and checks.choice("on_start", on_start, COMMANDS)
         self._frequency_hz = checks.number("frequency_hz", frequency_hz, 0, 1e13)
         self._gain_db = None if gain_db is None else checks.number("gain_db", gain_db)
@@ -134,16 +136,23 @@ class calibrator(Block):
         )
         self._job = _Job(command, direction_deg, self._position)
         if self._array.subarray_size > 1:
-            frame = (calibration_frame if self._each_antenna(self._job) else scan_frame)(
-                self._array
+            each = self._each_antenna(self._job)
+            frame = calibration_frame(self._array) if each else self._scan.frames[0]
+            plan = Plan(
+                (frame,),
+                self._schedule.plan.snapshots,
+                self._schedule.plan.settle,
+                sized=self._scan.sized,
             )
-            plan = Plan((frame,), self._schedule.plan.snapshots, self._schedule.plan.settle)
             self.publish(
                 "plan", request_fields(Request(plan, cycles=self._cycles(Schedule(plan, 0))))
             )
 
     def _each_antenna(self, job: _Job) -> bool:
-        return self._array.subarrays == 1 or (self._antennas and job.command == "calibrate")
+        lone = self._array.subarrays == 1 and job.command == "check"
+        return lone or (
+            job.command == "calibrate" and (self._antennas or self._array.subarrays == 1)
+        )
 
     def _cycles(self, schedule: Schedule) -> int:
         return -(-self._samples // schedule.cycle_samples)
@@ -181,6 +190,8 @@ class calibrator(Block):
     def _collect(self, job: _Job, input_items: list[np.ndarray], start: int, stop: int) -> None:
         schedule = self._schedule
         usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
+        if job.command == "quiet":
+            usable = {"scan"}
         if not {frame.kind for frame in schedule.plan.frames} <= usable:
             if self._position - job.asked_at > _PATIENCE_SAMPLES:
                 text = (
@@ -207,9 +218,17 @@ class calibrator(Block):
         steering = np.ones(array.antennas) if self._splitter else array.steering(*job.direction_deg)
         steering = steering.reshape(array.shape)
         try:
-            capture = Capture(np.concatenate(job.parts, axis=1), self._schedule.plan)
+            capture = Capture(np.concatenate(job.parts, axis=1), self._schedule.plan, self._dc)
+            if job.command == "quiet":
+                ideal = Calibration(
+                    np.ones(array.antennas), frequency_hz=self._frequency_hz or None
+                )
+                return self._accept(
+                    job, replace(old or ideal, noise=capture.noise()), ["learned the noise"]
+                )
             skews = None if capture.skew_samples is None else tuple(capture.skew_samples)
             notes = [note] if (note := skew_warning(skews)) else []
+            self.reporter.warn("dc_rows", ADVICE, capture.is_constant)
             if job.command == "check":
                 faults = check_chains(capture, steering, known) + notes
                 return self._tell(job, not faults, "; ".join(faults) or "all chains are in order")
@@ -217,14 +236,17 @@ class calibrator(Block):
             calibration = Calibration(
                 response, "receive", self._frequency_hz or None, self._gain_db, skews
             )
-            calibration = calibration.with_directions_of(kept)
-            if self._path:
-                save_calibration(self._path, calibration)
+            calibration = replace(calibration.with_directions_of(kept), noise=old and old.noise)  # type: ignore[arg-type]
+            self._accept(job, calibration, ["calibrated", *notes])
         except DataError as error:
-            return self._tell(job, False, str(error))
+            self._tell(job, False, str(error))
+
+    def _accept(self, job: _Job, calibration: Calibration, notes: list[str]) -> None:
+        if self._path:
+            save_calibration(self._path, calibration)
         self._calibration = calibration
         self.publish("calibration", calibration.to_fields())
-        self._tell(job, True, "; ".join(["calibrated", *notes]))
+        self._tell(job, True, "; ".join(notes))
 
     def _tell(self, job: _Job, ok: bool, text: str) -> None:
         self._job, self._report = None, {"command": job.command, "ok": ok, "text": text}

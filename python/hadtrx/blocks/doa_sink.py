@@ -1,6 +1,7 @@
 """The direction finder."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from ..model.scans import calibration_frame
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
-from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
@@ -56,7 +57,12 @@ class doa_sink(Block):
         scan: str = "beams",
         weights: Any = None,
         calibration: Calibration | PathLike | None = None,
+        dc: str = "keep",
+        wideband: bool = False,
+        bands: Sequence[tuple[float, float]] = (),
         sample_rate_hz: float = 0.0,
+        frequency_hz: float = 0.0,
+        heading_deg: float | None = None,
         vector_in: bool = False,
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
@@ -74,11 +80,17 @@ class doa_sink(Block):
             elevation_deg,
             scan,
             as_weights(weights, array),
+            dc,
+            wideband,
+            bands,
+            sample_rate_hz,
+            frequency_hz,
+            heading_deg,
         )
         self._scan, self._calibration = self._settings.fixed_scan, as_calibration(calibration)
         receive_response(self._calibration, array)
         # Kept over a restart, or a learner's target could hand its id to another emitter.
-        self._identities = Identities(self._settings.space)
+        self._identities: dict[int, Identities] = {}
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__(
             "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**19, 2**25)
@@ -87,11 +99,17 @@ class doa_sink(Block):
             PLAN: self._on_plan,
             GAP: self._on_gap,
             FREQUENCY: self._on_frequency,
+            RATE: self._on_rate,
         }
         self._reader = TagReader(self, handlers, sample_rate_hz)
+        self._given = {"sample_rate_hz": sample_rate_hz, "frequency_hz": frequency_hz}
         self._carrier = Carrier(array, self.reporter)
         self.take_messages("calibration", self._on_calibration)
         self.send_messages("measurements", "plan", "spectrum")
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
 
     def set_mode(self, mode: str) -> None:
         self._change(mode=mode)
@@ -110,6 +128,15 @@ class doa_sink(Block):
 
     def set_method(self, method: str) -> None:
         self._change(method=method)
+
+    def set_dc(self, dc: str) -> None:
+        self._change(dc=dc)
+
+    def set_bands(self, bands: Sequence[tuple[float, float]]) -> None:
+        self._change(bands=bands)
+
+    def set_heading_deg(self, heading_deg: float | None) -> None:
+        self._change(heading_deg=heading_deg)
 
     def _change(self, **changes: Any) -> None:
         self._settings = replace(self._settings, **changes)
@@ -164,7 +191,18 @@ class doa_sink(Block):
         if samples > 0:
             self.reporter.warn("gaps", f"{samples} samples were lost; realigned the plan")
 
+    def _on_rate(self, rate_hz: float) -> None:
+        self._take_tagged("sample_rate_hz", rate_hz)
+
+    def _take_tagged(self, key: str, value: float) -> None:
+        """What the user gave comes first, since a decimator does not correct the tags."""
+        if not self._given[key] and value != getattr(self._settings, key):
+            self._settings = replace(self._settings, **{key: value})  # type: ignore[arg-type]
+            if self._settings.wideband or self._settings.bands:
+                self._finder.change(self._settings)
+
     def _on_frequency(self, frequency_hz: float) -> None:
+        self._take_tagged("frequency_hz", frequency_hz)
         if self._carrier.tune(frequency_hz):
             self._settings = replace(self._settings, array=self._carrier.array)
             self._finder.lose(0)  # the frame under way has two carriers
@@ -231,4 +269,6 @@ class doa_sink(Block):
             self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
         elif latest := self._finder.spectrum():
             self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
-            self.publish("spectrum", latest[0].to_fields() | latest[1])
+            heading_deg = self._finder.settings.heading_deg
+            heading = {} if heading_deg is None else {"heading_deg": float(heading_deg)}
+            self.publish("spectrum", latest[0].to_fields() | latest[1] | heading)

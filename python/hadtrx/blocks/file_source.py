@@ -15,7 +15,7 @@ from ..model.plan_fields import plan_from_fields, plan_to_fields
 from ..model.wiring import Wiring
 from .runtime.base import WORK_DONE, Block
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PLAN, TagWriter
+from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagWriter
 
 
 class file_source(Block):
@@ -76,6 +76,8 @@ class file_source(Block):
             self._tag_plan(0)
         start = self._position
         count = min(len(output_items[0]), self._most, recording.length - start)
+        if not self.written and recording.sample_rate_hz:
+            self._writer.write_plain(0, RATE, pmt.from_double(recording.sample_rate_hz))
         with reading(recording.name, "recording"):
             while self._event < len(events) and events[self._event].sample < start + count:
                 self._tag(events[self._event])

@@ -5,17 +5,24 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from ..doa import dc
 from ..errors import DataError
 from ..model.plan import Plan
 from ..model.schedule import Schedule
 
 _MAX_SKEW = 32
+_SNAPSHOTS_A_CHAIN = 50  # fewer would add more false alarms than they remove
+_MOST_COLOURED = 4.0  # no coupling of the noise gathers more than this in one wavefront
+_CONSTANT_SHARE = 0.05  # of all power; more would bend the result
 
 
 class Capture:
-    """`chains` (K, samples) start with one of the plan's cycles, and hold at least that cycle."""
+    """`chains` (K, samples) start with one of the plan's cycles, and hold at least that cycle.
 
-    def __init__(self, chains: np.ndarray, plan: Plan) -> None:
+    `choice` is the option `dc`.
+    """
+
+    def __init__(self, chains: np.ndarray, plan: Plan, choice: str = "keep") -> None:
         schedule = Schedule(plan, 0)
         slots = chains.shape[1] // plan.slot_samples
         cut = chains[:, : slots * plan.slot_samples].reshape(len(chains), slots, -1)
@@ -28,10 +35,30 @@ class Capture:
             schedule.setting(np.flatnonzero(finite)), return_inverse=True
         )
         self.weights = plan.weights[used].astype(complex)
+        self._remove_dc(choice)
         # Chains are brought to one level, so that a weak one's noise counts no less than the rest.
         self.levels = np.sqrt(np.mean(np.abs(self._slots) ** 2, axis=(0, 2)))
         self._slots /= np.where(self.levels > 0, self.levels, 1)[:, None]
         self.snapshots = self._slots[:, 0].size // len(used)
+
+    def _remove_dc(self, choice: str) -> None:
+        """As the sink does. `is_constant` then says whether what is left is mostly a constant."""
+        slots, length = self._slots, self._slots.shape[2]
+        means = slots.mean(2, keepdims=True)
+        removing = choice == "remove"
+        if len(self.weights) > 1 and not removing:
+            count = len(slots) // len(self.weights) * length
+            covariances = self._by_setting(slots @ slots.conj().swapaxes(1, 2)) / length
+            each, whole = dc.find(
+                covariances[None], self._by_setting(means)[None, ..., 0], count, False
+            )
+            removing = bool(each[0] or whole[0])
+        if removing and length > 1:
+            slots -= means
+        steady = np.sum(np.abs(self._by_setting(slots.mean(2))) ** 2)
+        self.is_constant = bool(
+            steady > _CONSTANT_SHARE * np.mean(np.abs(slots) ** 2) * self.weights[..., 0].size
+        )
 
     @cached_property
     def skew_samples(self) -> np.ndarray | None:
@@ -79,6 +106,19 @@ class Capture:
 
     def _by_setting(self, values: np.ndarray) -> np.ndarray:
         return np.stack([values[self._setting == s].mean(0) for s in range(len(self.weights))])
+
+    def noise(self) -> np.ndarray:
+        """(settings, K, K), if no emitter is on."""
+        chains, slots = len(self.levels), self._slots - self._slots.mean(2, keepdims=True)
+        if self.snapshots < _SNAPSHOTS_A_CHAIN * chains:
+            raise DataError("there are too few samples to learn the noise from; record more")
+        covariances = self._by_setting(slots @ slots.conj().swapaxes(1, 2))
+        values = np.linalg.eigvalsh(covariances)
+        if (
+            values[:, -1] > _MOST_COLOURED * np.median(values, axis=1)
+        ).any() or not self.levels.all():
+            raise DataError("it is not quiet, or a chain is dead; switch all emitters off")
+        return covariances * np.outer(self.levels, self.levels)
 
     def faults(self) -> list[str]:
         """Chains that do not carry the emitter's signal as the others do."""

@@ -104,6 +104,6 @@ def skew_warning(skew_samples: tuple[float, ...] | None) -> str | None:
     if not late:
         return None
     return (
-        f"sample skew against chain 0: {', '.join(late)}; delay the early chains, or wide signals "
-        "will read wrongly"
+        f"sample skew against chain 0: {', '.join(late)}; a sink with this calibration removes "
+        "it, but delaying the early chains is faster"
     )

@@ -22,6 +22,7 @@ class Calibration:
     `frequency_hz` and `gain_db` are the radio's settings at the time, if known. `skew_samples` is
     each chain's delay after chain 0, if the signal was wide enough to show it. If it was measured
     at several rising `angles_deg`, `responses` has a row for each, and `response` is their mean.
+    `noise` (slots, K, K) is the chains' covariance in each slot of the scan, with no emitter on.
     """
 
     response: np.ndarray
@@ -32,6 +33,7 @@ class Calibration:
     time_unix_s: float = field(default_factory=time.time)
     angles_deg: np.ndarray | None = None
     responses: np.ndarray | None = None
+    noise: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         response = np.ravel(self.response)
@@ -52,6 +54,33 @@ class Calibration:
 
         if self.angles_deg is not None or self.responses is not None:
             self._check_directions()
+        if self.noise is not None:
+            self._check_noise()
+
+    def _check_noise(self) -> None:
+        noise = np.asarray(self.noise)
+        noise = noise[None] if noise.ndim == 2 else noise
+        square = noise.dtype.kind in "iufc" and noise.ndim == 3 and noise.shape[1] == noise.shape[2]
+        if square and noise.size and np.isfinite(noise).all():
+            noise = (noise + noise.conj().swapaxes(1, 2)) / 2
+            values = np.linalg.eigvalsh(noise)
+            if (values[:, 0] > 1e-9 * values[:, -1]).all():
+                return object.__setattr__(self, "noise", noise.astype(complex) / values.mean())
+        raise DataError("a calibration's noise must be covariances (slots, K, K) of full rank")
+
+    def noise_for(self, array: Array, diagonal: bool) -> np.ndarray | None:
+        if self.noise is None:
+            return None
+        if self.noise.shape[1] != array.subarrays:
+            raise DataError(
+                f"the calibration's noise is of {self.noise.shape[1]} chains and the array has "
+                f"{array.subarrays}; record the noise again"
+            )
+        return np.einsum("skk->k", self.noise.real) if diagonal else self.noise
+
+    def skews_for(self, array: Array) -> tuple[float, ...] | None:
+        """Only if they were measured on these chains."""
+        return self.skew_samples if len(self.skew_samples or ()) == array.subarrays else None
 
     def _check_directions(self) -> None:
         angles = np.array([checks.azimuth("angles_deg", a) for a in np.ravel(self.angles_deg)])  # type: ignore[arg-type]
@@ -107,12 +136,20 @@ class Calibration:
     def to_fields(self) -> dict[str, Any]:
         """The calibration as it stands in messages."""
         fields = dict(vars(self), skew_samples=self.skew_samples and np.array(self.skew_samples))
+        if self.noise is not None:
+            fields["noise_slots"] = len(self.noise)
         return {key: value for key, value in fields.items() if value is not None}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Calibration":
         if "response" not in fields:
             raise DataError("a calibration needs the key 'response'")
+        if "noise_slots" in fields:
+            slots = checks.integer("noise_slots", fields["noise_slots"], 1)
+            chains = round((np.size(fields.get("noise", ())) / slots) ** 0.5)
+            fields = fields | {
+                "noise": np.reshape(fields.get("noise", ()), (slots, chains, chains))
+            }
         return cls(**{key: fields[key] for key in cls.__dataclass_fields__ if key in fields})
 
 
@@ -130,4 +167,7 @@ def _corrected(calibration: Calibration, array: Array) -> Array:
 
 
 def receive_response(calibration: Calibration | None, array: Array) -> np.ndarray | None:
-    return calibration.for_array(array, "receive") if calibration else None
+    if not calibration:
+        return None
+    calibration.noise_for(array, diagonal=False)
+    return calibration.for_array(array, "receive")

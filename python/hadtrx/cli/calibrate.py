@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--angle", type=float, nargs="+", metavar="DEG", help="of the emitter")
     source.add_argument("--splitter", action="store_true", help="all antennas were fed in phase")
+    source.add_argument("--quiet", action="store_true", help="no emitter is on: learn the noise")
     source.add_argument(
         "--from-phaser", metavar="FOLDER", help="import a Phaser's calibration pickles"
     )
@@ -68,12 +69,15 @@ def _measure(
     planned = any("calibrate" in str(plan.get("kinds")) for plan in given.plans)
     antennas = (given.antennas or planned) and not (arguments.chains_only or arguments.check)
     antennas |= array.subarrays == 1 and (given.antennas or planned)
+    antennas &= not arguments.quiet
     slots = calibration_frame(array).slots if antennas else given.scan_slots
     if arguments.snapshots is None and (given.antennas or array.subarray_size == 1):
         given.snapshots = int(np.clip(length // slots - given.settle, 1, 256))  # ours to choose
     if not given.plans:
         given.require_slots(slots)
-    if array.subarray_size > 1 and not (antennas or arguments.chains_only or arguments.check):
+    if array.subarray_size > 1 and not (
+        antennas or arguments.chains_only or arguments.check or arguments.quiet
+    ):
         logger.warning(
             "the recording holds the chains of a scan, so only the chains are calibrated"
         )
@@ -82,11 +86,12 @@ def _measure(
         **common,
         angle_deg=angle_deg,
         elevation_deg=arguments.elevation,
-        splitter=arguments.splitter,
+        splitter=arguments.splitter or arguments.quiet,
         antennas=antennas,
         samples=min(2**18, 2**22 // array.subarrays),
         calibration=known,
-        on_start="check" if arguments.check else "calibrate",
+        on_start="check" if arguments.check else "quiet" if arguments.quiet else "calibrate",
+        dc=arguments.dc,
         frequency_hz=arguments.frequency or 0.0,
         gain_db=arguments.gain_db,
         vector_in=True,
@@ -111,7 +116,7 @@ def _measure(
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.check and (arguments.output or arguments.from_phaser):
+    if arguments.check and (arguments.output or arguments.from_phaser or arguments.quiet):
         raise SettingError(
             "--check saves and imports nothing; give it a recording and --angle alone"
         )
@@ -143,6 +148,8 @@ def run(arguments: Namespace) -> int:
             lines.append(("Calibration's age", f"{known.age_s / 3600:.1f} h"))
         options.print_report(result, arguments.format, lines)
         return int(not result["ok"])
+    if arguments.quiet:
+        return _finish(arguments, calibrations[0])
     response = average([calibration.response for calibration in calibrations])
     if arguments.direction == "transmit":
         response = normalised(response / known.response) if known else response

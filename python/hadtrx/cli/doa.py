@@ -4,6 +4,7 @@ import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,16 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)"
     )
     parser.add_argument("--method", choices=METHODS, default="likelihood")
+    parser.add_argument("--wideband", action="store_true", help="steer each frequency for itself")
+    parser.add_argument(
+        "--band",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar=("OFFSET_HZ", "WIDTH_HZ"),
+        help="measure this band alone; repeatable",
+    )
+    parser.add_argument("--heading", type=float, metavar="DEG", help="the compass bearing of +x")
     parser.add_argument("--format", choices=FORMATS, default="table")
     parser.add_argument("--plot", metavar="FILE", help="draw the spectrum and the angles")
     add_array(parser)
@@ -113,8 +124,10 @@ class _Output:
 
 
 def _estimator_options(arguments: Namespace) -> dict[str, Any]:
-    same = ("mode", "sources", "coherent", "false_alarm", "method")
+    same = ("mode", "sources", "coherent", "false_alarm", "method", "dc", "wideband")
     return {key: getattr(arguments, key) for key in same} | {
+        "bands": arguments.band or (),
+        "heading_deg": arguments.heading,
         "sector_deg": arguments.sector,
         "elevation_deg": arguments.elevation,
     }
@@ -152,7 +165,15 @@ def _measure_samples(arguments: Namespace) -> _Output:
                 "antennas and the file has only the chains; use --mode scan"
             )
         options["mode"] = "scan"  # a replay follows its plans
+    if arguments.frequency is not None:
+        options["frequency_hz"] = arguments.frequency
+    options["sample_rate_hz"] = given.recording.sample_rate_hz or 0.0
     sink = doa_sink(**common, **options, vector_in=True)
+    settings = replace(
+        sink.settings, frequency_hz=arguments.frequency or given.recording.frequency_hz or 0
+    )
+    if settings.missing:
+        raise SettingError(settings.missing)
     if given.antennas or not given.plans:
         given.require_slots(given.scan_slots + (steers and arguments.mode == "paper"))
     elif arguments.snapshots not in (None, given.plans[0].get("snapshots")):
@@ -167,7 +188,7 @@ def _measure_samples(arguments: Namespace) -> _Output:
         blocks.insert(1, combiner)
         top.msg_connect(sink, "plan", combiner, "plan")
     top.connect(*blocks)
-    output = _Output(arguments.format, sink._settings.columns, top.stop)
+    output = _Output(arguments.format, settings.columns, top.stop)
     top.msg_connect(sink, "measurements", Callback(output.take_rows), "in")
     if arguments.plot:
         top.msg_connect(sink, "spectrum", Callback(output.take_spectrum), "in")

@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser
 from typing import Any
 
+from ..doa.dc import CHOICES
 from ..files.matrices import LAYOUTS
 from ..model.scans import SCANS
 
@@ -16,6 +17,10 @@ def add_input(parser: ArgumentParser) -> None:
     scan.add_argument("--scan", choices=SCANS, help="that the shifters run (beams)")
     scan.add_argument(
         "--weights", metavar="FILE", help="your own scan: .npy (slots, K, M), or phases in degrees"
+    )
+    group.add_argument("--sample-rate", type=float, metavar="HZ", help="if the file does not say")
+    group.add_argument(
+        "--dc", choices=CHOICES, default="keep", help="whether a constant may be an emitter (keep)"
     )
     group.add_argument("--channels", type=int, metavar="N", help="in the file, if it does not say")
     group.add_argument(

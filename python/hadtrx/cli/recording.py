@@ -23,6 +23,10 @@ class Input:
             key: getattr(arguments, key) for key in ("channels", "datatype", "layout", "variable")
         }
         self.recording = recording = open_recording(files, expected_channels(arguments), **options)
+        if arguments.sample_rate is not None:
+            recording.sample_rate_hz = checks.number(
+                "--sample-rate", arguments.sample_rate, 1e-3, 1e12
+            )
         self.array = array = array_of(arguments, recording)
         channels = len(Wiring(recording.channels, arguments.channel_map, False).order)
         if channels not in (array.antennas, array.subarrays):

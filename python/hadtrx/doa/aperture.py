@@ -20,15 +20,14 @@ class BeamFit(NamedTuple):
     gain: np.ndarray  # ‖b‖²
     leak: np.ndarray  # power across u that is coherent with the beam's output
     total: np.ndarray  # tr R
+    quadrature: np.ndarray  # the part of `leak` that turns the chains' phases
     slope: np.ndarray  # (D, ...): of `power`, by each coordinate
     sharpness: np.ndarray  # (D, D, ...): `power` falls as 1 − Δᵀ·sharpness·Δ
 
     @classmethod
     def of(cls, figures: np.ndarray, dimensions: int) -> "BeamFit":
-        sharpness = figures[4 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
-        return cls(
-            figures[0], figures[1], figures[2], figures[3], figures[4 : 4 + dimensions], sharpness
-        )
+        sharpness = figures[5 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
+        return cls._make([*figures[:5], figures[5 : 5 + dimensions], sharpness])
 
 
 class Twins(NamedTuple):
@@ -46,13 +45,20 @@ def row_energy(values: np.ndarray) -> np.ndarray:
 class Aperture:
     """Chain k of slot s gives b = Σ_m taps[s, k, m]·a[k·M + m], for the steering vector a.
 
-    `region` lists the grid's points to search, if not all.
+    `region` lists the grid's points to search, if not all. `mixing` (slots, K, K) then
+    multiplies b, if the noise had to be made white.
     """
 
     steps = 2  # from the grid's peak to the likelihood's
 
-    def __init__(self, taps: np.ndarray, space: Space, region: np.ndarray | None = None) -> None:
-        self.taps, self.space, self._region = taps, space, region
+    def __init__(
+        self,
+        taps: np.ndarray,
+        space: Space,
+        region: np.ndarray | None = None,
+        mixing: np.ndarray | None = None,
+    ) -> None:
+        self.taps, self.space, self._region, self._mixing = taps, space, region, mixing
         self.slots, self.chains, self.subarray_size = taps.shape
 
     @property
@@ -65,7 +71,8 @@ class Aperture:
         waves = self.space.waves(points)
         grouped = waves.reshape(-1, self.chains, self.subarray_size).transpose(1, 0, 2)
         chains = grouped @ self.taps.transpose(1, 2, 0)
-        return chains.transpose(1, 2, 0).reshape(*waves.shape[:-1], self.slots, self.chains)
+        chains = chains.transpose(1, 2, 0).reshape(*waves.shape[:-1], self.slots, self.chains)
+        return chains if self._mixing is None else (self._mixing @ chains[..., None])[..., 0]
 
     def beam_fit(self, covariances: np.ndarray, points: np.ndarray) -> BeamFit:
         """Of covariances (F, slots, K, K) at points (D, F), or at trials (D, F, T)."""
@@ -89,7 +96,8 @@ class Aperture:
         )
         grouped = waves.reshape(-1, self.chains, self.subarray_size).transpose(1, 2, 0)
         taps = self.taps.swapaxes(0, 1).astype(np.complex64)
-        return np.ascontiguousarray((taps @ grouped).swapaxes(0, 1))
+        chains = np.ascontiguousarray((taps @ grouped).swapaxes(0, 1))
+        return chains if self._mixing is None else self._mixing @ chains
 
     @cached_property
     def grid_gain(self) -> np.ndarray:

@@ -3,6 +3,8 @@
 import math
 from functools import lru_cache
 
+from scipy.special import betaincinv
+
 
 @lru_cache(maxsize=256)
 def share_threshold(chains: int, snapshots: float, path: float, false_alarm: float) -> float:
@@ -21,3 +23,13 @@ def share_threshold(chains: int, snapshots: float, path: float, false_alarm: flo
         log_crossings = constant + (a - 0.5) * math.log(t) + (b - 0.5) * math.log1p(-t)
         low, high = (t, high) if log_crossings > math.log(false_alarm) else (low, t)
     return high
+
+
+@lru_cache(maxsize=256)
+def rank_one_threshold(chains: int, slots: int, snapshots: float, false_alarm: float) -> float:
+    """Noise seldom leaves a smaller share of its power incoherent with a beam's output than this.
+
+    With few independent snapshots, it finds a strong signal that no plane wave fits well.
+    """
+    rest, coherent = (chains - 1) * (snapshots - 1), chains + snapshots - 1
+    return float(betaincinv(slots * rest, slots * coherent, false_alarm)) if rest else 0.0

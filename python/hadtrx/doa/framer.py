@@ -1,8 +1,10 @@
 """Cuts the chains into frames by the plan in force, and reduces each slot to its covariance."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernel
 from ..log import Reporter
@@ -14,12 +16,55 @@ from ..model.streams import Streams
 _ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
 
 
-class Batch(NamedTuple):
-    """The usable frames of one kind within a chunk, and their `places` in it."""
+class _Source(NamedTuple):
+    """Where the samples are. A frame that starts before `chains` is in `carry`."""
+
+    chains: Streams
+    carry: np.ndarray
+    slot_offsets: np.ndarray
+    snapshots: int
+
+
+@dataclass
+class Batch:
+    """The usable frames of one kind within a chunk, and their `places` in it.
+
+    `offsets` (F, S, K) is the DC that has been taken from the covariances.
+    """
 
     frame: Frame
     places: np.ndarray
     covariances: np.ndarray
+    means: np.ndarray | None = None
+    offsets: np.ndarray | None = None
+    starts: np.ndarray | None = None
+    source: _Source | None = None
+
+    def take(self, which: np.ndarray | slice) -> "Batch":
+        fields: dict = {
+            key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **{key: value[which] for key, value in fields.items()})
+
+    def samples(self, which: np.ndarray | slice = slice(None), most: int = 2**62) -> np.ndarray:
+        """(K, F, S, L), less the offsets. They last only as long as the call that brought them."""
+        assert self.source and self.starts is not None
+        chains, carry, slot_offsets, snapshots = self.source
+        starts, length = self.starts[which], min(snapshots, most)
+        out = np.empty((len(chains), len(starts), len(slot_offsets), length), np.complex64)
+        if carried := int((starts[:1] < 0).any()):
+            out[:, 0] = sliding_window_view(carry, length, axis=1)[:, slot_offsets]
+        if len(starts) > carried:
+            firsts = starts[carried:, None] + slot_offsets
+            for target, chain in zip(out, chains):
+                step = chain.strides[0]
+                windows = np.lib.stride_tricks.as_strided(
+                    chain, (len(chain) - length + 1, length), (step, step), writeable=False
+                )
+                target[carried:] = windows[firsts]
+        if self.offsets is not None and self.offsets[which].any():
+            out -= self.offsets[which].transpose(2, 0, 1)[..., None]
+        return out
 
 
 class Chunk(NamedTuple):
@@ -30,11 +75,19 @@ class Chunk(NamedTuple):
     ends: np.ndarray
     batches: list[Batch]
     slot_samples: float
+    snapshots: float  # the independent ones in a slot
 
     def in_order(self) -> list[tuple[int, Frame, np.ndarray]]:
         """(index, frame, covariances) of each usable frame."""
         each = [(int(i), b.frame, r) for b in self.batches for i, r in zip(b.places, b.covariances)]
         return sorted(each, key=lambda item: item[0])
+
+    def part(self, first: int, stop: int) -> "Chunk":
+        parts = [b.take(slice(*np.searchsorted(b.places, [first, stop]))) for b in self.batches]
+        batches = [replace(part, places=part.places - first) for part in parts if part.places.size]
+        return self._replace(
+            starts=self.starts[first:stop], ends=self.ends[first:stop], batches=batches
+        )
 
 
 class Framer:
@@ -46,6 +99,7 @@ class Framer:
         self._chains = chains
         self._reporter = reporter
         self._next = 0
+        self.wants_means = False
         self._carry = np.empty((chains, 0), np.complex64)
 
     def switch(self, plan: Plan, elapsed: int) -> None:
@@ -60,7 +114,7 @@ class Framer:
         """The frames that these samples complete."""
         schedule, end = self.schedule, self.position + len(chains[0])
         first, stop = self._next, schedule.frame_at(end)
-        chunk = None
+        chunk, plan = None, schedule.plan
         if stop > first:
             starts, which = schedule.frames(first, stop + 1)
             if starts[0] < self.position:
@@ -73,23 +127,30 @@ class Framer:
             self._reporter.count("frames", stop - first)
             usable = [batch for batch in batches if batch.places.size]
             chunk, self._next = (
-                Chunk(schedule.plan, starts[:-1], starts[1:], usable, schedule.plan.slot_samples),
+                Chunk(plan, starts[:-1], starts[1:], usable, plan.slot_samples, plan.snapshots),
                 stop,
             )
+            if starts[0] < self.position:  # the chunk still needs the old one
+                self._carry = np.empty_like(self._carry)
         self._keep(chains, self._next, end)
         self.position = end
         return chunk
 
-    def push_powers(self, powers: np.ndarray) -> Chunk:
+    def push_powers(self, powers: np.ndarray, snapshots: float) -> Chunk:
         """Frames (F, slots) of one chain that are already reduced. Each counts as one sample."""
         plan, starts = self.schedule.plan, self.position + np.arange(len(powers))
         self.position += len(powers)
         self._reporter.count("frames", len(powers))
         batch = self._usable(
-            plan.frames[0], starts - starts[0], powers[..., None, None].astype(np.complex64)
+            Batch(plan.frames[0], starts - starts[0], powers[..., None, None].astype(np.complex64))
         )
         return Chunk(
-            plan, starts, starts + 1, [batch] * bool(batch.places.size), 1 / powers.shape[1]
+            plan,
+            starts,
+            starts + 1,
+            [batch] * bool(batch.places.size),
+            1 / powers.shape[1],
+            snapshots,
         )
 
     def _abandon(self) -> None:
@@ -110,28 +171,33 @@ class Framer:
         plan = self.schedule.plan
         offsets = np.arange(frame.slots) * plan.slot_samples + plan.settle
         covariances = np.empty((len(index), frame.slots, self._chains, self._chains), np.complex64)
-        carried = int(starts[0] < self.position)
-        if carried:
-            _reduce(self._carry, offsets, plan.snapshots, covariances[:1])
+        means = np.empty(covariances.shape[:3], np.complex64) if self.wants_means else None
+        source = _Source(chains, self._carry, offsets, plan.snapshots)
+        batch = Batch(frame, index, covariances, means, None, starts - self.position, source)
+        if carried := int(starts[0] < self.position):
+            _reduce(self._carry, offsets, plan.snapshots, batch, slice(1))
         slot_starts = (starts[carried:, None] + (offsets - self.position)).ravel()
-        _reduce(chains, slot_starts, plan.snapshots, covariances[carried:])
-        return self._usable(frame, index, covariances)
+        _reduce(chains, slot_starts, plan.snapshots, batch, slice(carried, None))
+        return self._usable(batch)
 
-    def _usable(self, frame: Frame, index: np.ndarray, covariances: np.ndarray) -> Batch:
-        total = np.einsum("fskk->f", covariances.real)
+    def _usable(self, batch: Batch) -> Batch:
+        total = np.einsum("fskk->f", batch.covariances.real)
         usable = (total > 0) & (total < np.inf)
-        if not usable.all():
-            self._reporter.warn(
-                "invalid_frames",
-                "skipped frames with NaN, Inf or zeros on all chains; check the source",
-                int((~usable).sum()),
-            )
-            index, covariances = index[usable], covariances[usable]
-        return Batch(frame, index, covariances)
+        if usable.all():
+            return batch
+        self._reporter.warn(
+            "invalid_frames",
+            "skipped frames with NaN, Inf or zeros on all chains; check the source",
+            int((~usable).sum()),
+        )
+        return batch.take(usable)
 
 
-def _reduce(chains: Streams, starts: np.ndarray, snapshots: int, out: np.ndarray) -> None:
-    _kernel.slot_covariances(chains, starts, snapshots, out)
+def _reduce(
+    chains: Streams, starts: np.ndarray, snapshots: int, batch: Batch, frames: slice
+) -> None:
+    out, means = batch.covariances[frames], None if batch.means is None else batch.means[frames]
+    _kernel.slot_covariances(chains, starts, snapshots, out, means)
     # A run of zeros leaves fewer snapshots than the tests for a signal and a lobe count on.
     for ends, step in ((starts, 1), (starts + (snapshots - 1), -1)):
         slots = np.flatnonzero(chains[0][ends] == 0)

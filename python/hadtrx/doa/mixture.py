@@ -6,6 +6,7 @@ responses and then their slopes, so that no K×K matrix is ever inverted.
 
 import numpy as np
 
+from . import interval
 from .aperture import Aperture
 from .refine import LONGEST_STEP, PRECISION, split_residual
 from .rows import Estimates
@@ -39,7 +40,7 @@ class Mixture:
     def __init__(
         self, covariances: np.ndarray, aperture: Aperture, points: np.ndarray, powers: np.ndarray
     ) -> None:
-        self.points, self.powers = points, powers
+        self.points, self.powers, self._beamwidth = points, powers, aperture.space.beamwidth
         count = self.count = points.shape[2]
         columns = aperture.responses(points).transpose(1, 3, 4, 0, 2)
         both = columns.reshape(*columns.shape[:3], (1 + len(points)) * count)
@@ -107,10 +108,22 @@ class Mixture:
         gain = _diagonal(self.gram).real
         signal = (gain.sum(1) * self.powers).sum(1)
         slots = np.arange(gain.shape[1])[:, None] + 0.5
+        sigma = np.sqrt(np.abs(spread) / snapshots).reshape(dimensions, -1)
+        # Each wavefront has the same relative errors. Only coherent ones disturb each other.
+        known, across = snapshots > count, self._dimensions
+        errors = interval.from_total(distortion, across) * known * snapshots / self.noise
+        distorted = np.repeat(
+            interval.surely(distortion, noise * count / snapshots, across) / signal * known, count
+        )
+        shares = self.powers / self.powers.sum(1, keepdims=True) if not coherent else np.ones(count)
         return Estimates(
             frame=np.repeat(frames, count),
             point=self.points.reshape(dimensions, -1),
-            sigma=np.sqrt(np.abs(spread) / snapshots).reshape(dimensions, -1),
+            sigma=sigma,
+            bias=interval.bias(
+                sigma, (errors[:, None] * shares).ravel(), distorted, self._beamwidth
+            ),
+            distorted=distorted,
             snr=(self.powers / noise[:, None]).ravel(),
             power=self.powers.ravel(),
             fit=np.repeat(signal / (signal + distortion), count),

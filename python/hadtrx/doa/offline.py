@@ -26,6 +26,8 @@ def _run(
         )
     if channels.dtype.kind != "c":
         raise DataError(f"samples are {channels.dtype}; give complex baseband samples")
+    if settings.missing:
+        raise SettingError(settings.missing)
     channels = np.require(channels, np.complex64, "A").T
     finder, response = (
         Finder(settings, calibration=calibration),

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from ..model.geometry import bounded
 from .aperture import Aperture, row_energy
+from .interval import NORMAL_95, student_95
 from .posterior import Evidence, decide
 from .refine import step_limit
 from .rows import Estimates
@@ -95,10 +96,15 @@ def _fit(
     explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
     threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
     signal = level[own] * gain[own].sum(-1)
+    sigma = np.sqrt(np.abs(np.einsum("fii->if", spread[own])[:dimensions]))
+    # That has the array's errors in it. With powers alone, the noise's part is not known apart.
+    lasting = errors[own] / (errors[own] + scatter[own].mean(-1))
     rows = Estimates(
         frame=frames,
         point=points[:, frames, best],
-        sigma=np.sqrt(np.abs(np.einsum("fii->if", spread[own])[:dimensions])),
+        sigma=sigma * np.sqrt(1 - lasting * (known > 0)),
+        bias=sigma * np.sqrt(lasting * (student_95(spare) ** 2 - NORMAL_95**2 * (known == 0))),
+        distorted=np.zeros(len(frames)),
         snr=level[own] / floor[own],
         power=level[own] * unit,
         fit=signal / (signal + errors[own] * slots),

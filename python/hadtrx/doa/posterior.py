@@ -20,6 +20,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..model.space import SAME_LOBE, Space
+from .refine import FEW_SNAPSHOTS
 
 CERTAIN = 0.95
 # (ε², μ²), equally likely: from a calibrated array (2°, 0.2 dB) to one that is not at all (25°, 4
@@ -75,13 +76,17 @@ def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarra
     )
 
 
-def _steady_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
-    """(E, F, C). The antennas' errors add to the amplitudes, and fill in the beams' nulls."""
+def _steady_costs(evidence: Evidence, errors: np.ndarray, gaussian: bool = True) -> np.ndarray:
+    """(E, F, C). The antennas' errors add to the amplitudes, and fill in the beams' nulls.
+
+    The signal's own power scatters if it is `gaussian`, and not if its envelope is constant.
+    """
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     signal = np.maximum(observed - 1, 0)
     level = np.maximum(signal.sum(-1, keepdims=True), 1e-3) / gain.sum(-1, keepdims=True)
     expected = level * gain + 1
-    variance = expected / (4 * evidence.snapshots) + errors * level / 2 * (1 - 1 / expected)
+    scatter = expected if gaussian else 2 - 1 / expected
+    variance = scatter / (4 * evidence.snapshots) + errors * level / 2 * (1 - 1 / expected)
     misses = (np.sqrt(observed) - np.sqrt(expected)) ** 2 / variance
     # The level is unknown, so it is integrated out, with a flat prior on its logarithm.
     information = (((expected - 1) ** 2 / (4 * expected)) / variance).sum(-1) + 0.1
@@ -124,7 +129,10 @@ def decide(
         costs, related = shapes.sum(-1), there - there[:, :1] < _UNRELATED_COST
     if evidence.gain.shape[-1] > 1:
         chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE)[:, None]
-        steady = _steady_costs(evidence, errors) - np.log(1 - chance)
+        steady = _steady_costs(evidence, errors)
+        if evidence.snapshots < FEW_SNAPSHOTS:  # with more, the two kinds hardly differ
+            steady = np.log(2) - np.logaddexp(-steady, -_steady_costs(evidence, errors, False))
+        steady = steady - np.log(1 - chance)
         changing = _changing_costs(evidence, errors) - np.log(chance)
         costs = costs - np.logaddexp(-steady, -changing)
     costs = _soft_minimum(costs) + _OUTSIDE_COST * ~space.in_sector(

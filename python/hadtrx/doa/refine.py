@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.geometry import bounded
+from . import interval
 from .aperture import Aperture
 from .rows import Estimates
 
 # Single-precision covariances resolve no noise below this share of the power.
 PRECISION = 1e-7
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
+FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
 
@@ -19,6 +21,7 @@ class Fit(Estimates):
     """One emitter in each frame, whether or not there is one."""
 
     share: np.ndarray  # of all power, that lies in the beam
+    incoherent: np.ndarray  # the share of all power that is incoherent with the beam's output
     noise: np.ndarray  # a chain
     misfit: np.ndarray  # the most of the signal that a steady plane wave may leave unexplained
 
@@ -88,34 +91,50 @@ def refine(
         weight = expected / (expected + noise[:, None])
         spread, pull, weighted_bend = weight**2 * spread, weight * pull, weight * bend
     flatness, leak = inverse(2 * over_slots(weighted_bend)), over_slots(beam.leak)
+    climbed = np.zeros(len(total))
     if move:
         step = bounded(times(flatness, over_slots(pull)), step_limit(aperture, points))
         climbed = times(step[None], over_slots(beam.slope) - times(over_slots(bend), step))[0]
         points, power, leak = points + step, power + climbed, leak - climbed
         noise = np.maximum((total - power) / across, least)
+    white, distortion = split_residual(noise, leak, across, 1 / snapshots, least)
+    # With one snapshot, noise is as coherent as the array's errors, and `sigma` has both.
+    sure = interval.surely(distortion, white / snapshots, across) * (snapshots > 1)
+    if snapshots < FEW_SNAPSHOTS:  # the errors must not count as much more noise than usual
+        noise = np.maximum(noise - sure / across * (1 - snapshots / FEW_SNAPSHOTS), least)
+        noise *= 1 + 1 / max(across * snapshots - 1, 1)  # it is measured only roughly
     spread = over_slots(spread) * (noise * (2 / snapshots))
     variance = np.concatenate([times(row[None], times(spread, row)) for row in flatness])
-
-    white, distortion = split_residual(noise, leak, across, 1 / snapshots, least)
     signal = np.maximum(power - slots * white, least)
     fit = signal / (signal + distortion)
 
     hidden = white * (_HIDDEN_SIGMAS * across**0.5 / snapshots) / signal
     centre_slot, misfit = np.full(len(total), 0.5), 1 - fit + hidden
+    influence = np.ones((len(total), 1))
     if slots > 1:
         influence = np.maximum(weighted_bend[0, 0], 0) + 1e-300
-        centre_slot += over_slots(influence * np.arange(slots)) / over_slots(influence)
+        influence /= over_slots(influence)[:, None]
+        centre_slot += influence @ np.arange(slots)
         seen = np.maximum(beam.power - white[:, None], 0)
         misfit += 1 - over_slots(np.sqrt(seen * beam.gain)) ** 2 / (over_slots(seen) * gain)
+    sigma = np.sqrt(np.abs(variance))
+    errors = interval.from_beams(
+        beam, influence, climbed, white, snapshots, aperture.taps.shape[1:]
+    )
+    distorted = sure / signal
+    errors *= (snapshots > 1) * snapshots / noise
     return Fit(
         frame=np.arange(len(total)),
         point=points,
-        sigma=np.sqrt(np.abs(variance)),
+        sigma=sigma,
+        bias=interval.bias(sigma, errors, distorted, aperture.space.beamwidth),
+        distorted=distorted,
         snr=signal / (gain * white),
         power=signal / gain,
         fit=fit,
         centre_slot=centre_slot,
         share=power / total,
+        incoherent=(total - power - leak) / total,
         noise=white,
         misfit=misfit,
     )

@@ -76,10 +76,10 @@ def _in_noise_units(
     return scaled
 
 
-def relative_noise(covariances: np.ndarray, snapshots: float) -> np.ndarray:
+def relative_noise(covariances: np.ndarray, snapshots: float, fewest: int = 3) -> np.ndarray:
     """(..., K), with a mean of 1: what the other chains cannot predict of each one."""
     chains = covariances.shape[-1]
-    if chains < 3 or snapshots < 2 * chains:
+    if chains < fewest or snapshots < 2 * chains:
         return np.ones(covariances.shape[:-1])
     loading = PRECISION * np.einsum("...kk->...", covariances.real)[..., None, None]
     inverses = np.linalg.inv(covariances + (loading + 1e-30) * np.eye(chains))

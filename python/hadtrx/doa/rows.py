@@ -17,9 +17,13 @@ COLUMNS = {
     "emitter": np.int32,
     "centre_sample": np.float64,
     "calibrated": np.uint8,
+    "interval_deg": np.float64,
+    "at_dc": np.uint8,
 }
-ELEVATION_COLUMNS = {"elevation_deg": np.float64, "elevation_sigma_deg": np.float64}
-ALL_COLUMNS = COLUMNS | ELEVATION_COLUMNS
+ELEVATION_COLUMNS = dict.fromkeys(
+    ("elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"), np.float64
+)
+ALL_COLUMNS = COLUMNS | ELEVATION_COLUMNS | {"offset_hz": np.float64, "bearing_deg": np.float64}
 
 
 def no_measurements(columns: dict = COLUMNS) -> Rows:
@@ -69,15 +73,19 @@ class Estimates(Table):
     frame: np.ndarray  # an index into the batch, or later into the chunk
     point: np.ndarray  # (D, rows)
     sigma: np.ndarray  # (D, rows): the noise's part of the error
+    bias: np.ndarray  # (D, rows): half the 95% interval of the array's own part
     snr: np.ndarray  # linear, at each antenna
     power: np.ndarray  # of the signal at each antenna, in the covariances' unit
     fit: np.ndarray
+    distorted: (
+        np.ndarray
+    )  # the wavefront's error over the signal, as far as noise cannot explain it
     centre_slot: np.ndarray  # when in the frame the signal came
 
     @staticmethod
     def none(dimensions: int) -> "Estimates":
         points = np.empty((dimensions, 0))
-        return Estimates(np.empty(0, int), points, points, *[np.empty(0)] * 4)
+        return Estimates(np.empty(0, int), points, points, points, *[np.empty(0)] * 5)
 
 
 @dataclass

@@ -1,9 +1,11 @@
 """What a user can choose about direction finding."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from .. import checks
 from ..errors import SettingError
@@ -11,12 +13,13 @@ from ..model.geometry import Array, require_line, sector_of
 from ..model.plan import Plan
 from ..model.scans import scan_plan
 from ..model.space import Space, space_of
+from .dc import CHOICES
 from .one_chain import fewest_slots
 from .rows import COLUMNS, ELEVATION_COLUMNS
 
 MODES = ("scan", "track", "paper")
 METHODS = ("likelihood", "esprit", "root_music")
-MAX_EMITTERS = 8
+MAX_EMITTERS, MAX_BANDS = 8, 64
 _TRACK_LEAD_SLOTS = 6
 
 
@@ -39,6 +42,12 @@ class Settings:
     elevation_deg: tuple[float, float] | None = None
     scan: str = "beams"
     weights: Any = None
+    dc: str = "keep"
+    wideband: bool = False
+    bands: Sequence[tuple[float, float]] = ()
+    sample_rate_hz: float = 0.0
+    frequency_hz: float = 0.0
+    heading_deg: float | None = None
     fixed_scan: Plan = field(default=None, repr=False)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
@@ -47,10 +56,16 @@ class Settings:
             raise SettingError(f"array is {array!r}; give a hadtrx.Array")
         checks.choice("mode", self.mode, MODES)
         checks.choice("method", self.method, METHODS)
+        checks.choice("dc", self.dc, CHOICES)
+        if self.heading_deg is not None:
+            checks.azimuth("the heading", self.heading_deg)
         checks.number("false_alarm", self.false_alarm, 1e-12, 0.1)
         checked: dict[str, Any] = {
             "sector_deg": sector_of(array, self.sector_deg),
             "elevation_deg": self._elevations(),
+            "sample_rate_hz": checks.number("sample_rate_hz", self.sample_rate_hz, 0, 1e12),
+            "frequency_hz": checks.number("frequency_hz", self.frequency_hz, 0, 1e13),
+            "bands": tuple(map(self._band, checks.as_list(self.bands))),
             "rescan_slots": checks.integer("rescan_slots", self.rescan_slots, 0, 10_000),
         }
         if self.sources != "auto":
@@ -70,6 +85,59 @@ class Settings:
             raise SettingError(f"one chain needs {fewest} beams and has {slots}; give more weights")
         if self.needs_line:
             self._check_line()
+        self._check_frequencies()
+
+    def _band(self, given: Any) -> tuple[float, float]:
+        if len(values := checks.as_list(given)) != 2:
+            raise SettingError(f"a band is {given!r}; give a list of (offset_hz, width_hz)")
+        half_hz = self.sample_rate_hz / 2 or 1e12
+        offset_hz = checks.number("a band's offset in Hz", values[0], -half_hz, half_hz)
+        return offset_hz, checks.number("a band's width in Hz", values[1], 1e-6, 2e12)
+
+    def _check_frequencies(self) -> None:
+        checks.integer("the number of bands", len(self.bands), 0, MAX_BANDS)
+        if self.dc == "remove" and self.snapshots < 2:
+            raise SettingError("DC cannot be removed from single snapshots; raise snapshots")
+        if self.wideband and not self.array.layout.has_positions:
+            raise SettingError("a measured response holds at one frequency; switch wideband off")
+        if self.wideband and (self.coherent or (self.steers and self.most_emitters > 1)):
+            raise SettingError(
+                "wideband separates only incoherent emitters, and only in scan mode; set sources "
+                "to 1, or use scan mode without coherent"
+            )
+        if self.steers and len(self.bands) > 1:
+            raise SettingError("the beams can follow only one band; use scan mode for several")
+        if (
+            self.carrier_hz
+            and self.sample_rate_hz > self.carrier_hz
+            and (self.bands or self.wideband)
+        ):
+            raise SettingError("the sample rate is above the carrier; give both in Hz")
+        for offset_hz, width_hz in self.bands if self.sample_rate_hz else ():
+            turns = scipy.fft.fftfreq(self.snapshots, 1 / self.sample_rate_hz)
+            if np.abs(turns - offset_hz).min() > width_hz / 2:
+                raise SettingError(
+                    f"the band at {offset_hz:g} Hz is too narrow for {self.snapshots} snapshots; "
+                    f"widen it, or raise snapshots to {int(self.sample_rate_hz / width_hz) + 1}"
+                )
+
+    @property
+    def carrier_hz(self) -> float:
+        """The array's own comes first, as a radio behind a mixer reports another."""
+        return self.array.frequency_hz or self.frequency_hz
+
+    @property
+    def focuses(self) -> bool:
+        return bool(self.wideband) and self.array.subarrays > 1
+
+    @property
+    def missing(self) -> str:
+        """What must still be known before anything can be measured."""
+        if (self.wideband or self.bands) and not self.sample_rate_hz:
+            return "the sample rate is not known; give sample_rate_hz (--sample-rate)"
+        if self.wideband and not self.carrier_hz:
+            return "the carrier is not known; give frequency_hz (--frequency)"
+        return ""
 
     def _elevations(self) -> tuple[float, float] | None:
         if self.elevation_deg is None or not checks.as_list(self.elevation_deg):
@@ -106,7 +174,9 @@ class Settings:
 
     @property
     def columns(self) -> dict[str, Any]:
-        return COLUMNS | (ELEVATION_COLUMNS if self.elevation_deg else {})
+        extra = ["offset_hz"] * bool(self.bands) + ["bearing_deg"] * (self.heading_deg is not None)
+        elevations = ELEVATION_COLUMNS if self.elevation_deg else {}
+        return COLUMNS | elevations | dict.fromkeys(extra, np.float64)
 
     @property
     def _limit(self) -> int:

@@ -1,5 +1,7 @@
 """Finds emitters one at a time, until the count is reached or what is left is noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..model.space import Space
@@ -13,12 +15,13 @@ from .single import Outcome, estimate_one
 # Weaker coherent copies than this are more often calibration error than a path.
 _COHERENT_RANGE = 10**-1.5
 # The test for a further emitter is only approximate, since the others' beams are estimates.
-_CAUTION = 0.01
+CAUTION = 0.01
 _ROUNDING = 1e-5  # of the explained power: what single precision can leave of it unexplained
 # A newcomer that only its own slot reveals must be brighter there than all of these allow for:
 _SIDE_LOBE_ERROR = 4.0  # the others' side lobes, times this for the antennas' errors
 _NOISE_SIGMAS = 8.0  # the noise's scatter
 _FAINTEST_HIDDEN = 0.08  # of the strongest emitter's power, which a real null can leak
+_LOUDEST_IMAGE = 0.05  # of its emitter's power
 
 
 def estimate_several(
@@ -30,11 +33,13 @@ def estimate_several(
     counting: bool,
     coherent: bool,
     heard_before: bool,
+    samples: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Outcome:
     """Up to `most` rows a frame, the strongest first.
 
     When `counting` incoherent emitters, what is coherent with one already found does not count:
-    that keeps reflections and calibration errors from adding ghosts.
+    that keeps reflections and calibration errors from adding ghosts. `samples` gives those of some
+    frames, (K, F, S, L), by which a receiver's IQ image is known.
     """
     lone, ambiguous, heard_last = estimate_one(
         covariances, aperture, snapshots, false_alarm, heard_before=heard_before
@@ -47,15 +52,25 @@ def estimate_several(
     model = Mixture(covariances[frames], aperture, first.point[..., None], first.power[:, None])
     found = [lone]  # a lone emitter keeps the estimate that is made for it
     ignore_coherent = counting and not coherent
-    while frames.size and model.count < min(most, snapshots if ignore_coherent else most):
-        seen = covariances[frames]
+
+    def newcomer(seen: np.ndarray, model: Mixture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         point, power = _next_emitter(seen, aperture, model)
         share = _share_of_rest(seen, aperture, model, point, ignore_coherent)
         looks = aperture.slots * (snapshots - model.count * ignore_coherent)
         more = share > share_threshold(
-            aperture.chains - model.count, looks, aperture.path_length, false_alarm * _CAUTION
+            aperture.chains - model.count, looks, aperture.path_length, false_alarm * CAUTION
         )
-        more |= _shows_in_its_own_slot(aperture, model, point, power, snapshots)
+        return point, power, more | _shows_in_its_own_slot(aperture, model, point, power, snapshots)
+
+    while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
+        seen = covariances[frames]
+        point, power, more = newcomer(seen, model)
+        faint = np.flatnonzero(more & (power < _LOUDEST_IMAGE * model.powers.max(1)))
+        if samples and faint.size and snapshots > 4 * model.count:
+            clean = seen[faint] - _images(samples(frames[faint]), model.beams[faint])
+            known = Mixture(clean, aperture, model.points[:, faint], model.powers[faint])
+            point[:, faint], power[faint], more[faint] = newcomer(clean, known)
+            seen[faint] = clean
         if not more.any():
             break
         points = np.concatenate([model.points, point[..., None]], axis=2)[:, more]
@@ -70,6 +85,18 @@ def estimate_several(
         found.append(strongest_first(rows[np.repeat(resolved, model.count)]))
     rows = by_frame(found)
     return Outcome(rows, np.setdiff1d(ambiguous, rows.frame), heard_last)
+
+
+def _images(samples: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """The part of the covariances that follows the conjugates of the beams' outputs.
+
+    What also follows the outputs themselves is left, as a real waveform is its own conjugate.
+    """
+    slots = samples.transpose(1, 2, 0, 3).astype(complex)
+    outputs = hermitian(slots) @ beams
+    basis = np.linalg.qr(np.concatenate([outputs, outputs.conj()], axis=-1))[0]
+    parts = slots @ basis[..., beams.shape[-1] :]
+    return parts @ hermitian(parts) / slots.shape[-1]
 
 
 def strongest_first(rows: Estimates) -> Estimates:

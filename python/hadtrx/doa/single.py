@@ -11,11 +11,11 @@ import numpy as np
 
 from ..model.space import SAME_LOBE
 from .aperture import Aperture
-from .detection import share_threshold
+from .detection import rank_one_threshold, share_threshold
 from .one_chain import fit_powers
 from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
-from .refine import climb
+from .refine import FEW_SNAPSHOTS, climb
 from .rivals import weigh
 from .rows import Estimates
 
@@ -24,6 +24,9 @@ from .rows import Estimates
 # some nearer.
 _CLEAR_MISFIT_ONE_SLOT, _CLEAR_MISFIT = 0.1, 0.02
 TWIN_LIKENESS = 0.95
+# With few snapshots a frame may also pass for having one wavefront, at this share of the
+# false-alarm rate. If it is this many times louder than the recent noise, a laxer test will do.
+_SELDOM, _LOUD, _CHANCE_IF_LOUD = 0.01, 30.0, 0.05
 _WIDEST_SIGMA_RAD = np.pi
 
 
@@ -42,8 +45,12 @@ def estimate_one(
     false_alarm: float,
     method: str = "likelihood",
     heard_before: bool = True,
+    floor: float = np.inf,
 ) -> Outcome:
-    """For covariances (frames, slots, K, K). `heard_before` is of the frame before the first."""
+    """For covariances (frames, slots, K, K). `heard_before` is of the frame before the first.
+
+    `floor` is the noise's power on a chain in recent frames.
+    """
     if aperture.chains == 1:
         rows, heard, chance = fit_powers(
             covariances.real[..., 0, 0], aperture, snapshots, false_alarm
@@ -56,6 +63,11 @@ def estimate_one(
         fit = subspace_fit(covariances, aperture, snapshots, method)
     looks = aperture.slots * snapshots
     heard = fit.share > share_threshold(aperture.chains, looks, aperture.path_length, false_alarm)
+    if snapshots < FEW_SNAPSHOTS:
+        shape = aperture.chains, aperture.slots, snapshots
+        heard |= fit.incoherent < rank_one_threshold(*shape, _SELDOM * false_alarm)
+        loud = np.einsum("fskk->f", covariances.real) > _LOUD * floor * shape[0] * shape[1]
+        heard |= loud & (fit.incoherent < rank_one_threshold(*shape, _CHANCE_IF_LOUD))
 
     clear = _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT
     onset = ~np.append(heard_before, heard[:-1]) & (aperture.slots > 1)

@@ -99,7 +99,7 @@ class SingleTracker(_Tracker):
     def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
         super().__init__(settings, space, requests)
         point, value = np.full((space.dimensions, 1), np.nan), np.full(1, np.nan)
-        self._last = Sightings(np.zeros(1, int), point, point, *[value] * 6)
+        self._last = Sightings(np.zeros(1, int), point, point, point, *[value] * 7)
         self._last_trusted = self._last_held = False
 
     def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
@@ -134,12 +134,13 @@ class SingleTracker(_Tracker):
         line = front_end.held_line(batch.frame)
         aperture = line.aperture if line else front_end.held(batch.frame)
         rows = estimate_one(
-            batch.covariances, aperture, chunk.plan.snapshots, self.settings.false_alarm
+            batch.covariances, aperture, chunk.snapshots, self.settings.false_alarm
         ).rows
         rows.frame = batch.places[rows.frame]
         if line:
             rows.point, gain = line.convert(rows.point)
-            rows.sigma = rows.sigma / self.settings.array.subarray_size
+            size = self.settings.array.subarray_size
+            rows.sigma, rows.bias = rows.sigma / size, rows.bias / size
             rows.snr, rows.power = rows.snr / gain, rows.power / gain
         return rows
 
@@ -231,7 +232,7 @@ class SeveralTracker(_Tracker):
     ) -> Sightings | None:
         if (self._off_aim(last.point, front_end.aims(batch.frame)) > self.space.widening / 2).any():
             return None
-        aperture, snapshots = front_end.aperture(batch.frame), chunk.plan.snapshots
+        aperture, snapshots = front_end.aperture(batch.frame), chunk.snapshots
         start, coherent = (last.point[:, None], last.power[None]), self.settings.coherent
         model = fit_mixture(batch.covariances, aperture, *start, snapshots, coherent)
         rows = model.estimates(batch.places, snapshots, coherent)

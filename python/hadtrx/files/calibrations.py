@@ -45,6 +45,7 @@ def load_calibration(path: PathLike) -> Calibration:
             time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp(),
             np.array([row["angle_deg"] for row in rows]) if rows else None,
             np.array([_response(row) for row in rows]) if rows else None,
+            np.array(document["noise"], float) @ [1, 1j] if "noise" in document else None,
         )
 
 
@@ -70,8 +71,10 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
     if calibration.angles_deg is not None and calibration.responses is not None:
         rows = zip(calibration.angles_deg.tolist(), calibration.responses)
         fields["by_angle"] = [{"angle_deg": angle, **_entry(row)} for angle, row in rows]
+    if calibration.noise is not None:
+        fields["noise"] = np.stack([calibration.noise.real, calibration.noise.imag], -1).tolist()
     # The lowest version that holds it, so that older releases read what they can.
-    write_json(path, _FORMAT, 2 if "by_angle" in fields else 1, fields)
+    write_json(path, _FORMAT, 2 if fields.keys() & {"by_angle", "noise"} else 1, fields)
 
 
 def as_calibration(given: Calibration | PathLike | None) -> Calibration | None:

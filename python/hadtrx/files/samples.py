@@ -86,6 +86,7 @@ class Recording:
     weights: np.ndarray | None = None
     snapshots: int | None = None
     settle: int | None = None
+    sample_rate_hz: float | None = None
 
     @property
     def length(self) -> int:

@@ -126,6 +126,8 @@ def _open_recording(folder: _Folder, stem: str) -> Recording:
     first = checks.integer("core:offset", info.get("core:offset", 0), 0)
     recording.events = _events(captures, meta.get_annotations(), first)
     recording.positions_m = _positions_m(*captures[:1], info)
+    if rate_hz := info.get("core:sample_rate"):
+        recording.sample_rate_hz = checks.number("core:sample_rate", rate_hz, 0, 1e12)
     read_description(info, recording)
     return recording
 

@@ -15,9 +15,17 @@ from ..errors import DataError
 from .storage import encoding_of
 
 FORMATS = ("table", "jsonl", "csv")
-_DECIMALS = {"angle_deg": 6, "sigma_deg": 7, "snr_db": 3, "fit": 4, "centre_sample": 1}
+_DECIMALS = {
+    "offset_hz": 3,
+    "interval_deg": 7,
+    "angle_deg": 6,
+    "sigma_deg": 7,
+    "snr_db": 3,
+    "fit": 4,
+    "centre_sample": 1,
+}
 _TABLE = {"sample": "10d", "angle_deg": "10.4f", "sigma_deg": "10.5f", "snr_db": "7.1f"}
-_TABLE |= {"fit": "6.3f", "emitter": "8d", "calibrated": "11d"}
+_TABLE |= {"offset_hz": "12.1f", "fit": "6.3f", "emitter": "8d", "calibrated": "11d"}
 _MAX_LINE = 2**16
 
 
@@ -26,7 +34,9 @@ class TableWriter:
 
     def __init__(self, stream: TextIO, style: str, columns: Collection[str]) -> None:
         self._stream = stream
-        self._keys = [key for key in columns if style != "table" or key != "centre_sample"]
+        self._keys = [
+            key for key in columns if key not in ("at_dc", "centre_sample" * (style == "table"))
+        ]
         specs = [
             f".{_DECIMALS.get(key, 6)}f" if ALL_COLUMNS[key] is np.float64 else "d"
             for key in self._keys

@@ -36,9 +36,9 @@ def _draw_dial(dial: Any, spectrum: dict[str, Any] | None) -> None:
         return
     levels_db = np.maximum(spectrum["power_db"], -30)
     dial.plot(np.radians(spectrum["axis_deg"]), levels_db, colours.BLUE, lw=1)
-    bearings = zip(*(spectrum[key] for key in ("angle_deg", "sigma_deg", "emitter")))
-    for angle_deg, sigma_deg, emitter in bearings:
-        label, colour = f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°", colours.of_emitter(emitter)
+    bearings = zip(*(spectrum[key] for key in ("angle_deg", "interval_deg", "emitter")))
+    for angle_deg, interval_deg, emitter in bearings:
+        label, colour = f"{angle_deg:.2f}° ± {interval_deg:.2f}°", colours.of_emitter(emitter)
         dial.plot(np.radians([angle_deg] * 2), [-30, 1], "--", color=colour, label=label)
     if len(spectrum["angle_deg"]):
         below = (0.5, 0.1 if half else -0.08)
@@ -62,9 +62,9 @@ def draw_measurements(path: PathLike, rows: Rows, spectrum: dict[str, Any] | Non
     history = figure.add_subplot(122)
     for shade in range(len(colours.EMITTERS)):
         mine = rows["emitter"] % len(colours.EMITTERS) == shade
-        x, y, sigmas = (rows[key][mine] for key in ("sample", "angle_deg", "sigma_deg"))
-        history.errorbar(x, y, 2 * sigmas, fmt=".", color=colours.of_emitter(shade), elinewidth=0.4)
-    history.set(xlabel="Sample", ylabel="Angle (°), with ±2σ", title="Measurements")
+        x, y, bars = (rows[key][mine] for key in ("sample", "angle_deg", "interval_deg"))
+        history.errorbar(x, y, bars, fmt=".", color=colours.of_emitter(shade), elinewidth=0.4)
+    history.set(xlabel="Sample", ylabel="Angle (°), with its 95% interval", title="Measurements")
     history.ticklabel_format(axis="y", useOffset=False)
     history.grid(alpha=0.3)
     save(figure, path)

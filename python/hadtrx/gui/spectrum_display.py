@@ -8,7 +8,7 @@ from .polar import Dial
 
 
 class spectrum_display(Display):
-    """doa_sink's `spectrum`: power by direction, and each bearing with ±2σ."""
+    """doa_sink's `spectrum`: power by direction, and each bearing with its 95% interval."""
 
     def __init__(self, *, title: str = "Spectrum", range_db: float = 30.0) -> None:
         super().__init__("spectrum_display", "spectrum", title)
@@ -16,18 +16,21 @@ class spectrum_display(Display):
         self.curve = self.plot.plot(pen=colours.BLUE)
 
     def take(self, fields: dict[str, Any]) -> None:
+        spread = "interval_deg" if "interval_deg" in fields else "sigma_deg"
         self.shown = (
             numbers(fields, "axis_deg", "power_db"),
-            numbers(fields, "angle_deg", "sigma_deg", "emitter"),
+            numbers(fields, "angle_deg", spread, "emitter"),
+            float(fields["heading_deg"]) if "heading_deg" in fields else None,
         )
 
     def draw(self, shown: Any) -> None:
-        spectrum, bearings = shown
-        self._dial.fit(spectrum[0])
+        spectrum, bearings, heading_deg = shown
+        self._dial.fit(spectrum[0], heading_deg)
         self.curve.setData(*self._dial.trace(*spectrum))
         self._dial.clear_marks()
         parts = []
-        for angle_deg, sigma_deg, emitter in sorted(zip(*bearings), reverse=True):
-            self._dial.mark(angle_deg, 2 * sigma_deg, colours.of_emitter(emitter))
-            parts.append((f"{angle_deg:.2f}° ± {2 * sigma_deg:.2f}°", colours.of_emitter(emitter)))
+        for angle_deg, interval_deg, emitter in sorted(zip(*bearings), reverse=True):
+            self._dial.mark(angle_deg, interval_deg, colours.of_emitter(emitter))
+            shown_deg = angle_deg if heading_deg is None else (heading_deg - angle_deg) % 360
+            parts.append((f"{shown_deg:.2f}° ± {interval_deg:.2f}°", colours.of_emitter(emitter)))
         self.set_caption(*parts or [("no signal", colours.GREY)])

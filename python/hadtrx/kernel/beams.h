@@ -36,10 +36,10 @@ inline void lag_sums(const Sample* R, Index frames, FrameShape shape, const Samp
     }
 }
 
-// Of a frame at one trial: power, gain, leak, total, then D slopes and D by D sharpnesses.
-// `BeamFit` in doa/aperture.py defines them.
+// Of a frame at one trial: power, gain, leak, total, quadrature, then D slopes and D by D
+// sharpnesses. `BeamFit` in doa/aperture.py defines them.
 constexpr int beam_figures(int dimensions) {
-    return 4 + dimensions + dimensions * dimensions;
+    return 5 + dimensions + dimensions * dimensions;
 }
 
 // Evaluates one slot's covariance for the chains' response b and its D slopes.
@@ -78,13 +78,15 @@ class BeamFitter {
 
     void summarise(const Sample* R, const Sample* b, Index apart, double* out, Index stride) const {
         using Wide = std::complex<double>;
-        double norm = 1e-30, output = 0, y_norm = 0, trace = 0, output_slope[D] = {},
+        double norm = 1e-30, output = 0, y_norm = 0, trace = 0, turned = 0, output_slope[D] = {},
                gram[D][D] = {};
         Wide overlap[D] = {};
         for (Index k = 0; k < K; ++k) {
             const Wide bk = b[k], yk = y[k];
             norm += std::norm(bk);
-            output += times(bk, yk).real();
+            const Wide product = times(bk, yk);
+            output += product.real();
+            turned += product.imag() * product.imag() / (std::norm(bk) + 1e-30);
             y_norm += std::norm(yk);
             trace += R[k * K + k].real();
             for (int i = 0; i < D; ++i) {
@@ -100,11 +102,12 @@ class BeamFitter {
         out[stride] = norm;
         out[2 * stride] = output > 0 ? y_norm / output - q : 0;
         out[3 * stride] = trace;
+        out[4 * stride] = output > 0 ? turned / output : 0;
         for (int i = 0; i < D; ++i) {
-            out[(4 + i) * stride] = 2 * (output_slope[i] - overlap[i].real() * q) * inverse;
+            out[(5 + i) * stride] = 2 * (output_slope[i] - overlap[i].real() * q) * inverse;
             for (int j = 0; j < D; ++j) {
                 const double along = times(std::conj(overlap[i]), overlap[j]).real() * inverse;
-                out[(4 + D + i * D + j) * stride] = (gram[i][j] - along) * inverse;
+                out[(5 + D + i * D + j) * stride] = (gram[i][j] - along) * inverse;
             }
         }
     }

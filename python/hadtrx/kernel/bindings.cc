@@ -1,9 +1,11 @@
 // Python's view of the kernel: checks every argument, then works with the GIL released.
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <atomic>
 #include <limits>
+#include <optional>
 
 #include "beams.h"
 #include "covariance.h"
@@ -80,7 +82,8 @@ FrameShape frame_shape(const Dense<Sample>& R, Index subarray_size) {
     return {R.shape(1), R.shape(2), subarray_size};
 }
 
-void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<Sample> out) {
+void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<Sample> out,
+                         std::optional<Dense<Sample>> means) {
     const Streams in(chains, false);
     const Index K = in.channels.size(), slots = starts.size();
     const auto* first = aligned(starts);
@@ -89,9 +92,11 @@ void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<
         require(first[i] >= 0 && first[i] <= in.length - length, "a slot lies outside the samples");
     require(out.size() == slots * K * K, "out must hold a K by K matrix for each slot");
     aligned(out);
-    Sample* to = out.mutable_data();
+    require(!means || (aligned(*means), means->size() == slots * K),
+            "means must hold K values a slot");
+    Sample *to = out.mutable_data(), *to_means = means ? means->mutable_data() : nullptr;
     run([&](auto simd) {
-        slot_covariances<decltype(simd)>(in.channels, first, slots, length, to);
+        slot_covariances<decltype(simd)>(in.channels, first, slots, length, to, to_means);
     });
 }
 
@@ -240,7 +245,7 @@ void set_vector_width(int width) {
 PYBIND11_MODULE(_kernel, m) {
     m.doc() = "Inner loops of gr-hadtrx; _kernel.pyi describes them.";
     m.def("slot_covariances", py_slot_covariances, py::arg("chains"), py::arg("starts"),
-          py::arg("length"), py::arg("out").noconvert());
+          py::arg("length"), py::arg("out").noconvert(), py::arg("means").noconvert() = py::none());
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
     m.def("beam_fit", py_beam_fit);

@@ -33,10 +33,23 @@ struct Tile {
     }
 };
 
-// out[slot] = mean of y·yᴴ over `length` samples from starts[slot].
+template <class S>
+Sample sum_of(const Sample* samples, Index count) {
+    typename S::Vec sum = {};
+    for (Index t = 0; t < count; t += S::width / 2)
+        sum += S::load(samples + t);
+    Sample lanes[S::width / 2];
+    S::store(lanes, sum);
+    for (int half = S::width / 4; half > 0; half /= 2)
+        for (int i = 0; i < half; ++i)
+            lanes[i] += lanes[half + i];
+    return lanes[0];
+}
+
+// out[slot] = mean of y·yᴴ over `length` samples from starts[slot]. `means` may be null.
 template <class S>
 void slot_covariances(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
-                      Sample* out) {
+                      Sample* out, Sample* means) {
     using T = Tile<S>;
     constexpr Index chunk = 128; // keeps all chains in the first-level cache
     const Index K = chains.size(), P = round_up(K, T::columns);
@@ -51,6 +64,10 @@ void slot_covariances(const Channels& chains, const std::int64_t* starts, Index 
             for (Index k = 0; k < K; ++k)
                 rows[k] =
                     chains[k].adjacent(starts[slot] + done, count, padded, &scratch[k * chunk]);
+            for (Index k = 0; means && k < K; ++k) {
+                Sample& mean = means[slot * K + k];
+                mean = (done ? mean : Sample()) + sum_of<S>(rows[k], padded) * scale;
+            }
             std::fill(rows.begin() + K, rows.end(), rows[0]);
             for (Index i = 0; i < K; i += T::rows) {
                 // The tiles jump between the chains too much for the processor to read ahead.

@@ -98,7 +98,7 @@ class PaperRounds:
         index: int,
     ) -> list[Sightings]:
         """The candidate with the most power, in its own slot, through its own digital beam."""
-        array, snapshots = front_end.array, chunk.plan.snapshots
+        array, snapshots = front_end.array, chunk.snapshots
         aims_rad = front_end.aims(frame)
         beams = front_end.aperture(frame).beam_fit(covariances[None], aims_rad[:, None])
         winner = int(np.diagonal(beams.power[0]).argmax())
@@ -121,6 +121,7 @@ class PaperRounds:
         sigma_rad = chain_sigma_rad(
             self._settings.subspace_method, held.chains, snapshots, probe_snr
         )
+        fit = refine(seen, held, array.subarray_size * point, snapshots, move=False)
         return [
             Sightings(
                 frame=np.array([index]),
@@ -128,7 +129,9 @@ class PaperRounds:
                 sigma=sigma_rad[None] / array.subarray_size,
                 snr=np.array([signal / (noise * array.subarray_size)]),
                 power=np.array([signal / array.subarray_size]),
-                fit=refine(seen, held, array.subarray_size * point, snapshots, move=False).fit,
+                bias=fit.bias / array.subarray_size,
+                fit=fit.fit,
+                distorted=fit.distorted,
                 centre_slot=np.array([0.5]),
                 sample=np.array([probe.sample]),
                 centre_sample=np.array([probe.sample + chunk.plan.slot_samples / 2]),

@@ -1,0 +1,299 @@
+"""Measures the emitters in one band of frequencies, which usually is all of them."""
+
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from ..calibration.table import Calibration
+from ..log import Reporter
+from ..model.plan import Frame
+from ..model.shifters import Request
+from ..model.space import SAME_LOBE, space_of
+from . import dc
+from .fit_watch import FitWatch
+from .framer import Batch, Chunk
+from .front_end import FrontEnd, chain_noise
+from .health import report_twins
+from .identity import Identities
+from .interval import NORMAL_95
+from .noise import Noise
+from .one_chain import fewest_slots
+from .paper.rounds import PaperRounds
+from .rows import Estimates, Rows, Sightings, by_frame, no_measurements, take
+from .settings import Settings
+from .several import estimate_several
+from .several_wide import estimate_several_wide
+from .single import TWIN_LIKENESS, Outcome, estimate_one
+from .spectrum import Spectrum, spectrum_of
+from .subband import LEAKAGE, Subband, covariances_of, has_skew, looks_wide
+from .track import SeveralTracker, SingleTracker, placed
+
+_DC_SHARE = 0.5  # a row is the constant's if that has this share of the row's power
+
+
+class Fate(IntEnum):
+    """What became of a frame. Of several bands' fates, the highest counts."""
+
+    UNUSABLE = 0
+    STEERING = 1  # it only served to aim the beams, or did not join up with the track
+    QUIET = 2
+    OUTSIDE = 3
+    AMBIGUOUS = 4
+    MEASURED = 5
+
+
+class Band:
+    """`number` is its place among the settings' bands."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        number: int,
+        calibration: Calibration | None,
+        identities: dict[int, Identities],
+        requests: list[Request],
+        reporter: Reporter,
+    ) -> None:
+        self.settings, self._number, self._reporter = settings, number, reporter
+        array, self._band = settings.array, settings.bands[number] if settings.bands else None
+        if self._band and settings.carrier_hz and array.layout.has_positions:
+            array = array.scaled(1 + self._band[0] / settings.carrier_hz)
+        self._skews, self._taught = None, None
+        if calibration:
+            self._skews = calibration.skews_for(array)
+            self._taught = calibration.noise_for(array, diagonal=settings.needs_line)
+            array = array if settings.needs_line else calibration.corrected(array)
+        self.space = space = space_of(array, settings.sector_deg, settings.elevation_deg)
+        self._identities = identities.setdefault(number, Identities(space))
+        self._identities.move_to(space)
+        tracker = SingleTracker if settings.most_emitters == 1 else SeveralTracker
+        self._tracker = tracker(settings, space, requests)
+        self._rounds = PaperRounds(settings, requests)
+        self._watch = FitWatch(reporter)
+        self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
+        self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
+        self._subbands: dict[int, Subband] = {}
+        self._constant: tuple[np.ndarray, float] | None = None
+        self._latest: tuple[Frame, np.ndarray, Rows] | None = None
+        aperture = self._front_end.aperture(settings.fixed_scan.frames[0])
+        report_twins(aperture, settings.weights is None, reporter)
+
+    @property
+    def needs_spectra(self) -> bool:
+        return bool(self._band or self.settings.focuses or has_skew(self._skews))
+
+    def spectrum(self) -> tuple[Spectrum, Rows] | None:
+        if self._latest is None:
+            return None
+        frame, covariances, rows = self._latest
+        return spectrum_of(covariances, self._front_end.aperture(frame)), rows
+
+    def prepare(self, response: np.ndarray | None, noise: Noise, silent: np.ndarray) -> None:
+        """For the calibration and the noise that hold from the next frame on."""
+        same = response is self._front_end.response
+        if same and noise is self._noise and silent is self._front_end.silent:
+            return
+        if not (same or np.array_equal(response, self._front_end.response)):  # type: ignore[arg-type]
+            self._watch = FitWatch(self._reporter)
+        levels = chain_noise(response, noise.levels, noise.snapshots)
+        self._rebuild(response, silent, levels if self._taught is None else self._taught)
+        fresh, self._noise = noise is not self._noise, noise
+        if fresh and noise.frame and noise.samples is not None and noise.frame.kind == "scan":
+            self._inspect(noise.frame, noise.samples, noise.constant)
+
+    def _rebuild(
+        self, response: np.ndarray | None, silent: np.ndarray, noise: np.ndarray | None
+    ) -> None:
+        old, parts = self._front_end, (response, silent, noise)
+        if all(map(np.array_equal, parts, (old.response, old.silent, old.noise))):  # type: ignore[arg-type]
+            old.response, old.silent = response, silent
+        else:
+            self._front_end = FrontEnd(self.space, *parts)
+
+    def _inspect(self, frame: Frame, samples: np.ndarray, constant: np.ndarray | None) -> None:
+        settings, aperture = self.settings, self._front_end.aperture(frame)
+        if aperture.chains > 1 and not self.needs_spectra:
+            about_mean = samples - samples.mean(-1, keepdims=True)
+            if looks_wide(self._front_end.whiten(frame, about_mean), aperture):
+                self._reporter.warn(
+                    "wide_signal",
+                    "the direction changes across the band, so one wide emitter reads wrongly or "
+                    "as several; set wideband (--wideband), or calibrate the chains' skew",
+                )
+        self._constant = None
+        hears_zero = not self._band or abs(self._band[0]) <= self._band[1] / 2
+        if constant is None or settings.dc == "remove" or not hears_zero:
+            return
+        if frame.slots == 1 or not dc.is_common(constant):
+            outer = (constant[:, :, None] * constant[:, None].conj())[None].astype(np.complex64)
+            outer = self._front_end.equalise(frame, outer)
+            point = aperture.strongest(outer)
+            beam = aperture.beam_fit(outer, point)
+            self._constant = point, float(beam.power.sum() / beam.gain.sum())
+
+    def measure(
+        self, chunk: Chunk, spectra: list[np.ndarray], snapshots: float, valid: bool
+    ) -> tuple[Rows, np.ndarray]:
+        """The rows, and each frame's `Fate`. `valid` says whether a calibration may still hold."""
+        fates, scans, batches = np.zeros(len(chunk.starts), np.uint8), [], []
+        if self.needs_spectra and spectra:
+            subband = self._subband(chunk.plan.snapshots)
+            snapshots = min(snapshots, subband.snapshots)
+        for number, batch in enumerate(chunk.batches):
+            own = subband.pick(spectra[number]) if self.needs_spectra and spectra else None
+            fates[batch.places] = Fate.QUIET if batch.frame.kind == "scan" else Fate.STEERING
+            batches.append(batch := self._conditioned(batch, own))
+            if batch.frame.kind == "scan":
+                outcome = self._scan(batch, own, snapshots, chunk.plan.snapshots)
+                self._heard, outcome.rows.frame = (
+                    outcome.heard_last,
+                    batch.places[outcome.rows.frame],
+                )
+                fates[batch.places[outcome.ambiguous]] = Fate.AMBIGUOUS
+                scans.append(outcome.rows)
+        chunk = chunk._replace(batches=batches, snapshots=snapshots)
+        rows = placed(by_frame(scans or [Estimates.none(self.space.dimensions)]), chunk)
+        fates[rows.frame] = Fate.OUTSIDE
+        rows = self._in_sector(rows)
+        if self.settings.array.subarray_size > 1:
+            fates[rows.frame] = Fate.STEERING
+            rows = self._tracker.review(chunk, rows, self._front_end)
+            if any(frame.kind == "probe" for frame in chunk.plan.frames):
+                rows = Sightings.joined([*self._rounds.review(chunk, self._front_end), rows])
+            rows = self._in_sector(rows)
+        fates[rows.frame] = Fate.MEASURED
+        measurements = (
+            self._in_degrees(rows, chunk, valid) if rows else no_measurements(self.settings.columns)
+        )
+        self._keep_latest(chunk, rows.frame, measurements)
+        return measurements, fates
+
+    def _subband(self, length: int) -> Subband:
+        if length not in self._subbands:
+            settings, (offset_hz, width_hz) = self.settings, self._band or (0.0, 0.0)
+            rate_hz = settings.sample_rate_hz
+            band = (offset_hz / rate_hz, width_hz / rate_hz) if self._band else None
+            relative = rate_hz / (settings.carrier_hz + offset_hz) if settings.focuses else 0.0
+            self._subbands = {length: Subband(length, band, self._skews, relative)}
+        return self._subbands[length]
+
+    def _conditioned(self, batch: Batch, spectra: np.ndarray | None) -> Batch:
+        """With the covariances of this band alone, focused and equalised."""
+        front_end, frame, covariances = self._front_end, batch.frame, batch.covariances
+        subband, focuses = next(iter(self._subbands.values()), None), self.settings.focuses
+        if spectra is not None and subband:
+            if focuses and frame.aims_deg:
+                phases = subband.phases(self.space, front_end.aims(frame))
+                covariances = covariances_of(spectra * phases[:, None])
+            elif self._band or has_skew(self._skews):
+                covariances = covariances_of(spectra)
+        if self._band:  # what leaks in from other bands must look like noise
+            leak = LEAKAGE * np.einsum("fskk->f", batch.covariances.real) / frame.slots
+            leak *= batch.source.snapshots if batch.source else 1
+            covariances += (leak[:, None, None, None] * np.eye(covariances.shape[-1])).astype(
+                np.float32
+            )
+        covariances = front_end.equalise(frame, covariances)
+        if spectra is not None and subband and focuses and frame.kind == "scan":
+            covariances = subband.focus(spectra, covariances, batch, front_end)[0]
+        return (
+            batch if covariances is batch.covariances else replace(batch, covariances=covariances)
+        )
+
+    def _scan(
+        self, batch: Batch, spectra: np.ndarray | None, snapshots: float, length: int
+    ) -> Outcome:
+        settings, front_end = self.settings, self._front_end
+        aperture, most = front_end.aperture(batch.frame), settings.most_emitters
+        too_few = aperture.chains == 1 and aperture.slots < fewest_slots(self.space.dimensions)
+        one_beam = (
+            aperture.slots == 1 < aperture.subarray_size and aperture.likeness > TWIN_LIKENESS
+        )
+        if too_few or one_beam:
+            self._reporter.warn(
+                "single_beam", "so few beams cannot tell lobes apart; plan more slots"
+            )
+            return Outcome(
+                Estimates.none(self.space.dimensions), np.arange(len(batch.places)), True
+            )
+        common = batch.covariances, aperture, snapshots, settings.false_alarm
+        if not self._several:
+            method = settings.subspace_method if settings.mode == "paper" else settings.method
+            return estimate_one(*common, method, self._heard, self._noise.floor)
+        if settings.focuses and spectra is not None:
+            parts = spectra, batch, front_end, self._subband(length)
+            return estimate_several_wide(*parts, snapshots, settings.false_alarm, most, self._heard)
+
+        def samples(frames: np.ndarray) -> np.ndarray:
+            return front_end.whiten(batch.frame, batch.samples(frames))
+
+        counting, raw = settings.sources == "auto", samples if spectra is None else None
+        return estimate_several(*common, most, counting, settings.coherent, self._heard, raw)
+
+    def _in_sector(self, rows: Sightings) -> Sightings:
+        rows.point = self.space.folded(rows.point)
+        return rows if self.space.has_all else rows[self.space.in_sector(rows.point, rows.sigma)]
+
+    def _in_degrees(self, rows: Sightings, chunk: Chunk, valid: bool) -> Rows:
+        space, settings, seen = (
+            self.space,
+            self.settings,
+            (rows.point, rows.sigma, rows.centre_sample),
+        )
+        directions_deg, sigmas_deg = space.directions_deg(rows.point), space.spreads_deg(*seen[:2])
+        biases_deg = space.spreads_deg(rows.point, rows.bias)
+        intervals_deg = np.minimum(np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + biases_deg**2), 180)
+        if self._several:
+            labels = self._identities.label_several(*seen, rows.sample)
+        else:
+            labels = self._identities.label_single(*seen)
+        calibrated = self._front_end.response is not None and valid
+        fits = self._watch.review(rows.distorted, calibrated)
+        measurements = {
+            "sample": rows.sample,
+            "angle_deg": directions_deg[0],
+            "sigma_deg": sigmas_deg[0],
+            "snr_db": 10 * np.log10(rows.snr),
+            "fit": rows.fit,
+            "emitter": labels,
+            "centre_sample": rows.centre_sample,
+            "calibrated": np.full(len(rows), calibrated & fits, np.uint8),
+            "interval_deg": intervals_deg[0],
+            "at_dc": self._at_dc(rows, chunk),
+        }
+        if space.dimensions == 2:
+            measurements["elevation_deg"] = directions_deg[1]
+            measurements["elevation_sigma_deg"] = sigmas_deg[1]
+            measurements["elevation_interval_deg"] = intervals_deg[1]
+        if self._band:
+            ids = labels.astype(np.int64) * len(settings.bands) + self._number
+            measurements["emitter"] = (ids % 2**31).astype(np.int32)
+            measurements["offset_hz"] = np.full(len(rows), self._band[0])
+        if settings.heading_deg is not None:
+            measurements["bearing_deg"] = (settings.heading_deg - directions_deg[0]) % 360
+        return measurements
+
+    def _at_dc(self, rows: Sightings, chunk: Chunk) -> np.ndarray:
+        if self._constant is None:
+            return np.zeros(len(rows), np.uint8)
+        point, power = self._constant
+        at_dc = (self.space.distance(rows.point, point) < SAME_LOBE) & (
+            power > _DC_SHARE * rows.power
+        )
+        for batch in chunk.batches:
+            if batch.offsets is not None:
+                at_dc &= ~np.isin(rows.frame, batch.places[batch.offsets[:, 0, 0] != 0])
+        self._reporter.warn("dc_rows", dc.ADVICE, at_dc.sum())
+        return at_dc.astype(np.uint8)
+
+    def _keep_latest(self, chunk: Chunk, frames: np.ndarray, measurements: Rows) -> None:
+        for batch in chunk.batches:
+            shown = frames[-1] if len(frames) else batch.places[-1]
+            at = np.searchsorted(batch.places, shown)
+            if shown in batch.places[at : at + 1] and batch.frame.kind not in (
+                "probe",
+                "calibrate",
+            ):
+                own = take(measurements, slice(np.searchsorted(frames, shown), None))
+                self._latest = batch.frame, batch.covariances[at].copy(), own

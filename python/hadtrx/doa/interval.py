@@ -1,0 +1,87 @@
+"""The part of a direction's error that comes from the array itself, which averaging cannot remove.
+
+The antennas' errors add to the wavefront much as noise does, but they are coherent with the signal.
+Their size shows in what lies across the fitted wavefront. Only errors in quadrature with it move
+the angle, so those are measured apart where there are enough chains.
+"""
+
+import numpy as np
+
+from .aperture import BeamFit
+
+NORMAL_95 = 1.96
+# Where only the errors' total is known, this is the ratio of the part in quadrature to an even
+# split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
+_PHASE_SHARE = 1.4
+_NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
+_WARY = 1.25  # on top, where too few chains show that ratio
+_ENOUGH_FREEDOM, _LEAST_FREEDOM = 6.0, 2.0
+# A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too. But
+# if it is over this many times the part in quadrature, the errors are of gain alone and turn
+# nothing.
+_MOST_HIDDEN = 30.0
+_SURE_SIGMAS = 3.0
+# Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
+# is then smeared over about as many beams as the ratio says, and the emitter may be in any.
+_SMEARED, _SMEAR_BEAMS = 0.4, 0.6
+
+
+def student_95(freedom: np.ndarray | float) -> np.ndarray:
+    """Student's t to within 3%, at a hundredth of the cost."""
+    inverse = 1 / np.maximum(freedom, _LEAST_FREEDOM)
+    return NORMAL_95 + inverse * (2.2 + 4.9 * inverse)
+
+
+def surely(distortion: np.ndarray, chance: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
+    """What is left of a distortion if noise, which gives `chance` a dimension, did its worst."""
+    return np.maximum(distortion - chance * (_SURE_SIGMAS * dimensions**0.5), 0)
+
+
+def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
+    """The 95% point of the errors' power a dimension."""
+    return _PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
+
+
+def from_beams(
+    beam: BeamFit,
+    influence: np.ndarray,
+    climbed: np.ndarray,
+    noise: np.ndarray,
+    snapshots: float,
+    shape: tuple[int, ...],
+) -> np.ndarray:
+    """As `from_total`, for one emitter. `influence` (F, S) is each slot's share in its angle.
+
+    `climbed` is the part of the leak that the step to the peak has since explained.
+    """
+    chance, others = noise / snapshots, shape[0] - 1
+    if influence.shape[1] == 1:
+        dimensions = quadrature_freedom = np.float64(others - 1)
+        in_quadrature, total = beam.quadrature[:, 0] - climbed, (beam.leak[:, 0] - climbed) / others
+        freedom = np.float64(2 * others - 1)
+    else:
+        concentration = np.einsum("fs,fs->f", influence, influence)
+        dimensions = others - concentration
+        quadrature_freedom = dimensions / concentration
+        in_quadrature = np.einsum("fs,fs->f", influence, beam.quadrature) - climbed * concentration
+        # Errors show only as far as the beam's output is signal, and not noise.
+        seen = np.maximum(1 - noise[:, None] / beam.power, 1e-3)
+        weight = np.einsum("fs,fs->f", seen, seen)
+        leak = np.einsum("fs,fs->f", seen, beam.leak - chance[:, None] * others) - climbed
+        total, freedom = chance + leak / (weight * others), 2 * others * weight - 1
+    trust = np.minimum(quadrature_freedom / _ENOUGH_FREEDOM, 1)
+    turning = np.maximum(2 * in_quadrature / np.maximum(dimensions, 1e-9) - chance, 0)
+    usual = _PHASE_SHARE * (1 + _NEAR_BEAMS / (shape[0] * shape[1])) * np.maximum(total - chance, 0)
+    power = trust * np.clip(usual, turning, _MOST_HIDDEN * turning) + (1 - trust) * _WARY * usual
+    freedom = np.maximum(quadrature_freedom, np.minimum(freedom, _ENOUGH_FREEDOM))
+    return power * student_95(freedom) ** 2
+
+
+def bias(
+    sigma: np.ndarray, errors_over_noise: np.ndarray, distorted: np.ndarray, beamwidth: np.ndarray
+) -> np.ndarray:
+    """Half the 95% interval (D, rows), from errors measured against the noise that gave `sigma`."""
+    spread = sigma * np.sqrt(errors_over_noise)
+    if (distorted > _SMEARED).any():
+        return np.hypot(spread, beamwidth * _SMEAR_BEAMS * np.maximum(distorted - _SMEARED, 0))
+    return spread

@@ -1,0 +1,141 @@
+"""What the noise is like, measured on a few frames' samples now and then.
+
+The directions that are weakest in some frames hold only noise in the others. Two stretches of such
+noise correlate by 1/n on average, if each has n independent snapshots. That needs no knowledge of
+the emitters, nor of any filter before the sink.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.plan import Frame
+from .aperture import row_energy
+from .framer import Chunk
+from .rivals import relative_noise
+
+_LONGEST, _SHORTEST = 256, 8  # snapshots used of a slot
+_STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
+_LONGEST_PAUSE_SAMPLES = 2**20  # the pause doubles up to this
+_WHITE, _WHITE_SIGMAS = 1.08, 5.0  # noise is white unless it is surely more correlated than this
+_CONSTANT_SIGMAS = 6.0
+
+
+class Noise(NamedTuple):
+    """`colour` is the samples for each independent snapshot, and `floor` the power on a chain.
+
+    `levels` is each chain's noise, to within about 1/√`snapshots`. `constant` (S, K) is what the
+    slots of `frame` share from one frame to the next, if anything. `samples` (K, F, S, L) were
+    looked at.
+    """
+
+    colour: float = 1.0
+    levels: np.ndarray | None = None
+    snapshots: int = 0
+    constant: np.ndarray | None = None
+    frame: Frame | None = None
+    samples: np.ndarray | None = None
+    floor: float = np.inf
+
+
+def _correlation(quiet: np.ndarray, slack: float) -> float:
+    """The colour of stretches (slots, dimensions, L). Those of one slot may share a signal."""
+    quiet = quiet[:, : max(_STRETCHES // len(quiet), 1)]
+    sizes, owner = np.linalg.norm(quiet, axis=2), np.indices(quiet.shape[:2])[0]
+    stretches, owner = quiet[sizes > 0] / sizes[sizes > 0, None], owner[sizes > 0]
+    apart = owner[:, None] != owner
+    if not (pairs := apart.sum() / 2):
+        return 1.0
+    colour = row_energy(stretches @ stretches.conj().T)[apart].mean() * quiet.shape[2]
+    return round(float(colour), 1) if colour > _WHITE + slack + _WHITE_SIGMAS / pairs**0.5 else 1.0
+
+
+def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float]:
+    """Of samples (F, S, K, L), with the noise's power."""
+    _, _, chains, length = samples.shape
+    if about_mean:
+        samples = samples - samples.mean(-1, keepdims=True)
+    if len(samples) == 1:
+        length //= 2
+        samples = np.concatenate([samples[..., :length], samples[..., -length:]])
+    covariances, quiet = samples @ samples.conj().swapaxes(2, 3), []
+    for fold in (0, 1):
+        weakest = np.linalg.eigh(covariances[fold::2].sum(0))[1][..., : chains // 2]
+        quiet.append(weakest.conj().swapaxes(1, 2) @ samples[1 - fold :: 2])
+    slack, power = about_mean / length, float(row_energy(np.concatenate(quiet)).mean())
+    if (colour := _correlation(np.concatenate(quiet).reshape(-1, chains // 2, length), slack)) == 1:
+        return colour, power
+    # A narrow emitter that moves between frames also does that, but it has one direction a slot.
+    flat = samples.reshape(-1, chains, length)
+    strongest = np.linalg.eigh(covariances.reshape(-1, chains, chains))[1][..., -1:]
+    rest = _correlation(flat - strongest @ (strongest.conj().swapaxes(1, 2) @ flat), slack)
+    return min(colour, rest**2), power
+
+
+def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
+    chains, frames, _, length = samples.shape
+    slots = samples.transpose(1, 2, 0, 3).astype(complex)
+    count, constant = frames * length, slots.mean((0, 3))
+    colour, floor = _colour(slots, about_mean) if chains > 1 else (1.0, np.inf)
+    chance = row_energy(slots).sum() * colour / count**2
+    steady = row_energy(constant).sum() > chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
+    levels = None
+    if chains > 1 and count >= 2 * chains * colour:
+        # Each slot alone if it can, so that an emitter that changes is not taken for noise.
+        about = slots - slots.mean(-1, keepdims=True)
+        each = about @ about.conj().swapaxes(2, 3)
+        each = each if length >= 2 * chains * colour else each.sum(0, keepdims=True)
+        levels = relative_noise(each, count, fewest=2) / row_energy(frame.weights).sum(2)
+        levels = np.exp(np.log(levels).mean((0, 1)))
+    return Noise(
+        colour, levels, int(count / colour), constant if steady else None, frame, samples, floor
+    )
+
+
+class NoiseWatch:
+    """Counts frames and not batches, so that the result does not depend on how a stream is cut.
+
+    With `about_mean`, the slots' means may be removed later, and so are left out here.
+    """
+
+    def __init__(self, about_mean: bool) -> None:
+        self.noise, self._about_mean = Noise(), about_mean
+        self.restart()
+
+    def restart(self) -> None:
+        self._seen = self._wait = 0
+        self._gathered: list[np.ndarray] = []
+        self._first = True
+
+    def parts(self, chunk: Chunk) -> Iterator[Chunk]:
+        """The chunk in parts, for each of which `noise` holds when it is given."""
+        batch = next((b for b in chunk.batches if b.frame.kind in ("scan", "probe")), None)
+        done = at = 0
+        while batch and chunk.plan.snapshots >= _SHORTEST and at < len(batch.places):
+            skipped = min(self._wait, len(batch.places) - at)
+            self._wait, self._seen, at = self._wait - skipped, self._seen + skipped, at + skipped
+            if at == len(batch.places):
+                break
+            slots, chains = batch.covariances.shape[1:3]
+            if self._gathered and self._key != (batch.frame.key, chunk.plan.snapshots):
+                self._gathered = []
+            self._key: tuple = batch.frame.key, chunk.plan.snapshots
+            wanted = int(
+                np.clip(_STRETCHES / (slots * max(chains // 2, 1)), _FEWEST_FRAMES, _MOST_FRAMES)
+            )
+            have = sum(part.shape[1] for part in self._gathered)
+            due = min(1 << have.bit_length(), wanted) if self._first else wanted
+            which = np.arange(at, min(at + due - have, len(batch.places)))
+            self._gathered.append(batch.samples(which, _LONGEST))
+            self._seen, at = self._seen + len(which), at + len(which)
+            if have + len(which) < due:
+                break
+            if (place := int(batch.places[at - 1])) > done:
+                yield chunk.part(done, place)
+            done = place
+            self.noise = _look(np.concatenate(self._gathered, 1), batch.frame, self._about_mean)
+            if due == wanted:
+                longest = _LONGEST_PAUSE_SAMPLES // (slots * chunk.plan.slot_samples)
+                self._gathered, self._first, self._wait = [], False, min(self._seen, longest)
+        yield chunk.part(done, len(chunk.starts)) if done else chunk
