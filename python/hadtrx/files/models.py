@@ -36,6 +36,7 @@ def _model(entry: dict[str, Any]) -> Model:
         tuple(checks.integer("a histogram count", n, 0, 2**31 - 1) for n in entry["histogram"]),
         checks.number("histogram_span_deg", entry["histogram_span_deg"], 0, 1e4),
         _model(entry["elevation"]) if "elevation" in entry else None,
+        checks.number("lasting_deg", entry.get("lasting_deg", 0.0), 0, 180),
     )
 
 

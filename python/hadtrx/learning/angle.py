@@ -9,7 +9,16 @@ from scipy.special import stdtrit
 from ..model.geometry import wrap_deg
 from .density import Direction
 from .model import Model
-from .series import END_DEG, POINT, SIGNIFICANT, Trend, follow, inliers
+from .series import (
+    END_DEG,
+    POINT,
+    SIGNIFICANT,
+    Trend,
+    follow,
+    inliers,
+    is_scattered,
+    lasting_sigma_deg,
+)
 from .weights import Summary, combined_mean, combined_variance_deg2, training_weight
 
 _HISTORY = 256
@@ -29,9 +38,9 @@ class Rules(NamedTuple):
 class Estimate:
     """`variance_deg2` is that of one measurement, `mean_variance_deg2` that of `angle_deg`.
 
-    Both include the floor. `angle_deg` ± `interval_deg` holds the truth 95% of the time. While the
-    target is `lost`, the figures are the last that were surely its own. The elevation's are
-    None unless the measurements have elevations.
+    Both include the array's own error, or the floor if that is larger. `angle_deg` ± `interval_deg`
+    holds the truth 95% of the time. While the target is `lost`, the figures are the last that were
+    surely its own. The elevation's are None unless the measurements have elevations.
     """
 
     angle_deg: float
@@ -47,6 +56,7 @@ class Estimate:
     outlier_share: float
     gaussian_p: float
     lost: bool = False
+    at_dc: bool = False
     elevation_deg: float | None = None
     elevation_variance_deg2: float | None = None
     elevation_mean_variance_deg2: float | None = None
@@ -86,6 +96,10 @@ class AngleLearner:
     @property
     def kept(self) -> int:
         return max(_HISTORY, self._realtime_size)
+
+    @property
+    def scattered(self) -> bool:
+        return is_scattered(self._recent)
 
     def add(self, recent: np.ndarray, training: np.ndarray) -> None:
         self._recent = np.concatenate([self._recent, recent])[-self.kept :]
@@ -163,7 +177,15 @@ class AngleLearner:
         outlier_share: float,
     ) -> Estimate:
         mean_variance_deg2 = trend.variance_deg2 + trend.doubt_deg**2
-        floor_deg2, model = rules.floor_deg**2, self.shown_model()
+        model = self.shown_model()
+        lasting_deg = (
+            lasting_sigma_deg(self._recent)
+            if len(self._recent)
+            else model.lasting_deg
+            if model
+            else 0
+        )
+        floor_deg2 = max(rules.floor_deg, lasting_deg) ** 2
         student = stdtrit(freedom, 0.975) if freedom >= 2 else 1.96
         return Estimate(
             angle_deg=float(trend.angle_deg),

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..doa.dc import ADVICE
+from ..doa.interval import NORMAL_95
 from ..doa.rows import Rows, take
 from ..errors import DataError
 from ..log import Reporter
@@ -17,8 +19,8 @@ from .target import Target
 from .weights import WEIGHT_METHODS
 
 STATES = ("auto", "stable", "moving")
-# The columns of each angle: its value, and its sigma.
-_AZIMUTH, _ELEVATION = ("angle_deg", "sigma_deg"), ("elevation_deg", "elevation_sigma_deg")
+_AZIMUTH = "angle_deg", "sigma_deg", "interval_deg"
+_ELEVATION = "elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"
 
 
 class Learner:
@@ -68,7 +70,7 @@ class Learner:
 
     def reset(self) -> None:
         """Forget everything, and train."""
-        self.measurements = 0
+        self.measurements, self._at_dc = 0, False
         self._azimuth, self._elevation = (
             AngleLearner(self._training_size, self._realtime_size) for _ in range(2)
         )
@@ -97,6 +99,8 @@ class Learner:
         if not (count := len(rows["sample"])):
             return 0
         self.measurements += count
+        self._at_dc = bool(rows["at_dc"][-1])
+        self._reporter.warn("dc_rows", f"{ADVICE} on the sink", rows["at_dc"].sum())
         rows = dict(rows, time=_rising(rows["time"], self._last_time))
         self._last_time, (low_deg, high_deg) = rows["time"][-1:], self._seen_deg
         self._seen_deg = (
@@ -126,8 +130,12 @@ class Learner:
 
     @property
     def lost(self) -> bool:
-        """Whether another emitter could now be mistaken for the target."""
-        return bool(self._target.lost)
+        """Whether another emitter could be mistaken for the target, or there seems to be none."""
+        return bool(self._target.lost) or self._scattered
+
+    @property
+    def _scattered(self) -> bool:
+        return self._azimuth.scattered or self._target.scattered
 
     def model(self) -> Model | None:
         """What training has taught so far."""
@@ -141,7 +149,14 @@ class Learner:
         return self._azimuth.shown_model()
 
     def estimate(self) -> Estimate | None:
-        """None until there is a measurement, or a loaded model of a steady target."""
+        """None until there is a measurement, or a loaded model of a steady target.
+
+        Scattered measurements, such as false alarms, give None too. If they follow good ones, the
+        estimate is `lost`.
+        """
+        never_found = self._azimuth.scattered or 2 * self.measurements <= self._target.offered
+        if self._scattered and never_found:
+            return None
         if not (estimate := self._azimuth.estimate(self._rules)):
             return None
         if up := self._elevation.estimate(self._rules):
@@ -155,7 +170,11 @@ class Learner:
             )
         angle_deg = self._in_range(estimate.angle_deg)
         return replace(
-            estimate, angle_deg=angle_deg, measurements=self.measurements, lost=self.lost
+            estimate,
+            angle_deg=angle_deg,
+            measurements=self.measurements,
+            lost=self.lost,
+            at_dc=self._at_dc,
         )
 
     def _in_range(self, angle_deg: float) -> float:
@@ -174,11 +193,14 @@ def _rising(times: np.ndarray, before: np.ndarray) -> np.ndarray:
     return times[0] - steps[0] + np.cumsum(np.where(steps > 0, steps, 1.0))
 
 
-def _points(rows: Rows, keys: tuple[str, str], which: slice) -> np.ndarray:
+def _points(rows: Rows, keys: tuple[str, ...], which: slice) -> np.ndarray:
     rows = take(rows, which)
     points = np.empty(len(rows["time"]), POINT)
     points["time"], points["emitter"] = rows["time"], rows["emitter"]
     points["angle_deg"], points["sigma_deg"] = rows[keys[0]], np.maximum(rows[keys[1]], 1e-9)
+    points["bias_deg"] = np.sqrt(
+        np.maximum(rows[keys[2]] ** 2 - (NORMAL_95 * rows[keys[1]]) ** 2, 0)
+    )
     points["snr"] = 10 ** (rows["snr_db"] / 10)
     return points
 
@@ -190,7 +212,7 @@ def _complete(measurements: dict[str, Any], last_sample: float, reporter: Report
     count = np.size(measurements["angle_deg"])
     rows: Rows = {}
     angles = _AZIMUTH + _ELEVATION * ("elevation_deg" in measurements)
-    for key in (*angles, "snr_db", "emitter", "sample", "centre_sample"):
+    for key in (*angles, "snr_db", "emitter", "at_dc", "sample", "centre_sample"):
         if key in measurements:
             column = np.ravel(measurements[key])
             if column.dtype.kind not in "iuf" or len(column) != count:

@@ -11,6 +11,7 @@ from .series import (
     SIGNIFICANT,
     fit_line,
     is_straight,
+    lasting_sigma_deg,
     mean_square,
     roughness_deg,
     with_measured_sigmas,
@@ -34,6 +35,7 @@ class Model:
     histogram: tuple[int, ...]
     histogram_span_deg: float
     elevation: "Model | None" = None
+    lasting_deg: float = 0.0  # the sigma of the array's own error
 
     @property
     def gaussian_p(self) -> float:
@@ -55,7 +57,15 @@ class Model:
         z = errors_deg / max(errors_deg.std(), 1e-12)
         counts, _ = np.histogram(errors_deg, _BINS, (-span_deg, span_deg))
         shape = float(np.mean(z**3)), float(np.mean(z**4) - 3)
-        return cls(summary, steady, *shape, tuple(counts.tolist()), float(span_deg))
+        return cls(
+            summary,
+            steady,
+            *shape,
+            tuple(counts.tolist()),
+            float(span_deg),
+            None,
+            lasting_sigma_deg(points),
+        )
 
 
 def histogram_curves(counts: ArrayLike, span_deg: float, sigma_deg: float) -> list[np.ndarray]:

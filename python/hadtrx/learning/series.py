@@ -11,8 +11,12 @@ from ..model.geometry import wrap_deg
 _NEIGHBOURS = 15
 END_DEG = 8  # this near the axis, noise can carry an angle over to the other end
 SIGNIFICANT = 3.3  # standard errors; exceeded by chance once in a thousand
+_JUMP_SIGMAS, _LEAST_JUMP_DEG, _SCATTERED_SHARE = 4.0, 5.0, 0.55
+_ROUNDING = 0.1  # of a sigma; tables round the interval, which can leave this much
 
-POINT = np.dtype([(key, float) for key in ("time", "angle_deg", "sigma_deg", "snr", "emitter")])
+POINT = np.dtype(
+    [(key, float) for key in ("time", "angle_deg", "sigma_deg", "bias_deg", "snr", "emitter")]
+)
 
 
 def _local_median(values: np.ndarray) -> np.ndarray:
@@ -42,6 +46,28 @@ def _unwrapped_deg(angles_deg: np.ndarray) -> np.ndarray:
     sums = np.convolve(np.exp(1j * np.radians(angles_deg)), np.ones(_NEIGHBOURS))
     course_deg = np.degrees(np.unwrap(np.angle(sums[_NEIGHBOURS // 2 :][: len(angles_deg)])))
     return course_deg + wrap_deg(angles_deg - course_deg)
+
+
+def lasting_sigma_deg(points: np.ndarray) -> float:
+    """The array's own error, which all the points share.
+
+    On a perfect array, noise makes about half of them claim a little. That is no evidence.
+    """
+    biases_deg, count = np.sort(points["bias_deg"]), len(points)
+    surely_deg = biases_deg[max(int(count / 2 - SIGNIFICANT * count**0.5 / 2), 0)]
+    shown = surely_deg > _ROUNDING * np.median(points["sigma_deg"])
+    return float(biases_deg[count // 2] / 1.96 * shown)
+
+
+def is_scattered(points: np.ndarray) -> bool:
+    """Whether they jump about far more than their sigmas allow, as false alarms do."""
+    if len(points) < 3:
+        return False
+    steps_deg = np.abs(wrap_deg(np.diff(points["angle_deg"][-_NEIGHBOURS - 1 :])))
+    last = points[-len(steps_deg) :]
+    allowed_deg = np.maximum(_JUMP_SIGMAS * last["sigma_deg"] + last["bias_deg"], _LEAST_JUMP_DEG)
+    ends = (steps_deg > 180 - 2 * END_DEG) & (np.abs(last["angle_deg"] - 90) > 90 - END_DEG)
+    return bool(np.mean((steps_deg > allowed_deg) & ~ends) > _SCATTERED_SHARE)
 
 
 def inliers(points: np.ndarray) -> np.ndarray:

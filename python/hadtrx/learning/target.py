@@ -15,6 +15,7 @@ from ..log import Reporter
 
 # Rows before an emitter counts as more than a stray reading. The outlier filter needs as many.
 BELIEVED_ROWS = 8
+_JUDGED_FRAMES, _SCATTERED_IDS = 32, 4
 _REMEMBERED = 32  # rivals, and ids that the target has had
 _APART_SIGMAS = 3.0  # closer than this, two emitters' rows could be either's
 _CLEAR_RATIO = 2.0  # a row belongs to a path if the other one is this many times as far from it
@@ -107,9 +108,11 @@ class Target:
         self._rivals: dict[int, _Path] = {}
         self._earlier_ids: list[int] = []
         self._announced: list[int] = []
+        self._last_sample = -np.inf
         self._crowded = self._mistaken = False
         self._met: _Path | None = None  # the rival that came too close to tell apart
         self._newcomer: list[Rows] = []
+        self._recent_ids, self.offered = np.empty(0), 0
         self._frame, self._frame_rows, self._missed = 0, list[tuple[_Row, bool]](), 0
 
     @property
@@ -123,12 +126,22 @@ class Target:
             return "it is not heard where it should be, and another emitter may be"
         return ""
 
+    @property
+    def scattered(self) -> bool:
+        """Whether the last frames each had another emitter, as false alarms do."""
+        _, counts = np.unique(self._recent_ids, return_counts=True)
+        few = len(self._recent_ids) < BELIEVED_ROWS
+        return len(counts) >= (2 if few else _SCATTERED_IDS) and 2 * counts.max() <= counts.sum()
+
     def select(self, rows: Rows) -> Rows:
         """The target's among `rows`, which also have a `time` that never runs back."""
         low_deg, high_deg = self._sector_deg
         wanted = (rows["angle_deg"] - low_deg) % 360 <= high_deg - low_deg
         if self._emitter is not None:
             wanted &= rows["emitter"] == self._emitter
+        leading = wanted & (np.diff(rows["sample"], prepend=self._last_sample) != 0)
+        self._recent_ids = np.append(self._recent_ids, rows["emitter"][leading])[-_JUDGED_FRAMES:]
+        self.offered, self._last_sample = self.offered + int(leading.sum()), rows["sample"][-1]
         # From here on, all rows are wanted and have one id.
         alike = 1 + int(
             np.flatnonzero(~wanted | (rows["emitter"] != rows["emitter"][-1:])).max(initial=-1)

@@ -12,6 +12,7 @@ from ...dm.design import Design
 from ...dm.designer import Designer, DesignInputs
 from ...dm.noise import SecretNoise
 from ...dm.transmit import Transmitter
+from ...doa.dc import ADVICE
 from ...errors import DataError
 from ...learning.density import Direction
 from ...link.framing import FrameFormat
@@ -98,6 +99,9 @@ class Beamformer(Block):
 
     def _on_bob(self, fields: dict[str, Any]) -> None:
         bob, final, lost = self._direction(fields), bool(fields.get("final")), fields.get("lost")
+        self.reporter.warn(
+            "dc_rows", f"Bob may be nobody: {ADVICE} on the sink", fields.get("at_dc", 0)
+        )
         if bob and not lost:
             return self.designer.set_bob(bob, lasting=final)
         if lost:
