@@ -177,6 +177,13 @@ parameters:
   dtype: file_open
   default: ''
   hide: part
+- id: dc
+  label: DC
+  dtype: string
+  default: 'remove'
+  options: ['keep', 'remove']
+  option_labels: ['Keep', 'Remove']
+  hide: part
 
 inputs:
 - domain: message
@@ -234,6 +241,7 @@ templates:
         calibration=${calibration},
         scan=${scan},
         weights=${weights},
+        dc=${dc},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
@@ -276,5 +284,6 @@ documentation: |-
       packets. All blocks on one array need the same.
     Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
       empty.
+    DC: Remove takes the radio's DC out, and so also a tone at exactly 0 Hz.
 
 file_format: 1

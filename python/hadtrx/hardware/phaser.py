@@ -8,6 +8,7 @@ PHASE_BITS = 7
 _INTERMEDIATE_HZ = 2.2e9
 _OFFSET_HZ = 1e6
 _FULL_SCALE = 2048
+_SHORTEST_FOR_DC = 16  # in fewer samples, the mean also holds the emitter
 LOWEST_RATE_HZ = 521e3
 # A radar script may have left the Pluto under pin control. The last entry resets all its settings.
 _DUPLEX_SETUP = {
@@ -55,11 +56,14 @@ class Phaser:
         self._sdr.rx_hardwaregain_chan0 = self._sdr.rx_hardwaregain_chan1 = round(gain_db)
 
     def capture(self, weights: np.ndarray) -> np.ndarray:
-        """The Pluto's two channels under `weights` (2, 4), with a full scale of 1."""
+        """The Pluto's two channels under `weights` (2, 4), with a full scale of 1 and no DC."""
         step_deg = 360 / 2**PHASE_BITS
         for number, weight in enumerate(weights.ravel(), 1):
             steps = round(float(np.angle(weight.conjugate(), deg=True)) / step_deg)
             self._board.elements[number].rx_phase = steps * step_deg % 360
         self._board.latch_rx_settings()
         self._sdr.rx()  # filled under the old phases
-        return (np.array(self._sdr.rx()) / _FULL_SCALE).astype(np.complex64)
+        samples = np.array(self._sdr.rx()) / _FULL_SCALE
+        if samples.shape[1] >= _SHORTEST_FOR_DC:
+            samples -= samples.mean(1, keepdims=True)
+        return samples.astype(np.complex64)

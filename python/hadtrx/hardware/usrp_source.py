@@ -12,12 +12,14 @@ from ..blocks.runtime.ports import Ports
 from ..blocks.runtime.steering import Steering
 from ..blocks.runtime.tags import FREQUENCY, GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
+from ..doa.dc import CHOICES
 from ..errors import DataError
 from ..files.storage import PathLike
 from ..model.geometry import Array, array_of
 from ..model.plan import Plan
 from ..model.plan_fields import plan_from_fields
 from ..model.streams import Streams
+from .dc_blocker import DcBlocker
 from .gpio import Encoder, Lines
 from .radio import Radio
 from .radio_settings import RadioSettings
@@ -28,6 +30,7 @@ from .watchdog import Watched
 
 class _Receiver(Watched):
     usrp: Usrp
+    blocker: DcBlocker | None = None
 
     def __init__(
         self, steering: Steering, lines: Lines | None, ahead_slots: int, *arguments: Any
@@ -86,6 +89,8 @@ class _Receiver(Watched):
         for start, stop in self._reader.spans(count):
             chains = self._out.streams(output_items, start, stop)
             self._wiring.apply(self._in.streams(input_items, start, stop), chains)
+            if self.blocker:
+                self.blocker.apply(chains)
             self._blank_tuning(chains, self.read + start)
             if self._lines:
                 for index, schedule, position in self._started(self._lines).pass_through(chains):
@@ -111,6 +116,8 @@ class _Receiver(Watched):
 
     def _on_frequency(self, frequency_hz: float) -> None:
         self._tagged_hz = frequency_hz
+        if self.blocker:
+            self.blocker.forget()
 
     def _started(self, lines: Lines) -> Stepper:
         if self._stepper is None:
@@ -172,6 +179,7 @@ class usrp_source(Radio):
         gpio_ahead_slots: int = 8,
         channel_map: Sequence[int] | None = None,
         conjugate: bool = False,
+        dc: str = "remove",
         timeout_s: float = 5.0,
         vector_out: bool = False,
     ) -> None:
@@ -190,6 +198,8 @@ class usrp_source(Radio):
         receiver = _Receiver(
             steering, lines, ahead_slots, address, ports, channel_map, conjugate, timeout_s
         )
+        if checks.choice("dc", dc, CHOICES) == "remove":
+            receiver.blocker = DcBlocker()
         self._usrp = receiver.usrp = Usrp(settings, lines)
         super().__init__("usrp_source", [], ports[1].signature)
         for channel in range(count):
