@@ -27,6 +27,7 @@ _MODULES = {
     "blocks.array_channel": ("array_channel",),
     "blocks.analog_combiner": ("analog_combiner",),
     "blocks.doa_sink": ("doa_sink",),
+    "blocks.beam_receiver": ("beam_receiver",),
     "blocks.ml_learner": ("ml_learner",),
     "blocks.angle_stream": ("angle_stream",),
     "blocks.dm_source": ("dm_source",),

@@ -1,0 +1,143 @@
+"""Hears one emitter."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _kernel
+from ..calibration.table import Calibration, receive_response
+from ..doa.beamformer import combining_taps
+from ..doa.rows import Rows, take
+from ..errors import DataError
+from ..files.array_tables import as_weights
+from ..files.calibrations import as_calibration
+from ..files.storage import PathLike
+from ..learning.target import Target
+from ..model.carrier import Carrier
+from ..model.geometry import Array, array_of
+from ..model.scans import scan_plan
+from ..model.schedule import Schedule
+from .runtime.base import Block
+from .runtime.ports import Ports
+from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+
+_NEEDED = ("sample", "angle_deg", "sigma_deg", "snr_db", "emitter")
+
+
+class beam_receiver(Block):
+    """Combines the K chains into one emitter's signal, and nulls the other emitters.
+
+    Give it the same chains as a `doa_sink`, and that sink's `measurements`. It nulls only what the
+    sink reports, so set the sink's `sources` to match. Until the emitter is found, it gives zeros.
+
+    The gain is the same in every slot. In a slot whose beam is held on the emitter, the SNR is N
+    times an antenna's. In the others it falls by as much as the subarrays' beams miss.
+
+    Args:
+        emitter: The id of the emitter to hear; None for the first one in the sector.
+        sector_deg: Where that emitter is; None for anywhere.
+        snapshots: The samples used of each slot, if the stream has no plan tags.
+        settle: The samples skipped before them, likewise.
+        calibration: A `Calibration` or its path; None takes the one in the plan tags.
+    """
+
+    def __init__(
+        self,
+        subarrays: int | Array = 16,
+        subarray_size: int = 1,
+        spacing: float = 0.5,
+        *,
+        array: Array | None = None,
+        emitter: int | None = None,
+        sector_deg: tuple[float, float] | None = None,
+        snapshots: int = 64,
+        settle: int = 0,
+        scan: str = "beams",
+        weights: Any = None,
+        calibration: Calibration | PathLike | None = None,
+        vector_in: bool = False,
+    ) -> None:
+        array = array_of(subarrays, subarray_size, spacing, array)
+        self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
+        self._response = receive_response(as_calibration(calibration), array)
+        self._ports = Ports(array.subarrays, vector_in)
+        super().__init__("beam_receiver", self._ports.signature, [np.complex64])
+        self._target, self._carrier = (
+            Target(emitter, sector_deg, True, self.reporter),
+            Carrier(array, self.reporter),
+        )
+        self._seen: tuple[Rows, Rows] | None = None
+        handlers: dict[str, Any] = {
+            PLAN: self._on_plan,
+            GAP: self._on_gap,
+            FREQUENCY: self._on_frequency,
+        }
+        self._reader = TagReader(self, handlers)
+        self.take_messages("measurements", self._on_measurements)
+        self.take_messages("calibration", self._on_calibration)
+
+    def reset(self) -> None:
+        self._schedule, self._position = Schedule(self._scan, 0), 0
+        self._taps: np.ndarray | None = None
+
+    def begin(self) -> None:
+        self._reader.begin()
+
+    def _on_plan(self, fields: dict[str, Any]) -> None:
+        plan, elapsed = plan_in(fields, self._carrier.array, self._scan)
+        self._schedule, self._taps = Schedule(plan, self._position - elapsed), None
+
+    def _on_gap(self, samples: int) -> None:
+        self._schedule.lose(samples)
+
+    def _on_frequency(self, frequency_hz: float) -> None:
+        self._carrier.tune(frequency_hz)
+        self._taps = None
+
+    def _on_calibration(self, fields: dict[str, Any]) -> None:
+        self._response = receive_response(Calibration.from_fields(fields), self._carrier.array)
+        self._taps = None
+
+    def _on_measurements(self, fields: dict[str, Any]) -> None:
+        keys = [key for key in (*_NEEDED, "elevation_deg") if key in fields]
+        rows = {key: np.ravel(fields[key]).astype(float) for key in keys}
+        sizes = {len(column) for column in rows.values()}
+        if (
+            len(sizes - {0}) != 1
+            or len(sizes) > 1
+            or not set(_NEEDED) <= set(keys)
+            or not np.isfinite([*rows.values()]).all()
+        ):
+            raise DataError("it is no batch of measurements; connect doa_sink's `measurements`")
+        own = self._target.select(dict(rows, time=rows["sample"]))
+        if len(own["sample"]):
+            wanted = take(own, slice(-1, None))
+            beside = (rows["sample"] == wanted["sample"]) & (rows["emitter"] != wanted["emitter"])
+            self._seen, self._taps = (wanted, take(rows, beside)), None
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(len(input_items[0]), len(output_items[0]))
+        for start, stop in self._reader.spans(count):
+            output, schedule = output_items[0][start:stop], self._schedule
+            if self._seen is None:
+                output[:] = 0
+            else:
+                if self._taps is None:
+                    response = schedule.plan.response if self._response is None else self._response
+                    taps = combining_taps(
+                        self._carrier.array, schedule.plan.weights, response, *self._seen
+                    )
+                    self._taps = taps[:, None].astype(np.complex64)
+                slots = np.arange(
+                    schedule.slot_at(self._position),
+                    schedule.slot_at(self._position + len(output) - 1) + 1,
+                )
+                starts = schedule.origin - self._position + slots * schedule.plan.slot_samples
+                edges = np.clip(np.append(starts, len(output)), 0, len(output))
+                chains = self._ports.streams(input_items, start, stop)
+                _kernel.mix(
+                    chains, [output], self._taps, np.zeros(1, int), edges, schedule.setting(slots)
+                )
+            self._position += stop - start
+        self.consumed(count)
+        return count
