@@ -3,9 +3,10 @@ import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, Direction
 from gnuradio.hadtrx.dm.listeners import ListenerGrid
+from gnuradio.hadtrx.dm.optimiser import Optimiser
 from gnuradio.hadtrx.dm.precoder import scenario_of
 from gnuradio.hadtrx.dm.projection import expected_beam
-from gnuradio.hadtrx.dm.secrecy import Optimiser
+from gnuradio.hadtrx.dm.sealed import _Listeners
 from reference import secrecy_rate, steering
 from scipy.optimize import approx_fprime
 
@@ -87,11 +88,20 @@ def test_a_sector_or_everyone_else_is_denied(deny_deg):
 
 
 @pytest.mark.parametrize("beta", [None, 0.7])
-def test_the_gradient(beta):
+@pytest.mark.parametrize("kind", [ListenerGrid, _Listeners])
+def test_the_gradient(beta, kind):
     scenario = scenario_of(
-        Array(3, 2), Direction(60, 3), [Direction(100, 4), Direction(30, 1)], (130, 150)
+        Array(3, 2),
+        Direction(60, 3),
+        [Direction(100, 4), Direction(30, 1)],
+        (130, 150),
+        10,
+        None,
+        1,
+        5,
     )
-    optimiser = Optimiser(ListenerGrid(scenario), (3, 2), beta, lambda: None)
+    listeners = kind(scenario)
+    optimiser = Optimiser(listeners.channels, listeners.objective, (3, 2), beta, lambda: None)
     x = np.random.default_rng(0).standard_normal(6 + 2 * 3 * 3)
     numeric = approx_fprime(x, lambda v: optimiser.cost(v, True)[0], 1e-7)
     np.testing.assert_allclose(optimiser.cost(x, True)[1], numeric, atol=1e-4)

@@ -3,7 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from .. import checks
-from ..dm.precoder import METHODS, judge, scenario_of, solve, warn_of_one_chain
+from ..dm.exposure import MOST_DB, Exposure
+from ..dm.precoder import METHODS, rates_of, scenario_of, solve, warn_of_one_chain
+from ..dm.scenario import Scenario
 from ..files.calibrations import as_calibration
 from ..files.designs import save_design
 from ..files.storage import check_writable
@@ -41,12 +43,32 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, default="secrecy")
     parser.add_argument(
+        "--gain-error-db", type=float, default=0.0, metavar="G", help="RMS, for sealed (0)"
+    )
+    parser.add_argument(
+        "--phase-error-deg", type=float, default=0.0, metavar="P", help="RMS, for sealed (0)"
+    )
+    parser.add_argument(
         "--rate", type=float, default=1.0, metavar="R", help="wanted, in bit/s/Hz (1)"
     )
     parser.add_argument("--output", metavar="FILE", help="save the design, as .npz")
     parser.add_argument("--plot", metavar="FILE", help="draw the patterns")
     options.add_report_format(parser)
     add_array(parser, required=True)
+
+
+def exposure_lines(exposure: Exposure, scenario: Scenario) -> list[tuple[str, str]]:
+    level = f"{exposure.worst_listener_db:+.1f} dB at {exposure.worst_direction_deg[0]:.1f}°"
+    if exposure.worst_listener_db > MOST_DB - 1:
+        level = "gets no artificial noise"
+    lines = [("Worst listener", level), ("Exposed", exposure.describe())]
+    layout, bob = scenario.array.layout, scenario.bob
+    mirrors = []
+    if layout.mirror_deg is not None:
+        mirrors.append(f"{(2 * layout.mirror_deg - bob.angle_deg) % 360:.1f}°, behind the array")
+    if layout.flat and bob.elevation_deg:
+        mirrors.append(f"elevation {-bob.elevation_deg:.1f}°")
+    return lines + [("Hears what Bob hears", "; ".join(mirrors))] * bool(mirrors)
 
 
 def run(arguments: Namespace) -> None:
@@ -69,6 +91,8 @@ def run(arguments: Namespace) -> None:
         arguments.deny,
         arguments.snr_db,
         calibration,
+        arguments.gain_error_db,
+        arguments.phase_error_deg,
     )
     if calibration and arguments.frequency and not calibration.holds_at(arguments.frequency):
         logger.warning("the calibration is for another frequency; calibrate again")
@@ -80,18 +104,20 @@ def run(arguments: Namespace) -> None:
         check_writable(arguments.output)
     warn_of_one_chain(scenario.array)
     design = solve(scenario, arguments.method, arguments.beta, arguments.phase_bits)
-    figures = judge(scenario).figures(design, wanted)
+    figures = rates_of(design, scenario, wanted)
     if arguments.output:
         save_design(arguments.output, design)
     if arguments.plot:
-        pictures.draw_patterns(arguments.plot, design, scenario)
+        pictures.draw_patterns(arguments.plot, design, scenario, figures.exposure.sectors_deg)
     lines = [
         ("Message's share (β)", f"{design.beta:.3f}"),
         ("Bob's rate", f"{figures.bob_rate:.2f} bit/s/Hz"),
         ("Best placed eavesdropper's", f"{figures.eve_rate:.2f} bit/s/Hz"),
         ("Expected secrecy rate", f"{figures.secrecy_rate:.2f} bit/s/Hz"),
         (f"Chance of under {wanted:g} bit/s/Hz", f"{figures.outage:.2%}"),
+        *exposure_lines(figures.exposure, scenario),
+        ("Guaranteed rate", f"{figures.guaranteed_rate:.2f} bit/s/Hz"),
     ]
     options.print_report(
-        figures._asdict() | {"beta": design.beta, "wanted_rate": wanted}, arguments.format, lines
+        figures.to_fields() | {"beta": design.beta, "wanted_rate": wanted}, arguments.format, lines
     )

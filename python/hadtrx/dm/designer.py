@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from ..learning.density import Direction
 from ..model.beam import beam_widths, likeness
 from ..model.geometry import Array
 from .design import Design
+from .exposure import Exposure, exposure_of
 from .precoder import MAX_EAVESDROPPERS, check_options, scenario_of, solve
 from .scenario import Scenario
+from .sealed import Sealer
 
 _BEAM_EDGE = (2 / np.pi) ** 2  # a beam's gain halfway to its first null
 _NEGLIGIBLE_BEAMS, _NEGLIGIBLE_SIGMAS = 0.002, 0.25
@@ -35,6 +38,8 @@ class DesignInputs:
     method: str
     phase_bits: int
     calibration: Calibration | None
+    gain_error_db: float = 0.0
+    phase_error_deg: float = 0.0
 
     def __post_init__(self) -> None:
         check_options(self.method, self.beta, self.phase_bits)
@@ -46,7 +51,16 @@ class DesignInputs:
     def scenario(self) -> Scenario:
         """Until Bob is known, the middle of the sector stands for him."""
         bob = self.bob or Direction(sum(self.array.sector_deg) / 2)
-        return scenario_of(self.array, bob, self.eves, self.deny_deg, self.snr_db, self.calibration)
+        return scenario_of(
+            self.array,
+            bob,
+            self.eves,
+            self.deny_deg,
+            self.snr_db,
+            self.calibration,
+            self.gain_error_db,
+            self.phase_error_deg,
+        )
 
 
 @lru_cache(maxsize=4)
@@ -78,6 +92,7 @@ class Designer:
         self._heard_eves: dict[str, Direction | None] = {}
         self._fresh_until_s, self._lost = float("inf"), False
         self._solved: tuple[DesignInputs, Design] | None = None
+        self._exposures: WeakKeyDictionary[Design, Exposure] = WeakKeyDictionary()
         self._condition = threading.Condition()
         self._thread: threading.Thread | None = None
 
@@ -172,7 +187,16 @@ class Designer:
         if self._thread is not threading.current_thread():
             raise _AbandonedError
 
+    def exposure(self, design: Design, scenario: Scenario | None = None) -> Exposure:
+        """Of a design of ours, as it was made; of any other, for Bob as he is known now."""
+        if (known := self._exposures.get(design)) is None:
+            known = self._exposures[design] = exposure_of(
+                design, scenario or self.inputs.scenario()
+            )
+        return known
+
     def _work(self) -> None:
+        sealer = Sealer()
         try:
             while True:
                 with self._condition:
@@ -181,8 +205,14 @@ class Designer:
                 self._checkpoint()
                 scenario = inputs.scenario()
                 design = solve(
-                    scenario, inputs.method, inputs.beta, inputs.phase_bits, self._checkpoint
+                    scenario,
+                    inputs.method,
+                    inputs.beta,
+                    inputs.phase_bits,
+                    self._checkpoint,
+                    sealer,
                 )
+                self.exposure(design, scenario)
                 with self._condition:
                     self._solved = inputs, design
                 self._on_change(None)

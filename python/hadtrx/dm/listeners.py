@@ -47,8 +47,11 @@ class ListenerGrid:
         chances[order] = np.diff(self._listeners[:, order].cumsum(1).prod(0), prepend=0)
         return values, chances
 
-    def objective(self, rates: np.ndarray) -> tuple[float, np.ndarray]:
-        """A smooth stand-in for the expected secrecy rate, and its gradient by the rates."""
+    def objective(
+        self, message: np.ndarray, noise: np.ndarray, beta: float
+    ) -> tuple[float, np.ndarray, np.ndarray, float]:
+        """A smooth stand-in for the expected secrecy rate, as `Optimiser` takes it."""
+        rates = rate(message, noise, self.power)
         softness, denied = 0.1, rates[len(rates) - self._denied :]
         shares = np.exp((denied - denied.max(initial=0)) / softness)
         worst = denied.max() + softness * np.log(shares.sum()) if self._denied else 0.0
@@ -58,7 +61,10 @@ class ListenerGrid:
         by_bob = self.bob_weights * (0.99 * _chance_below(values, chances, bob) + 0.01)
         by_eve = -chances * (0.99 * _chance_below(-bob, self.bob_weights, -values) + 0.01)
         gradient = np.concatenate([by_bob, by_eve[:-1], by_eve[-1] * shares / (shares.sum() or 1)])
-        return by_bob @ bob + by_eve @ values, gradient
+        gradient *= self.power / np.log(2)
+        by_message = gradient / (1 + self.power * (message + noise))
+        by_noise = by_message - gradient / (1 + self.power * noise)
+        return by_bob @ bob + by_eve @ values, by_message, by_noise, 0.0
 
     def figures(self, design: Design, wanted_rate: float = 0.0) -> Figures:
         return self.figures_of(rate(*design.gains(self.channels), self.power), wanted_rate)

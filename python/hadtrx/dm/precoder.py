@@ -1,7 +1,8 @@
-"""Chooses a design for a scenario, by any of the three methods."""
+"""Chooses a design for a scenario, by any of the methods."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from ..learning.density import Direction
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
 from .design import Design, rate
+from .exposure import Exposure, exposure_of
 from .listeners import Figures, ListenerGrid
 from .projection import projection_design
 from .scenario import Scenario
-from .secrecy import Optimiser
+from .sealed import Sealer
+from .secrecy import secrecy_design
 
-METHODS = ("secrecy", "paper", "nonrobust")
+METHODS = ("secrecy", "paper", "nonrobust", "sealed")
 MAX_EAVESDROPPERS = 16
 
 
@@ -28,6 +31,8 @@ def scenario_of(
     deny_deg: tuple[float, float] | None = None,
     snr_db: float = 10.0,
     calibration: Calibration | None = None,
+    gain_error_db: float = 0.0,
+    phase_error_deg: float = 0.0,
 ) -> Scenario:
     if not all(isinstance(one, Direction) for one in (bob, *checks.as_list(eves))):
         raise SettingError("give Bob and each eavesdropper as Direction(angle_deg, sigma_deg)")
@@ -40,7 +45,9 @@ def scenario_of(
         response = response / np.sqrt(np.mean(np.abs(response) ** 2))
     deny_deg = sector_of(array, deny_deg, "the sector to deny")
     snr_db = checks.decibels("snr_db", snr_db)
-    return Scenario(array, bob, tuple(checks.as_list(eves)), deny_deg, snr_db, response)
+    variance = (checks.number("gain_error_db", gain_error_db, 0, 6) * np.log(10) / 20) ** 2
+    variance += np.radians(checks.number("phase_error_deg", phase_error_deg, 0, 45)) ** 2
+    return Scenario(array, bob, tuple(checks.as_list(eves)), deny_deg, snr_db, response, variance)
 
 
 def check_options(method: str, beta: float | None, phase_bits: int) -> None:
@@ -69,27 +76,22 @@ def solve(
     beta: float | None,
     phase_bits: int,
     checkpoint: Callable[[], None] = lambda: None,
+    sealer: Sealer | None = None,
 ) -> Design:
     """`checkpoint` is called at every step, and may raise to abandon the work."""
     check_options(method, beta, phase_bits)
-    fine, beta = judge(scenario), beta if scenario.array.subarrays > 1 else 1.0
+    if scenario.array.subarrays == 1:
+        method, beta = "secrecy" if method == "sealed" else method, 1.0
+    if method == "sealed":
+        return (sealer or Sealer()).design(scenario, beta, phase_bits, checkpoint)
+    fine = judge(scenario)
     candidates = [
         _with_beta(projection_design(scenario, name == "paper", 0.9, phase_bits), beta, fine)
         for name in ("paper", "nonrobust")
         if method in (name, "secrecy")
     ]
     if method == "secrecy":
-        grid = ListenerGrid(scenario)
-        optimiser = Optimiser(grid, scenario.array.shape, beta, checkpoint)
-        broad = len(scenario.eves) != 1 or scenario.deny_deg
-        starts = optimiser.starts(min(scenario.array.subarrays, 4 if broad else 2))
-        # Fewer steps on a larger grid keep the time bounded, and the result repeatable.
-        steps = int(np.clip(1.5e5 / (len(grid.channels) + 250), 100, 400))
-        tried = [optimiser.improve(start, steps // 2) for start in starts]
-        best = optimiser.improve(max(tried, key=lambda d: fine.figures(d).secrecy_rate), steps)
-        if phase_bits:
-            best = optimiser.quantised(best, phase_bits, steps // 6)
-        candidates.insert(0, best)
+        candidates.insert(0, secrecy_design(scenario, fine, beta, phase_bits, checkpoint))
     return max(candidates, key=lambda candidate: fine.figures(candidate).secrecy_rate)
 
 
@@ -117,15 +119,66 @@ def design(
     method: str = "secrecy",
     phase_bits: int = 0,
     calibration: Calibration | None = None,
+    gain_error_db: float = 0.0,
+    phase_error_deg: float = 0.0,
 ) -> Design:
-    """The weights for a transmit power of `snr_db` over the receivers' noise.
+    """Designs the weights that send a message to Bob, and artificial noise elsewhere.
 
-    Without `beta`, the best one is chosen. `secrecy` also tries the other two methods' designs, and
-    so is never below them.
+    Args:
+        array: The transmitting array.
+        bob: His direction.
+        eves: Known eavesdroppers.
+        deny_deg: Two azimuths, between which anyone may listen. With neither this nor `eves`,
+            all but Bob's beam is denied. `sealed` always denies that.
+        snr_db: The transmit power P, over a receiver's noise.
+        beta: The message's share of the power; None chooses the best.
+        method: "sealed" guards against listeners in every other direction, at any distance.
+            "secrecy" maximises E[max(0, Bob's rate − Eve's)] against the given ones alone.
+            "paper" is the published projection, and "nonrobust" that with exact angles.
+        phase_bits: The shifters' resolution; 0 is ideal.
+        calibration: A transmit calibration.
+        gain_error_db: The RMS gain error of each antenna that `sealed` allows for.
+        phase_error_deg: The RMS phase error, likewise.
+
+    Returns:
+        A `Design`.
     """
-    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration)
+    errors = gain_error_db, phase_error_deg
+    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, *errors)
     warn_of_one_chain(array)
     return solve(scenario, method, beta, phase_bits)
+
+
+class Rates(Figures):
+    """Unpacks as its first four figures. The others are attributes alone."""
+
+    exposure: Exposure
+
+    @property
+    def worst_listener_db(self) -> float:
+        return self.exposure.worst_listener_db
+
+    @property
+    def exposed_share(self) -> float:
+        return self.exposure.exposed_share
+
+    @property
+    def guaranteed_rate(self) -> float:
+        return max(self.bob_rate - float(np.log2(1 + 10 ** (self.worst_listener_db / 10))), 0.0)
+
+    def to_fields(self) -> dict[str, Any]:
+        return self._asdict() | {
+            "worst_listener_db": self.worst_listener_db,
+            "exposed_share": self.exposed_share,
+            "exposed_deg": self.exposure.sectors_deg.tolist(),
+            "guaranteed_rate": self.guaranteed_rate,
+        }
+
+
+def rates_of(design: Design, scenario: Scenario, wanted_rate: float = 0.0) -> Rates:
+    rates = Rates(*judge(scenario).figures(design, wanted_rate))
+    rates.exposure = exposure_of(design, scenario)
+    return rates
 
 
 def expected_rates(
@@ -138,7 +191,25 @@ def expected_rates(
     snr_db: float = 10.0,
     wanted_rate: float = 0.0,
     calibration: Calibration | None = None,
-) -> Figures:
-    """`bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], and `outage`."""
-    grid = judge(scenario_of(array, bob, eves, deny_deg, snr_db, calibration))
-    return grid.figures(design, checks.number("the wanted rate", wanted_rate, 0, 100))
+) -> Rates:
+    """What a design achieves, and what it gives away.
+
+    Args:
+        design: From `design` or `load_design`.
+        array: The transmitting array.
+        bob: His direction.
+        eves: Known eavesdroppers.
+        deny_deg: A sector whose worst spot counts as one more.
+        snr_db: The transmit power P, over a receiver's noise.
+        wanted_rate: In bit/s/Hz, for `outage`.
+        calibration: The array's true transmit response.
+
+    Returns:
+        A tuple of `bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], all
+        in bit/s/Hz, and `outage`, the chance of less than `wanted_rate`. It also has the attributes
+        `worst_listener_db`, the highest ratio of message to artificial noise outside Bob's guard;
+        `exposed_share`, the share of those directions in which it is over 0 dB; and
+        `guaranteed_rate`, which is Bob's less log₂(1 + the worst ratio).
+    """
+    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration)
+    return rates_of(design, scenario, checks.number("the wanted rate", wanted_rate, 0, 100))

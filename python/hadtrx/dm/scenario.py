@@ -9,6 +9,7 @@ from ..model.beam import beam_widths, direction_grid, likeness
 from ..model.geometry import Array
 
 _GUARD_SIGMAS = 3.0
+_ERROR_PEAK = 5.0  # the strongest of some hundred random side lobes, over their mean
 _NODES_A_BEAM = 10
 _TWIN = 0.9  # a lobe this like Bob's own hears what he hears, whatever the design
 
@@ -26,6 +27,12 @@ class Scenario:
     deny_deg: tuple[float, float] | None
     snr_db: float
     response: np.ndarray | None = None
+    error_variance: float = 0.0  # of each antenna's complex gain, after any calibration
+
+    @property
+    def error_amplitude(self) -> float:
+        """What the errors may add to the message's amplitude at the worst listener, for β = 1."""
+        return (_ERROR_PEAK * self.error_variance) ** 0.5
 
     @property
     def power(self) -> float:
@@ -67,6 +74,15 @@ class Scenario:
         bob = self.bob
         edges = _GUARD_SIGMAS * bob.spreads_deg * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
         return 1 + float(beam_widths(self.array, (bob.centre_deg + edges).T, bob.centre_deg).max())
+
+    def beams_from_bob(self, directions_deg: np.ndarray) -> np.ndarray:
+        return beam_widths(self.array, directions_deg, self.bob.centre_deg)
+
+    def known_listeners(self) -> np.ndarray:
+        """Each eavesdropper's direction, and those up to two sigmas from it."""
+        steps = np.array([[0, -2, -1, 1, 2, 0, 0], [0, 0, 0, 0, 0, -2, 2]])
+        each = [eve.centre_deg[:, None] + eve.spreads_deg[:, None] * steps for eve in self.eves]
+        return np.unique(np.hstack(each), axis=1) if each else np.empty((2, 0))
 
     def beyond_guard(self, directions_deg: np.ndarray, centre_deg: np.ndarray) -> np.ndarray:
         return beam_widths(self.array, directions_deg, centre_deg) >= self.guard_beams

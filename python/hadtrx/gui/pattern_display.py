@@ -8,7 +8,7 @@ from .polar import Dial
 
 
 class pattern_display(Display):
-    """dm_source's `design`: where the message and the noise go, with Bob and Eve marked."""
+    """dm_source's `design`: where the message and the noise go, and who is exposed."""
 
     def __init__(self, *, title: str = "Transmit patterns", range_db: float = 50.0) -> None:
         super().__init__("pattern_display", "design", title)
@@ -18,10 +18,18 @@ class pattern_display(Display):
 
     def take(self, fields: dict[str, Any]) -> None:
         patterns = numbers(fields, "axis_deg", "message_db", "noise_db")
-        self.shown = patterns, *(numbers(fields, key)[0] for key in ("bob_deg", "eves_deg"))
+        exposure = None
+        if "exposed_deg" in fields:
+            sectors_deg = numbers(fields, "exposed_deg")[0].reshape(-1, 2)
+            exposure = sectors_deg, numbers(fields, "worst_listener_db")[0][0]
+        self.shown = (
+            patterns,
+            *(numbers(fields, key)[0] for key in ("bob_deg", "eves_deg")),
+            exposure,
+        )
 
     def draw(self, shown: Any) -> None:
-        (axis_deg, message_db, noise_db), bobs_deg, eves_deg = shown
+        (axis_deg, message_db, noise_db), bobs_deg, eves_deg, exposure = shown
         self._dial.fit(axis_deg)
         top_db = max(message_db.max(), noise_db.max())
         self.message_curve.setData(*self._dial.trace(axis_deg, message_db - top_db))
@@ -35,4 +43,9 @@ class pattern_display(Display):
             for angle_deg in angles_deg:
                 self._dial.mark(angle_deg, 0, colour)
                 parts.append((f"{name} {angle_deg:.1f}°", colour))
+        if exposure:
+            for low_deg, high_deg in exposure[0]:
+                self._dial.shade(low_deg, high_deg, colours.RED)
+            colour = colours.RED if exposure[1] > 0 else colours.GREY
+            parts.append((f"worst listener {exposure[1]:+.0f} dB", colour))
         self.set_caption(*parts)

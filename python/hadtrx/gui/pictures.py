@@ -70,7 +70,9 @@ def draw_measurements(path: PathLike, rows: Rows, spectrum: dict[str, Any] | Non
     save(figure, path)
 
 
-def draw_patterns(path: PathLike, design: Design, scenario: Scenario) -> None:
+def draw_patterns(
+    path: PathLike, design: Design, scenario: Scenario, exposed_deg: np.ndarray
+) -> None:
     figure = Figure((9, 4), layout="constrained")
     axes, cut_deg = figure.add_subplot(), scenario.cut(3601)
     angles_deg, gains = cut_deg[0], design.gains(scenario.channels(cut_deg))
@@ -86,6 +88,10 @@ def draw_patterns(path: PathLike, design: Design, scenario: Scenario) -> None:
             one.angle_deg, color=colour, ls="--", label=f"{name}, ±2σ" if number < 2 else None
         )
         axes.axvspan(*(one.angle_deg + one.sigma_deg * np.array([-2, 2])), color=colour, alpha=0.15)
+    for number, sector_deg in enumerate(exposed_deg):
+        axes.axvspan(
+            *sector_deg, color=colours.RED, alpha=0.2, lw=0, label=None if number else "Exposed"
+        )
     if scenario.deny_deg:
         axes.axvspan(*scenario.deny_deg, color=colours.GREY, alpha=0.15, label="Denied")
     top_db = scenario.snr_db + 10 * np.log10(scenario.array.antennas) + 3

@@ -69,9 +69,18 @@ class Dial:
 
     def mark(self, angle_deg: float, spread_deg: float, colour: str) -> None:
         """A bearing, in a wedge of ± `spread_deg`."""
-        edge = angle_deg + self._turn_deg + min(spread_deg, 90) * np.linspace(-1, 1, 9)
+        spread_deg = min(spread_deg, 180)
+        pen = pyqtgraph.mkPen(colour, width=1.5, style=2)
+        self._wedge(angle_deg - spread_deg, angle_deg + spread_deg, colour + "50", pen)
+
+    def shade(self, low_deg: float, high_deg: float, colour: str) -> None:
+        self._wedge(low_deg, high_deg, colour + "30", pyqtgraph.mkPen(colour + "30"))
+
+    def _wedge(self, low_deg: float, high_deg: float, fill: str, pen: Any) -> None:
+        edge = self._turn_deg + np.linspace(low_deg, high_deg, 2 + int((high_deg - low_deg) / 3))
         x, y = (np.concatenate([[0], side, [0]]) for side in point(edge, 1.04))
-        shade, pen = pyqtgraph.mkColor(colour + "50"), pyqtgraph.mkPen(colour, width=1.5, style=2)
-        wedge = pyqtgraph.PlotCurveItem(x, y, pen=pen, brush=shade, fillLevel="enclosed")
+        wedge = pyqtgraph.PlotCurveItem(
+            x, y, pen=pen, brush=pyqtgraph.mkColor(fill), fillLevel="enclosed"
+        )
         self._plot.addItem(wedge, ignoreBounds=True)
         self._marks.append(wedge)
