@@ -25,6 +25,12 @@ parameters:
   dtype: raw
   default: "b''"
   hide: part
+- id: coding
+  label: Coding
+  dtype: string
+  default: 'none'
+  options: ['none', 'fec', 'wiretap']
+  option_labels: ['None', 'FEC', 'Wiretap']
 
 inputs:
 - domain: stream
@@ -58,6 +64,7 @@ templates:
         frame_bytes=${frame_bytes},
         samples_per_symbol=${samples_per_symbol},
         reference=${reference},
+        coding=${coding},
     )
 
 documentation: |-
@@ -75,5 +82,6 @@ documentation: |-
   Parameters:
     Frame payload (bytes): the same at both ends.
     Reference payload: the text or bytes that are sent, to count bit errors against.
+    Coding: as at the source.
 
 file_format: 1

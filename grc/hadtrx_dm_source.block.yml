@@ -12,13 +12,13 @@ parameters:
 - id: method
   label: Method
   dtype: string
-  default: secrecy
-  options: [secrecy, paper, nonrobust]
-  option_labels: [Secrecy, Paper, Non-robust]
+  default: sealed
+  options: [sealed, secrecy, paper, nonrobust]
+  option_labels: [Sealed, Secrecy, Paper, Non-robust]
 - id: beta
   label: Beta (share of power)
   dtype: raw
-  default: '0.9'
+  default: "'auto'"
 - id: snr_db
   label: Power (dB over noise)
   dtype: real
@@ -130,6 +130,24 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: coding
+  label: Coding
+  dtype: string
+  default: 'none'
+  options: ['none', 'fec', 'wiretap']
+  option_labels: ['None', 'FEC', 'Wiretap']
+- id: gain_error_db
+  label: Gain error (dB RMS)
+  category: Directions
+  dtype: real
+  default: '0'
+  hide: part
+- id: phase_error_deg
+  label: Phase error (deg RMS)
+  category: Directions
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - domain: stream
@@ -161,7 +179,7 @@ outputs:
 
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ beta is None or 0.001 <= beta <= 1 }
+- ${ beta in (None, 'auto') or 0.001 <= beta <= 1 }
 - ${ 0 <= phase_bits <= 16 }
 - ${ deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
 - ${ stale_s >= 0 and full_scale > 0 }
@@ -174,7 +192,7 @@ templates:
     hadtrx.dm_source(
         **${array},
         method=${method},
-        beta=${beta},
+        beta=(None if ${method} == 'sealed' else 0.9) if ${beta} == 'auto' else ${beta},
         snr_db=${snr_db},
         phase_bits=${phase_bits},
         calibration=${calibration},
@@ -193,11 +211,14 @@ templates:
         samples_per_symbol=${samples_per_symbol},
         full_scale=${full_scale},
         continuous=${continuous},
+        coding=${coding},
+        gain_error_db=${gain_error_db},
+        phase_error_deg=${phase_error_deg},
     )
   callbacks:
   - set_frequency_hz(getattr(${array}['spacing'], 'frequency_hz', None))
   - set_method(${method})
-  - set_beta(${beta})
+  - set_beta((None if ${method} == 'sealed' else 0.9) if ${beta} == 'auto' else ${beta})
   - set_snr_db(${snr_db})
   - set_bob(${bob})
   - set_eves(${eves})
@@ -218,7 +239,8 @@ documentation: |-
 
   Parameters:
     Array: the id of an Array block, such as array.
-    Beta (share of power): for the message; None chooses the best.
+    Beta (share of power): for the message; None chooses the best. 'auto' is None for Sealed,
+      and 0.9 for the other methods.
     Power (dB over noise): the P that the design assumes.
     Shifter resolution (bits): 0 for ideal shifters.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
@@ -230,5 +252,9 @@ documentation: |-
     Stale after (s): without news of Bob, the payload waits; 0 never.
     Frame payload (bytes): the same at both ends.
     Zeros while waiting: keeps a radio fed.
+    Coding: Wiretap makes the payload secret from every direction outside Bob's beam, with the
+      Sealed method. FEC only corrects errors. The receiver needs the same.
+    Gain error (dB RMS): of each antenna, which Sealed and Wiretap allow for.
+    Phase error (deg RMS): likewise.
 
 file_format: 1

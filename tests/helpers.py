@@ -112,6 +112,12 @@ def received(samples, **link):
     return bytes(read.data())
 
 
+def decisions(frames, pdu):
+    """The symbol numbers (frames, body_symbols) that a perfect receiver would decide on."""
+    bodies = [np.frombuffer(frames.pack(piece), np.uint8) for piece in frames.split(pdu, 0, True)]
+    return np.array([frames.decide(row[127:-20]) for row in frames.encode(np.array(bodies))])
+
+
 def scanned(samples, array, snapshots=64, scan="beams"):
     """The chains of the fixed scan, straight from the convention."""
     table = hadtrx.scan_weights(array, scan)

@@ -21,8 +21,8 @@ link/reassembly.py:
 blocks/runtime/packer.py:
   - ["self._offset -= first", "pass", "qa_transmit.py second_run"]
   - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py too_much"]
-  - ["if self.resumed:", "if False:", "qa_robustness.py after_an_unlock"]
 blocks/runtime/beamformer.py:
+  - ["if not self.secrecy:", "if False:", "test_sealed.py nothing_is_sent"]
   - ["if bob and not lost", "if bob", "qa_transmit.py lost"]
   - ["self.designer.lose_bob()", "pass", "qa_transmit.py lost"]
   - ["self.transmitter = None  # so", "pass  # so", "qa_transmit.py second_run"]
@@ -67,3 +67,25 @@ doa/health.py:
 doa/track.py:
   - ["(held & ~joins)", "False", "test_track.py"]
   - [" & (level > earlier / fade)", "", "test_track.py"]
+doa/dc.py:
+  - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "test_receivers.py dc"]
+  - [") & ~steady, steady & dominant", "), steady & dominant", "test_receivers.py 0_hz"]
+  - ["last = np.maximum.accumulate(judged)", "last = judged", "test_receivers.py held"]
+doa/noise.py:
+  - ["return min(colour, rest**2), power", "return 1.0, power", "test_receivers.py filtered"]
+  - ["return min(colour, rest**2), power", "return colour, power", "test_receivers.py hop"]
+doa/several.py:
+  - ["if samples and faint.size", "if False and faint.size", "test_receivers.py image"]
+doa/front_end.py:
+  - ["if response is None or levels is None:", "if True:", "test_receivers.py weak_chain"]
+doa/band.py:
+  - ["leak = LEAKAGE *", "leak = 0 *", "test_receivers.py bands"]
+  - ["calibrated & fits", "calibrated", "test_receivers.py slips"]
+  - ["(NORMAL_95 * sigmas_deg) ** 2 + biases_deg**2", "(NORMAL_95 * sigmas_deg) ** 2", "test_receivers.py interval"]
+link/wiretap.py:
+  - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "test_link.py hash"]
+  - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "test_link.py bound"]
+dm/sealed.py:
+  - ["amplitude + self._blur * beta**0.5", "amplitude", "test_sealed.py guaranteed"]
+dm/scenario.py:
+  - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "test_sealed.py known"]

@@ -17,7 +17,7 @@ from gnuradio.hadtrx.dm.transmit import Transmitter
 from gnuradio.hadtrx.link import framing
 from gnuradio.hadtrx.link.reassembly import Reassembly
 from gnuradio.hadtrx.log import Reporter
-from helpers import Listener, post, run, running, until
+from helpers import Listener, decisions, post, run, running, until
 from reference import steering
 from scipy import stats
 
@@ -234,10 +234,8 @@ def test_no_sample_exceeds_full_scale_and_scaling_keeps_the_noise_off_bob():
         hadtrx.design(Array(*SHAPE), Direction(50), method="nonrobust", beta=0.5),
         framing.FrameFormat(),
     )
-    chains = np.empty((4, 3 * frames.frame_samples), np.complex64)
-    Transmitter(design, frames, root_raised_cosine(4), 1.0, Loud(1)).send(
-        np.zeros_like(chains[0]), chains
-    )
+    transmitter = Transmitter(design, frames, root_raised_cosine(4), 1.0, Loud(1))
+    chains = transmitter.send(np.zeros((3, frames.frame_symbols)))
     assert 0.999 < np.abs(chains).max() <= 1
     assert np.abs((steering(16, 50).reshape(SHAPE) * design.analog).sum(1) @ chains).max() < 1e-5
 
@@ -355,9 +353,11 @@ def test_the_payload_waits_for_the_eavesdroppers_learners():
 def spoilt(pdu, frame, symbol):
     """What the receiver makes of a PDU of three frames, with one wrong symbol."""
     frames, reassembly = framing.FrameFormat(frame_bytes=16), Reassembly(pdu, Reporter())
-    bodies = frames.encode(frames.split(pdu, 0, True))[:, 127 : frames.live_symbols]
+    bodies = decisions(frames, pdu)
     bodies[frame, symbol] ^= 1
-    return [reassembly.take(frames.decode(body)) for body in bodies], reassembly.statistics
+    return [
+        reassembly.take(frames.unpack(frames.read_body(body))) for body in bodies
+    ], reassembly.statistics
 
 
 def test_a_spoilt_frame_gives_no_byte_and_no_pdu():

@@ -148,3 +148,11 @@ def wide_waves(positions, angles_deg, snrs_db, samples, bandwidth, seed=0):
         fronts = np.exp(2j * np.pi * scale * (cycles - cycles.mean()))
         spectra += noise(rng, samples, 1) * 10 ** (snr_db / 20) * fronts
     return np.fft.ifft(spectra, axis=0, norm="ortho").astype(np.complex64)
+
+
+def find_preamble(samples, signs, sps, window):
+    """The window and the place in it where the steps between symbols match the preamble's best."""
+    places = np.arange(len(samples) - len(signs) * sps)[:, None] + sps * np.arange(len(signs))
+    symbols = (samples - samples.mean())[places] * signs
+    steps = symbols[:, 1:] * symbols[:, :-1].conj()
+    return divmod((np.abs(steps.sum(1)) ** 2 / (np.abs(steps) ** 2).sum(1)).argmax(), window)

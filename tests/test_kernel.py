@@ -126,6 +126,35 @@ def test_interpolate(rng, count, factor, taps):
     np.testing.assert_allclose(_kernel.interpolate(symbols, pulse, factor), expected, atol=1e-5)
 
 
+def test_a_preamble_is_found_and_its_frame_equalised(rng):
+    signs, points = rng.choice(np.float32([-1, 1]), 127), np.complex64([1, 1j, -1, -1j])
+    numbers = rng.integers(0, 4, 300)
+    times = (np.arange(2400) - 503.3) / 4
+    offsets = times[:, None] - np.arange(427)
+    pulses = np.sinc(offsets) * np.cos(0.35 * np.pi * offsets) / (1 - (0.7 * offsets) ** 2)
+    samples = 7 * (pulses @ np.append(signs, points[numbers])) * np.exp(0.2j * times) + 3
+    samples = (samples + 0.1 * noise(rng, 2400)).astype(np.complex64)
+    empty, start, turn_rad = _kernel.find_preamble(samples, signs, 4, 200)
+    assert (empty, start, turn_rad) == (
+        *reference.find_preamble(samples, signs, 4, 200),
+        pytest.approx(0.2, abs=0.02),
+    )
+    assert abs(200 * empty + start - 503.3) < 1
+    symbols, decided = np.empty(300, np.complex64), np.empty(300, np.uint8)
+    arguments = 200 * empty + start, turn_rad, 4, signs, points, 0, points, symbols, decided
+    end, *_ = _kernel.equalise(samples, *arguments)
+    assert (decided == numbers).all() and np.abs(symbols - points[numbers]).max() < 0.1
+    assert end == pytest.approx(503.3 + 4 * 427, abs=0.2)
+    assert _kernel.equalise(samples[:2000], *arguments)[0] == -1
+    for bad in (
+        np.zeros,
+        lambda n, kind: np.full(n, np.nan, kind),
+        lambda n, kind: np.full(n, 1e38, kind),
+    ):
+        assert _kernel.find_preamble(bad(2400, np.complex64), signs, 4, 200)[1] == -1
+        assert _kernel.equalise(bad(2400, np.complex64), *arguments)[0] < 2400
+
+
 def test_wrong_shapes_types_and_strides_are_refused(rng):
     x, out, zero = noise(rng, 2, 8), np.empty((1, 2, 2), np.complex64), np.array([0])
     frames, taps = covariances(rng, 1, 2, 2), noise(rng, 1, 2, 2)
@@ -170,6 +199,24 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.mix, x, x.copy(), taps, np.array([0, 0]), np.array([0, 9]), zero),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 0]), np.array([0, 8]), zero + 1),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 0]), zero, zero),
+        (_kernel.find_preamble, x[0], np.ones(127, np.float32), 4, 0),
+        (_kernel.find_preamble, x[0], np.ones(3, np.float32), 4, 8),
+        *(
+            (
+                _kernel.equalise,
+                x[0],
+                start,
+                0.0,
+                4,
+                np.ones(127, np.float32),
+                x[0],
+                0,
+                x[0],
+                x[1],
+                np.empty(n, np.uint8),
+            )
+            for start, n in ((-1, 8), (8, 8), (0, 7))
+        ),
         (_kernel.peak_powers, x, 0),
         (_kernel.interpolate, x[0], np.ones(3, np.float32), 2),
         (_kernel.interpolate, x, np.ones(0, np.float32), 2),

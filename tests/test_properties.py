@@ -20,7 +20,7 @@ from gnuradio.hadtrx.model.plan_fields import plan_from_fields, plan_to_fields
 from gnuradio.hadtrx.model.scans import aimed_frame, scan_frame
 from gnuradio.hadtrx.model.schedule import Schedule
 from gnuradio.hadtrx.model.shifters import Shifters
-from helpers import DATA, assert_same_rows
+from helpers import DATA, assert_same_rows, decisions
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reference import noise, waves
@@ -134,13 +134,10 @@ def test_every_design_meets_its_constraints(array, bob, eves, snr_db, beta, phas
 )
 def test_frames_carry_any_bytes_and_notice_a_wrong_symbol(modulation, data, frame_bytes, place):
     frames = FrameFormat(modulation, frame_bytes)
-    bodies = frames.encode(frames.split(data, 0, True))[:, 127 : frames.live_symbols]
-    assert (
-        b"".join(frames.decode(frames.decide(frames.table[body])).header.data for body in bodies)
-        == data
-    )
+    bodies = decisions(frames, data)
+    assert b"".join(frames.unpack(frames.read_body(body)).header.data for body in bodies) == data
     bodies[0, place % (frames.body_symbols - 1)] ^= 1
-    assert not frames.decode(bodies[0]).valid
+    assert not frames.unpack(frames.read_body(bodies[0])).valid
 
 
 def read_all(path):

@@ -9,9 +9,13 @@ from gnuradio import hadtrx
 from helpers import RELEASES, doa, received
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-# A default may be written anew if it means the same for all that the release could do.
+# A default may be written anew if it means the same, or if the old one gave a wrong result.
 SAME_MEANING = {
     "sector_deg/default": {("(0.0, 180.0)", "None"), ("[0, 180]", "[]")},
+    "hadtrx_dm_source/parameters/beta/default": {("0.9", "'auto'")},
+    # These two gave the message away in directions that the design was not told of.
+    "hadtrx_dm_source/parameters/method/default": {("secrecy", "sealed")},
+    "demo/arguments/--method/default": {("'secrecy'", "'sealed'")},
     "--sector/default": {("(0, 180)", None)},
 }
 

@@ -40,6 +40,29 @@ def peak_powers(channels: Streams, length: int) -> ndarray:
 def interpolate(symbols: ndarray, taps: ndarray, factor: int) -> ndarray:
     """Upsample and filter each row of (bursts, count) to count·factor samples."""
 
+def find_preamble(
+    samples: ndarray, preamble: ndarray, sps: int, window: int
+) -> tuple[int, int, float]:
+    """The windows that hold no preamble, its start in the next one or −1, and its carrier."""
+
+def equalise(
+    samples: ndarray,
+    start: int,
+    turn_rad: float,
+    sps: int,
+    preamble: ndarray,
+    lead_points: ndarray,
+    lead_count: int,
+    points: ndarray,
+    symbols: ndarray,
+    decided: ndarray,
+) -> tuple[float, float, float, bool]:
+    """Fills in the symbols after a preamble, and their nearest points.
+
+    Returns the frame's end, or −1 if the samples ran out; the mean square errors of the preamble
+    and of the rest; and whether there was an echo.
+    """
+
 def widest_vector() -> int:
     """Floats in the widest vector that this processor has."""
 

@@ -4,8 +4,10 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pmt
-from gnuradio import digital, filter
+from gnuradio import blocks, filter
 
+from .. import checks
+from ..link.coded import CODINGS, CodedFormat
 from ..link.framing import FrameFormat
 from ..link.reassembly import Reassembly, Statistics
 from ..link.sync import FrameSync
@@ -15,30 +17,18 @@ from .runtime.messages import to_pmt
 from .runtime.pulse import root_raised_cosine
 
 
-class _Synchroniser(Buffered):
-    def __init__(self, frames: FrameFormat) -> None:
-        outputs = [np.complex64] * 2
+class _Reader(Buffered):
+    """Output 0 is the payload, and output 1 the symbols."""
+
+    def __init__(self, frames: FrameFormat, coding: str, reference: bytes) -> None:
+        outputs = [np.uint8, np.complex64]
         super().__init__(
-            "dm_receiver", [np.complex64], outputs, optional_outputs=1, input_items=2**15
+            "dm_receiver", [np.complex64], outputs, optional_outputs=1, input_items=2**16
         )
-        self._frames = frames
-
-    def begin(self) -> None:
-        super().begin()
-        self._sync = FrameSync(self._frames)
-
-    def refill(self, input_items: list[np.ndarray]) -> None:
-        with np.errstate(all="ignore"):  # a frame cut off by silence decodes to nothing valid
-            for is_frame, symbols in self._sync.push(input_items[0]):
-                for port in (0, 1) if is_frame else (1,):
-                    self.emit(port, np.nan_to_num(symbols))
-        self.consumed(len(input_items[0]))
-
-
-class _Unpacker(Buffered):
-    def __init__(self, frames: FrameFormat, reference: bytes) -> None:
-        super().__init__("dm_receiver", [np.uint8], [np.uint8], optional_outputs=1)
         self._frames, self._reference = frames, reference
+        self._coded = (
+            None if checks.choice("coding", coding, CODINGS) == "none" else CodedFormat(frames)
+        )
         self.send_messages("pdus", "statistics")
         self.reset()
 
@@ -47,21 +37,25 @@ class _Unpacker(Buffered):
 
     def begin(self) -> None:
         super().begin()
-        self._numbers = np.empty(0, np.uint8)
+        self._sync = FrameSync(self._frames, self._coded)
 
     def refill(self, input_items: list[np.ndarray]) -> None:
-        numbers, size = np.concatenate([self._numbers, input_items[0]]), self._frames.body_symbols
-        self.consumed(len(input_items[0]))
-        whole, self._numbers = np.split(numbers, [len(numbers) // size * size])
-        for body in whole.reshape(-1, size):
-            data, pdu = self.reassembly.take(self._frames.decode(body))
-            self.emit(0, np.frombuffer(data, np.uint8))
-            if pdu is not None and self.has_listeners("pdus"):
-                self.publish(
-                    "pdus", pmt.cons(pmt.make_dict(), to_pmt(np.frombuffer(pdu, np.uint8)))
-                )
-        if len(whole) and self.has_listeners("statistics"):
+        shows_symbols, payloads = self.gateway.detail().noutputs() > 1, []
+        with np.errstate(all="ignore"):  # a frame cut off by silence decodes to nothing valid
+            for symbols, body, trouble in self._sync.push(input_items[0], shows_symbols):
+                self.emit(1, symbols)
+                if body is None:
+                    continue
+                data, pdu = self.reassembly.take(self._frames.unpack(body), trouble)
+                payloads.append(data)
+                if pdu is not None and self.has_listeners("pdus"):
+                    self.publish(
+                        "pdus", pmt.cons(pmt.make_dict(), to_pmt(np.frombuffer(pdu, np.uint8)))
+                    )
+        self.emit(0, np.frombuffer(b"".join(payloads), np.uint8))
+        if payloads and self.has_listeners("statistics"):
             self.publish("statistics", asdict(self.reassembly.statistics))
+        self.consumed(len(input_items[0]))
 
 
 class dm_receiver(Composite):
@@ -77,22 +71,20 @@ class dm_receiver(Composite):
         modulation: str = "qpsk",
         frame_bytes: int = 256,
         samples_per_symbol: int = 4,
+        coding: str = "none",
         reference: bytes | str = b"",
     ) -> None:
         frames = FrameFormat(modulation, frame_bytes, samples_per_symbol)
         super().__init__("dm_receiver", [np.complex64], [np.uint8, np.complex64])
         matched = filter.fir_filter_ccf(1, root_raised_cosine(frames.samples_per_symbol).tolist())
-        synchroniser = _Synchroniser(frames)
-        constellation = digital.constellation_calcdist(
-            frames.points.tolist(), [], 1, 1, digital.constellation.NO_NORMALIZATION
+        self._reader = _Reader(
+            frames, coding, reference.encode() if isinstance(reference, str) else bytes(reference)
         )
-        decoder = digital.constellation_decoder_cb(constellation.base())
-        self._unpacker = _Unpacker(
-            frames, reference.encode() if isinstance(reference, str) else bytes(reference)
-        )
-        self.connect(self, matched, synchroniser, decoder, self._unpacker, self)
-        self.connect((synchroniser, 1), (self, 1))
-        self.route_out(self._unpacker, "pdus", "statistics")
+        self.connect(self, matched, self._reader, self)
+        # GNU Radio lets output 1 be used only if output 0 is.
+        self.connect(self._reader, blocks.null_sink(1))
+        self.connect((self._reader, 1), (self, 1))
+        self.route_out(self._reader, "pdus", "statistics")
 
     def statistics(self) -> Statistics:
-        return replace(self._unpacker.reassembly.statistics)
+        return replace(self._reader.reassembly.statistics)

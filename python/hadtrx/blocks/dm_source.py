@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gnuradio import digital, filter
 
 from .. import checks
 from ..calibration.table import Calibration
@@ -16,13 +15,13 @@ from ..files.calibrations import as_calibration
 from ..files.designs import load_design
 from ..files.storage import PathLike
 from ..learning.density import Direction
+from ..link.coded import Secrecy
 from ..link.framing import FrameFormat
 from ..model.geometry import Array, array_of
 from .runtime.beamformer import Beamformer
 from .runtime.composite import Composite
 from .runtime.packer import Packer
 from .runtime.ports import Ports
-from .runtime.pulse import root_raised_cosine
 
 
 def _direction(given: Any) -> Direction:
@@ -62,7 +61,10 @@ class dm_source(Composite):
         stale_s: float = 5.0,
         phase_bits: int = 0,
         calibration: Calibration | PathLike | None = None,
+        gain_error_db: float = 0.0,
+        phase_error_deg: float = 0.0,
         design: Design | PathLike | None = None,
+        coding: str = "none",
         payload: str = "bytes",
         modulation: str = "qpsk",
         frame_bytes: int = 256,
@@ -83,6 +85,8 @@ class dm_source(Composite):
             method,
             phase_bits,
             as_calibration(calibration),
+            gain_error_db,
+            phase_error_deg,
         )
         warn_of_one_chain(array)
         fixed = design if isinstance(design, Design) else load_design(design) if design else None
@@ -98,15 +102,12 @@ class dm_source(Composite):
         super().__init__("dm_source", [np.uint8] * from_stream, ports.signature)
 
         packer = Packer(frames, from_stream)
-        mapper = digital.chunks_to_symbols_bc(frames.table.tolist(), 1)
-        pulse = root_raised_cosine(frames.samples_per_symbol).tolist()
-        shaper = filter.interp_fir_filter_ccf(frames.samples_per_symbol, pulse)
-        shaper.set_min_output_buffer(0, 16 * frames.frame_samples)
         self._beamformer = Beamformer(
             inputs,
             fixed,
             frames,
             ports,
+            coding=coding,
             uncertainty=uncertainty,
             stale_s=stale_s,
             wait_for_eves=wait_for_eves,
@@ -114,7 +115,7 @@ class dm_source(Composite):
             seed=seed,
             keep_busy=lambda: continuous and packer.running,
         )
-        self.connect(*[self] * from_stream, packer, mapper, shaper, self._beamformer)
+        self.connect(*[self] * from_stream, packer, self._beamformer)
         for port in range(len(ports.signature)):
             self.connect((self._beamformer, port), (self, port))
         self.route_in(packer, "pdus")
@@ -125,6 +126,10 @@ class dm_source(Composite):
         """The design of the last frame sent."""
         transmitter = self._beamformer.transmitter
         return transmitter.design if transmitter else None
+
+    def secrecy(self) -> Secrecy | None:
+        """The wiretap code's `secret_bits_a_symbol` and `leak_bound`, for the last frame sent."""
+        return self._beamformer.secrecy
 
     def set_bob(self, bob: Any) -> None:
         if bob is not None:

@@ -15,14 +15,16 @@ _GAUSSIAN = (ndtri((np.arange(2**16) + 0.5) / 2**16) / np.sqrt(2)).astype(np.flo
 class SecretNoise:
     """SHAKE-128 of a 256-bit key and a counter. A `seed` is guessable: simulations only."""
 
-    def __init__(self, seed: int | None = None) -> None:
+    def __init__(self, seed: int | None = None, use: bytes = b"") -> None:
         seed = checks.seed(seed)
-        self._key = secrets.token_bytes(32) if seed is None else seed.to_bytes(32, "little")
-        self._counter = 0
+        self._key: bytes = secrets.token_bytes(32) if seed is None else seed.to_bytes(32, "little")
+        self._key, self._counter = self._key + use, 0
+
+    def draw_bytes(self, count: int) -> bytes:
+        self._counter += 1
+        return hashlib.shake_128(self._key + self._counter.to_bytes(16, "little")).digest(count)
 
     def draw(self, *shape: int) -> np.ndarray:
         """Circular Gaussian symbols of power 1."""
-        self._counter += 1
-        source = hashlib.shake_128(self._key + self._counter.to_bytes(16, "little"))
-        words = np.frombuffer(source.digest(4 * math.prod(shape)), "<u2")
+        words = np.frombuffer(self.draw_bytes(4 * math.prod(shape)), "<u2")
         return _GAUSSIAN[words.astype(np.intp)].view(np.complex64).reshape(shape)

@@ -1,11 +1,10 @@
-"""Adds the artificial noise to shaped frames, and spreads both over the chains."""
+"""Shapes frames, adds the artificial noise, and spreads both over the chains."""
 
 import numpy as np
 
 from .. import _kernel
-from ..link.framing import FrameFormat
+from ..link.framing import GUARD_SYMBOLS, FrameFormat
 from ..model import streams
-from ..model.streams import Streams
 from .design import Design
 from .noise import SecretNoise
 
@@ -27,25 +26,28 @@ class Transmitter:
         weights = design.digital[:, : 1 if design.beta == 1 else None]
         sps = frame_format.samples_per_symbol
         overshoot = max(np.abs(pulse[phase::sps]).sum() for phase in range(sps))
-        message_peak = np.abs(weights[:, 0]) * np.abs(frame_format.table).max() * overshoot
+        message_peak = np.abs(weights[:, 0]) * np.abs(frame_format.points).max() * overshoot
         noise_rms = np.linalg.norm(weights[:, 1:], axis=1) / sps**0.5
         scale = self._limit / (message_peak + 3.5 * noise_rms).max()
         self._weights, self.power = weights * scale, float(scale**2)
 
-    def send(self, message: np.ndarray, chains: Streams) -> None:
-        """`message` is whole frames of shaped samples."""
-        shape, size = self._format, self._format.frame_samples
-        frames, count = len(message) // size, self._weights.shape[1] - 1
-        symbols = np.zeros((count, frames, shape.frame_symbols), np.complex64)
+    def send(self, message: np.ndarray) -> np.ndarray:
+        """The chains (K, samples) for the symbols (frames, frame_symbols) of whole frames."""
+        (frames, length), count = message.shape, self._weights.shape[1] - 1
+        sps, live = self._format.samples_per_symbol, length - GUARD_SYMBOLS
+        symbols = np.zeros((1 + count, frames, length), np.complex64)
+        symbols[0] = message
         for frame in range(frames):
-            symbols[:, frame, : shape.live_symbols] = self._noise.draw(count, shape.live_symbols)
-        # The message's own pulse and timing, so that no filter can tell the two apart.
-        noise = _kernel.interpolate(
-            symbols.reshape(-1, shape.frame_symbols), self._pulse, shape.samples_per_symbol
+            symbols[1:, frame, :live] = self._noise.draw(count, live)
+        # The noise gets the message's own pulse and timing, so that no filter can tell them apart.
+        mixed = np.empty((len(self._weights), frames * length), np.complex64)
+        streams.mix(symbols.reshape(1 + count, -1), mixed, self._weights)
+        chains = _kernel.interpolate(mixed.reshape(-1, length), self._pulse, sps).reshape(
+            len(mixed), -1
         )
-        streams.mix([message, *noise.reshape(count, len(message))], chains, self._weights)
         # Clipping would spray noise at Bob. One factor for a whole frame on all chains does not.
+        size = length * sps
         peaks = np.sqrt(_kernel.peak_powers(chains, size))
         for frame in np.flatnonzero(peaks > self._limit):
-            for chain in streams.cut(chains, frame * size, (frame + 1) * size):
-                chain *= np.float32(self._limit / peaks[frame])
+            chains[:, frame * size : (frame + 1) * size] *= np.float32(self._limit / peaks[frame])
+        return chains

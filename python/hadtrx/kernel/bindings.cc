@@ -9,6 +9,7 @@
 
 #include "beams.h"
 #include "covariance.h"
+#include "link.h"
 #include "mixing.h"
 
 namespace py = pybind11;
@@ -234,6 +235,46 @@ Dense<Sample> py_interpolate(Dense<Sample> symbols, Dense<float> taps, Index fac
     return out;
 }
 
+Preamble preamble_of(const Dense<float>& signs, Index sps) {
+    require(signs.size() >= 32 && signs.size() <= 1024 && sps >= 2 && sps <= 64,
+            "a preamble must have 32 to 1024 symbols, of 2 to 64 samples");
+    return {aligned(signs), signs.size(), sps};
+}
+
+Constellation constellation_of(const Dense<Sample>& points) {
+    require(points.size() >= 2 && points.size() <= 256, "there must be 2 to 256 points");
+    return {aligned(points), points.size()};
+}
+
+py::tuple py_find_preamble(Dense<Sample> samples, Dense<float> signs, Index sps, Index window) {
+    const Preamble preamble = preamble_of(signs, sps);
+    require(window > 0 && window <= 1 << 20, "a window must have 1 to 2^20 samples");
+    const Sample* from = aligned(samples);
+    const Index length = samples.size();
+    Found found;
+    run([&](auto simd) { found = find_preamble<decltype(simd)>(from, length, preamble, window); });
+    return py::make_tuple(found.empty_windows, found.start, found.turn);
+}
+
+py::tuple py_equalise(Dense<Sample> samples, Index start, double turn, Index sps,
+                      Dense<float> signs, Dense<Sample> lead_points, Index lead_count,
+                      Dense<Sample> points, Dense<Sample> symbols, Dense<std::uint8_t> decided) {
+    const Index count = symbols.size();
+    require(start >= 0 && start < samples.size() && std::isfinite(turn),
+            "the start lies outside the samples");
+    require(decided.size() == count, "there must be a decision for each symbol");
+    Equaliser equaliser(aligned(samples), samples.size(), preamble_of(signs, sps));
+    const Constellation lead = constellation_of(lead_points), body = constellation_of(points);
+    aligned(symbols);
+    Sample* to = symbols.mutable_data();
+    auto* numbers = decided.mutable_data();
+    Equalised result;
+    run([&](auto) {
+        result = equaliser.run(start, turn, lead, lead_count, body, count, to, numbers);
+    });
+    return py::make_tuple(result.end, result.preamble_error, result.body_error, result.has_echo);
+}
+
 void set_vector_width(int width) {
     require((width == 4 || width == 8 || width == 16) && width <= widest_vector(),
             "this processor has no vectors of that width");
@@ -253,6 +294,10 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("mix", py_mix);
     m.def("peak_powers", py_peak_powers);
     m.def("interpolate", py_interpolate);
+    m.def("find_preamble", py_find_preamble);
+    m.def("equalise", py_equalise, py::arg("samples"), py::arg("start"), py::arg("turn_rad"),
+          py::arg("sps"), py::arg("preamble"), py::arg("lead_points"), py::arg("lead_count"),
+          py::arg("points"), py::arg("symbols").noconvert(), py::arg("decided").noconvert());
     m.def("widest_vector", widest_vector);
     m.def("set_vector_width", set_vector_width);
 }

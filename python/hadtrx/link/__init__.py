@@ -1,1 +1,1 @@
-"""The link: frames, their codes, and finding them in samples. Needs no GNU Radio."""
+"""The link: frames, their codes, and finding them in samples."""

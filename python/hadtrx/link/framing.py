@@ -1,4 +1,4 @@
-"""The link's frames: bytes to symbol numbers and back.
+"""The link's frames: bytes to symbols and back.
 
 A frame is a preamble, a scrambled body, and a silent guard that lets the pulses die away before
 the weights may change. The body is a header, `frame_bytes` of payload and a CRC-32.
@@ -43,8 +43,15 @@ def _fixed_bytes(name: bytes, count: int) -> np.ndarray:
     return np.frombuffer(hashlib.shake_128(name).digest(count), np.uint8)
 
 
-_PREAMBLE_BITS = _fixed_bytes(b"preamble", PREAMBLE_SYMBOLS) & 1
-PREAMBLE = 1.0 - 2.0 * _PREAMBLE_BITS
+PREAMBLE = 1.0 - 2.0 * (_fixed_bytes(b"preamble", PREAMBLE_SYMBOLS) & 1)
+
+
+def to_numbers(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
+    """Along the last axis, with the first bit highest."""
+    numbers = bits[..., ::bits_per_symbol].copy()
+    for bit in range(1, bits_per_symbol):
+        numbers += numbers + bits[..., bit::bits_per_symbol]
+    return numbers
 
 
 class Piece(NamedTuple):
@@ -72,13 +79,12 @@ class FrameFormat:
         self.frame_bytes = checks.integer("frame_bytes", frame_bytes, 16, 2048)
         self.samples_per_symbol = checks.integer("samples_per_symbol", samples_per_symbol, 3, 32)
         self.bits_per_symbol = len(self.points).bit_length() - 1
-        self._mask = _fixed_bytes(b"scrambler", _HEADER.size + self.frame_bytes + 4)
+        self.body_bytes = _HEADER.size + self.frame_bytes + 4
+        self._mask = _fixed_bytes(b"scrambler", self.body_bytes)
         self.body_symbols = -(-8 * len(self._mask) // self.bits_per_symbol)
         self.live_symbols = PREAMBLE_SYMBOLS + self.body_symbols
         self.frame_symbols = self.live_symbols + GUARD_SYMBOLS
         self.frame_samples = self.frame_symbols * self.samples_per_symbol
-        # What the symbol numbers stand for: the points, the preamble's two, and silence.
-        self.table = np.concatenate([self.points, [1, -1, 0]]).astype(np.complex64)
 
     def split(self, data: bytes, offset: int, whole: bool) -> list[Piece]:
         """If `data` is a `whole` PDU, only its ends are marked; otherwise each piece is a PDU."""
@@ -88,29 +94,31 @@ class FrameFormat:
             for i in starts
         ]
 
-    def encode(self, pieces: list[Piece]) -> np.ndarray:
-        """Numbers into `table`, shape (frames, frame_symbols)."""
-        bodies = np.frombuffer(b"".join(map(self._body, pieces)), np.uint8).reshape(len(pieces), -1)
+    def encode(self, bodies: np.ndarray) -> np.ndarray:
+        """The symbols (frames, frame_symbols) of bodies (frames, body_bytes), with no code."""
         count = self.body_symbols * self.bits_per_symbol
-        bits = np.unpackbits(bodies ^ self._mask, axis=1, count=count)
-        numbers = np.zeros((len(pieces), self.frame_symbols), np.uint8)
-        numbers[:, :PREAMBLE_SYMBOLS] = len(self.points) + _PREAMBLE_BITS
-        numbers[:, self.live_symbols :] = len(self.points) + 2
-        body = numbers[:, PREAMBLE_SYMBOLS : self.live_symbols]
-        for bit in range(self.bits_per_symbol):
-            body += body + bits[:, bit :: self.bits_per_symbol]
-        return numbers
+        numbers = to_numbers(
+            np.unpackbits(bodies ^ self._mask, axis=1, count=count), self.bits_per_symbol
+        )
+        symbols = np.zeros((len(bodies), self.frame_symbols), np.complex64)
+        symbols[:, :PREAMBLE_SYMBOLS] = PREAMBLE
+        symbols[:, PREAMBLE_SYMBOLS : self.live_symbols] = self.points[numbers]
+        return symbols
 
-    def _body(self, piece: Piece) -> bytes:
+    def pack(self, piece: Piece) -> bytes:
         fields = piece.offset % 2**32, len(piece.data) | _FIRST * piece.first | _LAST * piece.last
         check = zlib.crc32(_HEADER.pack(*fields, 0)) & 0xFFFF
         body = _HEADER.pack(*fields, check) + piece.data.ljust(self.frame_bytes, b"\0")
         return body + zlib.crc32(body).to_bytes(4, "little")
 
-    def decode(self, numbers: np.ndarray) -> Received:
-        """From the `body_symbols` decisions of one frame."""
-        bits = np.unpackbits(numbers[:, None], axis=1)[:, -self.bits_per_symbol :]
-        body = (np.packbits(bits.ravel())[: len(self._mask)] ^ self._mask).tobytes()
+    def read_body(self, numbers: np.ndarray) -> bytes:
+        """From the `body_symbols` decisions of one frame with no code."""
+        bits = np.empty((len(numbers), self.bits_per_symbol), np.uint8)
+        for bit in range(self.bits_per_symbol):
+            bits[:, bit] = numbers & (1 << (self.bits_per_symbol - 1 - bit))
+        return (np.packbits(bits)[: self.body_bytes] ^ self._mask).tobytes()
+
+    def unpack(self, body: bytes) -> Received:
         offset, word, check = _HEADER.unpack_from(body)
         payload, length = body[_HEADER.size : -4], word % _LAST
         if check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or length > len(payload):

@@ -1,136 +1,123 @@
-"""Finds frames in matched-filtered samples, and removes their timing, carrier and gain.
+"""Finds frames in matched-filtered samples, equalises them, and reads their bodies.
 
-Each frame is estimated by itself and as a whole. Feedback loops would lose the first frames while
-they settle, and again whenever the beam changes or the transmitter pauses.
+Each frame starts afresh from its own preamble, so none is lost when the beam changes or the
+transmitter pauses. kernel/link.h has the two loops over samples.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
-from .framing import GUARD_SYMBOLS, PREAMBLE, PREAMBLE_SYMBOLS, FrameFormat
+from .. import _kernel
+from .coded import LEAD_POINTS, LEAD_SYMBOLS, CodedFormat, Lead
+from .framing import PREAMBLE, PREAMBLE_SYMBOLS, FrameFormat
 
-_STEPS = (PREAMBLE[1:] * PREAMBLE[:-1]).astype(np.complex64)  # a carrier offset only turns these
-_MARGIN_SYMBOLS = 3
+_PREAMBLE = PREAMBLE.astype(np.float32)
+_MARGIN_SYMBOLS = 4  # that the equaliser needs before a preamble
+_WINDOW_SYMBOLS = 160
+_FASTEST_CLOCK = 1 - 5e-4  # a frame is surely not complete before this share of its length
+_NEEDED_MARGIN = (
+    4.0  # (half the points' distance)² over the noise; uncoded frames need over twice it
+)
+_CHANGED = 2.0  # the body's error, over the preamble's
+
+
+class Heard(NamedTuple):
+    """A frame's `body` and symbols; or with no body, symbols from between frames."""
+
+    symbols: np.ndarray
+    body: bytes | None = None
+    trouble: str = ""  # the likely cause, should the frame be lost
 
 
 class FrameSync:
-    def __init__(self, frame_format: FrameFormat) -> None:
-        self._format = frame_format
-        self._sps = frame_format.samples_per_symbol
+    def __init__(self, frame_format: FrameFormat, coded: CodedFormat | None = None) -> None:
+        self._format, self._coded = frame_format, coded
+        self._sps, self._points = (
+            frame_format.samples_per_symbol,
+            frame_format.points.astype(np.complex64),
+        )
         self._margin = _MARGIN_SYMBOLS * self._sps
-        # From one search window to the next.
         # Short enough that a stream's last frame never waits for samples beyond its end.
-        self._step = min(160, frame_format.body_symbols - 6) * self._sps
+        self._step = min(_WINDOW_SYMBOLS, frame_format.body_symbols - 6) * self._sps
         self._samples = np.zeros(2 * self._margin, np.complex64)  # a stream may open on a preamble
-        self._start: int | None = None
-        self._locked = True
+        self._found: tuple[int, float] | None = None  # a preamble's start and carrier
+        self._lead: Lead | None = None
+        distances = np.abs(self._points[1:] - self._points[0])
+        self._half_distance2 = float(distances.min() ** 2 / 4)
 
-    def push(self, samples: np.ndarray) -> list[tuple[bool, np.ndarray]]:
-        """In order of time: (True, a frame's body) or (False, symbols from between frames)."""
-        if not np.isfinite(samples).all():
+    def push(self, samples: np.ndarray, between: bool = True) -> Iterator[Heard]:
+        """In order of time. What lies between frames is given only if asked for."""
+        if not np.isfinite(samples.view(np.float32).sum()):
             samples = np.where(np.isfinite(samples), samples, 0)
         self._samples = np.concatenate([self._samples, samples])
-        found: list[tuple[bool, np.ndarray]] = []
-        live = self._format.live_symbols * self._sps
         while True:
-            if self._start is None:
-                spare = len(self._samples) - self._margin - (PREAMBLE_SYMBOLS + 1) * self._sps
-                # Right after a frame the next is due. Otherwise many windows at once are faster.
-                if (windows := min(spare // self._step, 1 if self._locked else 64)) < 1:
-                    return found
-                empty, self._start = self._search(windows)
-                self._locked = self._start is not None
-                if empty:
-                    searched, self._samples = np.split(self._samples, [empty * self._step])
-                    found.append((False, self._loose_symbols(searched.reshape(empty, -1))))
-            elif len(self._samples) < self._start + live + self._margin:
-                return found
-            else:
-                found.append((True, self._remove_carrier(self._at_symbol_times(self._start))))
-                self._samples, self._start = self._samples[self._start + live :], None
+            if self._found is None:
+                empty, start, turn_rad = _kernel.find_preamble(
+                    self._samples[self._margin :], _PREAMBLE, self._sps, self._step
+                )
+                searched, self._samples = (
+                    self._samples[: empty * self._step],
+                    self._samples[empty * self._step :],
+                )
+                if empty and between:
+                    yield Heard(self._loose_symbols(searched.reshape(empty, -1)))
+                if start < 0:
+                    return
+                self._found = self._margin + start, turn_rad
+            if not (heard := self._read(*self._found)):
+                return
+            self._found = self._lead = None
+            yield heard
 
-    def _search(self, windows: int) -> tuple[int, int | None]:
-        """How many windows hold no preamble, and where in the next one it starts."""
-        sps = self._sps
-        part = self._samples[self._margin :][: windows * self._step + PREAMBLE_SYMBOLS * sps]
-        part = (part.astype(complex) / (np.abs(part).max() or 1)).astype(np.complex64)
-        steps = (part[sps:] * part[:-sps].conj()).reshape(-1, sps)
-        match = np.column_stack([np.correlate(column, _STEPS) for column in steps.T.copy()])
-        energy = np.cumsum(np.vstack([np.zeros(sps), np.abs(steps) ** 2]), axis=0)
-        score = np.abs(match) ** 2 / (energy[len(_STEPS) :] - energy[: -len(_STEPS)] + 1e-9)
-        # Windows overlap by a symbol, as a peak in there may be only the flank of the next one's.
-        starts = sliding_window_view(score.ravel(), self._step + sps)[:: self._step].argmax(1)
-        firsts = starts + self._step * np.arange(windows)
-        plain = part[firsts[:, None] + sps * np.arange(PREAMBLE_SYMBOLS)] * PREAMBLE
-        coherent = np.abs(scipy.fft.fft(plain, 512)).max(1) ** 2
-        hits = coherent > 0.25 * PREAMBLE_SYMBOLS * (np.abs(plain) ** 2).sum(1)
-        for window in np.flatnonzero(hits & (starts < self._step)):
-            return int(window), int(starts[window]) + self._margin
-        return windows, None
+    def _read(self, start: int, turn_rad: float) -> Heard | None:
+        """None while the frame is not all here."""
+        coded, count = self._coded, self._format.body_symbols
+        if coded:
+            count = LEAD_SYMBOLS + (coded.block_symbols(self._lead.level) if self._lead else 0)
+        if len(self._samples) < start + (PREAMBLE_SYMBOLS + count) * self._sps * _FASTEST_CLOCK:
+            return None
+        symbols, nearest = np.empty(count, np.complex64), np.empty(count, np.uint8)
+        known = _PREAMBLE, LEAD_POINTS, LEAD_SYMBOLS * bool(coded), self._points
+        end, *figures = _kernel.equalise(
+            self._samples, start, turn_rad, self._sps, *known, symbols, nearest
+        )
+        if end < 0:
+            return None
+        if not coded:
+            body = self._format.read_body(nearest)
+        elif self._lead:
+            body = coded.read_body(symbols, self._lead)
+        elif lead := coded.read_lead(symbols):
+            self._lead = lead
+            return self._read(start, turn_rad)
+        else:
+            body = bytes(self._format.body_bytes)
+        self._samples = self._samples[int(end) - self._margin :]
+        return Heard(
+            symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, self._trouble(*figures)
+        )
 
-    def _symbol_phase(self, samples: np.ndarray) -> np.ndarray:
-        """Where the eye is open in each row, in samples, from the symbol-rate line in the power."""
-        power = (np.abs(samples).astype(float) ** 2).reshape(len(samples), -1, self._sps)
-        line = np.einsum("wsp->wp", power) @ np.exp(2j * np.pi * np.arange(self._sps) / self._sps)
-        return np.angle(line) * self._sps / (2 * np.pi)
-
-    def _at_symbol_times(self, start: int) -> np.ndarray:
-        sps, count = self._sps, self._format.live_symbols
-        half = count // 2 * sps
-        early, late = self._symbol_phase(self._samples[start : start + 2 * half].reshape(2, half))
-        drift = (late - early + sps / 2) % sps - sps / 2  # the two clocks' rates may differ
-        times = np.arange(count) * sps
-        times = start + times + early + drift * (times / half - 0.5)
-        index = times.astype(int)
-        a, b, c, d = (self._samples[index + i] for i in (-1, 0, 1, 2))
-        x = times - index
-        return (x * (x - 1) * ((x + 1) * d - (x - 2) * a)) / 6 + (
-            (x + 1) * (x - 2) * ((x - 1) * b - x * c)
-        ) / 2
-
-    def _remove_carrier(self, symbols: np.ndarray) -> np.ndarray:
-        """A line is fitted to the phase: on the preamble, then on ever more decided symbols."""
-        time, known = np.arange(len(symbols)), PREAMBLE_SYMBOLS
-        spectrum = scipy.fft.fft(symbols[:known] * PREAMBLE, 2048)
-        top = np.abs(spectrum).argmax()
-        symbols = symbols * np.exp(-2j * np.pi * top / 2048 * time) * (known / spectrum[top])
-        sent = np.concatenate([PREAMBLE, np.zeros(len(symbols) - known, complex)])
-        while True:
-            error, power = symbols[:known] * sent[:known].conj(), np.abs(sent[:known]) ** 2
-            centred = time - power @ time[:known] / power.sum()
-            slope_rad = centred[:known] @ error.imag / (centred[:known] ** 2 @ power)
-            symbols *= np.exp(-1j * (np.angle(error.sum()) + slope_rad * centred))
-            if known == len(symbols):
-                break
-            more = slice(known, min(len(symbols), known * 8 // 5))
-            sent[more], known = self._format.points[self._format.decide(symbols[more])], more.stop
-        # What is left of the oscillators' wander.
-        sums = np.append(0, np.cumsum(symbols * sent.conj()))
-        wander = sums[np.minimum(time + 129, len(time))] - sums[np.maximum(time - 128, 0)]
-        return (symbols * np.exp(-1j * np.angle(wander)))[PREAMBLE_SYMBOLS:].astype(np.complex64)
+    def _trouble(self, preamble_error: float, body_error: float, has_echo: float) -> str:
+        needed = _NEEDED_MARGIN * (1 if self._coded else 3) / self._half_distance2
+        if not preamble_error * needed < 1:
+            cause = "an echo is too strong" if has_echo else "the signal is too weak"
+            return (
+                f"{cause} for this modulation, at {-10 * np.log10(preamble_error):.0f} dB over the "
+                "noise; use more power, a simpler modulation or a code"
+            )
+        if body_error > _CHANGED * preamble_error:
+            return (
+                "the preamble was clear, but not the rest; check that modulation, frame_bytes and "
+                "coding match the sender's, or look for interference or a jump in gain"
+            )
+        return "the symbols were clear; check that frame_bytes and coding match the sender's"
 
     def _loose_symbols(self, windows: np.ndarray) -> np.ndarray:
-        phases = np.rint(self._symbol_phase(windows)).astype(int) % self._sps
-        symbols = windows.reshape(len(windows), -1, self._sps)[np.arange(len(windows)), :, phases]
+        """At the timing where the eye is most open, which is where the power is highest."""
+        grouped = windows.reshape(len(windows), -1, self._sps)
+        phases = (np.abs(grouped).astype(float) ** 2).sum(1).argmax(1)
+        symbols = grouped[np.arange(len(windows)), :, phases]
         levels = np.sqrt(np.mean(np.abs(symbols).astype(float) ** 2, axis=1))
         return (symbols[levels > 0] / levels[levels > 0, None]).astype(np.complex64).ravel()
-
-
-def best_effort(samples: np.ndarray, frame_format: FrameFormat, numbers: np.ndarray) -> np.ndarray:
-    """The decisions of a listener who is told the frames, and so gets the best timing and phase.
-
-    `samples` are matched-filtered, and `numbers` (frames, frame_symbols) are what was sent. The
-    result is (frames, body_symbols).
-    """
-    sps, sent = frame_format.samples_per_symbol, frame_format.table[numbers].ravel()
-    used = len(sent) - GUARD_SYMBOLS
-    gains = [
-        np.vdot(sent[:used], samples[delay::sps][:used]) for delay in range(GUARD_SYMBOLS * sps)
-    ]
-    delay = int(np.abs(gains).argmax())
-    symbols = (
-        np.resize(samples[delay::sps][:used], numbers.shape) * np.vdot(sent, sent) / gains[delay]
-    )
-    body = symbols[:, PREAMBLE_SYMBOLS : frame_format.live_symbols]
-    return frame_format.decide(body.ravel()).reshape(body.shape)

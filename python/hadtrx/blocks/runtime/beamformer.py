@@ -1,7 +1,8 @@
-"""The last stage of `dm_source`: shaped frames to the chains, under the current design."""
+"""The last stage of `dm_source`: frames' bodies to the chains, under the current design."""
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from ... import checks
 from ...calibration.table import Calibration
 from ...dm.design import Design
 from ...dm.designer import Designer, DesignInputs
+from ...dm.exposure import Exposure, aim_of
 from ...dm.noise import SecretNoise
 from ...dm.transmit import Transmitter
 from ...doa.dc import ADVICE
 from ...errors import DataError
 from ...learning.density import Direction
+from ...link.coded import CODINGS, CodedFormat, Secrecy
 from ...link.framing import FrameFormat
+from ...model import streams
 from .base import Block
 from .lifetime import failed_beside
 from .ports import Ports
@@ -36,6 +40,7 @@ class Beamformer(Block):
         frame_format: FrameFormat,
         ports: Ports,
         *,
+        coding: str,
         uncertainty: str,
         stale_s: float,
         wait_for_eves: int,
@@ -47,12 +52,16 @@ class Beamformer(Block):
             checks.choice("uncertainty", uncertainty, _VARIANCE_KEYS)
         ]
         self._full_scale = checks.number("full_scale", full_scale, 1e-6, 1e6)
-        self._noise = SecretNoise(seed)
+        # Two keys, so that a seed gives the same samples however the frames are batched.
+        self._noise, self._randomness = SecretNoise(seed), SecretNoise(seed, b"code")
+        self._learned = False
         self.designer = Designer(inputs, stale_s, wait_for_eves, self._on_design)
         size = frame_format.frame_samples
         buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
-        super().__init__("dm_source", [np.complex64], ports.signature, output_items=buffer_items)
-        self.gateway.set_output_multiple(size)
+        super().__init__("dm_source", [np.uint8], ports.signature, output_items=buffer_items)
+        self._coding = checks.choice("coding", coding, CODINGS)
+        self._coded = None if coding == "none" else CodedFormat(frame_format)
+        self.secrecy: Secrecy | None = None
         self._array, self._fixed, self._format, self._ports = (
             inputs.array,
             fixed,
@@ -70,6 +79,8 @@ class Beamformer(Block):
 
     def begin(self) -> None:
         self.transmitter = None  # so that the next frame is tagged
+        self._unsent = np.empty((self._array.subarrays, 0), np.complex64)
+        self._refused: Design | None = None
         self._sent_at_s = time.monotonic()
         self.designer.start()
 
@@ -77,7 +88,7 @@ class Beamformer(Block):
         self.designer.stop()
 
     def needed(self) -> int:
-        return 0 if self._keep_busy() else self._format.frame_samples
+        return 0 if self._unsent.size or self._keep_busy() else self._format.body_bytes
 
     def _on_design(self, error: Exception | None) -> None:
         self.fail(error) if error else self.wake()
@@ -102,6 +113,7 @@ class Beamformer(Block):
         self.reporter.warn(
             "dc_rows", f"Bob may be nobody: {ADVICE} on the sink", fields.get("at_dc", 0)
         )
+        self._learned = not final
         if bob and not lost:
             return self.designer.set_bob(bob, lasting=final)
         if lost:
@@ -123,35 +135,92 @@ class Beamformer(Block):
         self.designer.change(calibration=Calibration.from_fields(fields))
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        size, design = self._format.frame_samples, self._fixed or self.designer.current()
-        count = min(len(input_items[0]), len(output_items[0])) // size * size
-        if not (design and count):
-            if count and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
-                self._sent_at_s = time.monotonic()
-                self.reporter.warn(
-                    "waiting", f"the payload waits for {self.designer.waiting_for()}"
+        room, waiting = len(output_items[0]), len(input_items[0]) // self._format.body_bytes
+        if not self._unsent.size:
+            design = self._fixed or self.designer.current()
+            if waiting and design and design is not self._refused and self._use(design):
+                self._send(input_items[0], waiting, room)
+            else:
+                if waiting and not design and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
+                    self._sent_at_s = time.monotonic()
+                    self.reporter.warn(
+                        "waiting", f"the payload waits for {self.designer.waiting_for()}"
+                    )
+                if not self._keep_busy():
+                    return self.pause() if waiting else 0
+                self._unsent = np.zeros(
+                    (self._array.subarrays, self._format.frame_samples), np.complex64
                 )
-            if not self._keep_busy():
-                return self.pause() if count else 0
-            for output in output_items:
-                output[:size] = 0
-            return size
-        if self.transmitter is None or self.transmitter.design is not design:
-            self.transmitter = Transmitter(
-                design, self._format, self._pulse, self._full_scale, self._noise
-            )
-            weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
-            if frequency_hz := self.designer.inputs.array.frequency_hz:
-                weights["frequency_hz"] = frequency_hz
-            self._writer.write(0, WEIGHTS, weights)
-            self._announce(design)
-        self.transmitter.send(input_items[0][:count], self._ports.streams(output_items, 0, count))
-        self.reporter.count("frames", count // size)
-        self._sent_at_s = time.monotonic()
-        self.consumed(count)
+        count = min(room, self._unsent.shape[1])
+        streams.copy(self._unsent[:, :count], self._ports.streams(output_items, 0, count))
+        self._unsent = self._unsent[:, count:]
         return count
 
-    def _announce(self, design: Design) -> None:
+    def _send(self, data: np.ndarray, waiting: int, room: int) -> None:
+        assert self.transmitter
+        plain, coded, level = self._format, self._coded, self.secrecy.level if self.secrecy else 0
+        size = (
+            coded.frame_symbols(level) * plain.samples_per_symbol if coded else plain.frame_samples
+        )
+        count = min(waiting, max(room // size, 1))
+        bodies = data[: count * plain.body_bytes].reshape(count, -1)
+        if coded:
+            symbols = np.array(
+                [coded.encode(b.tobytes(), level, self._randomness.draw_bytes) for b in bodies]
+            )
+        self._unsent = self.transmitter.send(symbols if coded else plain.encode(bodies))
+        self.reporter.count("frames", count)
+        self._sent_at_s = time.monotonic()
+        self.consumed(bodies.size)
+
+    def _use(self, design: Design) -> bool:
+        """Makes it the design of the next frame, unless nothing secret can be sent with it."""
+        if self.transmitter and self.transmitter.design is design:
+            return True
+        scenario = self.designer.inputs.scenario()
+        if self._fixed and not self.designer.knows_bob:
+            scenario = replace(scenario, bob=aim_of(design, scenario))
+        exposure = self.designer.exposure(design, scenario)
+        if self._coded and self._coding == "wiretap":
+            self.secrecy = self._coded.secrecy(10 ** (exposure.feared_db / 10))
+            if not self.secrecy:
+                self._refuse(design, exposure)
+                return False
+        elif len(exposure.sectors_deg) and not self.reporter.counts["exposed"]:
+            self.reporter.warn(
+                "exposed",
+                f"a listener near enough can read the message in {exposure.describe()}; use "
+                'method="sealed" and coding="wiretap" to keep it secret',
+            )
+        self.transmitter = Transmitter(
+            design, self._format, self._pulse, self._full_scale, self._noise
+        )
+        weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
+        if frequency_hz := self.designer.inputs.array.frequency_hz:
+            weights["frequency_hz"] = frequency_hz
+        self._writer.write(0, WEIGHTS, weights)
+        self._announce(design, exposure)
+        return True
+
+    def _refuse(self, design: Design, exposure: Exposure) -> None:
+        self._refused = design
+        self._announce(design, exposure)
+        message = (
+            f"nothing is sent, as no secret rate is left: a listener at "
+            f"{exposure.worst_direction_deg[0]:.1f}° gets the message {exposure.feared_db:+.1f} dB "
+            "over "
+            'the artificial noise. Use method="sealed", a modulation with more bits, or an array '
+            "with several chains and no grating lobe"
+        )
+        if self._fixed or not self._may_change():
+            raise DataError(message)
+        self.reporter.warn("no_secret_rate", message)
+
+    def _may_change(self) -> bool:
+        """A flowgraph that can get no other design should end, and not wait for ever."""
+        return self._learned or self._keep_busy()
+
+    def _announce(self, design: Design, exposure: Exposure) -> None:
         self.reporter.count("designs")
         if not self.has_listeners("design"):
             return
@@ -166,5 +235,11 @@ class Beamformer(Block):
             "noise_db": 10 * np.log10(noise + 1e-12),
             "bob_deg": np.array([inputs.bob.angle_deg] if inputs.bob else [], float),
             "eves_deg": np.array([eve.angle_deg for eve in inputs.eves], float),
+            "worst_listener_db": exposure.worst_listener_db,
+            "exposed_share": exposure.exposed_share,
+            "exposed_deg": exposure.sectors_deg.ravel(),
         }
+        if self.secrecy:
+            fields["secret_bits_a_symbol"] = self.secrecy.secret_bits_a_symbol
+            fields["leak_bound"] = self.secrecy.leak_bound
         self.publish("design", fields)

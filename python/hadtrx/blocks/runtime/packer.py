@@ -1,4 +1,4 @@
-"""The first stage of `dm_source`: payload to frames of symbol numbers."""
+"""The first stage of `dm_source`: payload to frames' bodies."""
 
 import time
 from collections import deque
@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from ...errors import DataError
-from ...link.framing import MAX_PDU_BYTES, PULSE_SYMBOLS, FrameFormat, Piece
+from ...link.framing import MAX_PDU_BYTES, FrameFormat, Piece
 from .buffered import Buffered
 from .messages import from_pmt
 
@@ -23,7 +23,6 @@ class Packer(Buffered):
             [np.uint8] * from_stream,
             [np.uint8],
             input_items=2**16 * from_stream,
-            output_items=2**17,
         )
         self._format, self._from_stream = frame_format, from_stream
         self._pieces: deque[Piece] = deque()
@@ -40,8 +39,6 @@ class Packer(Buffered):
     def begin(self) -> None:
         super().begin()
         self._short = None
-        if self.resumed:  # unlock() has also emptied the pulse filter's history
-            self.emit(0, np.full(PULSE_SYMBOLS, len(self._format.table) - 1, np.uint8))
 
     def _on_pdu(self, message: Any) -> None:
         if self._from_stream:
@@ -64,7 +61,7 @@ class Packer(Buffered):
         if pieces := [
             self._pieces.popleft() for _ in range(min(len(self._pieces), _FRAMES_AT_ONCE))
         ]:
-            self.emit(0, self._format.encode(pieces).ravel())
+            self.emit(0, np.frombuffer(b"".join(map(self._format.pack, pieces)), np.uint8))
 
     def _ready(self, available: int) -> int:
         """Whole frames, or a short one once no more has come for a moment.

@@ -1,0 +1,126 @@
+"""Frames with error correction, and perhaps the wiretap code.
+
+After the preamble comes a public lead in QPSK at rate 1/2: the frame's level, a seed and a check.
+The block follows at rate 3/4, under a mask from the seed. At level 0 it is a plain frame's body.
+Each further level makes it 4.4% longer, with random bits for the wiretap code.
+"""
+
+import hashlib
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from . import wiretap
+from .convolutional import HALF_RATE, THREE_QUARTER_RATE, Convolutional, sent_bits
+from .framing import CONSTELLATIONS, GUARD_SYMBOLS, PREAMBLE, FrameFormat, to_numbers
+
+CODINGS = ("none", "fec", "wiretap")
+LEAD_POINTS = CONSTELLATIONS["qpsk"].astype(np.complex64)
+_SEED_BYTES, _LEAD_BITS = 12, 8 * (1 + 12 + 2)
+LEAD_SYMBOLS = sent_bits(_LEAD_BITS, HALF_RATE) // 2
+_LEVELS_AN_OCTAVE, _LONGEST_BLOCK_BITS = 16, 2**17
+
+
+class Lead(NamedTuple):
+    level: int
+    seed: bytes
+
+
+class Secrecy(NamedTuple):
+    """Of the wiretap code: the payload's bits for each symbol sent, and `wiretap.leak_bound`."""
+
+    level: int
+    secret_bits_a_symbol: float
+    leak_bound: float
+
+
+def _bits(data: bytes) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+def _expanded(seed: bytes, use: bytes, count: int) -> np.ndarray:
+    return _bits(hashlib.shake_128(use + seed).digest(-(-count // 8)))[:count]
+
+
+def soft_bits(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """For each bit, how much nearer the symbol is to a point with a 1 there than with a 0."""
+    count, points = len(points).bit_length() - 1, points.astype(np.complex64)[:, None]
+    nearness = points.real * symbols.real + points.imag * symbols.imag - np.abs(points) ** 2 / 2
+    soft = np.empty((len(symbols), count), np.float32)
+    for bit in range(count):
+        zeros, ones = nearness.reshape(2**bit, 2, -1, len(symbols)).max((0, 2))
+        soft[:, bit] = ones - zeros
+    return soft.ravel()
+
+
+class CodedFormat:
+    def __init__(self, plain: FrameFormat) -> None:
+        self.plain, self._codec = plain, Convolutional()
+        self._secret_bits = 8 * plain.body_bytes
+        self._levels = int(_LEVELS_AN_OCTAVE * np.log2(_LONGEST_BLOCK_BITS / self._secret_bits)) + 1
+
+    def _block_bits(self, level: int) -> int:
+        return 8 * round(self.plain.body_bytes * 2 ** (level / _LEVELS_AN_OCTAVE))
+
+    def block_symbols(self, level: int) -> int:
+        return -(
+            -sent_bits(self._block_bits(level), THREE_QUARTER_RATE) // self.plain.bits_per_symbol
+        )
+
+    def frame_symbols(self, level: int) -> int:
+        return len(PREAMBLE) + LEAD_SYMBOLS + self.block_symbols(level) + GUARD_SYMBOLS
+
+    def secrecy(self, ratio: float) -> Secrecy | None:
+        """The shortest frame that is secret from a listener with this ratio, if there is one."""
+        for level in range(1, self._levels):
+            random_bits = self._block_bits(level) - self._secret_bits
+            leak = wiretap.leak_bound(
+                ratio, self.plain.points, self.block_symbols(level), random_bits
+            )
+            if leak <= wiretap.WANTED_LEAK:
+                return Secrecy(level, 8 * self.plain.frame_bytes / self.frame_symbols(level), leak)
+        return None
+
+    def encode(self, body: bytes, level: int, draw: Callable[[int], bytes]) -> np.ndarray:
+        """A frame's symbols. `draw` gives bytes that nobody else can predict."""
+        seed, block, plain = draw(_SEED_BYTES), _bits(body), self.plain
+        if level:
+            random = _bits(draw(self._block_bits(level) // 8 - len(body)))
+            block = wiretap.hide(block, random, self._hash_seed(Lead(level, seed)))
+        lead = bytes([level]) + seed
+        lead_bits = self._codec.encode(_bits(lead + self._check(lead)), HALF_RATE)
+        coded = self._codec.encode(block, THREE_QUARTER_RATE)
+        sent = _expanded(seed, b"mask", self.block_symbols(level) * plain.bits_per_symbol)
+        sent[: len(coded)] ^= coded
+        parts = (
+            LEAD_POINTS[to_numbers(lead_bits, 2)],
+            plain.points[to_numbers(sent, plain.bits_per_symbol)],
+        )
+        return np.concatenate([PREAMBLE, *parts, np.zeros(GUARD_SYMBOLS)]).astype(np.complex64)
+
+    def read_lead(self, symbols: np.ndarray) -> Lead | None:
+        soft = soft_bits(symbols[:LEAD_SYMBOLS], LEAD_POINTS)
+        lead = np.packbits(self._codec.decode(soft, _LEAD_BITS, HALF_RATE)).tobytes()
+        intact = self._check(lead[:-2]) == lead[-2:] and lead[0] < self._levels
+        return Lead(lead[0], lead[1:-2]) if intact else None
+
+    def read_body(self, symbols: np.ndarray, lead: Lead) -> bytes:
+        """From the symbols after the preamble."""
+        soft = soft_bits(
+            symbols[LEAD_SYMBOLS:][: self.block_symbols(lead.level)], self.plain.points
+        )
+        soft *= 1 - 2 * _expanded(lead.seed, b"mask", len(soft)).view(np.int8)
+        block = self._codec.decode(soft, self._block_bits(lead.level), THREE_QUARTER_RATE)
+        if lead.level:
+            block = wiretap.reveal(block, self._secret_bits, self._hash_seed(lead))
+        return np.packbits(block).tobytes()
+
+    def _hash_seed(self, lead: Lead) -> np.ndarray:
+        random_bits = self._block_bits(lead.level) - self._secret_bits
+        return _expanded(lead.seed, b"hash", wiretap.seed_bits(self._secret_bits, random_bits))
+
+    @staticmethod
+    def _check(lead: bytes) -> bytes:
+        return zlib.crc32(lead).to_bytes(4, "little")[:2]
