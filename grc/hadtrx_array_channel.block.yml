@@ -149,8 +149,21 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: signal_in
+  label: Signal input
+  category: Scene
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
+- domain: stream
+  label: signal
+  dtype: complex
+  hide: ${ not signal_in }
+  optional: ${ not signal_in }
 - domain: message
   id: command
   optional: true
@@ -198,6 +211,7 @@ templates:
         filter_width=${filter_width},
         skew_samples=${skew_samples},
         agc=${agc},
+        signal_in=${signal_in},
     )
   callbacks:
   - set_angles_deg(${angles_deg})
@@ -208,6 +222,7 @@ documentation: |-
   Simulates far-field emitters and noise of power 1 at the antennas.
 
   Input:
+    signal: the first emitter's waveform, if Signal input is on.
     command: a dictionary with angles_deg or snr_db.
 
   Output:
@@ -236,5 +251,6 @@ documentation: |-
     Filter (share of the band): of signal and noise alike.
     Skew (samples): a delay for each antenna.
     Fast AGC: in each channel.
+    Signal input: the first emitter sends the input stream, whose power is taken as 1.
 
 file_format: 1

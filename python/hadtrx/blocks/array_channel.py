@@ -57,6 +57,7 @@ class array_channel(Block):
         agc: bool = False,
         samples: int = 0,
         seed: int | None = None,
+        signal_in: bool = False,
         vector_out: bool = True,
     ) -> None:
         self._array = array_of(subarrays, subarray_size, spacing, array)
@@ -91,7 +92,7 @@ class array_channel(Block):
         self._ports = Ports(self._array.antennas, vector_out)
         super().__init__(
             "array_channel",
-            (),
+            [np.complex64] * bool(signal_in),
             self._ports.signature,
             output_items=self._ports.buffer_items(4096, 2**22),
         )
@@ -129,10 +130,13 @@ class array_channel(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(output_items[0]), self._ports.buffer_items(4096, 2**22))
+        count = min([count, *map(len, input_items)])
         if self._samples and not (count := min(count, self._samples - self.written)):
             return WORK_DONE
+        signal = input_items[0][:count] if input_items else None
+        self.consumed(count)
         streams.copy(
-            self._receivers.apply(self._scene.read(count)).T,
+            self._receivers.apply(self._scene.read(count, signal)).T,
             self._ports.streams(output_items, 0, count),
         )
         return count

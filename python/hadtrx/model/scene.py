@@ -129,8 +129,9 @@ class Scene:
         self._made = 0
         self._unread = np.empty((0, array.antennas), np.complex64)
 
-    def read(self, count: int) -> np.ndarray:
-        """The next samples, shape (count, N)."""
+    def read(self, count: int, signal: np.ndarray | None = None) -> np.ndarray:
+        """The next samples, shape (count, N). The first emitter sends `signal`, if given."""
+        self._given = signal is not None
         out = np.empty((count, self.array.antennas), np.complex64)
         done = 0
         while done < count:
@@ -139,13 +140,19 @@ class Scene:
             part, self._unread = self._unread[: count - done], self._unread[count - done :]
             out[done : done + len(part)] = part
             done += len(part)
+        if signal is not None and self.emitters:
+            first, times = self.emitters[0], self._made - len(self._unread) + np.arange(-count, 0)
+            front = self._wavefront(first, times) * (
+                1 if self._response is None else self._response
+            )
+            out += signal[:, None] * front * np.float32(10 ** (first.snr_db / 20))
         return out
 
     def _block(self) -> np.ndarray:
         times = np.arange(self._made, self._made + _BLOCK)
         self._made += _BLOCK
         samples = self._noise_block()
-        for emitter in self.emitters:
+        for emitter in self.emitters[self._given :]:
             samples += self._signals(emitter, times) * self._wavefront(emitter, times)
         return samples if self._response is None else samples * self._response
 
