@@ -298,14 +298,21 @@ def drawn(): return [dots.getData()[1][-1] for dots in top.angles.dots if len(do
 wait_for(lambda: all(any(abs(y - wanted) < 0.2 for y in drawn()) for wanted in (50, angle)))
 """,
     "secure_link": """
-wait_for(lambda: points_at(top.patterns.message_curve, 50) and "Eve 70.0" in caption(top.patterns))
+wait_for(lambda: points_at(top.patterns.message_curve, 50))
 angle = drag(top, "bob", 120)
 wait_for(lambda: points_at(top.patterns.message_curve, angle))
 before = top.bob_receiver.statistics().frames_valid
 wait_for(lambda: top.bob_receiver.statistics().frames_valid > before + 20)
-beta = drag(top, "beta", 0.5)
-wait_for(lambda: top.source.design().beta == beta)
 assert top.eve_receiver.statistics().frames_valid == 0
+if hasattr(top, "eve_text"):  # a release's window had no text
+    wait_for(lambda: top.bob_text.label.text().startswith("Only one direction"))
+    assert not top.eve_text.label.text() and "worst listener -" in caption(top.patterns)
+    top.set_eve(angle)
+    wait_for(lambda: top.eve_text.label.text().startswith("Only one direction"))
+""",
+    "hear_bob": """
+wait_for(lambda: top.receiver.statistics().frames_valid > 10)
+wait_for(lambda: top.text.label.text().startswith("Hello, this is Bob."))
 """,
     "channel_filter": "wait_for(lambda: points_at(top.spectrum.curve, 50))",
     "usrp_transmit_twin": """
@@ -324,7 +331,7 @@ wait_for(lambda: points_at(top.patterns.message_curve, 60, 10))
 wait_for(lambda: sum(map(np.count_nonzero, bench.sent)) > 100_000)
 top.stop(), top.wait()
 from helpers import received
-bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, 90))
+bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, top.eve))
 assert b"Only one direction" in bob and not eve
 """,
     ),

@@ -43,6 +43,7 @@ _MODULES = {
     "hardware.phaser_source": ("phaser_source",),
     "gui.spectrum_display": ("spectrum_display",),
     "gui.map_display": ("map_display",),
+    "gui.text_display": ("text_display",),
     "gui.angle_display": ("angle_display",),
     "gui.histogram_display": ("histogram_display",),
     "gui.pattern_display": ("pattern_display",),

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,23 @@ from ..blocks.dm_channel import dm_channel
 from ..blocks.dm_receiver import dm_receiver
 from ..blocks.dm_source import dm_source
 from ..blocks.doa_sink import doa_sink
-from ..blocks.ml_learner import ml_learner
+from ..blocks.runtime.callback import Callback
 from ..blocks.runtime.pulse import root_raised_cosine
-from ..dm.precoder import METHODS
+from ..dm.design import Design
+from ..dm.exposure import exposure_of
+from ..dm.precoder import METHODS, scenario_of
+from ..dm.scenario import Scenario
+from ..doa.rows import Rows, join, no_measurements, take
 from ..errors import HadtrxError
-from ..link.framing import FrameFormat, bit_errors
-from ..link.sync import best_effort
-from ..log import logger
+from ..learning.angle import Estimate
+from ..learning.learner import Learner
+from ..link.coded import CodedFormat, Secrecy
+from ..link.framing import PREAMBLE, FrameFormat, bit_errors
+from ..link.listener import at_symbols, overhear
+from ..log import Reporter, logger
 from ..model.geometry import Array
 from . import options
+from .design import exposure_lines
 from .installation import PACKAGE
 from .running import run_flowgraph
 
@@ -46,15 +54,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--snr-db", type=float, default=10.0, metavar="P", help="transmit power (10)"
     )
-    parser.add_argument("--method", choices=METHODS, default="secrecy")
+    parser.add_argument("--method", choices=METHODS, default="sealed")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="of the simulation (1)")
     parser.add_argument("--gui", action="store_true", help="open the secure link, with sliders")
     options.add_report_format(parser)
 
 
 def run(arguments: Namespace) -> None:
-    from gnuradio import blocks, filter
-
     angles_deg = [checks.angle("--bob", arguments.bob), checks.angle("--eve", arguments.eve)]
     seeds = (
         np.random.SeedSequence(checks.integer("--seed", arguments.seed, 0, 2**128))
@@ -64,96 +70,153 @@ def run(arguments: Namespace) -> None:
     if arguments.gui:
         return _open_window(*angles_deg)
     payload = os.fsencode(arguments.message) + b"\n"  # a line, so that even no text is a frame
-    top, array, frames = gr.top_block(), vars(_ARRAY), FrameFormat()
-    source = dm_source(
-        **array,
-        wait_for_eves=1,
-        method=arguments.method,
-        snr_db=arguments.snr_db,
-        seed=seeds[2],
-        vector_out=True,
+    bob, eve = _find(angles_deg, seeds[0])
+    # Only the other methods need to know of Eve.
+    sealed = arguments.method == "sealed"
+    scenario = scenario_of(
+        _ARRAY, bob.direction, [eve.direction] * (not sealed), None, arguments.snr_db
     )
-    channel = dm_channel(**array, angles_deg=angles_deg, snr_db=arguments.snr_db, seed=seeds[3])
-    top.connect(
-        blocks.vector_source_b(list(payload)),
-        source,
-        analog_precoder(**array, vector_in=True),
-        channel,
-    )
-    parties = []
-    for port, name in enumerate(("bob", "eve")):
-        # Each is heard in turn, which is how the transmitter knows who is who.
-        pilot = array_channel(
-            **array, angles_deg=angles_deg[port], samples=_FRAMES * 256, seed=seeds[port]
-        )
-        sink = doa_sink(**array, vector_in=True)
-        learner = ml_learner(
-            state="stable", warmup=_FRAMES + 1
-        )  # only its last word, for one result a seed
-        top.connect(pilot, analog_combiner(**array, vector_out=True), sink)
-        top.msg_connect(sink, "measurements", learner, "measurements")
-        top.msg_connect(learner, "estimate", source, name)
-        receiver, read, heard = dm_receiver(), blocks.vector_sink_b(), blocks.vector_sink_c()
-        top.connect((channel, port), receiver, read)
-        matched = filter.fir_filter_ccf(1, root_raised_cosine(frames.samples_per_symbol).tolist())
-        top.connect((channel, port), matched, heard)
-        parties.append((name, learner, receiver, read, heard))
-    run_flowgraph(top)
+    link = _send(payload, scenario, arguments, angles_deg, seeds)
+    exposure = exposure_of(link.design, scenario)
+    others_deg = np.append(np.arange(181.0), exposure.worst_direction_deg[0])
+    others_deg = others_deg[
+        scenario.beyond_guard(np.array([others_deg, 0 * others_deg]), bob.direction.centre_deg)
+    ]
+    overheard = _overhear(link, np.array([*angles_deg, *others_deg]), bob.angle_deg, sealed)
+    sent = payload.ljust(len(overheard[0]), b"\0")
+    rates = [bit_errors(heard, sent) / (8 * len(sent)) for heard in overheard]
 
     report: dict[str, Any] = {}
     lines = []
-    for name, learner, receiver, read, heard in parties:
-        estimate, text = learner.estimate(), bytes(read.data())
-        assert estimate
-        if (
-            text != payload
-        ):  # give this listener more than a real one has: the frames, to lock on to
-            decisions = best_effort(
-                np.array(heard.data()), frames, frames.encode(frames.split(payload, 0, False))
-            )
-            received = b"".join(frames.decode(body).payload for body in decisions)
-        else:
-            received = payload
-        padded = payload.ljust(len(received), b"\0")
-        ber, shown = (
-            bit_errors(received, padded) / (8 * len(received)),
-            received[: len(payload) - 1],
-        )
-        statistics = receiver.statistics()
-        report |= {f"{name}_angle_deg": estimate.angle_deg, f"{name}_ber": ber}
-        report |= {
-            f"{name}_text": shown.decode(errors="replace"),
-            f"{name}_frames": statistics.frames_valid,
-        }
+    for number, (name, learned) in enumerate((("bob", bob), ("eve", eve))):
+        intact = link.texts[number] == payload
+        # Whoever lacks the text is shown the best she could do. Bob's own is what he really got.
+        heard = payload if intact else overheard[number] if number else link.texts[0]
+        missing = 0.5 * (1 - len(heard) / len(payload))
+        text = heard[: len(payload) - 1].decode(errors="replace")
+        ber, frames = 0.0 if intact else rates[number] if number else missing, link.frames[number]
+        report |= {f"{name}_angle_deg": learned.angle_deg, f"{name}_ber": ber}
+        report |= {f"{name}_text": text, f"{name}_frames": frames}
         lines += [
-            (
-                f"{name.title()} found at",
-                f"{estimate.angle_deg:.3f}° ± {estimate.interval_deg:.3f}°",
-            ),
-            (
-                f"{name.title()} reads",
-                "".join(c if c.isprintable() else "·" for c in report[f"{name}_text"]),
-            ),
-            (
-                f"{name.title()}'s bit errors",
-                f"{ber:.1%}, with {statistics.frames_valid} intact frame(s)",
-            ),
+            (f"{name.title()} found at", f"{learned.angle_deg:.3f}° ± {learned.interval_deg:.3f}°"),
+            (f"{name.title()} reads", "".join(c if c.isprintable() else "·" for c in text)),
+            (f"{name.title()}'s bit errors", f"{ber:.1%}, with {frames} intact frame(s)"),
         ]
-    design = source.design()
-    assert design
-    bob_rate, eve_rate = design.rates(_ARRAY, angles_deg, arguments.snr_db)
-    report["secrecy_rate"] = max(float(bob_rate - eve_rate), 0.0)
-    if report["eve_ber"] < 0.3:
+    bob_rate, eve_rate = link.design.rates(_ARRAY, angles_deg, arguments.snr_db)
+    best = 2 + int(np.argmin(rates[2:]))
+    report |= {
+        "secrecy_rate": max(float(bob_rate - eve_rate), 0.0),
+        "best_listener_ber": rates[best],
+    }
+    report |= {
+        "worst_listener_db": exposure.worst_listener_db,
+        "exposed_share": exposure.exposed_share,
+    }
+    lines += [
+        ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz against Eve"),
+        (
+            f"Best of {len(others_deg)} listeners",
+            f"{rates[best]:.1%} bit errors, with no noise, at {others_deg[best - 2]:.0f}°",
+        ),
+        *exposure_lines(exposure, scenario),
+    ]
+    if link.secrecy:
+        report["leak_bound"] = link.secrecy.leak_bound
+        lines.append(("Bound on a frame's leak", f"{link.secrecy.leak_bound:.0e}"))
+    if not scenario.beyond_guard(np.array([angles_deg[1], 0]), bob.direction.centre_deg):
         logger.warning("Eve is in or near Bob's beam, where no precoder can keep her out")
-    options.print_report(
-        report,
-        arguments.format,
-        [
-            *lines,
-            ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz against Eve"),
-            ("Other directions", "are not denied, and some of them can read it"),
-        ],
+    options.print_report(report, arguments.format, lines)
+
+
+def _find(angles_deg: list[float], seed: int) -> list[Estimate]:
+    """Both are on the air at once. Bob is the stronger, which is how he is told from Eve."""
+    top, sink = gr.top_block(), doa_sink(_ARRAY, sources=2, dc="remove", vector_in=True)
+    channel = array_channel(
+        _ARRAY, angles_deg=angles_deg, snr_db=[6, 0], samples=_FRAMES * 256, seed=seed
     )
+    top.connect(channel, analog_combiner(_ARRAY, vector_out=True), sink)
+    batches: list[Rows] = []
+    top.msg_connect(sink, "measurements", Callback(batches.append), "in")
+    run_flowgraph(top)
+    rows = join([no_measurements(), *batches])
+    strongest, estimates = np.diff(rows["sample"], prepend=-1) > 0, []
+    for own in (strongest, ~strongest):
+        learner = Learner(state="stable", reporter=_Silent())
+        learner.update(take(rows, own) | {"emitter": np.zeros(own.sum())})
+        if estimate := learner.estimate():
+            estimates.append(estimate)
+    if not estimates:
+        raise HadtrxError("Bob was not found; choose other angles")
+    return (estimates * 2)[:2]  # if the two cannot be told apart, they have one direction
+
+
+class _Silent(Reporter):
+    def warn(self, kind: str, message: str, events: int = 1) -> None:
+        self.count(kind, events)
+
+
+class _Link(NamedTuple):
+    design: Design
+    secrecy: Secrecy | None
+    chains: np.ndarray
+    texts: list[bytes]
+    frames: list[int]
+
+
+def _send(
+    payload: bytes,
+    scenario: Scenario,
+    arguments: Namespace,
+    angles_deg: list[float],
+    seeds: list[int],
+) -> _Link:
+    from gnuradio import blocks
+
+    top, method, snr_db = gr.top_block(), arguments.method, arguments.snr_db
+    beta, coding = (None, "wiretap") if method == "sealed" else (0.9, "none")
+    source = dm_source(
+        _ARRAY, bob=scenario.bob, eves=scenario.eves, method=method, beta=beta, coding=coding,
+        snr_db=snr_db, seed=seeds[2], vector_out=True,
+    )  # fmt: skip
+    channel = dm_channel(_ARRAY, angles_deg=angles_deg, snr_db=snr_db, seed=seeds[3])
+    chains = blocks.vector_sink_c(_ARRAY.subarrays)
+    top.connect(
+        blocks.vector_source_b(list(payload)),
+        source,
+        analog_precoder(_ARRAY, vector_in=True),
+        channel,
+    )
+    top.connect(source, chains)
+    parties = [(dm_receiver(coding=coding), blocks.vector_sink_b()) for _ in angles_deg]
+    for port, (receiver, read) in enumerate(parties):
+        top.connect((channel, port), receiver, read)
+    level = logger.level
+    logger.setLevel("ERROR")  # the report says all that their warnings would
+    try:
+        run_flowgraph(top)
+    finally:
+        logger.setLevel(level)
+    design, frames = (
+        source.design(),
+        [receiver.statistics().frames_valid for receiver, _ in parties],
+    )
+    assert design
+    samples = np.array(chains.data(), np.complex64).reshape(-1, _ARRAY.subarrays).T
+    return _Link(
+        design, source.secrecy(), samples, [bytes(read.data()) for _, read in parties], frames
+    )
+
+
+def _overhear(link: _Link, angles_deg: np.ndarray, aim_deg: float, coded: bool) -> list[bytes]:
+    plain, design = FrameFormat(), link.design
+    codec, sps = CodedFormat(plain) if coded else None, plain.samples_per_symbol
+    paths = (
+        _ARRAY.steering([aim_deg, *angles_deg]).reshape(-1, *_ARRAY.shape) * design.analog
+    ).sum(2)
+    heard = paths @ at_symbols(link.chains, root_raised_cosine(sps), sps)
+    heard /= (paths @ design.message)[:, None] + 1e-30
+    heard /= heard[0, : len(PREAMBLE)] @ PREAMBLE / len(PREAMBLE)
+    return [overhear(symbols, heard[0], plain, codec) for symbols in heard[1:]]
 
 
 def _open_window(bob_deg: float, eve_deg: float) -> None:

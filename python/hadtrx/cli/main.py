@@ -11,7 +11,7 @@ from .. import __version__
 from ..errors import HadtrxError
 
 COMMANDS = {
-    "demo": "find Bob and Eve, and send a message that Bob can read and Eve cannot",
+    "demo": "find Bob, and send a message that only his direction can read",
     "doa": "measure directions in a recording",
     "learn": "learn a direction from the output of doa",
     "design": "design the transmit weights",

@@ -31,46 +31,30 @@ def numbers(fields: dict[str, Any], *keys: str) -> list[np.ndarray]:
     return columns
 
 
-class Display(Block):
-    """Subclasses turn a message into `shown` in `take`, and `draw` it. Only Qt's thread draws."""
+class Panel(Block):
+    """A widget with a title and a caption. Only Qt's thread draws, in `redraw`."""
 
-    def __init__(self, name: str, port: str, title: str) -> None:
+    def __init__(self, name: str, title: str) -> None:
         if QtWidgets.QApplication.instance() is None:
             raise HadtrxError(f"{name} needs Qt; set the flowgraph's Generate Options to QT GUI")
         super().__init__(name)
-        canvas = pyqtgraph.PlotWidget(background="w")
-        canvas.setMinimumSize(280, 180)
-        canvas.setAntialiasing(True)
         self._caption = QtWidgets.QLabel()
         self._caption.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self._caption.setMinimumWidth(1)  # a long caption must not resize the window
         self._widget = QtWidgets.QFrame()
         self._widget.setStyleSheet("background: white; color: black")
-        layout = QtWidgets.QVBoxLayout(self._widget)
-        layout.addWidget(self._caption)
-        layout.addWidget(canvas, stretch=1)
-        self.plot = canvas.getPlotItem()
-        self.plot.setMenuEnabled(False)
-        self.plot.hideButtons()
-        for side in ("left", "bottom"):
-            self.plot.getAxis(side).setTextPen("k")
-            self.plot.getAxis(side).enableAutoSIPrefix(False)
+        QtWidgets.QVBoxLayout(self._widget).addWidget(self._caption)
         self._title = title
         self.set_caption(("waiting", GREY))
-        self.shown: Any = None
-        self._drawn: Any = None
         self._timer = QtCore.QTimer(self._widget)
-        self._timer.timeout.connect(self._redraw)
+        self._timer.timeout.connect(lambda: self._guard(self.redraw))  # or PyQt would abort
         self._timer.start(_REDRAW_MS)
-        self.take_messages(port, self.take)
 
     def qwidget(self) -> Any:
+        """The Qt widget, to be put into a window."""
         return self._widget
 
-    def take(self, fields: dict[str, Any]) -> None:
-        raise NotImplementedError
-
-    def draw(self, shown: Any) -> None:
+    def redraw(self) -> None:
         raise NotImplementedError
 
     def set_caption(self, *parts: tuple[str, str]) -> None:
@@ -80,12 +64,38 @@ class Display(Block):
         )
         self._caption.setText(f"<b>{html.escape(self._title)}</b><br>{' &nbsp; '.join(spans)}")
 
+
+class Display(Panel):
+    """A plot. Subclasses turn a message into `shown` in `take`, and `draw` it."""
+
+    def __init__(self, name: str, port: str, title: str) -> None:
+        super().__init__(name, title)
+        canvas = pyqtgraph.PlotWidget(background="w")
+        canvas.setMinimumSize(280, 180)
+        canvas.setAntialiasing(True)
+        self.qwidget().layout().addWidget(canvas, stretch=1)
+        self.plot = canvas.getPlotItem()
+        self.plot.setMenuEnabled(False)
+        self.plot.hideButtons()
+        for side in ("left", "bottom"):
+            self.plot.getAxis(side).setTextPen("k")
+            self.plot.getAxis(side).enableAutoSIPrefix(False)
+        self.shown: Any = None
+        self._drawn: Any = None
+        self.take_messages(port, self.take)
+
+    def take(self, fields: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def draw(self, shown: Any) -> None:
+        raise NotImplementedError
+
     def label_axes(self, bottom: str, left: str) -> None:
         self.plot.setLabel("bottom", bottom, color="k")
         self.plot.setLabel("left", left, color="k")
         self.plot.showGrid(x=True, y=True, alpha=0.2)
 
-    def _redraw(self) -> None:
+    def redraw(self) -> None:
         if (shown := self.shown) is not self._drawn:
             self._drawn = shown
-            self._guard(lambda: self.draw(shown))  # PyQt aborts on an exception in a slot
+            self.draw(shown)

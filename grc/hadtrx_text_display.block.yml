@@ -1,0 +1,45 @@
+id: hadtrx_text_display
+label: Text Display
+category: '[Hybrid Array]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: Text
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+
+asserts:
+- ${ len(title) <= 80 }
+
+templates:
+  imports: from gnuradio import hadtrx
+  make: |-
+    <% window = 'self._%s_win' % id %>\
+    hadtrx.text_display(
+        title=${title},
+    )
+    ${window} = self.${id}.qwidget()
+    ${gui_hint() % window}
+
+documentation: |-
+  The last payload that a receiver has read intact, or that it reads nothing.
+
+  Input:
+    pdus: from DM Receiver.
+
+  Output:
+    None.
+
+  Parameters:
+    Title: shown above the text.
+
+file_format: 1

@@ -1,0 +1,46 @@
+"""The text that a receiver reads."""
+
+import time
+from typing import Any
+
+import pmt
+
+from ..blocks.runtime.messages import from_pmt
+from ..errors import DataError
+from . import colours
+from .display import Panel, QtCore, QtWidgets
+
+_FRESH_S, _MOST_CHARACTERS = 2.0, 200
+
+
+class text_display(Panel):
+    """Shows the last payload that a `dm_receiver` has read intact, or that it reads nothing.
+
+    Connect the receiver's `pdus`.
+
+    Args:
+        title: Shown above the text.
+    """
+
+    def __init__(self, *, title: str = "Text") -> None:
+        super().__init__("text_display", title)
+        self.label = QtWidgets.QLabel()
+        self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        self.label.setWordWrap(True)
+        self.label.setMinimumSize(1, 44)
+        self.qwidget().layout().addWidget(self.label, stretch=1)
+        self._last = "", -_FRESH_S
+        self.take_messages("pdus", self._on_pdu, raw=True)
+
+    def _on_pdu(self, message: Any) -> None:
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            raise DataError("it is not a PDU of bytes; connect dm_receiver's `pdus`")
+        text = from_pmt(pmt.cdr(message))[:_MOST_CHARACTERS].tobytes().decode(errors="replace")
+        self._last = "".join(c if c.isprintable() else " " for c in text), time.monotonic()
+
+    def redraw(self) -> None:
+        text, read_at_s = self._last
+        fresh = time.monotonic() - read_at_s < _FRESH_S
+        self.set_caption(("intact frames", colours.GREEN) if fresh else ("nothing", colours.RED))
+        self.label.setText(text * fresh)
