@@ -54,11 +54,11 @@ parameters:
   category: Format
   dtype: string
   default: ''
-  options: ['', samples-channels, channels-samples]
-  option_labels: [Automatic, Samples by channels, Channels by samples]
+  options: ['', samples-channels, channels-samples, samples-channels-packets, samples-packets-channels, channels-samples-packets, channels-packets-samples, packets-samples-channels, packets-channels-samples]
+  option_labels: [Automatic, Samples by channels, Channels by samples, Samples by channels by packets, Samples by packets by channels, Channels by samples by packets, Channels by packets by samples, Packets by samples by channels, Packets by channels by samples]
   hide: part
 - id: variable
-  label: MATLAB variable
+  label: Variable
   category: Format
   dtype: string
   default: ''

@@ -13,7 +13,7 @@ from ..model.impairments import Impairments, Receivers
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import Steering
-from .runtime.tags import GAP, PLAN, TagReader, TagWriter
+from .runtime.tags import GAP, PACKET, PLAN, TagReader, TagWriter
 
 
 class analog_combiner(Block):
@@ -62,7 +62,8 @@ class analog_combiner(Block):
             Receivers(Impairments(dc_db, image_db), array.subarrays) if impaired else None
         )
         self._writer = TagWriter(self, len(self._out.signature))
-        handlers = {GAP: self._on_gap, PLAN: lambda _: None}  # an earlier plan is not passed on
+        handlers: dict[str, Any] = {GAP: self._on_gap, PACKET: self._on_packet}
+        handlers[PLAN] = lambda _: None  # an earlier plan is not passed on
         self._reader = TagReader(self, handlers, forward=self._writer)
         self.take_messages("plan", self._steering.on_plan)
         self.take_messages("calibration", self._steering.on_calibration)
@@ -78,6 +79,9 @@ class analog_combiner(Block):
 
     def _on_gap(self, samples: int) -> None:
         self._steering.shifters.schedule.lose(samples)
+
+    def _on_packet(self, _: Any) -> None:
+        self._steering.shifters.schedule.skip_to_frame(self._steering.shifters.position)
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count, shifters = min(len(input_items[0]), len(output_items[0])), self._steering.shifters

@@ -19,7 +19,7 @@ from ..model.scans import scan_plan
 from ..model.schedule import Schedule
 from .runtime.base import Block
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
 
 _NEEDED = ("sample", "angle_deg", "sigma_deg", "snr_db", "emitter")
 
@@ -70,6 +70,7 @@ class beam_receiver(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
+            PACKET: lambda _: self._schedule.skip_to_frame(self._position),
             FREQUENCY: self._on_frequency,
         }
         self._reader = TagReader(self, handlers)

@@ -25,7 +25,7 @@ from ..model.shifters import Request
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
-from .runtime.tags import FREQUENCY, GAP, PLAN, TagReader, plan_in
+from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
 
 COMMANDS = ("calibrate", "check", "quiet")
 _PATIENCE_SAMPLES = 2**22
@@ -95,6 +95,7 @@ class calibrator(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
+            PACKET: self._on_packet,
             FREQUENCY: self._on_frequency,
         }
         self._reader = TagReader(self, handlers)
@@ -165,6 +166,16 @@ class calibrator(Block):
     def _on_gap(self, samples: int) -> None:
         self._interrupt()
         self._schedule.lose(samples)
+
+    def _on_packet(self, _: Any) -> None:
+        """What whole cycles there are, are kept."""
+        if (job := self._job) and job.parts:
+            spare = job.collected % self._schedule.cycle_samples
+            job.collected -= spare
+            job.parts = (
+                [np.concatenate(job.parts, axis=1)[:, : job.collected]] if spare else job.parts
+            )
+        self._schedule.skip_to_frame(self._position)
 
     def _on_frequency(self, frequency_hz: float) -> None:
         if self._job and frequency_hz != self._frequency_hz:

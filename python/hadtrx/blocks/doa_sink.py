@@ -24,7 +24,7 @@ from ..model.scans import calibration_frame
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
-from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
+from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
@@ -98,6 +98,7 @@ class doa_sink(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
+            PACKET: lambda _: self._finder.start_packet(),
             FREQUENCY: self._on_frequency,
             RATE: self._on_rate,
         }

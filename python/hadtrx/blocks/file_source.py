@@ -15,7 +15,7 @@ from ..model.plan_fields import plan_from_fields, plan_to_fields
 from ..model.wiring import Wiring
 from .runtime.base import WORK_DONE, Block
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagWriter
+from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagWriter
 
 
 class file_source(Block):
@@ -83,6 +83,9 @@ class file_source(Block):
                 self._tag(events[self._event])
                 self._event += 1
             samples = recording.read(start, start + count)
+        if size := recording.packet_samples:
+            for first in range(start + -start % size or size, start + count, size):
+                self._writer.write_plain(first - start, PACKET, pmt.PMT_T)
         self._wiring.apply(samples.T, self._ports.streams(output_items, 0, count))
         self._position += count
         return count

@@ -4,7 +4,6 @@ import time
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .. import checks
 from ..errors import DataError
@@ -104,7 +103,7 @@ class ml_learner(Block):
         if not self._unsent or self._learner.measurements < self._warmup:
             return
         while (left_s := self._due_s - time.monotonic()) > 0:
-            if not self.gateway.empty_p(pmt.intern("measurements")):
+            if self.has_waiting("measurements"):
                 return  # the next batch sees to it
             self.pause(min(left_s, 0.005))
         self._send()

@@ -13,7 +13,7 @@ from ..model.geometry import Array, array_of
 from ..model.scans import scan_plan
 from .runtime.base import Block
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PLAN, RATE, TagReader, plan_in
+from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
 
 
 class recorder(Block):
@@ -52,12 +52,13 @@ class recorder(Block):
             description["core:sample_rate"] = checks.number(
                 "sample_rate_hz", sample_rate_hz, 0, 1e12
             )
-        self._writer = SigmfWriter(path, self._ports.channels, description)
+        self._writer = SigmfWriter(path, self._ports.channels, description, self._scan)
         if checks.number("frequency_hz", frequency_hz, 0, 1e12):
             self._writer.note_frequency(float(frequency_hz))
         handlers: dict[str, Any] = {
             PLAN: lambda fields: self._writer.note_plan(*plan_in(fields, array, self._scan)),
             GAP: self._writer.note_gap,
+            PACKET: lambda _: self._writer.note_packet(),
             FREQUENCY: self._writer.note_frequency,
             RATE: self._writer.note_rate,
         }

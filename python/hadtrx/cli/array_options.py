@@ -6,6 +6,7 @@ from .. import checks
 from ..errors import SettingError
 from ..files.array_tables import load_array
 from ..files.samples import Recording
+from ..files.storage import reading
 from ..model.geometry import Array, laid_out, wavelengths
 from ..model.layouts import Layout, Positions
 from .options import first_given
@@ -92,7 +93,8 @@ def _layout(arguments: Namespace, known: Recording, frequency_hz: float | None) 
         return known.layout
     if frequency_hz is None:
         raise SettingError("the recording's array is in metres; give the carrier with --frequency")
-    return Array.from_positions(known.positions_m, frequency_hz=frequency_hz).layout
+    with reading(known.name, "recording"):
+        return Array.from_positions(known.positions_m, frequency_hz=frequency_hz).layout
 
 
 def _grouped(layout: Layout, subarrays: int | None, size: int | None) -> Array:

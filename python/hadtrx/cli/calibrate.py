@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="as for doa; with several angles, one for each"
     )
-    source = parser.add_mutually_exclusive_group(required=True)
+    source = parser.add_mutually_exclusive_group()
     source.add_argument("--angle", type=float, nargs="+", metavar="DEG", help="of the emitter")
     source.add_argument("--splitter", action="store_true", help="all antennas were fed in phase")
     source.add_argument("--quiet", action="store_true", help="no emitter is on: learn the noise")
@@ -64,8 +64,12 @@ def _measure(
     arguments: Namespace, files: list[str], angle_deg: float, known: Calibration | None
 ) -> Any:
     """Runs the calibrator block over one recording. Returns its report and its calibration."""
-    given, top = Input(arguments, files), gr.top_block()
-    array, length = given.array, given.recording.length
+    given, top = Input(arguments, files, calibrating=not arguments.quiet), gr.top_block()
+    array, length, up_deg = given.array, given.recording.unbroken_length, arguments.elevation
+    if not (arguments.angle or arguments.splitter or arguments.quiet):
+        if given.recording.calibration_deg is None:
+            raise SettingError("the emitter's direction is not known; give --angle or --splitter")
+        angle_deg, up_deg = given.recording.calibration_deg
     planned = any("calibrate" in str(plan.get("kinds")) for plan in given.plans)
     antennas = (given.antennas or planned) and not (arguments.chains_only or arguments.check)
     antennas |= array.subarrays == 1 and (given.antennas or planned)
@@ -85,7 +89,7 @@ def _measure(
     block = calibrator(
         **common,
         angle_deg=angle_deg,
-        elevation_deg=arguments.elevation,
+        elevation_deg=up_deg,
         splitter=arguments.splitter or arguments.quiet,
         antennas=antennas,
         samples=min(2**18, 2**22 // array.subarrays),

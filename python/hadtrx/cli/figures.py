@@ -10,8 +10,8 @@ from typing import Any
 
 from .. import checks
 from ..files.storage import check_writable
+from ..progress import progress_bar
 from ..studies import figures, trials
-from .running import progress_bar
 
 
 def add_arguments(parser: ArgumentParser) -> None:

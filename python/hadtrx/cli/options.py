@@ -5,7 +5,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from ..doa.dc import CHOICES
-from ..files.matrices import LAYOUTS
+from ..files.arrays import LAYOUTS
 from ..model.scans import SCANS
 
 
@@ -26,8 +26,13 @@ def add_input(parser: ArgumentParser) -> None:
     group.add_argument(
         "--datatype", metavar="TYPE", help="of a raw file, as in SigMF: cf32_le, ci16_be"
     )
-    group.add_argument("--layout", choices=LAYOUTS, help="of a .npy or .mat matrix")
-    group.add_argument("--variable", metavar="NAME", help="the matrix in a .mat file")
+    group.add_argument(
+        "--layout",
+        choices=LAYOUTS,
+        metavar="AXES",
+        help="in order, such as packets-samples-channels",
+    )
+    group.add_argument("--variable", metavar="NAME", help="the array in a .mat, .npz or HDF5 file")
     group.add_argument(
         "--channel-map", type=int, nargs="+", metavar="I", help="the channel of each antenna"
     )

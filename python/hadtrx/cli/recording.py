@@ -16,13 +16,15 @@ from .options import first_given
 class Input:
     """A recording that fits an array, by its `antennas` or by its chains."""
 
-    def __init__(self, arguments: Namespace, files: list[str]) -> None:
+    def __init__(self, arguments: Namespace, files: list[str], calibrating: bool = False) -> None:
         self._arguments = arguments
         checks.integer("--snapshots", first_given(arguments.snapshots, 1), 1)
         options = {
             key: getattr(arguments, key) for key in ("channels", "datatype", "layout", "variable")
         }
-        self.recording = recording = open_recording(files, expected_channels(arguments), **options)
+        self.recording = recording = open_recording(
+            files, expected_channels(arguments), calibrating=calibrating, **options
+        )
         if arguments.sample_rate is not None:
             recording.sample_rate_hz = checks.number(
                 "--sample-rate", arguments.sample_rate, 1e-3, 1e12
@@ -66,11 +68,12 @@ class Input:
         return scan_plan(**self.block_options).frames[0].slots
 
     def require_slots(self, slots: int) -> None:
-        length, needed = self.recording.length, slots * (self.snapshots + self.settle)
+        length, needed = self.recording.unbroken_length, slots * (self.snapshots + self.settle)
         if length < needed:
+            each = " a packet" * bool(self.recording.packet_samples)
             most = length // slots - self.settle
             raise DataError(
-                f"{self.recording.name} has {length} samples and one frame needs {needed}; "
+                f"{self.recording.name} has {length} samples{each} and one frame needs {needed}; "
                 + (f"give --snapshots {most} or less" if most > 0 else "record more")
             )
 

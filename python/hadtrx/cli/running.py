@@ -6,22 +6,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-
-def progress_bar(total: int, unit: str, done: int = 0) -> Any:
-    from tqdm import tqdm
-
-    period_s = 0.2 if sys.stderr.isatty() else 5
-    return tqdm(
-        total=total,
-        unit=unit,
-        unit_scale=total > 9999,
-        initial=done,
-        mininterval=period_s,
-        leave=False,
-    )
+from ..progress import Progress
 
 
-def run_flowgraph(top: Any, total: int = 0, done: Callable[[], int] = lambda: 0) -> None:
+def run_flowgraph(
+    top: Any, total: int = 0, done: Callable[[], int] = lambda: 0, rows_on_screen: bool = False
+) -> None:
     """To its end or Ctrl-C. If a block failed, it has said why, and the command exits."""
     from ..blocks.runtime.lifetime import unseen_failures
 
@@ -37,12 +27,10 @@ def run_flowgraph(top: Any, total: int = 0, done: Callable[[], int] = lambda: 0)
         stack.callback(ended.wait)
         stack.callback(lambda: ended.is_set() or top.stop())
         # Rows on a terminal show the progress themselves, and a bar would garble them.
-        if total and not sys.stdout.isatty() and not ended.wait(1.0):
-            bar = stack.enter_context(progress_bar(total, " samples", done()))
-            while not ended.wait(0.1):
-                bar.update(done() - bar.n)
+        progress = stack.enter_context(Progress(total, " samples"))
         while not ended.wait(0.1):
-            pass
+            if total and not rows_on_screen:
+                progress.reach(done())
     if unseen_failures:
         unseen_failures.clear()
         sys.exit(1)

@@ -106,6 +106,10 @@ class Finder:
         """`samples` are missing before the next one."""
         self._framer.lose(samples)
 
+    def start_packet(self) -> None:
+        """The next sample does not follow on, and begins a frame."""
+        self.lose(self._framer.schedule.next_boundary(self.position) - self.position)
+
     def push(self, chains: Streams) -> Rows:
         """The measurements of the frames that these samples complete."""
         step, tables = self._most_samples(), list[Rows]()

@@ -3,22 +3,38 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import checks
 from ..errors import DataError, SettingError
 from ..log import logger
 from ..model.geometry import MAX_ANTENNAS
-from . import sigmf_reader
-from .matrices import LAYOUTS, open_mat, open_npy
+from . import containers, sigmf_reader
+from .arrays import LAYOUTS, recording_of
+from .content import kind_of
+from .gnuradio_meta import open_gnuradio
+from .kraken import open_kraken
 from .samples import RawSamples, Recording, Samples, component_type
 from .storage import PathLike, file_size, reading
+from .text_samples import open_text
 
 _RAW_TYPES = {".cf32": "cf32_le", ".fc32": "cf32_le", ".cfile": "cf32_le", ".cf64": "cf64_le"}
 _RAW_TYPES |= {".sc16": "ci16_le", ".cs16": "ci16_le", ".ci16": "ci16_le"}
 _RAW_TYPES |= {".sc8": "ci8", ".cs8": "ci8", ".cu8": "cu8"}
-_UNREAD = {".pkl": "pickles are never opened", ".pickle": "pickles are never opened"}
-_UNREAD |= dict.fromkeys((".npz", ".gz", ".xz", ".zip"), "packed files are not read")
+_PICKLES = (".pkl", ".pickle")
+_NEEDED = "complex samples as SigMF, NumPy, MATLAB, HDF5, WAV, text or raw"
+
+
+class _Options(NamedTuple):
+    expected: Sequence[int]
+    certain: bool  # that `expected` is the file's count, and not only what the array could use
+    datatype: str | None
+    usual_datatype: str | None
+    layout: str | None
+    variable: str | None
+    calibrating: bool
 
 
 def open_recording(
@@ -29,10 +45,12 @@ def open_recording(
     datatype: str | None = None,
     layout: str | None = None,
     variable: str | None = None,
+    calibrating: bool = False,
 ) -> Recording:
     """One file of all channels, or one file for each. `expected` lists the usable channel counts.
 
     The other arguments settle what a file does not say; `gr-hadtrx doa --help` describes them.
+    When `calibrating`, a recording with calibration segments gives only those.
     """
     files = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     checks.integer("the number of files", len(files), 1, MAX_ANTENNAS)
@@ -42,26 +60,29 @@ def open_recording(
         expected = [checks.integer("channels", channels, 1, MAX_ANTENNAS)]
     if len(files) == 2 and len({file.with_suffix("") for file in files}) == 1:
         files = files[:1] if files[0].suffix in sigmf_reader.SUFFIXES else files  # `name.sigmf-*`
-    if len(files) > 1:
+    if len(files) == 2 and files[1].name == files[0].name + ".hdr":
+        files = files[:1]
+    if several := len(files) > 1:
         _check_order([file.name for file in files])
-        expected = [1]
+        if all(kind_of(file) == "kraken" for file in files if file.exists()) and files[0].exists():
+            with reading(files[0], "recording"):
+                return open_kraken(files)
+    usual = "cf32_le" if several else None
+    options = _Options(
+        [1] if several else expected,
+        several or channels is not None,
+        datatype,
+        usual,
+        layout,
+        variable,
+        calibrating,
+    )
     recordings = []
     for path in files:
-        suffix = path.suffix.lower()
         if not path.exists() and (meta := Path(f"{path}.sigmf-meta")).exists():
-            path, suffix = meta, meta.suffix
+            path = meta
         with reading(path, "recording"):
-            if suffix in sigmf_reader.SUFFIXES:
-                recordings.append(sigmf_reader.open_sigmf(path))
-                continue
-            if suffix == ".npy":
-                samples = open_npy(path, expected, layout)
-            elif suffix == ".mat":
-                samples = open_mat(path, expected, layout, variable)
-            else:
-                kind = datatype or _RAW_TYPES.get(suffix, "cf32_le" if len(files) > 1 else None)
-                samples = _open_raw(path, kind, expected, channels is not None or len(files) > 1)
-            recordings.append(Recording(str(path), [samples]))
+            recordings.append(_open(path, options))
     recording = recordings[0]
     recording.parts = [part for each in recordings for part in each.parts]
     if len({part.shape[0] for part in recording.parts}) > 1:
@@ -69,6 +90,76 @@ def open_recording(
             "the channels differ in length; reading the first %d samples", recording.length
         )
     return recording
+
+
+def _open(path: Path, options: _Options) -> Recording:
+    """The content decides. The name counts only where the content has no mark."""
+    suffix, name = path.suffix.lower(), str(path)
+    if suffix in sigmf_reader.SUFFIXES:
+        return sigmf_reader.open_sigmf(path, options.calibrating)
+    kind, axes = kind_of(path), (options.expected, options.layout)
+    if kind == "gnuradio":
+        return open_gnuradio(path, path.with_suffix("") if suffix == ".hdr" else path)
+    if (
+        kind == "raw"
+        and (headers := Path(f"{path}.hdr")).is_file()
+        and kind_of(headers) == "gnuradio"
+    ):
+        return open_gnuradio(headers, path)
+    if kind == "kraken":
+        return open_kraken([path])
+    if kind == "tar":
+        return sigmf_reader.open_sigmf(path, options.calibrating)
+    if kind == "npy":
+        return recording_of(name, containers.open_npy(path), *axes)
+    if kind == "zip":
+        return recording_of(name, containers.open_npz(path, options.variable), *axes)
+    if kind == "mat" or (kind, suffix) == ("raw", ".mat"):  # version 4 has no mark
+        return recording_of(name, containers.open_mat(path, options.variable), *axes, "matlab")
+    if kind == "hdf5":
+        dataset, from_matlab = containers.open_hdf5(path, options.variable)
+        return recording_of(name, dataset, *axes, "matlab-hdf5" if from_matlab else "numpy")
+    if kind == "wav":
+        audio, rate_hz = containers.open_wav(path)
+        return replace(recording_of(name, audio, (), LAYOUTS[0]), sample_rate_hz=rate_hz)
+    if kind == "text":
+        return _open_text(path, options)
+    if kind == "a pickle" or suffix in _PICKLES:
+        raise DataError(f"pickles are never opened; save {_NEEDED}")
+    if kind != "raw":
+        raise DataError(
+            f"it is {kind}; {'unpack it' if 'archive' in kind else f'we need {_NEEDED}'}"
+        )
+    if suffix in (".npy", ".npz", ".h5", ".hdf5", ".wav"):
+        raise DataError(f"it is no {suffix} file (pickles are never opened); save {_NEEDED}")
+    datatype = options.datatype or _RAW_TYPES.get(suffix, options.usual_datatype)
+    return Recording(name, [_open_raw(path, datatype, options.expected, options.certain)])
+
+
+def _open_text(path: Path, options: _Options) -> Recording:
+    """A single row or column has the channels in turn, or with a layout, one after another."""
+    table, expected = open_text(path, options.expected), options.expected
+    count = table.shape[0] * table.shape[1]
+    if 1 not in table.shape or max(expected, default=1) == 1 or count in expected:
+        return recording_of(str(path), table, expected, options.layout)
+    channels, layout = max(expected), options.layout or LAYOUTS[0]
+    if count % channels:
+        raise DataError(
+            f"its {count} numbers are no whole number of samples on {channels} channels; give "
+            "--channels"
+        )
+    _warn_if_guessed(path, expected)
+    shape = (count // channels, channels)[:: 1 if layout == LAYOUTS[0] else -1]
+    return recording_of(str(path), replace(table, shape=shape), expected, layout)
+
+
+def _warn_if_guessed(path: Path, expected: Sequence[int]) -> None:
+    if len(set(expected)) > 1:
+        logger.warning(
+            "%s does not say how many channels it has; taking %d, one an antenna. "
+            "If it holds the chains, give --channels %d",
+            *(path, max(expected), min(expected)),
+        )
 
 
 def _check_order(names: list[str]) -> None:
@@ -83,8 +174,6 @@ def _check_order(names: list[str]) -> None:
 
 def _open_raw(path: Path, datatype: str | None, expected: Sequence[int], certain: bool) -> Samples:
     size = file_size(path)
-    if reason := _UNREAD.get(path.suffix.lower()):
-        raise DataError(f"{reason}; unpack it, or save the samples as .npy or SigMF")
     if datatype is None:
         raise DataError(
             "its name does not show its sample type; give one, as in --datatype cf32_le"
@@ -98,10 +187,5 @@ def _open_raw(path: Path, datatype: str | None, expected: Sequence[int], certain
             f"its {size} bytes are no whole number of {datatype} samples on {channels} channels; "
             "give the count with --channels, which also reads a cut file up to the cut"
         )
-    if len(set(expected)) > 1:
-        logger.warning(
-            "%s: a raw file does not say how many channels it has; taking %d, one an antenna. "
-            "If it holds the chains, give --channels %d",
-            *(path, channels, min(expected)),
-        )
+    _warn_if_guessed(path, expected)
     return RawSamples(path, component, (length, channels))

@@ -1,7 +1,10 @@
 """Complex samples in a file, read piece by piece so that its size does not matter."""
 
 import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -30,10 +33,7 @@ def component_type(datatype: str) -> np.dtype:
 
 @dataclass(frozen=True)
 class RawSamples:
-    """(samples, channels) from `offset` on: interleaved, or one channel after another if `planar`.
-
-    Integers are scaled to a full scale of 1.
-    """
+    """(samples, channels) from `offset` on: interleaved, or channel by channel if `planar`."""
 
     path: PathLike
     component: np.dtype
@@ -55,12 +55,60 @@ class RawSamples:
             raise DataError(f"cannot read {self.path}: {error.strerror}; check the file") from None
         if len(parts) != 2 * count:
             raise DataError(f"{self.path} shrank while it was read; let its writer finish first")
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = parts.astype(np.float32, copy=False)
-        if self.component.kind != "f":
-            half = np.float32(2.0 ** (8 * self.component.itemsize - 1))
-            values = (values - (half - np.float32(0.5)) * (self.component.kind == "u")) / half
-        return values.view(np.complex64)
+        return to_full_scale(parts).view(np.complex64)
+
+
+def to_full_scale(parts: np.ndarray) -> np.ndarray:
+    """As float32. Integers are scaled to a full scale of 1."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = parts.astype(np.float32, copy=False)
+    if parts.dtype.kind == "f":
+        return values
+    half = np.float32(2.0 ** (8 * parts.dtype.itemsize - 1))
+    return (values - (half - np.float32(0.5)) * (parts.dtype.kind == "u")) / half
+
+
+@dataclass(frozen=True)
+class Part:
+    """`length` of the samples from `first` on, times `factor`."""
+
+    whole: Samples
+    first: int
+    length: int
+    factor: complex = 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.length, self.whole.shape[1]
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(self.length)
+        values = self.whole[self.first + start : self.first + stop]
+        return values if self.factor == 1 else values * np.complex64(self.factor)
+
+
+class Joined:
+    """Samples that follow one another."""
+
+    def __init__(self, parts: Sequence[Samples]) -> None:
+        if len({part.shape[1] for part in parts}) != 1:
+            raise DataError("it has no samples, or its channels change in number; record it again")
+        self._parts, self._starts = parts, [0, *accumulate(part.shape[0] for part in parts)]
+        self.shape = self._starts[-1], parts[0].shape[1]
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(self.shape[0])
+        pieces = [
+            self._parts[number][max(start - self._starts[number], 0) : stop - self._starts[number]]
+            for number in range(
+                bisect_right(self._starts, start) - 1, bisect_left(self._starts, stop)
+            )
+        ]
+        return (
+            pieces[0]
+            if len(pieces) == 1
+            else np.vstack([np.empty((0, self.shape[1]), np.complex64), *pieces])
+        )
 
 
 class Event(NamedTuple):
@@ -87,10 +135,18 @@ class Recording:
     snapshots: int | None = None
     settle: int | None = None
     sample_rate_hz: float | None = None
+    start_time_s: float | None = None
+    heading_deg: float | None = None
+    calibration_deg: tuple[float, float] | None = None  # where its calibration signal came from
+    packet_samples: int = 0  # if it is made of packets, which no slot may span
 
     @property
     def length(self) -> int:
         return min(part.shape[0] for part in self.parts)
+
+    @property
+    def unbroken_length(self) -> int:
+        return self.packet_samples or self.length
 
     @property
     def channels(self) -> int:

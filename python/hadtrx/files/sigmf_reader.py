@@ -1,10 +1,11 @@
 """Opens SigMF recordings, archives and collections, without loading their samples."""
 
+import re
 import tarfile
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from .. import checks
 from ..errors import DataError
@@ -21,10 +22,10 @@ from .sigmf_meta import (
     stem_of,
     with_journal,
 )
+from .sigmf_spatial import Stream, assemble
 from .storage import MAX_JSON_BYTES, check_version, file_size, parse_json
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf")
-_EVEN = 0.03  # of the spacing; a line whose gaps differ by less is uniform
 
 
 class _Extent(NamedTuple):
@@ -45,7 +46,7 @@ class _Folder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.members = path, None
-        if path.suffix == ".sigmf":
+        if path.suffix not in SUFFIXES[:3]:
             file_size(path)
             with tarfile.open(path, "r:") as archive:
                 self.members = {
@@ -75,21 +76,19 @@ class _Folder:
         )
 
 
-def open_sigmf(path: Path) -> Recording:
+def open_sigmf(path: Path, calibrating: bool = False) -> Recording:
     folder = _Folder(path)
     if not (entry := folder.entry()).endswith(".sigmf-collection"):
-        return _open_recording(folder, stem_of(entry))
+        return assemble([_open_stream(folder, stem_of(entry))], {}, calibrating)
     collection = folder.find(entry).json()["collection"]
     names = [s["name"] if isinstance(s, dict) else s[0] for s in collection["core:streams"]]
     checks.integer("the number of streams", len(names), 1, MAX_ANTENNAS)
-    recording, *others = (_open_recording(folder, stem_of(name)) for name in names)
-    recording.parts += [part for other in others for part in other.parts]
-    if (positions_m := _positions_m(collection)) is not None:
-        recording.positions_m = positions_m
-    return recording
+    return assemble(
+        [_open_stream(folder, stem_of(name)) for name in names], collection, calibrating
+    )
 
 
-def _open_recording(folder: _Folder, stem: str) -> Recording:
+def _open_stream(folder: _Folder, stem: str) -> Stream:
     metadata = folder.find(stem + ".sigmf-meta").json()
     if (
         folder.members is None
@@ -125,11 +124,20 @@ def _open_recording(folder: _Folder, stem: str) -> Recording:
     recording = Recording(str(folder.path), [samples])
     first = checks.integer("core:offset", info.get("core:offset", 0), 0)
     recording.events = _events(captures, meta.get_annotations(), first)
-    recording.positions_m = _positions_m(*captures[:1], info)
+    if captures and "core:datetime" in captures[0]:
+        with suppress(ValueError):  # it only dates the bearings
+            text = re.sub(r"(\.\d+)?Z$", "+00:00", str(captures[0]["core:datetime"]))
+            recording.start_time_s = datetime.fromisoformat(text).timestamp()
     if rate_hz := info.get("core:sample_rate"):
         recording.sample_rate_hz = checks.number("core:sample_rate", rate_hz, 0, 1e12)
     read_description(info, recording)
-    return recording
+    starts = (
+        max(checks.integer("core:sample_start", c["core:sample_start"], 0) - first, 0)
+        for c in captures
+    )
+    return Stream(
+        recording, info, [capture | {"start": start} for capture, start in zip(captures, starts)]
+    )
 
 
 def _events(captures: list[dict], annotations: list[dict], first: int) -> list[Event]:
@@ -155,18 +163,3 @@ def _events(captures: list[dict], annotations: list[dict], first: int) -> list[E
         if "hadtrx:plan" in note:
             events.append(Event(start(note), "plan", plan_from_json(note["hadtrx:plan"])))
     return sorted(events, key=lambda event: event.sample)
-
-
-def _positions_m(*sections: dict[str, Any]) -> np.ndarray | None:
-    """From the `spatial` extension. Angles to an even line count from its own axis."""
-    for section in sections:
-        if len(geometry := section.get("spatial:element_geometry", [])) >= 2:
-            points_m = checks.table(
-                "spatial:element_geometry", [e["point"] for e in geometry], float
-            )
-            steps_m = np.diff(points_m, axis=0)
-            spacing_m = float(np.linalg.norm(steps_m.mean(0)))
-            if np.abs(steps_m - steps_m.mean(0)).max() < _EVEN * spacing_m:
-                return np.outer(np.arange(len(points_m)), [spacing_m, 0, 0])
-            return points_m
-    return None

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import DataError
 from ..model.plan import Plan
 from ..model.plan_fields import plan_to_fields
+from ..model.schedule import Schedule
 from .sigmf_meta import JOURNAL_SUFFIX, plan_to_json, sigmf_package, stem_of, with_journal
 from .storage import PathLike, check_writable, replacing
 
@@ -21,7 +22,9 @@ class SigmfWriter:
     An earlier recording of the same name is replaced when the first samples come, and not before.
     """
 
-    def __init__(self, path: PathLike, channels: int, description: dict[str, Any]) -> None:
+    def __init__(
+        self, path: PathLike, channels: int, description: dict[str, Any], scan: Plan
+    ) -> None:
         sigmf_package()
         self._data, self._meta, self._journal = (
             Path(stem_of(path) + suffix)
@@ -38,14 +41,21 @@ class SigmfWriter:
         self._pending: list[tuple[str, dict[str, Any]]] = []
         self._capture: dict[str, Any] = {}
         self._written = self._lost = 0
+        self._schedule = Schedule(scan, 0)
 
     def note_plan(self, plan: Plan, elapsed: int = 0) -> None:
+        self._schedule = Schedule(plan, self._written - elapsed)
         fields = plan_to_fields(plan) | {"elapsed": elapsed}
         self._note("annotations", {"hadtrx:plan": plan_to_json(fields)})
 
     def note_gap(self, samples: int) -> None:
         self._lost += samples
+        self._schedule.lose(samples)
         self._note_capture({"hadtrx:lost_samples": samples})
+
+    def note_packet(self) -> None:
+        """As the gap that brings the plan to the start of a frame."""
+        self.note_gap(self._schedule.next_boundary(self._written) - self._written)
 
     def note_frequency(self, frequency_hz: float) -> None:
         if frequency_hz != self._capture.get("core:frequency"):

@@ -60,6 +60,10 @@ class TableWriter:
         self._stream.write("".join(line + "\n" for line in lines))
         self._stream.flush()
 
+    def finish(self) -> None:
+        """The header, if there was no row."""
+        self.write({key: np.empty(0) for key in self._keys})
+
 
 def read_measurements(stream: io.BufferedReader) -> Iterator[Rows]:
     """Batches of columns, from any of the three formats, also as a spreadsheet saves them."""

@@ -83,6 +83,7 @@ class TextTable:
     def __init__(self, path: PathLike) -> None:
         self.path = path
         self.names: list[str] = []
+        self.bytes_read = 0
         file_size(path)
         head, size = list[tuple[int, str, str]](), 0
         for item in islice(self._lines(), _SNIFFED_LINES):
@@ -129,10 +130,12 @@ class TextTable:
         """The number, the text and the comment of each line that is not empty."""
         with open(self.path, "rb") as file:
             encoding = encoding_of(file.read(4))
+        self.bytes_read, width = 0, len("aa".encode(encoding)) - len("a".encode(encoding))
         with open(self.path, encoding=encoding, errors="ignore") as file:
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
                 if len(line) >= MAX_LINE_CHARACTERS:
                     raise DataError(f"line {number} is over the limit of 16 MiB; save shorter rows")
+                self.bytes_read += len(line) * width
                 text, comment = line.translate(_PLAIN).rstrip("\r\n"), ""
                 if found := _COMMENT.search(text):
                     text, comment = text[: found.start()], found[0].lstrip("#%/! ")

@@ -61,7 +61,7 @@ class Array:
     spacing: float = 0.5
 
     def __post_init__(self) -> None:
-        spacing = checks.number("spacing (in wavelengths)", self.spacing, 0.01, 100)
+        spacing = _length("spacing", self.spacing, 100)
         for name, value in {
             "subarrays": checks.integer("subarrays", self.subarrays, 1, MAX_CHAINS),
             "subarray_size": checks.integer("subarray_size", self.subarray_size, 1, 256),
@@ -86,7 +86,7 @@ class Array:
             subarray_size: M, the antennas behind each chain.
             radius: In wavelengths.
         """
-        size = checks.number("the radius (in wavelengths)", radius, 0.01, 1000)
+        size = _length("the radius", radius, 1000)
         count = Array(subarrays, subarray_size).antennas
         turn = size * np.exp(2j * np.pi * np.arange(count) / count)
         positions = np.column_stack([turn.real, turn.imag, np.zeros(count)])
@@ -263,6 +263,16 @@ class _AnyArray(Array):
     @property
     def layout(self) -> Layout:
         return self.given
+
+
+def _length(name: str, value: Any, most: float) -> float:
+    if (carrier_hz := _carrier_of(value)) and not 0.01 <= value <= most:
+        raise SettingError(
+            f"{name} of {value * SPEED_OF_LIGHT_M_S / carrier_hz:g} m is {value:.2g} wavelengths "
+            f"at {carrier_hz:g} Hz, and must be 0.01 to {most:g}; give the length in metres, and "
+            "the frequency in Hz, such as 2.4e9"
+        )
+    return checks.number(f"{name} (in wavelengths)", value, 0.01, most)
 
 
 def _carrier_of(length: float) -> float | None:

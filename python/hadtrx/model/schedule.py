@@ -26,6 +26,10 @@ class Schedule:
         """The shifters ran on while `samples` never reached the stream."""
         self.origin -= samples
 
+    def skip_to_frame(self, sample: int) -> None:
+        """A packet starts at `sample`, and a frame with it."""
+        self.lose(self.next_boundary(sample) - sample)
+
     def frame_at(self, sample: int) -> int:
         cycle, offset = divmod(sample - self.origin, self.cycle_samples)
         return cycle * len(self._order) + bisect_right(self._edges, offset) - 1

@@ -146,6 +146,9 @@ class Block(gr.basic_block):
     def has_listeners(self, port: str) -> bool:
         return not pmt.is_null(self.gateway.message_subscribers(pmt.intern(port)))
 
+    def has_waiting(self, port: str) -> bool:
+        return not self.gateway.empty_p(pmt.intern(port))
+
     def publish(self, port: str, message: Any) -> None:
         consumers = list(self._consumers[port].values())
         dropped = sum(consumer.make_room() for consumer in consumers)

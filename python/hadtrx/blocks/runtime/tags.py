@@ -20,9 +20,10 @@ from .base import Block
 from .messages import fields_of, from_pmt, to_pmt
 
 PLAN, WEIGHTS, GAP = "hadtrx_plan", "hadtrx_weights", "hadtrx_gap"
+PACKET = "hadtrx_packet"
 FREQUENCY, RATE, TIME = "rx_freq", "rx_rate", "rx_time"
 # On one sample they apply in this order: a new plan starts after the gap.
-_ORDER = (RATE, TIME, GAP, FREQUENCY, PLAN, WEIGHTS)
+_ORDER = (RATE, TIME, GAP, PACKET, FREQUENCY, PLAN, WEIGHTS)
 _DICTIONARIES = (PLAN, WEIGHTS, GAP)
 
 

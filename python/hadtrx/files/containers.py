@@ -1,0 +1,195 @@
+"""Finds the arrays in NumPy, MATLAB, HDF5 and WAV files."""
+
+import math
+import struct
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..errors import DataError
+from .arrays import NEEDED, Mapped, complex_shape, spooled
+
+MAX_LOADED_VALUES = 2**28  # of a file that can only be read whole
+_DEEPEST, _MOST_NAMED = 8, 8
+
+
+def npy_array(file: IO[bytes], source: Any, end: int) -> Mapped:
+    """The array that starts at the file's position, and ends by byte `end` of `source`."""
+    formats = np.lib.format
+    old = formats.read_magic(file) == (1, 0)
+    read_header = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
+    shape, fortran, dtype = read_header(file)
+    if not dtype.hasobject and end - file.tell() < math.prod(shape) * dtype.itemsize:
+        raise DataError(f"it is cut short of its shape {shape}; copy or save it again")
+    return Mapped(source, dtype, shape, file.tell(), "F" if fortran else "C")
+
+
+def open_npy(path: Path) -> Mapped:
+    with open(path, "rb") as file:
+        array = npy_array(file, path, path.stat().st_size)
+    if array.dtype.hasobject:
+        raise DataError("it holds pickled objects, which are never opened; save a complex array")
+    return array
+
+
+def pick(arrays: dict[str, Any], variable: str | None) -> str:
+    """The name of the one array of samples."""
+    if variable in arrays:
+        return str(variable)
+    shapes = {name: shape for name, array in arrays.items() if (shape := complex_shape(array))}
+    names = [name for name, shape in shapes.items() if math.prod(shape) > 1]
+    # A real table of two columns may be anything, so it comes last.
+    names = [n for n in names if arrays[n].dtype.kind not in "iuf" or len(shapes[n]) > 1] or names
+    if variable:
+        names = [
+            name for name in arrays if name.replace("/", ".").endswith(f".{variable.lstrip('/')}")
+        ] or names * 2
+    if len(names) == 1:
+        return names[0]
+    listed = [
+        f"{name} {arrays[name].shape}"
+        for name in list(dict.fromkeys(names) or arrays)[:_MOST_NAMED]
+    ]
+    if names:
+        raise DataError(
+            f"its arrays of samples are {', '.join(listed)}; choose one with --variable"
+        )
+    raise DataError(
+        f"it holds no complex samples, only {', '.join(listed) or 'other things'}; {NEEDED}"
+    )
+
+
+def open_npz(path: Path, variable: str | None) -> Mapped:
+    with zipfile.ZipFile(path) as archive:
+        members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
+        if not members:
+            office = "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist()
+            raise DataError(
+                "it is a spreadsheet or a document; save the samples as CSV"
+                if office
+                else "it is a zip archive with no NumPy array; unpack it, and name the file inside"
+            )
+        headers = {}
+        for name, member in members.items():
+            with archive.open(member) as file:
+                headers[name] = npy_array(file, path, member.file_size)
+        name = pick(headers, variable)
+        member, array = members[name], headers[name]
+        if member.compress_type != zipfile.ZIP_STORED:
+            with archive.open(member) as file:
+                unpacked = spooled(iter(lambda: file.read(2**20), b""))
+            return npy_array(unpacked, unpacked, member.file_size)
+    with open(path, "rb") as file:
+        file.seek(member.header_offset + 26)  # a member's local header ends with two lengths
+        file.seek(sum(struct.unpack("<HH", file.read(4))), 1)
+        start = file.tell()
+    return Mapped(path, array.dtype, array.shape, start + array.offset, array.order)
+
+
+def open_mat(path: Path, variable: str | None) -> np.ndarray:
+    import scipy.io  # slow to import, and seldom needed
+
+    if sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(str(path))) > MAX_LOADED_VALUES:
+        raise DataError(
+            f"it has over {MAX_LOADED_VALUES} values; save it with -v7.3, which is streamed"
+        )
+    content = {n: v for n, v in scipy.io.loadmat(str(path)).items() if not n.startswith("__")}
+    arrays = dict(item for name, value in content.items() for item in _within(name, value))
+    return arrays[pick(arrays, variable)]
+
+
+def _within(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, np.ndarray]]:
+    """The arrays in a MATLAB value. Cells of one shape are stacked, as packets or channels."""
+    if not isinstance(value, np.ndarray) or depth > _DEEPEST:
+        return
+    if value.dtype.names:
+        for field in value.dtype.names:
+            yield from _within(f"{name}.{field}", value[field], depth + 1)
+    elif not value.dtype.hasobject:
+        yield name, value
+    elif value.size == 1:
+        yield from _within(name, value.item(), depth + 1)
+    else:
+        cells = value.ravel("F").tolist()
+        if len(
+            {(getattr(c, "shape", 0), np.iscomplexobj(c)) for c in cells}
+        ) == 1 and np.iscomplexobj(cells[0]):
+            yield name, np.stack(cells, axis=-1)
+        else:
+            for number, cell in enumerate(cells, 1):
+                yield from _within(f"{name}{{{number}}}", cell, depth + 1)
+
+
+class _Stacked:
+    """The like datasets of a MATLAB 7.3 cell, along a new first axis."""
+
+    def __init__(self, datasets: list[Any]) -> None:
+        self._datasets, self.dtype = datasets, datasets[0].dtype
+        self.shape = (len(datasets), *datasets[0].shape)
+
+    def __getitem__(self, index: tuple) -> np.ndarray:
+        if isinstance(index[0], int):
+            return self._datasets[index[0]][index[1:]]
+        return np.stack([dataset[index[1:]] for dataset in self._datasets[index[0]]])
+
+
+def open_hdf5(path: Path, variable: str | None) -> tuple[Any, bool]:
+    """The dataset, and whether MATLAB wrote it."""
+    try:
+        import h5py
+    except ImportError:
+        raise DataError("HDF5 and MATLAB 7.3 files need h5py; install it") from None
+    file, arrays = h5py.File(path, "r"), dict[str, Any]()
+
+    def note(name: str, item: Any) -> None:
+        # A file may point into other files, which nobody asked us to read.
+        if (
+            not isinstance(item, h5py.Dataset)
+            or name.startswith("#")
+            or item.external
+            or item.is_virtual
+        ):
+            return
+        if not h5py.check_ref_dtype(item.dtype):
+            arrays[name] = item
+            return
+        cells = [cell for link in item[()].ravel() if isinstance(cell := file[link], h5py.Dataset)]
+        if len({(cell.shape, cell.dtype) for cell in cells}) == 1:
+            arrays[name] = _Stacked(cells)
+        else:
+            arrays.update({f"{name}{{{number}}}": cell for number, cell in enumerate(cells, 1)})
+
+    file.visititems(note)
+    with open(path, "rb") as raw:
+        from_matlab = raw.read(6) == b"MATLAB"
+    if from_matlab:  # whose structs are groups
+        arrays = {name.replace("/", "."): array for name, array in arrays.items()}
+    return arrays[pick(arrays, variable and variable.lstrip("/"))], from_matlab
+
+
+def open_wav(path: Path) -> tuple[Any, float]:
+    """(samples, channels, 2), and the sample rate."""
+    from scipy.io import wavfile
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of chunks that SDR programs add
+        try:
+            rate_hz, audio = wavfile.read(path, mmap=True)
+        except ValueError:  # 24 bits cannot be mapped, nor can a file that was cut off
+            if path.stat().st_size > 4 * MAX_LOADED_VALUES:
+                raise DataError("it is too large to load; save it with 16 or 32 bits") from None
+            rate_hz, audio = wavfile.read(path)
+    if audio.ndim == 1 or audio.shape[1] % 2:
+        tracks = 1 if audio.ndim == 1 else audio.shape[1]
+        raise DataError(
+            f"it is a WAV file of {tracks} track(s), such as sound; we need I and Q for each "
+            "channel"
+        )
+    shape = len(audio), audio.shape[1] // 2, 2
+    if isinstance(audio, np.memmap):
+        return Mapped(path, audio.dtype, shape, audio.offset), rate_hz
+    return audio.reshape(shape), rate_hz
