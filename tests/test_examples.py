@@ -310,6 +310,17 @@ if hasattr(top, "eve_text"):  # a release's window had no text
     top.set_eve(angle)
     wait_for(lambda: top.eve_text.label.text().startswith("Only one direction"))
 """,
+    "kraken_twin": """
+import os, xml.etree.ElementTree as tree
+def mapped():
+    data = tree.parse("doa.xml") if os.path.exists("doa.xml") else None
+    return data and (float(data.findtext("LOCATION/HEADING")) + 360 - float(data.findtext("DOA"))) %
+    360
+wait_for(lambda: points_at(top.spectrum.curve, 90 - 75, 3) and abs((mapped() or 0) - 75) < 2)
+drag(top, "heading", 200)
+bearing = drag(top, "bearing", 300)
+wait_for(lambda: points_at(top.spectrum.curve, 90 - bearing, 3) and abs(mapped() - bearing) < 2)
+""",
     "hear_bob": """
 wait_for(lambda: top.receiver.statistics().frames_valid > 10)
 wait_for(lambda: top.text.label.text().startswith("Hello, this is Bob."))
@@ -359,7 +370,7 @@ def test_in_a_real_window(compile_into, screen, name, folder):
     )
     opening = f"top = open_example(sys.argv[1], {name!r}, **parameters)"
     code = "\n".join(["from gui_driver import *", before, opening, during, "close(top)"])
-    assert python(code, compiled, env=screen).stdout.endswith("done\n")
+    assert python(code, compiled, env=screen, cwd=compiled).stdout.endswith("done\n")
 
 
 def test_demo_gui_opens_the_secure_link(screen):

@@ -37,6 +37,7 @@ _MODULES = {
     "blocks.calibrator": ("calibrator",),
     "blocks.channel_map": ("channel_map",),
     "blocks.file_source": ("file_source",),
+    "blocks.bearing_writer": ("bearing_writer",),
     "blocks.recorder": ("recorder",),
     "hardware.usrp_source": ("usrp_source",),
     "hardware.usrp_sink": ("usrp_sink",),

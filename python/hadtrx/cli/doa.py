@@ -1,13 +1,12 @@
 """gr-hadtrx doa"""
 
+import io
 import math
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from pathlib import Path
+from typing import Any, TextIO
 
 from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
@@ -15,16 +14,19 @@ from ..blocks.doa_sink import doa_sink
 from ..blocks.runtime.callback import Callback
 from ..doa.finder import Finder
 from ..doa.offline import measure_powers
-from ..doa.rows import Rows, join, no_measurements, take
 from ..doa.settings import METHODS, MODES, Settings
 from ..errors import SettingError
 from ..files.array_tables import as_weights, read_powers
+from ..files.bearings import BEARING_FORMATS
 from ..files.calibrations import as_calibration
-from ..files.samples import Event
-from ..files.tables import FORMATS, TableWriter
+from ..files.samples import Event, Recording
+from ..files.storage import replacing
+from ..files.tables import FORMATS
 from ..log import logger
 from . import options
 from .array_options import add_array, array_of
+from .doa_output import Output
+from .options import first_given
 from .recording import Input
 from .running import run_flowgraph
 
@@ -38,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="SigMF, .npy, .mat, .cf32 or .sc16; or a file a channel",
+        help="SigMF, NumPy, MATLAB, HDF5, WAV, text, GNU Radio, Kraken or raw; or a file a channel",
     )
     parser.add_argument("--mode", choices=MODES, default="scan")
     parser.add_argument(
@@ -68,59 +70,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="measure this band alone; repeatable",
     )
     parser.add_argument("--heading", type=float, metavar="DEG", help="the compass bearing of +x")
-    parser.add_argument("--format", choices=FORMATS, default="table")
+    parser.add_argument("--format", choices=FORMATS + BEARING_FORMATS, default="table")
+    parser.add_argument("--station", metavar="NAME", help="for the formats kraken and xml")
+    parser.add_argument(
+        "--position", type=float, nargs=2, metavar=("LAT", "LON"), help="of the station"
+    )
+    parser.add_argument("--output", metavar="FILE", help="replace this file, and print nothing")
     parser.add_argument("--plot", metavar="FILE", help="draw the spectrum and the angles")
     add_array(parser)
     options.add_input(parser)
-
-
-class _Output:
-    """Prints the rows, and keeps an even selection of them for the plot."""
-
-    def __init__(self, style: str, columns: dict, stop: Callable[[], None]) -> None:
-        self._writer, self._stop = TableWriter(sys.stdout, style, columns), stop
-        self.failure: OSError | None = None
-        self.rows, self.spectrum = no_measurements(columns), None
-        self.count = self.distorted = 0
-        self._stride = 1
-
-    def take_rows(self, rows: Rows) -> None:
-        numbers = self.count + np.arange(len(rows["fit"]))
-        self.count += len(numbers)
-        self.distorted += int((rows["fit"] < 0.8).sum())
-        self.rows = join([self.rows, take(rows, numbers // 8 % self._stride == 0)])
-        if len(self.rows["fit"]) > 4096:
-            self.rows = take(self.rows, np.arange(len(self.rows["fit"])) // 8 % 2 == 0)
-            self._stride *= 2
-        try:
-            if not self.failure:
-                self._writer.write(rows)
-        except OSError as error:
-            self.failure = error
-            self._stop()
-
-    def take_spectrum(self, fields: Any) -> None:
-        if self.spectrum is None or len(fields["angle_deg"]):
-            self.spectrum = fields
-
-    def conclude(self, counts: dict[str, int]) -> None:
-        self.take_rows(take(self.rows, slice(0)))  # the header, if there was no row
-        if self.failure:
-            raise self.failure
-        if doubtful := counts.get("ambiguous_frames"):
-            logger.warning(
-                "%d of %d frames have a signal but no certain direction, and so no row; "
-                "calibrate, narrow the sector, or use --scan spread for short packets",
-                *(doubtful, counts["frames"]),
-            )
-        elif not self.count:
-            where = " within the sector" * bool(counts.get("outside_frames"))
-            logger.warning("no signal found%s in %d frames", where, counts.get("frames", 0))
-        if self.distorted > self.count / 2:
-            logger.warning(
-                "most frames are no clean plane wave (see `fit`); check the channels and the "
-                "calibration"
-            )
 
 
 def _estimator_options(arguments: Namespace) -> dict[str, Any]:
@@ -133,14 +91,20 @@ def _estimator_options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _measure_powers(arguments: Namespace) -> _Output:
+def _measure_powers(arguments: Namespace, stream: TextIO) -> Output:
     if len(arguments.files) > 1:
         raise SettingError("--powers reads one table; name one file")
     array, options = array_of(arguments), _estimator_options(arguments)
     weights = as_weights(arguments.weights, array)
-    settings = Settings(array, scan=arguments.scan or "beams", weights=weights, **options)
+    settings = Settings(
+        array,
+        scan=arguments.scan or "beams",
+        weights=weights,
+        frequency_hz=arguments.frequency or 0,
+        **options,
+    )
     finder = Finder(settings, calibration=as_calibration(arguments.calibration))
-    output = _Output(arguments.format, settings.columns, lambda: None)
+    output = Output(stream, arguments, settings, Recording("", []), lambda: None)
     for powers_db in read_powers(arguments.files[0], settings.fixed_scan.frames[0].slots):
         output.take_rows(measure_powers(finder, powers_db))
         if output.failure:
@@ -151,7 +115,7 @@ def _measure_powers(arguments: Namespace) -> _Output:
     return output
 
 
-def _measure_samples(arguments: Namespace) -> _Output:
+def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
     given, top = Input(arguments, arguments.files), gr.top_block()
     array, options = given.array, _estimator_options(arguments)
     common: dict[str, Any] = given.block_options | {
@@ -167,6 +131,7 @@ def _measure_samples(arguments: Namespace) -> _Output:
         options["mode"] = "scan"  # a replay follows its plans
     if arguments.frequency is not None:
         options["frequency_hz"] = arguments.frequency
+    options["heading_deg"] = first_given(arguments.heading, given.recording.heading_deg)
     options["sample_rate_hz"] = given.recording.sample_rate_hz or 0.0
     sink = doa_sink(**common, **options, vector_in=True)
     settings = replace(
@@ -188,11 +153,11 @@ def _measure_samples(arguments: Namespace) -> _Output:
         blocks.insert(1, combiner)
         top.msg_connect(sink, "plan", combiner, "plan")
     top.connect(*blocks)
-    output = _Output(arguments.format, settings.columns, top.stop)
+    output = Output(stream, arguments, settings, given.recording, top.stop)
     top.msg_connect(sink, "measurements", Callback(output.take_rows), "in")
     if arguments.plot:
         top.msg_connect(sink, "spectrum", Callback(output.take_spectrum), "in")
-    run_flowgraph(top, given.recording.length, lambda: sink.read)
+    run_flowgraph(top, given.recording.length, lambda: sink.read, stream.isatty())
     output.conclude(sink.counts())
     return output
 
@@ -202,6 +167,15 @@ def run(arguments: Namespace) -> None:
         from ..gui import pictures
 
         pictures.check_path(arguments.plot)
-    output = (_measure_powers if arguments.powers else _measure_samples)(arguments)
+    measure = _measure_powers if arguments.powers else _measure_samples
+    if not arguments.output:
+        output = measure(arguments, sys.stdout)
+    elif any(Path(name).resolve() == Path(arguments.output).resolve() for name in arguments.files):
+        raise SettingError("--output names the recording itself; choose another file")
+    else:
+        with replacing(arguments.output) as file:
+            text = io.TextIOWrapper(file, "utf-8")
+            output = measure(arguments, text)
+            text.detach()
     if arguments.plot:
         pictures.draw_measurements(arguments.plot, output.rows, output.spectrum)

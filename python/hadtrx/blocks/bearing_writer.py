@@ -1,0 +1,92 @@
+"""Hands bearings to mapping tools."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..doa.rows import Rows, take
+from ..errors import DataError
+from ..files.bearings import WRITERS, Station
+from ..files.storage import PathLike, check_writable, replacing
+from .runtime.base import Block
+
+_PERIOD_S = 0.2
+_NEEDED = ("sample", "angle_deg", "bearing_deg", "interval_deg", "snr_db")
+
+
+class bearing_writer(Block):
+    """Keeps the latest bearings in a file that a mapping tool reads.
+
+    Connect `measurements` from a `doa_sink` that has a `heading_deg`. The file is replaced whole,
+    up to five times a second, so a reader never sees half of it. No network port is opened.
+
+    Args:
+        path: The file.
+        format: "kraken" for the Kraken app's CSV, or "xml" for DF Aggregator's.
+        station: The station's name.
+        latitude_deg: North of the equator.
+        longitude_deg: East of Greenwich.
+        frequency_hz: The carrier, which the tools show.
+    """
+
+    def __init__(
+        self,
+        *,
+        path: PathLike,
+        format: str = "xml",
+        station: str = "hadtrx",
+        latitude_deg: float = 0.0,
+        longitude_deg: float = 0.0,
+        frequency_hz: float = 0.0,
+    ) -> None:
+        self._write = WRITERS[checks.choice("format", format, WRITERS)]
+        self._station = Station(station, latitude_deg, longitude_deg, frequency_hz)
+        check_writable(path)
+        super().__init__("bearing_writer")
+        self._path, self._due_s = path, 0.0
+        self._latest: tuple[Rows, float] | None = None
+        self.take_messages("measurements", self._on_measurements)
+
+    def set_position(self, latitude_deg: float, longitude_deg: float) -> None:
+        self._station = replace(
+            self._station, latitude_deg=latitude_deg, longitude_deg=longitude_deg
+        )
+
+    def set_frequency_hz(self, frequency_hz: float) -> None:
+        self._station = replace(self._station, frequency_hz=frequency_hz)
+
+    def _on_measurements(self, fields: dict[str, Any]) -> None:
+        if not all(key in fields for key in _NEEDED):
+            raise DataError("it has no bearings; connect a doa_sink, and give that its heading_deg")
+        rows = {
+            key: np.ravel(fields[key]).astype(float)
+            for key in (*_NEEDED, "offset_hz")
+            if key in fields
+        }
+        if (
+            len({len(column) for column in rows.values()}) > 1
+            or not np.isfinite([*rows.values()]).all()
+        ):
+            raise DataError("its columns must be finite and of one length; send it from doa_sink")
+        if not len(rows["sample"]):
+            return
+        self._latest = take(rows, rows["sample"] == rows["sample"][-1]), time.time()
+        while (left_s := self._due_s - time.monotonic()) > 0:
+            if self.has_waiting("measurements"):
+                return  # the next batch sees to it
+            self.pause(min(left_s, 0.005))
+        self.end()
+
+    def end(self) -> None:
+        if self._latest:
+            (rows, time_s), self._latest = self._latest, None
+            heading_deg = rows["bearing_deg"][0] + rows["angle_deg"][0]
+            text = self._write(
+                rows, self._station, heading_deg, np.full(len(rows["sample"]), time_s)
+            )
+            with replacing(self._path) as file:
+                file.write(text.encode())
+            self._due_s = time.monotonic() + _PERIOD_S

@@ -1,0 +1,122 @@
+"""Where `gr-hadtrx doa` puts its rows."""
+
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any, TextIO
+
+import numpy as np
+
+from ..doa.rows import Rows, join, no_measurements, take
+from ..doa.settings import Settings
+from ..errors import SettingError
+from ..files.bearings import WRITERS, Station
+from ..files.samples import Recording
+from ..files.tables import TableWriter
+from ..log import logger
+
+_PLOTTED_ROWS, _RUN_ROWS = 4096, 8  # rows are kept in runs, so that each emitter has some
+_POOR_FIT = 0.8
+_FIRST_PLAUSIBLE_TIME_S = 1e9  # a radio's clock usually starts from 0, and not in 1970
+
+
+class _BearingWriter:
+    """The XML has room for one bearing, which is the last frame's strongest."""
+
+    def __init__(
+        self, stream: TextIO, arguments: Namespace, settings: Settings, recording: Recording
+    ) -> None:
+        if settings.heading_deg is None or not (arguments.station and arguments.position):
+            raise SettingError(
+                f"--format {arguments.format} needs --heading, --station and --position; give them"
+            )
+        if not settings.carrier_hz:
+            raise SettingError(f"--format {arguments.format} names the carrier; give --frequency")
+        self._station = Station(arguments.station, *arguments.position, settings.carrier_hz)  # type: ignore[call-arg]
+        self._stream, self._style, self._heading_deg = (
+            stream,
+            arguments.format,
+            settings.heading_deg,
+        )
+        known = (recording.start_time_s or 0) > _FIRST_PLAUSIBLE_TIME_S
+        self._start_s = recording.start_time_s if known and recording.start_time_s else time.time()
+        self._rate_hz, self._last = recording.sample_rate_hz or np.inf, ""
+        gaps = [(event.sample, event.value) for event in recording.events if event.kind == "gap"]
+        self._gaps = np.reshape([(-1, 0), *gaps], (-1, 2)).T
+
+    def write(self, rows: Rows) -> None:
+        if not len(rows["sample"]):
+            return
+        if self._style == "xml":
+            rows = take(rows, rows["sample"] == rows["sample"][-1])
+        lost = self._gaps[1].cumsum()[np.searchsorted(self._gaps[0], rows["sample"], "right") - 1]
+        times_s = self._start_s + (rows["sample"] + lost) / self._rate_hz
+        self._last = WRITERS[self._style](rows, self._station, self._heading_deg, times_s)
+        if self._style != "xml":
+            self.finish()
+
+    def finish(self) -> None:
+        self._stream.write(self._last)
+        self._stream.flush()
+        self._last = ""
+
+
+class Output:
+    """Writes the rows, and keeps an even selection of them for the plot."""
+
+    def __init__(
+        self,
+        stream: TextIO,
+        arguments: Namespace,
+        settings: Settings,
+        recording: Recording,
+        stop: Callable[[], None],
+    ) -> None:
+        self._writer: _BearingWriter | TableWriter = (
+            _BearingWriter(stream, arguments, settings, recording)
+            if arguments.format in WRITERS
+            else TableWriter(stream, arguments.format, settings.columns)
+        )
+        self.failure: OSError | None = None
+        self.rows, self.spectrum = no_measurements(settings.columns), None
+        self._count = self._distorted = 0
+        self._stride, self._stop = 1, stop
+
+    def take_rows(self, rows: Rows) -> None:
+        numbers = self._count + np.arange(len(rows["fit"]))
+        self._count += len(numbers)
+        self._distorted += int((rows["fit"] < _POOR_FIT).sum())
+        self.rows = join([self.rows, take(rows, numbers // _RUN_ROWS % self._stride == 0)])
+        if len(self.rows["fit"]) > _PLOTTED_ROWS:
+            self.rows = take(self.rows, np.arange(len(self.rows["fit"])) // _RUN_ROWS % 2 == 0)
+            self._stride *= 2
+        try:
+            if not self.failure:
+                self._writer.write(rows)
+        except OSError as error:
+            self.failure = error
+            self._stop()
+
+    def take_spectrum(self, fields: Any) -> None:
+        if self.spectrum is None or len(fields["angle_deg"]):
+            self.spectrum = fields
+
+    def conclude(self, counts: dict[str, int]) -> None:
+        if self.failure:
+            raise self.failure
+        self._writer.finish()
+        if doubtful := counts.get("ambiguous_frames"):
+            logger.warning(
+                "%d of %d frames have a signal but no certain direction, and so no row; "
+                "calibrate, narrow the sector, or use --scan spread for short packets",
+                *(doubtful, counts["frames"]),
+            )
+        elif not self._count:
+            where = " within the sector" * bool(counts.get("outside_frames"))
+            logger.warning("no signal found%s in %d frames", where, counts.get("frames", 0))
+        warned = counts.get("poor_fit") or counts.get("calibration_lost")
+        if self._distorted > self._count / 2 and not warned:
+            logger.warning(
+                "most frames are no clean plane wave (see `fit`); check the channels and the "
+                "calibration"
+            )

@@ -1,0 +1,105 @@
+"""Bearings for mapping tools: the Kraken app's CSV, and DF Aggregator's XML.
+
+Both give the array's heading and an angle from it. The CSV's angle runs clockwise. The XML's runs
+the other way, as ours does, and DF Aggregator calls such a receiver "inverted", its default.
+"""
+
+import re
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+import numpy as np
+
+from .. import checks
+from ..doa.rows import Rows
+from ..errors import SettingError
+from ..model.geometry import wrap_deg
+
+BEARING_FORMATS = ("kraken", "xml")
+_HALF_CONFIDENT_DEG = 10.0  # a row with this interval has a confidence of 0.5
+_NARROWEST_LOBE_DEG, _LOBE_DEPTH_DB = 3.0, 30.0
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    frequency_hz: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise SettingError("the station has no name; give one")
+        checks.number("the latitude", self.latitude_deg, -90, 90)
+        checks.number("the longitude", self.longitude_deg, -180, 180)
+        checks.number("frequency_hz", self.frequency_hz, 0, 1e13)
+
+    @property
+    def printable_name(self) -> str:
+        return "".join(letter if letter.isprintable() else " " for letter in self.name)
+
+
+def _confidence(rows: Rows) -> np.ndarray:
+    return 1 / (1 + rows["interval_deg"] / _HALF_CONFIDENT_DEG)
+
+
+def kraken_lines(rows: Rows, station: Station, heading_deg: float, times_s: np.ndarray) -> str:
+    """A line a row. In place of a spectrum, each has a lobe as wide as its interval."""
+    # The app knows no quoting, and a spreadsheet must not take the name for a formula.
+    name = re.sub(
+        r"^\s*(?=[-=+@])", "'", station.printable_name.replace(",", ";").replace('"', "'")
+    )
+    heading, lines = f"{heading_deg % 360:.2f}", []
+    for row, confidence in enumerate(_confidence(rows)):
+        angle_deg, width_deg = (
+            rows["angle_deg"][row],
+            max(rows["interval_deg"][row], _NARROWEST_LOBE_DEG),
+        )
+        lobe_db = np.maximum(
+            _LOBE_DEPTH_DB - 3 * (wrap_deg(np.arange(360) - angle_deg) / width_deg) ** 2, 0
+        )
+        frequency_hz = station.frequency_hz + (rows["offset_hz"][row] if "offset_hz" in rows else 0)
+        fields = [
+            f"{times_s[row] * 1000:.0f}",
+            f"{round(-angle_deg, 2) % 360:.2f}",
+            f"{confidence:.2f}",
+        ]
+        fields += [f"{rows['snr_db'][row]:.1f}", f"{frequency_hz:.0f}", "Custom", "0", name]
+        fields += [f"{station.latitude_deg:.7f}", f"{station.longitude_deg:.7f}", heading, heading]
+        fields += ["GPS", *"RRRR", *(f"{level:.2f}" for level in lobe_db - lobe_db.min())]
+        lines.append(", ".join(fields) + "\n")
+    return "".join(lines)
+
+
+def aggregator_xml(rows: Rows, station: Station, heading_deg: float, times_s: np.ndarray) -> str:
+    """One document, of the first of these rows."""
+    time_ms, offset_hz = f"{times_s[0] * 1000:.0f}", rows.get("offset_hz", [0])[0]
+    location = {"LATITUDE": station.latitude_deg, "LONGITUDE": station.longitude_deg}
+    fields = {
+        "STATION_ID": station.printable_name,
+        "TIME": time_ms,
+        "GPS_TIME": time_ms,
+        "FREQUENCY": (station.frequency_hz + offset_hz) / 1e6,
+        "LOCATION": location | {"HEADING": round(heading_deg % 360, 2), "SPEED": 0},
+        "DOA": f"{round(rows['angle_deg'][0], 2) % 360:.2f}",
+        "PWR": f"{rows['snr_db'][0] + 100:.1f}",
+        "CONF": int(100 * _confidence(rows)[0]),
+        "LATENCY": 0,
+        "PROCESSING_TIME": 0,
+        "ADC_OVERDRIVE": 0,
+        "NUM_CORRELATED_SOURCES": 1,
+        "SNR_DB": f"{rows['snr_db'][0]:.1f}",
+    }
+
+    def element(tag: str, content: object) -> ElementTree.Element:
+        node = ElementTree.Element(tag)
+        if isinstance(content, dict):
+            node.extend([element(*item) for item in content.items()])
+        else:
+            node.text = str(content)
+        return node
+
+    return ElementTree.tostring(element("DATA", fields)).decode() + "\n"
+
+
+WRITERS = {"kraken": kraken_lines, "xml": aggregator_xml}
