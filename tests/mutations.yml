@@ -56,7 +56,7 @@ hardware/usrp_source.py:
   - ["self._stepper.position += samples", "pass", "test_usrp.py realigns"]
 doa/single.py:
   - ["certain[doubt] = chance >= CERTAIN", "certain[doubt] = True", "test_decision.py"]
-  - [" & (aperture.likeness < TWIN_LIKENESS)", "", "test_arrays.py look_alike"]
+  - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "test_arrays.py look_alike"]
 doa/posterior.py:
   - ["np.logaddexp(-steady, -changing)", "-steady", "test_decision.py"]
   - ["np.logaddexp(-steady, -changing)", "-changing", "test_decision.py"]

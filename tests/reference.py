@@ -156,3 +156,22 @@ def find_preamble(samples, signs, sps, window):
     symbols = (samples - samples.mean())[places] * signs
     steps = symbols[:, 1:] * symbols[:, :-1].conj()
     return divmod((np.abs(steps.sum(1)) ** 2 / (np.abs(steps) ** 2).sum(1)).argmax(), window)
+
+
+def mixture_fit(covariances, responses, powers):
+    """Of one frame, with K×K matrices: the step, the variances, the noise and the explained power.
+
+    `responses` is (1 + D, P, slots, K). The unknowns are the points, and then the powers'
+    logarithms.
+    """
+    beams = responses[0].transpose(1, 2, 0)
+    explained = np.einsum("skj,sjk->", beams @ np.linalg.pinv(beams), covariances).real
+    slots, chains, count = beams.shape
+    noise = (np.einsum("skk->", covariances).real - explained) / (slots * (chains - count))
+    outer = np.einsum("p,dpsk,psj->dpskj", powers, responses, responses[0].conj())
+    changes = np.concatenate([outer[1:] + outer[1:].conj().swapaxes(-1, -2), outer[:1]])
+    inverse = np.linalg.inv(outer[0].sum(0) + noise * np.eye(chains))
+    whitened = inverse @ changes.reshape(-1, slots, chains, chains)
+    gradient = np.einsum("uskj,sjk->u", whitened, inverse @ covariances - np.eye(chains)).real
+    spread = np.linalg.inv(np.einsum("uskj,vsjk->uv", whitened, whitened).real)
+    return spread @ gradient, np.diag(spread), noise, explained, inverse

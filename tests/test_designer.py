@@ -22,7 +22,9 @@ class HandOver(RuleBasedStateMachine):
         self.now_s, self.bob_deg, self.fresh_until_s = 0.0, None, 0.0
         self.solving, self.may_end, self.changes = threading.Event(), threading.Event(), []
         clock = SimpleNamespace(monotonic=lambda: self.now_s)
-        self.patch = mock.patch.multiple(designer, solve=self.solve, time=clock)
+        self.patch = mock.patch.multiple(
+            designer, solve=self.solve, time=clock, exposure_of=lambda *_: "unused"
+        )
         self.patch.start()
         inputs = designer.DesignInputs(Array(32, 8), None, (), None, 10.0, 0.9, "secrecy", 0, None)
         self.designer = designer.Designer(inputs, STALE_S, 0, self.changes.append)
@@ -32,7 +34,7 @@ class HandOver(RuleBasedStateMachine):
         self.solving.set()
         try:
             while not self.may_end.wait(0.001):
-                rest[-1]()  # the checkpoint
+                rest[3]()  # the checkpoint
         finally:
             self.may_end.clear()
             self.solving.clear()

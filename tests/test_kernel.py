@@ -99,6 +99,49 @@ def test_beam_fit_in_two_angles(rng):
         assert step @ fit.sharpness @ step == pytest.approx(fall, rel=1e-2)
 
 
+@pytest.mark.parametrize(("dimensions", "count"), [(1, 1), (1, 2), (1, 3), (2, 2)])
+def test_mixture_fit_and_search(rng, dimensions, count):
+    matrices, responses = covariances(rng, 11, 3, 5), noise(rng, 1 + dimensions, 11, count, 3, 5)
+    powers, grid, size = (
+        rng.uniform(0.5, 2, (11, count)),
+        noise(rng, 3, 5, 7),
+        (1 + dimensions) * count,
+    )
+    figures = _kernel.mixture_fit(matrices, responses, powers, False)
+    steered = np.einsum("skg,fskj,sjg->fg", grid.conj(), matrices, grid).real
+    scores, added = _kernel.mixture_search(matrices, responses, powers, figures[5], grid, steered)
+    for frame, matrix in enumerate(matrices.astype(complex)):
+        *expected, inverse = reference.mixture_fit(
+            matrix, responses[:, frame].astype(complex), powers[frame]
+        )
+        own = (
+            figures[7 : 7 + size, frame],
+            figures[7 + size :][:size, frame],
+            *figures[[5, 1], frame],
+        )
+        np.testing.assert_allclose(np.hstack(own), np.hstack(expected), rtol=1e-3, atol=1e-4)
+        excess = np.einsum(
+            "skg,skj,sjg->g", grid.conj(), inverse @ matrix @ inverse - inverse, grid
+        ).real
+        information = (np.einsum("skg,skj,sjg->sg", grid.conj(), inverse, grid).real ** 2).sum(0)
+        np.testing.assert_allclose(
+            [scores[frame], added[frame]], excess / [information**0.5, information], atol=1e-3
+        )
+
+
+def test_line_responses_and_focused_covariances(rng):
+    taps = noise(rng, 3, 5, 2)
+    aperture, phases = LineAperture(taps, space_of(Array(5, 2))), rng.uniform(-3, 3, (1, 4))
+    fast, general = aperture.responses(phases), Aperture.responses(aperture, phases)
+    np.testing.assert_allclose(fast * np.exp(-4.5j * phases[..., None, None]), general, atol=1e-4)
+    spectra, factors = noise(rng, 5, 3, 141), noise(rng, 5, 2, 141)
+    expected = reference.slot_covariances(
+        (spectra[:, [2, 0]] * factors[:, ::-1]).reshape(5, -1), [0, 141], 141
+    )
+    found = _kernel.focused_covariances(spectra, factors, np.array([2, 0]), np.array([1, 0]))
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
 def test_mix_and_peaks(rng):
     inputs, taps = noise(rng, 6, 300), noise(rng, 2, 3, 2)
     grouped = inputs.reshape(3, 2, -1)
@@ -217,6 +260,20 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
             )
             for start, n in ((-1, 8), (8, 8), (0, 7))
         ),
+        (_kernel.focused_covariances, x[None], x[None], zero + 2, zero),
+        (_kernel.focused_covariances, x[None], x[None], zero, zero - 1),
+        (_kernel.mixture_fit, frames, noise(rng, 2, 1, 9, 2, 2), np.ones((1, 9)), False),
+        (_kernel.mixture_fit, frames, noise(rng, 2, 1, 1, 2, 3), np.ones((1, 1)), False),
+        (
+            _kernel.mixture_search,
+            frames,
+            noise(rng, 2, 1, 1, 2, 2),
+            np.ones((1, 1)),
+            np.ones(1),
+            noise(rng, 2, 2, 4),
+            np.ones(3, np.float32),
+        ),
+        (_kernel.line_responses, x, np.zeros(1)),
         (_kernel.peak_powers, x, 0),
         (_kernel.interpolate, x[0], np.ones(3, np.float32), 2),
         (_kernel.interpolate, x, np.ones(0, np.float32), 2),

@@ -9,6 +9,11 @@ def slot_covariances(
 ) -> None:
     """Write the means of y·yᴴ (..., K, K) and y (..., K) of `length` samples from each start."""
 
+def focused_covariances(
+    spectra: ndarray, factors: ndarray, slots: ndarray, sets: ndarray
+) -> ndarray:
+    """The covariance of spectra[:, slots[i]]·factors[:, sets[i]] for each i, over the last axis."""
+
 def principal_vectors(covariances: ndarray) -> ndarray:
     """The unit eigenvector of the largest eigenvalue of each matrix in (frames, K, K)."""
 
@@ -23,6 +28,24 @@ def beam_fit(covariances: ndarray, responses: ndarray) -> ndarray:
 
 def line_beam_fit(covariances: ndarray, taps: ndarray, phases_rad: ndarray) -> ndarray:
     """The same for a uniform line with `taps` (M, slots, K), at phases (frames, trials)."""
+
+def line_responses(taps: ndarray, phases_rad: ndarray) -> ndarray:
+    """That line's b and its slope: (2, phases, slots, K)."""
+
+def mixture_fit(
+    covariances: ndarray, responses: ndarray, powers: ndarray, coherent: bool
+) -> ndarray:
+    """The figures of doa.mixture.Mixture, as (figures, frames), for powers (frames, P)."""
+
+def mixture_search(
+    covariances: ndarray,
+    responses: ndarray,
+    powers: ndarray,
+    noise: ndarray,
+    grid: ndarray,
+    steered: ndarray,
+) -> tuple[ndarray, ndarray]:
+    """The score and the power (frames, points) of one more emitter at each of the grid's points."""
 
 def mix(
     inputs: Streams,

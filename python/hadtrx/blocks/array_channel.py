@@ -94,7 +94,7 @@ class array_channel(Block):
             "array_channel",
             [np.complex64] * bool(signal_in),
             self._ports.signature,
-            output_items=self._ports.buffer_items(4096, 2**22),
+            output_items=self._ports.buffer_items(16384, 2**23),
         )
         self.take_messages("command", self._on_command)
 
@@ -129,7 +129,7 @@ class array_channel(Block):
         self._receivers = Receivers(self._impairments, self._array.antennas)
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        count = min(len(output_items[0]), self._ports.buffer_items(4096, 2**22))
+        count = min(len(output_items[0]), self._ports.buffer_items(16384, 2**23))
         count = min([count, *map(len, input_items)])
         if self._samples and not (count := min(count, self._samples - self.written)):
             return WORK_DONE

@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import checks
 from ..model import streams
+from ..model.gaussian import complex_noise
 from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import antenna_values
-from ..model.scene import complex_noise
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.tags import WEIGHTS, TagReader

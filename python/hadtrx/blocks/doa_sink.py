@@ -93,7 +93,7 @@ class doa_sink(Block):
         self._identities: dict[int, Identities] = {}
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__(
-            "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**19, 2**25)
+            "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**20, 2**25)
         )
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,

@@ -50,7 +50,7 @@ class Capture:
             count = len(slots) // len(self.weights) * length
             covariances = self._by_setting(slots @ slots.conj().swapaxes(1, 2)) / length
             each, whole = dc.find(
-                covariances[None], self._by_setting(means)[None, ..., 0], count, False
+                covariances[None], self._by_setting(means)[None, ..., 0], count, False, False
             )
             removing = bool(each[0] or whole[0])
         if removing and length > 1:

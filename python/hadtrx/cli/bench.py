@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks
 from ..studies import resources, speed
 
-_PARTS = ("sink", "hybrid", "blocks", "response", "memory", "growth")
+_PARTS = ("sink", "two", "hybrid", "arrays", "link", "blocks", "response", "memory", "growth")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

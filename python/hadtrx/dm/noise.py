@@ -5,11 +5,9 @@ import math
 import secrets
 
 import numpy as np
-from scipy.special import ndtri
 
 from .. import checks
-
-_GAUSSIAN = (ndtri((np.arange(2**16) + 0.5) / 2**16) / np.sqrt(2)).astype(np.float32)
+from ..model.gaussian import from_words
 
 
 class SecretNoise:
@@ -27,4 +25,4 @@ class SecretNoise:
     def draw(self, *shape: int) -> np.ndarray:
         """Circular Gaussian symbols of power 1."""
         words = np.frombuffer(self.draw_bytes(4 * math.prod(shape)), "<u2")
-        return _GAUSSIAN[words.astype(np.intp)].view(np.complex64).reshape(shape)
+        return from_words(words).reshape(shape)

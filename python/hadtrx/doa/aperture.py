@@ -11,6 +11,7 @@ from ..model.space import SAME_LOBE, Space
 _MOST_TABLE_VALUES = 2**23  # beyond this, the search steers each slot's principal vector instead
 _MOST_PROBES, _PROBE_VALUES = 97, 2**22
 _RIVALS = 5
+_WORTH_A_LOOK, _CELL_SLACK = 0.8, 0.05  # a point is seldom at the centre of its cell
 
 
 class BeamFit(NamedTuple):
@@ -181,7 +182,10 @@ class Aperture:
         count = int(np.clip(_PROBE_VALUES // (self.slots * grid.shape[1]), 2, _MOST_PROBES))
         picks = np.unique(np.linspace(0, len(inside) - 1, count).astype(int))
         points = grid[:, inside[picks] if inside.size else [0]]
-        own = self.responses(points)[0]
+        return self._twins_of(points)
+
+    def _twins_of(self, points: np.ndarray) -> Twins:
+        space, own = self.space, self.responses(points)[0]
         peaks = self.peaks(self.steady_likeness(self.overlaps(own)), _RIVALS + 1)
         theirs = self.responses(peaks)[0]
         sizes = np.sqrt(row_energy(own).sum((1, 2))[:, None] * row_energy(theirs).sum((2, 3)))
@@ -195,3 +199,21 @@ class Aperture:
     def likeness(self) -> float:
         """How alike two directions can look: 1 if some cannot be told apart."""
         return float(self.twins.likeness.max())
+
+    def likeness_at(self, points: np.ndarray) -> np.ndarray | float:
+        """`likeness` for the grid's cell of each point. It is worked out when first needed."""
+        if self.likeness < _WORTH_A_LOOK:
+            return self.likeness
+        cells, known = self.space.cells(points), self._cell_likeness
+        new = np.unique(cells[np.isnan(known[cells])])
+        for part in (
+            np.array_split(new, 1 + new.size * self.grid_gain.size // _PROBE_VALUES)
+            if new.size
+            else ()
+        ):
+            known[part] = self._twins_of(self.space.grid[:, part]).likeness.max(1) + _CELL_SLACK
+        return known[cells]
+
+    @cached_property
+    def _cell_likeness(self) -> np.ndarray:
+        return np.full(self.space.grid_size, np.nan)

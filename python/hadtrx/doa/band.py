@@ -68,7 +68,7 @@ class Band:
         self._identities = identities.setdefault(number, Identities(space))
         self._identities.move_to(space)
         tracker = SingleTracker if settings.most_emitters == 1 else SeveralTracker
-        self._tracker = tracker(settings, space, requests)
+        self.tracker = tracker(settings, space, requests)
         self._rounds = PaperRounds(settings, requests)
         self._watch = FitWatch(reporter)
         self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
@@ -158,7 +158,7 @@ class Band:
         rows = self._in_sector(rows)
         if self.settings.array.subarray_size > 1:
             fates[rows.frame] = Fate.STEERING
-            rows = self._tracker.review(chunk, rows, self._front_end)
+            rows = self.tracker.review(chunk, rows, self._front_end)
             if any(frame.kind == "probe" for frame in chunk.plan.frames):
                 rows = Sightings.joined([*self._rounds.review(chunk, self._front_end), rows])
             rows = self._in_sector(rows)

@@ -29,11 +29,12 @@ def is_common(means: np.ndarray) -> np.ndarray:
 
 
 def find(
-    covariances: np.ndarray, means: np.ndarray, snapshots: float, coloured: bool
+    covariances: np.ndarray, means: np.ndarray, snapshots: float, coloured: bool, wary: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """For frames of several slots: those to lose each slot's mean, and those to lose the frame's.
 
-    The second kind has a tone so slow that it would go with the slots' means.
+    The second kind has a tone so slow that it would go with the slots' means. A `wary` caller
+    also minds DC that hides under a strong emitter, where it could pass for a second one.
     """
     frames, slots, chains = means.shape
     common = np.einsum("fsk->fk", means) / slots
@@ -56,7 +57,13 @@ def find(
         strong = about > _STRONG * rest
         steady[tones] = sizes[at] > np.where(strong, _STEADY_IF_STRONG, _STEADY) * about
         dominant[tones] = is_common(means[tones])
-    present = size * (slots * snapshots) > (chains + _DC_SIGMAS * chains**0.5) * noise.mean(1)
+    level = noise.mean(1)
+    chance = (chains + _DC_SIGMAS * chains**0.5) * level
+    if not wary:
+        chance += _DC_SIGMAS * chains * (level - noise.min(1))  # an emitter's share scatters more
+    present = size * (slots * snapshots) > chance
+    if wary:
+        present[np.setdiff1d(np.arange(frames), tones, True)] = True
     # Narrow noise has much of its power in the means, so its statistics need one rule throughout.
     return (present | dominant | coloured) & ~steady, steady & dominant
 
@@ -72,8 +79,8 @@ def subtract(covariances: np.ndarray, means: np.ndarray, offsets: np.ndarray) ->
 
 
 class DcRemover:
-    def __init__(self, choice: str, chains: int) -> None:
-        self._always = choice == "remove"
+    def __init__(self, choice: str, chains: int, wary: bool) -> None:
+        self._always, self._wary = choice == "remove", wary
         self._removing, self._common = self._always, np.zeros(chains, np.complex64)
 
     def remove(self, chunk: Chunk, snapshots: float, coloured: bool) -> None:
@@ -83,7 +90,7 @@ class DcRemover:
         common, judged = np.tile(self._common, (count + 1, 1)), np.zeros(count + 1, int)
         for batch in () if self._always else chunk.batches:
             if batch.frame.slots > 1 and batch.frame.kind != "hold" and batch.means is not None:
-                each, whole = find(batch.covariances, batch.means, snapshots, coloured)
+                each, whole = find(batch.covariances, batch.means, snapshots, coloured, self._wary)
                 places = judged[batch.places + 1] = batch.places + 1
                 removing[places], common[places] = each & (chunk.plan.snapshots > 1), 0
                 common[places[whole]] = batch.means[whole].mean(1)

@@ -21,8 +21,8 @@ from .spectrum import Spectrum
 from .subband import spectra_of
 
 # These bound the working memory, however long the input is.
-_COVARIANCE_VALUES, _GRID_VALUES, _MIXTURE_GRID_VALUES = 2**19, 2**22, 2**17
-_SPECTRUM_VALUES = 2**19
+_COVARIANCE_VALUES, _GRID_VALUES = 2**19, 2**22
+_SPECTRUM_VALUES = 2**20
 
 
 class Finder:
@@ -54,6 +54,7 @@ class Finder:
         """Change settings while running; tracking starts afresh."""
         steered, until = self.settings.steers, self.decided_until
         self._configure(settings)
+        self._bands[0].tracker.promised = until if steered else 0
         if steered or self.settings.steers:
             self._request_first_plan(until)
 
@@ -69,7 +70,7 @@ class Finder:
         self._bands = [Band(settings, n, *shared) for n in range(len(settings.bands) or 1)]
         self._framer.wants_means = settings.dc == "remove" or settings.array.subarray_size > 1
         self._watch = NoiseWatch(self._framer.wants_means)
-        self._dc = DcRemover(settings.dc, settings.array.subarrays)
+        self._dc = DcRemover(settings.dc, settings.array.subarrays, settings.most_emitters > 1)
 
     def _applied_response(self, settings: Settings) -> np.ndarray | None:
         """Our own calibration, or else the one that the shifters' block has tagged."""
@@ -94,7 +95,7 @@ class Finder:
         soonest = schedule.next_boundary(self.position)
         if soonest == self.position:
             soonest += schedule.plan.slot_samples
-        return soonest + self.settings.lead_slots * self.settings.fixed_scan.slot_samples
+        return self._bands[0].tracker.starts_at(soonest)
 
     def apply_plan(self, plan: Plan, elapsed: int = 0) -> None:
         """From the next sample on the shifters run `plan`, which began `elapsed` samples ago."""
@@ -131,8 +132,7 @@ class Finder:
     def _most_samples(self) -> int:
         settings, plan, band = self.settings, self._framer.schedule.plan, self._bands[0]
         chains = settings.array.subarrays
-        grid_values = _MIXTURE_GRID_VALUES if settings.most_emitters > 1 else _GRID_VALUES
-        slots = min(_COVARIANCE_VALUES // chains**2, grid_values // band.space.grid_size)
+        slots = min(_COVARIANCE_VALUES // chains**2, _GRID_VALUES // band.space.grid_size)
         if band.needs_spectra:
             slots = min(slots, _SPECTRUM_VALUES // (chains * plan.snapshots))
         return max(slots, 1) * plan.slot_samples

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from .. import _kernel
 from ..log import Reporter
@@ -55,13 +55,13 @@ class Batch:
         if carried := int((starts[:1] < 0).any()):
             out[:, 0] = sliding_window_view(carry, length, axis=1)[:, slot_offsets]
         if len(starts) > carried:
-            firsts = starts[carried:, None] + slot_offsets
+            firsts = (starts[carried:, None] + slot_offsets).ravel()
+            steps = np.diff(firsts)
+            even = steps.size and (steps == steps[0]).all()  # a slice saves a copy
+            picks = slice(firsts[0], firsts[-1] + 1, steps[0]) if even else firsts
             for target, chain in zip(out, chains):
-                step = chain.strides[0]
-                windows = np.lib.stride_tricks.as_strided(
-                    chain, (len(chain) - length + 1, length), (step, step), writeable=False
-                )
-                target[carried:] = windows[firsts]
+                shape, strides = (len(chain) - length + 1, length), chain.strides * 2
+                target[carried:].reshape(-1, length)[:] = as_strided(chain, shape, strides)[picks]
         if self.offsets is not None and self.offsets[which].any():
             out -= self.offsets[which].transpose(2, 0, 1)[..., None]
         return out

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _REACH_SIGMAS = 4.0
 _COAST_REACHES = 2.0  # an unseen emitter's speed is believed for this far
 _STALE_COST = 0.5  # in reaches; a track not seen lately must not take a live one's row
 _SPEED_FRAMES = 32  # over which a speed is averaged
+_SPEED_MEMORY = 32 * _SPEED_FRAMES  # older frames count for less than rounding
 
 
 @dataclass
@@ -75,21 +77,65 @@ class Identities:
     ) -> np.ndarray:
         """For several rows a frame. Each track's speed carries its id through a crossing."""
         reaches = self._reach + _REACH_SIGMAS * self._space.in_beams(sigmas)
-        rows = list(
-            zip(self._places(points).astype(complex).tolist(), reaches.tolist(), times.tolist())
-        )
-        edges, labels = [0, *(np.flatnonzero(np.diff(frames)) + 1), len(rows)], list[int]()
-        for begin, end in zip(edges, edges[1:]):  # noqa: RUF007
-            labels += self._match(rows[begin:end])
-            for label, (place, _, sample) in zip(labels[begin:], rows[begin:end]):
-                track = _Track(place, sample)
-                if old := self._tracks.get(label):
-                    elapsed = sample - old.sample
-                    rate = self._offset(place, old.place) / elapsed if elapsed > 0 else 0j
-                    track.updates = min(old.updates + 1, _SPEED_FRAMES)
-                    track.rate = old.rate + (rate - old.rate) / track.updates
-                self._remember(label, track)
-        return np.array(labels, np.int32)
+        places, labels = self._places(points), np.empty(len(frames), np.int32)
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(frames)) + 1, [len(frames)]])
+        counts = np.diff(edges)
+        runs = [0, *(np.flatnonzero(np.diff(counts)) + 1), len(counts)]
+        for first, stop in zip(runs, runs[1:]):  # noqa: RUF007
+            rows = np.arange(edges[first], edges[stop]).reshape(stop - first, -1)
+            if len(rows) <= _SPEED_FRAMES:
+                for own in rows:
+                    labels[own] = self._label_frame(places[own], reaches[own], times[own])
+            else:
+                labels[rows[0]] = self._label_frame(
+                    places[rows[0]], reaches[rows[0]], times[rows[0]]
+                )
+                rows = rows[1:]  # new ids go by strength, and so not in order of place
+                rows = np.take_along_axis(rows, places[rows].real.argsort(1), 1).T.copy()
+                labels[rows] = self._label_run(places[rows], reaches[rows], times[rows])
+        return labels
+
+    def _label_run(self, places: np.ndarray, reaches: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """For frames (emitters, frames) in order of place. While all stay put, ids carry on."""
+        steps = np.diff(places)
+        plain = (np.abs(steps) < _STALE_COST * reaches[:, 1:]).all(0)
+        for one, other in combinations(range(len(places)), 2):
+            apart = places[other] - places[one]
+            apart = np.abs(apart - self._turn * np.rint(apart.real / self._turn))
+            plain &= apart[1:] > reaches[one, 1:] + reaches[other, 1:]
+        breaks = np.append(np.flatnonzero(~plain) + 1, places.shape[1])
+        labels, at = np.empty(places.shape, np.int32), 0
+        while at < places.shape[1]:
+            labels[:, at] = own = self._label_frame(places[:, at], reaches[:, at], times[:, at])
+            tracks, stop = (
+                [self._tracks[label] for label in own],
+                breaks[breaks.searchsorted(at + 1)],
+            )
+            if stop > at + 1 and all(track.updates == _SPEED_FRAMES for track in tracks):
+                labels[:, at:stop], first = labels[:, at, None], max(at, stop - _SPEED_MEMORY)
+                rates = steps[:, first : stop - 1] / np.diff(times[:, first:stop])
+                kept = (1 - 1 / _SPEED_FRAMES) ** np.arange(stop - 1 - first, -1, -1)
+                for track, rate, place, time in zip(
+                    tracks, rates @ kept[1:], places[:, stop - 1], times[:, stop - 1]
+                ):
+                    track.rate = complex(track.rate * kept[0] + rate / _SPEED_FRAMES)
+                    track.place, track.sample = complex(place), float(time)
+                at = stop - 1
+            at += 1
+        return labels
+
+    def _label_frame(self, places: np.ndarray, reaches: np.ndarray, times: np.ndarray) -> list[int]:
+        rows = list(zip(map(complex, places.tolist()), reaches.tolist(), times.tolist()))
+        labels = self._match(rows)
+        for label, (place, _, sample) in zip(labels, rows):
+            track = _Track(place, sample)
+            if old := self._tracks.get(label):
+                elapsed = sample - old.sample
+                rate = self._offset(place, old.place) / elapsed if elapsed > 0 else 0j
+                track.updates = min(old.updates + 1, _SPEED_FRAMES)
+                track.rate = old.rate + (rate - old.rate) / track.updates
+            self._remember(label, track)
+        return labels
 
     def _match(self, frame: list[tuple[complex, float, float]]) -> list[int]:
         """For the (place, reach, sample) of each row of one frame."""

@@ -19,6 +19,11 @@ class LineAperture(Aperture):
         self.steps = 1 + (self.slots > 1)  # with one slot, the grid's peak is the likelihood's
         self._kernel_taps = np.ascontiguousarray(taps.transpose(2, 0, 1), np.complex64)
 
+    def responses(self, points: np.ndarray) -> np.ndarray:
+        """With another common phase than `Aperture`'s, which matters to no estimator."""
+        both = _kernel.line_responses(self._kernel_taps, points[0])
+        return both.reshape(2, *points.shape[1:], self.slots, self.chains)
+
     def _figures(self, covariances: np.ndarray, trials: np.ndarray) -> np.ndarray:
         return _kernel.line_beam_fit(covariances, self._kernel_taps, trials[0])
 
@@ -26,7 +31,7 @@ class LineAperture(Aperture):
     def grid_response(self) -> np.ndarray:
         self.space.check_size(self.slots * self.chains)
         between = np.outer(np.arange(self.chains), self.subarray_size * self.space.axes[0])
-        return self._subarray_gains(self.taps) * np.exp(1j * between)
+        return (self._subarray_gains(self.taps) * np.exp(1j * between)).astype(np.complex64)
 
     @cached_property
     def grid_gain(self) -> np.ndarray:
@@ -53,6 +58,9 @@ class LineAperture(Aperture):
     def likeness(self) -> float:
         whole = self.subarray_size == 1 and self.taps.all()  # whose side lobes are all low
         return 0.0 if whole else float(self.twins.likeness.max())
+
+    def likeness_at(self, points: np.ndarray) -> float:
+        return self.likeness
 
     @cached_property
     def _lag_table(self) -> np.ndarray:

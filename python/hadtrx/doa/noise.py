@@ -15,9 +15,9 @@ from .aperture import row_energy
 from .framer import Chunk
 from .rivals import relative_noise
 
-_LONGEST, _SHORTEST = 256, 8  # snapshots used of a slot
+_LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
 _STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
-_LONGEST_PAUSE_SAMPLES = 2**20  # the pause doubles up to this
+_LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
 _WHITE, _WHITE_SIGMAS = 1.08, 5.0  # noise is white unless it is surely more correlated than this
 _CONSTANT_SIGMAS = 6.0
 
@@ -41,9 +41,10 @@ class Noise(NamedTuple):
 
 def _correlation(quiet: np.ndarray, slack: float) -> float:
     """The colour of stretches (slots, dimensions, L). Those of one slot may share a signal."""
-    quiet = quiet[:, : max(_STRETCHES // len(quiet), 1)]
+    quiet = quiet[:_STRETCHES, : max(_STRETCHES // len(quiet), 1)]
     sizes, owner = np.linalg.norm(quiet, axis=2), np.indices(quiet.shape[:2])[0]
     stretches, owner = quiet[sizes > 0] / sizes[sizes > 0, None], owner[sizes > 0]
+    stretches = stretches.astype(np.complex64)
     apart = owner[:, None] != owner
     if not (pairs := apart.sum() / 2):
         return 1.0
@@ -137,5 +138,5 @@ class NoiseWatch:
             self.noise = _look(np.concatenate(self._gathered, 1), batch.frame, self._about_mean)
             if due == wanted:
                 longest = _LONGEST_PAUSE_SAMPLES // (slots * chunk.plan.slot_samples)
-                self._gathered, self._first, self._wait = [], False, min(self._seen, longest)
+                self._gathered, self._first, self._wait = [], False, min(2 * self._seen, longest)
         yield chunk.part(done, len(chunk.starts)) if done else chunk

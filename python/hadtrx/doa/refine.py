@@ -12,6 +12,7 @@ from .rows import Estimates
 # Single-precision covariances resolve no noise below this share of the power.
 PRECISION = 1e-7
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
+_DARK_SLOT_SIGMAS = 0.4  # the mean of noise's positive part, which a dark slot shows as signal
 FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
@@ -70,30 +71,41 @@ def split_residual(
     return noise, np.maximum(leak - noise * (dimensions * chance), 0)
 
 
+class _Parabola:
+    """Near a point, Σ γ/(1 + γ)·uᴴ·R·u, which is the Gaussian likelihood for slots of SNR γ.
+
+    Wrong γ cost some accuracy but cause no bias.
+    """
+
+    def __init__(self, covariances: np.ndarray, aperture: Aperture, points: np.ndarray) -> None:
+        self.beam = beam = aperture.beam_fit(covariances, points)
+        slots, across = aperture.slots, aperture.slots * (aperture.chains - 1)
+        self.total, self.power, self.gain = map(over_slots, (beam.total, beam.power, beam.gain))
+        self.least = PRECISION * self.total / across
+        self.noise = noise = np.maximum((self.total - self.power) / across, self.least)
+        self.weighted_bend = self.bend = (beam.power - noise[:, None]) * beam.sharpness
+        self.weight, pull = 1.0, beam.slope
+        if slots > 1:
+            level = np.maximum(self.power - slots * noise, self.least) / self.gain
+            expected = beam.gain * level[:, None]
+            self.weight = weight = expected / (expected + noise[:, None])
+            pull, self.weighted_bend = weight * pull, weight * self.bend
+        self.flatness = inverse(2 * over_slots(self.weighted_bend))
+        self.step = bounded(times(self.flatness, over_slots(pull)), step_limit(aperture, points))
+
+
 def refine(
     covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float, move: bool
 ) -> Fit:
-    """One Gauss-Newton step from `points` (D, F) if `move`, and the figures at its end.
-
-    The step climbs Σ γ/(1 + γ)·uᴴ·R·u, the Gaussian likelihood for slots of SNR γ. Wrong γ cost
-    some accuracy but cause no bias.
-    """
-    beam = aperture.beam_fit(covariances, points)
-    slots, across = aperture.slots, aperture.slots * (aperture.chains - 1)
-    total, power, gain = (over_slots(field) for field in (beam.total, beam.power, beam.gain))
-    least = PRECISION * total / across
-    noise = np.maximum((total - power) / across, least)
-
-    bend = (beam.power - noise[:, None]) * beam.sharpness
-    spread, pull, weighted_bend = beam.sharpness * beam.power, beam.slope, bend
-    if slots > 1:
-        expected = beam.gain * (np.maximum(power - slots * noise, least) / gain)[:, None]
-        weight = expected / (expected + noise[:, None])
-        spread, pull, weighted_bend = weight**2 * spread, weight * pull, weight * bend
-    flatness, leak = inverse(2 * over_slots(weighted_bend)), over_slots(beam.leak)
+    """One Gauss-Newton step from `points` (D, F) if `move`, and the figures at its end."""
+    near, slots = _Parabola(covariances, aperture, points), aperture.slots
+    beam, bend, weighted_bend, flatness = near.beam, near.bend, near.weighted_bend, near.flatness
+    total, power, gain, noise, least = near.total, near.power, near.gain, near.noise, near.least
+    across, leak = slots * (aperture.chains - 1), over_slots(beam.leak)
+    spread = beam.sharpness * (beam.power * near.weight**2)
     climbed = np.zeros(len(total))
     if move:
-        step = bounded(times(flatness, over_slots(pull)), step_limit(aperture, points))
+        step = near.step
         climbed = times(step[None], over_slots(beam.slope) - times(over_slots(bend), step))[0]
         points, power, leak = points + step, power + climbed, leak - climbed
         noise = np.maximum((total - power) / across, least)
@@ -117,6 +129,7 @@ def refine(
         centre_slot += influence @ np.arange(slots)
         seen = np.maximum(beam.power - white[:, None], 0)
         misfit += 1 - over_slots(np.sqrt(seen * beam.gain)) ** 2 / (over_slots(seen) * gain)
+        misfit -= _DARK_SLOT_SIGMAS * slots * white / (signal * snapshots**0.5)
     sigma = np.sqrt(np.abs(variance))
     errors = interval.from_beams(
         beam, influence, climbed, white, snapshots, aperture.taps.shape[1:]
@@ -141,7 +154,6 @@ def refine(
 
 
 def climb(covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float) -> Fit:
-    for _ in range(aperture.steps):
-        fit = refine(covariances, aperture, points, snapshots, move=True)
-        points = fit.point
-    return fit
+    for _ in range(aperture.steps - 1):
+        points = points + _Parabola(covariances, aperture, points).step
+    return refine(covariances, aperture, points, snapshots, move=True)

@@ -1,13 +1,15 @@
 """Finds emitters one at a time, until the count is reached or what is left is noise."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from ..model.space import Space
-from .aperture import Aperture, row_energy
+from .aperture import Aperture
 from .detection import share_threshold
-from .mixture import Mixture, fit_mixture, frame_trace, gram_inverse, hermitian
+from .mixture import Mixture, climbed
 from .refine import LONGEST_STEP, refine
 from .rows import Estimates, by_frame
 from .single import Outcome, estimate_one
@@ -44,47 +46,66 @@ def estimate_several(
     lone, ambiguous, heard_last = estimate_one(
         covariances, aperture, snapshots, false_alarm, heard_before=heard_before
     )
-    points = aperture.strongest(covariances)
-    points[:, lone.frame] = lone.point
-    frames = np.union1d(lone.frame, ambiguous)
-    first = refine(covariances[frames], aperture, points[:, frames], snapshots, move=False)
-    covariances = covariances.astype(complex)
-    model = Mixture(covariances[frames], aperture, first.point[..., None], first.power[:, None])
+    rows = lone
+    if ambiguous.size:  # several emitters can make a frame look so
+        seen = covariances[ambiguous]
+        rows = refine(seen, aperture, aperture.strongest(seen), snapshots, move=False).estimates()
+        rows = by_frame([lone, replace(rows, frame=ambiguous)])
+    frames, seen = (
+        rows.frame,
+        covariances if len(rows) == len(covariances) else covariances[rows.frame],
+    )
+    model = Mixture.at(seen, aperture, rows.point[:, None], rows.power[None], coherent)
     found = [lone]  # a lone emitter keeps the estimate that is made for it
     ignore_coherent = counting and not coherent
 
-    def newcomer(seen: np.ndarray, model: Mixture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        point, power = _next_emitter(seen, aperture, model)
-        share = _share_of_rest(seen, aperture, model, point, ignore_coherent)
+    def with_newcomer(seen: np.ndarray, model: Mixture) -> tuple[Mixture, np.ndarray]:
+        """One emitter more, and the frames in which it is real."""
+        point, power = model.best_addition(seen, aperture)
+        points = np.concatenate([model.points, point[:, None]], axis=1)
+        larger = Mixture.at(seen, aperture, points, np.vstack([model.powers, power]), coherent)
+        # Its share of the power that the others leave.
+        own = larger.newest if ignore_coherent else larger.explained - model.explained
+        left = model.total - (model.followed if ignore_coherent else model.explained)
         looks = aperture.slots * (snapshots - model.count * ignore_coherent)
-        more = share > share_threshold(
+        least = share_threshold(
             aperture.chains - model.count, looks, aperture.path_length, false_alarm * CAUTION
         )
-        return point, power, more | _shows_in_its_own_slot(aperture, model, point, power, snapshots)
+        real = own > least * (np.abs(left) + _ROUNDING * model.explained)
+        return larger, real | _shows_in_its_own_slot(larger, model.noise, snapshots)
 
     while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
-        seen = covariances[frames]
-        point, power, more = newcomer(seen, model)
-        faint = np.flatnonzero(more & (power < _LOUDEST_IMAGE * model.powers.max(1)))
+        larger, real = with_newcomer(seen, model)
+        faint = np.flatnonzero(real & (larger.powers[-1] < _LOUDEST_IMAGE * model.powers.max(0)))
         if samples and faint.size and snapshots > 4 * model.count:
-            clean = seen[faint] - _images(samples(frames[faint]), model.beams[faint])
-            known = Mixture(clean, aperture, model.points[:, faint], model.powers[faint])
-            point[:, faint], power[faint], more[faint] = newcomer(clean, known)
-            seen[faint] = clean
-        if not more.any():
+            known, seen = model[faint], seen.copy()
+            beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
+            seen[faint] -= _images(samples(frames[faint]), beams)
+            known = Mixture.at(seen[faint], aperture, known.points, known.powers, coherent)
+            larger[faint], real[faint] = with_newcomer(seen[faint], known)
+        if not real.any():
             break
-        points = np.concatenate([model.points, point[..., None]], axis=2)[:, more]
-        powers = np.column_stack([model.powers, power])[more]
-        model = fit_mixture(seen[more], aperture, points, powers, snapshots, coherent)
-        frames = frames[more]
-        rows = model.estimates(frames, snapshots, coherent)
-        resolved = distinct(rows, model.count, aperture.space)
+        frames, seen = frames[real], seen if real.all() else seen[real]
+        model = climbed(larger[real], seen, aperture, snapshots, coherent)
+        rows = model.estimates(frames, aperture, snapshots, coherent)
+        resolved = distinct(model, snapshots, aperture.space)
         if counting and coherent:
-            resolved &= model.powers.min(1) > _COHERENT_RANGE * model.powers.max(1)
-        found = [fewer[~np.isin(fewer.frame, frames[resolved])] for fewer in found]
-        found.append(strongest_first(rows[np.repeat(resolved, model.count)]))
-    rows = by_frame(found)
-    return Outcome(rows, np.setdiff1d(ambiguous, rows.frame), heard_last)
+            resolved &= model.powers.min(0) > _COHERENT_RANGE * model.powers.max(0)
+        replaced = np.zeros(len(covariances), bool)
+        replaced[frames[resolved]] = True
+        found, ambiguous = (
+            [fewer[~replaced[fewer.frame]] for fewer in found],
+            ambiguous[~replaced[ambiguous]],
+        )
+        order = np.argsort(-model.powers.T, axis=1) + model.count * np.arange(len(model))[:, None]
+        found.append(rows[order[resolved].ravel()])
+        if model.count < most:  # the next search needs the figures at the very peak
+            model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
+    return Outcome(by_frame([rows for rows in found if len(rows)] or found), ambiguous, heard_last)
+
+
+def _hermitian(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
 
 
 def _images(samples: np.ndarray, beams: np.ndarray) -> np.ndarray:
@@ -93,71 +114,36 @@ def _images(samples: np.ndarray, beams: np.ndarray) -> np.ndarray:
     What also follows the outputs themselves is left, as a real waveform is its own conjugate.
     """
     slots = samples.transpose(1, 2, 0, 3).astype(complex)
-    outputs = hermitian(slots) @ beams
+    outputs = _hermitian(slots) @ beams
     basis = np.linalg.qr(np.concatenate([outputs, outputs.conj()], axis=-1))[0]
     parts = slots @ basis[..., beams.shape[-1] :]
-    return parts @ hermitian(parts) / slots.shape[-1]
+    return parts @ _hermitian(parts) / slots.shape[-1]
 
 
 def strongest_first(rows: Estimates) -> Estimates:
     return rows[np.lexsort((-rows.power, rows.frame))]
 
 
-def distinct(rows: Estimates, count: int, space: Space) -> np.ndarray:
-    """Frames of `count` rows in which every emitter is well located, and apart from the others."""
-    points = space.folded(rows.point).reshape(space.dimensions, -1, count)
-    sigmas = space.in_beams(rows.sigma).reshape(-1, count)
-    apart = space.distance(points[..., :, None], points[..., None, :])
-    resolved = (apart > np.hypot(sigmas[:, :, None], sigmas[:, None])) | np.eye(count, dtype=bool)
-    return resolved.all((1, 2)) & (sigmas < LONGEST_STEP).all(1)
-
-
-def _next_emitter(
-    covariances: np.ndarray, aperture: Aperture, model: Mixture
-) -> tuple[np.ndarray, np.ndarray]:
-    """The point and power of the emitter whose addition raises the likelihood fastest."""
-    whiten = np.eye(aperture.chains) - model.beams @ model.posterior @ hermitian(model.beams)
-    excess = whiten @ covariances @ whiten / model.noise[:, None, None, None] - whiten
-    steered = aperture.steered_power(excess.astype(np.complex64))
-    overlap = hermitian(model.beams) @ aperture.grid_response
-    free = aperture.grid_gain - (overlap.conj() * (model.posterior @ overlap)).real.sum(2)
-    information = (free**2).sum(1) + 1e-6 * aperture.chains**2  # none is left at those found
-    score = steered / np.sqrt(information)
-    top = (np.arange(len(score)), score.argmax(1))
-    power = np.maximum(steered[top] / information[top], 1e-6) * model.noise
-    return aperture.highest(score), np.minimum(power, model.powers.max(1))
+def distinct(model: Mixture, snapshots: float, space: Space) -> np.ndarray:
+    """The frames in which every emitter is well located, and apart from the others."""
+    points = space.folded(model.points)
+    sigmas = space.in_beams(np.sqrt(np.abs(model.variances[:-1]) / snapshots))
+    resolved = (sigmas < LONGEST_STEP).all(0)
+    for one, other in combinations(range(model.count), 2):
+        apart = space.distance(points[:, one], points[:, other])
+        resolved &= apart**2 > sigmas[one] ** 2 + sigmas[other] ** 2
+    return resolved
 
 
 def _shows_in_its_own_slot(
-    aperture: Aperture, model: Mixture, point: np.ndarray, power: np.ndarray, snapshots: float
-) -> np.ndarray:
-    """Whether the newcomer's own slot is far brighter than the others' side lobes can make it.
+    model: Mixture, noise: np.ndarray, snapshots: float
+) -> np.ndarray | bool:
+    """Whether the last emitter's own slot is far brighter than the others' side lobes can make it.
 
     Emitters a whole number of lobes apart look alike within a slot, so only this reveals them.
     """
-    gains = row_energy(aperture.responses(point)[0]).sum(2)
-    own = np.arange(len(gains)), gains.argmax(1)
-    others = (np.einsum("fsii->fsi", model.gram).real[own] * model.powers).sum(1)
-    allowed = _SIDE_LOBE_ERROR * others + model.noise * (_NOISE_SIGMAS / snapshots**0.5)
-    strong = power > _FAINTEST_HIDDEN * model.powers.max(1)
-    return (power * gains[own] > allowed) & strong & (aperture.slots > 1)
-
-
-def _share_of_rest(
-    covariances: np.ndarray,
-    aperture: Aperture,
-    model: Mixture,
-    point: np.ndarray,
-    ignore_coherent: bool,
-) -> np.ndarray:
-    """The share of the unexplained power that lies in the beam at `point`."""
-    unmix = gram_inverse(model.gram)
-    across = np.eye(aperture.chains) - model.beams @ unmix @ hermitian(model.beams)
-    if ignore_coherent:
-        coherent = model.correlated @ gram_inverse(model.seen) @ hermitian(model.correlated)
-        covariances = covariances - coherent
-    rest = across @ covariances @ across
-    beam = across @ aperture.responses(point)[0][..., None]
-    beam /= np.linalg.norm(beam, axis=2, keepdims=True) + 1e-100
-    rounding = _ROUNDING * frame_trace(model.seen @ unmix)
-    return frame_trace(hermitian(beam) @ rest @ beam) / (np.abs(frame_trace(rest)) + rounding)
+    if model.gains.shape[1] == 1:
+        return False
+    there = model.gains[:, model.gains[-1].argmax(0), np.arange(len(model))] * model.powers
+    allowed = _SIDE_LOBE_ERROR * there[:-1].sum(0) + noise * (_NOISE_SIGMAS / snapshots**0.5)
+    return (there[-1] > allowed) & (model.powers[-1] > _FAINTEST_HIDDEN * model.powers[:-1].max(0))

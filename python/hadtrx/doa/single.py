@@ -71,7 +71,7 @@ def estimate_one(
 
     clear = _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT
     onset = ~np.append(heard_before, heard[:-1]) & (aperture.slots > 1)
-    certain = (fit.misfit < clear) & ~onset & (aperture.likeness < TWIN_LIKENESS)
+    certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide
     if (doubt := np.flatnonzero(heard & ~certain)).size:
         points, chance = weigh(covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt])

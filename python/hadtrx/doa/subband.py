@@ -18,7 +18,6 @@ from .front_end import FrontEnd
 _KAISER_BETA = 9.0  # side lobes under −66 dB, beyond 3 bins
 LEAKAGE = 1e-6  # the share of all power that a band may hold with nothing in it
 _LEAST_SKEW = 0.1  # samples
-_FOCUS_STEPS_A_BEAM = 256  # directions are rounded to these, so that frames share their phases
 _MOST_PASSES, _FOCUSED_BEAMS = 4, 0.002  # a squint that is left at the band's edge
 _WIDE_SIGMAS = 5.0
 
@@ -98,14 +97,21 @@ class Subband:
 
     def phases(self, space: Space, points: np.ndarray) -> np.ndarray:
         """(K, P, bins): what focuses on each of the points (D, P)."""
-        step = space.beamwidth / _FOCUS_STEPS_A_BEAM
+        table, owner = self._phase_table(space, points)
+        return table[:, owner]
+
+    def _phase_table(self, space: Space, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Directions are rounded as far as the focus allows, so that frames share their phases.
+        step = space.beamwidth * min(
+            _FOCUSED_BEAMS / 2 / np.abs(self.offsets).max(initial=1e-9), 0.25
+        )
         codes = np.rint(np.nan_to_num(space.folded(points)) / step)
         _, first, owner = np.unique(codes[0] + 1j * codes[-1], True, True)
         delays = self.delays(space, codes[:, first] * step).T[..., None]
         angles = (delays * (-2 * np.pi * self.offsets)).astype(np.float32)
         table = np.empty(angles.shape, np.complex64)
         table.real, table.imag = np.cos(angles), np.sin(angles)
-        return table if len(first) == 1 else table[:, owner]
+        return table, owner
 
     def focus(
         self, spectra: np.ndarray, covariances: np.ndarray, batch: Batch, front_end: FrontEnd
@@ -116,12 +122,20 @@ class Subband:
         """
         aperture, space = front_end.aperture(batch.frame), front_end.space
 
-        def at(frames: np.ndarray | slice, points: np.ndarray) -> np.ndarray:
-            focused = covariances_of(spectra[:, frames] * self.phases(space, points)[:, :, None])
-            return front_end.equalise(batch.frame, focused)
+        def at(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
+            (chains, _, slots, bins), (table, owner) = (
+                spectra.shape,
+                self._phase_table(space, points),
+            )
+            places, flat = (
+                (frames[:, None] * slots + np.arange(slots)).ravel(),
+                spectra.reshape(chains, -1, bins),
+            )
+            focused = _kernel.focused_covariances(flat, table, places, np.repeat(owner, slots))
+            return front_end.equalise(batch.frame, focused.reshape(-1, slots, chains, chains))
 
         points, reach = space.folded(aperture.strongest(covariances)), np.abs(self.offsets).max()
-        covariances = at(slice(None), points)
+        covariances = at(np.arange(len(covariances)), points)
         if isinstance(space, PhaseSpace):  # a smeared beam near one end also shows at the other
             ends = np.flatnonzero(np.abs(points[0]) > np.pi * (1 - 2 * reach))
             if ends.size:

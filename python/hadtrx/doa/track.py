@@ -15,13 +15,14 @@ from ..model.shifters import Request
 from ..model.space import Space
 from .framer import Batch, Chunk
 from .front_end import FrontEnd
-from .mixture import fit_mixture
+from .mixture import Mixture, climbed
 from .one_chain import fewest_slots
 from .rows import Estimates, Sightings, by_frame
 from .settings import Settings
 from .several import distinct, strongest_first
 from .single import estimate_one
 
+_STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES = 12, 4096
 _HOLDS_A_SCAN = 6  # held slots between rescans, for each slot of the scan
 _SQUINT = 0.08  # subarray beam widths off the aim before re-aiming; it costs 2% of the gain
 _AIM_SIGMAS = 3.0
@@ -51,6 +52,20 @@ class _Tracker:
         self._aims = np.empty((space.dimensions, 0))
         self._scanned_at = 0
         self._missed = False
+        self._changed_at: int | None = None
+        self.promised = 0  # an earlier tracker has let the shifters run up to here
+
+    def starts_at(self, decided_at: int) -> int:
+        """When a plan takes effect.
+
+        The longer a track has been steady, the further a simulation may run ahead of the sink.
+        """
+        slot = self.settings.fixed_scan.slot_samples
+        changed_at = decided_at if self._changed_at is None else self._changed_at
+        patience = min((decided_at - changed_at) // _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES)
+        return max(
+            decided_at + max(self.settings.lead_slots * slot, patience), changed_at, self.promised
+        )
 
     def _slack(self, rows: Estimates) -> np.ndarray:
         """How far each may be from the aim."""
@@ -69,7 +84,7 @@ class _Tracker:
     def _request(self, points: np.ndarray, decided_at: int) -> None:
         """Hold on `points`, or scan if there are none. Rescans keep to their timetable."""
         settings, scan = self.settings, self.settings.fixed_scan
-        at = decided_at + settings.lead_slots * scan.slot_samples
+        self._changed_at = at = self.starts_at(decided_at)
         self._aims, self._wanted = points, self._hold_frame(points) if points.size else None
         if not (hold := self._wanted):
             return self._requests.append(Request(scan, at))
@@ -211,7 +226,7 @@ class SeveralTracker(_Tracker):
                 )
                 self._scanned_at, lost = int(chunk.ends[index]), self._last is None
             elif frame.kind == "hold":
-                batch = Batch(frame, np.array([index]), covariances[None].astype(complex))
+                batch = Batch(frame, np.array([index]), covariances[None])
                 followed = self._last and self._follow(self._last, batch, chunk, front_end)
                 lost = not followed and self._missed and self._is_wanted(frame)
                 self._missed = not followed
@@ -233,12 +248,13 @@ class SeveralTracker(_Tracker):
         if (self._off_aim(last.point, front_end.aims(batch.frame)) > self.space.widening / 2).any():
             return None
         aperture, snapshots = front_end.aperture(batch.frame), chunk.snapshots
-        start, coherent = (last.point[:, None], last.power[None]), self.settings.coherent
-        model = fit_mixture(batch.covariances, aperture, *start, snapshots, coherent)
-        rows = model.estimates(batch.places, snapshots, coherent)
+        start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
+        model = Mixture.at(batch.covariances, aperture, *start, coherent)
+        model = climbed(model, batch.covariances, aperture, snapshots, coherent)
+        rows = model.estimates(batch.places, aperture, snapshots, coherent)
         visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
         joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)
-        if (joins & visible & distinct(rows, len(rows), self.space)).all():
+        if (joins & visible & distinct(model, snapshots, self.space)).all():
             return placed(strongest_first(rows), chunk)
         return None
 

@@ -17,6 +17,7 @@ struct FrameShape {
 inline void lag_sums(const Sample* R, Index frames, FrameShape shape, const Sample* table,
                      Sample* out) {
     const Index K = shape.chains, M = shape.subarray_size, N = K * M, span = 2 * M - 1;
+    using Pair = Simd<4>;
     std::vector<Sample> lags(N + M - 1);
     for (Index frame = 0; frame < frames; ++frame, out += N) {
         std::fill(lags.begin(), lags.end(), Sample());
@@ -26,11 +27,11 @@ inline void lag_sums(const Sample* R, Index frames, FrameShape shape, const Samp
                 for (Index j = 0; j <= k; ++j, taps += span) {
                     const Sample r = R[k * K + j];
                     Sample* __restrict to = &lags[(k - j) * M];
-                    if (M == 1)
-                        *to += times(r, *taps);
-                    else
-                        for (Index d = 0; d < span; ++d)
-                            to[d] += times(r, taps[d]);
+                    Index d = 0;
+                    for (; d + 2 <= span; d += 2) // two at a time suit every processor
+                        Pair::store(to + d, Pair::load(to + d) + Pair::load(taps + d) * r.real() +
+                                                Pair::times_j(Pair::load(taps + d)) * r.imag());
+                    to[d] += times(r, taps[d]);
                 }
         std::copy(lags.begin() + M - 1, lags.end(), out);
     }
@@ -131,13 +132,13 @@ class LineSteerer {
 
     // Subarray gains Σ t·e^{jmψ} and Σ m·t·e^{jmψ}, and the chains' phases e^{jkMψ}.
     void steer(double phase) {
-        const std::complex<double> step(std::cos(phase), std::sin(phase));
+        const std::complex<double> step = std::polar(1.0, phase);
         std::complex<double> chain_step = 1, z = 1;
         for (Index m = 0; m < M; ++m, chain_step = times(chain_step, step))
             power[m] = Sample(chain_step);
         for (Index k = 0; k < K; ++k, z = times(z, chain_step))
             turn[k] = Sample(z);
-        for (Index i = 0; i < row; i += lanes) {
+        for (Index i = 0; i < row && (M > 1 || !steered); i += lanes) {
             typename S::Vec sum = {}, moment = {};
             for (Index m = 0; m < M; ++m) {
                 const auto t = S::load(&taps[m * row + i]);
@@ -148,6 +149,7 @@ class LineSteerer {
             S::store(&gain[i], sum);
             S::store(&gain_slope[i], moment);
         }
+        steered = true;
     }
 
     // b and then its slope, K values each, at the phase last steered to.
@@ -165,6 +167,7 @@ class LineSteerer {
   private:
     static constexpr Index lanes = S::width / 2;
     const Index K, M, row;
+    bool steered = false; // single antennas have the same gain at every phase
     std::vector<Sample> taps, gain, gain_slope, turn, power, both;
 };
 

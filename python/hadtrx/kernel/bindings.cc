@@ -11,6 +11,7 @@
 #include "covariance.h"
 #include "link.h"
 #include "mixing.h"
+#include "mixture.h"
 
 namespace py = pybind11;
 using namespace hadtrx;
@@ -101,6 +102,35 @@ void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<
     });
 }
 
+Dense<Sample> py_focused_covariances(Dense<Sample> spectra, Dense<Sample> factors, Indices slots,
+                                     Indices sets) {
+    require(
+        spectra.ndim() == 3 && factors.ndim() == 3 && spectra.size() > 0 &&
+            spectra.shape(0) == factors.shape(0) && spectra.shape(2) == factors.shape(2) &&
+            slots.size() == sets.size(),
+        "spectra must be (K, slots, bins) and factors (K, sets, bins), with a set for each slot");
+    const Index K = spectra.shape(0), length = spectra.shape(2), count = slots.size();
+    const auto *slot = aligned(slots), *set = aligned(sets);
+    std::vector<std::int64_t> starts(count);
+    for (Index i = 0; i < count; ++i) {
+        require(slot[i] >= 0 && slot[i] < spectra.shape(1) && set[i] >= 0 &&
+                    set[i] < factors.shape(1),
+                "a slot or a set is not there");
+        starts[i] = slot[i] * length;
+    }
+    Channels chains;
+    for (Index k = 0; k < K; ++k)
+        chains.push_back(
+            {const_cast<Sample*>(aligned(spectra)) + k * spectra.shape(1) * length, 1});
+    const Factors by = {aligned(factors), set, factors.shape(1)};
+    Dense<Sample> out({count, K, K});
+    Sample* to = out.mutable_data();
+    run([&](auto simd) {
+        slot_covariances<decltype(simd)>(chains, starts.data(), count, length, to, nullptr, by);
+    });
+    return out;
+}
+
 Dense<std::complex<double>> py_principal_vectors(Dense<Sample> R) {
     require(R.ndim() == 3 && R.shape(1) == R.shape(2) && R.shape(1) > 0,
             "covariances must be (frames, K, K)");
@@ -179,6 +209,76 @@ Dense<double> py_line_beam_fit(Dense<Sample> R, Dense<Sample> taps, Dense<double
         }
     });
     return out;
+}
+
+Dense<Sample> py_line_responses(Dense<Sample> taps, Dense<double> phases) {
+    require(taps.ndim() == 3 && taps.size() > 0, "taps must be (M, slots, K)");
+    const FrameShape shape = {taps.shape(1), taps.shape(2), taps.shape(0)};
+    const Index count = phases.size(), K = shape.chains, each = shape.slots * K;
+    Dense<Sample> out({Index(2), count, shape.slots, K});
+    const Sample* weights = aligned(taps);
+    const double* phase = aligned(phases);
+    Sample* to = out.mutable_data();
+    run([&](auto simd) {
+        LineSteerer<decltype(simd)> line(shape, weights);
+        for (Index i = 0; i < count; ++i) {
+            line.steer(phase[i]);
+            for (Index s = 0; s < shape.slots; ++s) {
+                const Sample* both = line.response(s);
+                for (Index k = 0; k < K; ++k)
+                    to[i * each + s * K + k] = both[k],
+                                          to[(count + i) * each + s * K + k] = both[K + k];
+            }
+        }
+    });
+    return out;
+}
+
+MixtureInput mixture_input(const Dense<Sample>& R, const Dense<Sample>& responses,
+                           const Dense<double>& powers) {
+    const FrameShape shape = frame_shape(R, 1);
+    require(powers.ndim() == 2 && powers.shape(0) == R.shape(0) && powers.shape(1) > 0 &&
+                powers.shape(1) <= most_emitters,
+            "powers must be (frames, 1 to 8 emitters)");
+    require(responses.ndim() == 5 && (responses.shape(0) == 2 || responses.shape(0) == 3) &&
+                responses.shape(1) == R.shape(0) && responses.shape(2) == powers.shape(1) &&
+                responses.shape(3) == shape.slots && responses.shape(4) == shape.chains,
+            "responses must be (2 or 3, frames, emitters, slots, K)");
+    return {aligned(R),  aligned(responses), aligned(powers), R.shape(0),
+            shape.slots, shape.chains,       powers.shape(1), responses.shape(0) - 1};
+}
+
+Dense<double> py_mixture_fit(Dense<Sample> R, Dense<Sample> responses, Dense<double> powers,
+                             bool coherent) {
+    const MixtureInput in = mixture_input(R, responses, powers);
+    Dense<double> out({in.figures(), in.frames});
+    double* to = out.mutable_data();
+    run([&](auto simd) {
+        with_mixture<decltype(simd)>(
+            in, [&](auto& fitter, Index first) { fitter.fit(first, coherent, to); });
+    });
+    return out;
+}
+
+py::tuple py_mixture_search(Dense<Sample> R, Dense<Sample> responses, Dense<double> powers,
+                            Dense<double> noise, Dense<Sample> grid, Dense<float> steered) {
+    const MixtureInput in = mixture_input(R, responses, powers);
+    require(grid.ndim() == 3 && grid.shape(0) == in.slots && grid.shape(1) == in.chains,
+            "the grid must be (slots, K, points)");
+    const Index points = grid.shape(2);
+    require(noise.size() == in.frames && steered.size() == in.frames * points,
+            "each frame must have its noise, and its power at each point");
+    Dense<float> scores({in.frames, points}), found({in.frames, points});
+    const double* noises = aligned(noise);
+    const Sample* b = aligned(grid);
+    const float* from = aligned(steered);
+    float *to_scores = scores.mutable_data(), *to_powers = found.mutable_data();
+    run([&](auto simd) {
+        with_mixture<decltype(simd)>(in, [&](auto& fitter, Index first) {
+            fitter.search(first, noises, b, points, from, to_scores, to_powers);
+        });
+    });
+    return py::make_tuple(scores, found);
 }
 
 void py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices first_inputs,
@@ -287,10 +387,14 @@ PYBIND11_MODULE(_kernel, m) {
     m.doc() = "Inner loops of gr-hadtrx; _kernel.pyi describes them.";
     m.def("slot_covariances", py_slot_covariances, py::arg("chains"), py::arg("starts"),
           py::arg("length"), py::arg("out").noconvert(), py::arg("means").noconvert() = py::none());
+    m.def("focused_covariances", py_focused_covariances);
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
     m.def("beam_fit", py_beam_fit);
     m.def("line_beam_fit", py_line_beam_fit);
+    m.def("line_responses", py_line_responses);
+    m.def("mixture_fit", py_mixture_fit);
+    m.def("mixture_search", py_mixture_search);
     m.def("mix", py_mix);
     m.def("peak_powers", py_peak_powers);
     m.def("interpolate", py_interpolate);

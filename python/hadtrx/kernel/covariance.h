@@ -46,10 +46,17 @@ Sample sum_of(const Sample* samples, Index count) {
     return lanes[0];
 }
 
+// If there are any, each slot's samples are first multiplied by values[chain, sets[slot], sample].
+struct Factors {
+    const Sample* values = nullptr;
+    const std::int64_t* sets = nullptr;
+    Index set_count = 0;
+};
+
 // out[slot] = mean of y·yᴴ over `length` samples from starts[slot]. `means` may be null.
 template <class S>
 void slot_covariances(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
-                      Sample* out, Sample* means) {
+                      Sample* out, Sample* means, Factors factors = {}) {
     using T = Tile<S>;
     constexpr Index chunk = 128; // keeps all chains in the first-level cache
     const Index K = chains.size(), P = round_up(K, T::columns);
@@ -64,6 +71,17 @@ void slot_covariances(const Channels& chains, const std::int64_t* starts, Index 
             for (Index k = 0; k < K; ++k)
                 rows[k] =
                     chains[k].adjacent(starts[slot] + done, count, padded, &scratch[k * chunk]);
+            for (Index k = 0; factors.values && k < K; ++k) {
+                const Index set = k * factors.set_count + factors.sets[slot];
+                const Sample* by = factors.values + set * length + done;
+                Sample* to = &scratch[k * chunk];
+                Index t = 0;
+                for (; t + S::width / 2 <= count; t += S::width / 2)
+                    S::store(to + t, S::times(S::load(rows[k] + t), S::load(by + t)));
+                for (; t < count; ++t)
+                    to[t] = times(rows[k][t], by[t]);
+                rows[k] = to;
+            }
             for (Index k = 0; means && k < K; ++k) {
                 Sample& mean = means[slot * K + k];
                 mean = (done ? mean : Sample()) + sum_of<S>(rows[k], padded) * scale;

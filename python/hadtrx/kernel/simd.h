@@ -48,6 +48,14 @@ struct Simd {
     }
 
     template <int... I>
+    static Vec times(Vec a, Vec b, std::integer_sequence<int, I...>) {
+        return a * shuffle<(I & ~1)...>(b, b) + times_j(a) * shuffle<(I | 1)...>(b, b);
+    }
+    static Vec times(Vec a, Vec b) {
+        return times(a, b, Lanes{});
+    }
+
+    template <int... I>
     static Vec add_pairs(Vec a, Vec b, std::integer_sequence<int, I...>) {
         return shuffle<(2 * I)...>(a, b) + shuffle<(2 * I + 1)...>(a, b);
     }

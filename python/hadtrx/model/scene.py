@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..errors import SettingError
+from .gaussian import complex_noise
 from .geometry import Array, check_azimuth
 from .layouts import unit_vector
 from .plan import antenna_values
@@ -75,13 +76,6 @@ def check_emitters(array: Array, emitters: list[Emitter]) -> None:
         array.steering(emitter.angle_deg, emitter.elevation_deg)
         if emitter.distance and not array.layout.has_positions:
             raise SettingError("a measured response has no near field; leave the distance out")
-
-
-def complex_noise(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    """Circular Gaussian samples of power 1."""
-    parts = rng.standard_normal((*shape, 2), np.float32)
-    parts *= np.float32(0.5**0.5)
-    return parts.view(np.complex64)[..., 0]
 
 
 def random_response(

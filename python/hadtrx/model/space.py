@@ -111,6 +111,15 @@ class Space:
         parts = np.array_split(self.grid, 1 + self.grid_size * self.array.antennas // 2**20, axis=1)
         return np.concatenate([self.waves(part)[0].astype(np.complex64) for part in parts])
 
+    def cells(self, points: np.ndarray) -> np.ndarray:
+        """The number of the grid's point that is nearest to each."""
+        offsets = np.nan_to_num(self.folded(points)) - np.array([[axis[0]] for axis in self.axes])
+        places = np.rint(offsets / np.array([[axis[1] - axis[0]] for axis in self.axes])).astype(
+            int
+        )
+        modes: Any = ("wrap" if self.periodic else "clip", "clip")[: self.dimensions]
+        return np.ravel_multi_index(tuple(places), [len(axis) for axis in self.axes], modes)
+
     def check_size(self, values_a_point: int) -> None:
         if self.grid_size > MAX_GRID_POINTS or self.grid_size * values_a_point > MAX_GRID_VALUES:
             raise SettingError(

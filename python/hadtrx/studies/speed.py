@@ -1,5 +1,6 @@
 """Throughput, always as a ratio to a yardstick that is measured in the same run."""
 
+import itertools
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -8,11 +9,14 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import analog, blocks, digital, filter
+from gnuradio import analog, blocks, digital, fft, filter
 
 from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.analog_precoder import analog_precoder
+from ..blocks.array_channel import array_channel
+from ..blocks.dm_channel import dm_channel
+from ..blocks.dm_receiver import dm_receiver
 from ..blocks.dm_source import dm_source
 from ..blocks.doa_sink import doa_sink
 from ..blocks.ml_learner import ml_learner
@@ -70,7 +74,7 @@ def _ceiling(chains: np.ndarray, samples: int) -> float:
 def _sink_rate(
     array: Array, samples: int, snapshots: int = 64, learn: bool = False, **options: Any
 ) -> float:
-    top, plan = gr.top_block(), scan_plan(array, snapshots)
+    top, plan = gr.top_block(), scan_plan(array, snapshots, scan=options.get("scan", "beams"))
     sink = doa_sink(array, snapshots=snapshots, **options)
     if (
         options.get("mode") == "track"
@@ -81,7 +85,7 @@ def _sink_rate(
         )
         sink.later(lambda: sink._on_plan(plan_to_fields(plan)))
         top.msg_connect(sink, "plan", blocks.message_debug(), "store")
-    feed(top, chain_samples(array, plan, (50, 70)[: options.get("sources", 1)]), samples, sink)
+    feed(top, chain_samples(array, plan, (50, 90)[: options.get("sources", 1)]), samples, sink)
     if learn:
         top.msg_connect(sink, "measurements", ml_learner(), "measurements")
     rate, counts = _rate(top, samples), sink.counts()
@@ -154,12 +158,139 @@ def _transmitter(samples: int, stock: bool) -> float:
     return _rate(top, count * frames.frame_samples)
 
 
+def _ffts(chains: np.ndarray, samples: int, length: int) -> float:
+    top = gr.top_block()
+    for channel in chains:
+        source, head = blocks.vector_source_c(channel.tolist(), True), blocks.head(8, samples)
+        transform = fft.fft_vcc(length, True, [])
+        top.connect(
+            source,
+            head,
+            blocks.stream_to_vector(8, length),
+            transform,
+            blocks.null_sink(8 * length),
+        )
+    return _rate(top, samples)
+
+
+def _receiver(samples: int, coding: str | None) -> float:
+    """With no `coding`, it is the matched filter alone."""
+    top, sent, frames = gr.top_block(), blocks.vector_sink_c(), 16
+    source = dm_source(
+        4, bob=90, method="sealed", beta=None, coding=coding or "none", vector_out=True
+    )
+    channel = dm_channel(4, angles_deg=90, snr_db=20, seed=0)
+    top.connect(
+        blocks.vector_source_b(list(range(256)) * frames),
+        source,
+        analog_precoder(4, vector_in=True),
+        channel,
+        sent,
+    )
+    top.run()
+    top, period = gr.top_block(), np.array([sent.data()])
+    samples = -(-samples // period.size) * period.size
+    block = (
+        dm_receiver(coding=coding)
+        if coding
+        else filter.fir_filter_ccf(1, root_raised_cosine(4).tolist())
+    )
+    feed(top, period, samples, block)
+    top.connect(block, blocks.null_sink(1 if coding else 8))
+    rate = _rate(top, samples)
+    if coding and block.statistics().frames_valid != frames * samples // period.size:
+        raise HadtrxError("the benchmark's frames were not all read; please report this")
+    return rate
+
+
+def _simulation(samples: int, mode: str | None) -> float:
+    """With no `mode`, it is a stock noise source for each antenna."""
+    top, array = gr.top_block(), Array(16, 4)
+    if mode:
+        combiner, sink = (
+            analog_combiner(array, vector_out=True),
+            doa_sink(array, mode=mode, vector_in=True),
+        )
+        top.connect(array_channel(array, samples=samples, seed=0), combiner, sink)
+        top.msg_connect(sink, "plan", combiner, "plan")
+    else:
+        top.connect(
+            analog.noise_source_c(analog.GR_GAUSSIAN, 1),
+            blocks.head(8, samples * array.antennas),
+            blocks.null_sink(8),
+        )
+    return _rate(top, samples)
+
+
+def _other_cases(part: str, samples: Callable[..., int]) -> Iterator[tuple[str, Rate, Rate, str]]:
+    """(case, our rate, the yardstick's rate, the yardstick)."""
+
+    def ceiling(array: Array) -> Rate:
+        return partial(_ceiling, chain_samples(array, scan_plan(array)), samples(array.subarrays))
+
+    if part == "two":
+        for chains, snapshots in itertools.product((4, 8, 16), (64, 1024)):
+            count = samples(chains, 1e8 if snapshots > 64 else 4e7)
+            ours = partial(_sink_rate, Array(chains), count, snapshots, sources=2)
+            yield (
+                f"two emitters K={chains} L={snapshots}",
+                ours,
+                ceiling(Array(chains)),
+                "null sink",
+            )
+    if part == "arrays":
+        circle, line = (
+            Array.circle(5, radius=0.35),
+            partial(_sink_rate, Array(16, 4), samples(16, 1e8)),
+        )
+        yield (
+            "circle of 5, L=1024",
+            partial(_sink_rate, circle, samples(5), 1024),
+            ceiling(circle),
+            "null sink",
+        )
+        yield "spread scan 16x4", partial(line, scan="spread"), line, "the scan of beams"
+        radio: dict = {"wideband": True, "sample_rate_hz": 2e7, "frequency_hz": 2.4e9}
+        ffts = partial(_ffts, chain_samples(Array(8), scan_plan(Array(8))), samples(8, 5e7), 1024)
+        yield (
+            "wideband K=8 L=1024",
+            partial(_sink_rate, Array(8), samples(8, 5e7), 1024, **radio),
+            ffts,
+            "FFT blocks",
+        )  # type: ignore[arg-type]
+        small, large = (
+            partial(
+                _sink_rate,
+                Array.panel(side, side, (2, 2)),
+                samples(side**2, 4e7),
+                elevation_deg=(-40, 40),
+            )
+            for side in (8, 16)
+        )
+        yield "panel 8x8, two angles", small, line, "a line of 16x4"
+        yield "panel 16x16, two angles", large, small, "the panel of 8x8"
+    if part == "link":
+        for coding in ("none", "wiretap"):
+            job = partial(_receiver, samples(1, 8e6))
+            yield (
+                f"dm_receiver, coding {coding}",
+                partial(job, coding),
+                partial(job, None),
+                "its matched filter",
+            )
+        for mode in ("scan", "track"):
+            run = partial(_simulation, samples(1, 4e5))
+            yield f"simulation 16x4, {mode}", partial(run, mode), partial(run, None), "stock noise"
+
+
 def measure(part: str, runs: int, scale: float) -> Iterator[tuple[str, float, float, str]]:
     """(case, our samples a second on each chain, the ratio, the yardstick) for each case."""
 
     def samples(chains: int, total: float = 2.5e8) -> int:
         return max(int(total * scale / chains), 4 * _PERIOD)
 
+    for case, own, yardstick, name in _other_cases(part, samples):
+        yield case, *_compare(own, yardstick, runs), name
     if part == "sink":
         for chains in (4, 8, 16):
             for snapshots in (64, 1024):

@@ -13,8 +13,9 @@ from ..learning.density import Direction
 from ..learning.learner import Learner
 from ..link.framing import FrameFormat
 from ..log import Reporter
+from ..model.gaussian import complex_noise
 from ..model.geometry import Array
-from ..model.scene import Emitter, complex_noise, simulate
+from ..model.scene import Emitter, simulate
 
 BOB_DEG, EVE_DEG, BETA = 50.0, 70.0, 0.9
 ESTIMATORS: dict[str, dict[str, Any]] = {
