@@ -182,6 +182,8 @@ class Equaliser {
             decide(point);
             last_error = error, last = point;
         }
+        if (!std::isfinite(time)) // samples that are no numbers: go on after the preamble
+            time = start + preamble.count * preamble.sps;
         return {ran_out ? -1 : time - reach * preamble.sps / 2.0 + preamble.sps / 2.0,
                 preamble_error, squares / std::max<Index>(count, 1), has_echo};
     }
