@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
 from ..files.storage import PathLike
 from ..model import streams
@@ -16,11 +17,24 @@ from .runtime.steering import Steering
 from .runtime.tags import GAP, PACKET, PLAN, TagReader, TagWriter
 
 
+@with_shared_arguments
 class analog_combiner(Block):
-    """N antennas to K chains. It scans until a plan comes, and tags each plan as really applied.
+    """Emulates the receiving phase shifters: chain k is the sum of conj(w[k, m])·x[k·M + m].
 
-    A sink that steers holds the combiner a few slots ahead of itself, so that a simulation gives
-    the same numbers on every run. If `live`, or once an `rx_time` tag is seen, it never waits.
+    It runs the fixed scan until it is sent a plan. While the shifters settle, they keep their old
+    setting. A sink that steers holds the combiner a few slots ahead of itself, so that a simulation
+    gives the same numbers on every run.
+
+    Ports:
+        in: The N antennas.
+        plan: Messages from `doa_sink` or `calibrator`.
+        calibration: Messages from `calibrator`.
+        out: The K chains, tagged with each plan as it was really applied.
+
+    Args:
+        dc_db: The receivers' DC behind the shifters, over the noise; None is none.
+        image_db: The level of the receivers' IQ image, such as -30; None is none.
+        live: Whether never to wait for the sink. An `rx_time` tag has the same effect.
     """
 
     patience_s = 5.0

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..model import streams
 from ..model.geometry import Array, array_of, quantise
 from ..model.plan import antenna_values
@@ -13,10 +14,16 @@ from .runtime.ports import Ports
 from .runtime.tags import WEIGHTS, TagReader, TagWriter
 
 
+@with_shared_arguments
 class analog_precoder(Block):
-    """K chains to N antennas, by the weights in the stream's tags. It tags what it applied.
+    """Emulates the transmitting phase shifters, with the weights in the stream's tags.
 
-    Until the first tag it uses `analog` (K, M), or else stays silent.
+    Ports:
+        in: The K chains from `dm_source`.
+        out: The N antennas, tagged with the weights that were applied.
+
+    Args:
+        analog: Complex weights (K, M) to use until the first tag; None stays silent until then.
     """
 
     def __init__(

@@ -11,7 +11,16 @@ from .runtime.buffered import Buffered
 
 
 class angle_stream(Buffered):
-    """One float for each measurement or estimate: its field `key`, of one `emitter` or of all."""
+    """Turns messages into a stream, for a stock number or time sink.
+
+    Ports:
+        measurements: From `doa_sink`, or the estimates of `ml_learner`.
+        out: One float for each row.
+
+    Args:
+        key: The field to send, such as "angle_deg" or "snr_db".
+        emitter: The id whose rows are sent; None sends all.
+    """
 
     def __init__(self, *, key: str = "angle_deg", emitter: int | None = None) -> None:
         super().__init__("angle_stream", (), [np.float32])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..model import streams
 from ..model.geometry import Array, array_of
 from ..model.impairments import Impairments, Receivers
@@ -18,12 +19,44 @@ from .runtime.ports import Ports
 _COMMANDS = ("angles_deg", "elevations_deg", "snr_db")
 
 
+@with_shared_arguments
 class array_channel(Block):
-    """Far-field emitters onto the N antennas, in noise of power 1.
+    """Simulates emitters at the N antennas, in noise of power 1, with a real receiver's faults.
 
-    `snr_db`, `waveform`, `frequency`, `rate_deg_per_sample` and `swing_deg` take one value, or one
-    for each angle. `burst` and `reflection` are the first emitter's. `response` is the antennas'
-    true gain: the given one times the random errors. `samples` ends the stream, unless it is 0.
+    `snr_db`, `elevations_deg`, `waveform`, `frequency`, `rate_deg_per_sample` and `swing_deg` take
+    one value for all emitters, or one for each. The attribute `response` holds the antennas' true
+    gains.
+
+    Ports:
+        in: The first emitter's waveform, if `signal_in` is set.
+        command: A message with `angles_deg` or `snr_db`.
+        out: The N antennas.
+
+    Args:
+        angles_deg: The azimuth of each emitter.
+        elevations_deg: Their angles above the xy plane.
+        snr_db: Their power at each antenna, over the noise.
+        waveform: "gaussian", "qpsk" or "tone".
+        frequency: Of tones, in cycles a sample; None spreads them apart.
+        rate_deg_per_sample: How fast they move.
+        swing_deg: They turn back this far to either side; 0 never turns.
+        burst: (samples on, samples off) of the first emitter.
+        reflection: A coherent copy of the first emitter, as (angle_deg, level_db, phase_deg).
+        gain_error_db: The RMS of a random gain error at each antenna.
+        phase_error_deg: The RMS of a random phase error at each antenna.
+        chain_phase_error_deg: The RMS of a random phase error common to each subarray.
+        response: Given complex gains, (N), which multiply those errors.
+        distance: Of the first emitter, in wavelengths; None is the far field.
+        bandwidth: The sample rate over the carrier; 0 is a narrow signal.
+        noise_db: The noise's level: one for all antennas, or one for each.
+        noise_correlation: Between neighbouring antennas, up to 0.5.
+        dc_db: A constant on every antenna, over the noise; None is none.
+        image_db: The level of the IQ image, such as -30; None is none.
+        filter_width: The share of the band that a filter passes, of signal and noise alike.
+        skew_samples: A delay for each antenna.
+        agc: Whether each channel has a fast gain control of its own.
+        samples: The stream's length; 0 never ends.
+        signal_in: Whether the first emitter sends the input stream, whose power is taken as 1.
     """
 
     def __init__(
@@ -99,12 +132,15 @@ class array_channel(Block):
         self.take_messages("command", self._on_command)
 
     def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
+        """Changes `angles_deg` while the flowgraph runs."""
         self._change("angle_deg", angles_deg)
 
     def set_elevations_deg(self, elevations_deg: float | Sequence[float]) -> None:
+        """Changes `elevations_deg` while the flowgraph runs."""
         self._change("elevation_deg", elevations_deg)
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
+        """Changes `snr_db` while the flowgraph runs."""
         self._change("snr_db", snr_db)
 
     def _change(self, field: str, given: Any) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _kernel
+from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration, receive_response
 from ..doa.beamformer import combining_taps
 from ..doa.rows import Rows, take
@@ -24,18 +25,23 @@ from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
 _NEEDED = ("sample", "angle_deg", "sigma_deg", "snr_db", "emitter")
 
 
+@with_shared_arguments
 class beam_receiver(Block):
     """Combines the K chains into one emitter's signal, and nulls the other emitters.
 
-    Give it the same chains as a `doa_sink`, and that sink's `measurements`. It nulls only what the
-    sink reports, so set the sink's `sources` to match. Until the emitter is found, it gives zeros.
+    It nulls only what the sink reports, so set the sink's `sources` to match. The gain is the same
+    in every slot. In a slot whose beam is held on the emitter, the SNR is N times an antenna's. In
+    the others it falls by as much as the subarrays' beams miss.
 
-    The gain is the same in every slot. In a slot whose beam is held on the emitter, the SNR is N
-    times an antenna's. In the others it falls by as much as the subarrays' beams miss.
+    Ports:
+        in: The same K chains as a `doa_sink`.
+        measurements: From that sink.
+        calibration: From `calibrator`.
+        out: The emitter's signal; zeros until it is found.
 
     Args:
-        emitter: The id of the emitter to hear; None for the first one in the sector.
-        sector_deg: Where that emitter is; None for anywhere.
+        emitter: The id of the emitter to hear; None takes the first one in the sector.
+        sector_deg: Two azimuths between which that emitter is; None is anywhere.
         snapshots: The samples used of each slot, if the stream has no plan tags.
         settle: The samples skipped before them, likewise.
         calibration: A `Calibration` or its path; None takes the one in the plan tags.

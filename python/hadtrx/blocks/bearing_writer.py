@@ -51,11 +51,13 @@ class bearing_writer(Block):
         self.take_messages("measurements", self._on_measurements)
 
     def set_position(self, latitude_deg: float, longitude_deg: float) -> None:
+        """Changes `latitude_deg` and `longitude_deg` while the flowgraph runs."""
         self._station = replace(
             self._station, latitude_deg=latitude_deg, longitude_deg=longitude_deg
         )
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
+        """Changes `frequency_hz` while the flowgraph runs."""
         self._station = replace(self._station, frequency_hz=frequency_hz)
 
     def _on_measurements(self, fields: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..calibration.capture import Capture
 from ..calibration.check import check_chains
 from ..calibration.measure import measure_response, skew_warning
@@ -40,12 +41,31 @@ class _Job:
     collected: int = 0
 
 
+@with_shared_arguments
 class calibrator(Block):
-    """K chains in. On "calibrate" or "check" it measures an emitter at `angle_deg`.
+    """Measures each antenna's gain and phase from an emitter at a known angle, in a running
+    flowgraph.
 
-    It borrows the shifters through `plan` for about `samples` samples. With `antennas` it measures
-    each antenna, and otherwise each chain. Only a good result reaches `calibration` and the file
-    `path`; `report` tells of every outcome. `on_start` is a command to run at once.
+    Ports:
+        in: The K chains.
+        command: "calibrate"; "check", which only names faulty chains; or "quiet", which learns the
+            noise while no emitter is on.
+        plan: To whatever sets the shifters, which it borrows while it measures.
+        calibration: A good result, for that block and for `doa_sink`.
+        report: Every outcome, in words.
+
+    Args:
+        angle_deg: The emitter's azimuth.
+        elevation_deg: The emitter's elevation.
+        splitter: Whether all antennas are fed in phase by cables. The angles are then not used.
+        antennas: Whether to measure each antenna, or only each chain.
+        samples: About how many samples to measure.
+        calibration: The one in force at the start, as a `Calibration` or its path.
+        dc: "keep" or "remove", as for `doa_sink`.
+        path: Where to save a good result; empty saves nothing.
+        on_start: A command to run at once.
+        frequency_hz: The carrier to note in the result, if there is no `rx_freq` tag.
+        gain_db: The radio's gain, to note in the result.
     """
 
     def __init__(
@@ -104,6 +124,7 @@ class calibrator(Block):
         self.send_messages("plan", "calibration", "report")
 
     def set_angle_deg(self, angle_deg: float) -> None:
+        """Changes `angle_deg` while the flowgraph runs."""
         self._angle_deg = self._checked(angle_deg)
 
     def _checked(self, angle_deg: float) -> float:

@@ -4,14 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arguments import with_shared_arguments
 from ..model.wiring import Wiring
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.tags import TagReader, TagWriter
 
 
+@with_shared_arguments
 class channel_map(Block):
-    """Output i is input `channel_map[i]`, conjugated if asked. All get input 0's tags."""
+    """Reorders and conjugates the channels of any source.
+
+    Ports:
+        in: The channels as they are wired.
+        out: The channels in the antennas' order, each with the tags of input 0.
+
+    Args:
+        channels: The number of input channels.
+    """
 
     def __init__(
         self,
@@ -31,6 +41,7 @@ class channel_map(Block):
         self._reader = TagReader(self, {}, forward=self._writer)
 
     def set_conjugate(self, conjugate: bool) -> None:
+        """Changes `conjugate` while the flowgraph runs."""
         self._wiring = Wiring(self._in.channels, self._wiring.order, conjugate)
 
     def begin(self) -> None:

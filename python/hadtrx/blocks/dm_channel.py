@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..model import streams
 from ..model.gaussian import complex_noise
 from ..model.geometry import Array, array_of, check_azimuth
@@ -15,11 +16,22 @@ from .runtime.ports import Ports
 from .runtime.tags import WEIGHTS, TagReader
 
 
+@with_shared_arguments
 class dm_channel(Block):
-    """N antennas to a receiver at each angle: a(θ)ᵀ·s, plus noise of power 1.
+    """Simulates the line of sight to receivers: each gets a(θ)ᵀ·s, and noise of power 1.
 
-    `snr_db` is the transmit power P a symbol; one value, or one for each angle. The converter's
-    scale is undone by the `power` in the weights' tag. `response` is the antennas' true gain.
+    The converter's scale is undone by the `power` in the weights' tag.
+
+    Ports:
+        in: The N antennas.
+        out: One channel for each receiver.
+
+    Args:
+        angles_deg: The azimuth of each receiver.
+        elevations_deg: One for all receivers, or one for each.
+        snr_db: The transmit power P of a symbol, over the noise: one for all receivers, or one for
+            each.
+        response: The true complex gain of each antenna, (N); None is ideal.
     """
 
     def __init__(
@@ -51,9 +63,11 @@ class dm_channel(Block):
         self._reader = TagReader(self, {WEIGHTS: self._on_weights})
 
     def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
+        """Changes `angles_deg` while the flowgraph runs."""
         self._aim(angles_deg, self._directions_deg[1])
 
     def set_elevations_deg(self, elevations_deg: float | Sequence[float]) -> None:
+        """Changes `elevations_deg` while the flowgraph runs."""
         self._aim(self._directions_deg[0], elevations_deg)
 
     def _aim(self, angles_deg: Any, elevations_deg: Any) -> None:
@@ -68,6 +82,7 @@ class dm_channel(Block):
         )
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
+        """Changes `snr_db` while the flowgraph runs."""
         levels_db = checks.one_each("snr_db", snr_db, self._out.channels)
         self._levels = 10 ** (np.array([[checks.decibels("snr_db", x)] for x in levels_db]) / 20)
 

@@ -7,6 +7,7 @@ import pmt
 from gnuradio import blocks, filter
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..link.coded import CODINGS, CodedFormat
 from ..link.framing import FrameFormat
 from ..link.reassembly import Reassembly, Statistics
@@ -58,11 +59,20 @@ class _Reader(Buffered):
         self.consumed(len(input_items[0]))
 
 
+@with_shared_arguments
 class dm_receiver(Composite):
-    """One antenna in. Output 0 is the payload of the intact frames; output 1 is the symbols.
+    """Reads the frames of `dm_source` through offsets in timing, carrier and gain, DC and echoes.
 
-    Either may be left open. Between frames, the symbols are those of the best timing alone, so a
-    constellation shows what an eavesdropper gets. With `reference`, bit errors are counted.
+    Ports:
+        in: One antenna.
+        out 0: The payload of the intact frames. It may be left open.
+        out 1: The symbols, for a constellation sink. Between frames they are those of the best
+            timing alone, which shows what an eavesdropper gets. It may be left open.
+        pdus: The payload as messages.
+        statistics: The fields of `statistics`, as messages.
+
+    Args:
+        reference: The payload that is sent, once or over and over, to count bit errors against.
     """
 
     def __init__(
@@ -87,4 +97,9 @@ class dm_receiver(Composite):
         self.route_out(self._reader, "pdus", "statistics")
 
     def statistics(self) -> Statistics:
+        """Counts `frames_found`, `frames_valid`, `bytes_received` and `bytes_missed`.
+
+        With a `reference`, it also has `bits`, `bit_errors` and `bit_error_rate`, over the frames
+        that were found.
+        """
         return replace(self._reader.reassembly.statistics)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
 from ..dm.design import Design
 from ..dm.designer import DesignInputs
@@ -35,12 +36,45 @@ def _direction(given: Any) -> Direction:
     return Direction(*values)
 
 
+@with_shared_arguments
 class dm_source(Composite):
-    """Payload in; K chains of message and artificial noise out, with the analog weights tagged.
+    """Sends a payload toward Bob and artificial noise elsewhere, with weights from `design`.
 
-    Bob and the eavesdroppers come from learners on the ports `bob` and `eve`, or are given here,
-    each as an angle or as (angle_deg, sigma_deg). No payload leaves until Bob's direction is known.
-    docs/blocks.md has the options.
+    A redesign runs beside the stream, and takes over between two frames. The payload waits while
+    Bob is unknown, lost, stale, or outside the beam of the last design. For a secret, use
+    `method="sealed"`, `beta=None` and `coding="wiretap"`.
+
+    Ports:
+        in: The payload's bytes. A short frame goes out after 0.1 s.
+        pdus: The payload as messages, if `payload` is "pdu".
+        bob: Estimates from `ml_learner`.
+        eve: Estimates from any number of learners.
+        calibration: A transmit calibration.
+        out: The K chains, tagged with the analog weights.
+        design: Each new design and what it exposes, for `pattern_display`.
+
+    Args:
+        bob: A fixed direction: an angle, (angle_deg, sigma_deg) or a `Direction`. None waits for
+            the port.
+        eves: Fixed directions of eavesdroppers, each like `bob`.
+        deny_deg: Two azimuths between which anyone may listen.
+        wait_for_eves: The number of learners on `eve` to hear from before sending.
+        method: "sealed", "secrecy", "paper" or "nonrobust", as for `design`.
+        beta: The message's share of the power; None chooses the best. "auto" is None for "sealed",
+            and 0.9 for the other methods.
+        snr_db: The transmit power P that the design assumes, over a receiver's noise.
+        uncertainty: Whether to design for the variance of a learner's "mean", or of one
+            "measurement".
+        stale_s: Without news of Bob for this long, the payload waits; 0 never. A fixed or `final`
+            direction does not go stale.
+        calibration: A transmit `Calibration`, or the path of one.
+        gain_error_db: The RMS gain error of each antenna that "sealed" and "wiretap" allow for.
+        phase_error_deg: The RMS phase error that they allow for.
+        design: A `Design` or the path of one, used in place of any directions.
+        payload: "bytes" or "pdu".
+        full_scale: The largest magnitude that is sent.
+        continuous: Whether to send zeros while there is nothing else, which keeps a radio fed.
+        seed: For simulations only, since it lets a listener predict the artificial noise.
     """
 
     def __init__(
@@ -132,13 +166,16 @@ class dm_source(Composite):
         return self._beamformer.secrecy
 
     def set_bob(self, bob: Any) -> None:
+        """Changes `bob` while the flowgraph runs."""
         if bob is not None:
             self._beamformer.designer.set_bob(_direction(bob), lasting=True)
 
     def set_eves(self, eves: Sequence[Any]) -> None:
+        """Changes `eves` while the flowgraph runs."""
         self._beamformer.designer.set_eves(tuple(map(_direction, checks.as_list(eves))))
 
     def set_deny_deg(self, deny_deg: tuple[float, float] | None) -> None:
+        """Changes `deny_deg` while the flowgraph runs."""
         self._beamformer.designer.change(deny_deg=deny_deg)
 
     def set_frequency_hz(self, frequency_hz: float | None) -> None:
@@ -148,10 +185,13 @@ class dm_source(Composite):
             designer.change(array=designer.inputs.array.at_carrier(frequency_hz))
 
     def set_method(self, method: str) -> None:
+        """Changes `method` while the flowgraph runs."""
         self._beamformer.designer.change(method=method)
 
     def set_beta(self, beta: float | None) -> None:
+        """Changes `beta` while the flowgraph runs."""
         self._beamformer.designer.change(beta=beta)
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Changes `snr_db` while the flowgraph runs."""
         self._beamformer.designer.change(snr_db=snr_db)

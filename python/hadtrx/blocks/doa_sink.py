@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration, receive_response
 from ..doa.finder import Finder
 from ..doa.health import report_health
@@ -30,11 +31,43 @@ _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
 
 
+@with_shared_arguments
 class doa_sink(Block):
-    """K chains in; batches of angles out on `measurements`. docs/blocks.md has the options.
+    """Measures the direction of each emitter in each frame, by the method of `estimate`.
 
     It believes the plan in the stream's tags, and never its own requests. Until there is a tag, it
     assumes the fixed scan from sample 0.
+
+    Ports:
+        in: The K chains.
+        calibration: Messages from `calibrator`.
+        measurements: Batches of rows with `angle_deg`, its 95% `interval_deg`, `snr_db` and more.
+        spectrum: Power by direction, for the displays.
+        plan: Requests to whatever sets the shifters, in track and paper mode.
+
+    Args:
+        mode: "scan" needs no feedback. "track" holds the beams on the emitters, and "paper" is
+            I-HAD-ESPRIT as published. Those two need `plan` connected.
+        sources: The most emitters to report, below K; or "auto", which counts them.
+        coherent: Whether copies of one signal, such as reflections, count as emitters.
+        sector_deg: Two azimuths between which emitters are wanted; None is all that the array can
+            tell apart.
+        elevation_deg: The lowest and the highest elevation to search; None takes it as 0.
+        false_alarm: The chance that a frame of noise gives a row.
+        method: "likelihood"; or on a uniform line "esprit" or "root_music", without refinement.
+        settle: The samples skipped at the start of each slot. It may exceed the plan's, to skip the
+            ringing of a filter before the sink. That filter must not decimate.
+        rescan_slots: The held slots between rescans while tracking; 0 is 6·M.
+        dc: "remove" takes out any constant, and so also a tone at exactly 0 Hz. "keep" removes only
+            what cannot be an emitter.
+        wideband: Whether to steer each frequency for itself. It needs the sample rate and the
+            carrier.
+        bands: Pairs of (offset_hz, width_hz). Each band is measured alone, and rows gain
+            `offset_hz`.
+        sample_rate_hz: For `wideband`, `bands` and counting lost samples; 0 takes the `rx_rate`
+            tag's.
+        frequency_hz: The carrier; 0 takes the array's, or the `rx_freq` tag's.
+        heading_deg: The compass bearing of +x. Rows then gain `bearing_deg`.
     """
 
     def __init__(
@@ -113,30 +146,39 @@ class doa_sink(Block):
         return self._settings
 
     def set_mode(self, mode: str) -> None:
+        """Changes `mode` while the flowgraph runs."""
         self._change(mode=mode)
 
     def set_sources(self, sources: int | str) -> None:
+        """Changes `sources` while the flowgraph runs."""
         self._change(sources=sources)
 
     def set_coherent(self, coherent: bool) -> None:
+        """Changes `coherent` while the flowgraph runs."""
         self._change(coherent=coherent)
 
     def set_sector_deg(self, sector_deg: tuple[float, float] | None) -> None:
+        """Changes `sector_deg` while the flowgraph runs."""
         self._change(sector_deg=sector_deg)
 
     def set_false_alarm(self, false_alarm: float) -> None:
+        """Changes `false_alarm` while the flowgraph runs."""
         self._change(false_alarm=false_alarm)
 
     def set_method(self, method: str) -> None:
+        """Changes `method` while the flowgraph runs."""
         self._change(method=method)
 
     def set_dc(self, dc: str) -> None:
+        """Changes `dc` while the flowgraph runs."""
         self._change(dc=dc)
 
     def set_bands(self, bands: Sequence[tuple[float, float]]) -> None:
+        """Changes `bands` while the flowgraph runs."""
         self._change(bands=bands)
 
     def set_heading_deg(self, heading_deg: float | None) -> None:
+        """Changes `heading_deg` while the flowgraph runs."""
         self._change(heading_deg=heading_deg)
 
     def _change(self, **changes: Any) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..arguments import with_shared_arguments
 from ..errors import DataError
 from ..files.recordings import open_recording
 from ..files.samples import Event, Recording
@@ -18,11 +19,20 @@ from .runtime.ports import Ports
 from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagWriter
 
 
+@with_shared_arguments
 class file_source(Block):
-    """Any recording that `gr-hadtrx doa` reads, with its plans, gaps and frequency as tags.
+    """Replays any recording that `gr-hadtrx doa` reads.
 
-    `path` is one file, or a list with a file for each channel. `channels` is how many the recording
-    has; it is needed only where the file does not say.
+    Ports:
+        out: The channels, with the recording's plans, gaps and frequency as tags.
+
+    Args:
+        path: One file, or a list with a file for each channel.
+        channels: How many the recording has, if the file does not say.
+        datatype: The sample type of a raw file whose name does not show it, such as "ci16_le".
+        layout: The axes of a saved array, such as "samples-channels" or "packets-samples-channels".
+        variable: The name of the array, in a file that holds several.
+        repeat: Whether to start again at the end.
     """
 
     def __init__(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..errors import DataError
 from ..files.models import load_model, save_model
 from ..files.storage import PathLike, check_writable
@@ -18,12 +19,22 @@ _PERIOD_S = 0.03
 _BUSY_PERIOD_S = 0.2  # at over 100,000 measurements a second, when the sink needs the interpreter
 
 
+@with_shared_arguments
 class ml_learner(Block):
-    """Measurements in; what it has learned out on `estimate`. `Learner` explains the options.
+    """Learns one emitter's direction and how sure it is, by the method of `Learner`.
 
-    It is silent until it has `warmup` measurements, and says when the target is `lost`. When a
-    finite stream ends, it sends what it has, marked `final`. It starts from the model in `load`,
-    and writes `save` on freezing and stopping.
+    Ports:
+        measurements: From `doa_sink`.
+        command: "train" starts a new training set, and "freeze" keeps it as it is. "reset" forgets
+            all, and "save" writes the model.
+        estimate: At most every 30 ms. It says when the target is `lost`. When a finite stream ends,
+            a last one is marked `final`.
+
+    Args:
+        sector_deg: Two azimuths between which the target is; None is anywhere.
+        warmup: The measurements needed for the first estimate.
+        load: The path of a model to start from.
+        save: The path to write the model to, on "freeze", on "save" and when the flowgraph stops.
     """
 
     def __init__(
@@ -74,12 +85,15 @@ class ml_learner(Block):
         return self._latest
 
     def set_floor_deg(self, floor_deg: float) -> None:
+        """Changes `floor_deg` while the flowgraph runs."""
         self._change(floor_deg=floor_deg)
 
     def set_state(self, state: str) -> None:
+        """Changes `state` while the flowgraph runs."""
         self._change(state=state)
 
     def set_weights(self, angle_weights: str, variance_weights: str) -> None:
+        """Changes `angle_weights` and `variance_weights` while the flowgraph runs."""
         self._change(angle_weights=angle_weights, variance_weights=variance_weights)
 
     def _change(self, **changes: Any) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..files.array_tables import as_weights
 from ..files.sigmf_array import describe
 from ..files.sigmf_writer import SigmfWriter
@@ -16,11 +17,22 @@ from .runtime.ports import Ports
 from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
 
 
+@with_shared_arguments
 class recorder(Block):
-    """The K chains, or with `antennas` all N, to `path`.sigmf-data and `path`.sigmf-meta.
+    """Records the streams and their plans as SigMF. A recording that is cut off opens up to the
+    cut.
 
-    `snapshots` and `settle` describe shifters that send no tags. A flowgraph that is started again
-    adds to its recording.
+    `snapshots`, `settle`, `scan` and `weights` describe shifters that send no tags. A flowgraph
+    that is started again adds to its recording.
+
+    Ports:
+        in: The K chains, or the N antennas.
+
+    Args:
+        path: The recording's name; ".sigmf-data" and ".sigmf-meta" are added.
+        sample_rate_hz: To note in the file; 0 takes the `rx_rate` tag's, if any.
+        frequency_hz: The carrier to note in the file; 0 takes the `rx_freq` tag's, if any.
+        antennas: Whether the input is the N antennas.
     """
 
     def __init__(

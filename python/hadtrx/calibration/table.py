@@ -17,12 +17,20 @@ DIRECTIONS = ("receive", "transmit")
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Antenna n's path multiplies its signal by `response[n]`; a common factor does not matter.
+    """What each antenna's path does to its signal. Estimators and precoders undo it.
 
-    `frequency_hz` and `gain_db` are the radio's settings at the time, if known. `skew_samples` is
-    each chain's delay after chain 0, if the signal was wide enough to show it. If it was measured
-    at several rising `angles_deg`, `responses` has a row for each, and `response` is their mean.
-    `noise` (slots, K, K) is the chains' covariance in each slot of the scan, with no emitter on.
+    Args:
+        response: Complex, (N). Antenna n's path multiplies its signal by `response[n]`. A common
+            factor does not matter.
+        direction: "receive" or "transmit".
+        frequency_hz: The carrier at which it was measured, if known.
+        gain_db: The radio's gain at that time, if known.
+        skew_samples: Each chain's delay after chain 0, (K), if the signal was wide enough to show
+            it.
+        time_unix_s: When it was measured; by default, now.
+        angles_deg: The rising azimuths at which it was measured, if there were several.
+        responses: Complex, with a row of N for each of `angles_deg`. `response` is then their mean.
+        noise: The chains' covariance in each slot of the scan with no emitter on, (slots, K, K).
     """
 
     response: np.ndarray
@@ -114,9 +122,11 @@ class Calibration:
 
     @property
     def age_s(self) -> float:
+        """The time since it was measured."""
         return time.time() - self.time_unix_s
 
     def holds_at(self, frequency_hz: float) -> bool:
+        """Whether it is valid at this carrier. An unknown frequency counts as valid."""
         return not self.frequency_hz or abs(frequency_hz / self.frequency_hz - 1) < SAME_CARRIER
 
     def for_array(self, array: Array, direction: str) -> np.ndarray:

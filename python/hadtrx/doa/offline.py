@@ -82,11 +82,24 @@ def estimate(
     powers: bool = False,
     **options: Any,
 ) -> Rows:
-    """The columns of `gr-hadtrx doa`, as arrays, for `samples` of shape (samples, channels).
+    """Measures the direction of each emitter in each frame of a recording.
 
-    K·M channels go through the emulated combiner first; K channels are taken to follow the fixed
-    scan. `options` are `snapshots`, `mode`, `sources`, `coherent`, `sector_deg`, `false_alarm`,
-    `method`, `settle` and `rescan_slots`, as for `doa_sink`.
+    The estimator climbs the Gaussian likelihood of the chains' covariances, as in P. Stoica and A.
+    Nehorai, "Performance study of conditional and unconditional direction-of-arrival estimation",
+    IEEE Trans. ASSP 38 (10), 1990. A frame whose direction is uncertain gives no row.
+
+    Args:
+        samples: Complex, (samples, channels). N channels go through emulated phase shifters first.
+            K channels must have been recorded behind the fixed scan.
+        array: The receiving `Array`.
+        phase_bits: The emulated shifters' resolution; 0 is ideal.
+        calibration: A receive `Calibration`.
+        powers: Whether `samples` holds one chain's powers in dB instead, (frames, slots).
+        **options: Any of `doa_sink`'s arguments from `snapshots` to `heading_deg`.
+
+    Returns:
+        A dictionary of equally long arrays, with a row for each emitter in each frame. Its keys are
+        those of `doa_sink`'s `measurements`.
     """
     settings = Settings(array, **options)
     if powers:
@@ -97,7 +110,17 @@ def estimate(
 def spectrum(
     samples: ArrayLike, array: Array, *, calibration: Calibration | None = None, **options: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Angles in degrees, and the power from each in dB below the peak, in the last frame."""
+    """Computes the power that comes from each azimuth, in a recording's last frame.
+
+    Args:
+        samples: As for `estimate`.
+        array: The receiving `Array`.
+        calibration: A receive `Calibration`.
+        **options: As for `estimate`.
+
+    Returns:
+        The azimuths in degrees, and the power from each in dB, with the peak at 0.
+    """
     result = _run(samples, Settings(array, **options), 0, calibration)[0].spectrum()
     if result is None:
         raise DataError("the samples hold no usable frame; give more, or lower snapshots")

@@ -31,6 +31,17 @@ def _entry(response: np.ndarray) -> dict[str, Any]:
 
 
 def load_calibration(path: PathLike) -> Calibration:
+    """Reads a calibration that this release or any earlier one saved.
+
+    Args:
+        path: Its JSON file.
+
+    Returns:
+        A `Calibration`.
+
+    Raises:
+        DataError: The file is damaged, of another kind, or from a newer release.
+    """
     with reading(path, "calibration"):
         document = read_json(path)
         check_format(document, _FORMAT, _VERSION)
@@ -50,7 +61,12 @@ def load_calibration(path: PathLike) -> Calibration:
 
 
 def save_calibration(path: PathLike, calibration: Calibration) -> None:
-    """Replaces the file, unless it holds the calibration of the other direction."""
+    """Writes a calibration. An old file is replaced only once the new one is whole.
+
+    Args:
+        path: The JSON file. One that holds a calibration of the other direction is refused.
+        calibration: A `Calibration`.
+    """
     old = None
     with suppress(DataError):
         old = load_calibration(path) if os.path.exists(path) else None

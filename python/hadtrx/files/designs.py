@@ -13,6 +13,17 @@ _MAX_BYTES = 2**26
 
 
 def load_design(path: PathLike) -> Design:
+    """Reads a design that this release or any earlier one saved.
+
+    Args:
+        path: Its .npz file.
+
+    Returns:
+        A `Design`.
+
+    Raises:
+        DataError: The file is damaged, of another kind, or from a newer release.
+    """
     with reading(path, "design"):
         file_size(path)
         with zipfile.ZipFile(path) as archive:
@@ -27,5 +38,11 @@ def load_design(path: PathLike) -> Design:
 
 
 def save_design(path: PathLike, design: Design) -> None:
+    """Writes a design. An old file is replaced only once the new one is whole.
+
+    Args:
+        path: The .npz file.
+        design: From `design`.
+    """
     with replacing(path) as file:
         np.savez(file, format=_FORMAT, version=_VERSION, **vars(design))

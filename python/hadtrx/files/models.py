@@ -13,6 +13,17 @@ _FORMAT, _VERSION = "hadtrx-model", 2
 
 
 def load_model(path: PathLike) -> Model:
+    """Reads a model that this release or any earlier one saved.
+
+    Args:
+        path: Its JSON file.
+
+    Returns:
+        A model, for `Learner`.
+
+    Raises:
+        DataError: The file is damaged, of another kind, or from a newer release.
+    """
     with reading(path, "learned model"):
         document = read_json(path)
         check_format(document, _FORMAT, _VERSION)
@@ -42,6 +53,12 @@ def _model(entry: dict[str, Any]) -> Model:
 
 def save_model(path: PathLike, model: Model) -> None:
     # The lowest version that holds it, so that older releases read what they can.
+    """Writes a model. An old file is replaced only once the new one is whole.
+
+    Args:
+        path: The JSON file.
+        model: From `Learner.model`.
+    """
     on_a_line = 0 <= model.summary.mean_deg <= 180 and not model.elevation
     write_json(path, _FORMAT, 1 if on_a_line else 2, _entry(model))
 

@@ -5,14 +5,24 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from . import colours
 from .display import Display, numbers, pyqtgraph
 
 _MOST_POINTS = 1000
 
 
+@with_shared_arguments
 class angle_display(Display):
-    """doa_sink's `measurements` of the last `span_s` seconds, in a colour for each emitter."""
+    """Shows the measured angles over time, in a colour for each emitter.
+
+    Ports:
+        measurements: From `doa_sink`.
+
+    Args:
+        sample_rate_hz: Of the chains, for the time axis.
+        span_s: How much of the past is shown.
+    """
 
     def __init__(
         self, *, title: str = "Angle", sample_rate_hz: float = 32e3, span_s: float = 10.0

@@ -10,7 +10,14 @@ from .display import Display, numbers, pyqtgraph
 
 
 class histogram_display(Display):
-    """ml_learner's `estimate`: the errors' histogram under the learned Gaussian."""
+    """Shows the histogram of the measurements' errors, under the Gaussian that was learned.
+
+    Ports:
+        estimate: From `ml_learner`.
+
+    Args:
+        title: Shown above the plot.
+    """
 
     def __init__(self, *, title: str = "Errors") -> None:
         super().__init__("histogram_display", "estimate", title)

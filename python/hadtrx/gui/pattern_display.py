@@ -2,13 +2,22 @@
 
 from typing import Any
 
+from ..arguments import with_shared_arguments
 from . import colours
 from .display import Display, numbers
 from .polar import Dial
 
 
+@with_shared_arguments
 class pattern_display(Display):
-    """dm_source's `design`: where the message and the noise go, and who is exposed."""
+    """Shows where the message and the artificial noise go, and which directions are exposed.
+
+    Ports:
+        design: From `dm_source`.
+
+    Args:
+        range_db: From the dial's rim to its centre.
+    """
 
     def __init__(self, *, title: str = "Transmit patterns", range_db: float = 50.0) -> None:
         super().__init__("pattern_display", "design", title)

@@ -2,13 +2,22 @@
 
 from typing import Any
 
+from ..arguments import with_shared_arguments
 from . import colours
 from .display import Display, numbers
 from .polar import Dial
 
 
+@with_shared_arguments
 class spectrum_display(Display):
-    """doa_sink's `spectrum`: power by direction, and each bearing with its 95% interval."""
+    """Shows power by direction on a dial, and each bearing with its 95% interval.
+
+    Ports:
+        spectrum: From `doa_sink`.
+
+    Args:
+        range_db: From the dial's rim to its centre.
+    """
 
     def __init__(self, *, title: str = "Spectrum", range_db: float = 30.0) -> None:
         super().__init__("spectrum_display", "spectrum", title)

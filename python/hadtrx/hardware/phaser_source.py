@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..blocks.runtime.base import Block
 from ..blocks.runtime.ports import Ports
 from ..blocks.runtime.steering import Steering
@@ -37,11 +38,24 @@ def _in_background(action: Callable[[], Any]) -> Future:
     return future
 
 
+@with_shared_arguments
 class phaser_source(Block):
-    """The Phaser's two chains, a slot at a time. It takes plans, and tags what it applied.
+    """Receives with the ADALM-PHASER, a 2×4 hybrid array, one slot at a time.
 
-    `address` is the board's Raspberry Pi and `sdr_address` its Pluto. The defaults of `channel_map`
-    and `conjugate` undo the board's wiring and its high-side LO. Slots are not contiguous in time.
+    It has run only against a stand-in for the board. Slots are not contiguous in time. The defaults
+    of `channel_map` and `conjugate` undo the board's wiring and its high-side LO.
+
+    Ports:
+        plan: As for `analog_combiner`.
+        calibration: Likewise.
+        out: The two chains, tagged with each plan as it was really applied.
+
+    Args:
+        address: Of the board's Raspberry Pi, such as "ip:phaser.local". No device is searched for.
+        sdr_address: Of its Pluto, such as "ip:phaser.local:50901".
+        frequency_hz: The emitter's carrier.
+        sample_rate_hz: Of both chains.
+        gain_db: The Pluto's receive gain.
     """
 
     def __init__(
@@ -100,9 +114,11 @@ class phaser_source(Block):
         self.take_messages("calibration", self._steering.on_calibration)
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
+        """Changes `frequency_hz` while the flowgraph runs."""
         self._frequency_hz = checks.number("frequency_hz", frequency_hz, 8e9, 11.5e9)
 
     def set_gain_db(self, gain_db: float) -> None:
+        """Changes `gain_db` while the flowgraph runs."""
         self._gain_db = checks.number("gain_db", gain_db, -3, 71)
 
     def _result(self, future: Future) -> Any:

@@ -15,6 +15,7 @@ class Radio(Composite):
         return self._usrp.block
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
+        """Changes `frequency_hz` while the flowgraph runs."""
         self._usrp.tune(frequency_hz)
 
     def set_gain_db(self, gain_db: float | Sequence[float]) -> None:

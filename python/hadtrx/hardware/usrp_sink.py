@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..blocks.runtime.ports import Ports
 from ..model.geometry import Array, array_of
 from .gpio import Encoder, Lines
@@ -12,12 +13,23 @@ from .sender import Sender
 from .usrp import Usrp
 
 
+@with_shared_arguments
 class usrp_sink(Radio):
-    """With `shifters` "emulated", every antenna has a channel, fed by an analog_precoder.
+    """Transmits with a multi-channel USRP, with common time, a timed tune and a timed start.
 
-    With "gpio", it takes the K chains of dm_source, and sets external shifters at the instant when
-    the tagged sample goes on the air. Channel i sends input `channel_map[i]`. A stream that pauses
-    leaves as timed bursts.
+    It has run only against a stand-in for the radio. A stream that pauses leaves as timed bursts.
+    Real shifters switch when the tagged sample goes on the air.
+
+    Ports:
+        in: The N antennas from `analog_precoder`; or with real shifters, the K chains of
+            `dm_source`.
+
+    Args:
+        frequency_hz: The carrier.
+        sample_rate_hz: Of every channel.
+        gain_db: One for all channels, or a list with one for each.
+        channels: The device's channels to use; empty takes the first ones.
+        channel_map: Channel i sends input `channel_map[i]`; None keeps the order.
     """
 
     def __init__(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..blocks.runtime.ports import Ports
 from ..blocks.runtime.steering import Steering
 from ..blocks.runtime.tags import FREQUENCY, GAP, TagReader, TagWriter
@@ -139,11 +140,27 @@ class _Receiver(Watched):
         return self._stepper
 
 
+@with_shared_arguments
 class usrp_source(Radio):
-    """With `shifters` "emulated", every antenna has a channel, and an analog_combiner follows.
+    """Receives with a multi-channel USRP, with common time, a timed tune and a shared LO.
 
-    With "gpio", K channels sit behind external shifters, which this block steps by timed commands;
-    it then takes `plan` and `calibration` as the combiner does. docs/hardware.md has the options.
+    It has run only against a stand-in for the radio. It sends zeros for the 0.1 s that a retune
+    takes.
+
+    Ports:
+        plan: As for `analog_combiner`, with real shifters.
+        calibration: Likewise.
+        out: The N antennas, for an `analog_combiner`; or with real shifters, the K chains and their
+            plans.
+
+    Args:
+        frequency_hz: The carrier.
+        sample_rate_hz: Of every channel.
+        gain_db: One for all channels, or a list with one for each.
+        channels: The device's channels to use; empty takes the first ones.
+        gpio_ahead_slots: How many shifter commands are queued. More than the device's queue holds
+            would stall every Python block.
+        dc: "remove" takes out the radio's DC, and so also a tone at exactly 0 Hz. "keep" does not.
     """
 
     def __init__(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..doa.dc import ADVICE
 from ..doa.interval import NORMAL_95
 from ..doa.rows import Rows, take
@@ -23,12 +24,19 @@ _AZIMUTH = "angle_deg", "sigma_deg", "interval_deg"
 _ELEVATION = "elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"
 
 
+@with_shared_arguments
 class Learner:
-    """The estimate depends on the measurements so far, and not on how they were batched.
+    """Learns one emitter's direction from many measurements, and how sure it is.
 
-    The last `realtime_size` are the real-time set. While training, those before them, up to
-    `training_size`, are the training set. With `state` "stable" or "moving" the paper's formulas
-    apply as they stand; "auto" tests for motion, and then reads a fitted line at its end.
+    The latest measurements are the real-time set, and those before them the training set. The
+    estimate is a weighted mean of the two, as in F. Shu et al., "Machine-Learning-based
+    High-resolution DOA Measurement and Robust DM for Hybrid Analog-Digital Massive MIMO
+    Transceiver". It depends on the measurements so far, and not on how they were batched.
+
+    Args:
+        sector_deg: Two azimuths between which the target is; None is anywhere.
+        model: A model to start from, from `model` or `load_model`.
+        reporter: Counts and logs the warnings; None makes one.
     """
 
     def __init__(
@@ -61,6 +69,7 @@ class Learner:
     def configure(
         self, angle_weights: str, variance_weights: str, state: str, floor_deg: float
     ) -> None:
+        """Changes these four arguments, and keeps what was learned."""
         self._rules = Rules(
             checks.choice("angle_weights", angle_weights, WEIGHT_METHODS),
             checks.choice("variance_weights", variance_weights, WEIGHT_METHODS),

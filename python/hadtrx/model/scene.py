@@ -22,12 +22,19 @@ _BLOCK = 1024
 
 @dataclass(frozen=True)
 class Emitter:
-    """One transmitter; `snr_db` is per antenna.
+    """One simulated transmitter, for `simulate`.
 
-    It moves by `rate_deg_per_sample`, and turns back `swing_deg` to either side of `angle_deg` if
-    that is not 0. `burst` is (samples on, samples off). `reflection` is a coherent copy:
-    (angle_deg, level_db, phase_deg). `frequency` is the tone's, in cycles a sample. `distance`
-    from the array's centre, in wavelengths, puts it in the near field.
+    Args:
+        angle_deg: Its azimuth.
+        snr_db: Its power at each antenna, over the noise there.
+        waveform: "gaussian", "qpsk" or "tone".
+        frequency: Of a tone, in cycles a sample.
+        rate_deg_per_sample: How fast the azimuth changes.
+        swing_deg: It turns back this far to either side of `angle_deg`; 0 never turns.
+        burst: (samples on, samples off); None is always on.
+        reflection: A coherent copy of it, as (angle_deg, level_db, phase_deg).
+        elevation_deg: Its angle above the xy plane.
+        distance: From the array's centre, in wavelengths; None is the far field.
     """
 
     angle_deg: float
@@ -216,6 +223,18 @@ def simulate(
     response: np.ndarray | None = None,
     seed: int | None = None,
 ) -> np.ndarray:
-    """Antenna samples (samples, N) of `emitters` in noise of power 1."""
+    """Simulates the antennas: x(t) = Σ aᵢ·sᵢ(t) + n(t), for steering vectors aᵢ and noise of power
+    1.
+
+    Args:
+        array: The receiving `Array`.
+        emitters: Any number of `Emitter`.
+        samples: How many samples to make.
+        response: The true complex gain of each antenna, (N); None is ideal.
+        seed: Makes the result repeat.
+
+    Returns:
+        Complex samples of shape (samples, N).
+    """
     count = checks.integer("samples", samples, 0, 2**31 // array.antennas)
     return Scene(array, emitters, response, seed).read(count)
