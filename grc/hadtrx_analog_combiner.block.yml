@@ -1,6 +1,6 @@
 id: hadtrx_analog_combiner
 label: Analog Combiner
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

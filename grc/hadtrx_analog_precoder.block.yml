@@ -1,6 +1,6 @@
 id: hadtrx_analog_precoder
 label: Analog Precoder
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Transmit'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_angle_display
 label: Angle Display
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:

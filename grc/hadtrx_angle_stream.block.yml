@@ -1,6 +1,6 @@
 id: hadtrx_angle_stream
 label: Angle to Stream
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_array_channel
 label: Array Channel
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Simulation'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_beam_receiver
 label: Beam Receiver
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

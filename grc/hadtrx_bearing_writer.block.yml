@@ -1,6 +1,6 @@
 id: hadtrx_bearing_writer
 label: Bearing Writer
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

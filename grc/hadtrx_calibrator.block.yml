@@ -1,6 +1,6 @@
 id: hadtrx_calibrator
 label: Calibrator
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_channel_map
 label: Channel Map
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

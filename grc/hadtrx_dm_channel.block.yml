@@ -1,6 +1,6 @@
 id: hadtrx_dm_channel
 label: DM Channel
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Simulation'
 flags: [python]
 
 parameters:

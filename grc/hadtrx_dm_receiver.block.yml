@@ -1,6 +1,6 @@
 id: hadtrx_dm_receiver
 label: DM Receiver
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Transmit'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_dm_source
 label: DM Source
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Transmit'
 flags: [python]
 
 parameters:
@@ -225,8 +225,8 @@ templates:
   - set_deny_deg(${deny_deg})
 
 documentation: |-
-  Sends the payload toward Bob and artificial noise elsewhere. It is no encryption: see the
-  manual for what defeats it.
+  Sends the payload toward Bob and artificial noise elsewhere. Sealed with Wiretap keeps it
+  secret outside Bob's beam; the manual says what defeats that.
 
   Input:
     in or pdus: the payload.

@@ -1,6 +1,6 @@
 id: hadtrx_doa_sink
 label: DOA Sink
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_file_source
 label: Array File Source
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_map_display
 label: Map Display
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:

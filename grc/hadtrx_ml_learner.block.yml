@@ -1,6 +1,6 @@
 id: hadtrx_ml_learner
 label: ML Learner
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_pattern_display
 label: Pattern Display
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_phaser_source
 label: Phaser Source
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Hardware'
 flags: [python, throttle]
 
 parameters:

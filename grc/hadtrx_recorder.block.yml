@@ -1,6 +1,6 @@
 id: hadtrx_recorder
 label: Array Recorder
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Receive'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_spectrum_display
 label: Spectrum Display
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:

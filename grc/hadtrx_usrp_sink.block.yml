@@ -1,6 +1,6 @@
 id: hadtrx_usrp_sink
 label: USRP Array Sink
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Hardware'
 flags: [python, throttle]
 
 parameters:

@@ -1,6 +1,6 @@
 id: hadtrx_usrp_source
 label: USRP Array Source
-category: '[Hybrid Array]'
+category: '[Hybrid Array]/Hardware'
 flags: [python, throttle]
 
 parameters:

@@ -363,7 +363,7 @@ class Slow(gr.basic_block):
 def test_a_slow_consumer_loses_nothing_and_its_queue_stays_bounded():
     top, slow = gr.top_block(), Slow(0.02)
     _, sink, heard = receiver(
-        top, hadtrx.array_channel(4, 2, snr_db=10, samples=64 * 1500, seed=1), (4, 2), mode="track"
+        top, hadtrx.array_channel(4, 2, snr_db=10, samples=64 * 6000, seed=1), (4, 2), mode="track"
     )
     top.msg_connect(sink, "measurements", slow, "in")
     run(top)

@@ -36,8 +36,11 @@ def test_the_demo(bob_deg, eve_deg, text):
     assert (result["bob_text"], result["bob_ber"], result["eve_frames"]) == (text, 0, 0) and result[
         "eve_ber"
     ] > 0.3
-    assert result["secrecy_rate"] == pytest.approx(np.log2(1 + 0.9 * 10 * 64), abs=0.05)
+    # Sealing all other directions costs under a bit of what the whole power would give Bob.
+    assert 0 < np.log2(1 + 10 * 64) - result["secrecy_rate"] < 1 and result["worst_listener_db"] < 0
     if bob_deg == 50:
+        named = json.loads(command(*words, "--method", "secrecy", "--format", "json").stdout)
+        assert named["secrecy_rate"] == pytest.approx(np.log2(1 + 0.9 * 10 * 64), abs=0.05)
         assert command(*words, "--format", "json").stdout == printed
         assert "\x1b" not in command(*words).stdout
 
@@ -321,7 +324,10 @@ def test_bench_runs_every_part():
     """Only that it runs: speed is no matter for a test."""
     lines = command("bench", "--runs", 1, "--scale", 0.001).stdout.splitlines()
     for words, count in (
-        ("of null sink", 6),
+        ("of null sink", 13),
+        ("panel", 2),
+        ("of its matched filter", 2),
+        ("of stock noise", 2),
         ("of M=1", 6),
         ("of stock blocks", 3),
         ("MiB at", 2),

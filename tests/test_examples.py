@@ -20,6 +20,12 @@ DESCRIPTORS = {
     for path in (ROOT / "grc").glob("*.yml")
 }
 BLOCKS = [name for name in DESCRIPTORS if name.startswith("hadtrx_")]
+PYTHON_ONLY = {
+    "hadtrx_analog_precoder": {"analog"},
+    "hadtrx_array_channel": {"response"},
+    "hadtrx_calibrator": {"gain_db"},
+    "hadtrx_dm_channel": {"response"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -71,16 +77,25 @@ def test_every_block_has_a_descriptor_help_and_an_example():
     )
     used = "".join((ROOT / "examples" / f"{name}.grc").read_text() for name in EXAMPLES)
     for name, descriptor in DESCRIPTORS.items():
-        assert (
-            f"id: {name}\n" in used
-            and descriptor["category"] == "[Hybrid Array]"
-            and descriptor["asserts"]
-        )
+        assert f"id: {name}\n" in used and descriptor["asserts"]
+        groups = "/(Receive|Transmit|Hardware|Displays|Simulation)" * (name in BLOCKS)
+        assert re.fullmatch(rf"\[Hybrid Array\]{groups}", descriptor["category"])
         assert re.search("Input:.*Output:.*Parameters:", descriptor["documentation"], re.DOTALL)
         for callback in descriptor["templates"].get("callbacks", []) * (name in BLOCKS):
             assert callable(
                 getattr(getattr(hadtrx, name.removeprefix("hadtrx_")), callback.split("(")[0])
             )
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_descriptor_passes_each_argument_of_its_block(platform, name):
+    """`array` stands in for the three numbers, and the rest are for Python alone."""
+    call = ast.parse(place(platform, name)[0].templates.render("make")).body[0].value
+    arguments = list(inspect.signature(getattr(hadtrx, name.removeprefix("hadtrx_"))).parameters)
+    passed = {*arguments[: len(call.args)], *(keyword.arg for keyword in call.keywords)} - {None}
+    assert passed <= set(arguments)
+    left = set(arguments) - passed - {"subarrays", "subarray_size", "spacing", "array"}
+    assert left == PYTHON_ONLY.get(name, set())
 
 
 def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
@@ -314,8 +329,7 @@ if hasattr(top, "eve_text"):  # a release's window had no text
 import os, xml.etree.ElementTree as tree
 def mapped():
     data = tree.parse("doa.xml") if os.path.exists("doa.xml") else None
-    return data and (float(data.findtext("LOCATION/HEADING")) + 360 - float(data.findtext("DOA"))) %
-    360
+    return data and (float(data.findtext("LOCATION/HEADING")) - float(data.findtext("DOA"))) % 360
 wait_for(lambda: points_at(top.spectrum.curve, 90 - 75, 3) and abs((mapped() or 0) - 75) < 2)
 drag(top, "heading", 200)
 bearing = drag(top, "bearing", 300)

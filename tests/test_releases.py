@@ -16,6 +16,12 @@ SAME_MEANING = {
     # These two gave the message away in directions that the design was not told of.
     "hadtrx_dm_source/parameters/method/default": {("secrecy", "sealed")},
     "demo/arguments/--method/default": {("'secrecy'", "'sealed'")},
+    "--only/default": {  # all parts
+        (
+            "('sink', 'hybrid', 'blocks', 'response', 'memory', 'growth')",
+            "('sink', 'two', 'hybrid', 'arrays', 'link', 'blocks', 'response', 'memory', 'growth')",
+        )
+    },
     "--sector/default": {("(0, 180)", None)},
 }
 

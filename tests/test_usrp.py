@@ -95,8 +95,9 @@ def test_timed_gpio_steps_the_shifters_and_realigns_after_an_overflow(bench, enc
         before = heard.rows()
         device.point(110)  # in track mode this brings new plans, which must be tagged in place
         heard.settles_at(110, 0.2)
-    after = heard.rows()  # a frame with both angles in it is a little off
-    assert np.abs(np.abs(after["angle_deg"] - 87.5) - 22.5).max() < 1
+    after = heard.rows()  # a frame with both angles in it is a little off, and must say so
+    off_deg = np.abs(np.abs(after["angle_deg"] - 87.5) - 22.5)
+    assert (off_deg < np.clip(after["interval_deg"], 0.5, 2)).all()
     assert np.abs(before["angle_deg"] - 65).max() < 0.2
     assert (
         np.diff(before["sample"]).min() < 2048

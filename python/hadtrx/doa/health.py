@@ -87,7 +87,7 @@ def report_twins(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> No
         for row in alike[np.unique([len(alike) // 4, len(alike) // 2])]:
             both = np.column_stack([points[:, row], others[:, row, likeness[row].argmax()]])
             names = [
-                f"{azimuth:.0f}°" + f" (elevation {elevation:.0f}°)" * (space.dimensions == 2)
+                f"{azimuth:.0f}°" + f" (elevation {round(elevation)}°)" * (space.dimensions == 2)
                 for azimuth, elevation in space.directions_deg(space.folded(both)).T
             ]
             pairs.append(" and ".join(names))
