@@ -287,3 +287,16 @@ def test_a_recording_describes_its_array_and_its_scan(rng, tmp_path, array, opti
     live = estimate(chains, array, **options)
     assert_same_rows({"sample": [row["sample"] for row in rows]}, {"sample": live["sample"]})
     assert [row["angle_deg"] for row in rows] == pytest.approx(live["angle_deg"], abs=1e-3)
+
+
+@pytest.mark.parametrize("jitter_deg", [0, 0.3])
+def test_the_interval_allows_for_a_turntable_that_erred(rng, jitter_deg):
+    """Each row is a clean wave from a slightly wrong angle, which no fit can show."""
+    positions, listed_deg = circle(8, 0.6), np.arange(0, 360, 3.0)
+    table = wavefront(positions, listed_deg + rng.normal(0, jitter_deg, len(listed_deg)))
+    true_deg = rng.uniform(0, 360, 400)
+    samples = frames_of(wavefront(positions, true_deg), 64, 30, rng)
+    rows = estimate(samples, Array.from_response(listed_deg, table))
+    errors_deg = np.abs(off_deg(rows["angle_deg"], true_deg[rows["sample"] // 64]))
+    assert np.mean(errors_deg < rows["interval_deg"]) > 0.88
+    assert np.median(rows["interval_deg"]) < 2 * np.quantile(errors_deg, 0.95)

@@ -243,7 +243,8 @@ class Band:
         )
         directions_deg, sigmas_deg = space.directions_deg(rows.point), space.spreads_deg(*seen[:2])
         biases_deg = space.spreads_deg(rows.point, rows.bias)
-        intervals_deg = np.minimum(np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + biases_deg**2), 180)
+        lasting_deg2 = biases_deg**2 + settings.array.layout.interval_deg**2
+        intervals_deg = np.minimum(np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2), 180)
         if self._several:
             labels = self._identities.label_several(*seen, rows.sample)
         else:

@@ -14,6 +14,8 @@ from ..errors import SettingError
 
 _TOLERANCE = 1e-3  # wavelengths; antennas this near a line or a plane lie in it
 _STEP_DEG = 1e-3  # for slopes by differences
+_MEDIAN_TO_95 = 2.9  # of a Gaussian error's size
+_LEAST_ROWS_TO_JUDGE = 16  # fewer show too little of their own scatter
 
 
 def plane_wave(positions: np.ndarray, toward: np.ndarray) -> np.ndarray:
@@ -41,6 +43,11 @@ class Layout:
     positions: np.ndarray  # (N, 3), in wavelengths, unless it is a measured response
     sees_elevation = False
     frequency_hz: float | None = None  # the carrier, if the layout was given in metres
+
+    @cached_property
+    def interval_deg(self) -> float:
+        """Half the 95% interval of the error in the layout's own azimuths."""
+        return 0.0
 
     @property
     def has_positions(self) -> bool:
@@ -145,6 +152,25 @@ class MeasuredResponse(Layout):
         turns_rad = np.append(0, np.cumsum(np.angle((rows[:-1].conj() * rows[1:]).sum(1))))
         return CubicSpline(angles_deg, rows * np.exp(-1j * turns_rad)[:, None])
 
+    @cached_property
+    def interval_deg(self) -> float:
+        """A row that was measured at a slightly wrong angle still looks like a clean wave.
+
+        So every second row is read against the others. Midway between two rows, the spline's own
+        error turns the angle hardly at all.
+        """
+        if len(self.angles_deg) < _LEAST_ROWS_TO_JUDGE:
+            return 0.0
+        others = MeasuredResponse(self.angles_deg[::2], self.response[::2])
+        waves, slopes = others.with_slopes(self.angles_deg[1:-1:2])
+        rows, power = self.response[1:-1:2], (np.abs(waves) ** 2).sum(1, keepdims=True)
+        slopes = slopes - waves * (waves.conj() * slopes).sum(1, keepdims=True) / power
+        rows = rows * power / ((waves.conj() * rows).sum(1, keepdims=True) + 1e-30)
+        errors_rad = (slopes.conj() * rows).sum(1).real / ((np.abs(slopes) ** 2).sum(1) + 1e-30)
+        # Half of a coarse table reads nonsense, and its step is then the safer guess.
+        step_deg = np.median(np.diff(self.angles_deg))
+        return float(min(_MEDIAN_TO_95 * np.degrees(np.median(np.abs(errors_rad))), step_deg))
+
     def _within(self, azimuth_deg: ArrayLike) -> np.ndarray:
         low_deg, high_deg = self.span_deg
         centre_deg = (low_deg + high_deg) / 2
@@ -179,6 +205,7 @@ class Corrected(Layout):
             "flat",
             "sees_elevation",
             "frequency_hz",
+            "interval_deg",
         ):
             setattr(self, name, getattr(ideal, name))
         if ideal.has_positions:
