@@ -3,86 +3,134 @@
 ./gr-hadtrx python benchmarks/real_arrays.py FOLDER
 """
 
+import io
+import logging
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio.hadtrx import Array, estimate, load_calibration
 
 SWEEP_DEG = range(30, 151, 10)
+RING_LENGTHS = [256] * 5 + [16] + [256] * 7 + [204] + [256] * 10  # where the wavefront jumps
 
 
-def rms(values: list) -> str:
-    return f"{np.sqrt(np.mean(np.square(np.concatenate(values)))):.2f}°"
+def command(*words: object) -> str:
+    call = [sys.executable, "-m", "gnuradio.hadtrx", *map(str, words)]
+    return subprocess.run(call, check=True, capture_output=True, text=True).stdout
 
 
-def main(folder: Path) -> None:
-    def angles_deg(name: str, array: Array, **options: object) -> np.ndarray:
-        return np.sort(estimate(np.load(folder / f"{name}.npy"), array, **options)["angle_deg"])
+def doa(*words: object) -> np.ndarray:
+    table = io.StringIO(command("doa", *words, "--format", "csv"))
+    return np.atleast_1d(np.genfromtxt(table, delimiter=",", names=True))
 
-    for array in (Array(8), Array(4, 2), Array(2, 4)):
-        names = {
-            f"radar8_{a:03}_{sweep}": a
-            for a in (20, 40, 60, 80, 100)
-            for sweep in ("narrow", "wide")
-        }
-        snapshots = 16 // array.subarray_size
-        errors = [angles_deg(n, array, snapshots=snapshots) - a for n, a in names.items()]
-        print(
-            f"radar8 as {array}: {rms(errors)} in {sum(map(len, errors))} rows of all ten files, "
-            f"{rms(errors[2:])} without 20°"
-        )
-    pairs = {
-        f"radar8_{a:03}_{a + 20:03}_{sweep}": (a, a + 20)
-        for a in (20, 40, 60, 80)
-        for sweep in ("narrow", "wide")
-    }
-    for name, truth_deg in pairs.items():
-        print(
-            name,
-            truth_deg,
-            angles_deg(name, Array(8), snapshots=16, sources=2, coherent=True).round(1),
-        )
-    print(
-        "cascade86:",
-        angles_deg("cascade86_083_090", Array(86), snapshots=1, sources=2, coherent=True).round(2),
+
+def judge(results: list[tuple[Any, Any]]) -> str:
+    """Of pairs of rows and their true angles."""
+    errors_deg = np.concatenate([rows["angle_deg"] - true_deg for rows, true_deg in results])
+    errors_deg = np.abs((errors_deg + 180) % 360 - 180)
+    intervals_deg = np.concatenate([rows["interval_deg"] for rows, _ in results])
+    return (
+        f"{len(errors_deg)} rows, {np.sqrt(np.mean(errors_deg**2)):.2f}° RMS, median "
+        f"{np.median(errors_deg):.2f}°, {(errors_deg < 3).sum()} within 3°, "
+        f"{(errors_deg < intervals_deg).sum()} within the interval"
     )
 
+
+def radar(folder: Path) -> None:
+    def rows(name: str, array: Array, **options: Any) -> Any:
+        return estimate(np.load(folder / f"{name}.npy"), array, **options)
+
+    sweeps = "narrow", "wide"
+    for array in (Array(8), Array(4, 2), Array(2, 4)):
+        results = [
+            (rows(f"radar8_{a:03}_{sweep}", array, snapshots=16 // array.subarray_size), a)
+            for a in (20, 40, 60, 80, 100)
+            for sweep in sweeps
+        ]
+        print(f"radar8 as {array}: {judge(results)}; without 20°: {judge(results[2:])}")
+    pairs = [f"radar8_{a:03}_{a + 20:03}_{sweep}" for a in (20, 40, 60, 80) for sweep in sweeps]
+    for name, array, snapshots in [(name, Array(8), 16) for name in pairs] + [
+        ("cascade86_083_090", Array(86), 1)
+    ]:
+        found = rows(name, array, snapshots=snapshots, sources=2, coherent=True)
+        print(name, found["angle_deg"].round(2), "±", found["interval_deg"].round(2))
+
+
+def rfsoc(folder: Path) -> None:
+    files = {a: folder / f"rfsoc4_{a:03}.npy" for a in SWEEP_DEG}
     for known_deg in ((), (90,), (60,), (50, 90, 130), SWEEP_DEG[::2]):
         calibration = None
         with tempfile.TemporaryDirectory() as scratch:
             if known_deg:
-                files = [folder / f"rfsoc4_{a:03}.npy" for a in known_deg]
-                words = [
-                    *files,
-                    "--subarrays",
-                    4,
-                    "--angle",
-                    *known_deg,
-                    "--output",
-                    f"{scratch}/c.json",
-                ]
-                subprocess.run(
-                    [sys.executable, "-m", "gnuradio.hadtrx", "calibrate", *map(str, words)],
-                    check=True,
-                    capture_output=True,
-                )
+                words = "--subarrays", 4, "--angle", *known_deg, "--output", f"{scratch}/c.json"
+                command("calibrate", *(files[a] for a in known_deg), *words)
                 calibration = load_calibration(f"{scratch}/c.json")
         for array in (Array(4), Array(2, 2)):
-            errors = {
-                a: angles_deg(f"rfsoc4_{a:03}", array, calibration=calibration) - a
-                for a in SWEEP_DEG
-            }
-            there = rms([errors[a] for a in known_deg]) if known_deg else "-"
-            elsewhere = [e for a, e in errors.items() if a not in known_deg]
-            share = sum(map(len, errors.values())) / (13 * 16 // array.subarray_size)
-            print(
-                f"rfsoc4 as {array}, calibrated at {list(known_deg)}: {there} there, "
-                f"{rms(elsewhere)} elsewhere, {share:.0%} measured"
-            )
+            results = [
+                (estimate(np.load(path), array, calibration=calibration), a)
+                for a, path in files.items()
+                if a not in known_deg
+            ]
+            frames = len(results) * 16 // array.subarray_size
+            print(f"rfsoc4 as {array}, calibrated at {list(known_deg)}, elsewhere:", end=" ")
+            print(f"{frames} frames, {judge(results)}")
+
+
+def analog(folder: Path) -> None:
+    rows = doa(
+        *(folder / "analog36_powers.csv", "--powers", "--subarrays", 1, "--subarray-size", 36),
+        *("--spacing", 0.568, "--weights", folder / "analog36_beams.csv", "--sector", 40, 140),
+    )
+    true_deg = np.loadtxt(folder / "analog36_angles.csv", skiprows=1)
+    print(
+        f"analog36: {len(true_deg)} frames,", judge([(rows, true_deg[rows["sample"].astype(int)])])
+    )
+    for name in ("ahead", "left", "empty"):
+        words = (
+            *(folder / f"panel16_{name}.npy", "--subarrays", 1, "--subarray-size", 16),
+            *("--positions", folder / "panel16_positions.csv", "--frequency", 25e9),
+            *("--weights", folder / f"panel16_{name}_weights.npy", "--snapshots", 256),
+            *("--sector", 50, 130, "--elevation", -40, 40, "--format", "jsonl"),
+        )
+        print(f"panel16_{name}:", command("doa", *words).strip() or "no row")
+
+
+def talon(folder: Path) -> None:
+    """Every third measured angle is the table, and the others are emitters at 10 dB."""
+    table = np.genfromtxt(folder / "talon32_response.csv", delimiter=",", skip_header=1)
+    angles_deg, fronts = table[:, 0], table[:, 1::2] + 1j * table[:, 2::2]
+    whole, third = np.isfinite(table).all(1), np.arange(len(table)) % 3 == 0
+    tried, rng = whole & ~third & (np.abs(angles_deg) <= 60), np.random.default_rng(0)
+    waves = fronts[tried] / np.sqrt(np.mean(np.abs(fronts[tried]) ** 2, axis=1, keepdims=True))
+    for size in (1, 4):
+        array = Array.from_response(angles_deg[whole & third], fronts[whole & third], size)
+        noise = rng.normal(size=(len(waves) * 64 * size, 33, 2)) @ [1, 1j] / np.sqrt(2)
+        signal = np.repeat(waves, 64 * size, axis=0) * noise[:, :1] * np.sqrt(10)
+        rows = estimate(signal + noise[:, 1:], array)
+        true_deg = angles_deg[tried][rows["sample"] // (64 * size)]
+        print(f"talon32 as {array}: {len(waves)} frames,", judge([(rows, true_deg)]))
+
+
+def ring(folder: Path) -> None:
+    array = Array.circle(8, radius=0.0596 * 2.44e9 / 299792458)
+    parts = np.split(np.load(folder / "ring8.npy"), np.cumsum(RING_LENGTHS)[:-1])
+    true_deg = np.loadtxt(folder / "ring8_angles.csv", skiprows=1)
+    results = [(estimate(x, array, snapshots=len(x)), a) for x, a in zip(parts, true_deg)]
+    print(f"ring8: {len(parts)} frames,", judge(results))
+
+
+def wifi(folder: Path) -> None:
+    for name in ("wifi4_splitter.txt", "wifi4_packets.mat"):
+        rows = doa(folder / "as_saved" / name, "--subarrays", 4)
+        angle_deg, interval_deg = np.median(rows["angle_deg"]), np.median(rows["interval_deg"])
+        print(f"{name}: {len(rows)} rows, median {angle_deg:.1f}° ± {interval_deg:.1f}°")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    logging.disable(logging.WARNING)
+    for part in (radar, rfsoc, analog, talon, ring, wifi):
+        part(Path(sys.argv[1]))

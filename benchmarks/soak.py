@@ -16,6 +16,7 @@ from gnuradio.hadtrx.blocks.runtime.callback import Callback
 
 SHAPE, RATE_HZ = (8, 4), 50e3
 BOB_DEG, EVE_DEG = 50.0, 110.0
+RECEIVER = {"gain_error_db": 0.3, "phase_error_deg": 3.0, "filter_width": 0.5, "image_db": -30.0}
 
 
 class Faults(Block):
@@ -54,18 +55,24 @@ def main(seconds: float) -> bool:
     logging.disable(logging.WARNING)
     top, faults, payload = gr.top_block(), Faults(), bytes(range(251))
     channel = hadtrx.array_channel(
-        *SHAPE, angles_deg=BOB_DEG, snr_db=5, rate_deg_per_sample=2e-6, swing_deg=0.5, seed=1
+        *SHAPE,
+        angles_deg=BOB_DEG,
+        snr_db=5,
+        rate_deg_per_sample=2e-6,
+        swing_deg=0.5,
+        seed=1,
+        **RECEIVER,
     )
     combiner, sink = (
-        hadtrx.analog_combiner(*SHAPE, vector_out=True),
-        hadtrx.doa_sink(*SHAPE, mode="track", vector_in=True),
+        hadtrx.analog_combiner(*SHAPE, dc_db=10, vector_out=True),
+        hadtrx.doa_sink(*SHAPE, mode="track", dc="remove", vector_in=True),
     )
     learner, source = (
         hadtrx.ml_learner(floor_deg=0.5),
-        hadtrx.dm_source(*SHAPE, eves=[(EVE_DEG, 1)], vector_out=True),
+        hadtrx.dm_source(*SHAPE, method="sealed", beta=None, coding="wiretap", vector_out=True),
     )
     air = hadtrx.dm_channel(*SHAPE, angles_deg=[BOB_DEG, EVE_DEG])
-    bob, eve = hadtrx.dm_receiver(reference=payload), hadtrx.dm_receiver()
+    bob, eve = (hadtrx.dm_receiver(coding="wiretap", reference=payload) for _ in range(2))
     top.connect(channel, blocks.throttle(8 * SHAPE[0] * SHAPE[1], RATE_HZ), faults, combiner, sink)
     top.connect(
         blocks.vector_source_b(list(payload), True),
