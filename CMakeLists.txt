@@ -36,7 +36,7 @@ include(cmake/Install.cmake)
 
 enable_testing()
 # The flowgraph tests, which need only pytest. `./gr-hadtrx test` runs all the others too.
-file(GLOB tests CONFIGURE_DEPENDS tests/qa_*.py)
+file(GLOB tests CONFIGURE_DEPENDS tests/blocks/qa_*.py)
 foreach(test ${tests})
     get_filename_component(name ${test} NAME_WE)
     add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -q ${test}

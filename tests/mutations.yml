@@ -1,91 +1,91 @@
 # For each file: [a guard, the same broken, the test file and the -k words that must notice].
 dm/noise.py:
-  - ["self._counter += 1", "pass", "qa_transmit.py noise"]
-  - ["secrets.token_bytes(32)", "bytes(32)", "qa_transmit.py noise"]
+  - ["self._counter += 1", "pass", "blocks/qa_transmit.py noise"]
+  - ["secrets.token_bytes(32)", "bytes(32)", "blocks/qa_transmit.py noise"]
 dm/transmit.py:
-  - ["1 if design.beta == 1 else None", "1", "qa_transmit.py noise"]
-  - ["peaks > self._limit", "peaks < 0", "qa_transmit.py full_scale"]
+  - ["1 if design.beta == 1 else None", "1", "blocks/qa_transmit.py noise"]
+  - ["peaks > self._limit", "peaks < 0", "blocks/qa_transmit.py full_scale"]
 dm/designer.py:
-  - [" if self._solved[0].covers(self.inputs) else None", "", "test_designer.py"]
-  - ["or self._lost or", "or", "test_designer.py"]
-  - ["self._lost or self._is_stale():", "self._lost:", "test_designer.py"]
-  - ["None or len(self._heard_eves) < self._wait_for_eves", "None", "qa_transmit.py eavesdroppers"]
-  - ["len(old.eves) != len(inputs.eves)", "False", "test_designer.py"]
+  - [" if self._solved[0].covers(self.inputs) else None", "", "dm/test_designer.py"]
+  - ["or self._lost or", "or", "dm/test_designer.py"]
+  - ["self._lost or self._is_stale():", "self._lost:", "dm/test_designer.py"]
+  - ["None or len(self._heard_eves) < self._wait_for_eves", "None", "blocks/qa_transmit.py eavesdroppers"]
+  - ["len(old.eves) != len(inputs.eves)", "False", "dm/test_designer.py"]
 link/framing.py:
-  - ['zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:]', "True", "test_properties.py frames"]
-  - ["check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or", "", "qa_transmit.py header"]
+  - ['zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:]', "True", "project/test_properties.py frames"]
+  - ["check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or", "", "blocks/qa_transmit.py header"]
 link/reassembly.py:
-  - ["if not (frame.valid and header)", "if not header", "qa_transmit.py spoilt"]
-  - ["if header.first or missed", "if header.first", "qa_transmit.py spoilt"]
-  - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py never_ends"]
+  - ["if not (frame.valid and header)", "if not header", "blocks/qa_transmit.py spoilt"]
+  - ["if header.first or missed", "if header.first", "blocks/qa_transmit.py spoilt"]
+  - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py never_ends"]
 blocks/runtime/packer.py:
-  - ["self._offset -= first", "pass", "qa_transmit.py second_run"]
-  - ["> MAX_PDU_BYTES", "> 2**60", "qa_transmit.py too_much"]
+  - ["self._offset -= first", "pass", "blocks/qa_transmit.py second_run"]
+  - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py too_much"]
 blocks/runtime/beamformer.py:
-  - ["if not self.secrecy:", "if False:", "test_sealed.py nothing_is_sent"]
-  - ["if bob and not lost", "if bob", "qa_transmit.py lost"]
-  - ["self.designer.lose_bob()", "pass", "qa_transmit.py lost"]
-  - ["self.transmitter = None  # so", "pass  # so", "qa_transmit.py second_run"]
+  - ["if not self.secrecy:", "if False:", "dm/test_sealed.py nothing_is_sent"]
+  - ["if bob and not lost", "if bob", "blocks/qa_transmit.py lost"]
+  - ["self.designer.lose_bob()", "pass", "blocks/qa_transmit.py lost"]
+  - ["self.transmitter = None  # so", "pass  # so", "blocks/qa_transmit.py second_run"]
 blocks/doa_sink.py:
-  - ["self._finder.lose(samples)", "pass", "qa_receive.py a_gap"]
-  - ["self._finder.lose(0)  # the frame", "pass  # the frame", "qa_retune.py follows"]
-  - ["self._lose_track()\n            raise", "raise", "qa_robustness.py malformed_tags"]
-  - ["self._calibration, self._identities)", "self._calibration)", "qa_receive.py restart"]
+  - ["self._finder.lose(samples)", "pass", "blocks/qa_receive.py a_gap"]
+  - ["self._finder.lose(0)  # the frame", "pass  # the frame", "blocks/qa_retune.py follows"]
+  - ["self._lose_track()\n            raise", "raise", "blocks/qa_robustness.py malformed_tags"]
+  - ["self._calibration, self._identities)", "self._calibration)", "blocks/qa_receive.py restart"]
 learning/target.py:
-  - ["self._follow_jumps and not self._crowded", "self._follow_jumps", "test_target.py"]
-  - ["self._mistaken |= row.emitter in self._earlier_ids", "pass", "test_target.py"]
-  - ["if not self._path.owns(row, rival)", "if False", "test_target.py BobAndEve"]
-  - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "test_target.py"]
-  - ["(path.last.emitter, *self._rivals)", "(path.last.emitter,)", "test_target.py"]
-  - ["abs(_way_deg(own_deg, other_deg)) > blur_deg and", "", "test_target.py"]
+  - ["self._follow_jumps and not self._crowded", "self._follow_jumps", "learning/test_target.py"]
+  - ["self._mistaken |= row.emitter in self._earlier_ids", "pass", "learning/test_target.py"]
+  - ["if not self._path.owns(row, rival)", "if False", "learning/test_target.py BobAndEve"]
+  - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "learning/test_target.py"]
+  - ["(path.last.emitter, *self._rivals)", "(path.last.emitter,)", "learning/test_target.py"]
+  - ["abs(_way_deg(own_deg, other_deg)) > blur_deg and", "", "learning/test_target.py"]
 learning/series.py:
-  - ["return points[near]", "return points", "test_learner.py wrong_lobes"]
-  - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "test_learner.py ends"]
+  - ["return points[near]", "return points", "learning/test_learner.py wrong_lobes"]
+  - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "learning/test_learner.py ends"]
 learning/angle.py:
-  - [" and _agrees(model, trend)", "", "test_learner.py jump"]
+  - [" and _agrees(model, trend)", "", "learning/test_learner.py jump"]
 learning/learner.py:
-  - ["return take(rows, usable)", "return rows", "test_learner.py out_of_range"]
+  - ["return take(rows, usable)", "return rows", "learning/test_learner.py out_of_range"]
 hardware/stepper.py:
-  - ["chain[max(first - start, 0) : last - start] = 0", "pass", "test_usrp.py late_commands"]
-  - ["word == sent and out_by_s <= due_s", "word == sent", "test_usrp.py blanked"]
+  - ["chain[max(first - start, 0) : last - start] = 0", "pass", "hardware/test_usrp.py late_commands"]
+  - ["word == sent and out_by_s <= due_s", "word == sent", "hardware/test_usrp.py blanked"]
 hardware/sender.py:
-  - ["out_by_s is None or out_by_s > self._next_s", "False", "test_usrp.py late_weights"]
-  - ["self._next_s - commands.now_s() < least_s", "early", "test_usrp.py late_packets"]
+  - ["out_by_s is None or out_by_s > self._next_s", "False", "hardware/test_usrp.py late_weights"]
+  - ["self._next_s - commands.now_s() < least_s", "early", "hardware/test_usrp.py late_packets"]
 hardware/usrp_source.py:
-  - ["self._blank_tuning(chains, self.read + start)", "pass", "test_usrp.py before_a_tune"]
-  - ["self._stepper.position += samples", "pass", "test_usrp.py realigns"]
+  - ["self._blank_tuning(chains, self.read + start)", "pass", "hardware/test_usrp.py before_a_tune"]
+  - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
 doa/single.py:
-  - ["certain[doubt] = chance >= CERTAIN", "certain[doubt] = True", "test_decision.py"]
-  - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "test_arrays.py look_alike"]
+  - ["certain[doubt] = chance >= CERTAIN", "certain[doubt] = True", "doa/test_decision.py"]
+  - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "model/test_arrays.py look_alike"]
 doa/posterior.py:
-  - ["np.logaddexp(-steady, -changing)", "-steady", "test_decision.py"]
-  - ["np.logaddexp(-steady, -changing)", "-changing", "test_decision.py"]
+  - ["np.logaddexp(-steady, -changing)", "-steady", "doa/test_decision.py"]
+  - ["np.logaddexp(-steady, -changing)", "-changing", "doa/test_decision.py"]
 doa/rivals.py:
-  - [" * relative_noise(scaled[differ], snapshots)", " * np.ones(others + 1)", "test_decision.py"]
+  - [" * relative_noise(scaled[differ], snapshots)", " * np.ones(others + 1)", "doa/test_decision.py"]
 doa/health.py:
-  - ["self.silent = shared < chance", "pass", "test_decision.py dead"]
+  - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
 doa/track.py:
-  - ["(held & ~joins)", "False", "test_track.py"]
-  - [" & (level > earlier / fade)", "", "test_track.py"]
+  - ["(held & ~joins)", "False", "doa/test_track.py"]
+  - [" & (level > earlier / fade)", "", "doa/test_track.py"]
 doa/dc.py:
-  - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "test_receivers.py dc"]
-  - [") & ~steady, steady & dominant", "), steady & dominant", "test_receivers.py 0_hz"]
-  - ["last = np.maximum.accumulate(judged)", "last = judged", "test_receivers.py held"]
+  - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "doa/test_receivers.py dc"]
+  - [") & ~steady, steady & dominant", "), steady & dominant", "doa/test_receivers.py 0_hz"]
+  - ["last = np.maximum.accumulate(judged)", "last = judged", "doa/test_receivers.py held"]
 doa/noise.py:
-  - ["return min(colour, rest**2), power", "return 1.0, power", "test_receivers.py filtered"]
-  - ["return min(colour, rest**2), power", "return colour, power", "test_receivers.py hop"]
+  - ["return min(colour, rest**2), power", "return 1.0, power", "doa/test_receivers.py filtered"]
+  - ["return min(colour, rest**2), power", "return colour, power", "doa/test_receivers.py hop"]
 doa/several.py:
-  - ["if samples and faint.size", "if False and faint.size", "test_receivers.py image"]
+  - ["if samples and faint.size", "if False and faint.size", "doa/test_receivers.py image"]
 doa/front_end.py:
-  - ["if response is None or levels is None:", "if True:", "test_receivers.py weak_chain"]
+  - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
 doa/band.py:
-  - ["leak = LEAKAGE *", "leak = 0 *", "test_receivers.py bands"]
-  - ["calibrated & fits", "calibrated", "test_receivers.py slips"]
-  - ["(NORMAL_95 * sigmas_deg) ** 2 + biases_deg**2", "(NORMAL_95 * sigmas_deg) ** 2", "test_receivers.py interval"]
+  - ["leak = LEAKAGE *", "leak = 0 *", "doa/test_receivers.py bands"]
+  - ["calibrated & fits", "calibrated", "doa/test_receivers.py slips"]
+  - ["(NORMAL_95 * sigmas_deg) ** 2 + biases_deg**2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
 link/wiretap.py:
-  - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "test_link.py hash"]
-  - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "test_link.py bound"]
+  - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
+  - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "link/test_link.py bound"]
 dm/sealed.py:
-  - ["amplitude + self._blur * beta**0.5", "amplitude", "test_sealed.py guaranteed"]
+  - ["amplitude + self._blur * beta**0.5", "amplitude", "dm/test_sealed.py guaranteed"]
 dm/scenario.py:
-  - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "test_sealed.py known"]
+  - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "dm/test_sealed.py known"]

@@ -110,7 +110,7 @@ def test_the_core_runs_on_numpy_2_without_gnu_radio_and_doctor_says_what_is_wron
     execute(python, "-m", "pip", "install", "numpy>=2", "scipy", "pytest", env={"PYTHONPATH": None})
     built = {"PYTHONPATH": str(Path(sys.modules["gnuradio.hadtrx"].__file__).parents[2])}
     tests = [
-        ROOT / "tests" / f"test_{name}.py"
+        next(ROOT.glob(f"tests/*/test_{name}.py"))
         for name in ("kernel", "model", "several", "track", "precoder")
     ]
     quick = "not table and not pairs and not bound_in_most and not jump and not papers_example"

@@ -23,5 +23,13 @@ def test_the_kernel_is_clean_under_the_address_and_undefined_behaviour_sanitizer
         "ASAN_OPTIONS": "detect_leaks=0",
         "PYTHONPATH": tmp_path / "python",
     }
-    words = ["-m", "pytest", "-q", "--noconftest", "-p", "no:cacheprovider", "tests/test_kernel.py"]
+    words = [
+        "-m",
+        "pytest",
+        "-q",
+        "--noconftest",
+        "-p",
+        "no:cacheprovider",
+        "tests/kernel/test_kernel.py",
+    ]
     assert " passed" in execute(sys.executable, *words, env=environment, cwd=ROOT).stdout
