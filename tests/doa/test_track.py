@@ -113,3 +113,9 @@ def test_the_papers_candidates_follow_the_spacing_and_the_sector(spacing, sector
     rows = estimate(x, Array(4, 4, spacing), mode="paper", sector_deg=sector_deg)
     assert set(np.diff(rows["sample"])) == {64 * slots}
     np.testing.assert_allclose(rows["angle_deg"], 53, atol=0.5)
+
+
+def test_the_papers_blind_angle_is_not_blamed_on_the_array(caplog):
+    array = Array(16, 4)
+    assert len(estimate(waves(64, [60], [0], 64 * 400), array, mode="paper")["fit"]) > 32
+    assert "no clean plane wave" not in caplog.text
