@@ -98,3 +98,18 @@ def test_a_table_of_weights_holds_the_phases_that_the_shifters_add(tmp_path):
     )
     with pytest.raises(DataError, match="line 2 has the shape"):
         as_weights(tmp_path / "w.csv", Array(1, 8))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("a,b\n1,2\n#DIV/0!,4\n5,6", [[1, 2], [np.nan, 4], [5, 6]]),
+        ("a,b\n1,(2.5)\n(3),4", [[1, -2.5], [-3, 4]]),
+        ("a0,a1,a10,a2\n5,6,8,7", [[5, 6, 7, 8]]),
+        ("i1,q1,i0,q0\n7,8,5,6", [[5, 6, 7, 8]]),
+    ],
+    ids=["a formula's error", "an accountant's minus", "sorted as text", "pairs backwards"],
+)
+def test_what_spreadsheets_do_is_not_misread(tmp_path, text, values):
+    (tmp_path / "table").write_text(text)
+    np.testing.assert_array_equal(TextTable(tmp_path / "table").read(100)[1], values)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain, islice
 from math import nan
@@ -20,6 +20,8 @@ _GAPS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _ROW_NAMES = {"", "n", "no", "nr", "#", "id", "idx", "index", "antenna", "element", "slot", "beam"}
 _UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) *([+-]-?) *({_UNSIGNED}) ?([ij])\b")
+_FORMULA_ERROR = re.compile(r"#(DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
+_BRACKETED_MINUS = re.compile(r"(?<![\w)])\((\d+\.?\d*)\)")  # as accountants write it
 _COMMENT = re.compile(r"(#(?!N/A)|%|//|!).*")
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\ufeff": None, "\x1a": None, "\0": None, "°": None}
@@ -73,6 +75,18 @@ def _score(lines: list[str], separator: str) -> tuple[int, int]:
     return clean, sum(map(_is_data, rows))
 
 
+def _in_numbered_order(names: list[str]) -> list[int]:
+    """The columns, with those whose names differ only by a number sorted among themselves."""
+    order, groups = list(range(len(names))), defaultdict(list)
+    for column, name in enumerate(names):
+        if found := re.fullmatch(r"(\D+)(\d{1,9})(\D*)", name):
+            groups[found[1], found[3]].append((int(found[2]), column))
+    for group in groups.values():
+        for (_, place), (_, column) in zip(group, sorted(group)):
+            order[place] = column
+    return order
+
+
 class TextTable:
     """Finds the separator, the header and the width at once. `rows` then streams the file.
 
@@ -106,6 +120,8 @@ class TextTable:
         numbered = bool(self.names) and self.names[0] in _ROW_NAMES
         self._skipped = int(self._width > 1 and (labelled or numbered))
         self.names, self.columns = self.names[self._skipped :], self._width - self._skipped
+        self._order = _in_numbered_order(self.names)
+        self.names = [self.names[column] for column in self._order]
 
     def _find_header(
         self, head: list[tuple[int, str, str]], data: list[tuple[int, list[str]]]
@@ -136,6 +152,7 @@ class TextTable:
                 if len(line) >= MAX_LINE_CHARACTERS:
                     raise DataError(f"line {number} is over the limit of 16 MiB; save shorter rows")
                 self.bytes_read += len(line) * width
+                line = _BRACKETED_MINUS.sub(r"-\1", _FORMULA_ERROR.sub("nan", line))
                 text, comment = line.translate(_PLAIN).rstrip("\r\n"), ""
                 if found := _COMMENT.search(text):
                     text, comment = text[: found.start()], found[0].lstrip("#%/! ")
@@ -158,9 +175,9 @@ class TextTable:
             if None in values:
                 raise DataError(
                     f"line {number}: {cells[self._skipped + values.index(None)].strip()[:40]!r} is "
-                    "not a number; correct it, or delete that line"
+                    "not a number; correct it, or delete that line or column"
                 )
-            yield Row(number, values)  # type: ignore[arg-type]
+            yield Row(number, [values[column] for column in self._order] or values)  # type: ignore[arg-type]
 
     def read(self, most_values: int) -> tuple[np.ndarray, np.ndarray]:
         """The line numbers, and the values: complex only if any of them is."""
