@@ -41,5 +41,7 @@ class spectrum_display(Display):
         for angle_deg, interval_deg, emitter in sorted(zip(*bearings), reverse=True):
             self._dial.mark(angle_deg, interval_deg, colours.of_emitter(emitter))
             shown_deg = angle_deg if heading_deg is None else (heading_deg - angle_deg) % 360
-            parts.append((f"{shown_deg:.2f}° ± {interval_deg:.2f}°", colours.of_emitter(emitter)))
+            parts.append(
+                (f"{shown_deg:.2f}° ± {max(interval_deg, 0.01):.2f}°", colours.of_emitter(emitter))
+            )
         self.set_caption(*parts or [("no signal", colours.GREY)])

@@ -28,8 +28,12 @@ class text_display(Panel):
         self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self.label.setWordWrap(True)
-        self.label.setMinimumSize(1, 44)
-        self.qwidget().layout().addWidget(self.label, stretch=1)
+        # A bare wrapping label makes Qt give every plot beside it its preferred height.
+        area = QtWidgets.QScrollArea()
+        area.setWidgetResizable(True)
+        area.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        area.setWidget(self.label)
+        self.qwidget().layout().addWidget(area, stretch=1)
         self._last = "", -_FRESH_S
         self.take_messages("pdus", self._on_pdu, raw=True)
 
