@@ -20,6 +20,7 @@ _STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
 _LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
 _WHITE, _WHITE_SIGMAS = 1.08, 5.0  # noise is white unless it is surely more correlated than this
 _CONSTANT_SIGMAS = 6.0
+_MOST_CHAINS = 32  # show the colour well enough; the eigenvectors of more would take long
 
 
 class Noise(NamedTuple):
@@ -78,7 +79,7 @@ def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
     chains, frames, _, length = samples.shape
     slots = samples.transpose(1, 2, 0, 3).astype(complex)
     count, constant = frames * length, slots.mean((0, 3))
-    colour, floor = _colour(slots, about_mean) if chains > 1 else (1.0, np.inf)
+    colour, floor = _colour(slots[:, :, :_MOST_CHAINS], about_mean) if chains > 1 else (1.0, np.inf)
     chance = row_energy(slots).sum() * colour / count**2
     steady = row_energy(constant).sum() > chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
     levels = None
