@@ -23,6 +23,7 @@ COMMANDS = {
 }
 _LAUNCHER_COMMANDS = {
     "test": "run the checks and the tests",
+    "docs": "build the manual and the API reference as a site",
     "python": "run Python with the module importable",
     "grc": "open GNU Radio Companion with the blocks in it",
 }
