@@ -26,13 +26,23 @@ def test_a_page(page, tmp_path):
             python(code, cwd=tmp_path)
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+    assert page.stem in ("README", "index") or f"(docs/{page.name})" in PAGES[0].read_text()
 
 
-def test_the_manual_names_all_that_is_public():
-    manual = "".join(page.read_text() for page in PAGES)
-    for name in hadtrx.__all__:
-        item = getattr(hadtrx, name)
-        is_block = name.islower() and inspect.isclass(item)
-        for word in (name, *(inspect.signature(item).parameters if is_block else ())):
-            assert re.search(rf"\b{word}\b", manual), (name, word)
+@pytest.mark.parametrize("name", hadtrx.__all__)
+def test_a_public_name_describes_just_its_arguments_and_is_in_the_reference(name):
+    item = getattr(hadtrx, name)
+    assert re.search(rf"^\.\. auto\w+:: {name}$", (ROOT / "docs/reference.md").read_text(), re.M)
+    assert item.__doc__
+    if not name.endswith("Error"):
+        section = inspect.getdoc(item).partition("\nArgs:\n")[2].partition("\n\n")[0]
+        described = re.findall(r"^ {4}\**(\w+): \S", section, re.M)
+        assert sorted(described) == sorted(inspect.signature(item).parameters)
+        assert all(getattr(item, key).__doc__ for key in vars(item) if key.startswith("set_"))
+
+
+def test_every_warning_has_a_remedy():
+    source = "".join(path.read_text() for path in (ROOT / "python").rglob("*.py"))
+    kinds = set(re.findall(r'\.warn\(\s*f?"([a-z_]+)', source))
+    page = (ROOT / "docs/warnings.md").read_text()
+    assert len(kinds) > 25 and [kind for kind in kinds if f"`{kind}" not in page] == []

@@ -17,7 +17,7 @@ def each_channel(name: str, value: Any, count: int) -> list:
 
 @dataclass
 class RadioSettings:
-    """`side` is "rx" or "tx", and `count` the number of channels. docs/hardware.md has the rest."""
+    """`side` is "rx" or "tx", and `count` the number of channels. `usrp_source` has the rest."""
 
     side: str
     count: int
