@@ -177,7 +177,8 @@ class TextTable:
                     f"line {number}: {cells[self._skipped + values.index(None)].strip()[:40]!r} is "
                     "not a number; correct it, or delete that line or column"
                 )
-            yield Row(number, [values[column] for column in self._order] or values)  # type: ignore[arg-type]
+            ordered = [values[column] for column in self._order] or values
+            yield Row(number, ordered)  # type: ignore[arg-type]
 
     def read(self, most_values: int) -> tuple[np.ndarray, np.ndarray]:
         """The line numbers, and the values: complex only if any of them is."""
