@@ -81,7 +81,7 @@ doa/front_end.py:
 doa/band.py:
   - ["leak = LEAKAGE *", "leak = 0 *", "doa/test_receivers.py bands"]
   - ["calibrated & fits", "calibrated", "doa/test_receivers.py slips"]
-  - ["(NORMAL_95 * sigmas_deg) ** 2 + biases_deg**2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
+  - ["(NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
 link/wiretap.py:
   - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
   - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "link/test_link.py bound"]

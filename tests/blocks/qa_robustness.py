@@ -4,6 +4,7 @@ import gc
 import threading
 import time
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -174,7 +175,7 @@ def test_ctrl_c_and_leaving_it_running_both_exit_cleanly(ending):
             chain.top.wait()
         print("ended")
     """
-    assert python(code).stdout == "ended\n"
+    assert python(code, cwd=Path(__file__).parent).stdout == "ended\n"
 
 
 def test_100_cycles_of_start_and_stop():
@@ -363,7 +364,10 @@ class Slow(gr.basic_block):
 def test_a_slow_consumer_loses_nothing_and_its_queue_stays_bounded():
     top, slow = gr.top_block(), Slow(0.02)
     _, sink, heard = receiver(
-        top, hadtrx.array_channel(4, 2, snr_db=10, samples=64 * 6000, seed=1), (4, 2), mode="track"
+        top,
+        hadtrx.array_channel(4, 2, snr_db=10, samples=64 * 12_000, seed=1),
+        (4, 2),
+        mode="track",
     )
     top.msg_connect(sink, "measurements", slow, "in")
     run(top)
