@@ -23,9 +23,9 @@ _POINTS_A_BEAM, _POINTS_A_BEAM_IN_TWO_ANGLES = 10, 4
 _KNOWN_EVE = 4.0  # she counts as this much louder, as she is surely there
 _WARINESS = 1.2  # the rate hardly depends on β near its best, so a little is spent on margin
 _FIRST_BETA = 0.75
-_SCATTER_RAD = (
-    0.35  # subarrays that are all alike share their nulls, where the noise could not reach
-)
+# Subarrays that are all alike share their nulls, where the noise could not reach. So their phases
+# start this far apart.
+_SCATTER_RAD = 0.35
 _NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15  # off a line, the last design is a good start only so far away
 _BUDGET = 2**20  # listeners times chains squared; beyond it there are fewer steps
 

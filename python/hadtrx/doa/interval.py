@@ -17,8 +17,7 @@ _NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have ab
 _WARY = 1.25  # on top, where too few chains show that ratio
 _ENOUGH_FREEDOM, _LEAST_FREEDOM = 6.0, 2.0
 # A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too. But
-# if it is over this many times the part in quadrature, the errors are of gain alone and turn
-# nothing.
+# at over this many times the part in quadrature, the errors are of gain alone and move no angle.
 _MOST_HIDDEN = 30.0
 _SURE_SIGMAS = 3.0
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power

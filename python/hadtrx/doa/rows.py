@@ -77,9 +77,7 @@ class Estimates(Table):
     snr: np.ndarray  # linear, at each antenna
     power: np.ndarray  # of the signal at each antenna, in the covariances' unit
     fit: np.ndarray
-    distorted: (
-        np.ndarray
-    )  # the wavefront's error over the signal, as far as noise cannot explain it
+    distorted: np.ndarray  # the wavefront's error over the signal, beyond what noise explains
     centre_slot: np.ndarray  # when in the frame the signal came
 
     @staticmethod

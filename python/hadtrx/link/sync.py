@@ -17,9 +17,8 @@ _PREAMBLE = PREAMBLE.astype(np.float32)
 _MARGIN_SYMBOLS = 4  # that the equaliser needs before a preamble
 _WINDOW_SYMBOLS = 160
 _FASTEST_CLOCK = 1 - 5e-4  # a frame is surely not complete before this share of its length
-_NEEDED_MARGIN = (
-    4.0  # (half the points' distance)² over the noise; uncoded frames need over twice it
-)
+# What a coded frame needs of (half the points' distance)² over the noise. Uncoded ones need more.
+_NEEDED_MARGIN = 4.0
 _CHANGED = 2.0  # the body's error, over the preamble's
 
 
