@@ -70,7 +70,7 @@ doa/track.py:
 doa/dc.py:
   - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "doa/test_receivers.py dc"]
   - [") & ~steady, steady & dominant", "), steady & dominant", "doa/test_receivers.py 0_hz"]
-  - ["last = np.maximum.accumulate(judged)", "last = judged", "doa/test_receivers.py held"]
+  - ["self._removing, self._common = removing[last[-1]], common[last[-1]]", "pass", "doa/test_receivers.py held"]
 doa/noise.py:
   - ["return min(colour, rest**2), power", "return 1.0, power", "doa/test_receivers.py filtered"]
   - ["return min(colour, rest**2), power", "return colour, power", "doa/test_receivers.py hop"]

@@ -455,3 +455,10 @@ def test_the_beam_receiver_has_the_arrays_gain_and_nulls_an_interferer(rng, inte
     (gain, leak), (left,) = np.linalg.lstsq(both, heard.data(), rcond=None)[:2]
     assert abs(gain) == pytest.approx(1, abs=0.02) and abs(leak) ** 2 < left / count
     assert 10 * np.log10(count / left) > 10 * np.log10(64) - 1
+
+
+def test_a_very_strong_signal_does_not_leak_into_empty_bands(rng):
+    antennas = noise(rng, 6400, 8) + tone(0.11, 120, 8, 6400, 90)
+    bands = [(-2e6, 1e6), (1.1e6, 1e6), (3.5e6, 1e6)]
+    rows = estimate(antennas, Array(8), bands=bands, sample_rate_hz=1e7, frequency_hz=1e10)
+    assert rows["offset_hz"].tolist() == [1.1e6] * 100

@@ -119,3 +119,12 @@ def test_the_papers_blind_angle_is_not_blamed_on_the_array(caplog):
     array = Array(16, 4)
     assert len(estimate(waves(64, [60], [0], 64 * 400), array, mode="paper")["fit"]) > 32
     assert "no clean plane wave" not in caplog.text
+
+
+def test_a_jump_to_a_twin_lobe_ends_the_track():
+    """60° and 90° look alike on the chains, and one weak antenna a chain fills the beam's null."""
+    angles_deg = np.where(np.arange(64 * 80) < 64 * 40, 60, 90)
+    antennas = waves(64, [angles_deg], [30], 64 * 80) * np.tile([0.8, 1, 1, 1], 16)
+    rows = estimate(antennas, Array(16, 4), mode="track")
+    after_deg = rows["angle_deg"][rows["sample"] >= 64 * 40]
+    assert len(after_deg) > 5 and np.abs(after_deg - 90).max() < 1

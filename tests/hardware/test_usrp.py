@@ -404,3 +404,13 @@ def test_a_recording_keeps_the_radios_sample_rate(bench, tmp_path):
     with running(top):
         until(lambda: recorder.read)
     assert json.loads((tmp_path / "x.sigmf-meta").read_text())["global"]["core:sample_rate"] == 1e5
+
+
+def test_a_stream_that_falls_behind_starts_anew_rather_than_send_late_packets(bench):
+    """Its samples are never zero, so no pause between frames offers an earlier end."""
+    bench((2, 1))
+    top, radio = gr.top_block(), hadtrx.usrp_sink(2, **SLOW, vector_in=True)
+    source = blocks.vector_source_c([0.5, 0.5], True, 2)
+    top.connect(source, blocks.throttle(16, SLOW["sample_rate_hz"] / 2), radio)
+    with running(top):
+        until(lambda: radio.counts().get("bursts", 0) >= 3)
