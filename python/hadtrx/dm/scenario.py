@@ -6,7 +6,7 @@ import numpy as np
 
 from ..learning.density import TRUNCATION_SIGMAS, Direction
 from ..model.beam import beam_widths, direction_grid, likeness
-from ..model.geometry import Array
+from ..model.geometry import Array, wrap_deg
 
 _GUARD_SIGMAS = 3.0
 _ERROR_PEAK = 5.0  # the strongest of some hundred random side lobes, over their mean
@@ -97,7 +97,7 @@ class Scenario:
         )
         outer, inner = grid[:, near], centre_deg[:, None] + 0 * grid[:, near]
         if self.array.layout.mirror_deg is None:
-            outer = inner + (outer - inner + 180) % 360 - 180
+            outer = inner + wrap_deg(outer - inner)
         for _ in range(20):
             middle = (inner + outer) / 2
             beyond = self.beyond_guard(middle, centre_deg)

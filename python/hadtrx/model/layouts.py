@@ -29,6 +29,13 @@ def unit_vector(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
 
 
+def _within(azimuth_deg: ArrayLike, low_deg: float, high_deg: float) -> np.ndarray:
+    """The same direction between these azimuths, or else the nearer of the two."""
+    centre_deg = (low_deg + high_deg) / 2
+    nearest_deg = centre_deg + (np.asarray(azimuth_deg) - centre_deg + 180) % 360 - 180
+    return np.clip(nearest_deg, low_deg, high_deg)
+
+
 class Layout:
     """The antennas' response by direction.
 
@@ -171,22 +178,15 @@ class MeasuredResponse(Layout):
         step_deg = np.median(np.diff(self.angles_deg))
         return float(min(_MEDIAN_TO_95 * np.degrees(np.median(np.abs(errors_rad))), step_deg))
 
-    def _within(self, azimuth_deg: ArrayLike) -> np.ndarray:
-        low_deg, high_deg = self.span_deg
-        centre_deg = (low_deg + high_deg) / 2
-        return np.clip(
-            centre_deg + (np.asarray(azimuth_deg) - centre_deg + 180) % 360 - 180, *self.span_deg
-        )
-
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         if np.any(elevation_deg):
             raise SettingError("a measured response has azimuths only; leave the elevation at 0")
-        return self._spline(self._within(azimuth_deg))
+        return self._spline(_within(azimuth_deg, *self.span_deg))
 
     def with_slopes(
         self, azimuth_deg: np.ndarray, elevation_deg: np.ndarray | None = None
     ) -> np.ndarray:
-        within_deg = self._within(azimuth_deg)
+        within_deg = _within(azimuth_deg, *self.span_deg)
         return np.stack([self._spline(within_deg), self._spline(within_deg, 1) * (180 / np.pi)])
 
 
@@ -220,8 +220,7 @@ class Corrected(Layout):
 
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         knots_deg = self._knots_deg
-        centre_deg = (knots_deg[0] + knots_deg[-1]) / 2
-        within_deg = centre_deg + (np.asarray(azimuth_deg) - centre_deg + 180) % 360 - 180
+        within_deg = _within(azimuth_deg, knots_deg[0], knots_deg[-1])
         place = np.interp(within_deg, knots_deg, np.arange(len(knots_deg)))
         row = np.minimum(np.nan_to_num(place).astype(int), len(knots_deg) - 2)
         logs = self._logs[row] + (place - row)[..., None] * (self._logs[row + 1] - self._logs[row])
