@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from ..doa.interval import NORMAL_95
 from ..model.geometry import wrap_deg
 from .density import Direction
 from .model import Model
@@ -186,12 +187,14 @@ class AngleLearner:
             else 0
         )
         floor_deg2 = max(rules.floor_deg, lasting_deg) ** 2
-        student = stdtrit(freedom, 0.975) if freedom >= 2 else 1.96
+        student = stdtrit(freedom, 0.975) if freedom >= 2 else NORMAL_95
         return Estimate(
             angle_deg=float(trend.angle_deg),
             variance_deg2=float(variance_deg2 + floor_deg2),
             mean_variance_deg2=float(mean_variance_deg2 + floor_deg2),
-            interval_deg=float(np.sqrt(student**2 * mean_variance_deg2 + 1.96**2 * floor_deg2)),
+            interval_deg=float(
+                np.sqrt(student**2 * mean_variance_deg2 + NORMAL_95**2 * floor_deg2)
+            ),
             state="moving" if trend.moving else "stable",
             rate_deg_per_sample=float(trend.rate_deg),
             training_weight=float(alpha),

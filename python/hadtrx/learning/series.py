@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..doa.interval import NORMAL_95
 from ..model.geometry import wrap_deg
 
 # A jump is believed once it has most of this many measurements behind it.
@@ -56,7 +57,7 @@ def lasting_sigma_deg(points: np.ndarray) -> float:
     biases_deg, count = np.sort(points["bias_deg"]), len(points)
     surely_deg = biases_deg[max(int(count / 2 - SIGNIFICANT * count**0.5 / 2), 0)]
     shown = surely_deg > _ROUNDING * np.median(points["sigma_deg"])
-    return float(biases_deg[count // 2] / 1.96 * shown)
+    return float(biases_deg[count // 2] / NORMAL_95 * shown)
 
 
 def is_scattered(points: np.ndarray) -> bool:
