@@ -187,12 +187,10 @@ class Designer:
         if self._thread is not threading.current_thread():
             raise _AbandonedError
 
-    def exposure(self, design: Design, scenario: Scenario | None = None) -> Exposure:
-        """Of a design of ours, as it was made; of any other, for Bob as he is known now."""
+    def exposure(self, design: Design, scenario: Scenario) -> Exposure:
+        """Of a design of ours, as it was made; of any other, in the first scenario given."""
         if (known := self._exposures.get(design)) is None:
-            known = self._exposures[design] = exposure_of(
-                design, scenario or self.inputs.scenario()
-            )
+            known = self._exposures[design] = exposure_of(design, scenario)
         return known
 
     def _work(self) -> None:
