@@ -58,12 +58,13 @@ def test_packets_of_one_slot_in_a_scan_of_beams(shape):
     assert found > 0.1 and wrong < 0.05
 
 
-def test_four_antennas_whose_gains_differ_by_25_db():
+@pytest.mark.parametrize("scan", ["beams", "spread"])
+def test_four_antennas_whose_gains_differ_by_25_db(scan):
     def gains(rng, count):
         inner_db = rng.uniform(-25, 0, (count, 2))
         return 10 ** (rng.permuted(np.c_[inner_db, [[0, -25]] * count], axis=1) / 20)
 
-    found, wrong = shares((2, 2), 35, 1500, errors=gains)
+    found, wrong = shares((2, 2), 35, 1500, errors=gains, scan=scan)
     assert found > 0.15 and found * wrong < 0.01
 
 
@@ -74,3 +75,14 @@ def test_dead_chains_that_leave_a_sparse_array(snr_db):
         return chains
 
     assert shares((4, 1), snr_db, spoil=dead)[0] < 0.01
+
+
+@pytest.mark.parametrize("mode", ["scan", "track"])
+def test_a_lobe_that_errors_leave_in_doubt_has_an_interval_over_both(mode, caplog):
+    """At 60°, swapping the antennas of each pair gives the wavefront of 120°, errors and all."""
+    front = steering(4, 60) * np.exp(1j * np.radians([-20, 10, -45, 45]))
+    for antennas in (front, front[[1, 0, 3, 2]]):
+        samples = frames_of(np.tile(antennas, (40, 1)), 128, 30, np.random.default_rng(0))
+        rows = estimate(samples, Array(2, 2), mode=mode)
+        assert len(rows["fit"]) == 40 and "two lobes alike" in caplog.text
+        assert (np.abs(rows["angle_deg"] - [[60], [120]]) < rows["interval_deg"]).all()

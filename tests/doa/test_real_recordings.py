@@ -20,12 +20,10 @@ def test_the_command_reads_the_radar(recordings, shape):
 
 @pytest.mark.parametrize(("shape", "limit_deg"), [((4, 1), 5.0), ((2, 2), 6.5)])
 def test_an_uncalibrated_sweep(recordings, shape, limit_deg):
-    """Its phases err by up to 86°. As 2×2, near 60° and 120° that leaves two lobes alike."""
     errors_deg = []
     for angle_deg in range(30, 151, 10):
         rows = estimate(np.load(recordings / f"rfsoc4_{angle_deg:03}.npy"), Array(*shape))
-        if shape == (4, 1) or angle_deg not in (60, 70, 110, 120):
-            assert len(rows["fit"]) == 16 // shape[1]
+        assert len(rows["fit"]) == 16 // shape[1]
         errors_deg += list(rows["angle_deg"] - angle_deg)
     assert rms(errors_deg) < limit_deg and np.abs(errors_deg).max() < 15
 

@@ -20,7 +20,7 @@ from .interval import NORMAL_95
 from .noise import Noise
 from .one_chain import fewest_slots
 from .paper.rounds import PaperRounds
-from .rows import Estimates, Rows, Sightings, by_frame, no_measurements, take
+from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
 from .several import estimate_several
 from .several_wide import estimate_several_wide
@@ -158,7 +158,7 @@ class Band:
         rows = self._in_sector(rows)
         if self.settings.array.subarray_size > 1:
             fates[rows.frame] = Fate.STEERING
-            rows = self.tracker.review(chunk, rows, self._front_end)
+            rows = self._tracked(chunk, rows)
             if any(frame.kind == "probe" for frame in chunk.plan.frames):
                 rows = Sightings.joined([*self._rounds.review(chunk, self._front_end), rows])
             rows = self._in_sector(rows)
@@ -168,6 +168,20 @@ class Band:
         )
         self._keep_latest(chunk, rows.frame, measurements)
         return measurements, fates
+
+    def _tracked(self, chunk: Chunk, rows: Sightings) -> Sightings:
+        """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""
+        doubtful = rows.bias[0] == ANY_LOBE
+        tracked = self.tracker.review(chunk, rows[~doubtful], self._front_end)
+        if not doubtful.any():
+            return tracked
+        self._reporter.warn(
+            "uncertain_lobe",
+            "the antennas' errors leave two lobes alike, so rows name the likelier, with an "
+            "interval that takes in both; calibrate",
+            doubtful.sum(),
+        )
+        return by_frame([tracked, rows[doubtful]])
 
     def _subband(self, length: int) -> Subband:
         if length not in self._subbands:

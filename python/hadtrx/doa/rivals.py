@@ -1,33 +1,48 @@
 """Finds the directions that could also have sent a frame's signal, and has them weighed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..model.geometry import bounded
+from .antenna_errors import lobe_chances, reveals_wavefront
 from .aperture import Aperture, row_energy
 from .posterior import Evidence, decide
 from .refine import PRECISION, Fit, inverse, over_slots, step_limit, times
+from .rows import Table
 
+_SMALL_ERRORS = 0.01  # of the signal: 0.5 dB and 5° at each antenna
 _PEAKS = 4  # of each of the two ambiguity functions
 _GRID_VALUES = 2**20  # bounds the working memory
-_NOISE_SIGMAS, _DARK_SIGMAS = 5.0, 2.0
+_NOISE_SIGMAS, _DARK_SIGMAS, _UNEVEN_SIGMAS = 5.0, 2.0, 2.5
 _BETTER_BEAM = 2.0  # a slot's signal is taken from another beam if that has this much more power
+
+
+@dataclass
+class Verdict(Table):
+    """The likeliest point (D, F) in each frame, and its probability.
+
+    A doubt is `lasting` if it comes from a working array's errors, so that no later frame lifts it.
+    """
+
+    point: np.ndarray
+    chance: np.ndarray
+    lasting: np.ndarray
 
 
 def weigh(
     covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, onset: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The likeliest point (D, F) in each frame, and its probability."""
+) -> Verdict:
     step = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1)
     parts = [slice(first, first + step) for first in range(0, len(leader), step)]
-    points, chances = zip(
-        *(_weigh(covariances[p], aperture, leader[p], snapshots, onset[p]) for p in parts)
+    return Verdict.joined(
+        [_weigh(covariances[p], aperture, leader[p], snapshots, onset[p]) for p in parts]
     )
-    return np.concatenate(points, axis=1), np.concatenate(chances)
 
 
 def _weigh(
     covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, onset: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Verdict:
     covariances = _in_noise_units(covariances, aperture, leader, snapshots)
     signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
@@ -55,7 +70,24 @@ def _weigh(
     )
     evidence = Evidence(*(part.astype(np.float32) for part in parts), aperture.chains, snapshots)  # type: ignore[call-arg, arg-type]
     best, chance = decide(evidence, points, aperture.space, onset)
-    return points[:, np.arange(len(best)), best], chance
+    points, lasting = points[:, np.arange(len(best)), best], np.zeros(len(best), bool)
+    if reveals_wavefront(aperture):
+        uneven = _sure_unevenness(observed, beam.gain[np.arange(len(best)), best], snapshots)
+        if (frames := np.flatnonzero(leader.distorted + uneven > _SMALL_ERRORS)).size:
+            closer, faulty = lobe_chances(signals[frames], aperture, points[:, frames], snapshots)
+            chance[frames] = np.minimum(chance[frames], closer)
+            # Uneven levels alone may be a fade, which passes.
+            lasting[frames] = (faulty < 0.5) & (leader.distorted[frames] > _SMALL_ERRORS)
+    return Verdict(points, chance, lasting)
+
+
+def _sure_unevenness(observed: np.ndarray, gain: np.ndarray, snapshots: float) -> np.ndarray:
+    """The share of the signal by which the slots' levels miss their beams' gains, beyond chance."""
+    signal = np.maximum(observed - 1, 1e-6)
+    total = signal.sum(1)
+    uneven = 1 - np.sqrt(signal * gain).sum(1) ** 2 / (total * gain.sum(1))
+    scatter = (observed.mean(1) / 4 + 1) / (total * snapshots)
+    return np.maximum(uneven - _UNEVEN_SIGMAS**2 * scatter, 0)
 
 
 def _in_noise_units(

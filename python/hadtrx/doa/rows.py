@@ -24,6 +24,7 @@ ELEVATION_COLUMNS = dict.fromkeys(
     ("elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"), np.float64
 )
 ALL_COLUMNS = COLUMNS | ELEVATION_COLUMNS | {"offset_hz": np.float64, "bearing_deg": np.float64}
+ANY_LOBE = 2 * np.pi  # the `bias` of a row whose lobe is not certain
 
 
 def no_measurements(columns: dict = COLUMNS) -> Rows:

@@ -17,7 +17,7 @@ from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
 from .refine import FEW_SNAPSHOTS, climb
 from .rivals import weigh
-from .rows import Estimates
+from .rows import ANY_LOBE, Estimates
 
 # A frame that one steady wave explains to within this share needs no rivals weighed, unless the
 # array has twin directions. In one slot, rivals are far; over several, a changing level brings
@@ -74,8 +74,10 @@ def estimate_one(
     certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide
     if (doubt := np.flatnonzero(heard & ~certain)).size:
-        points, chance = weigh(covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt])
-        certain[doubt] = chance >= CERTAIN
+        verdict = weigh(covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt])
+        points, sure = verdict.point, verdict.chance >= CERTAIN
+        # A lasting doubt would drop every frame of that emitter, so its row gets a wide interval.
+        certain[doubt] = sure | (verdict.lasting & (verdict.chance > 0.5))
         moved = aperture.space.distance(points, fit.point[:, doubt]) > SAME_LOBE
         if (frames := doubt[moved & certain[doubt]]).size:
             seen, points = covariances[frames], points[:, moved & certain[doubt]]
@@ -84,6 +86,7 @@ def estimate_one(
             else:
                 fit[frames] = subspace_fit(seen, aperture, snapshots, method, points)
             fit.frame[frames] = frames
+        fit.bias[:, doubt[~sure]] = ANY_LOBE
     return _outcome(fit.estimates(), heard, certain)
 
 
