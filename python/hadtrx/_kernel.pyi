@@ -1,13 +1,22 @@
 """The compiled inner loops, built from kernel/. tests/reference.py has each in plain NumPy."""
 
+from typing import TypeAlias
+
 from numpy import ndarray
 
 from .model.streams import Streams
 
+# b and its D slopes, (1 + D, frames, count, slots, K); or a uniform line's taps (slots, K, M) and
+# phases (frames, count).
+Responses: TypeAlias = ndarray | tuple[ndarray, ndarray]
+
 def slot_covariances(
     chains: Streams, starts: ndarray, length: int, out: ndarray, means: ndarray | None = None
-) -> None:
-    """Write the means of y·yᴴ (..., K, K) and y (..., K) of `length` samples from each start."""
+) -> tuple[ndarray, ndarray]:
+    """Write the means of y·yᴴ (..., K, K) and y (..., K) of `length` samples from each start.
+
+    Returns each slot's trace, and whether its first or last sample is zero on all chains.
+    """
 
 def focused_covariances(
     spectra: ndarray, factors: ndarray, slots: ndarray, sets: ndarray
@@ -18,28 +27,25 @@ def principal_vectors(covariances: ndarray) -> ndarray:
     """The unit eigenvector of the largest eigenvalue of each matrix in (frames, K, K)."""
 
 def lag_sums(covariances: ndarray, table: ndarray) -> ndarray:
-    """Fourier coefficients (frames, N) of the steered power of (frames, slots, K, K)."""
+    """N Fourier coefficients of the steered power of (frames, slots, K, K), and then the trace."""
 
-def beam_fit(covariances: ndarray, responses: ndarray) -> ndarray:
-    """The fields of doa.aperture.BeamFit, as (figures, frames, trials, slots).
+def highest(scores: ndarray, neighbours: ndarray) -> tuple[ndarray, ndarray]:
+    """Each row's highest point, and the steps (D, rows) from there to a parabola's vertex."""
 
-    `responses` is b and its D slopes: (1 + D, frames, trials, slots, K).
-    """
-
-def line_beam_fit(covariances: ndarray, taps: ndarray, phases_rad: ndarray) -> ndarray:
-    """The same for a uniform line with `taps` (M, slots, K), at phases (frames, trials)."""
+def beam_fit(covariances: ndarray, responses: Responses) -> ndarray:
+    """The fields of doa.aperture.BeamFit, as (figures, frames, trials, slots)."""
 
 def line_responses(taps: ndarray, phases_rad: ndarray) -> ndarray:
-    """That line's b and its slope: (2, phases, slots, K)."""
+    """A line's b and its slope: (2, frames·count, slots, K)."""
 
 def mixture_fit(
-    covariances: ndarray, responses: ndarray, powers: ndarray, coherent: bool
+    covariances: ndarray, responses: Responses, powers: ndarray, coherent: bool
 ) -> ndarray:
     """The figures of doa.mixture.Mixture, as (figures, frames), for powers (frames, P)."""
 
 def mixture_search(
     covariances: ndarray,
-    responses: ndarray,
+    responses: Responses,
     powers: ndarray,
     noise: ndarray,
     grid: ndarray,

@@ -30,14 +30,15 @@ def covariances(rng, frames, slots, chains):
 
 
 @pytest.mark.parametrize(
-    ("count", "length"), [(1, 1), (2, 3), (3, 64), (5, 129), (16, 64), (17, 700)]
+    ("count", "length"), [(1, 1), (2, 3), (3, 64), (5, 129), (7, 17), (16, 64), (17, 700)]
 )
 def test_slot_covariances(rng, count, length):
     chains, starts = noise(rng, count, 2 * length + 5), np.array([0, 3, length + 5])
     for layout in layouts(chains):
         out = np.empty((3, count, count), np.complex64)
         means = np.empty((3, count), np.complex64)
-        _kernel.slot_covariances(layout, starts, length, out, means)
+        powers, _ = _kernel.slot_covariances(layout, starts, length, out, means)
+        np.testing.assert_allclose(powers, np.einsum("skk->s", out.real), rtol=1e-5)
         expected = [chains[:, start : start + length].mean(1) for start in starts]
         np.testing.assert_allclose(means, expected, atol=1e-5)
         np.testing.assert_allclose(
@@ -53,8 +54,27 @@ def test_a_bad_sample_shows_in_its_own_slot_alone(rng, bad):
     assert np.isfinite(np.einsum("skk->s", out.real)).tolist() == [True, False, True]
 
 
-def test_principal_vectors(rng):
-    matrices = covariances(rng, 20, 1, 7)[:, 0]
+def test_slots_that_begin_or_end_with_zeros_are_marked(rng):
+    chains, out = noise(rng, 2, 40), np.empty((4, 2, 2), np.complex64)
+    chains[:, [0, 19, 25]] = chains[0, 30] = 0
+    marked = _kernel.slot_covariances(chains, np.arange(0, 40, 10), 10, out)[1]
+    assert marked.tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize("points", [3, 16, 150])
+def test_highest(rng, points):
+    scores = rng.standard_normal((9, points)).astype(np.float32)
+    sides = (np.arange(points) + np.array([[-1], [1]])) % points
+    tops, (shifts,) = _kernel.highest(scores, sides[None])
+    for row, top, shift in zip(scores, tops, shifts):
+        bend, slope, _ = np.polyfit([-1, 0, 1], row[[top - 1, top, (top + 1) % points]], 2)
+        assert top == row.argmax() and shift == pytest.approx(-slope / (2 * bend), abs=1e-5)
+    assert not any(part.any() for part in _kernel.highest(scores * np.nan, sides[None]))
+
+
+@pytest.mark.parametrize("chains", [3, 7, 19])
+def test_principal_vectors(rng, chains):
+    matrices = covariances(rng, 20, 1, chains)[:, 0]
     overlap = (
         _kernel.principal_vectors(matrices).conj() * np.linalg.eigh(matrices)[1][..., -1]
     ).sum(1)
@@ -63,7 +83,7 @@ def test_principal_vectors(rng):
 
 
 @pytest.mark.parametrize("kind", [Aperture, LineAperture])
-@pytest.mark.parametrize("shape", [(1, 2, 1), (1, 9, 1), (4, 5, 4), (3, 2, 7)])
+@pytest.mark.parametrize("shape", [(1, 2, 1), (1, 9, 1), (4, 5, 4), (3, 2, 7), (2, 5, 15)])
 def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
     taps, matrices = noise(rng, *shape).astype(complex), covariances(rng, 2, *shape[:2])
     aperture, phases = kind(taps, space_of(Array(*shape[1:]))), rng.uniform(-3, 3, (2, 3))
@@ -127,6 +147,14 @@ def test_mixture_fit_and_search(rng, dimensions, count):
         np.testing.assert_allclose(
             [scores[frame], added[frame]], excess / [information**0.5, information], atol=1e-3
         )
+
+
+def test_a_mixture_on_a_line_steers_for_itself(rng):
+    taps, matrices = noise(rng, 3, 5, 2), covariances(rng, 11, 3, 5)
+    phases, powers = rng.uniform(-9, 9, (11, 2)), rng.uniform(0.5, 2, (11, 2))
+    given = Aperture(taps, space_of(Array(5, 2))).for_kernel(phases[None])
+    figures = [_kernel.mixture_fit(matrices, r, powers, False) for r in ((taps, phases), given)]
+    np.testing.assert_allclose(*figures, rtol=1e-3, atol=1e-4)
 
 
 def test_line_responses_and_focused_covariances(rng):
@@ -235,8 +263,10 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.lag_sums, frames[0], noise(rng, 2, 3, 3)),
         (_kernel.beam_fit, frames, noise(rng, 2, 1, 1, 2, 3)),
         (_kernel.beam_fit, frames, noise(rng, 4, 1, 1, 2, 2)),
-        (_kernel.line_beam_fit, frames, noise(rng, 1, 2, 3), np.zeros((1, 1))),
-        (_kernel.line_beam_fit, frames, taps, np.zeros((2, 1))),
+        (_kernel.beam_fit, frames, (noise(rng, 2, 3, 1), np.zeros((1, 1)))),
+        (_kernel.beam_fit, frames, (noise(rng, 2, 2, 1), np.zeros((2, 1)))),
+        (_kernel.beam_fit, frames, (taps,)),
+        (_kernel.highest, x.real.copy(), np.zeros((1, 2, 7), int)),
         (_kernel.mix, x, frozen, taps, np.array([0, 0]), np.array([0, 8]), zero),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 1]), np.array([0, 8]), zero),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 0]), np.array([0, 9]), zero),

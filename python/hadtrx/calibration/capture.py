@@ -49,9 +49,8 @@ class Capture:
         if len(self.weights) > 1 and not removing:
             count = len(slots) // len(self.weights) * length
             covariances = self._by_setting(slots @ slots.conj().swapaxes(1, 2)) / length
-            each, whole = dc.find(
-                covariances[None], self._by_setting(means)[None, ..., 0], count, False, False
-            )
+            powers, own = np.einsum("skk->s", covariances.real), self._by_setting(means)[..., 0]
+            each, whole = dc.find(covariances[None], powers[None], own[None], count, False, False)
             removing = bool(each[0] or whole[0])
         if removing and length > 1:
             slots -= means

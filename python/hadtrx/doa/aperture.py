@@ -78,13 +78,12 @@ class Aperture:
     def beam_fit(self, covariances: np.ndarray, points: np.ndarray) -> BeamFit:
         """Of covariances (F, slots, K, K) at points (D, F), or at trials (D, F, T)."""
         trials = points.reshape(len(points), len(covariances), -1 if points.size else 1)
-        figures = self._figures(covariances, trials)
+        figures = _kernel.beam_fit(covariances, self.for_kernel(trials))
         return BeamFit.of(figures.reshape(len(figures), *points.shape[1:], self.slots), len(points))
 
-    def _figures(self, covariances: np.ndarray, trials: np.ndarray) -> np.ndarray:
-        return _kernel.beam_fit(
-            covariances, np.ascontiguousarray(self.responses(trials), np.complex64)
-        )
+    def for_kernel(self, points: np.ndarray) -> "_kernel.Responses":
+        """The responses at points (D, F, T), in a form that the kernel takes."""
+        return np.ascontiguousarray(self.responses(points), np.complex64)
 
     # On the grid.
 
@@ -112,30 +111,33 @@ class Aperture:
 
     def steered_power(self, covariances: np.ndarray) -> np.ndarray:
         """Σ bᴴ·R·b over the slots: (F, G)."""
-        if self._power_table is None:
+        if self._tables is None:
             b = self.grid_response
             return np.array([(b.conj() * (frame @ b)).real.sum((0, 1)) for frame in covariances])
-        return (covariances.real + covariances.imag).reshape(
-            len(covariances), -1
-        ) @ self._power_table
-
-    @cached_property
-    def _power_table(self) -> np.ndarray | None:
-        """Re + Im holds all of a Hermitian matrix, and keeps the inner product of two."""
-        if self.grid_response.size * self.chains > _MOST_TABLE_VALUES:
-            return None
-        outer = self.grid_response[:, :, None] * self.grid_response[:, None].conj()
-        return (outer.real + outer.imag).reshape(-1, outer.shape[-1])
+        return self._features(covariances) @ self._tables[0]
 
     def strongest(self, covariances: np.ndarray) -> np.ndarray:
         """The point (D, F) whose power pattern over chains and slots matches each frame best."""
-        if self._power_table is None:
+        if self._tables is None:
             return self.highest(self._rank_one_score(covariances))
-        return self.highest(self._matched(self.steered_power(covariances), covariances))
+        return self.highest(self._features(covariances) @ self._tables[1])
+
+    def _features(self, covariances: np.ndarray) -> np.ndarray:
+        """Re + Im holds all of a Hermitian matrix, and keeps the inner product of two."""
+        return (covariances.real + covariances.imag).reshape(len(covariances), -1)
+
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """From the features to the steered power, and to its match. None if they are too large."""
+        if self.grid_response.size * self.chains > _MOST_TABLE_VALUES:
+            return None
+        outer = self.grid_response[:, :, None] * self.grid_response[:, None].conj()
+        table = (outer.real + outer.imag).reshape(-1, outer.shape[-1])
+        return table, self._matched(table, np.tile(np.eye(self.chains).ravel(), self.slots))
 
     def _rank_one_score(self, covariances: np.ndarray) -> np.ndarray:
         flat = covariances.reshape(-1, self.chains, self.chains)
-        vectors = np.nan_to_num(_kernel.principal_vectors(flat)).astype(np.complex64)
+        vectors = np.nan_to_num(_kernel.principal_vectors(flat))
         largest = (vectors.conj() * (flat @ vectors[..., None])[..., 0]).real.sum(1)
         noise = (np.einsum("skk->s", flat.real) - largest) / (self.chains - 1)
         signals = (vectors * np.sqrt(np.abs(largest - noise))[:, None]).reshape(
@@ -145,8 +147,8 @@ class Aperture:
         parts = [self.overlaps(signals[i : i + step]).sum(1) for i in range(0, len(signals), step)]
         return np.concatenate(parts) * self._pattern[1]
 
-    def _matched(self, steered: np.ndarray, covariances: np.ndarray) -> np.ndarray:
-        floor = np.einsum("fskk->f", covariances.real) / (self.slots * self.chains)
+    def _matched(self, steered: np.ndarray, traces: np.ndarray) -> np.ndarray:
+        floor = (traces / (self.slots * self.chains)).astype(np.float32)
         return (steered - floor[:, None] * self._pattern[0]) * self._pattern[1]
 
     @cached_property

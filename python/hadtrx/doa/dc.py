@@ -28,8 +28,18 @@ def is_common(means: np.ndarray) -> np.ndarray:
     return row_energy(means.mean(-2)).sum(-1) > share * row_energy(means).sum(-1).mean(-1)
 
 
+def _energy(vectors: np.ndarray) -> np.ndarray:
+    parts = np.ascontiguousarray(vectors).view(vectors.real.dtype)
+    return np.einsum("...k,...k->...", parts, parts)
+
+
 def find(
-    covariances: np.ndarray, means: np.ndarray, snapshots: float, coloured: bool, wary: bool = True
+    covariances: np.ndarray,
+    powers: np.ndarray,
+    means: np.ndarray,
+    snapshots: float,
+    coloured: bool,
+    wary: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For frames of several slots: those to lose each slot's mean, and those to lose the frame's.
 
@@ -39,8 +49,8 @@ def find(
     frames, slots, chains = means.shape
     common = np.einsum("fsk->fk", means) / slots
     own = means - common[:, None]
-    sizes = np.einsum("fsk->fs", row_energy(own))
-    powers = np.einsum("fskk->fs", covariances.real) - np.einsum("fsk->fs", row_energy(means))
+    sizes = _energy(own)
+    powers = powers - _energy(means)
     brightest = np.arange(frames), sizes.argmax(1)
     noise = np.maximum(powers, 0) / chains
     chance = (chains + _TONE_SIGMAS * chains**0.5 + 2 * np.log(slots)) / snapshots
@@ -90,7 +100,9 @@ class DcRemover:
         common, judged = np.tile(self._common, (count + 1, 1)), np.zeros(count + 1, int)
         for batch in () if self._always else chunk.batches:
             if batch.frame.slots > 1 and batch.frame.kind != "hold" and batch.means is not None:
-                each, whole = find(batch.covariances, batch.means, snapshots, coloured, self._wary)
+                each, whole = find(
+                    batch.covariances, batch.powers, batch.means, snapshots, coloured, self._wary
+                )
                 places = judged[batch.places + 1] = batch.places + 1
                 removing[places], common[places] = each & (chunk.plan.snapshots > 1), 0
                 common[places[whole]] = batch.means[whole].mean(1)

@@ -29,12 +29,14 @@ class _Source(NamedTuple):
 class Batch:
     """The usable frames of one kind within a chunk, and their `places` in it.
 
-    `offsets` (F, S, K) is the DC that has been taken from the covariances.
+    `powers` (F, S) are the traces as measured. `offsets` (F, S, K) is the DC that has since been
+    taken from the covariances.
     """
 
     frame: Frame
     places: np.ndarray
     covariances: np.ndarray
+    powers: np.ndarray
     means: np.ndarray | None = None
     offsets: np.ndarray | None = None
     starts: np.ndarray | None = None
@@ -141,9 +143,9 @@ class Framer:
         plan, starts = self.schedule.plan, self.position + np.arange(len(powers))
         self.position += len(powers)
         self._reporter.count("frames", len(powers))
-        batch = self._usable(
-            Batch(plan.frames[0], starts - starts[0], powers[..., None, None].astype(np.complex64))
-        )
+        covariances = powers[..., None, None].astype(np.complex64)
+        powers = covariances.real[..., 0, 0]
+        batch = self._usable(Batch(plan.frames[0], starts - starts[0], covariances, powers))
         return Chunk(
             plan,
             starts,
@@ -173,7 +175,10 @@ class Framer:
         covariances = np.empty((len(index), frame.slots, self._chains, self._chains), np.complex64)
         means = np.empty(covariances.shape[:3], np.complex64) if self.wants_means else None
         source = _Source(chains, self._carry, offsets, plan.snapshots)
-        batch = Batch(frame, index, covariances, means, None, starts - self.position, source)
+        powers = np.empty(covariances.shape[:2], np.float32)
+        batch = Batch(
+            frame, index, covariances, powers, means, None, starts - self.position, source
+        )
         if carried := int(starts[0] < self.position):
             _reduce(self._carry, offsets, plan.snapshots, batch, slice(1))
         slot_starts = (starts[carried:, None] + (offsets - self.position)).ravel()
@@ -181,7 +186,7 @@ class Framer:
         return self._usable(batch)
 
     def _usable(self, batch: Batch) -> Batch:
-        total = np.einsum("fskk->f", batch.covariances.real)
+        total = np.einsum("fs->f", batch.powers)
         usable = (total > 0) & (total < np.inf)
         if usable.all():
             return batch
@@ -197,15 +202,14 @@ def _reduce(
     chains: Streams, starts: np.ndarray, snapshots: int, batch: Batch, frames: slice
 ) -> None:
     out, means = batch.covariances[frames], None if batch.means is None else batch.means[frames]
-    _kernel.slot_covariances(chains, starts, snapshots, out, means)
+    powers, zero_ends = _kernel.slot_covariances(chains, starts, snapshots, out, means)
     # A run of zeros leaves fewer snapshots than the tests for a signal and a lobe count on.
-    for ends, step in ((starts, 1), (starts + (snapshots - 1), -1)):
-        slots = np.flatnonzero(chains[0][ends] == 0)
-        if slots.size:
-            slots = slots[np.all([chain[ends[slots]] == 0 for chain in chains], axis=0)]
-            inward = ends[slots, None] + step * np.arange(snapshots)
-            samples = np.stack([chain[inward] for chain in chains], axis=-1)
-            out.reshape(-1, *out.shape[2:])[slots[_starts_with_dropout(samples)]] = np.nan
+    if (slots := np.flatnonzero(zero_ends)).size:
+        places = starts[slots, None] + np.arange(snapshots)
+        samples = np.stack([chain[places] for chain in chains], axis=-1)
+        lost = _starts_with_dropout(samples) | _starts_with_dropout(samples[:, ::-1])
+        powers[slots[lost]] = np.nan
+    batch.powers[frames] = powers.reshape(out.shape[:2])
 
 
 def _starts_with_dropout(samples: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from ..model.geometry import Array, wrap_rad
 from ..model.space import Space, space_of
 from .aperture import Aperture, row_energy
 
+_MOST_FOR_A_TABLE = 64  # antennas; for more, an FFT is faster
+
 
 class LineAperture(Aperture):
     """Gives what `Aperture` gives, on the grid of a `PhaseSpace`."""
@@ -17,15 +19,15 @@ class LineAperture(Aperture):
     def __init__(self, taps: np.ndarray, space: Space) -> None:
         super().__init__(taps, space)
         self.steps = 1 + (self.slots > 1)  # with one slot, the grid's peak is the likelihood's
-        self._kernel_taps = np.ascontiguousarray(taps.transpose(2, 0, 1), np.complex64)
+        self._kernel_taps = np.ascontiguousarray(taps, np.complex64)
 
     def responses(self, points: np.ndarray) -> np.ndarray:
         """With another common phase than `Aperture`'s, which matters to no estimator."""
-        both = _kernel.line_responses(self._kernel_taps, points[0])
+        both = _kernel.line_responses(self._kernel_taps, points.reshape(-1, 1))
         return both.reshape(2, *points.shape[1:], self.slots, self.chains)
 
-    def _figures(self, covariances: np.ndarray, trials: np.ndarray) -> np.ndarray:
-        return _kernel.line_beam_fit(covariances, self._kernel_taps, trials[0])
+    def for_kernel(self, points: np.ndarray) -> "_kernel.Responses":
+        return self._kernel_taps, points[0]
 
     @cached_property
     def grid_response(self) -> np.ndarray:
@@ -48,11 +50,29 @@ class LineAperture(Aperture):
         return row_energy(scipy.fft.fft(flat, self.space.grid_size))
 
     def steered_power(self, covariances: np.ndarray) -> np.ndarray:
-        return scipy.fft.hfft(_kernel.lag_sums(covariances, self._lag_table), self.space.grid_size)
+        if self._tables:
+            return super().steered_power(covariances)
+        return self._from_lags(self._features(covariances))[0]
 
     def strongest(self, covariances: np.ndarray) -> np.ndarray:
-        score = self.steered_power(covariances)
-        return self.highest(self._matched(score, covariances) if self.subarray_size > 1 else score)
+        if self._tables:
+            return super().strongest(covariances)
+        return self.highest(self._matched(*self._from_lags(self._features(covariances))))
+
+    def _features(self, covariances: np.ndarray) -> np.ndarray:
+        return _kernel.lag_sums(covariances, self._lag_table).view(np.float32)
+
+    def _from_lags(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The steered power, and the trace."""
+        lags = features.view(np.complex64)
+        return scipy.fft.hfft(lags[:, :-1], self.space.grid_size), lags[:, -1].real
+
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if (antennas := self.chains * self.subarray_size) > _MOST_FOR_A_TABLE:
+            return None
+        table, traces = self._from_lags(np.eye(2 * antennas + 2, dtype=np.float32))
+        return table, self._matched(table, traces)
 
     @cached_property
     def likeness(self) -> float:

@@ -106,9 +106,8 @@ class Mixture(Table):
 
 def _arguments(
     covariances: np.ndarray, aperture: Aperture, points: np.ndarray, powers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    responses = aperture.responses(points.swapaxes(1, 2)).astype(np.complex64, copy=False)
-    return covariances, responses, powers.T
+) -> tuple[np.ndarray, "_kernel.Responses", np.ndarray]:
+    return covariances, aperture.for_kernel(points.swapaxes(1, 2)), powers.T
 
 
 def climbed(

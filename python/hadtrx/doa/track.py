@@ -226,7 +226,9 @@ class SeveralTracker(_Tracker):
                 )
                 self._scanned_at, lost = int(chunk.ends[index]), self._last is None
             elif frame.kind == "hold":
-                batch = Batch(frame, np.array([index]), covariances[None])
+                batch = Batch(
+                    frame, np.array([index]), covariances[None], np.zeros((1, frame.slots))
+                )
                 followed = self._last and self._follow(self._last, batch, chunk, front_end)
                 lost = not followed and self._missed and self._is_wanted(frame)
                 self._missed = not followed

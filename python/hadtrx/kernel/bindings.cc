@@ -12,6 +12,7 @@
 #include "link.h"
 #include "mixing.h"
 #include "mixture.h"
+#include "search.h"
 
 namespace py = pybind11;
 using namespace hadtrx;
@@ -78,14 +79,60 @@ struct Streams {
     }
 };
 
-FrameShape frame_shape(const Dense<Sample>& R, Index subarray_size) {
+void require_frames(const Dense<Sample>& R) {
     require(R.ndim() == 4 && R.shape(2) == R.shape(3) && R.shape(1) > 0 && R.shape(2) > 0,
             "covariances must be (frames, slots, K, K)");
-    return {R.shape(1), R.shape(2), subarray_size};
 }
 
-void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<Sample> out,
-                         std::optional<Dense<Sample>> means) {
+// An array (1 + D, frames, count, slots, K), or a line's (taps, phases (frames, count)).
+struct Steering {
+    Responses in;
+    Dense<Sample> numbers;
+    Dense<double> phases;
+
+    explicit Steering(const py::object& source) {
+        if (py::isinstance<py::tuple>(source)) {
+            require(py::len(source) == 2, "a line must be (taps, phases)");
+            numbers = source[py::int_(0)].cast<Dense<Sample>>();
+            phases = source[py::int_(1)].cast<Dense<double>>();
+            require(numbers.ndim() == 3 && numbers.size() > 0 && phases.ndim() == 2,
+                    "taps must be (slots, K, M), and phases (frames, count)");
+            in = {phases.shape(0), phases.shape(1), numbers.shape(0), numbers.shape(1), 1};
+            in.taps = aligned(numbers), in.phases = aligned(phases);
+            in.subarray_size = numbers.shape(2);
+            return;
+        }
+        numbers = source.cast<Dense<Sample>>();
+        require(numbers.ndim() == 5 && (numbers.shape(0) == 2 || numbers.shape(0) == 3),
+                "responses must be (2 or 3, frames, count, slots, K)");
+        in = {numbers.shape(1), numbers.shape(2), numbers.shape(3), numbers.shape(4),
+              numbers.shape(0) - 1};
+        in.values = aligned(numbers);
+    }
+
+    Steering(const py::object& source, const Dense<Sample>& R) : Steering(source) {
+        require_frames(R);
+        require(in.frames == R.shape(0) && in.slots == R.shape(1) && in.chains == R.shape(2),
+                "the responses do not match the covariances");
+    }
+
+    // With each of a frame's trials as a frame of its own.
+    Responses one_by_one() const {
+        Responses each = in;
+        each.frames *= in.emitters, each.emitters = 1;
+        return each;
+    }
+};
+
+void correlate(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
+               SlotFigures out, Factors by = {}) {
+    run([&](auto simd) {
+        slot_covariances<decltype(simd)>(chains, starts, slots, length, out, by);
+    });
+}
+
+py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, Dense<Sample> out,
+                              std::optional<Dense<Sample>> means) {
     const Streams in(chains, false);
     const Index K = in.channels.size(), slots = starts.size();
     const auto* first = aligned(starts);
@@ -96,10 +143,13 @@ void py_slot_covariances(py::object chains, Indices starts, Index length, Dense<
     aligned(out);
     require(!means || (aligned(*means), means->size() == slots * K),
             "means must hold K values a slot");
-    Sample *to = out.mutable_data(), *to_means = means ? means->mutable_data() : nullptr;
-    run([&](auto simd) {
-        slot_covariances<decltype(simd)>(in.channels, first, slots, length, to, to_means);
-    });
+    // Given a bare count, pybind11 before 2.12 gets the strides wrong under NumPy 2.
+    Dense<float> powers(std::vector<Index>{slots});
+    Dense<bool> zero_ends(std::vector<Index>{slots});
+    correlate(in.channels, first, slots, length,
+              {out.mutable_data(), means ? means->mutable_data() : nullptr, powers.mutable_data(),
+               zero_ends.mutable_data()});
+    return py::make_tuple(powers, zero_ends);
 }
 
 Dense<Sample> py_focused_covariances(Dense<Sample> spectra, Dense<Sample> factors, Indices slots,
@@ -124,133 +174,101 @@ Dense<Sample> py_focused_covariances(Dense<Sample> spectra, Dense<Sample> factor
             {const_cast<Sample*>(aligned(spectra)) + k * spectra.shape(1) * length, 1});
     const Factors by = {aligned(factors), set, factors.shape(1)};
     Dense<Sample> out({count, K, K});
-    Sample* to = out.mutable_data();
-    run([&](auto simd) {
-        slot_covariances<decltype(simd)>(chains, starts.data(), count, length, to, nullptr, by);
-    });
+    correlate(chains, starts.data(), count, length, {out.mutable_data()}, by);
     return out;
 }
 
-Dense<std::complex<double>> py_principal_vectors(Dense<Sample> R) {
+Dense<Sample> py_principal_vectors(Dense<Sample> R) {
     require(R.ndim() == 3 && R.shape(1) == R.shape(2) && R.shape(1) > 0,
             "covariances must be (frames, K, K)");
     const Index frames = R.shape(0), K = R.shape(1);
-    Dense<std::complex<double>> out({frames, K});
+    Dense<Sample> out({frames, K});
     const Sample* from = aligned(R);
     auto* to = out.mutable_data();
-    run([&](auto) {
+    run([&](auto simd) {
         for (Index i = 0; i < frames; ++i)
-            principal_vector(from + i * K * K, K, to + i * K);
+            principal_vector<decltype(simd)>(from + i * K * K, K, to + i * K);
     });
     return out;
 }
 
 Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table) {
-    require(table.ndim() == 3 && table.shape(2) % 2 == 1, "table must be (slots, pairs, 2M - 1)");
-    const FrameShape shape = frame_shape(R, (table.shape(2) + 1) / 2);
-    require(table.shape(0) == shape.slots &&
-                table.shape(1) == shape.chains * (shape.chains + 1) / 2,
-            "table does not match the covariances");
-    const Index frames = R.shape(0);
-    Dense<Sample> out({frames, shape.chains * shape.subarray_size});
+    require_frames(R);
+    const Index frames = R.shape(0), slots = R.shape(1), K = R.shape(2);
+    require(table.ndim() == 3 && table.shape(0) == slots && table.shape(1) == K * (K + 1) / 2 &&
+                table.shape(2) % 2 == 1,
+            "table must be (slots, pairs, 2M - 1)");
+    const Index M = (table.shape(2) + 1) / 2;
+    Dense<Sample> out({frames, K * M + 1});
     const Sample *from = aligned(R), *taps = aligned(table);
     Sample* to = out.mutable_data();
-    run([&](auto) { lag_sums(from, frames, shape, taps, to); });
+    run([&](auto simd) { lag_sums<decltype(simd)>(from, frames, slots, K, M, taps, to); });
     return out;
 }
 
-template <int D>
-Dense<double> fit_responses(const Dense<Sample>& R, const Dense<Sample>& responses) {
-    const Index trials = responses.shape(2), slots = R.shape(1), K = R.shape(2);
-    const Index count = R.shape(0) * trials * slots;
-    Dense<double> out({Index(beam_figures(D)), Index(R.shape(0)), trials, slots});
-    const Sample *from = aligned(R), *end = from + R.size(), *b = aligned(responses);
-    double* to = out.mutable_data();
+py::tuple py_highest(Dense<float> scores, Indices neighbours) {
+    require(scores.ndim() == 2 && scores.shape(1) > 0 && scores.shape(1) < 1 << 30 &&
+                neighbours.ndim() == 3 && neighbours.shape(1) == 2 &&
+                neighbours.shape(2) == scores.shape(1),
+            "scores must be (frames, points), and neighbours (D, 2, points)");
+    const Index frames = scores.shape(0), G = scores.shape(1), D = neighbours.shape(0);
+    Indices tops(std::vector<Index>{frames});
+    Dense<double> shifts({D, frames});
+    const float* from = aligned(scores);
+    const auto* sides = aligned(neighbours);
+    auto* to_top = tops.mutable_data();
+    double* to_shift = shifts.mutable_data();
     run([&](auto simd) {
-        BeamFitter<decltype(simd), D> fitter(K, end);
-        for (Index i = 0; i < count; ++i) {
-            const Index slot = i / (trials * slots) * slots + i % slots;
-            fitter.fit(from + slot * K * K, b + i * K, count * K, to + i, count);
+        for (Index f = 0; f < frames; ++f) {
+            const float* row = from + f * G;
+            const Index top = to_top[f] = highest<decltype(simd)>(row, G);
+            const auto beside = [&](Index side) {
+                return row[std::clamp<Index>(sides[side * G + top], 0, G - 1)];
+            };
+            for (Index d = 0; d < D; ++d)
+                to_shift[d * frames + f] = vertex(beside(2 * d), row[top], beside(2 * d + 1));
         }
     });
-    return out;
+    return py::make_tuple(tops, shifts);
 }
 
-Dense<double> py_beam_fit(Dense<Sample> R, Dense<Sample> responses) {
-    const FrameShape shape = frame_shape(R, 1);
-    require(responses.ndim() == 5 && (responses.shape(0) == 2 || responses.shape(0) == 3) &&
-                responses.shape(1) == R.shape(0) && responses.shape(3) == shape.slots &&
-                responses.shape(4) == shape.chains,
-            "responses must be (2 or 3, frames, trials, slots, K)");
-    return responses.shape(0) == 2 ? fit_responses<1>(R, responses)
-                                   : fit_responses<2>(R, responses);
-}
-
-Dense<double> py_line_beam_fit(Dense<Sample> R, Dense<Sample> taps, Dense<double> phases) {
-    require(taps.ndim() == 3 && taps.shape(0) > 0, "taps must be (M, slots, K)");
-    const FrameShape shape = frame_shape(R, taps.shape(0));
-    require(taps.shape(1) == shape.slots && taps.shape(2) == shape.chains,
-            "taps do not match the covariances");
-    require(phases.ndim() == 2 && phases.shape(0) == R.shape(0), "phases must be (frames, trials)");
-    const Index trials = phases.shape(1), count = phases.size();
-    const Index slots = shape.slots, K = shape.chains;
-    Dense<double> out({Index(beam_figures(1)), Index(R.shape(0)), trials, shape.slots});
-    const Sample *from = aligned(R), *end = from + R.size(), *weights = aligned(taps);
-    const double* phase = aligned(phases);
+Dense<double> py_beam_fit(Dense<Sample> R, py::object responses) {
+    const Steering steering(responses, R);
+    const Responses in = steering.one_by_one();
+    const Index trials = steering.in.emitters;
+    Dense<double> out({Index(beam_figures(in.dimensions)), Index(R.shape(0)), trials, in.slots});
+    const Sample* from = aligned(R);
     double* to = out.mutable_data();
     run([&](auto simd) {
-        LineSteerer<decltype(simd)> line(shape, weights);
-        BeamFitter<decltype(simd), 1> fitter(K, end);
-        for (Index i = 0; i < count; ++i) {
-            line.steer(phase[i]);
-            for (Index s = 0; s < slots; ++s)
-                fitter.fit(from + (i / trials * slots + s) * K * K, line.response(s), K,
-                           to + i * slots + s, count * slots);
-        }
+        if (in.dimensions == 1)
+            BeamFitter<decltype(simd), 1>(from, trials, in).fit(to);
+        else
+            BeamFitter<decltype(simd), 2>(from, trials, in).fit(to);
     });
     return out;
 }
 
 Dense<Sample> py_line_responses(Dense<Sample> taps, Dense<double> phases) {
-    require(taps.ndim() == 3 && taps.size() > 0, "taps must be (M, slots, K)");
-    const FrameShape shape = {taps.shape(1), taps.shape(2), taps.shape(0)};
-    const Index count = phases.size(), K = shape.chains, each = shape.slots * K;
-    Dense<Sample> out({Index(2), count, shape.slots, K});
-    const Sample* weights = aligned(taps);
-    const double* phase = aligned(phases);
+    const Steering steering(py::make_tuple(taps, phases));
+    const Responses in = steering.one_by_one();
+    Dense<Sample> out({Index(2), in.frames, in.slots, in.chains});
     Sample* to = out.mutable_data();
-    run([&](auto simd) {
-        LineSteerer<decltype(simd)> line(shape, weights);
-        for (Index i = 0; i < count; ++i) {
-            line.steer(phase[i]);
-            for (Index s = 0; s < shape.slots; ++s) {
-                const Sample* both = line.response(s);
-                for (Index k = 0; k < K; ++k)
-                    to[i * each + s * K + k] = both[k],
-                                          to[(count + i) * each + s * K + k] = both[K + k];
-            }
-        }
-    });
+    run([&](auto simd) { write_responses<decltype(simd)>(in, to); });
     return out;
 }
 
-MixtureInput mixture_input(const Dense<Sample>& R, const Dense<Sample>& responses,
+MixtureInput mixture_input(const Dense<Sample>& R, const Steering& steering,
                            const Dense<double>& powers) {
-    const FrameShape shape = frame_shape(R, 1);
     require(powers.ndim() == 2 && powers.shape(0) == R.shape(0) && powers.shape(1) > 0 &&
-                powers.shape(1) <= most_emitters,
-            "powers must be (frames, 1 to 8 emitters)");
-    require(responses.ndim() == 5 && (responses.shape(0) == 2 || responses.shape(0) == 3) &&
-                responses.shape(1) == R.shape(0) && responses.shape(2) == powers.shape(1) &&
-                responses.shape(3) == shape.slots && responses.shape(4) == shape.chains,
-            "responses must be (2 or 3, frames, emitters, slots, K)");
-    return {aligned(R),  aligned(responses), aligned(powers), R.shape(0),
-            shape.slots, shape.chains,       powers.shape(1), responses.shape(0) - 1};
+                powers.shape(1) <= most_emitters && powers.shape(1) == steering.in.emitters,
+            "powers must be (frames, 1 to 8 emitters), as the responses are");
+    return {steering.in, aligned(R), aligned(powers)};
 }
 
-Dense<double> py_mixture_fit(Dense<Sample> R, Dense<Sample> responses, Dense<double> powers,
+Dense<double> py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers,
                              bool coherent) {
-    const MixtureInput in = mixture_input(R, responses, powers);
+    const Steering steering(responses, R);
+    const MixtureInput in = mixture_input(R, steering, powers);
     Dense<double> out({in.figures(), in.frames});
     double* to = out.mutable_data();
     run([&](auto simd) {
@@ -260,9 +278,10 @@ Dense<double> py_mixture_fit(Dense<Sample> R, Dense<Sample> responses, Dense<dou
     return out;
 }
 
-py::tuple py_mixture_search(Dense<Sample> R, Dense<Sample> responses, Dense<double> powers,
+py::tuple py_mixture_search(Dense<Sample> R, py::object responses, Dense<double> powers,
                             Dense<double> noise, Dense<Sample> grid, Dense<float> steered) {
-    const MixtureInput in = mixture_input(R, responses, powers);
+    const Steering steering(responses, R);
+    const MixtureInput in = mixture_input(R, steering, powers);
     require(grid.ndim() == 3 && grid.shape(0) == in.slots && grid.shape(1) == in.chains,
             "the grid must be (slots, K, points)");
     const Index points = grid.shape(2);
@@ -311,7 +330,6 @@ Dense<float> py_peak_powers(py::object channels, Index length) {
     const Streams in(channels, false);
     require(length > 0, "a frame must have samples");
     const Index frames = in.length / length;
-    // Given a bare count, pybind11 before 2.12 gets the strides wrong under NumPy 2.
     Dense<float> out(std::vector<Index>{frames});
     float* to = out.mutable_data();
     run([&](auto simd) {
@@ -390,8 +408,8 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("focused_covariances", py_focused_covariances);
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
+    m.def("highest", py_highest);
     m.def("beam_fit", py_beam_fit);
-    m.def("line_beam_fit", py_line_beam_fit);
     m.def("line_responses", py_line_responses);
     m.def("mixture_fit", py_mixture_fit);
     m.def("mixture_search", py_mixture_search);

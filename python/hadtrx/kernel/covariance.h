@@ -9,43 +9,6 @@
 
 namespace hadtrx {
 
-// A tile of the covariance has as many real numbers as a vector has lanes.
-template <class S>
-struct Tile {
-    static constexpr int rows = S::width == 4 ? 1 : 2;
-    static constexpr int columns = S::width / 2 / rows;
-
-    static typename S::Vec correlate(const Sample* const* left, const Sample* const* right,
-                                     Index count) {
-        typename S::Vec sums[S::width] = {};
-        for (Index t = 0; t < count; t += S::width / 2)
-#pragma GCC unroll 2
-            for (int r = 0; r < rows; ++r) {
-                const auto a = S::load(left[r] + t), turned = S::times_j(a);
-#pragma GCC unroll 4
-                for (int c = 0; c < columns; ++c) {
-                    const auto b = S::load(right[c] + t);
-                    sums[2 * (r * columns + c)] += a * b;
-                    sums[2 * (r * columns + c) + 1] -= turned * b;
-                }
-            }
-        return S::sum_each(sums);
-    }
-};
-
-template <class S>
-Sample sum_of(const Sample* samples, Index count) {
-    typename S::Vec sum = {};
-    for (Index t = 0; t < count; t += S::width / 2)
-        sum += S::load(samples + t);
-    Sample lanes[S::width / 2];
-    S::store(lanes, sum);
-    for (int half = S::width / 4; half > 0; half /= 2)
-        for (int i = 0; i < half; ++i)
-            lanes[i] += lanes[half + i];
-    return lanes[0];
-}
-
 // If there are any, each slot's samples are first multiplied by values[chain, sets[slot], sample].
 struct Factors {
     const Sample* values = nullptr;
@@ -53,91 +16,227 @@ struct Factors {
     Index set_count = 0;
 };
 
-// out[slot] = mean of y·yᴴ over `length` samples from starts[slot]. `means` may be null.
+// Reduces slots of samples to their covariances, in tiles of 4 by 4 chains.
+template <class S>
+class Correlator {
+    using Vec = typename S::Vec;
+    using Tile = Simd<16>;
+    static constexpr Index W = S::width, side = 4;
+    static constexpr Index chunk = 128; // keeps all chains in the first-level cache
+    // A chain's real parts and then its imaginary ones. The extra vector staggers the cache's sets.
+    static constexpr Index plane = chunk / W, apart = 2 * plane + 1;
+
+  public:
+    Correlator(const Channels& chains, Index length, Factors factors)
+        : chains(chains), factors(factors), K(chains.size()), P(round_up(K, side)), length(length),
+          planes(P * apart), sums(round_up(2 * K, W)), tiles(2 * P * P), padded(K < P ? P * P : 0) {
+    }
+
+    // out = the mean of y·yᴴ from `start`, and `mean` that of y unless it is null.
+    void reduce(Index slot, Index start, Sample* out, Sample* mean) {
+        Sample* to = K < P ? padded.data() : out;
+        for (Index done = 0; done < length; done += chunk) {
+            const Index count = std::min(chunk, length - done), steps = round_up(count, W) / W;
+            for (Index k = 0; k < K; ++k)
+                split(k, slot, start, done, count);
+            Index ahead = 0, work = 0;
+            for (Index i = 0; i < K; i += side)
+                for (Index j = 0; j <= i; j += side) {
+                    // The processor cannot guess where the next samples of so many chains are.
+                    for (work += 2 * side * side; ahead < K && ahead * (P + side) < work; ++ahead)
+                        chains[ahead].prefetch(start + done + count, count);
+                    float* tile = &tiles[2 * (i * P + j * side)];
+                    if (K - i <= 2)
+                        (i == j) ? add<2, true>(i, j, steps, done, tile)
+                                 : add<2, false>(i, j, steps, done, tile);
+                    else
+                        (i == j) ? add<4, true>(i, j, steps, done, tile)
+                                 : add<4, false>(i, j, steps, done, tile);
+                    if (done + count == length)
+                        write(tile, i, j, to);
+                }
+        }
+        for (Index k = 0; K < P && k < K; ++k)
+            for (Index j = 0; j < K; ++j)
+                out[k * K + j] = padded[k * P + j];
+        for (Index k = 0; mean && k < K; k += W / 2) {
+            Sample values[W / 2];
+            S::store(values, S::sum_each(&sums[2 * k].value) / float(length));
+            for (Index i = 0; i < std::min(W / 2, K - k); ++i)
+                mean[k + i] = values[i];
+        }
+    }
+
+  private:
+    void split(Index k, Index slot, Index start, Index done, Index count) {
+        const Index whole = round_up(count, W);
+        const Sample* from = chains[k].adjacent(start + done, count, whole, scratch);
+        const Sample* by = nullptr;
+        if (factors.values) {
+            const Index set = k * factors.set_count + factors.sets[slot];
+            const Channel own = {const_cast<Sample*>(factors.values) + set * length, 1};
+            by = own.adjacent(done, count, whole, scratch + chunk);
+        }
+        Vec *to = &planes[k * apart].value, real_sum = {}, imag_sum = {};
+        for (Index t = 0; t < whole; t += W, ++to) {
+            Vec u = S::load(from + t), v = S::load(from + t + W / 2);
+            if (by)
+                u = S::times(u, S::load(by + t)), v = S::times(v, S::load(by + t + W / 2));
+            real_sum += to[0] = S::template parts<0>(u, v, typename S::Lanes{});
+            imag_sum += to[plane] = S::template parts<1>(u, v, typename S::Lanes{});
+        }
+        sums[2 * k].value = done ? sums[2 * k].value + real_sum : real_sum;
+        sums[2 * k + 1].value = done ? sums[2 * k + 1].value + imag_sum : imag_sum;
+    }
+
+    // Adds left(row)·right(column) to the sums of W/4 rows. `lower` leaves out the upper triangle.
+    template <int first, int rows, bool lower, class Left, class Right>
+    static void accumulate(Vec* sums, const Vec* x, const Vec* y, Index steps, Left left,
+                           Right right) {
+        constexpr int stop = std::min<int>(first + W / side, rows);
+        for (Index t = 0; t < steps; ++t)
+#pragma GCC unroll 4
+            for (int r = first; r < stop; ++r) {
+                const Vec factor = left(x[r * apart + t], x[r * apart + plane + t]);
+#pragma GCC unroll 4
+                for (int c = 0; c < side; ++c)
+                    if (!lower || c <= r)
+                        sums[(r - first) * side + c] +=
+                            factor * right(y[c * apart + t], y[c * apart + plane + t]);
+            }
+    }
+
+    // Gauss's way: (a + jb)·(c − jd) takes three products, of which (a + b)·c serves both parts.
+    template <int rows, bool lower, int first = 0>
+    void add(Index i, Index j, Index steps, bool onto, float* tile) const {
+        const Vec *x = &planes[i * apart].value, *y = &planes[j * apart].value;
+        const auto real = [](Vec a, Vec) { return a; };
+        const auto imag = [](Vec, Vec b) { return b; };
+        const auto sum = [](Vec a, Vec b) { return a + b; };
+        const auto finish = [&](const Vec* sums, float* to) {
+            S::store(to, onto ? S::load(to) + S::sum_each(sums) : S::sum_each(sums));
+        };
+        Vec shared[W] = {}, own[W];
+        accumulate<first, rows, lower>(shared, x, y, steps, sum, real);
+#pragma GCC unroll 16
+        for (int n = 0; n < W; ++n)
+            own[n] = shared[n];
+        accumulate<first, rows, lower>(own, x, y, steps, imag, [](Vec c, Vec d) { return d - c; });
+        finish(own, tile + first * side);
+        accumulate<first, rows, lower>(
+            shared, x, y, steps, [](Vec a, Vec) { return -a; }, sum);
+        finish(shared, tile + (side + first) * side);
+        if constexpr (first + W / side < rows)
+            add<rows, lower, first + W / side>(i, j, steps, onto, tile);
+    }
+
+    template <int... I>
+    static Tile::Vec mirrored(Tile::Vec v, std::integer_sequence<int, I...>) {
+        return Tile::shuffle<(I % side * side + I / side)...>(v, v);
+    }
+
+    template <int... I>
+    void write_rows(Tile::Vec re, Tile::Vec im, Sample* to,
+                    std::integer_sequence<int, I...>) const {
+        Sample rows[side][side];
+        Tile::store(rows[0], Tile::shuffle<(I % 2 * 16 + I / 2)...>(re, im));
+        Tile::store(rows[2], Tile::shuffle<(I % 2 * 16 + I / 2 + 8)...>(re, im));
+#pragma GCC unroll 4
+        for (int r = 0; r < side; ++r)
+            std::memcpy(to + r * P, rows[r], sizeof rows[r]);
+    }
+
+    void write(const float* tile, Index i, Index j, Sample* out) const {
+        const Tile::Lanes lanes;
+        const float scale = 1.f / length;
+        const auto re = Tile::load(tile) * scale, im = Tile::load(tile + side * side) * scale;
+        if (i != j) {
+            write_rows(re, im, out + i * P + j, lanes);
+            return write_rows(mirrored(re, lanes), -mirrored(im, lanes), out + j * P + i, lanes);
+        }
+        const Tile::Vec below = {0, 0, 0, 0, 1, 0, 0, 0, 1, 1, 0, 0, 1, 1, 1, 0};
+        write_rows(re + mirrored(re * below, lanes), im * below - mirrored(im * below, lanes),
+                   out + i * P + i, lanes);
+    }
+
+    const Channels& chains;
+    const Factors factors;
+    const Index K, P, length;
+    std::vector<typename S::Aligned> planes, sums;
+    std::vector<float> tiles;
+    std::vector<Sample> padded;
+    Sample scratch[2 * chunk];
+};
+
+// Where the results for each slot go. Those after the first may be null.
+struct SlotFigures {
+    Sample* covariances;
+    Sample* means = nullptr;
+    float* powers = nullptr;   // the trace
+    bool* zero_ends = nullptr; // whether the first or the last sample is zero on all chains
+};
+
 template <class S>
 void slot_covariances(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
-                      Sample* out, Sample* means, Factors factors = {}) {
-    using T = Tile<S>;
-    constexpr Index chunk = 128; // keeps all chains in the first-level cache
-    const Index K = chains.size(), P = round_up(K, T::columns);
-    std::vector<Sample> scratch(K * chunk), lower(P * P);
-    std::vector<const Sample*> rows(P);
-    const float scale = 1.f / length;
-
-    for (Index slot = 0; slot < slots; ++slot, out += K * K) {
-        for (Index done = 0; done < length; done += chunk) {
-            const Index count = std::min(chunk, length - done);
-            const Index padded = round_up(count, S::width / 2);
+                      SlotFigures out, Factors factors = {}) {
+    const Index K = chains.size();
+    Correlator<S> correlator(chains, length, factors);
+    const auto all_zero = [&](Index t) {
+        return std::all_of(chains.begin(), chains.end(),
+                           [&](const Channel& c) { return c.data[t * c.stride] == Sample(); });
+    };
+    for (Index slot = 0; slot < slots; ++slot) {
+        Sample* R = out.covariances + slot * K * K;
+        correlator.reduce(slot, starts[slot], R, out.means ? out.means + slot * K : nullptr);
+        if (out.powers) {
+            float trace = 0;
             for (Index k = 0; k < K; ++k)
-                rows[k] =
-                    chains[k].adjacent(starts[slot] + done, count, padded, &scratch[k * chunk]);
-            for (Index k = 0; factors.values && k < K; ++k) {
-                const Index set = k * factors.set_count + factors.sets[slot];
-                const Sample* by = factors.values + set * length + done;
-                Sample* to = &scratch[k * chunk];
-                Index t = 0;
-                for (; t + S::width / 2 <= count; t += S::width / 2)
-                    S::store(to + t, S::times(S::load(rows[k] + t), S::load(by + t)));
-                for (; t < count; ++t)
-                    to[t] = times(rows[k][t], by[t]);
-                rows[k] = to;
-            }
-            for (Index k = 0; means && k < K; ++k) {
-                Sample& mean = means[slot * K + k];
-                mean = (done ? mean : Sample()) + sum_of<S>(rows[k], padded) * scale;
-            }
-            std::fill(rows.begin() + K, rows.end(), rows[0]);
-            for (Index i = 0; i < K; i += T::rows) {
-                // The tiles jump between the chains too much for the processor to read ahead.
-                for (Index k = i; k < std::min(K, i + T::rows); ++k)
-                    chains[k].prefetch(starts[slot] + done + count, count);
-                for (Index j = 0; j < i + T::rows; j += T::columns) {
-                    Sample tile[T::rows][T::columns];
-                    S::store(tile, T::correlate(&rows[i], &rows[j], padded) * scale);
-                    for (int r = 0; r < T::rows; ++r) {
-                        Sample* to = &lower[(i + r) * P + j];
-                        if (done == 0)
-                            std::memcpy(to, tile[r], sizeof tile[r]);
-                        else
-                            for (int c = 0; c < T::columns; ++c)
-                                to[c] += tile[r][c];
-                    }
-                }
-            }
-        }
-        for (Index i = 0; i < K; ++i) {
-            for (Index j = 0; j < i; ++j) {
-                out[i * K + j] = lower[i * P + j];
-                out[j * K + i] = std::conj(lower[i * P + j]);
-            }
-            out[i * K + i] = lower[i * P + i].real();
+                trace += R[k * K + k].real();
+            out.powers[slot] = trace;
+            out.zero_ends[slot] = all_zero(starts[slot]) || all_zero(starts[slot] + length - 1);
         }
     }
 }
 
 // Power iteration from the strongest column. A matrix that is zero or not finite gives NaN.
-inline void principal_vector(const Sample* R, Index K, std::complex<double>* vector) {
-    std::vector<std::complex<double>> next(K);
+template <class S>
+void principal_vector(const Sample* R, Index K, Sample* vector) {
+    constexpr Index lanes = S::width / 2;
+    constexpr float settled = 1e-12f; // the square of a change that single precision still shows
+    std::vector<Sample> next(K);
     Index strongest = 0;
     for (Index k = 1; k < K; ++k)
         if (R[k * K + k].real() > R[strongest * K + strongest].real())
             strongest = k;
-    std::fill(vector, vector + K, 0.0);
+    std::fill(vector, vector + K, 0.f);
     vector[strongest] = 1;
     for (int iteration = 0; iteration < 500; ++iteration) {
+        // conj(R·v) is a sum of rows, because R is Hermitian.
+        for (Index i = 0; i < K; i += K < lanes ? 1 : lanes) {
+            if (K < lanes) {
+                next[i] = 0;
+                for (Index k = 0; k < K; ++k)
+                    next[i] += times(R[k * K + i], std::conj(vector[k]));
+                continue;
+            }
+            const Index first = std::min(i, K - lanes);
+            typename S::Vec by_real = {}, by_imag = {};
+            for (Index k = 0; k < K; ++k) {
+                by_real += S::load(R + k * K + first) * vector[k].real();
+                by_imag += S::load(R + k * K + first) * vector[k].imag();
+            }
+            S::store(&next[first], by_real - S::times_j(by_imag));
+        }
         double energy = 0, change = 0;
+        for (Index i = 0; i < K; ++i)
+            energy += std::norm(std::complex<double>(next[i]));
+        const double scale = 1 / std::sqrt(energy);
         for (Index i = 0; i < K; ++i) {
-            next[i] = 0;
-            for (Index j = 0; j < K; ++j)
-                next[i] += times<double>(R[i * K + j], vector[j]);
-            energy += std::norm(next[i]);
+            const Sample unit(next[i].real() * scale, -next[i].imag() * scale);
+            change += std::norm(unit - vector[i]);
+            vector[i] = unit;
         }
-        for (Index i = 0; i < K; ++i) {
-            next[i] /= std::sqrt(energy);
-            change += std::norm(next[i] - vector[i]);
-            vector[i] = next[i];
-        }
-        if (!(change > 1e-16))
+        if (!(change > settled))
             return;
     }
 }

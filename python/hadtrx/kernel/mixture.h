@@ -1,147 +1,17 @@
 // Several emitters in each frame. doa/mixture.py states the model and names the figures.
-// The matrices are tiny, so each lane of a vector holds another frame.
 #pragma once
 
 #include <algorithm>
 #include <array>
 
-#include "channel.h"
+#include "steering.h"
 
 namespace hadtrx {
 
-// The part of a matrix's trace that is added to its diagonal, as it may be singular.
-constexpr double ridge = 1e-7;
-constexpr int most_emitters = 8;
-
-template <class S>
-struct Frames {
-    static constexpr int lanes = S::width / 2;
-    using Real = typename VectorOf<double, lanes>::type;
-
-    // Outside the code for a wider processor, the compiler would align it less.
-    struct alignas(sizeof(Real)) Complex {
-        Real re = {}, im = {};
-        Complex conj() const { return {re, -im}; }
-        Complex operator*(const Complex& z) const {
-            return {re * z.re - im * z.im, re * z.im + im * z.re};
-        }
-        Complex operator*(const Real& x) const { return {re * x, im * x}; }
-        void operator+=(const Complex& z) { re += z.re, im += z.im; }
-        void operator-=(const Complex& z) { re -= z.re, im -= z.im; }
-        Real energy() const { return re * re + im * im; }
-    };
-
-    // A view of rows that are `stride` apart.
-    struct Matrix {
-        Complex* data;
-        Index stride;
-        Complex& operator()(Index row, Index column) const { return data[row * stride + column]; }
-    };
-
-    // The frames in the lanes. Past the last one, that one repeats.
-    Frames(Index first, Index count) : used(std::min<Index>(lanes, count - first)) {
-        for (int lane = 0; lane < lanes; ++lane)
-            frame[lane] = first + std::min<Index>(lane, used - 1);
-    }
-
-    void load(const Sample* from, Index apart, Index count, Complex* to, Index stride = 1) const {
-        for (Index i = 0; i < count; ++i) {
-            Complex z;
-            for (int lane = 0; lane < lanes; ++lane) {
-                const Sample value = from[frame[lane] * apart + i];
-                z.re[lane] = value.real(), z.im[lane] = value.imag();
-            }
-            to[i * stride] = z;
-        }
-    }
-
-    template <class T>
-    Real load(const T* from, Index apart = 1) const {
-        Real x = {};
-        for (int lane = 0; lane < lanes; ++lane)
-            x[lane] = from[frame[lane] * apart];
-        return x;
-    }
-
-    template <class T>
-    void store(const Real& x, T* to, Index apart = 1) const {
-        for (int lane = 0; lane < used; ++lane)
-            to[frame[lane] * apart] = x[lane];
-    }
-
-    static Real sqrt(Real x) {
-        for (int lane = 0; lane < lanes; ++lane)
-            x[lane] = __builtin_sqrt(x[lane]);
-        return x;
-    }
-
-    // out = a·b, or aᴴ·b if `adjoint`.
-    template <bool adjoint = false>
-    static void multiply(Matrix a, Matrix b, Matrix out, Index rows, Index inner, Index columns) {
-        for (Index i = 0; i < rows; ++i)
-            for (Index j = 0; j < columns; ++j) {
-                Complex sum;
-                for (Index k = 0; k < inner; ++k)
-                    sum += (adjoint ? a(k, i).conj() : a(i, k)) * b(k, j);
-                out(i, j) = sum;
-            }
-    }
-
-    // aᴴ·b, where that is known to be Hermitian.
-    static void gram(Matrix a, Matrix b, Matrix out, Index inner, Index size) {
-        for (Index i = 0; i < size; ++i)
-            for (Index j = 0; j <= i; ++j) {
-                Complex sum;
-                for (Index k = 0; k < inner; ++k)
-                    sum += a(k, i).conj() * b(k, j);
-                out(j, i) = sum.conj(), out(i, j) = sum;
-            }
-    }
-
-    static Real trace_of_product(Matrix a, Matrix b, Index size) {
-        Real sum = {};
-        for (Index i = 0; i < size; ++i)
-            for (Index j = 0; j < size; ++j)
-                sum += (a(i, j) * b(j, i)).re;
-        return sum;
-    }
-
-    // Of a positive matrix plus `extra` on its diagonal, or plus the ridge if that is null.
-    static void invert(Matrix a, const Real* extra, Matrix out, Index size) {
-        Real trace = {};
-        for (Index i = 0; i < size; ++i) {
-            trace += a(i, i).re;
-            for (Index j = 0; j < size; ++j)
-                out(i, j) = a(i, j);
-        }
-        for (Index i = 0; i < size; ++i)
-            out(i, i).re += extra ? extra[i] : ridge * trace + 1e-200;
-        for (Index pivot = 0; pivot < size; ++pivot) {
-            const Real inverse = 1 / out(pivot, pivot).re;
-            out(pivot, pivot) = Complex(), out(pivot, pivot).re += 1;
-            for (Index j = 0; j < size; ++j)
-                out(pivot, j) = out(pivot, j) * inverse;
-            for (Index i = 0; i < size; ++i) {
-                if (i == pivot)
-                    continue;
-                const Complex factor = out(i, pivot);
-                out(i, pivot) = {};
-                for (Index j = 0; j < size; ++j)
-                    out(i, j) -= factor * out(pivot, j);
-            }
-        }
-    }
-
-    Index used, frame[lanes];
-};
-
-// responses[1 + D, frames, P, slots, K] has each emitter's b, and then its slopes.
-struct MixtureInput {
-    const Sample *covariances, *responses;
+struct MixtureInput : Responses {
+    const Sample* covariances;
     const double* powers;
-    Index frames, slots, chains, emitters, dimensions;
 
-    Index columns() const { return (1 + dimensions) * emitters; }
     // Seven sums, a step and a variance for each unknown, and each emitter's gain in each slot.
     Index figures() const { return 7 + 2 * columns() + emitters * slots; }
 };
@@ -153,15 +23,18 @@ class MixtureFitter {
     using Real = typename F::Real;
     using Complex = typename F::Complex;
     using Matrix = typename F::Matrix;
+    static constexpr Index rows_at_once = 4;
 
   public:
     explicit MixtureFitter(const MixtureInput& in)
-        : in(in), K(in.chains),
-          store(K * K + 2 * K * in.columns() + (2 * in.slots + 7) * in.columns() * in.columns()) {}
+        : in(in), K(in.chains), steerer(in),
+          store(rows_at_once * K + 2 * K * in.columns() +
+                (2 * in.slots + 7) * in.columns() * in.columns()) {}
 
     void fit(Index first, bool coherent, double* out) {
         const F frames(first, in.frames);
         const Index P = emitters(), n = columns();
+        steerer.aim(frames);
         for (Index i = 0; i < P; ++i)
             power[i] = frames.load(in.powers + i, P);
         Real total = {}, explained = {}, rank = {}, followed = {}, newest = {};
@@ -219,6 +92,7 @@ class MixtureFitter {
         const F frames(first, in.frames);
         const Index P = emitters();
         const Real noise = frames.load(noises);
+        steerer.aim(frames);
         Real doubt[most_emitters];
         for (Index i = 0; i < P; ++i)
             doubt[i] = noise / frames.load(in.powers + i, P);
@@ -259,29 +133,31 @@ class MixtureFitter {
   private:
     Index emitters() const { return Fixed ? Fixed : in.emitters; }
     Index columns() const { return Fixed ? 2 * Fixed : in.columns(); }
-    Matrix beams() { return {&store[K * K], columns()}; }
-    Matrix correlated() { return {&store[K * K + K * columns()], columns()}; }
+    Matrix beams() { return {&store[rows_at_once * K], columns()}; }
+    Matrix correlated() { return {&store[rows_at_once * K + K * columns()], columns()}; }
     Matrix scratch(Index number) {
-        return {&store[K * K + 2 * K * columns() + number * columns() * columns()], columns()};
+        return {&store[rows_at_once * K + 2 * K * columns() + number * columns() * columns()],
+                columns()};
     }
     Matrix gram(Index slot) { return scratch(7 + 2 * slot); }
     Matrix seen(Index slot) { return scratch(8 + 2 * slot); }
 
     // XᴴX and XᴴRX of one slot, for the first `count` columns of X. Returns the trace of R.
     Real project(const F& frames, Index slot, Index count) {
-        const Index P = emitters(), each = in.slots * K;
-        const Matrix R = {store.data(), K};
+        const Index each = in.slots * K * K;
+        const Sample* from = in.covariances + slot * K * K;
+        const Matrix R = {store.data(), K}, X = beams(), C = correlated();
+        steerer.fill(frames, slot, X, count);
         Real trace = {};
-        for (Index k = 0; k < K; ++k) {
-            frames.load(in.covariances + (slot * K + k) * K, each * K, k + 1, &R(k, 0));
-            trace += R(k, k).re;
-            for (Index j = 0; j < k; ++j)
-                R(j, k) = R(k, j).conj();
+        // A few rows at a time stay in the first-level cache.
+        for (Index first = 0; first < K; first += rows_at_once) {
+            const Index rows = std::min(rows_at_once, K - first);
+            frames.load(from + first * K, in.covariances + in.frames * each, each, rows * K,
+                        R.data);
+            for (Index k = 0; k < rows; ++k)
+                trace += R(k, first + k).re;
+            F::multiply(R, X, {&C(first, 0), C.stride}, rows, K, count);
         }
-        for (Index c = 0; c < count; ++c)
-            frames.load(in.responses + (c / P * in.frames * P + c % P) * each + slot * K, P * each,
-                        K, &beams()(0, c), columns());
-        F::multiply(R, beams(), correlated(), K, K, count);
         F::gram(beams(), beams(), gram(slot), K, count);
         F::gram(beams(), correlated(), seen(slot), K, count);
         return trace;
@@ -344,6 +220,7 @@ class MixtureFitter {
 
     const MixtureInput in;
     const Index K;
+    Steerer<S> steerer;
     std::vector<Complex> store, sums;
     alignas(sizeof(Real)) Real power[most_emitters];
 };

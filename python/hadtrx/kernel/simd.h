@@ -25,6 +25,10 @@ struct Simd {
     static constexpr int width = W;
     using Vec = typename VectorOf<float, W>::type;
     using Unaligned = typename VectorOf<float, W>::Unaligned;
+    // Outside the code for a wider processor, the compiler would align a Vec less.
+    struct alignas(sizeof(Vec)) Aligned {
+        Vec value = {};
+    };
     using Lanes = std::make_integer_sequence<int, W>;
 
     static Vec load(const void* from) { return static_cast<const Unaligned*>(from)->value; }
@@ -53,6 +57,34 @@ struct Simd {
     }
     static Vec times(Vec a, Vec b) {
         return times(a, b, Lanes{});
+    }
+
+    // The real parts of a and b, or with `Part` 1 the imaginary ones, in the order that is
+    // cheapest.
+    template <int Part, int... I>
+    static Vec parts(Vec a, Vec b, std::integer_sequence<int, I...>) {
+        return shuffle<((I & 2 ? W : 0) + (I & ~3) + 2 * (I & 1) + Part)...>(a, b);
+    }
+
+    template <int Half, int... I>
+    static Vec interleave(Vec a, Vec b, std::integer_sequence<int, I...>) {
+        return shuffle<((I & 2 ? W : 0) + Half * W / 2 + I / 4 * 2 + (I & 1))...>(a, b);
+    }
+
+    // Of the square of complex numbers in W/2 vectors.
+    static void transpose(Vec* v) {
+#pragma GCC unroll 4
+        for (int stage = 1; stage < W / 2; stage *= 2) {
+            Vec next[W / 2];
+#pragma GCC unroll 4
+            for (int i = 0; i < W / 4; ++i) {
+                next[2 * i] = interleave<0>(v[i], v[i + W / 4], Lanes{});
+                next[2 * i + 1] = interleave<1>(v[i], v[i + W / 4], Lanes{});
+            }
+#pragma GCC unroll 8
+            for (int i = 0; i < W / 2; ++i)
+                v[i] = next[i];
+        }
     }
 
     template <int... I>

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
+from .. import _kernel
 from ..errors import SettingError
 from .geometry import Array, wrap_rad
 from .layouts import plane_wave
@@ -96,7 +97,7 @@ class Space:
         """In beam widths."""
         return self.in_beams(wrap_rad(points - others))
 
-    @property
+    @cached_property
     def grid_size(self) -> int:
         return int(np.prod([len(axis) for axis in self.axes]))
 
@@ -114,9 +115,7 @@ class Space:
     def cells(self, points: np.ndarray) -> np.ndarray:
         """The number of the grid's point that is nearest to each."""
         offsets = np.nan_to_num(self.folded(points)) - np.array([[axis[0]] for axis in self.axes])
-        places = np.rint(offsets / np.array([[axis[1] - axis[0]] for axis in self.axes])).astype(
-            int
-        )
+        places = np.rint(offsets / self._steps).astype(int)
         modes: Any = ("wrap" if self.periodic else "clip", "clip")[: self.dimensions]
         return np.ravel_multi_index(tuple(places), [len(axis) for axis in self.axes], modes)
 
@@ -138,7 +137,8 @@ class Space:
 
     def highest(self, scores: np.ndarray) -> np.ndarray:
         """The point (D, F) at which each row of scores (F, G) peaks."""
-        return self._between(scores, scores.argmax(1), np.arange(len(scores)))
+        tops, shifts = _kernel.highest(scores.astype(np.float32, copy=False), self._neighbours)
+        return self.grid.take(tops, axis=1) + shifts * self._steps
 
     def peaks(self, scores: np.ndarray, count: int) -> np.ndarray:
         """The points (D, F, count) of each row's highest local peaks, the highest first.
@@ -153,6 +153,10 @@ class Space:
             tops.append(np.where(heights[rows, top] > -np.inf, top, tops[0] if tops else top))
             heights[rows, top] = -np.inf
         return self._between(scores, np.stack(tops, axis=1), rows[:, None])
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return np.array([[axis[1] - axis[0]] for axis in self.axes])
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
