@@ -1,5 +1,7 @@
 """Plain NumPy versions of the kernel, and signals made without the product."""
 
+import math
+
 import numpy as np
 
 
@@ -175,3 +177,34 @@ def mixture_fit(covariances, responses, powers):
     gradient = np.einsum("uskj,sjk->u", whitened, inverse @ covariances - np.eye(chains)).real
     spread = np.linalg.inv(np.einsum("uskj,vsjk->uv", whitened, whitened).real)
     return spread @ gradient, np.diag(spread), noise, explained, inverse
+
+
+def track_labels(frames, turn, several):
+    """For frames that are lists of (place, reach, sample), by the rule of doa/identity.py."""
+    tracks, labels = {}, []  # of each label: place, sample, rate, updates; the last seen last
+
+    def offset(place, other):
+        return complex(math.remainder(place.real - other.real, turn), place.imag - other.imag)
+
+    for rows in frames:
+        pairs, matched, issued = [], {}, max(labels, default=-1) + 1
+        for row, (place, reach, sample) in enumerate(rows):
+            for age, (label, (was, then, rate, _)) in enumerate(reversed(tracks.items())):
+                coast = rate * (sample - then) / max(abs(rate) * (sample - then) / (2 * reach), 1)
+                if (miss := abs(offset(place, was + coast))) < reach:
+                    cost = miss / reach + 0.5 * (age >= len(rows)) if several or age else -1
+                    pairs.append((cost, row, label))
+        for _, row, label in sorted(pairs):
+            if row not in matched and label not in matched.values():
+                matched[row] = label
+        for row, (place, _, sample) in enumerate(rows):
+            if row not in matched:
+                matched[row], issued = issued, issued + 1
+            rate, updates = 0, 0
+            if (old := tracks.pop(matched[row], None)) and several:
+                updates = min(old[3] + 1, 32)
+                rate = old[2] + (offset(place, old[0]) / (sample - old[1]) - old[2]) / updates
+            tracks[matched[row]] = place, sample, rate, updates
+            tracks = dict(list(tracks.items())[-32:])
+            labels.append(matched[row])
+    return labels

@@ -18,6 +18,9 @@ def slot_covariances(
     Returns each slot's trace, and whether its first or last sample is zero on all chains.
     """
 
+def remove_offsets(covariances: ndarray, means: ndarray, offsets: ndarray) -> None:
+    """Make them the covariances of the samples less `offsets`, where those do not start with 0."""
+
 def focused_covariances(
     spectra: ndarray, factors: ndarray, slots: ndarray, sets: ndarray
 ) -> ndarray:
@@ -39,9 +42,17 @@ def line_responses(taps: ndarray, phases_rad: ndarray) -> ndarray:
     """A line's b and its slope: (2, frames·count, slots, K)."""
 
 def mixture_fit(
-    covariances: ndarray, responses: Responses, powers: ndarray, coherent: bool
-) -> ndarray:
-    """The figures of doa.mixture.Mixture, as (figures, frames), for powers (frames, P)."""
+    covariances: ndarray,
+    responses: Responses,
+    powers: ndarray,
+    coherent: bool,
+    frames: ndarray,
+    out: ndarray,
+) -> None:
+    """Write the figures of doa.mixture.Mixture for some `frames` into out (figures, all frames).
+
+    The responses and the powers (frames, P) are of those frames alone.
+    """
 
 def mixture_search(
     covariances: ndarray,
@@ -52,6 +63,18 @@ def mixture_search(
     steered: ndarray,
 ) -> tuple[ndarray, ndarray]:
     """The score and the power (frames, points) of one more emitter at each of the grid's points."""
+
+def follow_tracks(
+    tracks: ndarray,
+    issued: int,
+    places: ndarray,
+    reaches: ndarray,
+    samples: ndarray,
+    frames: ndarray,
+    turn: float,
+    several: bool,
+) -> tuple[ndarray, ndarray, int]:
+    """The rows' labels, then the tracks (as bytes) and the next label; see doa/identity.py."""
 
 def mix(
     inputs: Streams,

@@ -119,6 +119,12 @@ def test_beam_fit_in_two_angles(rng):
         assert step @ fit.sharpness @ step == pytest.approx(fall, rel=1e-2)
 
 
+def mixture_fit(matrices, responses, powers, unknowns):
+    out = np.empty((7 + 2 * unknowns + powers.shape[1] * matrices.shape[1], len(matrices)))
+    _kernel.mixture_fit(matrices, responses, powers, False, np.arange(len(matrices)), out)
+    return out
+
+
 @pytest.mark.parametrize(("dimensions", "count"), [(1, 1), (1, 2), (1, 3), (2, 2)])
 def test_mixture_fit_and_search(rng, dimensions, count):
     matrices, responses = covariances(rng, 11, 3, 5), noise(rng, 1 + dimensions, 11, count, 3, 5)
@@ -127,7 +133,7 @@ def test_mixture_fit_and_search(rng, dimensions, count):
         noise(rng, 3, 5, 7),
         (1 + dimensions) * count,
     )
-    figures = _kernel.mixture_fit(matrices, responses, powers, False)
+    figures = mixture_fit(matrices, responses, powers, size)
     steered = np.einsum("skg,fskj,sjg->fg", grid.conj(), matrices, grid).real
     scores, added = _kernel.mixture_search(matrices, responses, powers, figures[5], grid, steered)
     for frame, matrix in enumerate(matrices.astype(complex)):
@@ -149,12 +155,18 @@ def test_mixture_fit_and_search(rng, dimensions, count):
         )
 
 
-def test_a_mixture_on_a_line_steers_for_itself(rng):
+def test_a_mixture_on_a_line_steers_for_itself_in_the_frames_named(rng):
     taps, matrices = noise(rng, 3, 5, 2), covariances(rng, 11, 3, 5)
     phases, powers = rng.uniform(-9, 9, (11, 2)), rng.uniform(0.5, 2, (11, 2))
     given = Aperture(taps, space_of(Array(5, 2))).for_kernel(phases[None])
-    figures = [_kernel.mixture_fit(matrices, r, powers, False) for r in ((taps, phases), given)]
-    np.testing.assert_allclose(*figures, rtol=1e-3, atol=1e-4)
+    expected, found, some = (
+        mixture_fit(matrices, given, powers, 4),
+        np.zeros((21, 11)),
+        np.r_[0:4, 5:10],
+    )
+    _kernel.mixture_fit(matrices, (taps, phases[some]), powers[some], False, some, found)
+    np.testing.assert_allclose(found[:, some], expected[:, some], rtol=1e-3, atol=1e-4)
+    assert not found[:, [4, 10]].any()
 
 
 def test_line_responses_and_focused_covariances(rng):
@@ -168,6 +180,33 @@ def test_line_responses_and_focused_covariances(rng):
     )
     found = _kernel.focused_covariances(spectra, factors, np.array([2, 0]), np.array([1, 0]))
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_follow_tracks(rng, several):
+    paths = np.cumsum(
+        0.2 * noise(rng, 600, 3) + 9 * noise(rng, 600, 3) * (rng.random((600, 3)) < 0.05), 0
+    )
+    seen = (rng.random(paths.shape) < 0.8) & (np.arange(3) < (3 if several else 1))
+    frames, places = np.nonzero(seen)[0], paths[seen].astype(complex)
+    rows = places, rng.uniform(0.5, 1, len(places)), 64.0 * frames
+    listed = [[*zip(*(column[frames == frame] for column in rows))] for frame in range(600)]
+    tracks, issued, labels = np.empty(0, np.uint8), 0, []
+    for part in (frames < 200, frames >= 200):
+        columns = (column[part] for column in (*rows, frames))
+        found, tracks, issued = _kernel.follow_tracks(tracks, issued, *columns, 8.0, several)
+        labels += found.tolist()
+    assert labels == reference.track_labels(listed, 8.0, several) and issued > 20
+
+
+@pytest.mark.parametrize("chains", [1, 4, 15])
+def test_remove_offsets(rng, chains):
+    samples = noise(rng, 3, 2, chains, 20) + 1
+    means, matrices = samples.mean(-1), samples @ samples.conj().swapaxes(2, 3) / np.float32(20)
+    offsets = np.array([means[0], 0 * means[1], noise(rng, 2, chains)])
+    _kernel.remove_offsets(matrices, means, offsets)
+    left = samples - offsets[..., None]
+    np.testing.assert_allclose(matrices, left @ left.conj().swapaxes(2, 3) / 20, atol=1e-5)
 
 
 def test_mix_and_peaks(rng):
@@ -292,8 +331,18 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         ),
         (_kernel.focused_covariances, x[None], x[None], zero + 2, zero),
         (_kernel.focused_covariances, x[None], x[None], zero, zero - 1),
-        (_kernel.mixture_fit, frames, noise(rng, 2, 1, 9, 2, 2), np.ones((1, 9)), False),
-        (_kernel.mixture_fit, frames, noise(rng, 2, 1, 1, 2, 3), np.ones((1, 1)), False),
+        (mixture_fit, frames, noise(rng, 2, 1, 9, 2, 2), np.ones((1, 9)), 18),
+        (mixture_fit, frames, noise(rng, 2, 1, 1, 2, 3), np.ones((1, 1)), 2),
+        (mixture_fit, frames, noise(rng, 2, 1, 1, 2, 2), np.ones((1, 1)), 1),
+        (
+            _kernel.mixture_fit,
+            frames,
+            noise(rng, 2, 1, 1, 2, 2),
+            np.ones((1, 1)),
+            False,
+            zero + 1,
+            np.ones(13),
+        ),
         (
             _kernel.mixture_search,
             frames,
@@ -303,6 +352,9 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
             noise(rng, 2, 2, 4),
             np.ones(3, np.float32),
         ),
+        (_kernel.remove_offsets, frames, x[0], x[0]),
+        (_kernel.follow_tracks, np.zeros(5, np.uint8), 0, zero, zero, zero, zero, 1.0, True),
+        (_kernel.follow_tracks, np.zeros(0, np.uint8), 0, x[0], zero, zero, zero, 1.0, True),
         (_kernel.line_responses, x, np.zeros(1)),
         (_kernel.peak_powers, x, 0),
         (_kernel.interpolate, x[0], np.ones(3, np.float32), 2),

@@ -29,6 +29,7 @@ from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
+_LONG_SLOT = 512  # gets twice the buffer, as a call must bring hundreds of frames to be efficient
 
 
 @with_shared_arguments
@@ -125,9 +126,9 @@ class doa_sink(Block):
         # Kept over a restart, or a learner's target could hand its id to another emitter.
         self._identities: dict[int, Identities] = {}
         self._ports = Ports(array.subarrays, vector_in)
-        super().__init__(
-            "doa_sink", self._ports.signature, input_items=self._ports.buffer_items(2**20, 2**25)
-        )
+        room = 1 + (self._settings.snapshots >= _LONG_SLOT)
+        items = self._ports.buffer_items(room * 2**20, room * 2**25)
+        super().__init__("doa_sink", self._ports.signature, input_items=items)
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,

@@ -259,10 +259,7 @@ class Band:
         biases_deg = space.spreads_deg(rows.point, rows.bias)
         lasting_deg2 = biases_deg**2 + settings.array.layout.interval_deg**2
         intervals_deg = np.minimum(np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2), 180)
-        if self._several:
-            labels = self._identities.label_several(*seen, rows.sample)
-        else:
-            labels = self._identities.label_single(*seen)
+        labels = self._identities.label(*seen, rows.frame, self._several)
         calibrated = self._front_end.response is not None and valid
         fits = self._watch.review(rows.distorted, calibrated)
         measurements = {
@@ -296,7 +293,7 @@ class Band:
         at_dc = (self.space.distance(rows.point, point) < SAME_LOBE) & (
             power > _DC_SHARE * rows.power
         )
-        for batch in chunk.batches:
+        for batch in chunk.batches if at_dc.any() else ():
             if batch.offsets is not None:
                 at_dc &= ~np.isin(rows.frame, batch.places[batch.offsets[:, 0, 0] != 0])
         self._reporter.warn("dc_rows", dc.ADVICE, at_dc.sum())

@@ -6,6 +6,7 @@ Without shifters, or ahead of emulated ones, nothing tells the two apart.
 
 import numpy as np
 
+from .. import _kernel
 from .aperture import row_energy
 from .framer import Batch, Chunk
 
@@ -67,7 +68,7 @@ def find(
         strong = about > _STRONG * rest
         steady[tones] = sizes[at] > np.where(strong, _STEADY_IF_STRONG, _STEADY) * about
         dominant[tones] = is_common(means[tones])
-    level = noise.mean(1)
+    level = np.einsum("fs->f", noise) / slots
     chance = (chains + _DC_SIGMAS * chains**0.5) * level
     if not wary:
         chance += _DC_SIGMAS * chains * (level - noise.min(1))  # an emitter's share scatters more
@@ -76,16 +77,6 @@ def find(
         present[np.setdiff1d(np.arange(frames), tones, True)] = True
     # Narrow noise has much of its power in the means, so its statistics need one rule throughout.
     return (present | dominant | coloured) & ~steady, steady & dominant
-
-
-def subtract(covariances: np.ndarray, means: np.ndarray, offsets: np.ndarray) -> None:
-    """Makes them the covariances of the samples less `offsets` (F, S, K)."""
-    if (frames := np.flatnonzero(offsets[:, 0, 0])).size:
-        means, left = means[frames], means[frames] - offsets[frames]
-        change = means[..., :, None] * means[..., None, :].conj()
-        if left.any():
-            change -= left[..., :, None] * left[..., None, :].conj()
-        covariances[frames] -= change
 
 
 class DcRemover:
@@ -105,7 +96,8 @@ class DcRemover:
                 )
                 places = judged[batch.places + 1] = batch.places + 1
                 removing[places], common[places] = each & (chunk.plan.snapshots > 1), 0
-                common[places[whole]] = batch.means[whole].mean(1)
+                if whole.any():
+                    common[places[whole]] = batch.means[whole].mean(1)
         last = np.maximum.accumulate(judged)
         self._removing, self._common = removing[last[-1]], common[last[-1]]
         for batch in chunk.batches:
@@ -115,4 +107,4 @@ class DcRemover:
     def _subtract(batch: Batch, removing: np.ndarray, common: np.ndarray) -> None:
         if batch.means is not None and (removing.any() or common.any()):
             batch.offsets = np.where(removing[:, None, None], batch.means, common[:, None])
-            subtract(batch.covariances, batch.means, batch.offsets)
+            _kernel.remove_offsets(batch.covariances, batch.means, batch.offsets)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..log import Reporter
 from ..model.streams import Streams
-from .aperture import Aperture
+from .aperture import Aperture, row_energy
 
 _ALIKE = 0.98  # a real array's errors are as large as the difference between two such directions
 _ROUNDING = 1e-4
@@ -44,15 +44,14 @@ class ChainMonitor:
         _, slots, chains, _ = covariances.shape
         if position < self._due or snapshots < 2 or chains < 3:
             return
-        looks = np.concatenate(covariances[: -(-(_MOST_SLOTS - self._slots) // slots)])
-        levels = np.sqrt(np.einsum("skk->sk", looks.real))
-        coherence = np.nan_to_num(np.abs(looks / levels[:, :, None] / levels[:, None]) ** 2)
+        looks = covariances[: -(-(_MOST_SLOTS - self._slots) // slots)].reshape(-1, chains, chains)
+        powers = np.einsum("skk->sk", looks.real)
+        inverse = np.where(powers > 0, 1 / powers, 0)
+        shares = row_energy(looks * np.sqrt(inverse)[..., None]) @ inverse[..., None]
+        coherence = np.nan_to_num(shares[..., 0] - (powers > 0)).sum(0)  # with all the others
         # Independent chains have a coherence of 1/L, and that much scatter in each slot.
-        excess = (coherence * snapshots - 1).sum(0) * (1 - np.eye(chains))
-        self._slots, self._shared = (
-            self._slots + len(looks),
-            self._shared + excess.sum(1) / (chains - 1),
-        )
+        self._slots += len(looks)
+        self._shared += coherence * snapshots / (chains - 1) - len(looks)
         shared, chance = self._shared / self._slots, _CHANCE_SIGMAS / self._slots**0.5
         # Behind shifters, a few slots may just have found a chain's beam in a null.
         if shared.max() > _CLEAR_FACTOR * chance and (

@@ -6,6 +6,7 @@ does the small matrices' algebra, which tests/reference.py spells out.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,16 @@ from .. import _kernel
 from . import interval
 from .aperture import Aperture
 from .refine import LONGEST_STEP, PRECISION, split_residual
-from .rows import Estimates, Table
+from .rows import Estimates, Table, in_order
 
 _MAX_STEPS, _DAMPED_AFTER_STEPS = 30, 10
 _SETTLED_NATS = 0.02  # a step that gains less moves the estimate by a fifth of a sigma
 _LARGEST_POWER_STEP = 4.0  # a factor
+_SUMS = 7  # the figures that are of a whole frame
+
+
+def _figure(row: int) -> Any:
+    return property(lambda self: self.figures[row])
 
 
 @dataclass
@@ -26,16 +32,15 @@ class Mixture(Table):
 
     points: np.ndarray  # (D, P, F)
     powers: np.ndarray  # (P, F), at each antenna
-    total: np.ndarray
-    explained: np.ndarray  # the power within the emitters' beams
-    followed: np.ndarray  # the power that is coherent with the beams' outputs
-    newest: np.ndarray  # the last emitter's own part of the power that the others' outputs leave
-    rest: np.ndarray  # the dimensions outside the beams
-    noise: np.ndarray  # a dimension
-    gain_nats: np.ndarray  # of `steps`, for each snapshot
-    steps: np.ndarray  # (D + 1, P, F): toward the peak, in the points and the powers' logarithms
-    variances: np.ndarray  # (D + 1, P, F): of the same, for one snapshot
-    gains: np.ndarray  # (P, S, F): ‖b‖²
+    figures: np.ndarray  # (many, F), which the properties below name
+
+    total = _figure(0)
+    explained = _figure(1)  # the power within the emitters' beams
+    followed = _figure(2)  # the power that is coherent with the beams' outputs
+    newest = _figure(3)  # the last emitter's own part of the power that the others' outputs leave
+    rest = _figure(4)  # the dimensions outside the beams
+    noise = _figure(5)  # a dimension
+    gain_nats = _figure(6)  # of `steps`, for each snapshot
 
     @staticmethod
     def at(
@@ -45,15 +50,34 @@ class Mixture(Table):
         powers: np.ndarray,
         coherent: bool,
     ) -> "Mixture":
-        figures = _kernel.mixture_fit(*_arguments(covariances, aperture, points, powers), coherent)
-        (dimensions, count, frames), size = points.shape, (len(points) + 1) * len(powers)
-        steps, variances = figures[7 : 7 + 2 * size].reshape(2, dimensions + 1, count, frames)
-        gains = figures[7 + 2 * size :].reshape(count, aperture.slots, frames)
-        return Mixture(points, powers, *figures[:7], steps, variances, gains)  # type: ignore[call-arg]
+        size = _SUMS + (2 * (len(points) + 1) + aperture.slots) * len(powers)
+        model = Mixture(points, powers, np.empty((size, len(covariances))))
+        arguments = _arguments(covariances, aperture, points, powers)
+        _kernel.mixture_fit(*arguments, coherent, np.arange(len(covariances)), model.figures)
+        return model
 
     @property
     def count(self) -> int:
         return len(self.powers)
+
+    def _for_each_emitter(self, first: int, stop: int | None) -> np.ndarray:
+        rows = self.figures[_SUMS:][first * self.count : stop and stop * self.count]
+        return rows.reshape(len(rows) // self.count, self.count, len(self))
+
+    @property
+    def steps(self) -> np.ndarray:
+        """(D + 1, P, F): toward the peak, in the points and the powers' logarithms."""
+        return self._for_each_emitter(0, len(self.points) + 1)
+
+    @property
+    def variances(self) -> np.ndarray:
+        """(D + 1, P, F): of the same, for one snapshot."""
+        return self._for_each_emitter(len(self.points) + 1, 2 * len(self.points) + 2)
+
+    @property
+    def gains(self) -> np.ndarray:
+        """(P, S, F): ‖b‖²."""
+        return self._for_each_emitter(2 * len(self.points) + 2, None).swapaxes(0, 1)
 
     def best_addition(
         self, covariances: np.ndarray, aperture: Aperture
@@ -65,13 +89,19 @@ class Mixture(Table):
             aperture.grid_response,
             aperture.steered_power(covariances),
         )
-        power = powers[np.arange(len(scores)), scores.argmax(1)]
-        return aperture.highest(scores), np.clip(power, 1e-6 * self.noise, self.powers.max(0))
+        point, top = aperture.space.top(scores)
+        power = powers.take(top + np.arange(0, powers.size, powers.shape[1]))
+        return point, np.clip(power, 1e-6 * self.noise, self.powers.max(0))
 
     def estimates(
-        self, frames: np.ndarray, aperture: Aperture, snapshots: float, coherent: bool
+        self,
+        frames: np.ndarray,
+        aperture: Aperture,
+        snapshots: float,
+        coherent: bool,
+        as_listed: bool = False,
     ) -> Estimates:
-        """P rows for each of these frames, in the model's order."""
+        """P rows for each of these frames, strongest first unless they are to stay `as_listed`."""
         count, chance, known = self.count, self.count / snapshots, snapshots > self.count
         leak, least = self.followed - self.explained, PRECISION * self.total / self.rest
         noise, distortion = split_residual(self.noise, leak, self.rest, chance, least)
@@ -84,10 +114,13 @@ class Mixture(Table):
         sigma = np.sqrt(np.abs(self.variances[:-1]) / snapshots)
         slots = np.arange(aperture.slots)[:, None] + 0.5
 
+        order = in_order(0 * self.powers if as_listed else -self.powers).T.ravel()
+        owner = np.arange(len(order)) // count
+
         def by_row(values: np.ndarray) -> np.ndarray:
             if values.ndim == 1:
-                return np.repeat(values, count)
-            return values.swapaxes(-1, -2).reshape(*values.shape[:-2], count * len(frames))
+                return values.take(owner)
+            return values.reshape(*values.shape[:-2], -1).take(order, axis=-1)
 
         return Estimates(
             frame=by_row(frames),
@@ -114,23 +147,29 @@ def climbed(
     model: Mixture, covariances: np.ndarray, aperture: Aperture, snapshots: float, coherent: bool
 ) -> Mixture:
     """Each frame stops once its own steps are negligible."""
-    result, moving = model, np.arange(len(model))
+    model = Mixture(model.points.copy(), model.powers.copy(), model.figures.copy())
+    moving, points, powers, steps = np.arange(len(model)), model.points, model.powers, model.steps
+    gain_nats, settled = model.gain_nats, _SETTLED_NATS / snapshots
     for number in range(_MAX_STEPS):
-        longest = aperture.space.in_beams(model.steps[:-1]).max(0) / LONGEST_STEP
-        steps = model.steps / (np.maximum(longest, 1) * (1 + number // _DAMPED_AFTER_STEPS))
+        longest = aperture.space.in_beams(steps[:-1]).max(0) / LONGEST_STEP
+        steps = steps / (np.maximum(longest, 1) * (1 + number // _DAMPED_AFTER_STEPS))
         factors = np.minimum(
             np.maximum(1 + steps[-1], 1 / _LARGEST_POWER_STEP), _LARGEST_POWER_STEP
         )
-        model.points, model.powers = model.points + steps[:-1], model.powers * factors
-        if len(moving) == len(result):
-            result = model
-        else:
-            result[moving] = model
-        unsettled = snapshots * model.gain_nats > _SETTLED_NATS
-        if not unsettled.all():
-            moving, covariances = moving[unsettled], covariances[unsettled]
-        if not moving.size:
+        points, powers = points + steps[:-1], powers * factors
+        _put(model.points, moving, points)
+        _put(model.powers, moving, powers)
+        going = (gain_nats > settled).nonzero()[0]
+        if not going.size:
             break
-        start = model.points[..., unsettled], model.powers[:, unsettled]
-        model = Mixture.at(covariances, aperture, *start, coherent)
-    return result
+        moving, points, powers = moving[going], points.take(going, -1), powers.take(going, -1)
+        arguments = _arguments(covariances, aperture, points, powers)
+        _kernel.mixture_fit(*arguments, coherent, moving, model.figures)
+        steps, gain_nats = model.steps.take(moving, -1), model.gain_nats[moving]
+    return model
+
+
+def _put(into: np.ndarray, frames: np.ndarray, values: np.ndarray) -> None:
+    """into[..., frames] = values, which row by row is several times as fast."""
+    for row, own in zip(into.reshape(-1, into.shape[-1]), values.reshape(-1, len(frames))):
+        row[frames] = own

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -32,11 +33,26 @@ def no_measurements(columns: dict = COLUMNS) -> Rows:
 
 
 def take(rows: Rows, which: np.ndarray | slice) -> Rows:
-    if isinstance(which, np.ndarray) and which.dtype == bool:
+    if isinstance(which, slice):
+        return {key: column[..., which] for key, column in rows.items()}
+    if which.dtype == bool:
         if which.all():
             return rows
         which = which.nonzero()[0]
-    return {key: column[..., which] for key, column in rows.items()}
+    return {key: column.take(which, axis=-1) for key, column in rows.items()}
+
+
+def in_order(keys: np.ndarray) -> np.ndarray:
+    """The flat indices that sort each column of (few, many); far faster than many tiny sorts."""
+    count, columns = keys.shape
+    ranks = np.zeros(keys.shape, int)
+    for one, other in combinations(range(count), 2):
+        swapped = keys[one] > keys[other]
+        ranks[one] += swapped
+        ranks[other] += ~swapped
+    order = np.zeros(keys.size, int)
+    order[(ranks * columns + np.arange(columns)).ravel()] = np.arange(keys.size)
+    return order.reshape(keys.shape)
 
 
 def join(tables: Sequence[Rows]) -> Rows:

@@ -97,8 +97,7 @@ def estimate_several(
             [fewer[~replaced[fewer.frame]] for fewer in found],
             ambiguous[~replaced[ambiguous]],
         )
-        order = np.argsort(-model.powers.T, axis=1) + model.count * np.arange(len(model))[:, None]
-        found.append(rows[order[resolved].ravel()])
+        found.append(rows[np.repeat(resolved, model.count)])
         if model.count < most:  # the next search needs the figures at the very peak
             model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
     return Outcome(by_frame([rows for rows in found if len(rows)] or found), ambiguous, heard_last)

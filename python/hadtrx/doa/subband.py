@@ -45,7 +45,7 @@ def covariances_of(spectra: np.ndarray) -> np.ndarray:
 
 
 def has_skew(skew_samples: tuple[float, ...] | None) -> bool:
-    return bool(np.abs(skew_samples or 0).max() > _LEAST_SKEW)
+    return any(abs(skew) > _LEAST_SKEW for skew in skew_samples or ())
 
 
 class Subband:

@@ -253,7 +253,7 @@ class SeveralTracker(_Tracker):
         start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
         model = Mixture.at(batch.covariances, aperture, *start, coherent)
         model = climbed(model, batch.covariances, aperture, snapshots, coherent)
-        rows = model.estimates(batch.places, aperture, snapshots, coherent)
+        rows = model.estimates(batch.places, aperture, snapshots, coherent, as_listed=True)
         visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
         joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)
         if (joins & visible & distinct(model, snapshots, self.space)).all():

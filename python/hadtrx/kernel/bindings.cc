@@ -13,6 +13,7 @@
 #include "mixing.h"
 #include "mixture.h"
 #include "search.h"
+#include "tracks.h"
 
 namespace py = pybind11;
 using namespace hadtrx;
@@ -110,9 +111,11 @@ struct Steering {
         in.values = aligned(numbers);
     }
 
-    Steering(const py::object& source, const Dense<Sample>& R) : Steering(source) {
+    Steering(const py::object& source, const Dense<Sample>& R, Index frames = -1)
+        : Steering(source) {
         require_frames(R);
-        require(in.frames == R.shape(0) && in.slots == R.shape(1) && in.chains == R.shape(2),
+        require(in.frames == (frames < 0 ? R.shape(0) : frames) && in.slots == R.shape(1) &&
+                    in.chains == R.shape(2),
                 "the responses do not match the covariances");
     }
 
@@ -150,6 +153,20 @@ py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, D
               {out.mutable_data(), means ? means->mutable_data() : nullptr, powers.mutable_data(),
                zero_ends.mutable_data()});
     return py::make_tuple(powers, zero_ends);
+}
+
+void py_remove_offsets(Dense<Sample> R, Dense<Sample> means, Dense<Sample> offsets) {
+    require_frames(R);
+    const Index K = R.shape(2), slots = R.size() / (K * K);
+    require(means.size() == slots * K && offsets.size() == slots * K,
+            "means and offsets must hold K values a slot");
+    aligned(R);
+    Sample* to = R.mutable_data();
+    const Sample *mean = aligned(means), *offset = aligned(offsets);
+    run([&](auto simd) {
+        for (Index i = 0; i < slots; ++i)
+            remove_offset<decltype(simd)>(to + i * K * K, mean + i * K, offset + i * K, K);
+    });
 }
 
 Dense<Sample> py_focused_covariances(Dense<Sample> spectra, Dense<Sample> factors, Indices slots,
@@ -259,23 +276,27 @@ Dense<Sample> py_line_responses(Dense<Sample> taps, Dense<double> phases) {
 
 MixtureInput mixture_input(const Dense<Sample>& R, const Steering& steering,
                            const Dense<double>& powers) {
-    require(powers.ndim() == 2 && powers.shape(0) == R.shape(0) && powers.shape(1) > 0 &&
+    require(powers.ndim() == 2 && powers.shape(0) == steering.in.frames && powers.shape(1) > 0 &&
                 powers.shape(1) <= most_emitters && powers.shape(1) == steering.in.emitters,
             "powers must be (frames, 1 to 8 emitters), as the responses are");
-    return {steering.in, aligned(R), aligned(powers)};
+    return {steering.in, aligned(R), aligned(powers), R.shape(0)};
 }
 
-Dense<double> py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers,
-                             bool coherent) {
-    const Steering steering(responses, R);
-    const MixtureInput in = mixture_input(R, steering, powers);
-    Dense<double> out({in.figures(), in.frames});
+void py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers, bool coherent,
+                    Indices frames, Dense<double> out) {
+    const Steering steering(responses, R, frames.size());
+    MixtureInput in = mixture_input(R, steering, powers);
+    in.places = aligned(frames);
+    for (Index i = 0; i < in.frames; ++i)
+        require(in.places[i] > (i ? in.places[i - 1] : -1) && in.places[i] < in.all_frames,
+                "the frames must be some of the covariances', in order");
+    require(out.size() == in.figures() * in.all_frames, "out must be (figures, all frames)");
+    aligned(out);
     double* to = out.mutable_data();
     run([&](auto simd) {
         with_mixture<decltype(simd)>(
             in, [&](auto& fitter, Index first) { fitter.fit(first, coherent, to); });
     });
-    return out;
 }
 
 py::tuple py_mixture_search(Dense<Sample> R, py::object responses, Dense<double> powers,
@@ -298,6 +319,29 @@ py::tuple py_mixture_search(Dense<Sample> R, py::object responses, Dense<double>
         });
     });
     return py::make_tuple(scores, found);
+}
+
+py::tuple py_follow_tracks(Dense<std::uint8_t> tracks, std::int32_t issued, Dense<Place> places,
+                           Dense<double> reaches, Dense<double> samples, Indices frames,
+                           double turn, bool several) {
+    const Index count = places.size();
+    require(tracks.size() % sizeof(Track) == 0 && issued >= 0, "these are no tracks");
+    require(reaches.size() == count && samples.size() == count && frames.size() == count,
+            "each row must have a place, a reach, a sample and a frame");
+    const SeenRows rows = {aligned(places), aligned(reaches), aligned(samples), aligned(frames),
+                           count};
+    Follower follower;
+    follower.tracks.resize(tracks.size() / sizeof(Track));
+    std::copy_n(tracks.data(), tracks.size(),
+                reinterpret_cast<std::uint8_t*>(follower.tracks.data()));
+    follower.issued = issued, follower.turn = turn, follower.several = several;
+    Dense<std::int32_t> labels(std::vector<Index>{count});
+    auto* to = labels.mutable_data();
+    run([&](auto) { follower.follow(rows, to); });
+    Dense<std::uint8_t> kept(std::vector<Index>{Index(follower.tracks.size() * sizeof(Track))});
+    std::copy_n(reinterpret_cast<const std::uint8_t*>(follower.tracks.data()), kept.size(),
+                kept.mutable_data());
+    return py::make_tuple(labels, kept, follower.issued);
 }
 
 void py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices first_inputs,
@@ -405,14 +449,18 @@ PYBIND11_MODULE(_kernel, m) {
     m.doc() = "Inner loops of gr-hadtrx; _kernel.pyi describes them.";
     m.def("slot_covariances", py_slot_covariances, py::arg("chains"), py::arg("starts"),
           py::arg("length"), py::arg("out").noconvert(), py::arg("means").noconvert() = py::none());
+    m.def("remove_offsets", py_remove_offsets, py::arg("covariances").noconvert(), py::arg("means"),
+          py::arg("offsets"));
     m.def("focused_covariances", py_focused_covariances);
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
     m.def("highest", py_highest);
     m.def("beam_fit", py_beam_fit);
     m.def("line_responses", py_line_responses);
-    m.def("mixture_fit", py_mixture_fit);
+    m.def("mixture_fit", py_mixture_fit, py::arg("covariances"), py::arg("responses"),
+          py::arg("powers"), py::arg("coherent"), py::arg("frames"), py::arg("out").noconvert());
     m.def("mixture_search", py_mixture_search);
+    m.def("follow_tracks", py_follow_tracks);
     m.def("mix", py_mix);
     m.def("peak_powers", py_peak_powers);
     m.def("interpolate", py_interpolate);

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 
 #include "channel.h"
 
@@ -195,6 +196,36 @@ void slot_covariances(const Channels& chains, const std::int64_t* starts, Index 
             out.powers[slot] = trace;
             out.zero_ends[slot] = all_zero(starts[slot]) || all_zero(starts[slot] + length - 1);
         }
+    }
+}
+
+// R += sign·v·vᴴ, in the widest vectors that fit a row.
+template <class S>
+void add_outer(Sample* R, const Sample* v, float sign, Index K, Index first = 0) {
+    for (; first + S::width / 2 <= K; first += S::width / 2) {
+        const auto plain = S::conj(S::load(v + first)) * sign, turned = S::times_j(plain);
+        for (Index k = 0; k < K; ++k) {
+            Sample* to = R + k * K + first;
+            S::store(to, S::load(to) + plain * v[k].real() + turned * v[k].imag());
+        }
+    }
+    if constexpr (S::width > 4)
+        add_outer<Simd<S::width / 2>>(R, v, sign, K, first);
+    else
+        for (Index k = 0; first < K && k < K; ++k)
+            R[k * K + first] += times(v[k], std::conj(v[first])) * sign;
+}
+
+// Makes R the covariance of the samples less `offset`.
+template <class S>
+void remove_offset(Sample* R, const Sample* mean, const Sample* offset, Index K) {
+    if (*offset == Sample())
+        return;
+    add_outer<S>(R, mean, -1, K);
+    if (!std::equal(mean, mean + K, offset)) {
+        std::vector<Sample> left(K);
+        std::transform(mean, mean + K, offset, left.begin(), std::minus<>());
+        add_outer<S>(R, left.data(), 1, K);
     }
 }
 

@@ -42,6 +42,14 @@ struct Frames {
             frame[lane] = first + std::min<Index>(lane, used - 1);
     }
 
+    // The same lanes, for frames that stand at rising `places` of another array.
+    Frames at(const std::int64_t* places) const {
+        Frames moved = *this;
+        for (int lane = 0; places && lane < lanes; ++lane)
+            moved.frame[lane] = places[frame[lane]];
+        return moved;
+    }
+
     // From a vector with a complex number for each frame.
     template <int... I>
     static Complex widen(typename S::Vec v, std::integer_sequence<int, I...>) {
@@ -90,7 +98,8 @@ struct Frames {
 
     template <class T>
     void store(const Real& x, T* to, Index apart = 1) const {
-        if (std::is_same_v<T, double> && used == lanes && apart == 1)
+        if (std::is_same_v<T, double> && used == lanes &&
+            (frame[lanes - 1] - frame[0]) * apart == lanes - 1)
             return void(std::memcpy(to + frame[0], &x, sizeof x));
         for (int lane = 0; lane < used; ++lane)
             to[frame[lane] * apart] = x[lane];

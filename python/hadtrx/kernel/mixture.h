@@ -11,6 +11,9 @@ namespace hadtrx {
 struct MixtureInput : Responses {
     const Sample* covariances;
     const double* powers;
+    // The responses and powers may be of only some of all frames, at these rising places.
+    Index all_frames;
+    const std::int64_t* places = nullptr;
 
     // Seven sums, a step and a variance for each unknown, and each emitter's gain in each slot.
     Index figures() const { return 7 + 2 * columns() + emitters * slots; }
@@ -32,7 +35,7 @@ class MixtureFitter {
                 (2 * in.slots + 7) * in.columns() * in.columns()) {}
 
     void fit(Index first, bool coherent, double* out) {
-        const F frames(first, in.frames);
+        const F frames(first, in.frames), placed = frames.at(in.places);
         const Index P = emitters(), n = columns();
         steerer.aim(frames);
         for (Index i = 0; i < P; ++i)
@@ -57,7 +60,7 @@ class MixtureFitter {
             followed += F::trace_of_product(unseen, outputs, P);
             newest += unmix(P - 1, P - 1).re / unseen(P - 1, P - 1).re;
             for (Index i = 0; i < P; ++i)
-                frames.store(gram(s)(i, i).re, out + (7 + 2 * n + i * in.slots + s) * in.frames);
+                placed.store(gram(s)(i, i).re, out + (7 + 2 * n + s * P + i) * in.all_frames);
         }
         const Real rest = double(in.slots * K) - rank, least = ridge * total;
         const Real left = total - explained, noise = (left > least ? left : least) / rest;
@@ -77,12 +80,12 @@ class MixtureFitter {
             for (Index j = 0; j < n; ++j)
                 step += inverse(i, j).re * scale[j] * gradient[j];
             gain += step * scale[i] * gradient[i] / 2;
-            frames.store(step * scale[i], out + (7 + i) * in.frames);
-            frames.store(inverse(i, i).re * scale[i] * scale[i], out + (7 + n + i) * in.frames);
+            placed.store(step * scale[i], out + (7 + i) * in.all_frames);
+            placed.store(inverse(i, i).re * scale[i] * scale[i], out + (7 + n + i) * in.all_frames);
         }
         const Real sums[] = {total, explained, followed, newest, rest, noise, gain};
         for (Index i = 0; i < 7; ++i)
-            frames.store(sums[i], out + i * in.frames);
+            placed.store(sums[i], out + i * in.all_frames);
     }
 
     // For each of the grid's responses[slots, K, points]: how fast the likelihood would rise with
@@ -148,11 +151,12 @@ class MixtureFitter {
         const Sample* from = in.covariances + slot * K * K;
         const Matrix R = {store.data(), K}, X = beams(), C = correlated();
         steerer.fill(frames, slot, X, count);
+        const F placed = frames.at(in.places);
         Real trace = {};
         // A few rows at a time stay in the first-level cache.
         for (Index first = 0; first < K; first += rows_at_once) {
             const Index rows = std::min(rows_at_once, K - first);
-            frames.load(from + first * K, in.covariances + in.frames * each, each, rows * K,
+            placed.load(from + first * K, in.covariances + in.all_frames * each, each, rows * K,
                         R.data);
             for (Index k = 0; k < rows; ++k)
                 trace += R(k, first + k).re;

@@ -27,7 +27,11 @@ void lag_sums(const Sample* R, Index frames, Index slots, Index K, Index M, cons
         for (Index f = 0; f < together; ++f)
             from[f] = R + std::min(first + f, frames - 1) * slots * K * K;
         std::fill(lags.begin(), lags.end(), Sample());
-        for (Index apart = 0; apart < K; ++apart)
+        const Channel coming = {const_cast<Sample*>(R), 1};
+        for (Index apart = 0; apart < K; ++apart) {
+            // Diagonals are no pattern that the processor reads ahead of.
+            coming.prefetch(((first + together) * K + apart * together) * slots * K,
+                            together * slots * K);
             for (Index v = 0; v < vectors; ++v) {
                 typename S::Vec by_real[together] = {}, by_imag[together] = {};
                 for (Index s = 0; s < slots; ++s)
@@ -47,6 +51,7 @@ void lag_sums(const Sample* R, Index frames, Index slots, Index K, Index M, cons
                     S::store(to, M == 1 ? sum : S::load(to) + sum); // only subarrays overlap
                 }
             }
+        }
         for (Index f = 0; f < std::min(together, frames - first); ++f, out += N + 1) {
             float trace = 0;
             for (Index i = 0; i < slots; ++i)

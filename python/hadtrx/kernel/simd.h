@@ -52,6 +52,14 @@ struct Simd {
     }
 
     template <int... I>
+    static Vec conj(Vec a, std::integer_sequence<int, I...>) {
+        return a * Vec{(I & 1 ? -1.f : 1.f)...};
+    }
+    static Vec conj(Vec a) {
+        return conj(a, Lanes{});
+    }
+
+    template <int... I>
     static Vec times(Vec a, Vec b, std::integer_sequence<int, I...>) {
         return a * shuffle<(I & ~1)...>(b, b) + times_j(a) * shuffle<(I | 1)...>(b, b);
     }

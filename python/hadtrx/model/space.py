@@ -137,8 +137,12 @@ class Space:
 
     def highest(self, scores: np.ndarray) -> np.ndarray:
         """The point (D, F) at which each row of scores (F, G) peaks."""
+        return self.top(scores)[0]
+
+    def top(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, with the numbers of the grid's highest points."""
         tops, shifts = _kernel.highest(scores.astype(np.float32, copy=False), self._neighbours)
-        return self.grid.take(tops, axis=1) + shifts * self._steps
+        return self.grid.take(tops, axis=1) + shifts * self._steps, tops
 
     def peaks(self, scores: np.ndarray, count: int) -> np.ndarray:
         """The points (D, F, count) of each row's highest local peaks, the highest first.

@@ -85,7 +85,7 @@ def _sink_rate(
         )
         sink.later(lambda: sink._on_plan(plan_to_fields(plan)))
         top.msg_connect(sink, "plan", blocks.message_debug(), "store")
-    feed(top, chain_samples(array, plan, (50, 90)[: options.get("sources", 1)]), samples, sink)
+    feed(top, chain_samples(array, plan, (50, 70)[: options.get("sources", 1)]), samples, sink)
     if learn:
         top.msg_connect(sink, "measurements", ml_learner(), "measurements")
     rate, counts = _rate(top, samples), sink.counts()

@@ -17,6 +17,7 @@ from .consumers import PATIENCE_S, Consumer
 from .messages import fields_of, to_pmt
 
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2  # gr.WORK_DONE is no integer, and hangs the scheduler
+_REUSED_BYTES = 2**24
 _SYSTEM = pmt.intern("system")
 
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -199,6 +200,9 @@ class Block(gr.basic_block):
             self.gateway.set_output_multiple(self._input_items // 2)
 
     def start(self) -> bool:
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every
+        # call's temporary arrays go back to the system, and cost page faults in the next.
+        np.empty(_REUSED_BYTES, np.uint8)
         self._error = None
         lifetime.failed.discard(self)
         lifetime.running.add(self)
