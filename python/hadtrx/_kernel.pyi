@@ -18,6 +18,9 @@ def slot_covariances(
     Returns each slot's trace, and whether its first or last sample is zero on all chains.
     """
 
+def slot_spectra(chains: Streams, starts: ndarray, taper: ndarray, out: Streams) -> None:
+    """Write the DFT of each chain times `taper` from each start. Lengths are 64, 128 and so on."""
+
 def remove_offsets(covariances: ndarray, means: ndarray, offsets: ndarray) -> None:
     """Make them the covariances of the samples less `offsets`, where those do not start with 0."""
 
@@ -85,6 +88,9 @@ def mix(
     settings: ndarray,
 ) -> None:
     """In run r, outputs[o] = Σ_i taps[settings[r], o, i]·inputs[first_inputs[o] + i]."""
+
+def look_up(table: ndarray, words: ndarray) -> ndarray:
+    """table[words], for 16-bit words."""
 
 def peak_powers(channels: Streams, length: int) -> ndarray:
     """The largest |x|² of any channel in each run of `length` samples."""

@@ -209,6 +209,33 @@ def test_remove_offsets(rng, chains):
     np.testing.assert_allclose(matrices, left @ left.conj().swapaxes(2, 3) / 20, atol=1e-5)
 
 
+@pytest.mark.parametrize("length", [64, 128, 1024])
+def test_slot_spectra(rng, length):
+    chains, taper = noise(rng, 3, 2 * length + 5), rng.random(length, np.float32)
+    expected = np.hstack(
+        [np.fft.fft(chains[:, at : at + length] * taper) for at in (3, length + 5)]
+    )
+    for layout in layouts(chains):
+        out = np.empty((3, 2 * length), np.complex64)
+        _kernel.slot_spectra(layout, np.array([3, length + 5]), taper, out)
+        np.testing.assert_allclose(out, expected, atol=1e-4)
+
+
+def test_look_up(rng):
+    table, words = rng.random(2**16, np.float32), np.uint16([[0, 65535, 7], [9, 9, 300]])
+    assert (_kernel.look_up(table, words) == table[words]).all()
+
+
+def test_mix_takes_a_wide_vector_stream(rng):
+    inputs, taps, out = (
+        noise(rng, 300, 19).T,
+        noise(rng, 1, 2, 19),
+        np.empty((2, 300), np.complex64),
+    )
+    _kernel.mix(inputs, out, taps, np.array([0, 0]), np.array([0, 300]), np.array([0]))
+    np.testing.assert_allclose(out, taps[0] @ inputs, atol=1e-4)
+
+
 def test_mix_and_peaks(rng):
     inputs, taps = noise(rng, 6, 300), noise(rng, 2, 3, 2)
     grouped = inputs.reshape(3, 2, -1)
@@ -357,6 +384,16 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.follow_tracks, np.zeros(0, np.uint8), 0, x[0], zero, zero, zero, 1.0, True),
         (_kernel.line_responses, x, np.zeros(1)),
         (_kernel.peak_powers, x, 0),
+        *(
+            (_kernel.slot_spectra, noise(rng, 2, 200), zero + at, np.ones(n, np.float32), to)
+            for at, n, to in (
+                (0, 96, noise(rng, 2, 96)),
+                (137, 64, noise(rng, 2, 64)),
+                (0, 64, noise(rng, 2, 63)),
+                (0, 64, noise(rng, 64, 2).T),
+            )
+        ),
+        (_kernel.look_up, np.ones(9, np.float32), np.uint16([9])),
         (_kernel.interpolate, x[0], np.ones(3, np.float32), 2),
         (_kernel.interpolate, x, np.ones(0, np.float32), 2),
         (_kernel.interpolate, x, np.ones(3, np.float32), 0),

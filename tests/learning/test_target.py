@@ -174,7 +174,7 @@ class BobAndEve(RuleBasedStateMachine):
         rows = {"sample": 256 * numbers, "centre_sample": 256 * numbers, "angle_deg": angles_deg}
         rows["sigma_deg"] = np.full(len(numbers), SIGMA_DEG)
         seen = self.array.phase_rad(angles_deg[None]), rows["sigma_deg"][None] / 20
-        rows["emitter"] = self.identities.label(*seen, rows["sample"], numbers, True)
+        rows["emitter"] = self.identities.label(*seen, rows["sample"], numbers.astype(int), True)
         self.learner.update(rows)
         for row in range(len(numbers)):
             self.twin.update({key: column[row] for key, column in rows.items()})

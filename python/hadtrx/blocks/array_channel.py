@@ -171,8 +171,8 @@ class array_channel(Block):
             return WORK_DONE
         signal = input_items[0][:count] if input_items else None
         self.consumed(count)
-        streams.copy(
-            self._receivers.apply(self._scene.read(count, signal)).T,
-            self._ports.streams(output_items, 0, count),
-        )
+        direct = output_items[0][:count] if self._ports.vector else None
+        samples = self._receivers.apply(self._scene.read(count, signal, direct))
+        if samples is not direct:
+            streams.copy(samples.T, self._ports.streams(output_items, 0, count))
         return count

@@ -22,7 +22,7 @@ from .subband import spectra_of
 
 # These bound the working memory, however long the input is.
 _COVARIANCE_VALUES, _GRID_VALUES = 2**19, 2**22
-_SPECTRUM_VALUES = 2**20
+_SPECTRUM_VALUES = 2**21
 
 
 class Finder:
@@ -159,7 +159,10 @@ class Finder:
             snapshots -= self.settings.dc == "remove" and noise.colour == 1 and snapshots > 1
         spectra = []
         if self._bands[0].needs_spectra and all(batch.source for batch in chunk.batches):
-            spectra = [spectra_of(batch, bool(self.settings.bands)) for batch in chunk.batches]
+            spectra = [
+                spectra_of(batch, chunk.plan.snapshots, bool(self.settings.bands))
+                for batch in chunk.batches
+            ]
         results = []
         for band in self._bands:
             band.prepare(self._response, noise, self._monitor.silent)

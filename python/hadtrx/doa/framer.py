@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from .. import _kernel
@@ -13,6 +14,7 @@ from ..model.plan import Frame, Plan
 from ..model.schedule import Schedule
 from ..model.streams import Streams
 
+_SHORTEST_FAST_DFT = 64
 _ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
 
 
@@ -66,6 +68,24 @@ class Batch:
                 target[carried:].reshape(-1, length)[:] = as_strided(chain, shape, strides)[picks]
         if self.offsets is not None and self.offsets[which].any():
             out -= self.offsets[which].transpose(2, 0, 1)[..., None]
+        return out
+
+    def spectra(self, taper: np.ndarray) -> np.ndarray:
+        """The DFTs (K, F, S, L) of `samples` times `taper`."""
+        assert self.source and self.starts is not None
+        chains, carry, slot_offsets, length = self.source
+        if length < _SHORTEST_FAST_DFT or length & (length - 1):
+            return scipy.fft.fft(self.samples() * taper, overwrite_x=True)
+        out = np.empty((len(chains), len(self.starts), len(slot_offsets), length), np.complex64)
+        flat = out.reshape(len(chains), -1)
+        if carried := int((self.starts[:1] < 0).any()):
+            _kernel.slot_spectra(carry, slot_offsets, taper, flat)
+        firsts = (self.starts[carried:, None] + slot_offsets).ravel()
+        _kernel.slot_spectra(chains, firsts, taper, flat[:, carried * out[0, 0].size :])
+        if self.offsets is not None:
+            constant = scipy.fft.fft(taper)
+            bins = slice(None if np.ptp(taper) else 1)  # untapered, a constant is in one bin
+            out[..., bins] -= self.offsets.transpose(2, 0, 1)[..., None] * constant[bins]
         return out
 
 

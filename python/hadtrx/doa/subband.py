@@ -22,12 +22,10 @@ _MOST_PASSES, _FOCUSED_BEAMS = 4, 0.002  # a squint that is left at the band's e
 _WIDE_SIGMAS = 5.0
 
 
-def spectra_of(batch: Batch, tapered: bool) -> np.ndarray:
+def spectra_of(batch: Batch, length: int, tapered: bool) -> np.ndarray:
     """(K, F, S, L), scaled so that white noise keeps its power."""
-    samples = batch.samples()
-    if tapered:
-        samples *= _taper(samples.shape[-1])
-    return scipy.fft.fft(samples, norm="ortho", overwrite_x=True)
+    taper = _taper(length) if tapered else np.ones(length, np.float32)
+    return batch.spectra(taper * np.float32(length**-0.5))
 
 
 def _taper(length: int) -> np.ndarray:

@@ -13,6 +13,7 @@
 #include "mixing.h"
 #include "mixture.h"
 #include "search.h"
+#include "spectra.h"
 #include "tracks.h"
 
 namespace py = pybind11;
@@ -127,6 +128,14 @@ struct Steering {
     }
 };
 
+const std::int64_t* slot_starts(const Indices& starts, Index length, const Streams& in) {
+    const auto* first = aligned(starts);
+    require(length > 0, "a slot must have samples");
+    for (Index i = 0; i < starts.size(); ++i)
+        require(first[i] >= 0 && first[i] <= in.length - length, "a slot lies outside the samples");
+    return first;
+}
+
 void correlate(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
                SlotFigures out, Factors by = {}) {
     run([&](auto simd) {
@@ -138,10 +147,7 @@ py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, D
                               std::optional<Dense<Sample>> means) {
     const Streams in(chains, false);
     const Index K = in.channels.size(), slots = starts.size();
-    const auto* first = aligned(starts);
-    require(length > 0, "a slot must have samples");
-    for (Index i = 0; i < slots; ++i)
-        require(first[i] >= 0 && first[i] <= in.length - length, "a slot lies outside the samples");
+    const auto* first = slot_starts(starts, length, in);
     require(out.size() == slots * K * K, "out must hold a K by K matrix for each slot");
     aligned(out);
     require(!means || (aligned(*means), means->size() == slots * K),
@@ -153,6 +159,24 @@ py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, D
               {out.mutable_data(), means ? means->mutable_data() : nullptr, powers.mutable_data(),
                zero_ends.mutable_data()});
     return py::make_tuple(powers, zero_ends);
+}
+
+void py_slot_spectra(py::object chains, Indices starts, Dense<float> taper, py::object spectra) {
+    const Streams in(chains, false), out(spectra, true);
+    const Index length = taper.size(), slots = starts.size();
+    require(length >= 64 && !(length & (length - 1)), "the length must be a power of two from 64");
+    const auto* first = slot_starts(starts, length, in);
+    require(out.channels.size() == in.channels.size() && out.length / length >= slots &&
+                std::all_of(out.channels.begin(), out.channels.end(),
+                            [](auto c) { return c.stride == 1; }),
+            "out must hold each chain's spectra side by side");
+    const float* window = aligned(taper);
+    run([&](auto simd) {
+        Transformer<decltype(simd)> transformer(window, length);
+        for (size_t k = 0; k < in.channels.size(); ++k)
+            for (Index i = 0; i < slots; ++i)
+                transformer.run(in.channels[k], first[i], out.channels[k].data + i * length);
+    });
 }
 
 void py_remove_offsets(Dense<Sample> R, Dense<Sample> means, Dense<Sample> offsets) {
@@ -370,6 +394,17 @@ void py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices f
     });
 }
 
+Dense<float> py_look_up(Dense<float> table, Dense<std::uint16_t> words) {
+    require(table.size() == 1 << 16, "the table must have a value for each 16-bit word");
+    Dense<float> out(std::vector<Index>(words.shape(), words.shape() + words.ndim()));
+    const float* values = aligned(table);
+    const auto* from = aligned(words);
+    const Index count = words.size();
+    float* to = out.mutable_data();
+    run([&](auto) { std::transform(from, from + count, to, [=](auto i) { return values[i]; }); });
+    return out;
+}
+
 Dense<float> py_peak_powers(py::object channels, Index length) {
     const Streams in(channels, false);
     require(length > 0, "a frame must have samples");
@@ -449,6 +484,7 @@ PYBIND11_MODULE(_kernel, m) {
     m.doc() = "Inner loops of gr-hadtrx; _kernel.pyi describes them.";
     m.def("slot_covariances", py_slot_covariances, py::arg("chains"), py::arg("starts"),
           py::arg("length"), py::arg("out").noconvert(), py::arg("means").noconvert() = py::none());
+    m.def("slot_spectra", py_slot_spectra);
     m.def("remove_offsets", py_remove_offsets, py::arg("covariances").noconvert(), py::arg("means"),
           py::arg("offsets"));
     m.def("focused_covariances", py_focused_covariances);
@@ -462,6 +498,7 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("mixture_search", py_mixture_search);
     m.def("follow_tracks", py_follow_tracks);
     m.def("mix", py_mix);
+    m.def("look_up", py_look_up);
     m.def("peak_powers", py_peak_powers);
     m.def("interpolate", py_interpolate);
     m.def("find_preamble", py_find_preamble);

@@ -30,16 +30,18 @@ class Correlator {
   public:
     Correlator(const Channels& chains, Index length, Factors factors)
         : chains(chains), factors(factors), K(chains.size()), P(round_up(K, side)), length(length),
-          planes(P * apart), sums(round_up(2 * K, W)), tiles(2 * P * P), padded(K < P ? P * P : 0) {
-    }
+          planes(P * apart), sums(round_up(2 * K, W)), tiles(2 * P * P), padded(K < P ? P * P : 0),
+          scratch((K + 1) * chunk), rows(K) {}
 
     // out = the mean of y·yᴴ from `start`, and `mean` that of y unless it is null.
     void reduce(Index slot, Index start, Sample* out, Sample* mean) {
         Sample* to = K < P ? padded.data() : out;
         for (Index done = 0; done < length; done += chunk) {
             const Index count = std::min(chunk, length - done), steps = round_up(count, W) / W;
+            gather_rows<S>(chains, start + done, count, steps * W, scratch.data(), chunk,
+                           rows.data());
             for (Index k = 0; k < K; ++k)
-                split(k, slot, start, done, count);
+                split(k, slot, done, count);
             Index ahead = 0, work = 0;
             for (Index i = 0; i < K; i += side)
                 for (Index j = 0; j <= i; j += side) {
@@ -69,14 +71,14 @@ class Correlator {
     }
 
   private:
-    void split(Index k, Index slot, Index start, Index done, Index count) {
+    void split(Index k, Index slot, Index done, Index count) {
         const Index whole = round_up(count, W);
-        const Sample* from = chains[k].adjacent(start + done, count, whole, scratch);
+        const Sample* from = rows[k];
         const Sample* by = nullptr;
         if (factors.values) {
             const Index set = k * factors.set_count + factors.sets[slot];
             const Channel own = {const_cast<Sample*>(factors.values) + set * length, 1};
-            by = own.adjacent(done, count, whole, scratch + chunk);
+            by = own.adjacent(done, count, whole, &scratch[K * chunk]);
         }
         Vec *to = &planes[k * apart].value, real_sum = {}, imag_sum = {};
         for (Index t = 0; t < whole; t += W, ++to) {
@@ -165,8 +167,8 @@ class Correlator {
     const Index K, P, length;
     std::vector<typename S::Aligned> planes, sums;
     std::vector<float> tiles;
-    std::vector<Sample> padded;
-    Sample scratch[2 * chunk];
+    std::vector<Sample> padded, scratch;
+    std::vector<const Sample*> rows;
 };
 
 // Where the results for each slot go. Those after the first may be null.
@@ -181,6 +183,8 @@ template <class S>
 void slot_covariances(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
                       SlotFigures out, Factors factors = {}) {
     const Index K = chains.size();
+    if (K < 1)
+        return;
     Correlator<S> correlator(chains, length, factors);
     const auto all_zero = [&](Index t) {
         return std::all_of(chains.begin(), chains.end(),

@@ -20,8 +20,7 @@ class Mixer {
     void run(const Sample* taps, Index begin, Index end) {
         for (; begin < end; begin += chunk) {
             const Index count = std::min(chunk, end - begin), padded = round_up(count, lanes);
-            for (size_t i = 0; i < inputs.size(); ++i)
-                sources[i] = inputs[i].adjacent(begin, count, padded, &scratch[i * chunk]);
+            gather_rows<S>(inputs, begin, count, padded, scratch.data(), chunk, sources.data());
             for (size_t o = 0; o < outputs.size(); ++o) {
                 const Channel to = outputs[o];
                 const bool direct = to.stride == 1 && count == padded;
@@ -82,19 +81,24 @@ void interpolate(const Sample* symbols, Index rows, Index count, const float* ta
                  Index factor, Sample* out) {
     constexpr Index lanes = S::width / 2;
     const Index history = (tap_count - 1) / factor;
-    std::vector<Sample> padded(history + count + lanes);
+    constexpr Index together = 4; // sums, so that none waits for its own last term
+    std::vector<Sample> padded(history + count + together * lanes);
     for (Index row = 0; row < rows; ++row, out += count * factor) {
         std::copy_n(symbols + row * count, count, &padded[history]);
-        for (Index t = 0; t < count; t += lanes)
+        for (Index t = 0; t < count; t += together * lanes)
             for (Index phase = 0; phase < factor; ++phase) {
-                typename S::Vec sum = {};
+                typename S::Vec sums[together] = {};
                 const Sample* from = &padded[history + t];
                 for (Index i = phase, back = 0; i < tap_count; i += factor, ++back)
-                    sum += S::load(from - back) * taps[i];
-                Sample values[lanes];
-                S::store(values, sum);
-                for (Index lane = 0; lane < std::min(lanes, count - t); ++lane)
-                    out[(t + lane) * factor + phase] = values[lane];
+#pragma GCC unroll 4
+                    for (Index n = 0; n < together; ++n)
+                        sums[n] += S::load(from - back + n * lanes) * taps[i];
+                Sample values[together * lanes];
+#pragma GCC unroll 4
+                for (Index n = 0; n < together; ++n)
+                    S::store(values + n * lanes, sums[n]);
+                for (Index n = 0; n < std::min(together * lanes, count - t); ++n)
+                    std::memcpy(out + (t + n) * factor + phase, values + n, sizeof(Sample));
             }
     }
 }

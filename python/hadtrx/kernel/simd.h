@@ -44,11 +44,11 @@ struct Simd {
     }
 
     template <int... I>
-    static Vec times_j(Vec a, std::integer_sequence<int, I...>) {
-        return shuffle<(I ^ 1)...>(a, a) * Vec{(I & 1 ? 1.f : -1.f)...};
+    static Vec swapped(Vec a, std::integer_sequence<int, I...>) {
+        return shuffle<(I ^ 1)...>(a, a);
     }
-    static Vec times_j(Vec a) {
-        return times_j(a, Lanes{});
+    static Vec swapped(Vec a) {
+        return swapped(a, Lanes{});
     }
 
     template <int... I>
@@ -57,6 +57,10 @@ struct Simd {
     }
     static Vec conj(Vec a) {
         return conj(a, Lanes{});
+    }
+
+    static Vec times_j(Vec a) {
+        return swapped(conj(a));
     }
 
     template <int... I>

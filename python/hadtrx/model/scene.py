@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
+from scipy.linalg.blas import cgeru
 
 from .. import checks
 from ..errors import SettingError
@@ -128,12 +129,15 @@ class Scene:
         )
         self._rng = np.random.default_rng(checks.seed(seed))
         self._made = 0
+        self._still: dict[int, tuple[Emitter, np.ndarray]] = {}  # wavefronts that do not move
         self._unread = np.empty((0, array.antennas), np.complex64)
 
-    def read(self, count: int, signal: np.ndarray | None = None) -> np.ndarray:
+    def read(
+        self, count: int, signal: np.ndarray | None = None, out: np.ndarray | None = None
+    ) -> np.ndarray:
         """The next samples, shape (count, N). The first emitter sends `signal`, if given."""
         self._given = signal is not None
-        out = np.empty((count, self.array.antennas), np.complex64)
+        out = np.empty((count, self.array.antennas), np.complex64) if out is None else out
         done = 0
         while done < count:
             if not len(self._unread):
@@ -153,8 +157,15 @@ class Scene:
         times = np.arange(self._made, self._made + _BLOCK)
         self._made += _BLOCK
         samples = self._noise_block()
-        for emitter in self.emitters[self._given :]:
-            samples += self._signals(emitter, times) * self._wavefront(emitter, times)
+        for number, emitter in enumerate(self.emitters[self._given :]):
+            signals = self._signals(emitter, times)
+            if emitter.rate_deg_per_sample or self._bandwidth:
+                samples += signals * self._wavefront(emitter, times)
+                continue
+            if self._still.get(number, (None,))[0] is not emitter:
+                self._still[number] = emitter, self._wavefront(emitter, times)
+            # In place, which is several times as fast as adding an outer product.
+            samples = cgeru(1, self._still[number][1], signals[:, 0], a=samples.T, overwrite_a=1).T
         return samples if self._response is None else samples * self._response
 
     def _noise_block(self) -> np.ndarray:

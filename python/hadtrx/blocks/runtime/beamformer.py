@@ -139,7 +139,8 @@ class Beamformer(Block):
         if not self._unsent.size:
             design = self._fixed or self.designer.current()
             if waiting and design and design is not self._refused and self._use(design):
-                self._send(input_items[0], waiting, room)
+                if written := self._send(input_items[0], waiting, output_items):
+                    return written
             else:
                 if waiting and not design and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
                     self._sent_at_s = time.monotonic()
@@ -156,8 +157,10 @@ class Beamformer(Block):
         self._unsent = self._unsent[:, count:]
         return count
 
-    def _send(self, data: np.ndarray, waiting: int, room: int) -> None:
+    def _send(self, data: np.ndarray, waiting: int, output_items: list[np.ndarray]) -> int:
+        """Returns the samples written. A frame for which there is no room is left unsent."""
         assert self.transmitter
+        room = len(output_items[0])
         plain, coded, level = self._format, self._coded, self.secrecy.level if self.secrecy else 0
         size = (
             coded.frame_symbols(level) * plain.samples_per_symbol if coded else plain.frame_samples
@@ -168,10 +171,14 @@ class Beamformer(Block):
             symbols = np.array(
                 [coded.encode(b.tobytes(), level, self._randomness.draw_bytes) for b in bodies]
             )
-        self._unsent = self.transmitter.send(symbols if coded else plain.encode(bodies))
+        out = self._ports.streams(output_items, 0, count * size) if size <= room else None
+        chains = self.transmitter.send(symbols if coded else plain.encode(bodies), out)
+        if out is None:
+            self._unsent = np.asarray(chains)
         self.reporter.count("frames", count)
         self._sent_at_s = time.monotonic()
         self.consumed(bodies.size)
+        return 0 if out is None else count * size
 
     def _use(self, design: Design) -> bool:
         """Makes it the design of the next frame, unless nothing secret can be sent with it."""
