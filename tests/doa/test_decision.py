@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
+from gnuradio.hadtrx.doa import single
 from helpers import scanned
 from reference import frames_of, noise, steering
 
@@ -86,3 +87,19 @@ def test_a_lobe_that_errors_leave_in_doubt_has_an_interval_over_both(mode, caplo
         rows = estimate(samples, Array(2, 2), mode=mode)
         assert len(rows["fit"]) == 40 and "two lobes alike" in caplog.text
         assert (np.abs(rows["angle_deg"] - [[60], [120]]) < rows["interval_deg"]).all()
+
+
+@pytest.mark.parametrize("trouble", [{"levels": fading}, {"spoil": wandering_gains}])
+def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, trouble):
+    stands_clear, cleared = single.stands_clear, []
+
+    def checked(covariances, aperture, leader, snapshots):
+        clear = stands_clear(covariances, aperture, leader, snapshots)
+        verdict = single.weigh(covariances, aperture, leader, snapshots, clear & False)
+        same = aperture.space.distance(verdict.point, leader.point) < 0.5
+        cleared.extend((same & (verdict.chance > 0.95))[clear])
+        return clear
+
+    monkeypatch.setattr(single, "stands_clear", checked)
+    shares((8, 8), 10, **trouble)
+    assert len(cleared) > 100 and all(cleared)

@@ -10,6 +10,7 @@ from ..model.space import SAME_LOBE, Space
 
 _MOST_TABLE_VALUES = 2**23  # beyond this, the search steers each slot's principal vector instead
 _MOST_PROBES, _PROBE_VALUES = 97, 2**22
+TWIN_LIKENESS = 0.95
 _RIVALS = 5
 _WORTH_A_LOOK, _CELL_SLACK = 0.8, 0.05  # a point is seldom at the centre of its cell
 
@@ -129,11 +130,27 @@ class Aperture:
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray] | None:
         """From the features to the steered power, and to its match. None if they are too large."""
-        if self.grid_response.size * self.chains > _MOST_TABLE_VALUES:
+        if (table := self._power_table(1)) is None:
             return None
-        outer = self.grid_response[:, :, None] * self.grid_response[:, None].conj()
-        table = (outer.real + outer.imag).reshape(-1, outer.shape[-1])
         return table, self._matched(table, np.tile(np.eye(self.chains).ravel(), self.slots))
+
+    def _power_table(self, scale: np.ndarray | float) -> np.ndarray | None:
+        if self.grid_gain.size * self.chains**2 > _MOST_TABLE_VALUES:
+            return None
+        outer = (self.grid_response * scale)[:, :, None] * self.grid_response[:, None].conj()
+        return (outer.real + outer.imag).reshape(-1, outer.shape[-1])
+
+    def free_power(self, covariances: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
+        """Σ w·uᴴ·R·u on the whole grid, for weights (F, slots). None if the table is too large."""
+        if self._unit_table is None:
+            return None
+        features = covariances.real + covariances.imag
+        features *= weights[..., None, None]
+        return self._on_whole_grid(features.reshape(len(features), -1) @ self._unit_table)
+
+    @cached_property
+    def _unit_table(self) -> np.ndarray | None:
+        return self._power_table(1 / (self.grid_gain[:, None] + np.float32(1e-9)))
 
     def _rank_one_score(self, covariances: np.ndarray) -> np.ndarray:
         flat = covariances.reshape(-1, self.chains, self.chains)

@@ -11,6 +11,7 @@ from ..model.plan import Frame
 from ..model.shifters import Request
 from ..model.space import SAME_LOBE, space_of
 from . import dc
+from .aperture import TWIN_LIKENESS
 from .fit_watch import FitWatch
 from .framer import Batch, Chunk
 from .front_end import FrontEnd, chain_noise
@@ -24,7 +25,7 @@ from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurement
 from .settings import Settings
 from .several import estimate_several
 from .several_wide import estimate_several_wide
-from .single import TWIN_LIKENESS, Outcome, estimate_one
+from .single import Outcome, estimate_one
 from .spectrum import Spectrum, spectrum_of
 from .subband import LEAKAGE, Subband, covariances_of, has_skew, looks_wide
 from .track import SeveralTracker, SingleTracker, placed

@@ -8,7 +8,7 @@ import scipy.fft
 from .. import _kernel
 from ..model.geometry import Array, wrap_rad
 from ..model.space import Space, space_of
-from .aperture import Aperture, row_energy
+from .aperture import TWIN_LIKENESS, Aperture, row_energy
 
 _MOST_FOR_A_TABLE = 64  # antennas; for more, an FFT is faster
 
@@ -79,8 +79,8 @@ class LineAperture(Aperture):
         whole = self.subarray_size == 1 and self.taps.all()  # whose side lobes are all low
         return 0.0 if whole else float(self.twins.likeness.max())
 
-    def likeness_at(self, points: np.ndarray) -> float:
-        return self.likeness
+    def likeness_at(self, points: np.ndarray) -> np.ndarray | float:
+        return self.likeness if self.likeness < TWIN_LIKENESS else super().likeness_at(points)
 
     @cached_property
     def _lag_table(self) -> np.ndarray:

@@ -83,7 +83,7 @@ def _fit(
     noise = floor[frames, left.argmin(1)][:, None, None]
     observed = np.maximum(seen**2 / noise, 0.05)
     best, chance = decide(
-        Evidence(observed, gain, gain, observed, 1, snapshots),
+        Evidence.of((observed, gain, gain, observed), 1, snapshots),
         points,
         aperture.space,
         np.zeros(len(powers), bool),

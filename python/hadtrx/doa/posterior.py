@@ -14,10 +14,10 @@ posterior over (candidate, errors, level) weighs the two, and a frame gives a ro
 candidate holds nearly all of it. Costs are negative log-likelihoods, in nats.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from ..model.space import SAME_LOBE, Space
 from .refine import FEW_SNAPSHOTS
@@ -41,23 +41,39 @@ _EDGE_SIGMA = 0.03  # beam widths; a candidate this near the sector may be an em
 
 
 class Evidence(NamedTuple):
-    """Of F frames, C candidates and S slots. Powers are in units of the noise on a chain."""
+    """Of S slots, C candidates and F frames. Powers are in units of the noise on a chain."""
 
-    observed: np.ndarray  # (F, 1, S): the power along z, with its noise
-    gain: np.ndarray  # (F, C, S): ‖b‖²
-    across: np.ndarray  # (F, C, S): the share of z that lies across b
-    blur: np.ndarray  # (F, 1, S): the share of z that noise puts into each other dimension
+    observed: np.ndarray  # (S, 1, F): the power along z, with its noise
+    gain: np.ndarray  # (S, C, F): ‖b‖²
+    across: np.ndarray  # (S, C, F): the share of z that lies across b
+    blur: np.ndarray  # (S, 1, F): the share of z that noise puts into each other dimension
     chains: int
     snapshots: float
 
+    @classmethod
+    def of(cls, parts: Sequence[np.ndarray], chains: int, snapshots: float) -> "Evidence":
+        """From arrays that have the frames first. With them last, NumPy is far faster."""
+        return cls._make(
+            [*(np.ascontiguousarray(p.T, np.float32) for p in parts), chains, snapshots]
+        )
 
-def _soft_minimum(costs: np.ndarray, axis: int = 0) -> np.ndarray:
-    least = costs.min(axis, keepdims=True)
-    return (least - np.log(np.exp(least - costs).sum(axis, keepdims=True))).squeeze(axis)
+
+def _soft_minimum(costs: np.ndarray) -> np.ndarray:
+    least = costs.min(0)
+    return least - np.log(np.exp(least - costs).sum(0))
+
+
+def _log_gamma(x: np.ndarray) -> np.ndarray:
+    """Less a constant, by Stirling's series: to 0.003 from 1 upward, and faster than SciPy."""
+    return (x - 0.5) * np.log(x) - x + 1 / (12 * x)
+
+
+def _over_slots(values: np.ndarray) -> np.ndarray:
+    return values.sum(-3, keepdims=True)
 
 
 def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarray) -> np.ndarray:
-    """(E, F, C, S), from the density of the direction of z.
+    """(E, S, C, F), from the density of the direction of z.
 
     Across b, z is Gaussian. Its power along b is taken as Gamma distributed: steady in a beam, and
     as random as the rest in a null, where every direction is then equally likely.
@@ -68,8 +84,8 @@ def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarra
     steadiness = 1 + np.minimum((1 - spread) ** 2 / (spread * (2 - spread)), _STEADIEST)
     scale, along = steadiness * spread, 1 - across
     return (
-        gammaln(steadiness)
-        - gammaln(steadiness + others)
+        _log_gamma(steadiness)
+        - _log_gamma(steadiness + others)
         + others * np.log(scale)
         + (steadiness + others) * np.log(along + across / scale)
         - (steadiness - 1) * np.log(along)
@@ -77,38 +93,38 @@ def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarra
 
 
 def _steady_costs(evidence: Evidence, errors: np.ndarray, gaussian: bool = True) -> np.ndarray:
-    """(E, F, C). The antennas' errors add to the amplitudes, and fill in the beams' nulls.
+    """(E, C, F). The antennas' errors add to the amplitudes, and fill in the beams' nulls.
 
     The signal's own power scatters if it is `gaussian`, and not if its envelope is constant.
     """
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     signal = np.maximum(observed - 1, 0)
-    level = np.maximum(signal.sum(-1, keepdims=True), 1e-3) / gain.sum(-1, keepdims=True)
+    level = np.maximum(_over_slots(signal), 1e-3) / _over_slots(gain)
     expected = level * gain + 1
     scatter = expected if gaussian else 2 - 1 / expected
     variance = scatter / (4 * evidence.snapshots) + errors * level / 2 * (1 - 1 / expected)
     misses = (np.sqrt(observed) - np.sqrt(expected)) ** 2 / variance
     # The level is unknown, so it is integrated out, with a flat prior on its logarithm.
-    information = (((expected - 1) ** 2 / (4 * expected)) / variance).sum(-1) + 0.1
-    return 0.5 * ((misses + np.log(variance)).sum(-1) + np.log(information))
+    information = (((expected - 1) ** 2 / (4 * expected)) / variance).sum(-3) + 0.1
+    return 0.5 * ((misses + np.log(variance)).sum(-3) + np.log(information))
 
 
 def _changing_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
-    """(E, F, C). Each slot is silent, or has a log-normal level of its own."""
+    """(E, C, F). Each slot is silent, or has a log-normal level of its own."""
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     logs, scatter = np.log(observed), 1 / evidence.snapshots
     silent = 0.5 * (logs**2 / scatter + np.log(scatter))
     lit = np.maximum(1 - 1 / observed, 0) ** 2 + 1e-6
     ratios = np.log(np.maximum(observed - 1, scatter**0.5) / gain)
-    level = np.exp((lit * ratios).sum(-1, keepdims=True) / lit.sum(-1, keepdims=True))
+    level = np.exp(_over_slots(lit * ratios) / _over_slots(lit))
     expected = level * gain + 1
     share = 1 - 1 / expected
     variance = scatter + _CHANGING_VARIANCE * share**2
     sounding = 0.5 * ((logs - np.log(expected)) ** 2 / variance + np.log(variance))
     each = np.minimum(silent, sounding)
     as_amplitudes = 0.5 * logs - np.log(2)
-    information = lit.sum(-1) / _CHANGING_VARIANCE + 0.1
-    return (each + as_amplitudes).sum(-1) + 0.5 * np.log(information)
+    information = lit.sum(-3) / _CHANGING_VARIANCE + 0.1
+    return (each + as_amplitudes).sum(-3) + 0.5 * np.log(information)
 
 
 def decide(
@@ -120,30 +136,35 @@ def decide(
     frames that follow one with no signal.
     """
     (errors, chain_errors), (_, frames, count) = _ERRORS.T.reshape(2, -1, 1, 1, 1), points.shape
-    rows, costs = np.arange(frames), np.zeros((len(_ERRORS), frames, count))
+    rows, costs = np.arange(frames), np.zeros((len(_ERRORS), count, frames), np.float32)
     related = np.ones((frames, count), bool)
     if evidence.chains > 1:
         shapes = _shape_costs(evidence, errors, chain_errors)
-        brightest = (evidence.observed * (1 - evidence.across[:, :1]))[:, 0].argmax(1)
-        there = _soft_minimum(shapes[:, rows, :, brightest], axis=1)
-        costs, related = shapes.sum(-1), there - there[:, :1] < _UNRELATED_COST
-    if evidence.gain.shape[-1] > 1:
-        chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE)[:, None]
-        steady = _steady_costs(evidence, errors)
+        brightest = (evidence.observed * (1 - evidence.across[:, :1]))[:, 0].argmax(0)
+        there = _soft_minimum(np.take_along_axis(shapes, brightest[None, None, None], 1)[:, 0])
+        costs, related = shapes.sum(1), (there - there[:1] < _UNRELATED_COST).T
+    if len(evidence.gain) > 1:
+        chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE).astype(np.float32)
+        kinds = [_steady_costs(evidence, errors)]
         if evidence.snapshots < FEW_SNAPSHOTS:  # with more, the two kinds hardly differ
-            steady = np.log(2) - np.logaddexp(-steady, -_steady_costs(evidence, errors, False))
-        steady = steady - np.log(1 - chance)
-        changing = _changing_costs(evidence, errors) - np.log(chance)
-        costs = costs - np.logaddexp(-steady, -changing)
-    costs = _soft_minimum(costs) + _OUTSIDE_COST * ~space.in_sector(
+            kinds.append(_steady_costs(evidence, errors, False))
+        kinds = [steady - np.log((1 - chance) / len(kinds)) for steady in kinds]
+        kinds.append(_changing_costs(evidence, errors) - np.log(chance))
+        costs = np.concatenate([costs + kind for kind in kinds])
+    costs = _soft_minimum(costs).T.astype(float) + _OUTSIDE_COST * ~space.in_sector(
         points, _EDGE_SIGMA * space.beamwidth[..., None]
     )
     costs = np.where(related & np.isfinite(costs), costs, 1e30)
 
     # Candidates in one lobe count once, as the best of them.
-    order = np.argsort(costs, axis=1, kind="stable")
-    costs, ranked = costs[rows[:, None], order], space.folded(points[:, rows[:, None], order])
-    near = space.distance(ranked[..., :, None], ranked[..., None, :]) < SAME_LOBE
-    repeated = (near & np.tri(count, k=-1, dtype=bool)).any(-1)
-    odds = np.where(repeated, 0, np.exp(costs[:, :1] - costs))
-    return order[:, 0], (costs[:, 0] < 1e30) / odds.sum(1)
+    own, places = (
+        costs.T.copy(),
+        np.ascontiguousarray(space.folded(points).swapaxes(1, 2), np.float32),
+    )
+    near = space.distance(places[:, :, None], places[:, None]) < SAME_LOBE
+    ahead = np.where(
+        np.tri(count, k=-1, dtype=bool)[..., None], own <= own[:, None], own < own[:, None]
+    )
+    odds = np.where((near & ahead).any(1), 0, np.exp(own.min(0) - own))
+    best = costs.argmin(1)
+    return best, (costs[rows, best] < 1e30) / odds.sum(0)

@@ -24,7 +24,8 @@ class Fit(Estimates):
     share: np.ndarray  # of all power, that lies in the beam
     incoherent: np.ndarray  # the share of all power that is incoherent with the beam's output
     noise: np.ndarray  # a chain
-    misfit: np.ndarray  # the most of the signal that a steady plane wave may leave unexplained
+    plain_misfit: np.ndarray  # the share of the signal that a steady plane wave leaves unexplained
+    misfit: np.ndarray  # the most that it may be, as noise can hide some
 
     def estimates(self) -> Estimates:
         return Estimates(*list(vars(self).values())[: len(Estimates.__dataclass_fields__)])
@@ -121,7 +122,7 @@ def refine(
     fit = signal / (signal + distortion)
 
     hidden = white * (_HIDDEN_SIGMAS * across**0.5 / snapshots) / signal
-    centre_slot, misfit = np.full(len(total), 0.5), 1 - fit + hidden
+    centre_slot, misfit = np.full(len(total), 0.5), 1 - fit
     influence = np.ones((len(total), 1))
     if slots > 1:
         influence = np.maximum(weighted_bend[0, 0], 0) + 1e-300
@@ -149,7 +150,8 @@ def refine(
         share=power / total,
         incoherent=(total - power - leak) / total,
         noise=white,
-        misfit=misfit,
+        plain_misfit=misfit,
+        misfit=misfit + hidden,
     )
 
 

@@ -15,6 +15,10 @@ _SMALL_ERRORS = 0.01  # of the signal: 0.5 dB and 5° at each antenna
 _PEAKS = 4  # of each of the two ambiguity functions
 _GRID_VALUES = 2**20  # bounds the working memory
 _NOISE_SIGMAS, _DARK_SIGMAS, _UNEVEN_SIGMAS = 5.0, 2.0, 2.5
+# A clear lead covers twice what the array's errors left, what a peak loses between the grid's
+# points (in one angle, and in two), and odds that no prior can turn. A steady wave must also fit
+# fairly.
+_CLEAR_ERRORS, _GRID_LOSS, _CLEAR_NATS, _PLAIN_MISFIT = 2.0, {1: 0.05, 2: 0.18}, 12.0, 0.2
 _BETTER_BEAM = 2.0  # a slot's signal is taken from another beam if that has this much more power
 
 
@@ -28,6 +32,25 @@ class Verdict(Table):
     point: np.ndarray
     chance: np.ndarray
     lasting: np.ndarray
+
+
+def stands_clear(
+    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float
+) -> np.ndarray:
+    """The frames that need no weighing, as no other lobe comes near even if the level changes.
+
+    That costs a tenth as much. The lead is in the likelihood for any level in each slot.
+    """
+    noise, space = leader.noise[:, None], aperture.space
+    signal = np.maximum(np.einsum("fskk->fs", covariances.real) - aperture.chains * noise, 0)
+    weights = (signal / (signal + noise)).astype(np.float32)
+    if (scores := aperture.free_power(covariances, weights)) is None:
+        return np.zeros(len(leader), bool)
+    own = np.arange(len(scores))[:, None], space.surroundings[space.cells(leader.point)]
+    best, scores[own] = scores[own].max(1), -np.inf
+    doubt = _CLEAR_ERRORS * (1 - leader.fit) + _GRID_LOSS[space.dimensions]
+    least = doubt * over_slots(weights * signal) + _CLEAR_NATS * leader.noise / snapshots
+    return (best - scores.max(1) > least) & (leader.plain_misfit < _PLAIN_MISFIT)
 
 
 def weigh(
@@ -62,13 +85,8 @@ def _weigh(
     # What z would measure without its noise. A slot that may hold only noise has no shape.
     surely = np.maximum(observed - 1 - _DARK_SIGMAS / snapshots**0.5, 0)[:, None]
     blur = (surely + 1) / (snapshots * surely**2 + 1e-9)
-    parts = (
-        observed[:, None],
-        beam.gain,
-        np.clip(1 - beam.power / size, 0, 1),
-        blur,
-    )
-    evidence = Evidence(*(part.astype(np.float32) for part in parts), aperture.chains, snapshots)  # type: ignore[call-arg, arg-type]
+    parts = observed[:, None], beam.gain, np.clip(1 - beam.power / size, 0, 1), blur
+    evidence = Evidence.of(parts, aperture.chains, snapshots)
     best, chance = decide(evidence, points, aperture.space, onset)
     points, lasting = points[:, np.arange(len(best)), best], np.zeros(len(best), bool)
     if reveals_wavefront(aperture):

@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.space import SAME_LOBE
-from .aperture import Aperture
+from .antenna_errors import reveals_wavefront
+from .aperture import TWIN_LIKENESS, Aperture
 from .detection import rank_one_threshold, share_threshold
 from .one_chain import fit_powers
 from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
 from .refine import FEW_SNAPSHOTS, climb
-from .rivals import weigh
+from .rivals import stands_clear, weigh
 from .rows import ANY_LOBE, Estimates
 
 # A frame that one steady wave explains to within this share needs no rivals weighed, unless the
 # array has twin directions. In one slot, rivals are far; over several, a changing level brings
 # some nearer.
 _CLEAR_MISFIT_ONE_SLOT, _CLEAR_MISFIT = 0.1, 0.02
-TWIN_LIKENESS = 0.95
 # With few snapshots a frame may also pass for having one wavefront, at this share of the
 # false-alarm rate. If it is this many times louder than the recent noise, a laxer test will do.
 _SELDOM, _LOUD, _CHANCE_IF_LOUD = 0.01, 30.0, 0.05
@@ -73,6 +73,10 @@ def estimate_one(
     onset = ~np.append(heard_before, heard[:-1]) & (aperture.slots > 1)
     certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide
+    if (doubt := np.flatnonzero(heard & ~certain & ~onset)).size and not reveals_wavefront(
+        aperture
+    ):
+        certain[doubt] = stands_clear(covariances[doubt], aperture, fit[doubt], snapshots)
     if (doubt := np.flatnonzero(heard & ~certain)).size:
         verdict = weigh(covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt])
         points, sure = verdict.point, verdict.chance >= CERTAIN

@@ -173,6 +173,12 @@ class Space:
             [[np.ravel_multi_index(places + step, shape, modes) for step in both] for both in steps]
         )
 
+    @cached_property
+    def surroundings(self) -> np.ndarray:
+        """(G, some): the grid's points within two steps of each, which are all in its lobe."""
+        sides = self._neighbours.reshape(-1, self.grid_size)
+        return np.concatenate([sides, sides[:, sides].reshape(-1, self.grid_size)]).T.copy()
+
     def _between(self, scores: np.ndarray, tops: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Moves the grid's points `tops` to the vertex of a parabola through their neighbours."""
         flat, firsts = scores.ravel(), rows * scores.shape[1]
