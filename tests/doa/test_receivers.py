@@ -317,6 +317,8 @@ def test_track_acquires_from_one_slot_of_the_spread_scan(rng):
         Array(16, 4),
         Array.circle(8, radius=0.6),
         RING,
+        Array(1, 8),
+        Array.panel(8, 8, (2, 2)),
     ],
     ids=lambda array: f"{array} {array.is_line}",
 )
@@ -331,7 +333,7 @@ def test_the_interval_holds(rng, array, trouble, snr_db):
         fronts = fronts + 10**-0.5 * echoes
     else:
         fronts = fronts * errors_of(rng, fronts.shape, *trouble)
-    size = 64 * array.subarray_size
+    size = 64 * array.subarray_size * (1 + (array.subarrays == 1))
     rows = estimate(frames_of(fronts, size, snr_db, rng), array)
     errors_deg = np.abs(off_deg(rows["angle_deg"], true_deg[rows["sample"] // size]))
     covered, width = (

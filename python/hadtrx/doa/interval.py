@@ -7,19 +7,25 @@ the angle, so those are measured apart where there are enough chains.
 
 import numpy as np
 
-from .aperture import BeamFit
+from ..model.space import Space
+from .aperture import Aperture, BeamFit, row_energy
 
 NORMAL_95 = 1.96
 # Where only the errors' total is known, this is the ratio of the part in quadrature to an even
 # split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
-_PHASE_SHARE = 1.4
-_NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
+PHASE_SHARE = 1.4
+NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
 _WARY = 1.25  # on top, where too few chains show that ratio
-_ENOUGH_FREEDOM, _LEAST_FREEDOM = 6.0, 2.0
+_ENOUGH_FREEDOM, _LEAST_FREEDOM, _FREEDOM_AN_ANTENNA = 6.0, 2.0, 0.3
 # A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too. But
 # at over this many times the part in quadrature, the errors are of gain alone and move no angle.
 _MOST_HIDDEN = 30.0
 _SURE_SIGMAS = 3.0
+_UNSEEN_SIGMAS = 0.06  # with few chains, noise can hide errors that already move the angle
+# Beam widths to either side, from which a reflection tilts the wavefront. The fit has taken out the
+# tilt, which is this many times what is left there.
+_NEARBY_BEAMS, _TILT_OVER_NEARBY = np.array([-1.5, -0.75, 0.75, 1.5]), 10.0
+_ANTENNAS_A_BEAM = 1.5
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
 # is then smeared over about as many beams as the ratio says, and the emitter may be in any.
 _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
@@ -38,7 +44,7 @@ def surely(distortion: np.ndarray, chance: np.ndarray, dimensions: np.ndarray | 
 
 def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
     """The 95% point of the errors' power a dimension."""
-    return _PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
+    return PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
 
 
 def from_beams(
@@ -70,10 +76,47 @@ def from_beams(
         total, freedom = chance + leak / (weight * others), 2 * others * weight - 1
     trust = np.minimum(quadrature_freedom / _ENOUGH_FREEDOM, 1)
     turning = np.maximum(2 * in_quadrature / np.maximum(dimensions, 1e-9) - chance, 0)
-    usual = _PHASE_SHARE * (1 + _NEAR_BEAMS / (shape[0] * shape[1])) * np.maximum(total - chance, 0)
-    power = trust * np.clip(usual, turning, _MOST_HIDDEN * turning) + (1 - trust) * _WARY * usual
-    freedom = np.maximum(quadrature_freedom, np.minimum(freedom, _ENOUGH_FREEDOM))
+    usual = PHASE_SHARE * (1 + NEAR_BEAMS / (shape[0] * shape[1])) * np.maximum(total - chance, 0)
+    unseen = _UNSEEN_SIGMAS * chance / np.sqrt(np.maximum(freedom, 1))
+    power = (
+        (1 - trust) * unseen
+        + trust * np.clip(usual, turning, _MOST_HIDDEN * turning)
+        + (1 - trust) * _WARY * usual
+    )
+    # The total's many degrees of freedom count only in part, as the errors' kind is a guess.
+    most = _ENOUGH_FREEDOM + max(shape[0] * shape[1] - 8, 0) * _FREEDOM_AN_ANTENNA
+    freedom = np.maximum(quadrature_freedom, np.minimum(freedom, most))
     return power * student_95(freedom) ** 2
+
+
+def has_spare_antennas(space: Space) -> bool:
+    """Whether there are far more than beams along the azimuth, as on a panel."""
+    beams = np.ptp(space.axes[0]) / space.beamwidth[0, 0]
+    return space.array.antennas > _ANTENNAS_A_BEAM * beams
+
+
+def from_nearby(
+    covariances: np.ndarray,
+    aperture: Aperture,
+    points: np.ndarray,
+    chance: np.ndarray,
+    usual: np.ndarray,
+) -> np.ndarray:
+    """What to add, (D, F), for more than the `usual` distortion in the beams beside each point.
+
+    A reflection gathers there. Averaged over all of a panel's dimensions, it would seem too small.
+    """
+    offsets = np.diag(aperture.space.beamwidth[:, 0])[:, None, :, None] * _NEARBY_BEAMS
+    beams, probes = (aperture.responses(p)[0] for p in (points, points[..., None, None] + offsets))
+    unit = (beams / np.sqrt(row_energy(beams).sum(-1, keepdims=True) + 1e-30)).astype(np.complex64)
+    coherent = (covariances @ unit[..., None])[..., 0]
+    output = np.maximum((unit.conj() * coherent).real.sum(-1, keepdims=True), 1e-30)
+    across = (coherent - unit * output) / np.sqrt(output)
+    seen = row_energy(np.einsum("fdpsk,fsk->dfp", probes.conj(), across))
+    along = row_energy(np.einsum("fdpsk,fsk->dfps", probes.conj(), unit)).sum(-1)
+    sizes = row_energy(probes).sum((-1, -2)).swapaxes(0, 1) - along
+    nearby = (seen.sum(-1) / sizes.sum(-1) - chance) * NORMAL_95**2
+    return _TILT_OVER_NEARBY * np.maximum(nearby - usual, 0)
 
 
 def bias(

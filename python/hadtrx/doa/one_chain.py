@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from ..model.geometry import bounded
 from .aperture import Aperture, row_energy
-from .interval import NORMAL_95, student_95
+from .interval import NEAR_BEAMS, NORMAL_95, PHASE_SHARE, student_95
 from .posterior import Evidence, decide
 from .refine import step_limit
 from .rows import Estimates
@@ -21,6 +21,8 @@ _CANDIDATES, _STEPS = 4, 6
 _LEAST_FLOOR = 1e-5  # of the mean power
 # The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
 _KNOWN_SCATTER_SLOTS = 16
+_LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
+_UNSEEN_SIGMAS = 0.4  # of the errors' estimate; noise can hide errors that already move the angle
 _VALUES = 2**20  # bounds the working memory
 
 
@@ -47,6 +49,40 @@ def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
     seen, patterns = seen - seen.mean(1, keepdims=True), patterns - patterns.mean(0)
     sizes = np.linalg.norm(seen, axis=1, keepdims=True) * np.linalg.norm(patterns, axis=0)
     return seen @ patterns / (sizes + 1e-30)
+
+
+def _lasting(
+    influence: np.ndarray,
+    response: np.ndarray,
+    aperture: Aperture,
+    points: np.ndarray,
+    misses: np.ndarray,
+    scatter: np.ndarray,
+) -> np.ndarray:
+    """(D, F): the square of the 95% interval that the antennas' errors give the points.
+
+    `influence` (D, F, S) is from each slot's amplitude to the point, and `response` (F, S) from its
+    b to that amplitude. Noise gives the amplitudes' `misses` the variance `scatter`.
+    """
+    taps, waves = aperture.taps[:, 0], aperture.space.waves(points)[0]
+    each = row_energy(response) * (row_energy(waves) @ row_energy(taps).T) / 2
+    spare = aperture.slots - len(points) - 2
+    # Dim slots scatter least, and so show small errors best.
+    squares, errors = misses**2 * (aperture.slots / spare), np.zeros((len(misses), 1))
+    reach = np.maximum(each, _LEAST_REACH * each.max(1, keepdims=True))
+    for _ in range(_STEPS):
+        weights = reach / (scatter + errors * reach + 1e-15) ** 2
+        information = (weights * reach).sum(1, keepdims=True)
+        errors = np.maximum((weights * (squares - scatter)).sum(1, keepdims=True) / information, 0)
+    errors *= 1 + NEAR_BEAMS / aperture.subarray_size
+    errors += _UNSEEN_SIGMAS * np.sqrt(2 / information)
+    # All slots share the antennas' errors, so more beams do not average them out.
+    moved = (influence * response) @ taps * waves
+    shared = (PHASE_SHARE * moved.imag**2 + (2 - PHASE_SHARE) * moved.real**2).sum(-1) / 2
+    freedom = min(spare, max(aperture.subarray_size - 3, 1))
+    return (
+        errors[:, 0] * np.maximum(shared, (influence**2 * each).sum(-1)) * student_95(freedom) ** 2
+    )
 
 
 def _fit(
@@ -96,14 +132,17 @@ def _fit(
     explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
     threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
     signal = level[own] * gain[own].sum(-1)
-    sigma = np.sqrt(np.abs(np.einsum("fii->if", spread[own])[:dimensions]))
-    # That has the array's errors in it. With powers alone, the noise's part is not known apart.
-    lasting = errors[own] / (errors[own] + scatter[own].mean(-1))
+    influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
+    response = level[own][:, None] * responses[0][own].conj() / expected[own]
+    point = points[:, frames, best]
+    lasting = _lasting(influence, response, aperture, point, misses[own], scatter[own])
+    # With powers alone, the noise's part is not known apart from the array's.
+    variances = (influence**2 * (scatter[own] + errors[own][:, None] * (known == 0))).sum(-1)
     rows = Estimates(
         frame=frames,
-        point=points[:, frames, best],
-        sigma=sigma * np.sqrt(1 - lasting * (known > 0)),
-        bias=sigma * np.sqrt(lasting * (student_95(spare) ** 2 - NORMAL_95**2 * (known == 0))),
+        point=point,
+        sigma=np.sqrt(variances),
+        bias=np.sqrt(np.maximum(lasting - NORMAL_95**2 * variances * (known == 0), 0)),
         distorted=np.zeros(len(frames)),
         snr=level[own] / floor[own],
         power=level[own] * unit,

@@ -13,6 +13,7 @@ from .rows import Estimates
 PRECISION = 1e-7
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
 _DARK_SLOT_SIGMAS = 0.4  # the mean of noise's positive part, which a dark slot shows as signal
+_NOTABLE = 1e-3  # of the signal; less distortion is not worth a closer look
 FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
@@ -136,6 +137,12 @@ def refine(
         beam, influence, climbed, white, snapshots, aperture.taps.shape[1:]
     )
     distorted = sure / signal
+    if move and interval.has_spare_antennas(aperture.space):
+        errors, some = np.tile(errors, (len(points), 1)), np.flatnonzero(distorted > _NOTABLE)
+        if some.size:
+            given = covariances[some], aperture, points[:, some], white[some] / snapshots
+            usual = interval.from_total(distortion[some], across)
+            errors[:, some] += interval.from_nearby(*given, usual)
     errors *= (snapshots > 1) * snapshots / noise
     return Fit(
         frame=np.arange(len(total)),
