@@ -233,7 +233,7 @@ class Array:
         """The same antennas, at `factor` times the frequency."""
         if self.is_line:
             return Array(*self.shape, float(self.spacing) * factor)
-        return _AnyArray(*self.shape, given=Positions(self.layout.positions * factor))
+        return _AnyArray(*self.shape, given=self.layout.scaled(factor))
 
     @property
     def beamwidth_rad(self) -> float:

@@ -15,6 +15,8 @@ from ..errors import SettingError
 _TOLERANCE = 1e-3  # wavelengths; antennas this near a line or a plane lie in it
 _STEP_DEG = 1e-3  # for slopes by differences
 _MEDIAN_TO_95 = 2.9  # of a Gaussian error's size
+_PLACE_ROUNDS = 8  # that take turns at the antennas' places and the rows' common phases
+_LEAST_SHOWN = 1e-3  # a table of a narrow sector shows no depth, which is then taken as 0
 _LEAST_ROWS_TO_JUDGE = 16  # fewer show too little of their own scatter
 
 
@@ -59,6 +61,15 @@ class Layout:
     @property
     def has_positions(self) -> bool:
         return hasattr(self, "positions")
+
+    @cached_property
+    def phase_centres(self) -> np.ndarray:
+        """(N, 3), in wavelengths: where the antennas seem to be, which gives their delays."""
+        return self.positions
+
+    def scaled(self, factor: float) -> "Layout":
+        """At `factor` times the frequency."""
+        return Positions(self.positions * factor)
 
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         raise NotImplementedError
@@ -178,6 +189,23 @@ class MeasuredResponse(Layout):
         step_deg = np.median(np.diff(self.angles_deg))
         return float(min(_MEDIAN_TO_95 * np.degrees(np.median(np.abs(errors_rad))), step_deg))
 
+    @cached_property
+    def phase_centres(self) -> np.ndarray:
+        """The places that best explain how the phases change from each row to the next."""
+        steps = self.response[1:] * self.response[:-1].conj()
+        turns, weights = np.diff(unit_vector(self.angles_deg, 0.0), axis=0), np.abs(steps)
+        normal = np.einsum("an,ai,aj->nij", weights, turns, turns)
+        inverses, places = np.linalg.pinv(normal, _LEAST_SHOWN), np.zeros((self.antennas, 3))
+        for _ in range(_PLACE_ROUNDS):
+            left = steps * plane_wave(places, turns).conj()
+            cycles = np.angle(left * left.sum(1, keepdims=True).conj()) / (2 * np.pi)
+            places += np.einsum("nij,an,aj->ni", inverses, weights * cycles, turns)
+        return places - places.mean(0)
+
+    def scaled(self, factor: float) -> "MeasuredResponse":
+        more = plane_wave(self.phase_centres * (factor - 1), unit_vector(self.angles_deg, 0.0))
+        return MeasuredResponse(self.angles_deg, self.response * more)
+
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         if np.any(elevation_deg):
             raise SettingError("a measured response has azimuths only; leave the elevation at 0")
@@ -225,6 +253,13 @@ class Corrected(Layout):
         row = np.minimum(np.nan_to_num(place).astype(int), len(knots_deg) - 2)
         logs = self._logs[row] + (place - row)[..., None] * (self._logs[row + 1] - self._logs[row])
         return self._ideal.steering(azimuth_deg, elevation_deg) * np.exp(logs)
+
+    @cached_property
+    def phase_centres(self) -> np.ndarray:
+        return self._ideal.phase_centres
+
+    def scaled(self, factor: float) -> "Corrected":
+        return Corrected(self._ideal.scaled(factor), self._angles_deg, self._errors)
 
     def at_carrier(self, frequency_hz: float) -> "Corrected":
         return Corrected(self._ideal.at_carrier(frequency_hz), self._angles_deg, self._errors)

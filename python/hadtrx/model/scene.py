@@ -114,8 +114,6 @@ class Scene:
         self._bandwidth = checks.number(
             "bandwidth (the sample rate over the carrier)", bandwidth, 0, 1
         )
-        if bandwidth and not array.layout.has_positions:
-            raise SettingError("a measured response holds at one frequency; leave bandwidth at 0")
         levels_db = checks.one_each("noise_db", noise_db, array.antennas, "an antenna")
         self._noise = 10 ** (
             np.array([*map(partial(checks.decibels, "noise_db"), levels_db)], np.float32) / 20
@@ -185,7 +183,7 @@ class Scene:
         toward = unit_vector(
             emitter.angle_deg + self._moved_deg(emitter, times[0]), emitter.elevation_deg
         )
-        cycles = self.array.layout.positions @ toward
+        cycles = self.array.layout.phase_centres @ toward
         turns = np.outer(scipy.fft.fftfreq(_BLOCK), self._bandwidth * (cycles - cycles.mean()))
         spectra = scipy.fft.fft(signal, axis=0) * np.exp(2j * np.pi * turns).astype(np.complex64)
         return scipy.fft.ifft(spectra, axis=0)
