@@ -64,7 +64,7 @@ class doa_sink(Block):
         wideband: Whether to steer each frequency for itself. It needs the sample rate and the
             carrier.
         bands: Pairs of (offset_hz, width_hz). Each band is measured alone, and rows gain
-            `offset_hz`.
+            `offset_hz`. In track mode, the beams follow the first.
         sample_rate_hz: For `wideband`, `bands` and counting lost samples; 0 takes the `rx_rate`
             tag's.
         frequency_hz: The carrier; 0 takes the array's, or the `rx_freq` tag's.

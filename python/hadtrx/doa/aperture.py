@@ -70,7 +70,10 @@ class Aperture:
 
     def responses(self, points: np.ndarray) -> np.ndarray:
         """b and its slopes, (1 + D, ..., slots, K), at points (D, ...)."""
-        waves = self.space.waves(points)
+        return self.combined(self.space.waves(points))
+
+    def combined(self, waves: np.ndarray) -> np.ndarray:
+        """What the chains (..., slots, K) make of wavefronts (..., N)."""
         grouped = waves.reshape(-1, self.chains, self.subarray_size).transpose(1, 0, 2)
         chains = grouped @ self.taps.transpose(1, 2, 0)
         chains = chains.transpose(1, 2, 0).reshape(*waves.shape[:-1], self.slots, self.chains)

@@ -17,6 +17,7 @@ from .framer import Batch, Chunk
 from .front_end import FrontEnd, chain_noise
 from .health import report_twins
 from .identity import Identities
+from .images import clear_band
 from .interval import NORMAL_95
 from .noise import Noise
 from .one_chain import fewest_slots
@@ -24,10 +25,10 @@ from .paper.rounds import PaperRounds
 from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
 from .several import estimate_several
-from .several_wide import estimate_several_wide
+from .several_wide import WideEmitters
 from .single import Outcome, estimate_one
 from .spectrum import Spectrum, spectrum_of
-from .subband import LEAKAGE, Subband, covariances_of, has_skew, looks_wide
+from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, has_skew, looks_wide
 from .track import SeveralTracker, SingleTracker, placed
 
 _DC_SHARE = 0.5  # a row is the constant's if that has this share of the row's power
@@ -58,7 +59,7 @@ class Band:
     ) -> None:
         self.settings, self._number, self._reporter = settings, number, reporter
         array, self._band = settings.array, settings.bands[number] if settings.bands else None
-        if self._band and settings.carrier_hz and array.layout.has_positions:
+        if self._band and settings.carrier_hz:
             array = array.scaled(1 + self._band[0] / settings.carrier_hz)
         self._skews, self._taught = None, None
         if calibration:
@@ -69,12 +70,12 @@ class Band:
         self._identities = identities.setdefault(number, Identities(space))
         self._identities.move_to(space)
         tracker = SingleTracker if settings.most_emitters == 1 else SeveralTracker
-        self.tracker = tracker(settings, space, requests)
+        self.tracker = tracker(settings, space, None if number else requests)
         self._rounds = PaperRounds(settings, requests)
         self._watch = FitWatch(reporter)
         self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
         self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
-        self._subbands: dict[int, Subband] = {}
+        self._subband: Subband | None = None
         self._constant: tuple[np.ndarray, float] | None = None
         self._latest: tuple[Frame, np.ndarray, Rows] | None = None
         aperture = self._front_end.aperture(settings.fixed_scan.frames[0])
@@ -138,15 +139,18 @@ class Band:
     ) -> tuple[Rows, np.ndarray]:
         """The rows, and each frame's `Fate`. `valid` says whether a calibration may still hold."""
         fates, scans, batches = np.zeros(len(chunk.starts), np.uint8), [], []
-        if self.needs_spectra and spectra:
-            subband = self._subband(chunk.plan.snapshots)
-            snapshots = min(snapshots, subband.snapshots)
+        subband = self._subband_for(chunk.plan.snapshots) if spectra else None
+        snapshots = min(snapshots, subband.snapshots) if subband else snapshots
         for number, batch in enumerate(chunk.batches):
-            own = subband.pick(spectra[number]) if self.needs_spectra and spectra else None
+            own = None
+            if subband:
+                own = BandSpectra(subband, subband.pick(spectra[number]), spectra[number])
+                if subband.opposites is None and batch.frame.kind == "scan":
+                    clear_band(own.bins, own.mirrored(), batch.frame, self._front_end, snapshots)
             fates[batch.places] = Fate.QUIET if batch.frame.kind == "scan" else Fate.STEERING
             batches.append(batch := self._conditioned(batch, own))
             if batch.frame.kind == "scan":
-                outcome = self._scan(batch, own, snapshots, chunk.plan.snapshots)
+                outcome = self._scan(batch, own, snapshots)
                 self._heard, outcome.rows.frame = (
                     outcome.heard_last,
                     batch.places[outcome.rows.frame],
@@ -184,25 +188,24 @@ class Band:
         )
         return by_frame([tracked, rows[doubtful]])
 
-    def _subband(self, length: int) -> Subband:
-        if length not in self._subbands:
+    def _subband_for(self, length: int) -> Subband:
+        if not self._subband or self._subband.length != length:
             settings, (offset_hz, width_hz) = self.settings, self._band or (0.0, 0.0)
             rate_hz = settings.sample_rate_hz
             band = (offset_hz / rate_hz, width_hz / rate_hz) if self._band else None
             relative = rate_hz / (settings.carrier_hz + offset_hz) if settings.focuses else 0.0
-            self._subbands = {length: Subband(length, band, self._skews, relative)}
-        return self._subbands[length]
+            self._subband = Subband(length, band, self._skews, relative)
+        return self._subband
 
-    def _conditioned(self, batch: Batch, spectra: np.ndarray | None) -> Batch:
+    def _conditioned(self, batch: Batch, spectra: BandSpectra | None) -> Batch:
         """With the covariances of this band alone, focused and equalised."""
         front_end, frame, covariances = self._front_end, batch.frame, batch.covariances
-        subband, focuses = next(iter(self._subbands.values()), None), self.settings.focuses
-        if spectra is not None and subband:
-            if focuses and frame.aims_deg:
-                phases = subband.phases(self.space, front_end.aims(frame))
-                covariances = covariances_of(spectra * phases[:, None])
-            elif self._band or has_skew(self._skews):
-                covariances = covariances_of(spectra)
+        focuses = self.settings.focuses
+        if spectra and focuses and frame.aims_deg:
+            phases = spectra.subband.phases(self.space, front_end.aims(frame))
+            covariances = covariances_of(spectra.bins * phases[:, None])
+        elif spectra and (self._band or has_skew(self._skews)):
+            covariances = covariances_of(spectra.bins)
         if self._band:  # what leaks in from other bands must look like noise
             leak = LEAKAGE * np.einsum("fskk->f", batch.covariances.real) / frame.slots
             leak *= batch.source.snapshots if batch.source else 1
@@ -210,15 +213,13 @@ class Band:
                 np.float32
             )
         covariances = front_end.equalise(frame, covariances)
-        if spectra is not None and subband and focuses and frame.kind == "scan":
-            covariances = subband.focus(spectra, covariances, batch, front_end)[0]
+        if spectra and focuses and frame.kind == "scan":
+            covariances = spectra.subband.focus(spectra.bins, covariances, batch, front_end)[0]
         return (
             batch if covariances is batch.covariances else replace(batch, covariances=covariances)
         )
 
-    def _scan(
-        self, batch: Batch, spectra: np.ndarray | None, snapshots: float, length: int
-    ) -> Outcome:
+    def _scan(self, batch: Batch, spectra: BandSpectra | None, snapshots: float) -> Outcome:
         settings, front_end = self.settings, self._front_end
         aperture, most = front_end.aperture(batch.frame), settings.most_emitters
         too_few = aperture.chains == 1 and aperture.slots < fewest_slots(self.space.dimensions)
@@ -236,15 +237,17 @@ class Band:
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method
             return estimate_one(*common, method, self._heard, self._noise.floor)
-        if settings.focuses and spectra is not None:
-            parts = spectra, batch, front_end, self._subband(length)
-            return estimate_several_wide(*parts, snapshots, settings.false_alarm, most, self._heard)
+        counting = settings.sources == "auto"
+        if settings.focuses and spectra:
+            wide = WideEmitters(spectra, batch, front_end, counting and not settings.coherent)
+            return wide.estimate(snapshots, settings.false_alarm, most, self._heard)
 
-        def samples(frames: np.ndarray) -> np.ndarray:
-            return front_end.whiten(batch.frame, batch.samples(frames))
+        def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            own = spectra.bins[:, frames] if spectra else batch.samples(frames)
+            mirrored = spectra.mirrored(frames) if spectra else own.conj()
+            return front_end.whiten(batch.frame, own), mirrored
 
-        counting, raw = settings.sources == "auto", samples if spectra is None else None
-        return estimate_several(*common, most, counting, settings.coherent, self._heard, raw)
+        return estimate_several(*common, most, counting, settings.coherent, self._heard, samples)
 
     def _in_sector(self, rows: Sightings) -> Sightings:
         rows.point = self.space.folded(rows.point)

@@ -98,15 +98,8 @@ class Settings:
         checks.integer("the number of bands", len(self.bands), 0, MAX_BANDS)
         if self.dc == "remove" and self.snapshots < 2:
             raise SettingError("DC cannot be removed from single snapshots; raise snapshots")
-        if self.wideband and not self.array.layout.has_positions:
-            raise SettingError("a measured response holds at one frequency; switch wideband off")
-        if self.wideband and (self.coherent or (self.steers and self.most_emitters > 1)):
-            raise SettingError(
-                "wideband separates only incoherent emitters, and only in scan mode; set sources "
-                "to 1, or use scan mode without coherent"
-            )
-        if self.steers and len(self.bands) > 1:
-            raise SettingError("the beams can follow only one band; use scan mode for several")
+        if self.steers and self.mode == "paper" and len(self.bands) > 1:
+            raise SettingError("paper mode follows only one band; use scan or track for several")
         if (
             self.carrier_hz
             and self.sample_rate_hz > self.carrier_hz

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.space import Space
 from .aperture import Aperture
 from .detection import share_threshold
+from .images import LOUDEST_IMAGE, image_covariances
 from .mixture import Mixture, climbed
 from .refine import LONGEST_STEP, refine
 from .rows import Estimates, by_frame
@@ -23,7 +24,6 @@ _ROUNDING = 1e-5  # of the explained power: what single precision can leave of i
 _SIDE_LOBE_ERROR = 4.0  # the others' side lobes, times this for the antennas' errors
 _NOISE_SIGMAS = 8.0  # the noise's scatter
 _FAINTEST_HIDDEN = 0.08  # of the strongest emitter's power, which a real null can leak
-_LOUDEST_IMAGE = 0.05  # of its emitter's power
 
 
 def estimate_several(
@@ -35,13 +35,13 @@ def estimate_several(
     counting: bool,
     coherent: bool,
     heard_before: bool,
-    samples: Callable[[np.ndarray], np.ndarray] | None = None,
+    samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None,
 ) -> Outcome:
     """Up to `most` rows a frame, the strongest first.
 
     When `counting` incoherent emitters, what is coherent with one already found does not count:
     that keeps reflections and calibration errors from adding ghosts. `samples` gives those of some
-    frames, (K, F, S, L), by which a receiver's IQ image is known.
+    frames, (K, F, S, L), and the same mirrored, by which a receiver's IQ image is known.
     """
     lone, ambiguous, heard_last = estimate_one(
         covariances, aperture, snapshots, false_alarm, heard_before=heard_before
@@ -76,11 +76,11 @@ def estimate_several(
 
     while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
         larger, real = with_newcomer(seen, model)
-        faint = np.flatnonzero(real & (larger.powers[-1] < _LOUDEST_IMAGE * model.powers.max(0)))
+        faint = np.flatnonzero(real & (larger.powers[-1] < LOUDEST_IMAGE * model.powers.max(0)))
         if samples and faint.size and snapshots > 4 * model.count:
             known, seen = model[faint], seen.copy()
             beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
-            seen[faint] -= _images(samples(frames[faint]), beams)
+            seen[faint] -= image_covariances(*samples(frames[faint]), beams)
             known = Mixture.at(seen[faint], aperture, known.points, known.powers, coherent)
             larger[faint], real[faint] = with_newcomer(seen[faint], known)
         if not real.any():
@@ -101,22 +101,6 @@ def estimate_several(
         if model.count < most:  # the next search needs the figures at the very peak
             model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
     return Outcome(by_frame([rows for rows in found if len(rows)] or found), ambiguous, heard_last)
-
-
-def _hermitian(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
-
-
-def _images(samples: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """The part of the covariances that follows the conjugates of the beams' outputs.
-
-    What also follows the outputs themselves is left, as a real waveform is its own conjugate.
-    """
-    slots = samples.transpose(1, 2, 0, 3).astype(complex)
-    outputs = _hermitian(slots) @ beams
-    basis = np.linalg.qr(np.concatenate([outputs, outputs.conj()], axis=-1))[0]
-    parts = slots @ basis[..., beams.shape[-1] :]
-    return parts @ _hermitian(parts) / slots.shape[-1]
 
 
 def strongest_first(rows: Estimates) -> Estimates:

@@ -5,80 +5,157 @@ import numpy as np
 from .aperture import row_energy
 from .framer import Batch
 from .front_end import FrontEnd
+from .images import LOUDEST_IMAGE
+from .refine import climb
 from .rows import Estimates, by_frame
 from .several import CAUTION, strongest_first
 from .single import Outcome, estimate_one
-from .subband import Subband, covariances_of
+from .subband import BandSpectra, covariances_of
 
 _APART_BEAMS = 1.5
+_ROUNDS, _SWEEPS = 2, 3  # over the directions, and within each over the signals
 # What suppression leaves of an emitter, as a share of its power: at least this, and this much for
 # each share of a slot by which the array's ends hear different samples.
-_LEAST_LEFT, _LEFT_A_DELAY = 0.01, 1.5
+_LEAST_LEFT, _LEFT_A_DELAY = 0.02, 1.5
+_LEFT_DISTORTION = 0.5  # of what was coherent with it, since that has other delays
 
 
-def estimate_several_wide(
-    spectra: np.ndarray,
-    batch: Batch,
-    front_end: FrontEnd,
-    subband: Subband,
-    snapshots: float,
-    false_alarm: float,
-    most: int,
-    heard_before: bool,
-) -> Outcome:
-    """As `estimate_several`, from the spectra (K, F, S, bins)."""
-    aperture, space = front_end.aperture(batch.frame), front_end.space
+class WideEmitters:
+    """With `ignore_coherent`, what is coherent with an emitter is suppressed along with it."""
 
-    def strongest(part: np.ndarray, chance: float, before: bool = True) -> Outcome:
-        plain = front_end.equalise(batch.frame, covariances_of(part))
-        focused = subband.focus(part, plain, batch, front_end)[0]
-        return estimate_one(focused, aperture, snapshots, chance, heard_before=before)
+    def __init__(
+        self, spectra: BandSpectra, batch: Batch, front_end: FrontEnd, ignore_coherent: bool
+    ) -> None:
+        self._subband, self._spectra = spectra.subband, spectra.bins
+        self._batch, self._front_end, self._ignore_coherent = batch, front_end, ignore_coherent
+        self._aperture, self._space = front_end.aperture(batch.frame), front_end.space
 
-    def without(frames: np.ndarray, others: list[Estimates]) -> np.ndarray:
-        part = spectra[:, frames]
-        for rows in others:
-            present = np.flatnonzero(np.isin(frames, rows.frame))
-            rows = rows[np.searchsorted(rows.frame, frames[present])]
-            part[:, present] = _suppressed(part[:, present], rows, batch, front_end, subband)
-        return part
+    def estimate(
+        self, snapshots: float, false_alarm: float, most: int, heard_before: bool
+    ) -> Outcome:
+        """As `estimate_several`. The batch's covariances are focused on the strongest emitter."""
+        aperture, covariances = self._aperture, self._batch.covariances
+        first = estimate_one(
+            covariances, aperture, snapshots, false_alarm, heard_before=heard_before
+        )
+        found, unsure = [first.rows], np.zeros(len(covariances), bool)
+        if first.ambiguous.size:  # several emitters can make a frame look so
+            seen = covariances[first.ambiguous]
+            rows = climb(seen, aperture, aperture.strongest(seen), snapshots).estimates()
+            rows.frame, unsure[first.ambiguous] = first.ambiguous, True
+            found = [by_frame([first.rows, rows])]
+        while len(found) < most and (frames := found[-1].frame).size:
+            left = max(snapshots - 2 * len(found), 1)
+            rows = self._beside(frames, found, left, false_alarm * CAUTION)
+            found.append(rows[self._is_new(rows, found)])
+        if len(found) > 1 and len(found[1]):
+            for _ in range(_ROUNDS):
+                unsure[self._refine_together(found, snapshots, false_alarm)] = False
+        rows = by_frame(found)
+        return Outcome(
+            strongest_first(rows[~unsure[rows.frame]]), unsure.nonzero()[0], first.heard_last
+        )
 
-    first = strongest(spectra, false_alarm, heard_before)
-    found = [first.rows]
-    while len(found) < most and (frames := found[-1].frame).size:
-        rows = strongest(without(frames, found), false_alarm * CAUTION).rows
-        rows.frame, new = frames[rows.frame], np.ones(len(rows), bool)
+    def _refine_together(
+        self, found: list[Estimates], snapshots: float, false_alarm: float
+    ) -> np.ndarray:
+        """Measures each emitter with the others' signals subtracted, as suppression bends it.
+
+        Returns the frames in which that confirms the first.
+        """
+        frames, frame = found[1].frame, self._batch.frame
+        left = self._front_end.whiten(frame, self._spectra[:, frames])
+        models, confirmed = [], []
+        for rows in filter(len, found):
+            rows = rows[np.isin(rows.frame, frames)]
+            models.append((np.searchsorted(frames, rows.frame), *self._beams(rows)))
+        waves = [np.zeros_like(beams) for _, beams, _ in models]
+        for _ in range(_SWEEPS):
+            for (places, beams, signal), wave in zip(models, waves):
+                own = left[:, places] + wave
+                wave[:] = beams * ((beams.conj() * own).sum(0) * (signal / (1 + signal)))
+                left[:, places] = own - wave
+        for rows, (places, _, _), wave in zip(found, models, waves):
+            own = self._front_end.whiten(frame, left[:, places] + wave, undo=True)
+            again = self._strongest(own, frames[places], snapshots, false_alarm)
+            old = np.searchsorted(rows.frame, again.frame)
+            same = self._space.distance(again.point, rows.point[:, old]) < _APART_BEAMS
+            rows[old[same]] = again[same]
+            confirmed.append(again.frame[same])
+        return confirmed[0]
+
+    def _is_new(self, rows: Estimates, found: list[Estimates]) -> np.ndarray:
+        new, subband = np.ones(len(rows), bool), self._subband
+        gains = row_energy(self._aperture.responses(rows.point)[0]).sum(2)
         for known in found:
             known = known[np.searchsorted(known.frame, rows.frame)]
-            delay = np.ptp(subband.delays(space, known.point), axis=1) * np.ptp(subband.offsets)
-            left = _LEAST_LEFT + _LEFT_A_DELAY * delay / spectra.shape[-1]
-            apart = space.distance(rows.point, known.point) > _APART_BEAMS
-            new &= apart & (rows.power > left * known.power)
-        found.append(rows[new])
-    if len(found) > 1 and len(found[1]):  # the earlier ones were measured beside the later ones
-        for number, rows in enumerate(found[:-1]):
-            if (shared := np.flatnonzero(np.isin(rows.frame, found[number + 1].frame))).size:
-                others = found[:number] + found[number + 1 :]
-                again = strongest(without(rows.frame[shared], others), false_alarm).rows
-                places = shared[again.frame]
-                again.frame = rows.frame[places]
-                same = space.distance(again.point, rows.point[:, places]) < _APART_BEAMS
-                rows[places[same]] = again[same]
-    return first._replace(rows=strongest_first(by_frame(found)))
+            delay = np.ptp(subband.delays(self._space, known.point), axis=1) * np.ptp(
+                subband.offsets
+            )
+            left = _LEAST_LEFT + _LEFT_A_DELAY * delay / self._spectra.shape[-1]
+            apart = self._space.distance(rows.point, known.point) > _APART_BEAMS
+            # What is left lies in the slots that hear that emitter.
+            theirs = row_energy(self._aperture.responses(known.point)[0]).sum(2)
+            shared = (gains * theirs).sum(1) / (gains**2).sum(1)
+            least = _LEAST_LEFT + _LEFT_DISTORTION * known.distorted * self._ignore_coherent
+            new &= apart & (rows.power > np.maximum(left * shared, least) * known.power)
+        return new
+
+    def _beside(
+        self, frames: np.ndarray, others: list[Estimates], snapshots: float, false_alarm: float
+    ) -> Estimates:
+        """The strongest emitter in these frames, once the others are suppressed."""
+        part = self._spectra[:, frames]
+        for rows in others:
+            if (present := np.flatnonzero(np.isin(frames, rows.frame))).size:
+                rows = rows[np.searchsorted(rows.frame, frames[present])]
+                part[:, present] = self._suppressed(part[:, present], rows)
+        return self._strongest(part, frames, snapshots, false_alarm)
+
+    def _strongest(
+        self, spectra: np.ndarray, frames: np.ndarray, snapshots: float, false_alarm: float
+    ) -> Estimates:
+        part, batch, front_end = np.ascontiguousarray(spectra), self._batch, self._front_end
+        plain = front_end.equalise(batch.frame, covariances_of(part))
+        focused = self._subband.focus(part, plain, batch, front_end)[0]
+        rows = estimate_one(focused, self._aperture, snapshots, false_alarm).rows
+        rows.frame = frames[rows.frame]
+        return rows
+
+    def _beams(self, rows: Estimates) -> tuple[np.ndarray, np.ndarray]:
+        """Each emitter's unit beam (K, F, S, bins) at each frequency, and its SNR there."""
+        space, subband = self._space, self._subband
+        squint = (
+            2
+            * np.pi
+            * subband.offsets[:, None]
+            * subband.antenna_delays(space, rows.point)[:, None]
+        )
+        waves = space.waves(rows.point)[0][:, None] * np.exp(1j * squint.astype(np.float32))
+        beams = self._aperture.combined(waves).transpose(3, 0, 2, 1).astype(np.complex64, order="C")
+        gains = row_energy(beams).sum(0)
+        return beams / np.sqrt(gains + 1e-30), rows.snr[:, None, None].astype(np.float32) * gains
+
+    def _suppressed(self, spectra: np.ndarray, rows: Estimates) -> np.ndarray:
+        """Scales each emitter's beam down to the noise's level, so that the noise stays white."""
+        frame, (beams, signal) = self._batch.frame, self._beams(rows)
+        white = self._front_end.whiten(frame, spectra)
+        output = (beams.conj() * white).sum(0)
+        phases = self._subband.phases(self._space, rows.point)[:, :, None]
+        across = (white - beams * output) * phases
+        if self._ignore_coherent:
+            across -= _following(across, output)
+        if (opposites := self._subband.opposites) is not None:
+            image = _following(across, output[..., opposites].conj())
+            faint = row_energy(image).sum((0, 2, 3)) < LOUDEST_IMAGE * row_energy(output).sum(
+                (1, 2)
+            )
+            across -= image * faint[:, None, None]
+        white = across * phases.conj() + beams * (output * (1 + signal) ** -0.5)
+        return self._front_end.whiten(frame, white, undo=True)
 
 
-def _suppressed(
-    spectra: np.ndarray, rows: Estimates, batch: Batch, front_end: FrontEnd, subband: Subband
-) -> np.ndarray:
-    """Scales each emitter's beam down to the noise's level, so that the noise stays white."""
-    if not len(rows):
-        return spectra
-    beams = front_end.aperture(batch.frame).responses(rows.point)[0]
-    gains = row_energy(beams).sum(2)
-    beams = (beams / np.sqrt(gains)[..., None]).transpose(2, 0, 1)[..., None]
-    beams = beams * subband.phases(front_end.space, rows.point).conj()[:, :, None]
-    white = front_end.whiten(batch.frame, spectra)
-    output = (beams.conj() * white).sum(0)
-    kept = (1 + rows.snr[:, None] * gains) ** -0.5
-    return front_end.whiten(
-        batch.frame, white - beams * (output * (1 - kept)[..., None]), undo=True
-    )
+def _following(chains: np.ndarray, waveform: np.ndarray) -> np.ndarray:
+    """The part of (K, F, S, bins) that has the waveform (F, S, bins)."""
+    energy = row_energy(waveform).sum(-1, keepdims=True) + 1e-30
+    return (chains * waveform.conj()).sum(-1, keepdims=True) * (waveform / energy)

@@ -5,6 +5,8 @@ band. *Focusing* undoes those delays for one direction. A wide emitter there the
 every later stage works as usual.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 
@@ -59,6 +61,7 @@ class Subband:
         skew_samples: tuple[float, ...] | None,
         relative_rate: float,
     ) -> None:
+        self.length = length
         turns, self.snapshots = scipy.fft.fftfreq(length), float(length)
         self._bins: np.ndarray | slice = slice(None)
         if band:
@@ -71,6 +74,11 @@ class Subband:
             )
             lags = np.arange(1 - count, count)
             self.snapshots = float(count**2 / ((count - np.abs(lags)) * likeness[lags]).sum())
+        bins = np.arange(length)[self._bins]
+        self._opposite = -bins % length
+        # Where each bin's opposite is among them, if all are.
+        whole = np.isin(self._opposite, bins).all()
+        self.opposites = np.searchsorted(bins, self._opposite) if whole else None
         turns = turns[self._bins]
         self._deskew = None
         if has_skew(skew_samples):
@@ -78,20 +86,23 @@ class Subband:
             self._deskew = phases.astype(np.complex64)[:, None, None]
         self.offsets = (turns - (band[0] if band else 0)) * relative_rate  # relative to its own
 
-    def pick(self, spectra: np.ndarray) -> np.ndarray:
-        own = spectra[..., self._bins]
+    def pick(self, spectra: np.ndarray, mirrored: bool = False) -> np.ndarray:
+        """The band's bins; or if `mirrored`, the conjugates of the opposite ones."""
+        own = spectra.take(self._opposite, -1).conj() if mirrored else spectra[..., self._bins]
         return np.ascontiguousarray(own if self._deskew is None else own * self._deskew)
 
-    def delays(self, space: Space, points: np.ndarray) -> np.ndarray:
-        """(..., K): how much sooner each subarray is reached, in cycles of the carrier."""
-        chains, size = space.array.shape
-        points = space.folded(points)
+    def antenna_delays(self, space: Space, points: np.ndarray) -> np.ndarray:
+        """(..., N): how much sooner each antenna is reached, in cycles of the carrier."""
+        antennas, points = space.array.antennas, space.folded(points)
         if isinstance(space, PhaseSpace):
-            return points[0][..., None] * (
-                (np.arange(chains) - (chains - 1) / 2) * size / (2 * np.pi)
-            )
-        centres = space.array.layout.positions.reshape(chains, size, 3).mean(1)
-        return unit_vector(*space.directions_deg(points)) @ (centres - centres.mean(0)).T
+            return points[0][..., None] * ((np.arange(antennas) - (antennas - 1) / 2) / (2 * np.pi))
+        places = space.array.layout.phase_centres
+        return unit_vector(*space.directions_deg(points)) @ (places - places.mean(0)).T
+
+    def delays(self, space: Space, points: np.ndarray) -> np.ndarray:
+        """(..., K): the same for each subarray's centre."""
+        delays = self.antenna_delays(space, points)
+        return delays.reshape(*delays.shape[:-1], *space.array.shape).mean(-1)
 
     def phases(self, space: Space, points: np.ndarray) -> np.ndarray:
         """(K, P, bins): what focuses on each of the points (D, P)."""
@@ -155,6 +166,17 @@ class Subband:
             points[:, frames] = found[:, moved]
             covariances[frames] = at(frames, points[:, frames])
         return covariances, points
+
+
+class BandSpectra(NamedTuple):
+    """A batch's `bins` in one band, and the `whole` spectra that they are from: (K, F, S, bins)."""
+
+    subband: Subband
+    bins: np.ndarray
+    whole: np.ndarray
+
+    def mirrored(self, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.subband.pick(self.whole[:, frames], mirrored=True)
 
 
 def _sharpness(covariances: np.ndarray) -> np.ndarray:

@@ -44,10 +44,12 @@ def placed(rows: Estimates, chunk: Chunk) -> Sightings:
 
 
 class _Tracker:
-    def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
+    """Without a list of `requests` it only measures, under plans that another asks for."""
+
+    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
         self.settings, self.space = settings, space
-        self._requests = requests
-        self._steering = settings.steers and settings.mode == "track"
+        self._requests = [] if requests is None else requests
+        self._steering = settings.steers and settings.mode == "track" and requests is not None
         self._wanted: Frame | None = None
         self._aims = np.empty((space.dimensions, 0))
         self._scanned_at = 0
@@ -111,7 +113,7 @@ class _Tracker:
 class SingleTracker(_Tracker):
     """For one emitter. It judges a whole chunk at once, and loops only over its decisions."""
 
-    def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
+    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
         super().__init__(settings, space, requests)
         point, value = np.full((space.dimensions, 1), np.nan), np.full(1, np.nan)
         self._last = Sightings(np.zeros(1, int), point, point, point, *[value] * 7)
@@ -212,7 +214,7 @@ class SingleTracker(_Tracker):
 class SeveralTracker(_Tracker):
     """For several emitters: a held frame has a slot for each, and fits all of them together."""
 
-    def __init__(self, settings: Settings, space: Space, requests: list[Request]) -> None:
+    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
         super().__init__(settings, space, requests)
         self._last: Sightings | None = None
 
