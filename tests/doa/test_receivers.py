@@ -464,3 +464,25 @@ def test_a_very_strong_signal_does_not_leak_into_empty_bands(rng):
     bands = [(-2e6, 1e6), (1.1e6, 1e6), (3.5e6, 1e6)]
     rows = estimate(antennas, Array(8), bands=bands, sample_rate_hz=1e7, frequency_hz=1e10)
     assert rows["offset_hz"].tolist() == [1.1e6] * 100
+
+
+@pytest.mark.parametrize("shape", [(2, 4), (3, 5), (8, 4)])
+def test_unequal_chains_that_are_not_calibrated_raise_no_false_alarms(rng, shape):
+    quiet = noise(rng, 64 * shape[1] * 2000, shape[0]) * np.resize(np.float32([2, 1]), shape[0])
+    assert len(estimate(quiet, Array(*shape))["fit"]) <= 10
+
+
+@pytest.mark.parametrize("shape", [(3, 5), (4, 16)])
+def test_a_strong_emitter_that_fills_the_nulls_is_counted_once(rng, shape):
+    array, size = Array(*shape), 64 * shape[1]
+    fronts = steering(array.antennas, rng.uniform(30, 150, 200))
+    fronts = fronts * errors_of(rng, fronts.shape, 1.5, 15)
+    rows = estimate(frames_of(fronts, size, 25, rng), array, sources="auto")
+    assert len(set(rows["sample"])) == 200 and len(rows["fit"]) <= 202
+
+
+@pytest.mark.parametrize("share", [0.25, 0.05])
+def test_sigma_holds_on_one_chain_in_filtered_noise(share):
+    antennas = narrowed(waves(16, [62], [10], 2048 * 300 + 1000), share)
+    rows = estimate(antennas, Array(1, 16))
+    assert 0.8 < rms((rows["angle_deg"] - 62) / rows["sigma_deg"]) < 1.3

@@ -125,3 +125,16 @@ def test_the_beams_follow_the_first_band(rng):
     for (turns, angle_deg), fewest in zip(scene.items(), (300, 300, 400 // 28)):
         (count,), ghosts = found(rows["angle_deg"][rows["offset_hz"] == turns], [angle_deg])
         assert count >= fewest and not ghosts
+
+
+@pytest.mark.parametrize("mode", ["scan", "track"])
+@pytest.mark.parametrize(("turns", "width"), [(0, 1), (0.4, 0), (-0.25, 0.4)])
+def test_one_chain_allows_for_its_beams_squint(rng, mode, turns, width):
+    samples, scales = 2048 * 30, 1 + 0.2 * np.fft.fftfreq(2048 * 30)[:, None]
+    spectrum = np.fft.fft(in_band(rng, samples, turns, width, 5), axis=0)
+    fronts = np.exp(1j * np.pi * np.cos(np.radians(40)) * scales * (np.arange(16) - 7.5))
+    antennas = np.fft.ifft(spectrum * fronts, axis=0) + noise(rng, samples, 16)
+    rows = estimate(antennas, Array(1, 16), mode=mode, **WIDE | {"sample_rate_hz": 20})
+    # A row errs by about 0.5° at most, so their mean by 0.1°. Unsteered, a tone reads 6° off.
+    assert len(rows["fit"]) >= 30 and np.mean(rows["angle_deg"]) == pytest.approx(40, abs=0.3)
+    assert np.mean(np.abs(rows["angle_deg"] - 40) < rows["interval_deg"]) > 0.88

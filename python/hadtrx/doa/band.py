@@ -20,7 +20,7 @@ from .identity import Identities
 from .images import clear_band
 from .interval import NORMAL_95
 from .noise import Noise
-from .one_chain import fewest_slots
+from .one_chain import Squint, fewest_slots
 from .paper.rounds import PaperRounds
 from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
@@ -83,7 +83,7 @@ class Band:
 
     @property
     def needs_spectra(self) -> bool:
-        return bool(self._band or self.settings.focuses or has_skew(self._skews))
+        return bool(self._band or self.settings.wideband or has_skew(self._skews))
 
     def spectrum(self) -> tuple[Spectrum, Rows] | None:
         if self._latest is None:
@@ -193,7 +193,7 @@ class Band:
             settings, (offset_hz, width_hz) = self.settings, self._band or (0.0, 0.0)
             rate_hz = settings.sample_rate_hz
             band = (offset_hz / rate_hz, width_hz / rate_hz) if self._band else None
-            relative = rate_hz / (settings.carrier_hz + offset_hz) if settings.focuses else 0.0
+            relative = rate_hz / (settings.carrier_hz + offset_hz) if settings.wideband else 0.0
             self._subband = Subband(length, band, self._skews, relative)
         return self._subband
 
@@ -215,6 +215,8 @@ class Band:
         covariances = front_end.equalise(frame, covariances)
         if spectra and focuses and frame.kind == "scan":
             covariances = spectra.subband.focus(spectra.bins, covariances, batch, front_end)[0]
+        if spectra and self.settings.wideband and not focuses:
+            batch = replace(batch, squint=Squint.of(spectra.bins[0], spectra.subband.offsets))
         return (
             batch if covariances is batch.covariances else replace(batch, covariances=covariances)
         )
@@ -236,7 +238,7 @@ class Band:
         common = batch.covariances, aperture, snapshots, settings.false_alarm
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method
-            return estimate_one(*common, method, self._heard, self._noise.floor)
+            return estimate_one(*common, method, self._heard, self._noise.floor, batch.squint)
         counting = settings.sources == "auto"
         if settings.focuses and spectra:
             wide = WideEmitters(spectra, batch, front_end, counting and not settings.coherent)

@@ -3,7 +3,13 @@
 import math
 from functools import lru_cache
 
+import numpy as np
 from scipy.special import betaincinv
+
+from .aperture import Aperture, row_energy
+from .refine import Fit
+
+_UNEQUAL_SIGMAS = 3.5
 
 
 @lru_cache(maxsize=256)
@@ -33,3 +39,24 @@ def rank_one_threshold(chains: int, slots: int, snapshots: float, false_alarm: f
     """
     rest, coherent = (chains - 1) * (snapshots - 1), chains + snapshots - 1
     return float(betaincinv(slots * rest, slots * coherent, false_alarm)) if rest else 0.0
+
+
+def sure_share(
+    covariances: np.ndarray, aperture: Aperture, fit: Fit, snapshots: float
+) -> np.ndarray:
+    """`fit.share`, less what it owes to chains with more noise than the others.
+
+    A beam that leans on such a chain gathers power with no signal at all. Where the noise is surely
+    unequal, only the correlation between the chains counts.
+    """
+    powers = np.einsum("fskk->fsk", covariances.real)
+    gains = row_energy(aperture.responses(fit.point)[0])
+    noise, total = (
+        np.einsum("fsk->fk", powers - gains * fit.power[:, None, None]),
+        powers.sum((1, 2)),
+    )
+    scatter = total / (aperture.chains * (aperture.slots * snapshots) ** 0.5)
+    chance = 1 + _UNEQUAL_SIGMAS * (2 / (aperture.chains - 1)) ** 0.5
+    unequal = noise.var(1, ddof=1) > chance * scatter**2
+    leaning = gains / (np.einsum("fsk->fs", gains)[..., None] + 1e-30) - 1 / aperture.chains
+    return fit.share - unequal * np.maximum(np.einsum("fsk,fsk->f", leaning, powers), 0) / total

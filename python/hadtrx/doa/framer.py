@@ -13,6 +13,7 @@ from ..model import streams
 from ..model.plan import Frame, Plan
 from ..model.schedule import Schedule
 from ..model.streams import Streams
+from .one_chain import Squint
 
 _SHORTEST_FAST_DFT = 64
 _ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
@@ -43,6 +44,7 @@ class Batch:
     offsets: np.ndarray | None = None
     starts: np.ndarray | None = None
     source: _Source | None = None
+    squint: Squint | None = None
 
     def take(self, which: np.ndarray | slice) -> "Batch":
         fields: dict = {

@@ -19,6 +19,8 @@ _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
 _STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
 _LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
 _WHITE, _WHITE_SIGMAS = 1.08, 5.0  # noise is white unless it is surely more correlated than this
+# Coloured noise shows this share of its unsteadiness, or this much more than white noise has.
+_AS_UNSTEADY, _OVER_WHITE = 0.3, 2.0
 _CONSTANT_SIGMAS = 6.0
 _MOST_CHAINS = 32  # show the colour well enough; the eigenvectors of more would take long
 
@@ -75,11 +77,26 @@ def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float]:
     return min(colour, rest**2), power
 
 
+def _one_chain_colour(slots: np.ndarray, about_mean: bool) -> float:
+    """Of (F, S, L). One chain has no quiet direction, so its dimmest slots stand in."""
+    dimmest = row_energy(slots).sum((0, 2)).argsort()[: max(slots.shape[1] // 2, 1)]
+    stretches, length = slots[:, dimmest], slots.shape[2]
+    stretches = stretches - stretches.mean(2, keepdims=True) * about_mean
+    colour = _correlation(stretches.reshape(-1, 1, length), about_mean / length)
+    # A tone that leaks into them is narrow too, but its power is steady where that of noise is not.
+    halves = np.concatenate([row_energy(x).mean(2) for x in np.array_split(stretches, 2, axis=2)])
+    unsteady = length / 2 * np.log(halves + 1e-300).var(0, ddof=1).mean()
+    return colour if unsteady > min(_AS_UNSTEADY * colour, _OVER_WHITE) else 1.0
+
+
 def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
     chains, frames, _, length = samples.shape
     slots = samples.transpose(1, 2, 0, 3).astype(complex)
     count, constant = frames * length, slots.mean((0, 3))
-    colour, floor = _colour(slots[:, :, :_MOST_CHAINS], about_mean) if chains > 1 else (1.0, np.inf)
+    if chains > 1:
+        colour, floor = _colour(slots[:, :, :_MOST_CHAINS], about_mean)
+    else:
+        colour, floor = _one_chain_colour(slots[:, :, 0], about_mean), np.inf
     chance = row_energy(slots).sum() * colour / count**2
     steady = row_energy(constant).sum() > chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
     levels = None

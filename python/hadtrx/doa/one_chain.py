@@ -5,6 +5,8 @@ beam's gain g, the emitter's power p, and a floor n of noise and leakage. The an
 to every amplitude alike, and their size is estimated from what the fit leaves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -12,17 +14,20 @@ from ..model.geometry import bounded
 from .aperture import Aperture, row_energy
 from .interval import NEAR_BEAMS, NORMAL_95, PHASE_SHARE, student_95
 from .posterior import Evidence, decide
-from .refine import step_limit
+from .refine import FEW_SNAPSHOTS, step_limit
 from .rows import Estimates
 
 POWERS_ONLY = 1e6  # stands for the snapshots of readings that come already averaged
 
 _CANDIDATES, _STEPS = 4, 6
+_SIDE_LOBE_BEAMS = 0.5  # from a side lobe to its null
 _LEAST_FLOOR = 1e-5  # of the mean power
 # The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
 _KNOWN_SCATTER_SLOTS = 16
 _LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
 _UNSEEN_SIGMAS = 0.4  # of the errors' estimate; noise can hide errors that already move the angle
+_PARTS = 8  # of a wide band, within each of which the beams hardly move
+_SCATTER_SHARE = 0.5  # of a bin's mean square power, as one bright slot shows it
 _VALUES = 2**20  # bounds the working memory
 
 
@@ -31,13 +36,60 @@ def fewest_slots(dimensions: int) -> int:
     return dimensions + 3
 
 
+class Squint(NamedTuple):
+    """A wide signal's `shares` of its power, at `offsets` relative to the carrier: (F, parts)."""
+
+    offsets: np.ndarray
+    shares: np.ndarray
+    sigma: np.ndarray  # (F): of their mean
+
+    @classmethod
+    def of(cls, spectra: np.ndarray, offsets: np.ndarray) -> "Squint":
+        """From one chain's (F, S, bins). What the bright slots have over the dim ones is signal."""
+        powers, parts = (
+            row_energy(spectra),
+            np.array_split(offsets.argsort(), min(_PARTS, len(offsets))),
+        )
+        totals = powers.sum(2, keepdims=True)
+        contrast = np.maximum((powers * (totals - totals.mean(1, keepdims=True))).sum(1), 0) + 1e-30
+        shares = np.column_stack([contrast[:, part].sum(1) for part in parts])
+        centres = np.column_stack([contrast[:, part] @ offsets[part] for part in parts]) / shares
+        total = shares.sum(1, keepdims=True)
+        pulls = contrast * (offsets - (centres * shares).sum(1, keepdims=True) / total) / total
+        return cls(centres, shares / total, np.sqrt(_SCATTER_SHARE * (pulls**2).sum(1)))
+
+
+def _gains(aperture: Aperture, points: np.ndarray, squint: Squint | None) -> np.ndarray:
+    """Each beam's gain and its slopes, (1 + D, F, C, S); for a wide signal, over its spectrum."""
+    if squint is None:
+        responses = aperture.responses(points)[..., 0]
+        products = (responses[0].conj() * responses).real
+    else:
+        waves, delays = aperture.space.waves(points), aperture.space.delays(points)
+        products = np.zeros((*waves.shape[:-1], aperture.slots))
+        for offset, share in zip(
+            squint.offsets.T[..., None, None], squint.shares.T[..., None, None]
+        ):
+            responses = aperture.combined(waves * np.exp(2j * np.pi * offset * delays))[..., 0]
+            products += share * (responses[0].conj() * responses).real
+    products[1:] *= 2
+    return products
+
+
 def fit_powers(
-    powers: np.ndarray, aperture: Aperture, snapshots: float, false_alarm: float
+    powers: np.ndarray,
+    aperture: Aperture,
+    snapshots: float,
+    false_alarm: float,
+    squint: Squint | None,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
     """A row for each frame of (F, S), whether it has a signal, and the chance of its lobe."""
     step = max(_VALUES // (aperture.space.grid_size + 16 * aperture.taps.size), 1)
-    parts = (powers[first : first + step] for first in range(0, len(powers), step))
-    tables, heard, chance = zip(*(_fit(part, aperture, snapshots, false_alarm) for part in parts))
+    parts = [slice(first, first + step) for first in range(0, len(powers), step)]
+    squints = [squint and Squint(*(column[part] for column in squint)) for part in parts]
+    tables, heard, chance = zip(
+        *(_fit(powers[p], aperture, snapshots, false_alarm, own) for p, own in zip(parts, squints))
+    )
     rows = Estimates.joined(tables)
     rows.frame = np.arange(len(powers))
     return rows, np.concatenate(heard), np.concatenate(chance)
@@ -86,26 +138,37 @@ def _lasting(
 
 
 def _fit(
-    powers: np.ndarray, aperture: Aperture, snapshots: float, false_alarm: float
+    powers: np.ndarray,
+    aperture: Aperture,
+    snapshots: float,
+    false_alarm: float,
+    squint: Squint | None,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
     unit = powers.mean(1).astype(float)
     powers, slots = powers / unit[:, None], aperture.slots
     points = aperture.peaks(pattern_match(powers, aperture.grid_gain), _CANDIDATES)
     seen, dimensions = np.sqrt(powers)[:, None], len(points)
-    gain = row_energy(aperture.responses(points)[0, ..., 0])
+    if snapshots < FEW_SNAPSHOTS:  # the dim slots then rule, and their pattern repeats
+        beside = aperture.space.beamwidth[..., None] * np.array(
+            [-_SIDE_LOBE_BEAMS, _SIDE_LOBE_BEAMS]
+        )
+        points = np.concatenate([points, points[..., :1] + beside], axis=2)
+    if squint:  # the grid has the carrier's beams, so these points are off by the squint
+        points = aperture.space.unsquinted(points, (squint.offsets * squint.shares).sum(1)[:, None])
+    gain = _gains(aperture, points, squint)[0]
     centred = gain - gain.mean(-1, keepdims=True)
     level = (centred * powers[:, None]).sum(-1) / ((centred**2).sum(-1) + 1e-30)
     level = np.clip(level * gain.mean(-1), 1e-3, 0.99) / (gain.mean(-1) + 1e-30)
     floor, spare = 1 - level * gain.mean(-1), slots - dimensions - 2
 
     for _ in range(_STEPS):
-        responses = aperture.responses(points)[..., 0]
-        gain = row_energy(responses[0])
+        gain, *by_point = _gains(aperture, points, squint)
         expected = np.sqrt(level[..., None] * gain + floor[..., None])
         misses, scatter = seen - expected, expected**2 / (4 * snapshots)
         errors = np.maximum((misses**2).sum(-1) / spare - scatter.mean(-1), 1e-12)
-        by_point = 2 * level[..., None] * (responses[0].conj() * responses[1:]).real
-        slopes = np.concatenate([by_point, [gain, np.ones_like(gain)]]) / (2 * expected)
+        slopes = np.concatenate([level[..., None] * by_point, [gain, np.ones_like(gain)]]) / (
+            2 * expected
+        )
         weighted = slopes / (scatter + errors[..., None])
         information = np.einsum("ifcs,jfcs->fcij", weighted, slopes)
         ridge = 1e-9 * information * np.eye(len(slopes)) + 1e-30 * np.eye(len(slopes))
@@ -133,11 +196,13 @@ def _fit(
     threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
     signal = level[own] * gain[own].sum(-1)
     influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
-    response = level[own][:, None] * responses[0][own].conj() / expected[own]
     point = points[:, frames, best]
+    response = level[own][:, None] * aperture.responses(point)[0, ..., 0].conj() / expected[own]
     lasting = _lasting(influence, response, aperture, point, misses[own], scatter[own])
     # With powers alone, the noise's part is not known apart from the array's.
     variances = (influence**2 * (scatter[own] + errors[own][:, None] * (known == 0))).sum(-1)
+    if squint:
+        variances += (aperture.space.unsquinted(point, squint.sigma) - point) ** 2
     rows = Estimates(
         frame=frames,
         point=point,

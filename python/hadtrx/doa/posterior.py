@@ -161,7 +161,8 @@ def decide(
         costs.T.copy(),
         np.ascontiguousarray(space.folded(points).swapaxes(1, 2), np.float32),
     )
-    near = space.distance(places[:, :, None], places[:, None]) < SAME_LOBE
+    lobe = SAME_LOBE if evidence.chains > 1 else SAME_LOBE / 2  # powers alone have finer lobes
+    near = space.distance(places[:, :, None], places[:, None]) < lobe
     ahead = np.where(
         np.tri(count, k=-1, dtype=bool)[..., None], own <= own[:, None], own < own[:, None]
     )

@@ -19,6 +19,8 @@ from .single import Outcome, estimate_one
 _COHERENT_RANGE = 10**-1.5
 # The test for a further emitter is only approximate, since the others' beams are estimates.
 CAUTION = 0.01
+_NULL_FILL = 8.0  # the antennas' errors seldom put this many times their mean power into one slot
+_NOISE_EDGE = 1.5  # times the largest eigenvalue that noise usually has
 _ROUNDING = 1e-5  # of the explained power: what single precision can leave of it unexplained
 # A newcomer that only its own slot reveals must be brighter there than all of these allow for:
 _SIDE_LOBE_ERROR = 4.0  # the others' side lobes, times this for the antennas' errors
@@ -72,32 +74,49 @@ def estimate_several(
             aperture.chains - model.count, looks, aperture.path_length, false_alarm * CAUTION
         )
         real = own > least * (np.abs(left) + _ROUNDING * model.explained)
-        return larger, real | _shows_in_its_own_slot(larger, model.noise, snapshots)
+        real |= _shows_in_its_own_slot(larger, model.noise, snapshots)
+        if ignore_coherent and aperture.slots > 1 and (some := np.flatnonzero(real)).size:
+            real[some] = ~_is_a_filled_null(seen[some], model[some], larger[some], snapshots)
+        return larger, real
 
-    while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
-        larger, real = with_newcomer(seen, model)
-        faint = np.flatnonzero(real & (larger.powers[-1] < LOUDEST_IMAGE * model.powers.max(0)))
-        if samples and faint.size and snapshots > 4 * model.count:
-            known, seen = model[faint], seen.copy()
-            beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
-            seen[faint] -= image_covariances(*samples(frames[faint]), beams)
-            known = Mixture.at(seen[faint], aperture, known.points, known.powers, coherent)
-            larger[faint], real[faint] = with_newcomer(seen[faint], known)
-        if not real.any():
-            break
-        frames, seen = frames[real], seen if real.all() else seen[real]
-        model = climbed(larger[real], seen, aperture, snapshots, coherent)
-        rows = model.estimates(frames, aperture, snapshots, coherent)
+    def keep(model: Mixture, frames: np.ndarray) -> None:
+        """Its rows replace those of these frames, where its emitters are resolved."""
+        nonlocal found, ambiguous
         resolved = distinct(model, snapshots, aperture.space)
         if counting and coherent:
             resolved &= model.powers.min(0) > _COHERENT_RANGE * model.powers.max(0)
         replaced = np.zeros(len(covariances), bool)
         replaced[frames[resolved]] = True
-        found, ambiguous = (
-            [fewer[~replaced[fewer.frame]] for fewer in found],
-            ambiguous[~replaced[ambiguous]],
-        )
+        rows = model.estimates(frames, aperture, snapshots, coherent)
+        found = [fewer[~replaced[fewer.frame]] for fewer in found]
         found.append(rows[np.repeat(resolved, model.count)])
+        ambiguous = ambiguous[~replaced[ambiguous]]
+
+    while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
+        larger, real = with_newcomer(seen, model)
+        # By what it explains too, as a newcomer beside a strong emitter shares that one's power.
+        weak = larger.explained - model.explained < LOUDEST_IMAGE * model.explained
+        faint = np.flatnonzero(
+            real & (weak | (larger.powers[-1] < LOUDEST_IMAGE * model.powers.max(0)))
+        )
+        if samples and faint.size and snapshots > 4 * model.count:
+            known, seen = model[faint], seen.copy()
+            beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
+            seen[faint] -= image_covariances(*samples(frames[faint]), beams)
+            cleared = seen[faint]
+            known = Mixture.at(cleared, aperture, known.points, known.powers, coherent)
+            known = climbed(
+                known, cleared, aperture, snapshots, coherent
+            )  # the image had bent them
+            if model.count > 1:
+                keep(known, frames[faint])
+            known = Mixture.at(cleared, aperture, known.points, known.powers, coherent)
+            larger[faint], real[faint] = with_newcomer(cleared, known)
+        if not real.any():
+            break
+        frames, seen = frames[real], seen if real.all() else seen[real]
+        model = climbed(larger[real], seen, aperture, snapshots, coherent)
+        keep(model, frames)
         if model.count < most:  # the next search needs the figures at the very peak
             model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
     return Outcome(by_frame([rows for rows in found if len(rows)] or found), ambiguous, heard_last)
@@ -130,3 +149,25 @@ def _shows_in_its_own_slot(
     there = model.gains[:, model.gains[-1].argmax(0), np.arange(len(model))] * model.powers
     allowed = _SIDE_LOBE_ERROR * there[:-1].sum(0) + noise * (_NOISE_SIGMAS / snapshots**0.5)
     return (there[-1] > allowed) & (model.powers[-1] > _FAINTEST_HIDDEN * model.powers[:-1].max(0))
+
+
+def _is_a_filled_null(
+    covariances: np.ndarray, known: Mixture, larger: Mixture, snapshots: float
+) -> np.ndarray:
+    """Whether the last emitter may be the others, leaking into its slot through the array's errors.
+
+    There their own beams are too dark to show what is coherent with them. But the slot then has no
+    more waveforms than there are others, and no more power than their distortion allows.
+    """
+    frames, slots = np.arange(len(known)), larger.gains[-1].argmax(0)
+    chains, power = covariances.shape[-1], larger.gains[-1].max(0) * larger.powers[-1]
+    errors = (
+        larger.followed - larger.explained
+    ) / larger.rest - larger.noise * larger.count / snapshots
+    filled = power < _NULL_FILL * chains * errors
+    values = np.linalg.eigvalsh(covariances[frames, slots][filled])[:, ::-1]
+    noise = np.maximum((known.total - known.followed) / known.rest, 0)[filled]
+    filled[filled] = (
+        values[:, known.count] < _NOISE_EDGE * noise * (1 + (chains / snapshots) ** 0.5) ** 2
+    )
+    return filled

@@ -125,12 +125,7 @@ class WideEmitters:
     def _beams(self, rows: Estimates) -> tuple[np.ndarray, np.ndarray]:
         """Each emitter's unit beam (K, F, S, bins) at each frequency, and its SNR there."""
         space, subband = self._space, self._subband
-        squint = (
-            2
-            * np.pi
-            * subband.offsets[:, None]
-            * subband.antenna_delays(space, rows.point)[:, None]
-        )
+        squint = 2 * np.pi * subband.offsets[:, None] * space.delays(rows.point)[:, None]
         waves = space.waves(rows.point)[0][:, None] * np.exp(1j * squint.astype(np.float32))
         beams = self._aperture.combined(waves).transpose(3, 0, 2, 1).astype(np.complex64, order="C")
         gains = row_energy(beams).sum(0)

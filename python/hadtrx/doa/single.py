@@ -12,8 +12,8 @@ import numpy as np
 from ..model.space import SAME_LOBE
 from .antenna_errors import reveals_wavefront
 from .aperture import TWIN_LIKENESS, Aperture
-from .detection import rank_one_threshold, share_threshold
-from .one_chain import fit_powers
+from .detection import rank_one_threshold, share_threshold, sure_share
+from .one_chain import Squint, fit_powers
 from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
 from .refine import FEW_SNAPSHOTS, climb
@@ -24,6 +24,7 @@ from .rows import ANY_LOBE, Estimates
 # array has twin directions. In one slot, rivals are far; over several, a changing level brings
 # some nearer.
 _CLEAR_MISFIT_ONE_SLOT, _CLEAR_MISFIT = 0.1, 0.02
+_NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its chains
 # With few snapshots a frame may also pass for having one wavefront, at this share of the
 # false-alarm rate. If it is this many times louder than the recent noise, a laxer test will do.
 _SELDOM, _LOUD, _CHANCE_IF_LOUD = 0.01, 30.0, 0.05
@@ -46,14 +47,16 @@ def estimate_one(
     method: str = "likelihood",
     heard_before: bool = True,
     floor: float = np.inf,
+    squint: Squint | None = None,
 ) -> Outcome:
     """For covariances (frames, slots, K, K). `heard_before` is of the frame before the first.
 
-    `floor` is the noise's power on a chain in recent frames.
+    `floor` is the noise's power on a chain in recent frames. `squint` is for a wide signal on one
+    chain.
     """
     if aperture.chains == 1:
         rows, heard, chance = fit_powers(
-            covariances.real[..., 0, 0], aperture, snapshots, false_alarm
+            covariances.real[..., 0, 0], aperture, snapshots, false_alarm, squint
         )
         return _outcome(rows, heard, chance >= CERTAIN)
     refined = method == "likelihood"
@@ -62,14 +65,22 @@ def estimate_one(
     else:
         fit = subspace_fit(covariances, aperture, snapshots, method)
     looks = aperture.slots * snapshots
-    heard = fit.share > share_threshold(aperture.chains, looks, aperture.path_length, false_alarm)
+    least = share_threshold(aperture.chains, looks, aperture.path_length, false_alarm)
+    heard, clear = (
+        fit.share > least,
+        _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT,
+    )
+    if (
+        aperture.subarray_size > 1
+        and (faint := np.flatnonzero(heard & (fit.misfit > _NOISY_MISFIT))).size
+    ):
+        heard[faint] = sure_share(covariances[faint], aperture, fit[faint], snapshots) > least
     if snapshots < FEW_SNAPSHOTS:
         shape = aperture.chains, aperture.slots, snapshots
         heard |= fit.incoherent < rank_one_threshold(*shape, _SELDOM * false_alarm)
         loud = np.einsum("fskk->f", covariances.real) > _LOUD * floor * shape[0] * shape[1]
         heard |= loud & (fit.incoherent < rank_one_threshold(*shape, _CHANCE_IF_LOUD))
 
-    clear = _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT
     onset = ~np.append(heard_before, heard[:-1]) & (aperture.slots > 1)
     certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide

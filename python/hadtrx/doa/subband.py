@@ -11,7 +11,6 @@ import numpy as np
 import scipy.fft
 
 from .. import _kernel
-from ..model.layouts import unit_vector
 from ..model.space import PhaseSpace, Space
 from .aperture import Aperture, row_energy
 from .framer import Batch
@@ -91,17 +90,9 @@ class Subband:
         own = spectra.take(self._opposite, -1).conj() if mirrored else spectra[..., self._bins]
         return np.ascontiguousarray(own if self._deskew is None else own * self._deskew)
 
-    def antenna_delays(self, space: Space, points: np.ndarray) -> np.ndarray:
-        """(..., N): how much sooner each antenna is reached, in cycles of the carrier."""
-        antennas, points = space.array.antennas, space.folded(points)
-        if isinstance(space, PhaseSpace):
-            return points[0][..., None] * ((np.arange(antennas) - (antennas - 1) / 2) / (2 * np.pi))
-        places = space.array.layout.phase_centres
-        return unit_vector(*space.directions_deg(points)) @ (places - places.mean(0)).T
-
     def delays(self, space: Space, points: np.ndarray) -> np.ndarray:
-        """(..., K): the same for each subarray's centre."""
-        delays = self.antenna_delays(space, points)
+        """(..., K): how much sooner each subarray is reached, in cycles of the carrier."""
+        delays = space.delays(points)
         return delays.reshape(*delays.shape[:-1], *space.array.shape).mean(-1)
 
     def phases(self, space: Space, points: np.ndarray) -> np.ndarray:

@@ -151,7 +151,11 @@ class SingleTracker(_Tracker):
         line = front_end.held_line(batch.frame)
         aperture = line.aperture if line else front_end.held(batch.frame)
         rows = estimate_one(
-            batch.covariances, aperture, chunk.snapshots, self.settings.false_alarm
+            batch.covariances,
+            aperture,
+            chunk.snapshots,
+            self.settings.false_alarm,
+            squint=batch.squint,
         ).rows
         rows.frame = batch.places[rows.frame]
         if line:

@@ -14,7 +14,7 @@ import scipy.fft
 from .. import _kernel
 from ..errors import SettingError
 from .geometry import Array, wrap_rad
-from .layouts import plane_wave
+from .layouts import plane_wave, unit_vector
 
 Sector = tuple[float, float]
 
@@ -54,6 +54,19 @@ class Space:
     def waves(self, points: np.ndarray) -> np.ndarray:
         """(1 + D, ..., N): the steering vectors, and their slope by each coordinate."""
         raise NotImplementedError
+
+    def delays(self, points: np.ndarray) -> np.ndarray:
+        """(..., N): how much sooner each antenna is reached, in cycles of the carrier."""
+        places = self.array.layout.phase_centres
+        return unit_vector(*self.directions_deg(self.folded(points))) @ (places - places.mean(0)).T
+
+    def unsquinted(self, points: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Where a signal is that seems to be at `points`, but is these shares off the carrier."""
+        waves = self.waves(points)
+        turns = (waves[1:] / (waves[0] + 1e-30)).imag
+        turns -= turns.mean(-1, keepdims=True)
+        steps = 2 * np.pi * (turns * self.delays(points)).sum(-1) / ((turns**2).sum(-1) + 1e-30)
+        return points - np.clip(steps, -np.pi, np.pi) * offsets / (1 + offsets)
 
     def points(self, directions_deg: np.ndarray) -> np.ndarray:
         """From azimuths and elevations (2, ...)."""
@@ -206,6 +219,9 @@ class PhaseSpace(Space):
     def waves(self, points: np.ndarray) -> np.ndarray:
         wave = plane_wave(self._index, points[0][..., None] / (2 * np.pi))
         return np.stack([wave, 1j * self._index[:, 0] * wave])
+
+    def delays(self, points: np.ndarray) -> np.ndarray:
+        return self.folded(points)[0][..., None] * (self._index[:, 0] / (2 * np.pi))
 
     def points(self, directions_deg: np.ndarray) -> np.ndarray:
         return self.array.phase_rad(directions_deg[:1]) * np.cos(np.radians(directions_deg[1]))
