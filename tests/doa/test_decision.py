@@ -85,7 +85,7 @@ def test_a_lobe_that_errors_leave_in_doubt_has_an_interval_over_both(mode, caplo
     for antennas in (front, front[[1, 0, 3, 2]]):
         samples = frames_of(np.tile(antennas, (40, 1)), 128, 30, np.random.default_rng(0))
         rows = estimate(samples, Array(2, 2), mode=mode)
-        assert len(rows["fit"]) == 40 and "two lobes alike" in caplog.text
+        assert len(rows["fit"]) >= 32 and "two lobes alike" in caplog.text
         assert (np.abs(rows["angle_deg"] - [[60], [120]]) < rows["interval_deg"]).all()
 
 
@@ -103,3 +103,8 @@ def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, troubl
     monkeypatch.setattr(single, "stands_clear", checked)
     shares((8, 8), 10, **trouble)
     assert len(cleared) > 100 and all(cleared)
+
+
+def test_a_doubt_that_moving_gains_cause_gives_no_row():
+    found, wrong = shares((2, 2), 10, 1000, spoil=wandering_gains)
+    assert found > 0.5 and wrong < 0.01

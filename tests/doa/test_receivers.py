@@ -486,3 +486,8 @@ def test_sigma_holds_on_one_chain_in_filtered_noise(share):
     antennas = narrowed(waves(16, [62], [10], 2048 * 300 + 1000), share)
     rows = estimate(antennas, Array(1, 16))
     assert 0.8 < rms((rows["angle_deg"] - 62) / rows["sigma_deg"]) < 1.3
+
+
+def test_false_alarms_behind_a_filter_with_skirts(rng):
+    quiet = scipy.signal.lfilter([1], [1, -0.85], noise(rng, 64 * 3000, 32), axis=0)
+    assert len(estimate(quiet, Array(32))["fit"]) <= 15

@@ -12,6 +12,7 @@ from ..model.shifters import Request
 from ..model.space import SAME_LOBE, space_of
 from . import dc
 from .aperture import TWIN_LIKENESS
+from .doubts import Doubts
 from .fit_watch import FitWatch
 from .framer import Batch, Chunk
 from .front_end import FrontEnd, chain_noise
@@ -26,7 +27,7 @@ from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurement
 from .settings import Settings
 from .several import estimate_several
 from .several_wide import WideEmitters
-from .single import Outcome, estimate_one
+from .single import Before, Outcome, estimate_one
 from .spectrum import Spectrum, spectrum_of
 from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, has_skew, looks_wide
 from .track import SeveralTracker, SingleTracker, placed
@@ -72,7 +73,7 @@ class Band:
         tracker = SingleTracker if settings.most_emitters == 1 else SeveralTracker
         self.tracker = tracker(settings, space, None if number else requests)
         self._rounds = PaperRounds(settings, requests)
-        self._watch = FitWatch(reporter)
+        self._watch, self._doubts = FitWatch(reporter), Doubts(reporter)
         self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
         self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
         self._subband: Subband | None = None
@@ -162,7 +163,7 @@ class Band:
         fates[rows.frame] = Fate.OUTSIDE
         rows = self._in_sector(rows)
         if self.settings.array.subarray_size > 1:
-            fates[rows.frame] = Fate.STEERING
+            fates[rows.frame] = np.where(rows.bias[0] == ANY_LOBE, Fate.AMBIGUOUS, Fate.STEERING)
             rows = self._tracked(chunk, rows)
             if any(frame.kind == "probe" for frame in chunk.plan.frames):
                 rows = Sightings.joined([*self._rounds.review(chunk, self._front_end), rows])
@@ -176,17 +177,9 @@ class Band:
 
     def _tracked(self, chunk: Chunk, rows: Sightings) -> Sightings:
         """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""
-        doubtful = rows.bias[0] == ANY_LOBE
-        tracked = self.tracker.review(chunk, rows[~doubtful], self._front_end)
-        if not doubtful.any():
-            return tracked
-        self._reporter.warn(
-            "uncertain_lobe",
-            "the antennas' errors leave two lobes alike, so rows name the likelier, with an "
-            "interval that takes in both; calibrate",
-            doubtful.sum(),
-        )
-        return by_frame([tracked, rows[doubtful]])
+        sure, doubtful = self._doubts.split(rows)
+        tracked = self.tracker.review(chunk, sure, self._front_end)
+        return by_frame([tracked, doubtful]) if len(doubtful) else tracked
 
     def _subband_for(self, length: int) -> Subband:
         if not self._subband or self._subband.length != length:
@@ -236,20 +229,21 @@ class Band:
                 Estimates.none(self.space.dimensions), np.arange(len(batch.places)), True
             )
         common = batch.covariances, aperture, snapshots, settings.false_alarm
+        before = Before(self._heard, self._noise.floor, self._noise.tail)
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method
-            return estimate_one(*common, method, self._heard, self._noise.floor, batch.squint)
+            return estimate_one(*common, method, before, batch.squint)
         counting = settings.sources == "auto"
         if settings.focuses and spectra:
             wide = WideEmitters(spectra, batch, front_end, counting and not settings.coherent)
-            return wide.estimate(snapshots, settings.false_alarm, most, self._heard)
+            return wide.estimate(snapshots, settings.false_alarm, most, before)
 
         def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             own = spectra.bins[:, frames] if spectra else batch.samples(frames)
             mirrored = spectra.mirrored(frames) if spectra else own.conj()
             return front_end.whiten(batch.frame, own), mirrored
 
-        return estimate_several(*common, most, counting, settings.coherent, self._heard, samples)
+        return estimate_several(*common, most, counting, settings.coherent, before, samples)
 
     def _in_sector(self, rows: Sightings) -> Sightings:
         rows.point = self.space.folded(rows.point)

@@ -13,13 +13,21 @@ _UNEQUAL_SIGMAS = 3.5
 
 
 @lru_cache(maxsize=256)
-def share_threshold(chains: int, snapshots: float, path: float, false_alarm: float) -> float:
+def share_threshold(
+    chains: int, snapshots: float, path: float, false_alarm: float, tail: float = 1.0
+) -> float:
     """The share of all power that noise puts into its best beam with probability `false_alarm`.
 
     In one fixed beam the share is Beta(n, n·(K − 1)), with n snapshots in all. The chance that the
     best of all directions exceeds t is at most the mean number of upward crossings of t as the
-    beam turns through an angle of `path` on the search's grid, which Rice's formula gives.
+    beam turns through an angle of `path` on the search's grid, which Rice's formula gives. Noise
+    with a `tail` has the same scatter, but the skew of that many times fewer snapshots.
     """
+    if 1 < tail < snapshots:
+        excess = share_threshold(chains, snapshots / tail, path, false_alarm) - 1 / chains
+        return max(
+            1 / chains + excess / tail**0.5, share_threshold(chains, snapshots, path, false_alarm)
+        )
     a, b = snapshots, snapshots * (chains - 1)
     constant = math.log(path / math.sqrt(math.pi))
     constant += math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b + 0.5)

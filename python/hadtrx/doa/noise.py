@@ -21,6 +21,7 @@ _LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
 _WHITE, _WHITE_SIGMAS = 1.08, 5.0  # noise is white unless it is surely more correlated than this
 # Coloured noise shows this share of its unsteadiness, or this much more than white noise has.
 _AS_UNSTEADY, _OVER_WHITE = 0.3, 2.0
+_LONGEST_TAIL = 3.0  # a filter of one pole gives 2.25
 _CONSTANT_SIGMAS = 6.0
 _MOST_CHAINS = 32  # show the colour well enough; the eigenvectors of more would take long
 
@@ -30,7 +31,8 @@ class Noise(NamedTuple):
 
     `levels` is each chain's noise, to within about 1/√`snapshots`. `constant` (S, K) is what the
     slots of `frame` share from one frame to the next, if anything. `samples` (K, F, S, L) were
-    looked at.
+    looked at. A spectrum with skirts has a `tail` over 1: its rare peaks are those of noise with
+    that many times fewer snapshots.
     """
 
     colour: float = 1.0
@@ -40,23 +42,33 @@ class Noise(NamedTuple):
     frame: Frame | None = None
     samples: np.ndarray | None = None
     floor: float = np.inf
+    tail: float = 1.0
 
 
-def _correlation(quiet: np.ndarray, slack: float) -> float:
-    """The colour of stretches (slots, dimensions, L). Those of one slot may share a signal."""
+def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
+    """The colour and the tail of stretches (slots, dimensions, L).
+
+    Those of one slot may share a signal, and so are not compared.
+    """
     quiet = quiet[:_STRETCHES, : max(_STRETCHES // len(quiet), 1)]
     sizes, owner = np.linalg.norm(quiet, axis=2), np.indices(quiet.shape[:2])[0]
     stretches, owner = quiet[sizes > 0] / sizes[sizes > 0, None], owner[sizes > 0]
     stretches = stretches.astype(np.complex64)
-    apart = owner[:, None] != owner
+    apart = (owner[:, None] != owner).astype(np.float32)
     if not (pairs := apart.sum() / 2):
-        return 1.0
-    colour = row_energy(stretches @ stretches.conj().T)[apart].mean() * quiet.shape[2]
-    return round(float(colour), 1) if colour > _WHITE + slack + _WHITE_SIGMAS / pairs**0.5 else 1.0
+        return 1.0, 1.0
+    overlaps = stretches @ stretches.conj().T * apart
+    second = row_energy(overlaps).sum() / (2 * pairs)
+    if not (colour := second * quiet.shape[2]) > _WHITE + slack + _WHITE_SIGMAS / pairs**0.5:
+        return 1.0, 1.0
+    third = np.vdot(overlaps, overlaps @ overlaps).real / max(np.vdot(apart, apart @ apart), 1)
+    return round(float(colour), 1), round(
+        float(np.clip((third / second**2) ** 2, 1, _LONGEST_TAIL)), 1
+    )
 
 
-def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float]:
-    """Of samples (F, S, K, L), with the noise's power."""
+def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float, float]:
+    """Of samples (F, S, K, L), with the tail and the noise's power."""
     _, _, chains, length = samples.shape
     if about_mean:
         samples = samples - samples.mean(-1, keepdims=True)
@@ -68,13 +80,14 @@ def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float]:
         weakest = np.linalg.eigh(covariances[fold::2].sum(0))[1][..., : chains // 2]
         quiet.append(weakest.conj().swapaxes(1, 2) @ samples[1 - fold :: 2])
     slack, power = about_mean / length, float(row_energy(np.concatenate(quiet)).mean())
-    if (colour := _correlation(np.concatenate(quiet).reshape(-1, chains // 2, length), slack)) == 1:
-        return colour, power
+    colour, tail = _correlation(np.concatenate(quiet).reshape(-1, chains // 2, length), slack)
+    if colour == 1:
+        return colour, tail, power
     # A narrow emitter that moves between frames also does that, but it has one direction a slot.
     flat = samples.reshape(-1, chains, length)
     strongest = np.linalg.eigh(covariances.reshape(-1, chains, chains))[1][..., -1:]
-    rest = _correlation(flat - strongest @ (strongest.conj().swapaxes(1, 2) @ flat), slack)
-    return min(colour, rest**2), power
+    rest = _correlation(flat - strongest @ (strongest.conj().swapaxes(1, 2) @ flat), slack)[0]
+    return min(colour, rest**2), tail, power
 
 
 def _one_chain_colour(slots: np.ndarray, about_mean: bool) -> float:
@@ -82,7 +95,7 @@ def _one_chain_colour(slots: np.ndarray, about_mean: bool) -> float:
     dimmest = row_energy(slots).sum((0, 2)).argsort()[: max(slots.shape[1] // 2, 1)]
     stretches, length = slots[:, dimmest], slots.shape[2]
     stretches = stretches - stretches.mean(2, keepdims=True) * about_mean
-    colour = _correlation(stretches.reshape(-1, 1, length), about_mean / length)
+    colour = _correlation(stretches.reshape(-1, 1, length), about_mean / length)[0]
     # A tone that leaks into them is narrow too, but its power is steady where that of noise is not.
     halves = np.concatenate([row_energy(x).mean(2) for x in np.array_split(stretches, 2, axis=2)])
     unsteady = length / 2 * np.log(halves + 1e-300).var(0, ddof=1).mean()
@@ -94,9 +107,9 @@ def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
     slots = samples.transpose(1, 2, 0, 3).astype(complex)
     count, constant = frames * length, slots.mean((0, 3))
     if chains > 1:
-        colour, floor = _colour(slots[:, :, :_MOST_CHAINS], about_mean)
+        colour, tail, floor = _colour(slots[:, :, :_MOST_CHAINS], about_mean)
     else:
-        colour, floor = _one_chain_colour(slots[:, :, 0], about_mean), np.inf
+        colour, tail, floor = _one_chain_colour(slots[:, :, 0], about_mean), 1.0, np.inf
     chance = row_energy(slots).sum() * colour / count**2
     steady = row_energy(constant).sum() > chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
     levels = None
@@ -108,7 +121,14 @@ def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
         levels = relative_noise(each, count, fewest=2) / row_energy(frame.weights).sum(2)
         levels = np.exp(np.log(levels).mean((0, 1)))
     return Noise(
-        colour, levels, int(count / colour), constant if steady else None, frame, samples, floor
+        colour,
+        levels,
+        int(count / colour),
+        constant if steady else None,
+        frame,
+        samples,
+        floor,
+        tail,
     )
 
 

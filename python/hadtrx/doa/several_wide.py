@@ -9,7 +9,7 @@ from .images import LOUDEST_IMAGE
 from .refine import climb
 from .rows import Estimates, by_frame
 from .several import CAUTION, strongest_first
-from .single import Outcome, estimate_one
+from .single import Before, Outcome, estimate_one
 from .subband import BandSpectra, covariances_of
 
 _APART_BEAMS = 1.5
@@ -30,14 +30,10 @@ class WideEmitters:
         self._batch, self._front_end, self._ignore_coherent = batch, front_end, ignore_coherent
         self._aperture, self._space = front_end.aperture(batch.frame), front_end.space
 
-    def estimate(
-        self, snapshots: float, false_alarm: float, most: int, heard_before: bool
-    ) -> Outcome:
+    def estimate(self, snapshots: float, false_alarm: float, most: int, before: Before) -> Outcome:
         """As `estimate_several`. The batch's covariances are focused on the strongest emitter."""
         aperture, covariances = self._aperture, self._batch.covariances
-        first = estimate_one(
-            covariances, aperture, snapshots, false_alarm, heard_before=heard_before
-        )
+        first = estimate_one(covariances, aperture, snapshots, false_alarm, before=before)
         found, unsure = [first.rows], np.zeros(len(covariances), bool)
         if first.ambiguous.size:  # several emitters can make a frame look so
             seen = covariances[first.ambiguous]

@@ -28,7 +28,19 @@ _NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its ch
 # With few snapshots a frame may also pass for having one wavefront, at this share of the
 # false-alarm rate. If it is this many times louder than the recent noise, a laxer test will do.
 _SELDOM, _LOUD, _CHANCE_IF_LOUD = 0.01, 30.0, 0.05
+_FEWEST_WITH_A_TAIL = 3.0  # snapshots; a count as low as this already stands for the peaks
 _WIDEST_SIGMA_RAD = np.pi
+
+
+class Before(NamedTuple):
+    """What earlier frames showed. `floor` and `tail` are as in `noise.Noise`."""
+
+    heard: bool = True  # whether the last one had a signal
+    floor: float = np.inf
+    tail: float = 1.0
+
+
+_UNKNOWN = Before()
 
 
 class Outcome(NamedTuple):
@@ -45,15 +57,10 @@ def estimate_one(
     snapshots: float,
     false_alarm: float,
     method: str = "likelihood",
-    heard_before: bool = True,
-    floor: float = np.inf,
+    before: Before = _UNKNOWN,
     squint: Squint | None = None,
 ) -> Outcome:
-    """For covariances (frames, slots, K, K). `heard_before` is of the frame before the first.
-
-    `floor` is the noise's power on a chain in recent frames. `squint` is for a wide signal on one
-    chain.
-    """
+    """For covariances (frames, slots, K, K). `squint` is for a wide signal on one chain."""
     if aperture.chains == 1:
         rows, heard, chance = fit_powers(
             covariances.real[..., 0, 0], aperture, snapshots, false_alarm, squint
@@ -65,7 +72,7 @@ def estimate_one(
     else:
         fit = subspace_fit(covariances, aperture, snapshots, method)
     looks = aperture.slots * snapshots
-    least = share_threshold(aperture.chains, looks, aperture.path_length, false_alarm)
+    least = share_threshold(aperture.chains, looks, aperture.path_length, false_alarm, before.tail)
     heard, clear = (
         fit.share > least,
         _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT,
@@ -76,12 +83,13 @@ def estimate_one(
     ):
         heard[faint] = sure_share(covariances[faint], aperture, fit[faint], snapshots) > least
     if snapshots < FEW_SNAPSHOTS:
-        shape = aperture.chains, aperture.slots, snapshots
+        fewer = max(snapshots / before.tail, min(snapshots, _FEWEST_WITH_A_TAIL))
+        shape = aperture.chains, aperture.slots, fewer
         heard |= fit.incoherent < rank_one_threshold(*shape, _SELDOM * false_alarm)
-        loud = np.einsum("fskk->f", covariances.real) > _LOUD * floor * shape[0] * shape[1]
+        loud = np.einsum("fskk->f", covariances.real) > _LOUD * before.floor * shape[0] * shape[1]
         heard |= loud & (fit.incoherent < rank_one_threshold(*shape, _CHANCE_IF_LOUD))
 
-    onset = ~np.append(heard_before, heard[:-1]) & (aperture.slots > 1)
+    onset = ~np.append(before.heard, heard[:-1]) & (aperture.slots > 1)
     certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide
     if (doubt := np.flatnonzero(heard & ~certain & ~onset)).size and not reveals_wavefront(
