@@ -12,6 +12,7 @@ from .refine import PRECISION, Fit, inverse, over_slots, step_limit, times
 from .rows import Table
 
 _SMALL_ERRORS = 0.01  # of the signal: 0.5 dB and 5° at each antenna
+_NO_WAVE = 2 / 3  # a `fit` that so few antennas reach even if half of them are dead
 _PEAKS = 4  # of each of the two ambiguity functions
 _GRID_VALUES = 2**20  # bounds the working memory
 _NOISE_SIGMAS, _DARK_SIGMAS, _UNEVEN_SIGMAS = 5.0, 2.0, 2.5
@@ -48,7 +49,7 @@ def stands_clear(
         return np.zeros(len(leader), bool)
     own = np.arange(len(scores))[:, None], space.surroundings[space.cells(leader.point)]
     best, scores[own] = scores[own].max(1), -np.inf
-    doubt = _CLEAR_ERRORS * (1 - leader.fit) + _GRID_LOSS[space.dimensions]
+    doubt = _CLEAR_ERRORS * leader.distorted + _GRID_LOSS[space.dimensions]
     least = doubt * over_slots(weights * signal) + _CLEAR_NATS * leader.noise / snapshots
     return (best - scores.max(1) > least) & (leader.plain_misfit < _PLAIN_MISFIT)
 
@@ -71,7 +72,8 @@ def _weigh(
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
     overlaps = aperture.overlaps(signals)
     any_level = (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
-    peaks = [aperture.peaks(s, _PEAKS) for s in (aperture.steady_likeness(overlaps), any_level)]
+    count = min(_PEAKS, max(aperture.taps[0].size // 2, 2))  # few antennas have few peaks
+    peaks = [aperture.peaks(s, count) for s in (aperture.steady_likeness(overlaps), any_level)]
     points = np.concatenate([leader.point[..., None], *peaks], axis=2)
 
     outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
@@ -93,7 +95,7 @@ def _weigh(
         uneven = _sure_unevenness(observed, beam.gain[np.arange(len(best)), best], snapshots)
         if (frames := np.flatnonzero(leader.distorted + uneven > _SMALL_ERRORS)).size:
             closer, faulty = lobe_chances(signals[frames], aperture, points[:, frames], snapshots)
-            chance[frames] = np.minimum(chance[frames], closer)
+            chance[frames] = np.minimum(chance[frames], closer) * (leader.fit[frames] > _NO_WAVE)
             # Uneven levels alone may be a fade, which passes.
             lasting[frames] = (faulty < 0.5) & (leader.distorted[frames] > _SMALL_ERRORS)
     return Verdict(points, chance, lasting)
