@@ -32,7 +32,7 @@ def focused_covariances(
 def principal_vectors(covariances: ndarray) -> ndarray:
     """The unit eigenvector of the largest eigenvalue of each matrix in (frames, K, K)."""
 
-def lag_sums(covariances: ndarray, table: ndarray) -> ndarray:
+def lag_sums(covariances: ndarray, table: ndarray, subarray_size: int) -> ndarray:
     """N Fourier coefficients of the steered power of (frames, slots, K, K), and then the trace."""
 
 def highest(scores: ndarray, neighbours: ndarray) -> tuple[ndarray, ndarray]:

@@ -83,10 +83,12 @@ def test_principal_vectors(rng, chains):
 
 
 @pytest.mark.parametrize("kind", [Aperture, LineAperture])
-@pytest.mark.parametrize("shape", [(1, 2, 1), (1, 9, 1), (4, 5, 4), (3, 2, 7), (2, 5, 15)])
+@pytest.mark.parametrize(
+    "shape", [(1, 2, 1), (1, 9, 1), (4, 5, 4), (3, 2, 7), (2, 5, 15), (1, 70, 1), (15, 5, 2)]
+)
 def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
-    taps, matrices = noise(rng, *shape).astype(complex), covariances(rng, 2, *shape[:2])
-    aperture, phases = kind(taps, space_of(Array(*shape[1:]))), rng.uniform(-3, 3, (2, 3))
+    taps, matrices = noise(rng, *shape).astype(complex), covariances(rng, 5, *shape[:2])
+    aperture, phases = kind(taps, space_of(Array(*shape[1:]))), rng.uniform(-3, 3, (5, 3))
     expected = [
         [reference.steered_power(frame, taps, phase) for phase in aperture.space.grid[0]]
         for frame in matrices
@@ -324,9 +326,9 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.slot_covariances, x, zero, 4, out, np.empty(3, np.complex64)),
         (_kernel.principal_vectors, x),
         (_kernel.principal_vectors, np.empty((1, 0, 0), np.complex64)),
-        (_kernel.lag_sums, frames, noise(rng, 2, 3, 2)),
-        (_kernel.lag_sums, frames, noise(rng, 2, 4, 3)),
-        (_kernel.lag_sums, frames[0], noise(rng, 2, 3, 3)),
+        (_kernel.lag_sums, frames, noise(rng, 18), 2),
+        (_kernel.lag_sums, frames, noise(rng, 2), 0),
+        (_kernel.lag_sums, frames[0], noise(rng, 26), 2),
         (_kernel.beam_fit, frames, noise(rng, 2, 1, 1, 2, 3)),
         (_kernel.beam_fit, frames, noise(rng, 4, 1, 1, 2, 2)),
         (_kernel.beam_fit, frames, (noise(rng, 2, 3, 1), np.zeros((1, 1)))),

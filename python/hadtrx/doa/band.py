@@ -179,7 +179,7 @@ class Band:
         """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""
         sure, doubtful = self._doubts.split(rows)
         tracked = self.tracker.review(chunk, sure, self._front_end)
-        return by_frame([tracked, doubtful]) if len(doubtful) else tracked
+        return by_frame([tracked, doubtful]) if doubtful else tracked
 
     def _subband_for(self, length: int) -> Subband:
         if not self._subband or self._subband.length != length:

@@ -14,12 +14,14 @@ class Doubts:
     def __init__(self, reporter: Reporter) -> None:
         self._reporter, self._last_fit = reporter, np.nan
 
-    def split(self, rows: Sightings) -> tuple[Sightings, Sightings]:
+    def split(self, rows: Sightings) -> tuple[Sightings, Sightings | None]:
         """The certain rows, and those of the others that are to be given."""
         if not len(rows):
-            return rows, rows
-        before, self._last_fit = np.append(self._last_fit, rows.fit[:-1]), rows.fit[-1]
-        doubtful = rows.bias[0] == ANY_LOBE
+            return rows, None
+        doubtful, last, self._last_fit = rows.bias[0] == ANY_LOBE, self._last_fit, rows.fit[-1]
+        if not doubtful.any():
+            return rows, None
+        before = np.append(last, rows.fit[:-1])
         given = doubtful & ~(np.abs(rows.fit - before) > _SAME_DISTORTION * (1 - rows.fit))
         self._reporter.warn(
             "uncertain_lobe",

@@ -5,6 +5,8 @@ Their size shows in what lies across the fitted wavefront. Only errors in quadra
 the angle, so those are measured apart where there are enough chains.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..model.space import Space
@@ -89,6 +91,7 @@ def from_beams(
     return power * student_95(freedom) ** 2
 
 
+@lru_cache(maxsize=8)
 def has_spare_antennas(space: Space) -> bool:
     """Whether there are far more than beams along the azimuth, as on a panel."""
     beams = np.ptp(space.axes[0]) / space.beamwidth[0, 0]

@@ -10,6 +10,7 @@ from ..model.geometry import Array, wrap_rad
 from ..model.space import Space, space_of
 from .aperture import TWIN_LIKENESS, Aperture, row_energy
 
+_SPARE_VALUES = 8  # the kernel reads its table in whole vectors
 _MOST_FOR_A_TABLE = 64  # antennas; for more, an FFT is faster
 
 
@@ -60,7 +61,7 @@ class LineAperture(Aperture):
         return self.highest(self._matched(*self._from_lags(self._features(covariances))))
 
     def _features(self, covariances: np.ndarray) -> np.ndarray:
-        return _kernel.lag_sums(covariances, self._lag_table).view(np.float32)
+        return _kernel.lag_sums(covariances, self._lag_table, self.subarray_size).view(np.float32)
 
     def _from_lags(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The steered power, and the trace."""
@@ -87,7 +88,7 @@ class LineAperture(Aperture):
         k, j = np.tril_indices(self.chains)
         spectra = scipy.fft.fft(self.taps.conj(), 2 * self.subarray_size - 1).astype(np.complex64)
         table = scipy.fft.ifft(spectra[:, k] * spectra[:, j].conj())
-        return np.ascontiguousarray(np.roll(table, self.subarray_size - 1, axis=-1))
+        return np.pad(np.roll(table, self.subarray_size - 1, axis=-1).ravel(), (0, _SPARE_VALUES))
 
 
 @lru_cache(maxsize=8)

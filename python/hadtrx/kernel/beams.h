@@ -37,7 +37,7 @@ class BeamFitter {
                 for (int lane = 0; lane < lanes; ++lane)
                     R[lane] = readable(starts[lane] + s, lane);
                 steerer.fill(frames, s, X(), 1 + D);
-                multiply(R);
+                multiply(R, frames.used);
                 summarise(frames, R, out + s);
             }
         }
@@ -58,7 +58,7 @@ class BeamFitter {
     }
 
     // y = conj(R·b), a sum of rows because R is Hermitian. Here the lanes run along a row.
-    void multiply(const Sample* const* R) {
+    void multiply(const Sample* const* R, Index used) {
         using Narrow = typename VectorOf<float, lanes>::type;
         for (Index k = 0; k < K; ++k) {
             const Narrow parts[] = {__builtin_convertvector(X()(k, 0).re, Narrow),
@@ -74,6 +74,8 @@ class BeamFitter {
             for (Index k = 0; k < K; ++k)
 #pragma GCC unroll 8
                 for (int lane = 0; lane < lanes; ++lane) {
+                    if (lane >= used)
+                        break;
                     const auto r = S::load(R[lane] + k * K + i);
                     by_real[lane] += r * narrow[2 * k * lanes + lane];
                     by_imag[lane] += r * narrow[(2 * k + 1) * lanes + lane];

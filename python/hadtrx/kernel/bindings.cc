@@ -233,17 +233,16 @@ Dense<Sample> py_principal_vectors(Dense<Sample> R) {
     return out;
 }
 
-Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table) {
+Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table, Index M) {
     require_frames(R);
     const Index frames = R.shape(0), slots = R.shape(1), K = R.shape(2);
-    require(table.ndim() == 3 && table.shape(0) == slots && table.shape(1) == K * (K + 1) / 2 &&
-                table.shape(2) % 2 == 1,
-            "table must be (slots, pairs, 2M - 1)");
-    const Index M = (table.shape(2) + 1) / 2;
+    require(M > 0 && M <= table.size() &&
+                table.size() == slots * K * (K + 1) / 2 * (2 * M - 1) + LagSummer<Simd<4>>::spare,
+            "table must be (slots, pairs, 2M - 1), and then 8 spare values");
     Dense<Sample> out({frames, K * M + 1});
     const Sample *from = aligned(R), *taps = aligned(table);
     Sample* to = out.mutable_data();
-    run([&](auto simd) { lag_sums<decltype(simd)>(from, frames, slots, K, M, taps, to); });
+    run([&](auto simd) { LagSummer<decltype(simd)>(slots, K, M, taps).run(from, frames, to); });
     return out;
 }
 

@@ -8,61 +8,89 @@
 
 namespace hadtrx {
 
-// Projects a line's covariances back onto its N antennas and sums each diagonal. After those N
-// sums comes the sum of the traces. table[slot, pair k >= j, 2M - 1] holds the cross-correlations
-// of the subarrays' taps.
+// Projects a line's covariances back onto its N antennas and sums each diagonal.
 template <class S>
-void lag_sums(const Sample* R, Index frames, Index slots, Index K, Index M, const Sample* table,
-              Sample* out) {
-    constexpr Index lanes = S::width / 2, together = 4; // frames, which share the table's loads
-    const Index N = K * M, span = 2 * M - 1, vectors = round_up(span, lanes) / lanes;
-    const Index pairs = K * (K + 1) / 2, row = N + vectors * lanes;
-    std::vector<typename S::Aligned> padded(slots * pairs * vectors);
-    for (Index i = 0; i < slots * pairs; ++i)
-        std::memcpy(static_cast<void*>(&padded[i * vectors]), table + i * span,
-                    span * sizeof(Sample));
-    std::vector<Sample> lags(together * row);
-    for (Index first = 0; first < frames; first += together) {
-        const Sample* from[together];
-        for (Index f = 0; f < together; ++f)
-            from[f] = R + std::min(first + f, frames - 1) * slots * K * K;
+class LagSummer {
+    static constexpr Index lanes = S::width / 2;
+    static constexpr Index most_together = 4; // frames, which share the table's loads
+    static constexpr Index block = 64;        // rows, which stay in the cache for all diagonals
+
+  public:
+    static constexpr Index spare = 8; // values after the table, as it is read in whole vectors
+
+    // table[slot, pair k >= j, 2M - 1] holds the cross-correlations of the subarrays' taps.
+    LagSummer(Index slots, Index K, Index M, const Sample* table)
+        : slots(slots), K(K), M(M), span(2 * M - 1), row(K * M + round_up(span, lanes)),
+          table(table), lags(most_together * row) {}
+
+    // out[frame] is the N sums, and then the sum of the traces.
+    void run(const Sample* R, Index frames, Sample* out) {
+        Index f = 0;
+        for (; f + most_together <= frames; f += most_together)
+            sum<most_together>(R + f * slots * K * K, out + f * (K * M + 1));
+        for (; f < frames; ++f)
+            sum<1>(R + f * slots * K * K, out + f * (K * M + 1));
+    }
+
+  private:
+    template <Index together>
+    void sum(const Sample* R, Sample* out) {
+        const Index each = slots * K * K, N = K * M, step = std::max<Index>(block / K, 1);
         std::fill(lags.begin(), lags.end(), Sample());
-        const Channel coming = {const_cast<Sample*>(R), 1};
-        for (Index apart = 0; apart < K; ++apart) {
-            // Diagonals are no pattern that the processor reads ahead of.
-            coming.prefetch(((first + together) * K + apart * together) * slots * K,
-                            together * slots * K);
-            for (Index v = 0; v < vectors; ++v) {
-                typename S::Vec by_real[together] = {}, by_imag[together] = {};
-                for (Index s = 0; s < slots; ++s)
-                    for (Index k = apart; k < K; ++k) {
-                        const Index pair = s * pairs + k * (k + 1) / 2 + k - apart;
-                        const auto taps = padded[pair * vectors + v].value;
-#pragma GCC unroll 4
-                        for (Index f = 0; f < together; ++f) {
-                            const Sample& r = from[f][(s * K + k) * K + k - apart];
-                            by_real[f] += taps * r.real(), by_imag[f] += taps * r.imag();
-                        }
-                    }
-#pragma GCC unroll 4
-                for (Index f = 0; f < together; ++f) {
-                    Sample* to = &lags[f * row + apart * M + v * lanes];
-                    const auto sum = by_real[f] + S::times_j(by_imag[f]);
-                    S::store(to, M == 1 ? sum : S::load(to) + sum); // only subarrays overlap
-                }
-            }
-        }
-        for (Index f = 0; f < std::min(together, frames - first); ++f, out += N + 1) {
+        for (Index s = 0; s < slots; s += step)
+            for (Index k = 0; k < K; k += block)
+                add<together>(R, s, std::min(s + step, slots), k, std::min(k + block, K));
+        for (Index f = 0; f < together; ++f, out += N + 1) {
             float trace = 0;
-            for (Index i = 0; i < slots; ++i)
+            for (Index s = 0; s < slots; ++s)
                 for (Index k = 0; k < K; ++k)
-                    trace += from[f][(i * K + k) * K + k].real();
+                    trace += R[f * each + (s * K + k) * K + k].real();
             for (Index n = 0; n < N; ++n)
                 out[n] = lags[f * row + M - 1 + n];
             out[N] = trace;
         }
     }
-}
+
+    template <Index together>
+    void add(const Sample* R, Index first_slot, Index stop_slot, Index first_row, Index stop_row) {
+        const Index each = slots * K * K, pairs = K * (K + 1) / 2;
+        const Channel coming = {const_cast<Sample*>(R), 1};
+        for (Index apart = 0; apart < stop_row; ++apart) {
+            // Diagonals are no pattern that the processor reads ahead of.
+            if (slots * K <= block)
+                coming.prefetch(together * (each + apart * slots * K), together * slots * K);
+            for (Index d = 0; d < span; d += lanes) {
+                typename S::Vec by_real[together] = {}, by_imag[together] = {};
+                for (Index s = first_slot; s < stop_slot; ++s)
+                    for (Index k = std::max(apart, first_row); k < stop_row; ++k) {
+                        const Index pair = s * pairs + k * (k + 1) / 2 + k - apart;
+                        const auto taps = S::load(table + pair * span + d);
+                        if (span > lanes) // the same taps of the next diagonal
+                            Channel{const_cast<Sample*>(table), 1}.prefetch((pair - 1) * span + d,
+                                                                            1);
+#pragma GCC unroll 4
+                        for (Index f = 0; f < together; ++f) {
+                            const Sample& r = R[f * each + (s * K + k) * K + k - apart];
+                            by_real[f] += taps * r.real(), by_imag[f] += taps * r.imag();
+                        }
+                    }
+#pragma GCC unroll 4
+                for (Index f = 0; f < together; ++f) {
+                    Sample* to = &lags[f * row + apart * M + d];
+                    const auto sum = by_real[f] + S::times_j(by_imag[f]);
+                    if (M == 1)
+                        *to += Sample(sum[0], sum[1]);
+                    else
+                        S::store(to, S::load(to) + S::first(sum, span - d));
+                }
+            }
+        }
+    }
+
+    const Index slots, K, M, span, row;
+    const Sample* const table;
+    std::vector<Sample> lags;
+};
 
 // The first place of the largest score. NaN never counts.
 template <class S>

@@ -78,6 +78,15 @@ struct Simd {
         return shuffle<((I & 2 ? W : 0) + (I & ~3) + 2 * (I & 1) + Part)...>(a, b);
     }
 
+    // With zeros after the first `count` complex numbers.
+    template <int... I>
+    static Vec first(Vec a, Index count, std::integer_sequence<int, I...>) {
+        return Vec{float(I / 2)...} < float(count) ? a : Vec{};
+    }
+    static Vec first(Vec a, Index count) {
+        return first(a, count, Lanes{});
+    }
+
     template <int Half, int... I>
     static Vec interleave(Vec a, Vec b, std::integer_sequence<int, I...>) {
         return shuffle<((I & 2 ? W : 0) + Half * W / 2 + I / 4 * 2 + (I & 1))...>(a, b);
