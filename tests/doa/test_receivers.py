@@ -343,6 +343,11 @@ def test_the_interval_holds(rng, array, trouble, snr_db):
     assert 0.88 <= covered <= 0.99 and width < 2, (covered, width)
 
 
+@pytest.mark.parametrize("snr_db", [0, 20])
+def test_errors_that_are_mostly_of_gain_do_not_widen_a_large_arrays_interval(rng, snr_db):
+    test_the_interval_holds(rng, Array(32), (1.5, 5), snr_db)
+
+
 def test_the_learner_keeps_the_error_that_averaging_leaves(rng):
     misses = []
     for trouble in [(0.5, 5)] * 40 + [(0, 0)] * 10:

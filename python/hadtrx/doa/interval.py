@@ -18,10 +18,12 @@ NORMAL_95 = 1.96
 PHASE_SHARE = 1.4
 NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
 _WARY = 1.25  # on top, where too few chains show that ratio
-_ENOUGH_FREEDOM, _LEAST_FREEDOM, _FREEDOM_AN_ANTENNA = 6.0, 2.0, 0.3
-# A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too. But
-# at over this many times the part in quadrature, the errors are of gain alone and move no angle.
-_MOST_HIDDEN = 30.0
+_FREEDOM, _LEAST_FREEDOM, _FREEDOM_AN_ANTENNA = 6.0, 2.0, 0.3
+# A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too; the
+# more, the fewer the antennas. Each pair is the degrees of freedom from which the part in
+# quadrature is believed, and how many times that part the total may then be.
+_MANY_ANTENNAS, _FEW, _MANY = 16, (6.0, 30.0), (4.0, 1.3)
+_BEHIND_BEAMS = 1.4  # on top, as the flank of a beam turns errors of phase into errors of gain
 _SURE_SIGMAS = 3.0
 _UNSEEN_SIGMAS = 0.06  # with few chains, noise can hide errors that already move the angle
 # Beam widths to either side, from which a reflection tilts the wavefront. The fit has taken out the
@@ -76,19 +78,19 @@ def from_beams(
         weight = np.einsum("fs,fs->f", seen, seen)
         leak = np.einsum("fs,fs->f", seen, beam.leak - chance[:, None] * others) - climbed
         total, freedom = chance + leak / (weight * others), 2 * others * weight - 1
-    trust = np.minimum(quadrature_freedom / _ENOUGH_FREEDOM, 1)
+    antennas = shape[0] * shape[1]
+    enough, most_hidden = _FEW if antennas < _MANY_ANTENNAS else _MANY
+    trust = np.minimum(quadrature_freedom / enough, 1)
     turning = np.maximum(2 * in_quadrature / np.maximum(dimensions, 1e-9) - chance, 0)
-    usual = PHASE_SHARE * (1 + NEAR_BEAMS / (shape[0] * shape[1])) * np.maximum(total - chance, 0)
+    usual = PHASE_SHARE * (1 + NEAR_BEAMS / antennas) * np.maximum(total - chance, 0)
     unseen = _UNSEEN_SIGMAS * chance / np.sqrt(np.maximum(freedom, 1))
-    power = (
-        (1 - trust) * unseen
-        + trust * np.clip(usual, turning, _MOST_HIDDEN * turning)
-        + (1 - trust) * _WARY * usual
-    )
     # The total's many degrees of freedom count only in part, as the errors' kind is a guess.
-    most = _ENOUGH_FREEDOM + max(shape[0] * shape[1] - 8, 0) * _FREEDOM_AN_ANTENNA
-    freedom = np.maximum(quadrature_freedom, np.minimum(freedom, most))
-    return power * student_95(freedom) ** 2
+    counted = _FREEDOM + max(antennas - 8, 0) * _FREEDOM_AN_ANTENNA
+    widening = student_95(np.maximum(quadrature_freedom, np.minimum(freedom, counted))) ** 2
+    most = most_hidden * turning * student_95(quadrature_freedom) ** 2
+    most *= _BEHIND_BEAMS if shape[1] > 1 else 1
+    measured = np.minimum(np.maximum(usual, turning) * widening, most)
+    return trust * measured + (1 - trust) * (_WARY * usual + unseen) * widening
 
 
 @lru_cache(maxsize=8)

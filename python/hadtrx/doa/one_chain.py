@@ -25,7 +25,7 @@ _LEAST_FLOOR = 1e-5  # of the mean power
 # The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
 _KNOWN_SCATTER_SLOTS = 16
 _LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
-_UNSEEN_SIGMAS = 0.4  # of the errors' estimate; noise can hide errors that already move the angle
+_UNSEEN_SIGMAS = 0.7  # of the errors' estimate; noise can hide errors that already move the angle
 _PARTS = 8  # of a wide band, within each of which the beams hardly move
 _SCATTER_SHARE = 0.5  # of a bin's mean square power, as one bright slot shows it
 _VALUES = 2**20  # bounds the working memory
@@ -126,15 +126,13 @@ def _lasting(
         weights = reach / (scatter + errors * reach + 1e-15) ** 2
         information = (weights * reach).sum(1, keepdims=True)
         errors = np.maximum((weights * (squares - scatter)).sum(1, keepdims=True) / information, 0)
-    errors *= 1 + NEAR_BEAMS / aperture.subarray_size
-    errors += _UNSEEN_SIGMAS * np.sqrt(2 / information)
+    freedom = min(spare, max(aperture.subarray_size - 3, 1))
+    errors *= (1 + NEAR_BEAMS / aperture.subarray_size) * student_95(freedom) ** 2
+    errors += _UNSEEN_SIGMAS * np.sqrt(2 / information) * NORMAL_95**2
     # All slots share the antennas' errors, so more beams do not average them out.
     moved = (influence * response) @ taps * waves
     shared = (PHASE_SHARE * moved.imag**2 + (2 - PHASE_SHARE) * moved.real**2).sum(-1) / 2
-    freedom = min(spare, max(aperture.subarray_size - 3, 1))
-    return (
-        errors[:, 0] * np.maximum(shared, (influence**2 * each).sum(-1)) * student_95(freedom) ** 2
-    )
+    return errors[:, 0] * np.maximum(shared, (influence**2 * each).sum(-1))
 
 
 def _fit(
