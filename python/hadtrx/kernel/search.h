@@ -92,6 +92,49 @@ class LagSummer {
     std::vector<Sample> lags;
 };
 
+// Power iteration from the strongest column. A matrix that is zero or not finite gives NaN.
+template <class S>
+void principal_vector(const Sample* R, Index K, Sample* vector) {
+    constexpr Index lanes = S::width / 2;
+    constexpr float settled = 1e-12f; // the square of a change that single precision still shows
+    std::vector<Sample> next(K);
+    Index strongest = 0;
+    for (Index k = 1; k < K; ++k)
+        if (R[k * K + k].real() > R[strongest * K + strongest].real())
+            strongest = k;
+    std::fill(vector, vector + K, 0.f);
+    vector[strongest] = 1;
+    for (int iteration = 0; iteration < 500; ++iteration) {
+        // conj(R·v) is a sum of rows, because R is Hermitian.
+        for (Index i = 0; i < K; i += K < lanes ? 1 : lanes) {
+            if (K < lanes) {
+                next[i] = 0;
+                for (Index k = 0; k < K; ++k)
+                    next[i] += times(R[k * K + i], std::conj(vector[k]));
+                continue;
+            }
+            const Index first = std::min(i, K - lanes);
+            typename S::Vec by_real = {}, by_imag = {};
+            for (Index k = 0; k < K; ++k) {
+                by_real += S::load(R + k * K + first) * vector[k].real();
+                by_imag += S::load(R + k * K + first) * vector[k].imag();
+            }
+            S::store(&next[first], by_real - S::times_j(by_imag));
+        }
+        double energy = 0, change = 0;
+        for (Index i = 0; i < K; ++i)
+            energy += std::norm(std::complex<double>(next[i]));
+        const double scale = 1 / std::sqrt(energy);
+        for (Index i = 0; i < K; ++i) {
+            const Sample unit(next[i].real() * scale, -next[i].imag() * scale);
+            change += std::norm(unit - vector[i]);
+            vector[i] = unit;
+        }
+        if (!(change > settled))
+            return;
+    }
+}
+
 // The first place of the largest score. NaN never counts.
 template <class S>
 Index highest(const float* scores, Index count) {
