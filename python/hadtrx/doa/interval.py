@@ -35,7 +35,7 @@ _ANTENNAS_A_BEAM = 1.5
 _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
 
 
-def student_95(freedom: np.ndarray | float) -> np.ndarray:
+def student_95(freedom: np.ndarray | np.floating | float) -> np.ndarray:
     """Student's t to within 3%, at a hundredth of the cost."""
     inverse = 1 / np.maximum(freedom, _LEAST_FREEDOM)
     return NORMAL_95 + inverse * (2.2 + 4.9 * inverse)
