@@ -17,7 +17,7 @@ pybind11_add_module(_kernel NO_EXTRAS python/hadtrx/kernel/bindings.cc)
 target_compile_features(_kernel PRIVATE cxx_std_17)
 target_compile_options(_kernel PRIVATE -fno-math-errno -Wall -Wextra -Wno-psabi)
 if(HADTRX_SANITIZE)
-    target_compile_options(_kernel PRIVATE -O1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_options(_kernel PRIVATE -O0 -fsanitize=address,undefined -fno-sanitize-recover=all)
     target_link_options(_kernel PRIVATE -fsanitize=address,undefined)
 endif()
 

@@ -11,6 +11,8 @@ import pytest
 from helpers import ROOT, execute
 
 BASE_PYTHON = str(Path(sys.base_prefix, "bin", "python3"))
+# Not optimised, which takes a fifth of the time. The wheel and the launcher build as users do.
+QUICK_BUILD = "None"
 
 
 @pytest.fixture
@@ -58,7 +60,8 @@ def assert_works(user, command, python, needs_register):
 
 
 def test_cmake_to_a_private_and_the_default_prefix(user, clone, tmp_path):
-    execute("cmake", "-S", clone, "-B", tmp_path / "build", f"-DPython_EXECUTABLE={BASE_PYTHON}")
+    options = f"-DPython_EXECUTABLE={BASE_PYTHON}", f"-DCMAKE_BUILD_TYPE={QUICK_BUILD}"
+    execute("cmake", "-S", clone, "-B", tmp_path / "build", *options)
     user("make", "-C", "build")
     assert "100% tests passed" in user("ctest", "--test-dir", "build", "-R", "qa_calibrator").stdout
     user("cmake", "--install", "build", "--prefix", tmp_path / "my prefix")
@@ -99,7 +102,14 @@ def test_pip(user, clone, tmp_path, source):
     if source == "wheel":
         execute(python, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, clone, env=plain)
     wanted = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+file://{clone}"
-    execute(python, "-m", "pip", "install", wanted, env=plain)
+    execute(
+        python,
+        "-m",
+        "pip",
+        "install",
+        wanted,
+        env=plain | {"SKBUILD_CMAKE_BUILD_TYPE": QUICK_BUILD},
+    )
     assert user(python, "-c", "import numpy; print(numpy.__file__)").stdout == numpy
     assert_works(user, python.with_name("gr-hadtrx"), BASE_PYTHON, needs_register=True)
 
