@@ -55,12 +55,17 @@ hardware/usrp_source.py:
   - ["self._blank_tuning(chains, self.read + start)", "pass", "hardware/test_usrp.py before_a_tune"]
   - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
 doa/single.py:
-  - ["certain[doubt] = chance >= CERTAIN", "certain[doubt] = True", "doa/test_decision.py"]
+  - ["verdict.chance >= CERTAIN", "verdict.chance >= 0", "doa/test_decision.py"]
+  - ["fit.bias[:, doubt[~sure]] = ANY_LOBE", "pass", "doa/test_decision.py doubt"]
+  - ["aperture, fit[faint], snapshots) > least", "aperture, fit[faint], snapshots) > 0", "doa/test_receivers.py unequal"]
+  - ["snapshots / before.tail", "snapshots", "doa/test_receivers.py skirts"]
   - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "model/test_arrays.py look_alike"]
 doa/posterior.py:
-  - ["np.logaddexp(-steady, -changing)", "-steady", "doa/test_decision.py"]
-  - ["np.logaddexp(-steady, -changing)", "-changing", "doa/test_decision.py"]
+  - ["costs + kind for kind in kinds", "costs + kind for kind in kinds[:-1]", "doa/test_decision.py"]
+  - ["costs + kind for kind in kinds", "costs + kind for kind in kinds[-1:]", "doa/test_decision.py"]
 doa/rivals.py:
+  - ["np.minimum(chance[frames], closer)", "chance[frames]", "doa/test_decision.py 25_db"]
+  - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
   - [" * relative_noise(scaled[differ], snapshots)", " * np.ones(others + 1)", "doa/test_decision.py"]
 doa/health.py:
   - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
@@ -72,9 +77,11 @@ doa/dc.py:
   - [") & ~steady, steady & dominant", "), steady & dominant", "doa/test_receivers.py 0_hz"]
   - ["self._removing, self._common = removing[last[-1]], common[last[-1]]", "pass", "doa/test_receivers.py held"]
 doa/noise.py:
-  - ["return min(colour, rest**2), power", "return 1.0, power", "doa/test_receivers.py filtered"]
-  - ["return min(colour, rest**2), power", "return colour, power", "doa/test_receivers.py hop"]
+  - ["return colour if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
+  - ["return min(colour, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
+  - ["return min(colour, rest**2),", "return colour,", "doa/test_receivers.py hop"]
 doa/several.py:
+  - ["if ignore_coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
   - ["if samples and faint.size", "if False and faint.size", "doa/test_receivers.py image"]
 doa/front_end.py:
   - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
@@ -89,3 +96,17 @@ dm/sealed.py:
   - ["amplitude + self._blur * beta**0.5", "amplitude", "dm/test_sealed.py guaranteed"]
 dm/scenario.py:
   - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "dm/test_sealed.py known"]
+doa/doubts.py:
+  - ["> _SAME_DISTORTION * (1 - rows.fit)", "> 1", "doa/test_decision.py moving_gains"]
+doa/images.py:
+  - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, front_end)", "True", "doa/test_wide.py opposite"]
+  - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]
+doa/several_wide.py:
+  - ["across -= image * faint[:, None, None]", "pass", "doa/test_wide.py image"]
+  - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
+doa/one_chain.py:
+  - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
+  - ["np.maximum(shared, (influence**2 * each).sum(-1))", "(influence**2 * each).sum(-1) / 2", "doa/test_receivers.py interval"]
+doa/interval.py:
+  - ["return _TILT_OVER_NEARBY *", "return 0 *", "doa/test_receivers.py interval"]
+  - ["(4.0, 1.3)", "(4.0, 30)", "doa/test_receivers.py mostly_of_gain"]
