@@ -58,7 +58,7 @@ doa/single.py:
   - ["verdict.chance >= CERTAIN", "verdict.chance >= 0", "doa/test_decision.py"]
   - ["fit.bias[:, doubt[~sure]] = ANY_LOBE", "pass", "doa/test_decision.py doubt"]
   - ["aperture, fit[faint], snapshots) > least", "aperture, fit[faint], snapshots) > 0", "doa/test_receivers.py unequal"]
-  - ["snapshots / before.tail", "snapshots", "doa/test_receivers.py skirts"]
+  - ["snapshots / tail", "snapshots", "doa/test_receivers.py skirts"]
   - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "model/test_arrays.py look_alike"]
 doa/posterior.py:
   - ["costs + kind for kind in kinds", "costs + kind for kind in kinds[:-1]", "doa/test_decision.py"]
@@ -102,7 +102,7 @@ doa/images.py:
   - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, front_end)", "True", "doa/test_wide.py opposite"]
   - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]
 doa/several_wide.py:
-  - ["across -= image * faint[:, None, None]", "pass", "doa/test_wide.py image"]
+  - ["rows.power > np.maximum(left * shared, least) * known.power", "rows.power > 0", "doa/test_wide.py strong"]
   - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
 doa/one_chain.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]

@@ -90,18 +90,19 @@ def test_a_lobe_that_errors_leave_in_doubt_has_an_interval_over_both(mode, caplo
 
 
 @pytest.mark.parametrize("trouble", [{"levels": fading}, {"spoil": wandering_gains}])
-def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, trouble):
+@pytest.mark.parametrize("shape", [(4, 2), (8, 8)])
+def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, trouble, shape):
     stands_clear, cleared = single.stands_clear, []
 
     def checked(covariances, aperture, leader, snapshots):
         clear = stands_clear(covariances, aperture, leader, snapshots)
-        verdict = single.weigh(covariances, aperture, leader, snapshots, clear & False)
+        verdict = single.weigh(covariances, aperture, leader, snapshots, clear & False, False)
         same = aperture.space.distance(verdict.point, leader.point) < 0.5
         cleared.extend((same & (verdict.chance > 0.95))[clear])
         return clear
 
     monkeypatch.setattr(single, "stands_clear", checked)
-    shares((8, 8), 10, **trouble)
+    shares(shape, 10, **trouble)
     assert len(cleared) > 100 and all(cleared)
 
 

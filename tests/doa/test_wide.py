@@ -138,3 +138,23 @@ def test_one_chain_allows_for_its_beams_squint(rng, mode, turns, width):
     # A row errs by about 0.5° at most, so their mean by 0.1°. Unsteered, a tone reads 6° off.
     assert len(rows["fit"]) >= 30 and np.mean(rows["angle_deg"]) == pytest.approx(40, abs=0.3)
     assert np.mean(np.abs(rows["angle_deg"] - 40) < rows["interval_deg"]) > 0.88
+
+
+def test_two_strong_wide_emitters_and_their_images_seldom_leave_a_ghost(rng):
+    array = Array(8, 4)
+    antennas = wide_waves(array.layout.positions, [50, 130], [25, 20], 256 * 60, 0.1)
+    rows = estimate(with_image(rng, scanned(antennas, array)), array, sources="auto", **WIDE)
+    counts, ghosts = found(rows["angle_deg"], [50, 130])
+    assert counts == [60, 60] and ghosts <= 2  # a slot's edges now and then leak more than usual
+
+
+def test_a_strong_wide_emitter_keeps_its_lobe_on_an_array_with_errors(rng):
+    array, counts = Array(4, 8), np.zeros(2)
+    for seed, angle_deg in enumerate(rng.uniform(30, 150, 40)):
+        errors = np.exp(rng.normal(0, 0.17, 32) + 1j * rng.normal(0, 0.26, 32))
+        antennas = wide_waves(array.layout.positions, [angle_deg], [25], 512 * 8, 0.1, seed)
+        (count,), ghosts = found(
+            estimate(antennas * errors, array, **WIDE)["angle_deg"], [angle_deg]
+        )
+        counts += count, ghosts
+    assert counts[0] >= 315 and not counts[1]

@@ -280,6 +280,7 @@ def test_real_files(recordings):
         ("wifi4_packets.mat", 63, 1.5),
     ):
         rows = doa(saved / name, "--subarrays", 4)
+        assert len(rows) >= 15
         assert np.median([row["angle_deg"] for row in rows]) == pytest.approx(
             angle_deg, abs=margin_deg
         )

@@ -27,7 +27,7 @@ from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurement
 from .settings import Settings
 from .several import estimate_several
 from .several_wide import WideEmitters
-from .single import Before, Outcome, estimate_one
+from .single import Context, Outcome, estimate_one
 from .spectrum import Spectrum, spectrum_of
 from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, has_skew, looks_wide
 from .track import SeveralTracker, SingleTracker, placed
@@ -146,7 +146,7 @@ class Band:
             own = None
             if subband:
                 own = BandSpectra(subband, subband.pick(spectra[number]), spectra[number])
-                if subband.opposites is None and batch.frame.kind == "scan":
+                if not subband.is_own_mirror and batch.frame.kind == "scan":
                     clear_band(own.bins, own.mirrored(), batch.frame, self._front_end, snapshots)
             fates[batch.places] = Fate.QUIET if batch.frame.kind == "scan" else Fate.STEERING
             batches.append(batch := self._conditioned(batch, own))
@@ -229,21 +229,21 @@ class Band:
                 Estimates.none(self.space.dimensions), np.arange(len(batch.places)), True
             )
         common = batch.covariances, aperture, snapshots, settings.false_alarm
-        before = Before(self._heard, self._noise.floor, self._noise.tail)
+        context = Context(self._heard, self._noise.floor, self._noise.tail, settings.focuses)
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method
-            return estimate_one(*common, method, before, batch.squint)
+            return estimate_one(*common, method, context, batch.squint)
         counting = settings.sources == "auto"
         if settings.focuses and spectra:
             wide = WideEmitters(spectra, batch, front_end, counting and not settings.coherent)
-            return wide.estimate(snapshots, settings.false_alarm, most, before)
+            return wide.estimate(snapshots, settings.false_alarm, most, context)
 
         def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             own = spectra.bins[:, frames] if spectra else batch.samples(frames)
             mirrored = spectra.mirrored(frames) if spectra else own.conj()
             return front_end.whiten(batch.frame, own), mirrored
 
-        return estimate_several(*common, most, counting, settings.coherent, before, samples)
+        return estimate_several(*common, most, counting, settings.coherent, context, samples)
 
     def _in_sector(self, rows: Sightings) -> Sightings:
         rows.point = self.space.folded(rows.point)

@@ -55,19 +55,29 @@ def stands_clear(
 
 
 def weigh(
-    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, onset: np.ndarray
+    covariances: np.ndarray,
+    aperture: Aperture,
+    leader: Fit,
+    snapshots: float,
+    onset: np.ndarray,
+    focused: bool,
 ) -> Verdict:
     step = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1)
     parts = [slice(first, first + step) for first in range(0, len(leader), step)]
     return Verdict.joined(
-        [_weigh(covariances[p], aperture, leader[p], snapshots, onset[p]) for p in parts]
+        [_weigh(covariances[p], aperture, leader[p], snapshots, onset[p], focused) for p in parts]
     )
 
 
 def _weigh(
-    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, onset: np.ndarray
+    covariances: np.ndarray,
+    aperture: Aperture,
+    leader: Fit,
+    snapshots: float,
+    onset: np.ndarray,
+    focused: bool,
 ) -> Verdict:
-    covariances = _in_noise_units(covariances, aperture, leader, snapshots)
+    covariances = _in_noise_units(covariances, aperture, leader, snapshots, focused)
     signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
     overlaps = aperture.overlaps(signals)
@@ -111,7 +121,7 @@ def _sure_unevenness(observed: np.ndarray, gain: np.ndarray, snapshots: float) -
 
 
 def _in_noise_units(
-    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float
+    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, focused: bool
 ) -> np.ndarray:
     """Scales by the frame's noise, unless the slots' own differ, as behind a gain control."""
     pooled, others = leader.noise[:, None], aperture.chains - 1
@@ -122,6 +132,8 @@ def _in_noise_units(
     own = np.maximum(beam.total - beam.power - beam.leak, PRECISION * beam.total) / others
     own /= pooled * (1 - 1 / snapshots)
     differ = np.abs(np.log(own)).max(1) > _NOISE_SIGMAS / (snapshots * others) ** 0.5
+    if focused:  # what focusing leaves of a wide signal looks like noise in its bright slots
+        differ &= own[np.arange(len(own)), beam.power.argmax(1)] < np.median(own, axis=1)
     if differ.any():
         noise = own[differ, :, None] * relative_noise(scaled[differ], snapshots)
         scaled[differ] /= np.sqrt(noise[..., :, None] * noise[..., None, :])

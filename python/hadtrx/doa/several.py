@@ -13,7 +13,7 @@ from .images import LOUDEST_IMAGE, image_covariances
 from .mixture import Mixture, climbed
 from .refine import LONGEST_STEP, refine
 from .rows import Estimates, by_frame
-from .single import Before, Outcome, estimate_one
+from .single import Context, Outcome, estimate_one
 
 # Weaker coherent copies than this are more often calibration error than a path.
 _COHERENT_RANGE = 10**-1.5
@@ -36,7 +36,7 @@ def estimate_several(
     most: int,
     counting: bool,
     coherent: bool,
-    before: Before,
+    context: Context,
     samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None,
 ) -> Outcome:
     """Up to `most` rows a frame, the strongest first.
@@ -46,7 +46,7 @@ def estimate_several(
     frames, (K, F, S, L), and the same mirrored, by which a receiver's IQ image is known.
     """
     lone, ambiguous, heard_last = estimate_one(
-        covariances, aperture, snapshots, false_alarm, before=before
+        covariances, aperture, snapshots, false_alarm, context=context
     )
     rows = lone
     if ambiguous.size:  # several emitters can make a frame look so

@@ -5,17 +5,17 @@ import numpy as np
 from .aperture import row_energy
 from .framer import Batch
 from .front_end import FrontEnd
-from .images import LOUDEST_IMAGE
 from .refine import climb
 from .rows import Estimates, by_frame
 from .several import CAUTION, strongest_first
-from .single import Before, Outcome, estimate_one
+from .single import Context, Outcome, estimate_one
 from .subband import BandSpectra, covariances_of
 
 _APART_BEAMS = 1.5
 _ROUNDS, _SWEEPS = 2, 3  # over the directions, and within each over the signals
-# What suppression leaves of an emitter, as a share of its power: at least this, and this much for
-# each share of a slot by which the array's ends hear different samples.
+# What suppression leaves of an emitter, as a share of its power: at least this, which also
+# covers its IQ image, and this much for each share of a slot by which the array's ends hear
+# different samples.
 _LEAST_LEFT, _LEFT_A_DELAY = 0.02, 1.5
 _LEFT_DISTORTION = 0.5  # of what was coherent with it, since that has other delays
 
@@ -30,10 +30,12 @@ class WideEmitters:
         self._batch, self._front_end, self._ignore_coherent = batch, front_end, ignore_coherent
         self._aperture, self._space = front_end.aperture(batch.frame), front_end.space
 
-    def estimate(self, snapshots: float, false_alarm: float, most: int, before: Before) -> Outcome:
+    def estimate(
+        self, snapshots: float, false_alarm: float, most: int, context: Context
+    ) -> Outcome:
         """As `estimate_several`. The batch's covariances are focused on the strongest emitter."""
         aperture, covariances = self._aperture, self._batch.covariances
-        first = estimate_one(covariances, aperture, snapshots, false_alarm, before=before)
+        first = estimate_one(covariances, aperture, snapshots, false_alarm, context=context)
         found, unsure = [first.rows], np.zeros(len(covariances), bool)
         if first.ambiguous.size:  # several emitters can make a frame look so
             seen = covariances[first.ambiguous]
@@ -41,12 +43,13 @@ class WideEmitters:
             rows.frame, unsure[first.ambiguous] = first.ambiguous, True
             found = [by_frame([first.rows, rows])]
         while len(found) < most and (frames := found[-1].frame).size:
-            left = max(snapshots - 2 * len(found), 1)
+            left = max(snapshots - len(found) * self._ignore_coherent, 1)
             rows = self._beside(frames, found, left, false_alarm * CAUTION)
             found.append(rows[self._is_new(rows, found)])
-        if len(found) > 1 and len(found[1]):
-            for _ in range(_ROUNDS):
+            # Also before the next search, as an emitter measured alone takes the rest for noise.
+            for _ in range(_ROUNDS if len(found[-1]) else 0):
                 unsure[self._refine_together(found, snapshots, false_alarm)] = False
+            found[-1] = found[-1][self._is_new(found[-1], found[:-1])]
         rows = by_frame(found)
         return Outcome(
             strongest_first(rows[~unsure[rows.frame]]), unsure.nonzero()[0], first.heard_last
@@ -59,10 +62,10 @@ class WideEmitters:
 
         Returns the frames in which that confirms the first.
         """
-        frames, frame = found[1].frame, self._batch.frame
+        frames, frame = found[-1].frame, self._batch.frame
         left = self._front_end.whiten(frame, self._spectra[:, frames])
         models, confirmed = [], []
-        for rows in filter(len, found):
+        for rows in found:
             rows = rows[np.isin(rows.frame, frames)]
             models.append((np.searchsorted(frames, rows.frame), *self._beams(rows)))
         waves = [np.zeros_like(beams) for _, beams, _ in models]
@@ -101,11 +104,12 @@ class WideEmitters:
         self, frames: np.ndarray, others: list[Estimates], snapshots: float, false_alarm: float
     ) -> Estimates:
         """The strongest emitter in these frames, once the others are suppressed."""
-        part = self._spectra[:, frames]
+        # Among several, taking out what is coherent with one could bend another.
+        part, whole = self._spectra[:, frames], self._ignore_coherent and len(others) == 1
         for rows in others:
             if (present := np.flatnonzero(np.isin(frames, rows.frame))).size:
                 rows = rows[np.searchsorted(rows.frame, frames[present])]
-                part[:, present] = self._suppressed(part[:, present], rows)
+                part[:, present] = self._suppressed(part[:, present], rows, whole)
         return self._strongest(part, frames, snapshots, false_alarm)
 
     def _strongest(
@@ -114,7 +118,9 @@ class WideEmitters:
         part, batch, front_end = np.ascontiguousarray(spectra), self._batch, self._front_end
         plain = front_end.equalise(batch.frame, covariances_of(part))
         focused = self._subband.focus(part, plain, batch, front_end)[0]
-        rows = estimate_one(focused, self._aperture, snapshots, false_alarm).rows
+        rows = estimate_one(
+            focused, self._aperture, snapshots, false_alarm, context=Context(focused=True)
+        ).rows
         rows.frame = frames[rows.frame]
         return rows
 
@@ -127,26 +133,20 @@ class WideEmitters:
         gains = row_energy(beams).sum(0)
         return beams / np.sqrt(gains + 1e-30), rows.snr[:, None, None].astype(np.float32) * gains
 
-    def _suppressed(self, spectra: np.ndarray, rows: Estimates) -> np.ndarray:
+    def _suppressed(self, spectra: np.ndarray, rows: Estimates, whole: bool) -> np.ndarray:
         """Scales each emitter's beam down to the noise's level, so that the noise stays white."""
         frame, (beams, signal) = self._batch.frame, self._beams(rows)
         white = self._front_end.whiten(frame, spectra)
         output = (beams.conj() * white).sum(0)
-        phases = self._subband.phases(self._space, rows.point)[:, :, None]
-        across = (white - beams * output) * phases
-        if self._ignore_coherent:
-            across -= _following(across, output)
-        if (opposites := self._subband.opposites) is not None:
-            image = _following(across, output[..., opposites].conj())
-            faint = row_energy(image).sum((0, 2, 3)) < LOUDEST_IMAGE * row_energy(output).sum(
-                (1, 2)
+        across = white - beams * output
+        if whole:  # with all that is coherent with it
+            phases = self._subband.phases(self._space, rows.point)[:, :, None]
+            coherent = (across * phases * output.conj()).sum(-1, keepdims=True)
+            across -= (
+                coherent
+                * phases.conj()
+                * output
+                / (row_energy(output).sum(-1, keepdims=True) + 1e-30)
             )
-            across -= image * faint[:, None, None]
-        white = across * phases.conj() + beams * (output * (1 + signal) ** -0.5)
+        white = across + beams * (output * (1 + signal) ** -0.5)
         return self._front_end.whiten(frame, white, undo=True)
-
-
-def _following(chains: np.ndarray, waveform: np.ndarray) -> np.ndarray:
-    """The part of (K, F, S, bins) that has the waveform (F, S, bins)."""
-    energy = row_energy(waveform).sum(-1, keepdims=True) + 1e-30
-    return (chains * waveform.conj()).sum(-1, keepdims=True) * (waveform / energy)

@@ -29,18 +29,20 @@ _NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its ch
 # false-alarm rate. If it is this many times louder than the recent noise, a laxer test will do.
 _SELDOM, _LOUD, _CHANCE_IF_LOUD = 0.01, 30.0, 0.05
 _FEWEST_WITH_A_TAIL = 3.0  # snapshots; a count as low as this already stands for the peaks
+_CHAINS_FOR_A_TAIL = 8  # fewer cannot pick the strongest waveform out of the noise
 _WIDEST_SIGMA_RAD = np.pi
 
 
-class Before(NamedTuple):
-    """What earlier frames showed. `floor` and `tail` are as in `noise.Noise`."""
+class Context(NamedTuple):
+    """What is known beside the frames themselves. `floor` and `tail` are as in `noise.Noise`."""
 
-    heard: bool = True  # whether the last one had a signal
+    heard_before: bool = True  # whether the frame before the first had a signal
     floor: float = np.inf
     tail: float = 1.0
+    focused: bool = False  # whether they are of a wide band
 
 
-_UNKNOWN = Before()
+_UNKNOWN = Context()
 
 
 class Outcome(NamedTuple):
@@ -57,7 +59,7 @@ def estimate_one(
     snapshots: float,
     false_alarm: float,
     method: str = "likelihood",
-    before: Before = _UNKNOWN,
+    context: Context = _UNKNOWN,
     squint: Squint | None = None,
 ) -> Outcome:
     """For covariances (frames, slots, K, K). `squint` is for a wide signal on one chain."""
@@ -72,7 +74,7 @@ def estimate_one(
     else:
         fit = subspace_fit(covariances, aperture, snapshots, method)
     looks = aperture.slots * snapshots
-    least = share_threshold(aperture.chains, looks, aperture.path_length, false_alarm, before.tail)
+    least = share_threshold(aperture.chains, looks, aperture.path_length, false_alarm, context.tail)
     heard, clear = (
         fit.share > least,
         _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT,
@@ -83,13 +85,14 @@ def estimate_one(
     ):
         heard[faint] = sure_share(covariances[faint], aperture, fit[faint], snapshots) > least
     if snapshots < FEW_SNAPSHOTS:
-        fewer = max(snapshots / before.tail, min(snapshots, _FEWEST_WITH_A_TAIL))
+        tail = context.tail if aperture.chains >= _CHAINS_FOR_A_TAIL else 1
+        fewer = max(snapshots / tail, min(snapshots, _FEWEST_WITH_A_TAIL))
         shape = aperture.chains, aperture.slots, fewer
         heard |= fit.incoherent < rank_one_threshold(*shape, _SELDOM * false_alarm)
-        loud = np.einsum("fskk->f", covariances.real) > _LOUD * before.floor * shape[0] * shape[1]
+        loud = np.einsum("fskk->f", covariances.real) > _LOUD * context.floor * shape[0] * shape[1]
         heard |= loud & (fit.incoherent < rank_one_threshold(*shape, _CHANCE_IF_LOUD))
 
-    onset = ~np.append(before.heard, heard[:-1]) & (aperture.slots > 1)
+    onset = ~np.append(context.heard_before, heard[:-1]) & (aperture.slots > 1)
     certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide
     if (doubt := np.flatnonzero(heard & ~certain & ~onset)).size and not reveals_wavefront(
@@ -97,7 +100,9 @@ def estimate_one(
     ):
         certain[doubt] = stands_clear(covariances[doubt], aperture, fit[doubt], snapshots)
     if (doubt := np.flatnonzero(heard & ~certain)).size:
-        verdict = weigh(covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt])
+        verdict = weigh(
+            covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt], context.focused
+        )
         points, sure = verdict.point, verdict.chance >= CERTAIN
         # A lasting doubt would drop every frame of that emitter, so its row gets a wide interval.
         certain[doubt] = sure | (verdict.lasting & (verdict.chance > 0.5))

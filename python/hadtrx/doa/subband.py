@@ -75,9 +75,7 @@ class Subband:
             self.snapshots = float(count**2 / ((count - np.abs(lags)) * likeness[lags]).sum())
         bins = np.arange(length)[self._bins]
         self._opposite = -bins % length
-        # Where each bin's opposite is among them, if all are.
-        whole = np.isin(self._opposite, bins).all()
-        self.opposites = np.searchsorted(bins, self._opposite) if whole else None
+        self.is_own_mirror = bool(np.isin(self._opposite, bins).all())
         turns = turns[self._bins]
         self._deskew = None
         if has_skew(skew_samples):
