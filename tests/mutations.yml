@@ -104,9 +104,9 @@ doa/images.py:
 doa/several_wide.py:
   - ["rows.power > np.maximum(left * shared, least) * known.power", "rows.power > 0", "doa/test_wide.py strong"]
   - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
-doa/one_chain.py:
+doa/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
-  - ["np.maximum(shared, (influence**2 * each).sum(-1))", "(influence**2 * each).sum(-1) / 2", "doa/test_receivers.py interval"]
 doa/interval.py:
+  - ["np.maximum(shared, (influence**2 * each).sum(-1))", "(influence**2 * each).sum(-1) / 2", "doa/test_receivers.py interval"]
   - ["return _TILT_OVER_NEARBY *", "return 0 *", "doa/test_receivers.py interval"]
   - ["(4.0, 1.3)", "(4.0, 30)", "doa/test_receivers.py mostly_of_gain"]

@@ -21,7 +21,7 @@ from .identity import Identities
 from .images import clear_band
 from .interval import NORMAL_95
 from .noise import Noise
-from .one_chain import Squint, fewest_slots
+from .one_chain import fewest_slots
 from .paper.rounds import PaperRounds
 from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
@@ -29,6 +29,7 @@ from .several import estimate_several
 from .several_wide import WideEmitters
 from .single import Context, Outcome, estimate_one
 from .spectrum import Spectrum, spectrum_of
+from .squint import Squint
 from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, has_skew, looks_wide
 from .track import SeveralTracker, SingleTracker, placed
 

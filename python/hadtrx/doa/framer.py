@@ -13,7 +13,7 @@ from ..model import streams
 from ..model.plan import Frame, Plan
 from ..model.schedule import Schedule
 from ..model.streams import Streams
-from .one_chain import Squint
+from .squint import Squint
 
 _SHORTEST_FAST_DFT = 64
 _ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout

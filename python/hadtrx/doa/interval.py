@@ -15,8 +15,8 @@ from .aperture import Aperture, BeamFit, row_energy
 NORMAL_95 = 1.96
 # Where only the errors' total is known, this is the ratio of the part in quadrature to an even
 # split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
-PHASE_SHARE = 1.4
-NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
+_PHASE_SHARE = 1.4
+_NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
 _WARY = 1.25  # on top, where too few chains show that ratio
 _FREEDOM, _LEAST_FREEDOM, _FREEDOM_AN_ANTENNA = 6.0, 2.0, 0.3
 # A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too; the
@@ -30,6 +30,8 @@ _UNSEEN_SIGMAS = 0.06  # with few chains, noise can hide errors that already mov
 # tilt, which is this many times what is left there.
 _NEARBY_BEAMS, _TILT_OVER_NEARBY = np.array([-1.5, -0.75, 0.75, 1.5]), 10.0
 _ANTENNAS_A_BEAM = 1.5
+_UNSEEN_ON_ONE_CHAIN, _REWEIGHTINGS = 0.7, 6  # sigmas as above; steps that estimate its errors
+_LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
 # is then smeared over about as many beams as the ratio says, and the emitter may be in any.
 _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
@@ -48,7 +50,7 @@ def surely(distortion: np.ndarray, chance: np.ndarray, dimensions: np.ndarray | 
 
 def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
     """The 95% point of the errors' power a dimension."""
-    return PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
+    return _PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
 
 
 def from_beams(
@@ -82,7 +84,7 @@ def from_beams(
     enough, most_hidden = _FEW if antennas < _MANY_ANTENNAS else _MANY
     trust = np.minimum(quadrature_freedom / enough, 1)
     turning = np.maximum(2 * in_quadrature / np.maximum(dimensions, 1e-9) - chance, 0)
-    usual = PHASE_SHARE * (1 + NEAR_BEAMS / antennas) * np.maximum(total - chance, 0)
+    usual = _PHASE_SHARE * (1 + _NEAR_BEAMS / antennas) * np.maximum(total - chance, 0)
     unseen = _UNSEEN_SIGMAS * chance / np.sqrt(np.maximum(freedom, 1))
     # The total's many degrees of freedom count only in part, as the errors' kind is a guess.
     counted = _FREEDOM + max(antennas - 8, 0) * _FREEDOM_AN_ANTENNA
@@ -122,6 +124,38 @@ def from_nearby(
     sizes = row_energy(probes).sum((-1, -2)).swapaxes(0, 1) - along
     nearby = (seen.sum(-1) / sizes.sum(-1) - chance) * NORMAL_95**2
     return _TILT_OVER_NEARBY * np.maximum(nearby - usual, 0)
+
+
+def from_powers(
+    influence: np.ndarray,
+    response: np.ndarray,
+    aperture: Aperture,
+    points: np.ndarray,
+    misses: np.ndarray,
+    scatter: np.ndarray,
+) -> np.ndarray:
+    """(D, F): the square of the 95% interval that the antennas' errors give on one chain.
+
+    `influence` (D, F, S) is from each slot's amplitude to the point, and `response` (F, S) from its
+    b to that amplitude. Noise gives the amplitudes' `misses` the variance `scatter`.
+    """
+    taps, waves = aperture.taps[:, 0], aperture.space.waves(points)[0]
+    each = row_energy(response) * (row_energy(waves) @ row_energy(taps).T) / 2
+    spare = aperture.slots - len(points) - 2
+    # Dim slots scatter least, and so show small errors best.
+    squares, errors = misses**2 * (aperture.slots / spare), np.zeros((len(misses), 1))
+    reach = np.maximum(each, _LEAST_REACH * each.max(1, keepdims=True))
+    for _ in range(_REWEIGHTINGS):
+        weights = reach / (scatter + errors * reach + 1e-15) ** 2
+        information = (weights * reach).sum(1, keepdims=True)
+        errors = np.maximum((weights * (squares - scatter)).sum(1, keepdims=True) / information, 0)
+    freedom = min(spare, max(aperture.subarray_size - 3, 1))
+    errors *= (1 + _NEAR_BEAMS / aperture.subarray_size) * student_95(freedom) ** 2
+    errors += _UNSEEN_ON_ONE_CHAIN * np.sqrt(2 / information) * NORMAL_95**2
+    # All slots share the antennas' errors, so more beams do not average them out.
+    moved = (influence * response) @ taps * waves
+    shared = (_PHASE_SHARE * moved.imag**2 + (2 - _PHASE_SHARE) * moved.real**2).sum(-1) / 2
+    return errors[:, 0] * np.maximum(shared, (influence**2 * each).sum(-1))
 
 
 def bias(

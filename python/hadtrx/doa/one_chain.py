@@ -5,17 +5,16 @@ beam's gain g, the emitter's power p, and a floor n of noise and leakage. The an
 to every amplitude alike, and their size is estimated from what the fit leaves.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import stdtrit
 
 from ..model.geometry import bounded
-from .aperture import Aperture, row_energy
-from .interval import NEAR_BEAMS, NORMAL_95, PHASE_SHARE, student_95
+from .aperture import Aperture
+from .interval import NORMAL_95, from_powers
 from .posterior import Evidence, decide
 from .refine import FEW_SNAPSHOTS, step_limit
 from .rows import Estimates
+from .squint import Squint, beam_gains
 
 POWERS_ONLY = 1e6  # stands for the snapshots of readings that come already averaged
 
@@ -24,56 +23,12 @@ _SIDE_LOBE_BEAMS = 0.5  # from a side lobe to its null
 _LEAST_FLOOR = 1e-5  # of the mean power
 # The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
 _KNOWN_SCATTER_SLOTS = 16
-_LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
-_UNSEEN_SIGMAS = 0.7  # of the errors' estimate; noise can hide errors that already move the angle
-_PARTS = 8  # of a wide band, within each of which the beams hardly move
-_SCATTER_SHARE = 0.5  # of a bin's mean square power, as one bright slot shows it
 _VALUES = 2**20  # bounds the working memory
 
 
 def fewest_slots(dimensions: int) -> int:
     """One more than the unknowns: the point, the power and the floor."""
     return dimensions + 3
-
-
-class Squint(NamedTuple):
-    """A wide signal's `shares` of its power, at `offsets` relative to the carrier: (F, parts)."""
-
-    offsets: np.ndarray
-    shares: np.ndarray
-    sigma: np.ndarray  # (F): of their mean
-
-    @classmethod
-    def of(cls, spectra: np.ndarray, offsets: np.ndarray) -> "Squint":
-        """From one chain's (F, S, bins). What the bright slots have over the dim ones is signal."""
-        powers, parts = (
-            row_energy(spectra),
-            np.array_split(offsets.argsort(), min(_PARTS, len(offsets))),
-        )
-        totals = powers.sum(2, keepdims=True)
-        contrast = np.maximum((powers * (totals - totals.mean(1, keepdims=True))).sum(1), 0) + 1e-30
-        shares = np.column_stack([contrast[:, part].sum(1) for part in parts])
-        centres = np.column_stack([contrast[:, part] @ offsets[part] for part in parts]) / shares
-        total = shares.sum(1, keepdims=True)
-        pulls = contrast * (offsets - (centres * shares).sum(1, keepdims=True) / total) / total
-        return cls(centres, shares / total, np.sqrt(_SCATTER_SHARE * (pulls**2).sum(1)))
-
-
-def _gains(aperture: Aperture, points: np.ndarray, squint: Squint | None) -> np.ndarray:
-    """Each beam's gain and its slopes, (1 + D, F, C, S); for a wide signal, over its spectrum."""
-    if squint is None:
-        responses = aperture.responses(points)[..., 0]
-        products = (responses[0].conj() * responses).real
-    else:
-        waves, delays = aperture.space.waves(points), aperture.space.delays(points)
-        products = np.zeros((*waves.shape[:-1], aperture.slots))
-        for offset, share in zip(
-            squint.offsets.T[..., None, None], squint.shares.T[..., None, None]
-        ):
-            responses = aperture.combined(waves * np.exp(2j * np.pi * offset * delays))[..., 0]
-            products += share * (responses[0].conj() * responses).real
-    products[1:] *= 2
-    return products
 
 
 def fit_powers(
@@ -103,38 +58,6 @@ def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return seen @ patterns / (sizes + 1e-30)
 
 
-def _lasting(
-    influence: np.ndarray,
-    response: np.ndarray,
-    aperture: Aperture,
-    points: np.ndarray,
-    misses: np.ndarray,
-    scatter: np.ndarray,
-) -> np.ndarray:
-    """(D, F): the square of the 95% interval that the antennas' errors give the points.
-
-    `influence` (D, F, S) is from each slot's amplitude to the point, and `response` (F, S) from its
-    b to that amplitude. Noise gives the amplitudes' `misses` the variance `scatter`.
-    """
-    taps, waves = aperture.taps[:, 0], aperture.space.waves(points)[0]
-    each = row_energy(response) * (row_energy(waves) @ row_energy(taps).T) / 2
-    spare = aperture.slots - len(points) - 2
-    # Dim slots scatter least, and so show small errors best.
-    squares, errors = misses**2 * (aperture.slots / spare), np.zeros((len(misses), 1))
-    reach = np.maximum(each, _LEAST_REACH * each.max(1, keepdims=True))
-    for _ in range(_STEPS):
-        weights = reach / (scatter + errors * reach + 1e-15) ** 2
-        information = (weights * reach).sum(1, keepdims=True)
-        errors = np.maximum((weights * (squares - scatter)).sum(1, keepdims=True) / information, 0)
-    freedom = min(spare, max(aperture.subarray_size - 3, 1))
-    errors *= (1 + NEAR_BEAMS / aperture.subarray_size) * student_95(freedom) ** 2
-    errors += _UNSEEN_SIGMAS * np.sqrt(2 / information) * NORMAL_95**2
-    # All slots share the antennas' errors, so more beams do not average them out.
-    moved = (influence * response) @ taps * waves
-    shared = (PHASE_SHARE * moved.imag**2 + (2 - PHASE_SHARE) * moved.real**2).sum(-1) / 2
-    return errors[:, 0] * np.maximum(shared, (influence**2 * each).sum(-1))
-
-
 def _fit(
     powers: np.ndarray,
     aperture: Aperture,
@@ -147,20 +70,18 @@ def _fit(
     points = aperture.peaks(pattern_match(powers, aperture.grid_gain), _CANDIDATES)
     seen, dimensions = np.sqrt(powers)[:, None], len(points)
     if snapshots < FEW_SNAPSHOTS:  # the dim slots then rule, and their pattern repeats
-        beside = aperture.space.beamwidth[..., None] * np.array(
-            [-_SIDE_LOBE_BEAMS, _SIDE_LOBE_BEAMS]
-        )
+        beside = aperture.space.beamwidth[..., None] * _SIDE_LOBE_BEAMS * np.array([-1, 1])
         points = np.concatenate([points, points[..., :1] + beside], axis=2)
     if squint:  # the grid has the carrier's beams, so these points are off by the squint
         points = aperture.space.unsquinted(points, (squint.offsets * squint.shares).sum(1)[:, None])
-    gain = _gains(aperture, points, squint)[0]
+    gain = beam_gains(aperture, points, squint)[0]
     centred = gain - gain.mean(-1, keepdims=True)
     level = (centred * powers[:, None]).sum(-1) / ((centred**2).sum(-1) + 1e-30)
     level = np.clip(level * gain.mean(-1), 1e-3, 0.99) / (gain.mean(-1) + 1e-30)
     floor, spare = 1 - level * gain.mean(-1), slots - dimensions - 2
 
     for _ in range(_STEPS):
-        gain, *by_point = _gains(aperture, points, squint)
+        gain, *by_point = beam_gains(aperture, points, squint)
         expected = np.sqrt(level[..., None] * gain + floor[..., None])
         misses, scatter = seen - expected, expected**2 / (4 * snapshots)
         errors = np.maximum((misses**2).sum(-1) / spare - scatter.mean(-1), 1e-12)
@@ -196,7 +117,7 @@ def _fit(
     influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
     point = points[:, frames, best]
     response = level[own][:, None] * aperture.responses(point)[0, ..., 0].conj() / expected[own]
-    lasting = _lasting(influence, response, aperture, point, misses[own], scatter[own])
+    lasting = from_powers(influence, response, aperture, point, misses[own], scatter[own])
     # With powers alone, the noise's part is not known apart from the array's.
     variances = (influence**2 * (scatter[own] + errors[own][:, None] * (known == 0))).sum(-1)
     if squint:

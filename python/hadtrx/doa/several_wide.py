@@ -141,12 +141,8 @@ class WideEmitters:
         across = white - beams * output
         if whole:  # with all that is coherent with it
             phases = self._subband.phases(self._space, rows.point)[:, :, None]
-            coherent = (across * phases * output.conj()).sum(-1, keepdims=True)
-            across -= (
-                coherent
-                * phases.conj()
-                * output
-                / (row_energy(output).sum(-1, keepdims=True) + 1e-30)
-            )
+            waveform = output / np.sqrt(row_energy(output).sum(-1, keepdims=True) + 1e-30)
+            coherent = (across * phases * waveform.conj()).sum(-1, keepdims=True)
+            across -= coherent * phases.conj() * waveform
         white = across + beams * (output * (1 + signal) ** -0.5)
         return self._front_end.whiten(frame, white, undo=True)

@@ -13,12 +13,13 @@ from ..model.space import SAME_LOBE
 from .antenna_errors import reveals_wavefront
 from .aperture import TWIN_LIKENESS, Aperture
 from .detection import rank_one_threshold, share_threshold, sure_share
-from .one_chain import Squint, fit_powers
+from .one_chain import fit_powers
 from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
-from .refine import FEW_SNAPSHOTS, climb
+from .refine import FEW_SNAPSHOTS, Fit, climb
 from .rivals import stands_clear, weigh
 from .rows import ANY_LOBE, Estimates
+from .squint import Squint
 
 # A frame that one steady wave explains to within this share needs no rivals weighed, unless the
 # array has twin directions. In one slot, rivals are far; over several, a changing level brings
@@ -73,31 +74,14 @@ def estimate_one(
         fit = climb(covariances, aperture, aperture.strongest(covariances), snapshots)
     else:
         fit = subspace_fit(covariances, aperture, snapshots, method)
-    looks = aperture.slots * snapshots
-    least = share_threshold(aperture.chains, looks, aperture.path_length, false_alarm, context.tail)
-    heard, clear = (
-        fit.share > least,
-        _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT,
-    )
-    if (
-        aperture.subarray_size > 1
-        and (faint := np.flatnonzero(heard & (fit.misfit > _NOISY_MISFIT))).size
-    ):
-        heard[faint] = sure_share(covariances[faint], aperture, fit[faint], snapshots) > least
-    if snapshots < FEW_SNAPSHOTS:
-        tail = context.tail if aperture.chains >= _CHAINS_FOR_A_TAIL else 1
-        fewer = max(snapshots / tail, min(snapshots, _FEWEST_WITH_A_TAIL))
-        shape = aperture.chains, aperture.slots, fewer
-        heard |= fit.incoherent < rank_one_threshold(*shape, _SELDOM * false_alarm)
-        loud = np.einsum("fskk->f", covariances.real) > _LOUD * context.floor * shape[0] * shape[1]
-        heard |= loud & (fit.incoherent < rank_one_threshold(*shape, _CHANCE_IF_LOUD))
+    heard = _has_signal(covariances, aperture, fit, snapshots, false_alarm, context)
 
+    clear = _CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT
     onset = ~np.append(context.heard_before, heard[:-1]) & (aperture.slots > 1)
     certain = (fit.misfit < clear) & ~onset & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)
     certain |= aperture.likeness == 0  # a single lobe leaves nothing to decide
-    if (doubt := np.flatnonzero(heard & ~certain & ~onset)).size and not reveals_wavefront(
-        aperture
-    ):
+    doubt = np.flatnonzero(heard & ~certain & ~onset)
+    if doubt.size and not reveals_wavefront(aperture):
         certain[doubt] = stands_clear(covariances[doubt], aperture, fit[doubt], snapshots)
     if (doubt := np.flatnonzero(heard & ~certain)).size:
         verdict = weigh(
@@ -116,6 +100,29 @@ def estimate_one(
             fit.frame[frames] = frames
         fit.bias[:, doubt[~sure]] = ANY_LOBE
     return _outcome(fit.estimates(), heard, certain)
+
+
+def _has_signal(
+    covariances: np.ndarray,
+    aperture: Aperture,
+    fit: Fit,
+    snapshots: float,
+    false_alarm: float,
+    context: Context,
+) -> np.ndarray:
+    chains, slots, path = aperture.chains, aperture.slots, aperture.path_length
+    least = share_threshold(chains, slots * snapshots, path, false_alarm, context.tail)
+    heard = fit.share > least
+    faint = np.flatnonzero(heard & (fit.misfit > _NOISY_MISFIT))
+    if faint.size and aperture.subarray_size > 1:
+        heard[faint] = sure_share(covariances[faint], aperture, fit[faint], snapshots) > least
+    if snapshots < FEW_SNAPSHOTS:
+        tail = context.tail if chains >= _CHAINS_FOR_A_TAIL else 1
+        shape = chains, slots, max(snapshots / tail, min(snapshots, _FEWEST_WITH_A_TAIL))
+        heard |= fit.incoherent < rank_one_threshold(*shape, _SELDOM * false_alarm)
+        loud = np.einsum("fskk->f", covariances.real) > _LOUD * context.floor * chains * slots
+        heard |= loud & (fit.incoherent < rank_one_threshold(*shape, _CHANCE_IF_LOUD))
+    return heard
 
 
 def _outcome(rows: Estimates, heard: np.ndarray, certain: np.ndarray) -> Outcome:

@@ -230,7 +230,7 @@ def _other_cases(part: str, samples: Callable[..., int]) -> Iterator[tuple[str, 
 
     if part == "two":
         for chains, snapshots in itertools.product((4, 8, 16), (64, 1024)):
-            count = samples(chains, 1e8 if snapshots > 64 else 4e7)
+            count = samples(chains) if snapshots > 64 else samples(chains, 1e8)
             ours = partial(_sink_rate, Array(chains), count, snapshots, sources=2)
             yield (
                 f"two emitters K={chains} L={snapshots}",
