@@ -1,0 +1,74 @@
+"""How often `interval_deg` holds on simulated arrays with errors, and how wide it is.
+
+./gr-hadtrx python benchmarks/intervals.py
+"""
+
+import logging
+
+import numpy as np
+from gnuradio.hadtrx import Array, estimate
+from gnuradio.hadtrx.model.gaussian import complex_noise
+from gnuradio.hadtrx.model.scans import scan_frame
+
+FRAMES, REFLECTION = 1000, 10**-0.5
+ERRORS = (0, 0), (0.5, 5), (1.5, 15), (0, 15), (1.5, 5), (1.5, 0)  # RMS dB and degrees
+ARRAYS = {
+    **{str(Array(*s)): Array(*s) for s in ((8, 1), (2, 4), (4, 4), (16, 4), (32, 1), (1, 16))},
+    "circle of 8": Array.circle(8, radius=0.6),
+    "8x8 panel": Array.panel(8, 8, (2, 2)),
+}
+rng = np.random.default_rng(0)
+
+
+def errors(shape: tuple[int, ...], gain_db: float, phase_deg: float) -> np.ndarray:
+    phases_rad = np.radians(rng.normal(0, phase_deg, shape))
+    return 10 ** (rng.normal(0, gain_db, shape) / 20) * np.exp(1j * phases_rad)
+
+
+def measured(array: Array, fronts: np.ndarray, snr_db: float) -> tuple[dict, np.ndarray]:
+    """The rows of a frame for each wavefront, and their frames."""
+    size = 64 * scan_frame(array).slots
+    signals = complex_noise(rng, len(fronts), size, 1) * np.float32(10 ** (snr_db / 20))
+    samples = signals * fronts[:, None].astype(np.complex64)
+    samples += complex_noise(rng, *samples.shape)
+    rows = estimate(samples.reshape(-1, array.antennas), array)
+    return rows, rows["sample"] // size
+
+
+def coverage(array: Array, snr_db: float, trouble: tuple[float, float] | None) -> str:
+    true_deg = rng.uniform(30, 150, FRAMES)
+    fronts = array.steering(true_deg)
+    if trouble is None:
+        echoes = array.steering(rng.uniform(0, 360, FRAMES)) * errors((FRAMES, 1), 0, 999)
+        fronts = fronts + REFLECTION * echoes
+    rows, frames = measured(array, fronts * errors(fronts.shape, *(trouble or (0, 0))), snr_db)
+    off_deg = np.abs((rows["angle_deg"] - true_deg[frames] + 180) % 360 - 180)
+    width = np.median(rows["interval_deg"]) / np.quantile(off_deg, 0.95)
+    return f"{np.mean(off_deg < rows['interval_deg']):4.0%} {width:4.1f}"
+
+
+def unequal_antennas(phase_deg: float, count: int = 100) -> str:
+    """Each of these 2x2 arrays is tried at 13 directions, each time from a fresh start."""
+    array, totals = Array(2, 2), np.zeros(3)
+    for _ in range(count):
+        gains = 10 ** (rng.permutation([0, -25, *rng.uniform(-25, 0, 2)]) / 20)
+        response = gains * errors((4,), 0, phase_deg)
+        for true_deg in range(30, 151, 10):
+            rows = measured(array, array.steering([true_deg]) * response, 35)[0]
+            cosines = np.cos(np.radians(rows["angle_deg"])) - np.cos(np.radians(true_deg))
+            wrong = np.abs((cosines + 1) % 2 - 1) > 0.3  # 0.6 beam widths
+            outside = np.abs(rows["angle_deg"] - true_deg) > rows["interval_deg"]
+            totals += len(wrong), wrong.sum(), (wrong & outside).sum()
+    found, wrong, outside = totals / (13 * count)
+    return f"{found:.0%} give a row, {wrong:.1%} a wrong lobe, {outside:.1%} outside its interval"
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    print("held, and median over the errors' 95% point, with errors of", *ERRORS, "or a reflection")
+    for name, array in ARRAYS.items():
+        for snr_db in (0, 20):
+            cells = (coverage(array, snr_db, trouble) for trouble in (*ERRORS, None))
+            print(f"{name:12}{snr_db:3} dB", *cells, sep=" | ", flush=True)
+    for phase_deg in (0, 10, 28):
+        print(f"2x2, gains 25 dB apart and {phase_deg}° of phase: {unequal_antennas(phase_deg)}")
