@@ -146,8 +146,8 @@ def _arguments(
 def climbed(
     model: Mixture, covariances: np.ndarray, aperture: Aperture, snapshots: float, coherent: bool
 ) -> Mixture:
-    """Each frame stops once its own steps are negligible."""
-    model = Mixture(model.points.copy(), model.powers.copy(), model.figures.copy())
+    """Each frame stops once its own steps are negligible. The model's figures are overwritten."""
+    model = Mixture(model.points.copy(), model.powers.copy(), np.ascontiguousarray(model.figures))
     moving, points, powers, steps = np.arange(len(model)), model.points, model.powers, model.steps
     gain_nats, settled = model.gain_nats, _SETTLED_NATS / snapshots
     for number in range(_MAX_STEPS):

@@ -114,7 +114,7 @@ struct Frames {
     // e^{jx}, from the series for an eighth of the angle, to about 1e-12.
     static Complex phasor(Real x) {
         constexpr double turn = 6.283185307179586, rounder = 0x1.8p52;
-        x = (x - turn * ((x / turn + rounder) - rounder)) / 8;
+        x = (x - turn * ((x * (1 / turn) + rounder) - rounder)) / 8;
         Complex z = {Real{} + 1, Real{} + 1};
 #pragma GCC unroll 5
         for (int n = 10; n > 0; n -= 2) {
@@ -159,6 +159,7 @@ struct Frames {
     }
 
     // Of a positive matrix plus `extra` on its diagonal, or plus the ridge if that is null.
+    template <bool real = false>
     static void invert(Matrix a, const Real* extra, Matrix out, Index size) {
         Real trace = {};
         for (Index i = 0; i < size; ++i) {
@@ -179,7 +180,10 @@ struct Frames {
                 const Complex factor = out(i, pivot);
                 out(i, pivot) = {};
                 for (Index j = 0; j < size; ++j)
-                    out(i, j) -= factor * out(pivot, j);
+                    if constexpr (real)
+                        out(i, j).re -= factor.re * out(pivot, j).re;
+                    else
+                        out(i, j) -= factor * out(pivot, j);
             }
         }
     }

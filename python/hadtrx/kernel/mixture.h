@@ -69,11 +69,14 @@ class MixtureFitter {
         const Matrix information = scratch(5), inverse = scratch(6);
         score(noise, coherent, gradient, information);
         for (Index i = 0; i < n; ++i) // the unknowns' units differ by many decades
-            scale[i] = 1 / F::sqrt(F::sqrt(information(i, i).energy()) + 1e-100);
+        {
+            const Real own = information(i, i).re;
+            scale[i] = 1 / F::sqrt((own < 0 ? -own : own) + 1e-100);
+        }
         for (Index i = 0; i < n; ++i)
             for (Index j = 0; j < n; ++j)
                 information(i, j).re *= scale[i] * scale[j];
-        F::invert(information, nullptr, inverse, n);
+        F::template invert<true>(information, nullptr, inverse, n);
         Real gain = {};
         for (Index i = 0; i < n; ++i) {
             Real step = {};
@@ -186,11 +189,12 @@ class MixtureFitter {
             }
             F::multiply(posterior, gram(s), W, P, P, n);
             F::multiply(gram(s), W, E, n, P, n);
-            F::multiply(seen(s), W, Z, n, P, n);
+            F::multiply(seen(s), W, Z, P, P, n); // only the emitters' own rows are needed
             for (Index i = 0; i < n; ++i)
                 for (Index j = 0; j < n; ++j) {
-                    E(i, j) -= gram(s)(i, j), Z(i, j) -= seen(s)(i, j);
-                    E(i, j) = E(i, j) * -precision, Z(i, j) = Z(i, j) * -precision;
+                    E(i, j) -= gram(s)(i, j), E(i, j) = E(i, j) * -precision;
+                    if (i < P)
+                        Z(i, j) -= seen(s)(i, j), Z(i, j) = Z(i, j) * -precision;
                 }
             const auto excess = [&](Index i, Index j) { // of WᴴZ over E, for an emitter's row i
                 Complex sum = Z(i, j);
