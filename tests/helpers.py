@@ -17,6 +17,8 @@ from gnuradio.hadtrx.blocks.runtime.callback import Callback
 from gnuradio.hadtrx.blocks.runtime.messages import to_pmt
 from gnuradio.hadtrx.doa.rows import join, no_measurements
 
+# For tests in another interpreter or build, which must not load GNU Radio or write a cache.
+PLAIN_PYTEST = "-m", "pytest", "-q", "--noconftest", "-p", "no:cacheprovider"
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
 RELEASES = sorted((DATA / "releases").iterdir())

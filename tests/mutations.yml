@@ -82,7 +82,7 @@ doa/noise.py:
   - ["return min(colour, rest**2),", "return colour,", "doa/test_receivers.py hop"]
 doa/several.py:
   - ["if ignore_coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
-  - ["if samples and faint.size", "if False and faint.size", "doa/test_receivers.py image"]
+  - ["if faint.size and", "if False and", "doa/test_receivers.py image"]
 doa/front_end.py:
   - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
 doa/band.py:

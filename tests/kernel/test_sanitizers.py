@@ -1,6 +1,6 @@
 import sys
 
-from helpers import ROOT, execute
+from helpers import PLAIN_PYTEST, ROOT, execute
 
 
 def test_the_kernel_is_clean_under_the_address_and_undefined_behaviour_sanitizers(tmp_path):
@@ -23,13 +23,5 @@ def test_the_kernel_is_clean_under_the_address_and_undefined_behaviour_sanitizer
         "ASAN_OPTIONS": "detect_leaks=0",
         "PYTHONPATH": tmp_path / "python",
     }
-    words = [
-        "-m",
-        "pytest",
-        "-q",
-        "--noconftest",
-        "-p",
-        "no:cacheprovider",
-        "tests/kernel/test_kernel.py",
-    ]
+    words = *PLAIN_PYTEST, "tests/kernel/test_kernel.py"
     assert " passed" in execute(sys.executable, *words, env=environment, cwd=ROOT).stdout

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, execute
+from helpers import PLAIN_PYTEST, ROOT, execute
 
 BASE_PYTHON = str(Path(sys.base_prefix, "bin", "python3"))
 # Not optimised, which takes a fifth of the time. The wheel and the launcher build as users do.
@@ -124,19 +124,7 @@ def test_the_core_runs_on_numpy_2_without_gnu_radio_and_doctor_says_what_is_wron
         for name in ("kernel", "model", "several", "track", "precoder")
     ]
     quick = "not table and not pairs and not bound_in_most and not jump and not papers_example"
-    user(
-        python,
-        "-m",
-        "pytest",
-        "-q",
-        "--noconftest",
-        "-p",
-        "no:cacheprovider",
-        "-k",
-        quick,
-        *tests,
-        env=built,
-    )
+    user(python, *PLAIN_PYTEST, "-k", quick, *tests, env=built)
     assert (
         "another Python"
         in user(python, "-m", "gnuradio.hadtrx", "doctor", env=built, status=1).stdout

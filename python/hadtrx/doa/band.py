@@ -208,7 +208,7 @@ class Band:
             )
         covariances = front_end.equalise(frame, covariances)
         if spectra and focuses and frame.kind == "scan":
-            covariances = spectra.subband.focus(spectra.bins, covariances, batch, front_end)[0]
+            covariances = spectra.subband.focus(spectra.bins, covariances, batch, front_end)
         if spectra and self.settings.wideband and not focuses:
             batch = replace(batch, squint=Squint.of(spectra.bins[0], spectra.subband.offsets))
         return (

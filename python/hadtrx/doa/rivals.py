@@ -40,7 +40,7 @@ def stands_clear(
 ) -> np.ndarray:
     """The frames that need no weighing, as no other lobe comes near even if the level changes.
 
-    That costs a tenth as much. The lead is in the likelihood for any level in each slot.
+    The lead is in the likelihood for any level in each slot.
     """
     noise, space = leader.noise[:, None], aperture.space
     signal = np.maximum(np.einsum("fskk->fs", covariances.real) - aperture.chains * noise, 0)
@@ -63,20 +63,14 @@ def weigh(
     focused: bool,
 ) -> Verdict:
     step = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1)
-    parts = [slice(first, first + step) for first in range(0, len(leader), step)]
-    return Verdict.joined(
-        [_weigh(covariances[p], aperture, leader[p], snapshots, onset[p], focused) for p in parts]
-    )
-
-
-def _weigh(
-    covariances: np.ndarray,
-    aperture: Aperture,
-    leader: Fit,
-    snapshots: float,
-    onset: np.ndarray,
-    focused: bool,
-) -> Verdict:
+    if len(leader) > step:
+        spans = [slice(first, first + step) for first in range(0, len(leader), step)]
+        return Verdict.joined(
+            [
+                weigh(covariances[p], aperture, leader[p], snapshots, onset[p], focused)
+                for p in spans
+            ]
+        )
     covariances = _in_noise_units(covariances, aperture, leader, snapshots, focused)
     signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.

@@ -37,7 +37,7 @@ def estimate_several(
     counting: bool,
     coherent: bool,
     context: Context,
-    samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None,
+    samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
 ) -> Outcome:
     """Up to `most` rows a frame, the strongest first.
 
@@ -99,7 +99,7 @@ def estimate_several(
         faint = np.flatnonzero(
             real & (weak | (larger.powers[-1] < LOUDEST_IMAGE * model.powers.max(0)))
         )
-        if samples and faint.size and snapshots > 4 * model.count:
+        if faint.size and snapshots > 4 * model.count:
             known, seen = model[faint], seen.copy()
             beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
             seen[faint] -= image_covariances(*samples(frames[faint]), beams)

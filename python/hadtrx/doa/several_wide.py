@@ -117,7 +117,7 @@ class WideEmitters:
     ) -> Estimates:
         part, batch, front_end = np.ascontiguousarray(spectra), self._batch, self._front_end
         plain = front_end.equalise(batch.frame, covariances_of(part))
-        focused = self._subband.focus(part, plain, batch, front_end)[0]
+        focused = self._subband.focus(part, plain, batch, front_end)
         rows = estimate_one(
             focused, self._aperture, snapshots, false_alarm, context=Context(focused=True)
         ).rows

@@ -113,8 +113,8 @@ class Subband:
 
     def focus(
         self, spectra: np.ndarray, covariances: np.ndarray, batch: Batch, front_end: FrontEnd
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The covariances focused on each frame's strongest emitter, and the points focused on.
+    ) -> np.ndarray:
+        """The covariances focused on each frame's strongest emitter.
 
         `covariances` are those without focus. Both kinds are equalised.
         """
@@ -154,7 +154,7 @@ class Subband:
                 break
             points[:, frames] = found[:, moved]
             covariances[frames] = at(frames, points[:, frames])
-        return covariances, points
+        return covariances
 
 
 class BandSpectra(NamedTuple):

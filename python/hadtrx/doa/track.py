@@ -232,10 +232,9 @@ class SeveralTracker(_Tracker):
                 )
                 self._scanned_at, lost = int(chunk.ends[index]), self._last is None
             elif frame.kind == "hold":
-                batch = Batch(
-                    frame, np.array([index]), covariances[None], np.zeros((1, frame.slots))
+                followed = self._last and self._follow(
+                    self._last, index, frame, covariances[None], chunk, front_end
                 )
-                followed = self._last and self._follow(self._last, batch, chunk, front_end)
                 lost = not followed and self._missed and self._is_wanted(frame)
                 self._missed = not followed
                 if followed:
@@ -251,15 +250,21 @@ class SeveralTracker(_Tracker):
         return self.space.distance(points[..., None], aims[:, None]).min(1, initial=np.inf)
 
     def _follow(
-        self, last: Sightings, batch: Batch, chunk: Chunk, front_end: FrontEnd
+        self,
+        last: Sightings,
+        index: int,
+        frame: Frame,
+        covariances: np.ndarray,
+        chunk: Chunk,
+        front_end: FrontEnd,
     ) -> Sightings | None:
-        if (self._off_aim(last.point, front_end.aims(batch.frame)) > self.space.widening / 2).any():
+        if (self._off_aim(last.point, front_end.aims(frame)) > self.space.widening / 2).any():
             return None
-        aperture, snapshots = front_end.aperture(batch.frame), chunk.snapshots
+        aperture, snapshots = front_end.aperture(frame), chunk.snapshots
         start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
-        model = Mixture.at(batch.covariances, aperture, *start, coherent)
-        model = climbed(model, batch.covariances, aperture, snapshots, coherent)
-        rows = model.estimates(batch.places, aperture, snapshots, coherent, as_listed=True)
+        model = Mixture.at(covariances, aperture, *start, coherent)
+        model = climbed(model, covariances, aperture, snapshots, coherent)
+        rows = model.estimates(np.array([index]), aperture, snapshots, coherent, as_listed=True)
         visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
         joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)
         if (joins & visible & distinct(model, snapshots, self.space)).all():

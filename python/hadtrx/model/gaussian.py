@@ -1,4 +1,4 @@
-"""Gaussian noise from random words, by a table. That is ten times as fast as NumPy's own."""
+"""Gaussian noise from random words, by a table. That is several times as fast as NumPy's own."""
 
 import math
 

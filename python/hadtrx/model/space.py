@@ -196,11 +196,11 @@ class Space:
         """Moves the grid's points `tops` to the vertex of a parabola through their neighbours."""
         flat, firsts = scores.ravel(), rows * scores.shape[1]
         middle, points = flat[firsts + tops].astype(float), self.grid[:, tops]
-        for axis, sides, coordinate in zip(self.axes, self._neighbours, points):
+        for step, sides, coordinate in zip(self._steps[:, 0], self._neighbours, points):
             before, after = flat[firsts + sides[:, tops]]
             bend = np.maximum(2 * middle - before - after, 1e-300)
             shift = (after - before) / bend
-            coordinate += np.where(np.abs(shift) <= 1, shift, 0) * (0.5 * (axis[1] - axis[0]))
+            coordinate += np.where(np.abs(shift) <= 1, shift, 0) * (0.5 * step)
         return points
 
 
