@@ -108,5 +108,6 @@ doa/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
 doa/interval.py:
   - ["np.maximum(shared, (influence**2 * each).sum(-1))", "(influence**2 * each).sum(-1) / 2", "doa/test_receivers.py interval"]
-  - ["return _TILT_OVER_NEARBY *", "return 0 *", "doa/test_receivers.py interval"]
-  - ["(4.0, 1.3)", "(4.0, 30)", "doa/test_receivers.py mostly_of_gain"]
+  - [" + _from_reflection(traced)", "", "doa/test_receivers.py interval"]
+  - [".size and can_trace(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
+  - ["* crossed / (1 - 2 * crossed)", "* 0", "doa/test_receivers.py mostly_of_gain"]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.linalg
 
 
 def noise(rng, *shape):
@@ -79,6 +80,42 @@ def beam_fit(covariances, taps, phase, step=1e-5):
             np.einsum("skk->s", covariances).real,
         ]
     )
+
+
+def traced_wavefront(covariances, taps, waves, noise, dim):
+    """The kernel's figures for one frame, from the whole matrix W."""
+    chains, count = taps.shape[1], waves.shape[1]
+    matrix = tilt = traced = scatter = rows = 0
+    weights, trusts, shown = [], [], []
+    for covariance, own in zip(covariances, taps):
+        through = scipy.linalg.block_diag(*own) * waves[0]
+        beam = through.sum(1)
+        gain = np.vdot(beam, beam).real
+        across = (np.eye(chains) - np.outer(beam, beam.conj()) / gain) @ through
+        power, trust = np.vdot(beam, covariance @ beam).real / gain, gain / (gain + dim)
+        seen, both = max(1 - noise / power, 0), across.conj().T @ across
+        matrix, tilt = matrix + seen * trust * both, tilt + seen * both
+        traced = traced + across.conj().T @ covariance @ beam * trust / power
+        scatter += trust**2 * gain * noise / power * np.trace(both).real / 2
+        rows += np.linalg.norm(through) ** 2 * 2 / (len(taps) * chains)
+        weights.append(seen * trust), trusts.append(trust), shown.append(seen * trust * across)
+    squares = np.linalg.norm(matrix) ** 2
+    freedom = max(np.trace(matrix).real ** 2 / squares, 1)
+    spare = max(1 - (len(waves) - 1) / freedom, 0.01)
+    powers = np.array([sum(traced.real**2), sum(traced.imag**2) / spare, scatter]) * rows / squares
+    untrusted = 1 - np.average(trusts, weights=np.square(weights))
+    each = []
+    for slope in waves[1:]:
+        places = (slope / waves[0]).imag
+        line = (places - places.mean()) / places.std()
+        shapes = np.array([line, line**2 - 1, line**3 - line * sum(line**4) / count])
+        sizes = np.linalg.norm(np.vstack(shown) @ shapes.T, axis=0) ** 2 + 1e-3 * squares / freedom
+        smooth = shapes @ traced * np.sqrt(rows / sizes)
+        by_gain = (np.linalg.norm((tilt @ line).imag) / np.linalg.norm(tilt @ line)) ** 2
+        beams = np.sqrt(1 + 12 * places.var())
+        each.append([by_gain, beams, *smooth.real[:2] ** 2, sum(smooth.imag[1:] ** 2)])
+    crossed = np.linalg.norm(matrix.imag) ** 2 / squares
+    return np.r_[powers, freedom, crossed, untrusted, np.transpose(each).ravel()]
 
 
 def secrecy_rate(analog, message, noise_beams, beta, snr_db, bob, eve, nodes=401):

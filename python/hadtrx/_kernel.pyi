@@ -41,6 +41,16 @@ def highest(scores: ndarray, neighbours: ndarray) -> tuple[ndarray, ndarray]:
 def beam_fit(covariances: ndarray, responses: Responses) -> ndarray:
     """The fields of doa.aperture.BeamFit, as (figures, frames, trials, slots)."""
 
+def trace_wavefronts(
+    covariances: ndarray,
+    frames: ndarray,
+    taps: ndarray,
+    waves: ndarray,
+    noise: ndarray,
+    dim: ndarray,
+) -> ndarray:
+    """The fields of doa.wavefront.Wavefront for some of the frames, as (figures, frames)."""
+
 def line_responses(taps: ndarray, phases_rad: ndarray) -> ndarray:
     """A line's b and its slope: (2, frames·count, slots, K)."""
 

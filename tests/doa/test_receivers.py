@@ -343,9 +343,10 @@ def test_the_interval_holds(rng, array, trouble, snr_db):
     assert 0.88 <= covered <= 0.99 and width < 2, (covered, width)
 
 
-@pytest.mark.parametrize("snr_db", [0, 20])
-def test_errors_that_are_mostly_of_gain_do_not_widen_a_large_arrays_interval(rng, snr_db):
-    test_the_interval_holds(rng, Array(32), (1.5, 5), snr_db)
+@pytest.mark.parametrize("trouble", [(1.5, 5), (1.5, 0)], ids=str)
+@pytest.mark.parametrize("shape", [(8, 1), (32, 1), (2, 8), (4, 4), (8, 2)])
+def test_errors_that_are_mostly_of_gain_do_not_widen_the_interval(rng, shape, trouble):
+    test_the_interval_holds(rng, Array(*shape), trouble, 20)
 
 
 def test_the_learner_keeps_the_error_that_averaging_leaves(rng):

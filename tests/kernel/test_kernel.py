@@ -104,21 +104,35 @@ def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
 
 def test_beam_fit_in_two_angles(rng):
     matrices, responses = covariances(rng, 1, 1, 5), noise(rng, 3, 1, 1, 1, 5)
-    fit = BeamFit.of(_kernel.beam_fit(matrices, responses).reshape(11), 2)
+    fit = BeamFit.of(_kernel.beam_fit(matrices, responses).reshape(10), 2)
     b, slopes = responses[0].ravel().astype(complex), responses[1:].reshape(2, 5)
 
     def power(matrix, step):
         moved = b + step @ slopes
         return (moved.conj() @ matrix @ moved).real / np.vdot(moved, moved).real
 
-    output = matrices[0, 0] @ b
-    turned = ((output * b.conj()).imag ** 2 / np.abs(b) ** 2).sum() / np.vdot(b, output).real
-    assert fit.quadrature == pytest.approx(turned, rel=1e-4)
     for step in 1e-4 * np.array([[1, 0], [0, 1], [1, -1]]):
         rise = (power(matrices[0, 0], step) - power(matrices[0, 0], -step)) / 2
         assert fit.slope @ step == pytest.approx(rise, rel=1e-2)
         fall = 1 - power(np.outer(b, b.conj()), step) / np.vdot(b, b).real
         assert step @ fit.sharpness @ step == pytest.approx(fall, rel=1e-2)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize("shape", [(1, 9, 1), (4, 5, 4), (3, 2, 7), (5, 3, 2)])
+def test_traced_wavefronts(rng, shape, dimensions):
+    taps, matrices = noise(rng, *shape), covariances(rng, 14, *shape[:2])
+    frames, waves = (
+        np.delete(np.arange(14), [0, 4, 5]),
+        noise(rng, 1 + dimensions, 11, taps[0].size),
+    )
+    noises, dims = rng.uniform(0.1, 0.5, (2, 11))
+    expected = [
+        reference.traced_wavefront(matrix, taps, own, *levels)
+        for matrix, own, *levels in zip(matrices[frames], waves.swapaxes(0, 1), noises, dims)
+    ]
+    figures = _kernel.trace_wavefronts(matrices, frames, taps, waves, noises, dims)
+    np.testing.assert_allclose(figures.T, expected, rtol=1e-3, atol=1e-4)
 
 
 def mixture_fit(matrices, responses, powers, unknowns):
@@ -297,6 +311,7 @@ def test_a_preamble_is_found_and_its_frame_equalised(rng):
 def test_wrong_shapes_types_and_strides_are_refused(rng):
     x, out, zero = noise(rng, 2, 8), np.empty((1, 2, 2), np.complex64), np.array([0])
     frames, taps = covariances(rng, 1, 2, 2), noise(rng, 1, 2, 2)
+    scan, waves = noise(rng, 2, 2, 2), noise(rng, 2, 1, 4)
     misaligned = np.zeros(16 * 8 + 1, np.uint8)[1:].view(np.complex64).reshape(2, 8)
     odd_stride = np.lib.stride_tricks.as_strided(x, (2, 4), (64, 12))
     frozen = np.broadcast_to(np.complex64(0), (2, 8))
@@ -334,6 +349,10 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.beam_fit, frames, (noise(rng, 2, 3, 1), np.zeros((1, 1)))),
         (_kernel.beam_fit, frames, (noise(rng, 2, 2, 1), np.zeros((2, 1)))),
         (_kernel.beam_fit, frames, (taps,)),
+        (_kernel.trace_wavefronts, frames, [1], scan, waves, [1], [1]),
+        (_kernel.trace_wavefronts, frames, [0], scan, noise(rng, 2, 1, 5), [1], [1]),
+        (_kernel.trace_wavefronts, frames, [0], taps, waves, [1], [1]),
+        (_kernel.trace_wavefronts, frames, [0], scan, waves, [], [1]),
         (_kernel.highest, x.real.copy(), np.zeros((1, 2, 7), int)),
         (_kernel.mix, x, frozen, taps, np.array([0, 0]), np.array([0, 8]), zero),
         (_kernel.mix, x, x.copy(), taps, np.array([0, 1]), np.array([0, 8]), zero),

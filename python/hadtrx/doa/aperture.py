@@ -22,14 +22,13 @@ class BeamFit(NamedTuple):
     gain: np.ndarray  # ‖b‖²
     leak: np.ndarray  # power across u that is coherent with the beam's output
     total: np.ndarray  # tr R
-    quadrature: np.ndarray  # the part of `leak` that turns the chains' phases
     slope: np.ndarray  # (D, ...): of `power`, by each coordinate
     sharpness: np.ndarray  # (D, D, ...): `power` falls as 1 − Δᵀ·sharpness·Δ
 
     @classmethod
     def of(cls, figures: np.ndarray, dimensions: int) -> "BeamFit":
-        sharpness = figures[5 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
-        return cls._make([*figures[:5], figures[5 : 5 + dimensions], sharpness])
+        sharpness = figures[4 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
+        return cls._make([*figures[:4], figures[4 : 4 + dimensions], sharpness])
 
 
 class Twins(NamedTuple):
@@ -78,6 +77,12 @@ class Aperture:
         chains = grouped @ self.taps.transpose(1, 2, 0)
         chains = chains.transpose(1, 2, 0).reshape(*waves.shape[:-1], self.slots, self.chains)
         return chains if self._mixing is None else (self._mixing @ chains[..., None])[..., 0]
+
+    def ahead_of_mixing(self, covariances: np.ndarray) -> np.ndarray:
+        """Matrices that act on the chains ahead of `mixing` as the covariances do behind it."""
+        if self._mixing is None:
+            return covariances
+        return np.linalg.inv(self._mixing) @ covariances @ self._mixing
 
     def beam_fit(self, covariances: np.ndarray, points: np.ndarray) -> BeamFit:
         """Of covariances (F, slots, K, K) at points (D, F), or at trials (D, F, T)."""

@@ -1,36 +1,41 @@
 """The part of a direction's error that comes from the array itself, which averaging cannot remove.
 
 The antennas' errors add to the wavefront much as noise does, but they are coherent with the signal.
-Their size shows in what lies across the fitted wavefront. Only errors in quadrature with it move
-the angle, so those are measured apart where there are enough chains.
+Their size shows in what lies across the fitted wavefront. It is mostly those of phase that move the
+angle, so where the errors stand out of the noise, `wavefront` measures the two kinds apart.
+
+The constants were fitted on simulated arrays; `benchmarks/intervals.py` checks them on others.
 """
 
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.space import Space
 from .aperture import Aperture, BeamFit, row_energy
+from .wavefront import Wavefront, can_trace, trace
 
 NORMAL_95 = 1.96
 # Where only the errors' total is known, this is the ratio of the part in quadrature to an even
 # split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
-_PHASE_SHARE = 1.4
+_PHASE_SHARE, _ALL_PHASE = 1.4, 2.0
+_LEAST_FREEDOM, _SURE_SIGMAS = 2.0, 3.0
+_NOTABLE_SIGMAS = 1.75  # errors that stand out by less are not worth tracing
+_TOTAL_FREEDOM = 1 / 3  # of a total's degrees of freedom count, as the errors' kind is a guess
+# Two or three chains, with the emitter in one beam, hardly show errors of phase. Up to this many
+# times the noise is added for those, and nothing from this many degrees of freedom on.
+_UNSEEN, _ENOUGH_TO_SEE = 2.5, 5.0
+_TRUSTED_FREEDOM = 1.6  # with fewer, the traced phases give way to the total
+_PRIOR_FREEDOM = 2.0  # added to theirs, as the reflection's term already covers the worst frames
+_MOST_CROSSED = 0.4  # at a half, the two kinds cannot be separated at all
+_LEAST_OF_GAINS = 1 / 3  # of their effect is kept, however small the phases' errors seem
+# A reflection within a beam or two tilts the wavefront, and what it leaves is smooth. A polynomial
+# counts by how far it exceeds this many times the rougher errors.
+_SMOOTH_RATIO = 4.5
+# The tilt's 95% point over that excess, in power: for the gains' curve, which grows with the tilt,
+# and for the others. These hold for 8 beams. With more, fewer reflections are so near.
+_TILT_OVER_CURVE, _TILT_OVER_OTHERS, _BEAMS, _FEWEST_BEAMS, _RARER = 13.0, 3.5, 8.0, 3.0, 1.5
 _NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
-_WARY = 1.25  # on top, where too few chains show that ratio
-_FREEDOM, _LEAST_FREEDOM, _FREEDOM_AN_ANTENNA = 6.0, 2.0, 0.3
-# A reflection that turns the wavefront leaves mostly errors of gain, so the total counts too; the
-# more, the fewer the antennas. Each pair is the degrees of freedom from which the part in
-# quadrature is believed, and how many times that part the total may then be.
-_MANY_ANTENNAS, _FEW, _MANY = 16, (6.0, 30.0), (4.0, 1.3)
-_BEHIND_BEAMS = 1.4  # on top, as the flank of a beam turns errors of phase into errors of gain
-_SURE_SIGMAS = 3.0
-_UNSEEN_SIGMAS = 0.06  # with few chains, noise can hide errors that already move the angle
-# Beam widths to either side, from which a reflection tilts the wavefront. The fit has taken out the
-# tilt, which is this many times what is left there.
-_NEARBY_BEAMS, _TILT_OVER_NEARBY = np.array([-1.5, -0.75, 0.75, 1.5]), 10.0
-_ANTENNAS_A_BEAM = 1.5
-_UNSEEN_ON_ONE_CHAIN, _REWEIGHTINGS = 0.7, 6  # sigmas as above; steps that estimate its errors
+_UNSEEN_ON_ONE_CHAIN, _REWEIGHTINGS = 0.7, 6  # sigmas; steps that estimate its errors
 _LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
 # is then smeared over about as many beams as the ratio says, and the emitter may be in any.
@@ -53,77 +58,78 @@ def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarr
     return _PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
 
 
-def from_beams(
-    beam: BeamFit,
-    influence: np.ndarray,
-    climbed: np.ndarray,
-    noise: np.ndarray,
-    snapshots: float,
-    shape: tuple[int, ...],
-) -> np.ndarray:
-    """As `from_total`, for one emitter. `influence` (F, S) is each slot's share in its angle.
+class Leak(NamedTuple):
+    """The power a dimension that lies across one emitter's wave, and is coherent with it."""
 
-    `climbed` is the part of the leak that the step to the peak has since explained.
-    """
-    chance, others = noise / snapshots, shape[0] - 1
-    if influence.shape[1] == 1:
-        dimensions = quadrature_freedom = np.float64(others - 1)
-        in_quadrature, total = beam.quadrature[:, 0] - climbed, (beam.leak[:, 0] - climbed) / others
-        freedom = np.float64(2 * others - 1)
-    else:
-        concentration = np.einsum("fs,fs->f", influence, influence)
-        dimensions = others - concentration
-        quadrature_freedom = dimensions / concentration
-        in_quadrature = np.einsum("fs,fs->f", influence, beam.quadrature) - climbed * concentration
+    excess: np.ndarray  # over `chance`
+    chance: np.ndarray  # what noise gives
+    freedom: np.ndarray | float
+
+    @classmethod
+    def of(
+        cls, beam: BeamFit, climbed: np.ndarray, noise: np.ndarray, snapshots: float, chains: int
+    ) -> "Leak":
+        """`climbed` is the part of the beam's leak that the step to the peak has explained."""
+        chance, others = noise / snapshots, chains - 1
+        if beam.leak.shape[1] == 1:
+            excess = (beam.leak[:, 0] - climbed) / others - chance
+            return cls(np.maximum(excess, 0), chance, 2.0 * others - 1)
         # Errors show only as far as the beam's output is signal, and not noise.
         seen = np.maximum(1 - noise[:, None] / beam.power, 1e-3)
-        weight = np.einsum("fs,fs->f", seen, seen)
-        leak = np.einsum("fs,fs->f", seen, beam.leak - chance[:, None] * others) - climbed
-        total, freedom = chance + leak / (weight * others), 2 * others * weight - 1
-    antennas = shape[0] * shape[1]
-    enough, most_hidden = _FEW if antennas < _MANY_ANTENNAS else _MANY
-    trust = np.minimum(quadrature_freedom / enough, 1)
-    turning = np.maximum(2 * in_quadrature / np.maximum(dimensions, 1e-9) - chance, 0)
-    usual = _PHASE_SHARE * (1 + _NEAR_BEAMS / antennas) * np.maximum(total - chance, 0)
-    unseen = _UNSEEN_SIGMAS * chance / np.sqrt(np.maximum(freedom, 1))
-    # The total's many degrees of freedom count only in part, as the errors' kind is a guess.
-    counted = _FREEDOM + max(antennas - 8, 0) * _FREEDOM_AN_ANTENNA
-    widening = student_95(np.maximum(quadrature_freedom, np.minimum(freedom, counted))) ** 2
-    most = most_hidden * turning * student_95(quadrature_freedom) ** 2
-    most *= _BEHIND_BEAMS if shape[1] > 1 else 1
-    measured = np.minimum(np.maximum(usual, turning) * widening, most)
-    return trust * measured + (1 - trust) * (_WARY * usual + unseen) * widening
+        dimensions = np.einsum("fs,fs->f", seen, seen) * others
+        excess = np.einsum("fs,fs->f", seen, beam.leak - chance[:, None] * others) - climbed
+        return cls(np.maximum(excess / dimensions, 0), chance, np.maximum(2 * dimensions - 1, 1))
+
+    def _notable(self) -> np.ndarray:
+        """The frames in which it stands out of the noise, by Wilson and Hilferty's chi-square."""
+        variance = 2 / (9 * self.freedom)
+        least = (1 - variance + _NOTABLE_SIGMAS * variance**0.5) ** 3 - 1
+        return np.flatnonzero(self.excess > self.chance * least)
+
+    def traced(
+        self,
+        covariances: np.ndarray,
+        aperture: Aperture,
+        points: np.ndarray,
+        level: np.ndarray,
+        snapshots: float,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `from_total`, (D, F), for a signal of that `level`; and the most that is of phase."""
+        widening = _ALL_PHASE * student_95(_TOTAL_FREEDOM * self.freedom) ** 2
+        unseen = _UNSEEN * np.maximum(1 - self.freedom / _ENOUGH_TO_SEE, 0)
+        errors, turning = np.empty(points.shape), np.full(len(level), np.inf)
+        errors[:] = widening * self.excess + unseen * self.chance
+        if (some := self._notable()).size and can_trace(aperture):
+            level, noise = level[some], self.chance[some] * snapshots
+            guess = self.excess[some] / level
+            found = trace(covariances, some, aperture, points[:, some], noise, guess, snapshots)
+            errors[:, some] = level * _from_wavefront(found, errors[0, some] / level)
+            turning[some] = _ALL_PHASE * level * np.maximum(found.of_phase - found.of_noise, 0)
+        return errors, turning
 
 
-@lru_cache(maxsize=8)
-def has_spare_antennas(space: Space) -> bool:
-    """Whether there are far more than beams along the azimuth, as on a panel."""
-    beams = np.ptp(space.axes[0]) / space.beamwidth[0, 0]
-    return space.array.antennas > _ANTENNAS_A_BEAM * beams
+def _from_wavefront(traced: Wavefront, untraced: np.ndarray) -> np.ndarray:
+    """(D, F): as `from_total`, in shares of the signal. `untraced` is from the total alone."""
+    crossed = np.minimum(traced.crossed, _MOST_CROSSED)
+    moved = (traced.of_phase - traced.of_gain) * crossed / (1 - 2 * crossed)
+    phases = traced.of_phase - traced.of_noise + moved
+    gains = traced.gain_tilts * np.maximum(traced.of_gain - traced.of_noise - moved, 0)
+    variance = np.maximum((1 - traced.gain_tilts) * phases + gains, _LEAST_OF_GAINS * gains)
+    freedom = traced.freedom - len(gains)
+    trust = np.clip(freedom / _TRUSTED_FREEDOM, 0, 1)
+    measured = variance * student_95(freedom + _PRIOR_FREEDOM) ** 2
+    return trust * measured + (1 - trust) * untraced + _from_reflection(traced)
 
 
-def from_nearby(
-    covariances: np.ndarray,
-    aperture: Aperture,
-    points: np.ndarray,
-    chance: np.ndarray,
-    usual: np.ndarray,
-) -> np.ndarray:
-    """What to add, (D, F), for more than the `usual` distortion in the beams beside each point.
-
-    A reflection gathers there. Averaged over all of a panel's dimensions, it would seem too small.
-    """
-    offsets = np.diag(aperture.space.beamwidth[:, 0])[:, None, :, None] * _NEARBY_BEAMS
-    beams, probes = (aperture.responses(p)[0] for p in (points, points[..., None, None] + offsets))
-    unit = (beams / np.sqrt(row_energy(beams).sum(-1, keepdims=True) + 1e-30)).astype(np.complex64)
-    coherent = (covariances @ unit[..., None])[..., 0]
-    output = np.maximum((unit.conj() * coherent).real.sum(-1, keepdims=True), 1e-30)
-    across = (coherent - unit * output) / np.sqrt(output)
-    seen = row_energy(np.einsum("fdpsk,fsk->dfp", probes.conj(), across))
-    along = row_energy(np.einsum("fdpsk,fsk->dfps", probes.conj(), unit)).sum(-1)
-    sizes = row_energy(probes).sum((-1, -2)).swapaxes(0, 1) - along
-    nearby = (seen.sum(-1) / sizes.sum(-1) - chance) * NORMAL_95**2
-    return _TILT_OVER_NEARBY * np.maximum(nearby - usual, 0)
+def _from_reflection(traced: Wavefront) -> np.ndarray:
+    slope, curve = traced.smooth_gain
+    rough = (traced.of_gain * traced.freedom - slope - curve) / np.maximum(traced.freedom - 2, 1)
+    of_gain, of_phase = (
+        _SMOOTH_RATIO * np.maximum(errors, traced.of_noise) for errors in (rough, traced.of_phase)
+    )
+    others = np.maximum(slope - of_gain, 0) + np.maximum(traced.smooth_phase - of_phase, 0)
+    tilt = _TILT_OVER_CURVE * np.maximum(curve - of_gain, 0) + _TILT_OVER_OTHERS * others
+    return tilt * (_BEAMS / np.maximum(traced.beams, _FEWEST_BEAMS)) ** _RARER
 
 
 def from_powers(

@@ -13,7 +13,6 @@ from .rows import Estimates
 PRECISION = 1e-7
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
 _DARK_SLOT_SIGMAS = 0.4  # the mean of noise's positive part, which a dark slot shows as signal
-_NOTABLE = 1e-3  # of the signal; less distortion is not worth a closer look
 FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
@@ -124,7 +123,6 @@ def refine(
 
     hidden = white * (_HIDDEN_SIGMAS * across**0.5 / snapshots) / signal
     centre_slot, misfit = np.full(len(total), 0.5), 1 - fit
-    influence = np.ones((len(total), 1))
     if slots > 1:
         influence = np.maximum(weighted_bend[0, 0], 0) + 1e-300
         influence /= over_slots(influence)[:, None]
@@ -132,26 +130,25 @@ def refine(
         seen = np.maximum(beam.power - white[:, None], 0)
         misfit += 1 - over_slots(np.sqrt(seen * beam.gain)) ** 2 / (over_slots(seen) * gain)
         misfit -= _DARK_SLOT_SIGMAS * slots * white / (signal * snapshots**0.5)
+    level, distorted = signal / gain, sure / signal
     sigma = np.sqrt(np.abs(variance))
-    errors = interval.from_beams(
-        beam, influence, climbed, white, snapshots, aperture.taps.shape[1:]
-    )
-    distorted = sure / signal
-    if move and interval.has_spare_antennas(aperture.space):
-        errors, some = np.tile(errors, (len(points), 1)), np.flatnonzero(distorted > _NOTABLE)
-        if some.size:
-            given = covariances[some], aperture, points[:, some], white[some] / snapshots
-            usual = interval.from_total(distortion[some], across)
-            errors[:, some] += interval.from_nearby(*given, usual)
-    errors *= (snapshots > 1) * snapshots / noise
+    errors, scatter = np.zeros(sigma.shape), noise
+    if snapshots > 1:
+        leaked = interval.Leak.of(beam, climbed, white, snapshots, aperture.chains)
+        errors, turning = leaked.traced(covariances, aperture, points, level, snapshots)
+        if slots == 1 and snapshots >= FEW_SNAPSHOTS:  # errors of gain then cause no scatter
+            scatter = np.minimum(noise, white + turning)
+        # `sigma` already has the part of the errors that counts as noise.
+        counted = interval.NORMAL_95**2 * np.maximum(scatter - white, 0)
+        errors = np.maximum(errors * snapshots - counted, 0)
     return Fit(
         frame=np.arange(len(total)),
         point=points,
-        sigma=sigma,
-        bias=interval.bias(sigma, errors, distorted, aperture.space.beamwidth),
+        sigma=sigma * np.sqrt(scatter / noise),
+        bias=interval.bias(sigma, errors / noise, distorted, aperture.space.beamwidth),
         distorted=distorted,
         snr=signal / (gain * white),
-        power=signal / gain,
+        power=level,
         fit=fit,
         centre_slot=centre_slot,
         share=power / total,

@@ -5,10 +5,10 @@
 
 namespace hadtrx {
 
-// Of a frame at one trial: power, gain, leak, total, quadrature, then D slopes and D by D
+// Of a frame at one trial: power, gain, leak, total, then D slopes and D by D
 // sharpnesses. `BeamFit` in doa/aperture.py defines them.
 constexpr int beam_figures(int dimensions) {
-    return 5 + dimensions + dimensions * dimensions;
+    return 4 + dimensions + dimensions * dimensions;
 }
 
 // Each of the responses' frames is one trial, and `trials` in a row share their covariances.
@@ -89,15 +89,14 @@ class BeamFitter {
 
     void summarise(const F& frames, const Sample* const* R, double* out) {
         const auto x = X();
-        Real norm = Real{} + 1e-30, output = {}, y_norm = {}, trace = {}, turned = {};
+        Real norm = Real{} + 1e-30, output = {}, y_norm = {}, trace = {};
         Real output_slope[D] = {}, gram[D][D] = {};
         Complex overlap[D];
         double traces[lanes] = {};
         for (Index k = 0; k < K; ++k) {
-            const Complex b = x(k, 0), y = x(k, 1 + D), product = b * y;
+            const Complex b = x(k, 0), y = x(k, 1 + D);
             norm += b.energy();
-            output += product.re;
-            turned += product.im * product.im / (b.energy() + 1e-30);
+            output += (b * y).re;
             y_norm += y.energy();
 #pragma GCC unroll 8
             for (int lane = 0; lane < lanes; ++lane)
@@ -118,12 +117,11 @@ class BeamFitter {
         put(1, norm);
         put(2, output > 0 ? y_norm / output - q : Real{});
         put(3, trace);
-        put(4, output > 0 ? turned / output : Real{});
         for (int i = 0; i < D; ++i) {
-            put(5 + i, 2 * (output_slope[i] - overlap[i].re * q) * inverse);
+            put(4 + i, 2 * (output_slope[i] - overlap[i].re * q) * inverse);
             for (int j = 0; j < D; ++j) {
                 const Real along = (overlap[i].conj() * overlap[j]).re * inverse;
-                put(5 + D + i * D + j, (gram[i][j] - along) * inverse);
+                put(4 + D + i * D + j, (gram[i][j] - along) * inverse);
             }
         }
     }

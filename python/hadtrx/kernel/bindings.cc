@@ -10,6 +10,7 @@
 #include "search.h"
 #include "spectra.h"
 #include "tracks.h"
+#include "wavefront.h"
 
 using namespace hadtrx;
 
@@ -176,6 +177,37 @@ Dense<Sample> py_line_responses(Dense<Sample> taps, Dense<double> phases) {
     return out;
 }
 
+void require_some_frames(const Indices& frames, Index given) {
+    const auto* places = aligned(frames);
+    for (Index i = 0; i < frames.size(); ++i)
+        require(places[i] > (i ? places[i - 1] : -1) && places[i] < given,
+                "the frames must be some of the covariances', in order");
+}
+
+Dense<double> py_trace_wavefronts(Dense<Sample> R, Indices frames, Dense<Sample> taps,
+                                  Dense<Sample> waves, Dense<double> noise, Dense<double> dim) {
+    require_frames(R);
+    require_some_frames(frames, R.shape(0));
+    const Index count = frames.size(), slots = R.shape(1), K = R.shape(2);
+    require(taps.ndim() == 3 && taps.shape(0) == slots && taps.shape(1) == K && taps.size() > 0,
+            "taps must be (slots, K, M), as the covariances are");
+    require(waves.ndim() == 3 && (waves.shape(0) == 2 || waves.shape(0) == 3) &&
+                waves.shape(1) == count && waves.shape(2) == K * taps.shape(2),
+            "waves must be (2 or 3, frames, N)");
+    require(noise.size() == count && dim.size() == count,
+            "each frame must have its noise and its dim gain");
+    const WavefrontInput in = {R.shape(0),     count,
+                               slots,          K,
+                               taps.shape(2),  waves.shape(0) - 1,
+                               aligned(R),     aligned(frames),
+                               aligned(taps),  aligned(waves),
+                               aligned(noise), aligned(dim)};
+    Dense<double> out({Index(wavefront_figures(in.dimensions)), count});
+    double* to = out.mutable_data();
+    run([&](auto simd) { WavefrontTracer<decltype(simd)>(in).trace(to); });
+    return out;
+}
+
 MixtureInput mixture_input(const Dense<Sample>& R, const Steering& steering,
                            const Dense<double>& powers) {
     require(powers.ndim() == 2 && powers.shape(0) == steering.in.frames && powers.shape(1) > 0 &&
@@ -188,10 +220,8 @@ void py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers,
                     Indices frames, Dense<double> out) {
     const Steering steering(responses, R, frames.size());
     MixtureInput in = mixture_input(R, steering, powers);
-    in.places = aligned(frames);
-    for (Index i = 0; i < in.frames; ++i)
-        require(in.places[i] > (i ? in.places[i - 1] : -1) && in.places[i] < in.all_frames,
-                "the frames must be some of the covariances', in order");
+    require_some_frames(frames, in.all_frames);
+    in.places = frames.data();
     require(out.size() == in.figures() * in.all_frames, "out must be (figures, all frames)");
     aligned(out);
     double* to = out.mutable_data();
@@ -371,6 +401,7 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("highest", py_highest);
     m.def("beam_fit", py_beam_fit);
     m.def("line_responses", py_line_responses);
+    m.def("trace_wavefronts", py_trace_wavefronts);
     m.def("mixture_fit", py_mixture_fit, py::arg("covariances"), py::arg("responses"),
           py::arg("powers"), py::arg("coherent"), py::arg("frames"), py::arg("out").noconvert());
     m.def("mixture_search", py_mixture_search);
