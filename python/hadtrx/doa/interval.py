@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .aperture import Aperture, BeamFit, row_energy
+from .aperture import Aperture, BeamFit
 from .wavefront import Wavefront, can_trace, trace
 
 NORMAL_95 = 1.96
@@ -34,9 +34,7 @@ _SMOOTH_RATIO = 4.5
 # The tilt's 95% point over that excess, in power: for the gains' curve, which grows with the tilt,
 # and for the others. These hold for 8 beams. With more, fewer reflections are so near.
 _TILT_OVER_CURVE, _TILT_OVER_OTHERS, _BEAMS, _FEWEST_BEAMS, _RARER = 13.0, 3.5, 8.0, 3.0, 1.5
-_NEAR_BEAMS = 3.0  # a reflection this near is mostly hidden; N antennas have about N beams
-_UNSEEN_ON_ONE_CHAIN, _REWEIGHTINGS = 0.7, 6  # sigmas; steps that estimate its errors
-_LEAST_REACH = 0.2  # of the errors' effect in a bright slot, that they keep by filling in a null
+_UNSEEN_SIGMAS = 0.16  # on one chain, noise can hide errors that already move the angle
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
 # is then smeared over about as many beams as the ratio says, and the emitter may be in any.
 _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
@@ -132,36 +130,12 @@ def _from_reflection(traced: Wavefront) -> np.ndarray:
     return tilt * (_BEAMS / np.maximum(traced.beams, _FEWEST_BEAMS)) ** _RARER
 
 
-def from_powers(
-    influence: np.ndarray,
-    response: np.ndarray,
-    aperture: Aperture,
-    points: np.ndarray,
-    misses: np.ndarray,
-    scatter: np.ndarray,
-) -> np.ndarray:
-    """(D, F): the square of the 95% interval that the antennas' errors give on one chain.
-
-    `influence` (D, F, S) is from each slot's amplitude to the point, and `response` (F, S) from its
-    b to that amplitude. Noise gives the amplitudes' `misses` the variance `scatter`.
-    """
-    taps, waves = aperture.taps[:, 0], aperture.space.waves(points)[0]
-    each = row_energy(response) * (row_energy(waves) @ row_energy(taps).T) / 2
-    spare = aperture.slots - len(points) - 2
-    # Dim slots scatter least, and so show small errors best.
-    squares, errors = misses**2 * (aperture.slots / spare), np.zeros((len(misses), 1))
-    reach = np.maximum(each, _LEAST_REACH * each.max(1, keepdims=True))
-    for _ in range(_REWEIGHTINGS):
-        weights = reach / (scatter + errors * reach + 1e-15) ** 2
-        information = (weights * reach).sum(1, keepdims=True)
-        errors = np.maximum((weights * (squares - scatter)).sum(1, keepdims=True) / information, 0)
-    freedom = min(spare, max(aperture.subarray_size - 3, 1))
-    errors *= (1 + _NEAR_BEAMS / aperture.subarray_size) * student_95(freedom) ** 2
-    errors += _UNSEEN_ON_ONE_CHAIN * np.sqrt(2 / information) * NORMAL_95**2
-    # All slots share the antennas' errors, so more beams do not average them out.
-    moved = (influence * response) @ taps * waves
-    shared = (_PHASE_SHARE * moved.imag**2 + (2 - _PHASE_SHARE) * moved.real**2).sum(-1) / 2
-    return errors[:, 0] * np.maximum(shared, (influence**2 * each).sum(-1))
+def from_pattern(traced: Wavefront) -> np.ndarray:
+    """(D, F): the 95% point of the errors' variance, where one chain's amplitudes show them."""
+    total = np.maximum(traced.of_phase + traced.of_gain - 2 * traced.of_noise, 0)
+    hidden = traced.of_noise * np.sqrt(2 / np.maximum(traced.freedom - len(traced.beams), 1))
+    untraced = total * student_95(_LEAST_FREEDOM) ** 2
+    return _from_wavefront(traced, untraced) + _UNSEEN_SIGMAS * NORMAL_95**2 * hidden
 
 
 def bias(

@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 
 from ..model.geometry import bounded
 from .aperture import Aperture
-from .interval import NORMAL_95, from_powers
+from .interval import NORMAL_95, from_pattern
+from .pattern_errors import trace_pattern
 from .posterior import Evidence, decide
 from .refine import FEW_SNAPSHOTS, step_limit
 from .rows import Estimates
@@ -117,7 +118,11 @@ def _fit(
     influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
     point = points[:, frames, best]
     response = level[own][:, None] * aperture.responses(point)[0, ..., 0].conj() / expected[own]
-    lasting = from_powers(influence, response, aperture, point, misses[own], scatter[own])
+    left_over = misses[own], scatter[own], errors[own][:, None]
+    traced, reach = trace_pattern(
+        aperture, point, influence, response, slopes[:, frames, best], *left_over
+    )
+    lasting = reach * from_pattern(traced)
     # With powers alone, the noise's part is not known apart from the array's.
     variances = (influence**2 * (scatter[own] + errors[own][:, None] * (known == 0))).sum(-1)
     if squint:
