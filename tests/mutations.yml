@@ -106,8 +106,11 @@ doa/several_wide.py:
   - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
 doa/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
+doa/refine.py:
+  - ["_STRAY_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
+doa/pattern_errors.py:
+  - ["_CURVE_ALONE * smooth[0]", "smooth[0]", "doa/test_receivers.py interval"]
 doa/interval.py:
-  - ["np.maximum(shared, (influence**2 * each).sum(-1))", "(influence**2 * each).sum(-1) / 2", "doa/test_receivers.py interval"]
   - [" + _from_reflection(traced)", "", "doa/test_receivers.py interval"]
   - [".size and can_trace(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
   - ["* crossed / (1 - 2 * crossed)", "* 0", "doa/test_receivers.py mostly_of_gain"]

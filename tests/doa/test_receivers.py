@@ -344,9 +344,13 @@ def test_the_interval_holds(rng, array, trouble, snr_db):
 
 
 @pytest.mark.parametrize("trouble", [(1.5, 5), (1.5, 0)], ids=str)
-@pytest.mark.parametrize("shape", [(8, 1), (32, 1), (2, 8), (4, 4), (8, 2)])
+@pytest.mark.parametrize("shape", [(8, 1), (32, 1), (2, 8), (4, 4), (8, 2), (1, 16)])
 def test_errors_that_are_mostly_of_gain_do_not_widen_the_interval(rng, shape, trouble):
     test_the_interval_holds(rng, Array(*shape), trouble, 20)
+
+
+def test_the_interval_holds_with_a_reflection_in_another_beam(rng):
+    test_the_interval_holds(rng, Array(2, 16), "reflection", 35)
 
 
 def test_the_learner_keeps_the_error_that_averaging_leaves(rng):

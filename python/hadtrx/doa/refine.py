@@ -13,6 +13,9 @@ from .rows import Estimates
 PRECISION = 1e-7
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
 _DARK_SLOT_SIGMAS = 0.4  # the mean of noise's positive part, which a dark slot shows as signal
+# A slot with this many times its share of the wave holds something else. The interval takes in its
+# pull on the point with a margin.
+_STRAY, _STRAY_MARGIN = 3.0, 2.0
 FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
@@ -94,6 +97,19 @@ class _Parabola:
         self.flatness = inverse(2 * over_slots(self.weighted_bend))
         self.step = bounded(times(self.flatness, over_slots(pull)), step_limit(aperture, points))
 
+    def stray_pull(self, frames: np.ndarray) -> np.ndarray:
+        """How far the point was moved by slots that hold far more than this wave can give them.
+
+        A reflection does that, from the main lobe of a beam that has the emitter in a side lobe.
+        """
+        beam, noise = self.beam, self.noise[frames, None]
+        signal, gain = np.maximum(beam.power[frames] - noise, 1e-30), beam.gain[frames]
+        own = gain * (over_slots(signal) / over_slots(gain))[:, None]
+        bend, step = self.bend[:, :, frames], self.step[:, frames, None]
+        pull = (beam.slope[:, frames] - 2 * times(bend, step)) * own / (own + noise)
+        stray = np.maximum(1 - _STRAY * own / signal, 0)
+        return times(self.flatness[:, :, frames], over_slots(stray * pull))
+
 
 def refine(
     covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float, move: bool
@@ -141,11 +157,14 @@ def refine(
         # `sigma` already has the part of the errors that counts as noise.
         counted = interval.NORMAL_95**2 * np.maximum(scatter - white, 0)
         errors = np.maximum(errors * snapshots - counted, 0)
+    bias = interval.bias(sigma, errors / noise, distorted, aperture.space.beamwidth)
+    if move and slots > 1 and (some := np.flatnonzero(sure)).size:
+        bias[:, some] = np.hypot(bias[:, some], _STRAY_MARGIN * near.stray_pull(some))
     return Fit(
         frame=np.arange(len(total)),
         point=points,
         sigma=sigma * np.sqrt(scatter / noise),
-        bias=interval.bias(sigma, errors / noise, distorted, aperture.space.beamwidth),
+        bias=bias,
         distorted=distorted,
         snr=signal / (gain * white),
         power=level,
