@@ -66,7 +66,7 @@ doa/posterior.py:
 doa/rivals.py:
   - ["np.minimum(chance[frames], closer)", "chance[frames]", "doa/test_decision.py 25_db"]
   - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
-  - [" * relative_noise(scaled[differ], snapshots)", " * np.ones(others + 1)", "doa/test_decision.py"]
+  - ["moves.often(likely) if moves else False", "False", "doa/test_decision.py low_snr"]
 doa/health.py:
   - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
 doa/track.py:
@@ -97,7 +97,8 @@ dm/sealed.py:
 dm/scenario.py:
   - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "dm/test_sealed.py known"]
 doa/doubts.py:
-  - ["> _SAME_DISTORTION * (1 - rows.fit)", "> 1", "doa/test_decision.py moving_gains"]
+  - ["> _SAME_DISTORTION * (1 - rows.fit)", "> 1", "doa/test_decision.py"]
+  - ["if moving.any():", "if False:", "doa/test_decision.py ahead"]
 doa/images.py:
   - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, front_end)", "True", "doa/test_wide.py opposite"]
   - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]
@@ -106,6 +107,9 @@ doa/several_wide.py:
   - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
 doa/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
+doa/moving_gains.py:
+  - ["_over(covariances, relative_noise(covariances, snapshots))", "covariances", "doa/test_decision.py low_snr"]
+  - ["aperture.chains == 2 and snapshots >= 2 * aperture.chains", "False", "doa/test_decision.py low_snr"]
 doa/refine.py:
   - ["_STRAY_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
 doa/pattern_errors.py:

@@ -1,5 +1,7 @@
 """A frame gives the right lobe or no row, whatever the level and the array do."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
@@ -8,9 +10,9 @@ from helpers import scanned
 from reference import frames_of, noise, steering
 
 
-def shares(shape, snr_db, count=400, levels=None, errors=None, spoil=None, scan="beams"):
+def shares(shape, snr_db, count=400, levels=None, errors=None, spoil=None, scan="beams", seed=0):
     """The share of frames with a row, and the share of rows in a wrong lobe."""
-    rng, array, size = np.random.default_rng(0), Array(*shape), 64 * shape[1]
+    rng, array, size = np.random.default_rng(seed), Array(*shape), 64 * shape[1]
     true_deg = rng.uniform(25, 155, count)
     fronts = steering(array.antennas, true_deg) * (errors(rng, count) if errors else 1)
     antennas = frames_of(fronts, size, snr_db, rng, levels(rng, count, size) if levels else 1)
@@ -30,9 +32,9 @@ def gain_control(_, chains):
     return (slots / np.sqrt((np.abs(slots) ** 2).mean(1, keepdims=True))).reshape(chains.shape)
 
 
-def wandering_gains(rng, chains):
+def wandering_gains(rng, chains, rms_db=3):
     slots = chains.reshape(-1, 64, chains.shape[1])
-    gains = 10 ** (rng.normal(0, 3, (len(slots), 1, chains.shape[1])) / 20)
+    gains = 10 ** (rng.normal(0, rms_db, (len(slots), 1, chains.shape[1])) / 20)
     return (slots * gains).reshape(chains.shape)
 
 
@@ -43,6 +45,25 @@ def wandering_gains(rng, chains):
 def test_a_level_or_a_gain_that_moves(shape, trouble):
     found, wrong = shares(shape, 10, **trouble)
     assert found > 0.8 and wrong < 0.01
+
+
+@pytest.mark.parametrize("rms_db", [2, 6])
+@pytest.mark.parametrize(
+    ("shape", "snr_db"), [((2, 2), 0), ((2, 4), 0), ((2, 4), -5), ((3, 3), -5)]
+)
+def test_gains_that_move_at_a_low_snr(shape, snr_db, rms_db):
+    found, wrong = shares(shape, snr_db, 2000, spoil=partial(wandering_gains, rms_db=rms_db))
+    assert found > 0.05 and wrong < 0.005
+
+
+def test_gains_that_move_ahead_of_the_noise():
+    """They leave no trace in the noise, and at 2x2 can mimic a clean wave from the twin lobe."""
+
+    def spoil(rng, chains):
+        return wandering_gains(rng, chains) / 100 + noise(rng, *chains.shape)
+
+    found, wrong = shares((2, 2), 55, 2000, spoil=spoil)
+    assert found > 0.4 and wrong < 0.005
 
 
 def test_a_weak_steady_emitter_keeps_its_rows():
@@ -65,8 +86,13 @@ def test_four_antennas_whose_gains_differ_by_25_db(scan):
         inner_db = rng.uniform(-25, 0, (count, 2))
         return 10 ** (rng.permuted(np.c_[inner_db, [[0, -25]] * count], axis=1) / 20)
 
+    # Each array is met afresh, with nothing known of it.
+    each = [shares((2, 2), 35, 1, errors=gains, scan=scan, seed=seed) for seed in range(300)]
+    found, wrong = np.mean(each, axis=0)
+    assert found > 0.15 and wrong < 0.01
+    # In one stream they are gains that move, and give fewer rows.
     found, wrong = shares((2, 2), 35, 1500, errors=gains, scan=scan)
-    assert found > 0.15 and found * wrong < 0.01
+    assert found > 0.05 and wrong < 0.01
 
 
 @pytest.mark.parametrize("snr_db", [0, 10])

@@ -11,6 +11,7 @@ from ..model.plan import Frame
 from ..model.shifters import Request
 from ..model.space import SAME_LOBE, space_of
 from . import dc
+from .antenna_errors import reveals_wavefront
 from .aperture import TWIN_LIKENESS
 from .doubts import Doubts
 from .fit_watch import FitWatch
@@ -20,10 +21,11 @@ from .health import report_twins
 from .identity import Identities
 from .images import clear_band
 from .interval import NORMAL_95
+from .moving_gains import recent_moves
 from .noise import Noise
 from .one_chain import fewest_slots
 from .paper.rounds import PaperRounds
-from .rows import ANY_LOBE, Estimates, Rows, Sightings, by_frame, no_measurements, take
+from .rows import Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
 from .several import estimate_several
 from .several_wide import WideEmitters
@@ -75,6 +77,7 @@ class Band:
         self.tracker = tracker(settings, space, None if number else requests)
         self._rounds = PaperRounds(settings, requests)
         self._watch, self._doubts = FitWatch(reporter), Doubts(reporter)
+        self._moves = recent_moves()
         self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
         self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
         self._subband: Subband | None = None
@@ -164,8 +167,7 @@ class Band:
         fates[rows.frame] = Fate.OUTSIDE
         rows = self._in_sector(rows)
         if self.settings.array.subarray_size > 1:
-            fates[rows.frame] = np.where(rows.bias[0] == ANY_LOBE, Fate.AMBIGUOUS, Fate.STEERING)
-            rows = self._tracked(chunk, rows)
+            rows = self._tracked(chunk, rows, fates)
             if any(frame.kind == "probe" for frame in chunk.plan.frames):
                 rows = Sightings.joined([*self._rounds.review(chunk, self._front_end), rows])
             rows = self._in_sector(rows)
@@ -176,11 +178,16 @@ class Band:
         self._keep_latest(chunk, rows.frame, measurements)
         return measurements, fates
 
-    def _tracked(self, chunk: Chunk, rows: Sightings) -> Sightings:
+    def _tracked(self, chunk: Chunk, rows: Sightings, fates: np.ndarray) -> Sightings:
         """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""
-        sure, doubtful = self._doubts.split(rows)
-        tracked = self.tracker.review(chunk, sure, self._front_end)
-        return by_frame([tracked, doubtful]) if doubtful else tracked
+        scans = [batch.frame for batch in chunk.batches if batch.frame.kind == "scan"]
+        if not rows or not reveals_wavefront(aperture := self._front_end.aperture(scans[0])):
+            fates[rows.frame] = Fate.STEERING
+            return self.tracker.review(chunk, rows, self._front_end)
+        sure, given = self._doubts.split(rows, aperture, chunk.snapshots)
+        fates[rows.frame] = np.where(sure, Fate.STEERING, Fate.AMBIGUOUS)
+        tracked = self.tracker.review(chunk, rows[sure], self._front_end)
+        return by_frame([tracked, rows[given]]) if given.any() else tracked
 
     def _subband_for(self, length: int) -> Subband:
         if not self._subband or self._subband.length != length:
@@ -230,7 +237,9 @@ class Band:
                 Estimates.none(self.space.dimensions), np.arange(len(batch.places)), True
             )
         common = batch.covariances, aperture, snapshots, settings.false_alarm
-        context = Context(self._heard, self._noise.floor, self._noise.tail, settings.focuses)
+        context = Context(
+            self._heard, self._noise.floor, self._noise.tail, settings.focuses, self._moves
+        )
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method
             return estimate_one(*common, method, context, batch.squint)

@@ -46,6 +46,12 @@ def student_95(freedom: np.ndarray | np.floating | float) -> np.ndarray:
     return NORMAL_95 + inverse * (2.2 + 4.9 * inverse)
 
 
+def beyond_chance(freedom: np.ndarray | float, sigmas: float) -> np.ndarray | float:
+    """What a mean of squares exceeds as seldom as a normal does `sigmas` (Wilson and Hilferty)."""
+    variance = 2 / (9 * freedom)
+    return (1 - variance + sigmas * variance**0.5) ** 3
+
+
 def surely(distortion: np.ndarray, chance: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
     """What is left of a distortion if noise, which gives `chance` a dimension, did its worst."""
     return np.maximum(distortion - chance * (_SURE_SIGMAS * dimensions**0.5), 0)
@@ -79,9 +85,7 @@ class Leak(NamedTuple):
         return cls(np.maximum(excess / dimensions, 0), chance, np.maximum(2 * dimensions - 1, 1))
 
     def _notable(self) -> np.ndarray:
-        """The frames in which it stands out of the noise, by Wilson and Hilferty's chi-square."""
-        variance = 2 / (9 * self.freedom)
-        least = (1 - variance + _NOTABLE_SIGMAS * variance**0.5) ** 3 - 1
+        least = beyond_chance(self.freedom, _NOTABLE_SIGMAS) - 1
         return np.flatnonzero(self.excess > self.chance * least)
 
     def traced(

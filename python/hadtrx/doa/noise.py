@@ -13,7 +13,7 @@ import numpy as np
 from ..model.plan import Frame
 from .aperture import row_energy
 from .framer import Chunk
-from .rivals import relative_noise
+from .moving_gains import relative_noise
 
 _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
 _STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers

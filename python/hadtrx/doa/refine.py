@@ -174,7 +174,7 @@ def refine(
         incoherent=(total - power - leak) / total,
         noise=white,
         plain_misfit=misfit,
-        misfit=misfit + hidden,
+        misfit=np.maximum(misfit, 0) + hidden,
     )
 
 

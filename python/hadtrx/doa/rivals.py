@@ -1,25 +1,28 @@
 """Finds the directions that could also have sent a frame's signal, and has them weighed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.geometry import bounded
+from ..model.space import SAME_LOBE
 from .antenna_errors import lobe_chances, reveals_wavefront
 from .aperture import Aperture, row_energy
+from .moving_gains import Recent, as_equal_pairs, have_moved, in_own_noise
 from .posterior import Evidence, decide
-from .refine import PRECISION, Fit, inverse, over_slots, step_limit, times
+from .refine import Fit, inverse, over_slots, step_limit, times
 from .rows import Table
 
 _SMALL_ERRORS = 0.01  # of the signal: 0.5 dB and 5° at each antenna
 _NO_WAVE = 2 / 3  # a `fit` that so few antennas reach even if half of them are dead
 _PEAKS = 4  # of each of the two ambiguity functions
 _GRID_VALUES = 2**20  # bounds the working memory
-_NOISE_SIGMAS, _DARK_SIGMAS, _UNEVEN_SIGMAS = 5.0, 2.0, 2.5
+_DARK_SIGMAS, _UNEVEN_SIGMAS = 2.0, 2.5
 # A clear lead covers twice what the array's errors left, what a peak loses between the grid's
 # points (in one angle, and in two), and odds that no prior can turn. A steady wave must also fit
 # fairly.
 _CLEAR_ERRORS, _GRID_LOSS, _CLEAR_NATS, _PLAIN_MISFIT = 2.0, {1: 0.05, 2: 0.18}, 12.0, 0.2
+_CLEAR_NATS_OF_PAIRS = 30.0  # on two chains, noise whose gains move can pass for a weak signal
 _BETTER_BEAM = 2.0  # a slot's signal is taken from another beam if that has this much more power
 
 
@@ -50,7 +53,8 @@ def stands_clear(
     own = np.arange(len(scores))[:, None], space.surroundings[space.cells(leader.point)]
     best, scores[own] = scores[own].max(1), -np.inf
     doubt = _CLEAR_ERRORS * leader.distorted + _GRID_LOSS[space.dimensions]
-    least = doubt * over_slots(weights * signal) + _CLEAR_NATS * leader.noise / snapshots
+    nats = _CLEAR_NATS_OF_PAIRS if aperture.chains == 2 else _CLEAR_NATS
+    least = doubt * over_slots(weights * signal) + nats * leader.noise / snapshots
     return (best - scores.max(1) > least) & (leader.plain_misfit < _PLAIN_MISFIT)
 
 
@@ -61,17 +65,43 @@ def weigh(
     snapshots: float,
     onset: np.ndarray,
     focused: bool,
+    moves: Recent | None = None,
 ) -> Verdict:
+    """`moves` remembers the frames before these in which the chains' gains moved."""
+    covariances = covariances / leader.noise[:, None, None, None].astype(np.float32)
+    if aperture.slots == 1 or snapshots < 2:
+        return _weigh(covariances, aperture, leader, snapshots, onset, False)
+    likely, moved = have_moved(covariances, aperture, leader.point, snapshots, focused)
+    verdict = Verdict(leader.point.copy(), np.zeros(len(leader)), np.zeros(len(leader), bool))
+    if (frames := np.flatnonzero(~moved)).size:
+        given = covariances[frames], aperture, leader[frames], snapshots, onset[frames]
+        verdict[frames] = _weigh(*given, False)
+    if (frames := np.flatnonzero(moved | (moves.often(likely) if moves else False))).size:
+        scaled = in_own_noise(covariances[frames], aperture, verdict.point[:, frames], snapshots)
+        start = replace(leader[frames], point=aperture.strongest(scaled))
+        again = _weigh(scaled, aperture, start, snapshots, onset[frames], True)
+        # A frame that is only suspect must give the same lobe either way.
+        same = aperture.space.distance(again.point, verdict.point[:, frames]) < SAME_LOBE
+        again.chance *= moved[frames] | same
+        verdict[frames] = again
+    return verdict
+
+
+def _weigh(
+    covariances: np.ndarray,
+    aperture: Aperture,
+    leader: Fit,
+    snapshots: float,
+    onset: np.ndarray,
+    moved: bool,
+) -> Verdict:
+    """The covariances are in units of the noise: each chain's own if the gains have `moved`."""
     step = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1)
     if len(leader) > step:
         spans = [slice(first, first + step) for first in range(0, len(leader), step)]
         return Verdict.joined(
-            [
-                weigh(covariances[p], aperture, leader[p], snapshots, onset[p], focused)
-                for p in spans
-            ]
+            [_weigh(covariances[p], aperture, leader[p], snapshots, onset[p], moved) for p in spans]
         )
-    covariances = _in_noise_units(covariances, aperture, leader, snapshots, focused)
     signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
     overlaps = aperture.overlaps(signals)
@@ -91,8 +121,12 @@ def weigh(
     # What z would measure without its noise. A slot that may hold only noise has no shape.
     surely = np.maximum(observed - 1 - _DARK_SIGMAS / snapshots**0.5, 0)[:, None]
     blur = (surely + 1) / (snapshots * surely**2 + 1e-9)
-    parts = observed[:, None], beam.gain, np.clip(1 - beam.power / size, 0, 1), blur
-    evidence = Evidence.of(parts, aperture.chains, snapshots)
+    gain, across = beam.gain, np.clip(1 - beam.power / size, 0, 1)
+    if moved and aperture.chains == 2:
+        gain, across = as_equal_pairs(signals, aperture.responses(points)[0], observed)
+    # Dividing by each slot's own noise adds its scatter to the signal's.
+    averaged = snapshots / (1 + moved / (aperture.chains - 1))
+    evidence = Evidence.of((observed[:, None], gain, across, blur), aperture.chains, averaged)
     best, chance = decide(evidence, points, aperture.space, onset)
     points, lasting = points[:, np.arange(len(best)), best], np.zeros(len(best), bool)
     if reveals_wavefront(aperture):
@@ -102,7 +136,7 @@ def weigh(
             chance[frames] = np.minimum(chance[frames], closer) * (leader.fit[frames] > _NO_WAVE)
             # Uneven levels alone may be a fade, which passes.
             lasting[frames] = (faulty < 0.5) & (leader.distorted[frames] > _SMALL_ERRORS)
-    return Verdict(points, chance, lasting)
+    return Verdict(points, chance, lasting & (not moved))
 
 
 def _sure_unevenness(observed: np.ndarray, gain: np.ndarray, snapshots: float) -> np.ndarray:
@@ -112,37 +146,6 @@ def _sure_unevenness(observed: np.ndarray, gain: np.ndarray, snapshots: float) -
     uneven = 1 - np.sqrt(signal * gain).sum(1) ** 2 / (total * gain.sum(1))
     scatter = (observed.mean(1) / 4 + 1) / (total * snapshots)
     return np.maximum(uneven - _UNEVEN_SIGMAS**2 * scatter, 0)
-
-
-def _in_noise_units(
-    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, focused: bool
-) -> np.ndarray:
-    """Scales by the frame's noise, unless the slots' own differ, as behind a gain control."""
-    pooled, others = leader.noise[:, None], aperture.chains - 1
-    scaled = covariances / pooled[..., None, None].astype(np.float32)
-    if aperture.slots == 1 or snapshots < 2:
-        return scaled
-    beam = aperture.beam_fit(covariances, leader.point)
-    own = np.maximum(beam.total - beam.power - beam.leak, PRECISION * beam.total) / others
-    own /= pooled * (1 - 1 / snapshots)
-    differ = np.abs(np.log(own)).max(1) > _NOISE_SIGMAS / (snapshots * others) ** 0.5
-    if focused:  # what focusing leaves of a wide signal looks like noise in its bright slots
-        differ &= own[np.arange(len(own)), beam.power.argmax(1)] < np.median(own, axis=1)
-    if differ.any():
-        noise = own[differ, :, None] * relative_noise(scaled[differ], snapshots)
-        scaled[differ] /= np.sqrt(noise[..., :, None] * noise[..., None, :])
-    return scaled
-
-
-def relative_noise(covariances: np.ndarray, snapshots: float, fewest: int = 3) -> np.ndarray:
-    """(..., K), with a mean of 1: what the other chains cannot predict of each one."""
-    chains = covariances.shape[-1]
-    if chains < fewest or snapshots < 2 * chains:
-        return np.ones(covariances.shape[:-1])
-    loading = PRECISION * np.einsum("...kk->...", covariances.real)[..., None, None]
-    inverses = np.linalg.inv(covariances + (loading + 1e-30) * np.eye(chains))
-    noise = 1 / np.abs(np.einsum("...kk->...k", inverses))
-    return noise / noise.mean(-1, keepdims=True)
 
 
 def _signals(

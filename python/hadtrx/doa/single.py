@@ -13,6 +13,7 @@ from ..model.space import SAME_LOBE
 from .antenna_errors import reveals_wavefront
 from .aperture import TWIN_LIKENESS, Aperture
 from .detection import rank_one_threshold, share_threshold, sure_share
+from .moving_gains import Recent
 from .one_chain import fit_powers
 from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
@@ -41,6 +42,7 @@ class Context(NamedTuple):
     floor: float = np.inf
     tail: float = 1.0
     focused: bool = False  # whether they are of a wide band
+    moves: Recent | None = None  # of the chains' gains
 
 
 _UNKNOWN = Context()
@@ -84,9 +86,8 @@ def estimate_one(
     if doubt.size and not reveals_wavefront(aperture):
         certain[doubt] = stands_clear(covariances[doubt], aperture, fit[doubt], snapshots)
     if (doubt := np.flatnonzero(heard & ~certain)).size:
-        verdict = weigh(
-            covariances[doubt], aperture, fit[doubt], snapshots, onset[doubt], context.focused
-        )
+        known = onset[doubt], context.focused, context.moves
+        verdict = weigh(covariances[doubt], aperture, fit[doubt], snapshots, *known)
         points, sure = verdict.point, verdict.chance >= CERTAIN
         # A lasting doubt would drop every frame of that emitter, so its row gets a wide interval.
         certain[doubt] = sure | (verdict.lasting & (verdict.chance > 0.5))
