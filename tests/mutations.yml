@@ -61,12 +61,14 @@ doa/single.py:
   - ["snapshots / tail", "snapshots", "doa/test_receivers.py skirts"]
   - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "model/test_arrays.py look_alike"]
 doa/posterior.py:
-  - ["costs + kind for kind in kinds", "costs + kind for kind in kinds[:-1]", "doa/test_decision.py"]
-  - ["costs + kind for kind in kinds", "costs + kind for kind in kinds[-1:]", "doa/test_decision.py"]
+  - ["        if fades:", "        if False:", "doa/test_decision.py keeps_changing"]
+  - ["changing - np.log(chance)", "changing + 99", "doa/test_decision.py"]
+  - ["steady - np.log(1 - chance)", "steady + 99", "doa/test_decision.py"]
 doa/rivals.py:
+  - ["leader, _PEAKS_OF_A_PHASE,", "leader, _PEAKS,", "doa/test_decision.py two_chains"]
   - ["np.minimum(chance[frames], closer)", "chance[frames]", "doa/test_decision.py 25_db"]
   - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
-  - ["moves.often(likely) if moves else False", "False", "doa/test_decision.py low_snr"]
+  - ["history.moves.often(likely)", "False", "doa/test_decision.py low_snr"]
 doa/health.py:
   - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
 doa/track.py:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
 from gnuradio.hadtrx.doa import single
+from gnuradio.hadtrx.doa.recent import History
 from helpers import scanned
 from reference import frames_of, noise, steering
 
@@ -66,6 +67,16 @@ def test_gains_that_move_ahead_of_the_noise():
     assert found > 0.4 and wrong < 0.005
 
 
+def test_a_level_that_keeps_changing_is_not_taken_for_a_steady_one():
+    found, wrong = shares((2, 2), 0, 2000, levels=fading)
+    assert found > 0.25 and wrong < 0.03  # a tenth are wrong if each frame is judged alone
+
+
+def test_a_level_that_changes_behind_a_gain_control_on_two_chains():
+    found, wrong = shares((2, 8), 15, 1000, levels=fading, spoil=gain_control)
+    assert found > 0.3 and wrong < 0.03
+
+
 def test_a_weak_steady_emitter_keeps_its_rows():
     assert shares((16, 4), -12) == (1, 0) and shares((2, 2), 10)[0] > 0.98
 
@@ -122,7 +133,9 @@ def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, troubl
 
     def checked(covariances, aperture, leader, snapshots):
         clear = stands_clear(covariances, aperture, leader, snapshots)
-        verdict = single.weigh(covariances, aperture, leader, snapshots, clear & False, False)
+        verdict = single.weigh(
+            covariances, aperture, leader, snapshots, clear & False, False, History.blank()
+        )
         same = aperture.space.distance(verdict.point, leader.point) < 0.5
         cleared.extend((same & (verdict.chance > 0.95))[clear])
         return clear

@@ -21,10 +21,10 @@ from .health import report_twins
 from .identity import Identities
 from .images import clear_band
 from .interval import NORMAL_95
-from .moving_gains import recent_moves
 from .noise import Noise
 from .one_chain import fewest_slots
 from .paper.rounds import PaperRounds
+from .recent import History
 from .rows import Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
 from .several import estimate_several
@@ -77,7 +77,7 @@ class Band:
         self.tracker = tracker(settings, space, None if number else requests)
         self._rounds = PaperRounds(settings, requests)
         self._watch, self._doubts = FitWatch(reporter), Doubts(reporter)
-        self._moves = recent_moves()
+        self._history = History.blank()
         self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
         self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
         self._subband: Subband | None = None
@@ -238,7 +238,7 @@ class Band:
             )
         common = batch.covariances, aperture, snapshots, settings.false_alarm
         context = Context(
-            self._heard, self._noise.floor, self._noise.tail, settings.focuses, self._moves
+            self._heard, self._noise.floor, self._noise.tail, settings.focuses, self._history
         )
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..log import Reporter
 from .aperture import Aperture
-from .moving_gains import Recent
+from .recent import Recent
 from .rows import ANY_LOBE, Sightings
 
 _SAME_DISTORTION = 0.45  # of the part that does not fit; the slots' levels seldom change it more

@@ -11,24 +11,6 @@ from .interval import beyond_chance
 from .refine import PRECISION, over_slots
 
 _LIKELY_SIGMAS, _SURE_SIGMAS = 2.5, 4.0
-# Small moves often pass unnoticed. If so many of the last frames showed one, all are suspect.
-_NOTICED, _FRAMES = 4, 64
-
-
-class Recent:
-    """Tells for each frame whether `least` of the `span` before it had some mark."""
-
-    def __init__(self, least: int, span: int) -> None:
-        self._least, self._marks = least, np.zeros(span, bool)
-
-    def often(self, marks: np.ndarray) -> np.ndarray:
-        both, span = np.concatenate([self._marks, marks]), len(self._marks)
-        self._marks, counts = both[-span:], np.append(0, np.cumsum(both))
-        return counts[span:-1] - counts[: len(marks)] >= self._least
-
-
-def recent_moves() -> Recent:
-    return Recent(_NOTICED, _FRAMES)
 
 
 def _slot_noise(beam: BeamFit, chains: int, snapshots: float) -> np.ndarray:
@@ -85,6 +67,14 @@ def relative_noise(covariances: np.ndarray, snapshots: float, fewest: int = 3) -
 def _coherence(pairs: np.ndarray, snapshots: float) -> np.ndarray:
     square = row_energy(pairs[..., 0, 1]) / (pairs.real[..., 0, 0] * pairs.real[..., 1, 1] + 1e-30)
     return np.sqrt(np.clip(square - (1 - square) ** 2 / snapshots, 0, 1 - 10 * PRECISION))
+
+
+def phase_matches(signals: np.ndarray, aperture: Aperture) -> tuple[np.ndarray, np.ndarray]:
+    """(F, G): how the phase between two chains fits, for a steady level and for any level."""
+    seen = signals[..., 0].conj() * signals[..., 1]
+    expected = aperture.grid_response[:, 0] * aperture.grid_response[:, 1].conj()
+    steady = expected / (np.linalg.norm(expected, axis=0) + 1e-20)
+    return (seen @ steady).real, (seen @ (expected / (np.abs(expected) + 1e-20))).real
 
 
 def as_equal_pairs(

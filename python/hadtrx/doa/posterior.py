@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.space import SAME_LOBE, Space
+from .recent import Recent
 from .refine import FEW_SNAPSHOTS
 
 CERTAIN = 0.95
@@ -30,7 +31,8 @@ _ERRORS = np.array(
 )
 _STEADIEST = 8.0  # keeps the shape's tails heavy, for what the model leaves out
 # The chance that the level changes within a frame, as in fading or at a burst's edge. It is far
-# higher if the frame before had no signal.
+# higher if the frame before had no signal, or if it has often changed by odds of this cost.
+_FADE_COST = 4.0
 _CHANGING_CHANCE, _CHANGING_CHANCE_AT_ONSET = 0.01, 0.7
 _CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
 _OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
@@ -128,12 +130,16 @@ def _changing_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
 
 
 def decide(
-    evidence: Evidence, points: np.ndarray, space: Space, onset: np.ndarray
+    evidence: Evidence,
+    points: np.ndarray,
+    space: Space,
+    onset: np.ndarray,
+    fades: Recent | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The likeliest of each frame's candidates (D, F, C), and its probability.
 
     Candidate 0 is the leader: the one whose beam the signal was taken from. `onset` marks the
-    frames that follow one with no signal.
+    frames that follow one with no signal, and `fades` remembers those whose level changed.
     """
     (errors, chain_errors), (_, frames, count) = _ERRORS.T.reshape(2, -1, 1, 1, 1), points.shape
     rows, costs = np.arange(frames), np.zeros((len(_ERRORS), count, frames), np.float32)
@@ -144,13 +150,18 @@ def decide(
         there = _soft_minimum(np.take_along_axis(shapes, brightest[None, None, None], 1)[:, 0])
         costs, related = shapes.sum(1), (there - there[:1] < _UNRELATED_COST).T
     if len(evidence.gain) > 1:
-        chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE).astype(np.float32)
         kinds = [_steady_costs(evidence, errors)]
         if evidence.snapshots < FEW_SNAPSHOTS:  # with more, the two kinds hardly differ
             kinds.append(_steady_costs(evidence, errors, False))
-        kinds = [steady - np.log((1 - chance) / len(kinds)) for steady in kinds]
-        kinds.append(_changing_costs(evidence, errors) - np.log(chance))
-        costs = np.concatenate([costs + kind for kind in kinds])
+        steady = np.concatenate([costs + kind for kind in kinds]) + np.float32(np.log(len(kinds)))
+        steady, changing = (
+            _soft_minimum(steady),
+            _soft_minimum(costs + _changing_costs(evidence, errors)),
+        )
+        if fades:
+            onset = onset | fades.often(steady.min(0) - changing.min(0) > _FADE_COST)
+        chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE).astype(np.float32)
+        costs = np.array([steady - np.log(1 - chance), changing - np.log(chance)])
     costs = _soft_minimum(costs).T.astype(float) + _OUTSIDE_COST * ~space.in_sector(
         points, _EDGE_SIGMA * space.beamwidth[..., None]
     )

@@ -8,14 +8,16 @@ from ..model.geometry import bounded
 from ..model.space import SAME_LOBE
 from .antenna_errors import lobe_chances, reveals_wavefront
 from .aperture import Aperture, row_energy
-from .moving_gains import Recent, as_equal_pairs, have_moved, in_own_noise
+from .moving_gains import as_equal_pairs, have_moved, in_own_noise, phase_matches
 from .posterior import Evidence, decide
+from .recent import History, Recent
 from .refine import Fit, inverse, over_slots, step_limit, times
 from .rows import Table
 
 _SMALL_ERRORS = 0.01  # of the signal: 0.5 dB and 5° at each antenna
 _NO_WAVE = 2 / 3  # a `fit` that so few antennas reach even if half of them are dead
 _PEAKS = 4  # of each of the two ambiguity functions
+_PEAKS_OF_A_PHASE = 16  # the phase between two chains alone fits every lobe
 _GRID_VALUES = 2**20  # bounds the working memory
 _DARK_SIGMAS, _UNEVEN_SIGMAS = 2.0, 2.5
 # A clear lead covers twice what the array's errors left, what a peak loses between the grid's
@@ -65,21 +67,22 @@ def weigh(
     snapshots: float,
     onset: np.ndarray,
     focused: bool,
-    moves: Recent | None = None,
+    history: History,
 ) -> Verdict:
-    """`moves` remembers the frames before these in which the chains' gains moved."""
     covariances = covariances / leader.noise[:, None, None, None].astype(np.float32)
     if aperture.slots == 1 or snapshots < 2:
-        return _weigh(covariances, aperture, leader, snapshots, onset, False)
+        return _weigh(covariances, aperture, leader, snapshots, onset, history.fades, False)
     likely, moved = have_moved(covariances, aperture, leader.point, snapshots, focused)
     verdict = Verdict(leader.point.copy(), np.zeros(len(leader)), np.zeros(len(leader), bool))
     if (frames := np.flatnonzero(~moved)).size:
         given = covariances[frames], aperture, leader[frames], snapshots, onset[frames]
-        verdict[frames] = _weigh(*given, False)
-    if (frames := np.flatnonzero(moved | (moves.often(likely) if moves else False))).size:
+        verdict[frames] = _weigh(*given, history.fades, False)
+    if (frames := np.flatnonzero(moved | history.moves.often(likely))).size:
         scaled = in_own_noise(covariances[frames], aperture, verdict.point[:, frames], snapshots)
         start = replace(leader[frames], point=aperture.strongest(scaled))
-        again = _weigh(scaled, aperture, start, snapshots, onset[frames], True)
+        again = _weigh(
+            scaled, aperture, start, snapshots, onset[frames], history.fades_behind_moves, True
+        )
         # A frame that is only suspect must give the same lobe either way.
         same = aperture.space.distance(again.point, verdict.point[:, frames]) < SAME_LOBE
         again.chance *= moved[frames] | same
@@ -93,6 +96,7 @@ def _weigh(
     leader: Fit,
     snapshots: float,
     onset: np.ndarray,
+    fades: Recent,
     moved: bool,
 ) -> Verdict:
     """The covariances are in units of the noise: each chain's own if the gains have `moved`."""
@@ -100,43 +104,56 @@ def _weigh(
     if len(leader) > step:
         spans = [slice(first, first + step) for first in range(0, len(leader), step)]
         return Verdict.joined(
-            [_weigh(covariances[p], aperture, leader[p], snapshots, onset[p], moved) for p in spans]
+            [
+                _weigh(covariances[p], aperture, leader[p], snapshots, onset[p], fades, moved)
+                for p in spans
+            ]
         )
     signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
-    # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
-    overlaps = aperture.overlaps(signals)
-    any_level = (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
-    count = min(_PEAKS, max(aperture.taps[0].size // 2, 2))  # few antennas have few peaks
-    peaks = [aperture.peaks(s, count) for s in (aperture.steady_likeness(overlaps), any_level)]
-    points = np.concatenate([leader.point[..., None], *peaks], axis=2)
-
-    outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
-    for _ in range(2):
-        beam = aperture.beam_fit(outer, points)
-        flatness = inverse(2 * over_slots(beam.power * beam.sharpness))
-        points = points + bounded(
-            times(flatness, over_slots(beam.slope)), step_limit(aperture, points)
-        )
-    beam, size = aperture.beam_fit(outer, points), row_energy(signals).sum(-1)[:, None] + 1e-30
+    if moved and aperture.chains == 2:
+        points = _peaks(aperture, leader, _PEAKS_OF_A_PHASE, *phase_matches(signals, aperture))
+        gain, across = as_equal_pairs(signals, aperture.responses(points)[0], observed)
+    else:
+        points, gain, across = _candidates(signals, aperture, leader)
     # What z would measure without its noise. A slot that may hold only noise has no shape.
     surely = np.maximum(observed - 1 - _DARK_SIGMAS / snapshots**0.5, 0)[:, None]
     blur = (surely + 1) / (snapshots * surely**2 + 1e-9)
-    gain, across = beam.gain, np.clip(1 - beam.power / size, 0, 1)
-    if moved and aperture.chains == 2:
-        gain, across = as_equal_pairs(signals, aperture.responses(points)[0], observed)
     # Dividing by each slot's own noise adds its scatter to the signal's.
     averaged = snapshots / (1 + moved / (aperture.chains - 1))
     evidence = Evidence.of((observed[:, None], gain, across, blur), aperture.chains, averaged)
-    best, chance = decide(evidence, points, aperture.space, onset)
+    best, chance = decide(evidence, points, aperture.space, onset, fades)
     points, lasting = points[:, np.arange(len(best)), best], np.zeros(len(best), bool)
     if reveals_wavefront(aperture):
-        uneven = _sure_unevenness(observed, beam.gain[np.arange(len(best)), best], snapshots)
+        uneven = _sure_unevenness(observed, gain[np.arange(len(best)), best], snapshots)
         if (frames := np.flatnonzero(leader.distorted + uneven > _SMALL_ERRORS)).size:
             closer, faulty = lobe_chances(signals[frames], aperture, points[:, frames], snapshots)
             chance[frames] = np.minimum(chance[frames], closer) * (leader.fit[frames] > _NO_WAVE)
             # Uneven levels alone may be a fade, which passes.
             lasting[frames] = (faulty < 0.5) & (leader.distorted[frames] > _SMALL_ERRORS)
     return Verdict(points, chance, lasting & (not moved))
+
+
+def _peaks(aperture: Aperture, leader: Fit, most: int, *scores: np.ndarray) -> np.ndarray:
+    count = min(most, max(aperture.taps[0].size // 2, 2))  # few antennas have few peaks
+    return np.dstack([leader.point, *(aperture.peaks(each, count) for each in scores)])
+
+
+def _candidates(
+    signals: np.ndarray, aperture: Aperture, leader: Fit
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their points (D, F, C), and their `gain` and `across` (F, C, S) for the posterior."""
+    # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
+    overlaps = aperture.overlaps(signals)
+    any_level = (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
+    points = _peaks(aperture, leader, _PEAKS, aperture.steady_likeness(overlaps), any_level)
+    outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
+    for _ in range(2):
+        beam = aperture.beam_fit(outer, points)
+        flatness = inverse(2 * over_slots(beam.power * beam.sharpness))
+        step = times(flatness, over_slots(beam.slope))
+        points = points + bounded(step, step_limit(aperture, points))
+    beam, size = aperture.beam_fit(outer, points), row_energy(signals).sum(-1)[:, None] + 1e-30
+    return points, beam.gain, np.clip(1 - beam.power / size, 0, 1)
 
 
 def _sure_unevenness(observed: np.ndarray, gain: np.ndarray, snapshots: float) -> np.ndarray:

@@ -13,10 +13,10 @@ from ..model.space import SAME_LOBE
 from .antenna_errors import reveals_wavefront
 from .aperture import TWIN_LIKENESS, Aperture
 from .detection import rank_one_threshold, share_threshold, sure_share
-from .moving_gains import Recent
 from .one_chain import fit_powers
 from .paper.subspace import subspace_fit
 from .posterior import CERTAIN
+from .recent import History
 from .refine import FEW_SNAPSHOTS, Fit, climb
 from .rivals import stands_clear, weigh
 from .rows import ANY_LOBE, Estimates
@@ -42,7 +42,7 @@ class Context(NamedTuple):
     floor: float = np.inf
     tail: float = 1.0
     focused: bool = False  # whether they are of a wide band
-    moves: Recent | None = None  # of the chains' gains
+    history: History | None = None
 
 
 _UNKNOWN = Context()
@@ -86,7 +86,7 @@ def estimate_one(
     if doubt.size and not reveals_wavefront(aperture):
         certain[doubt] = stands_clear(covariances[doubt], aperture, fit[doubt], snapshots)
     if (doubt := np.flatnonzero(heard & ~certain)).size:
-        known = onset[doubt], context.focused, context.moves
+        known = onset[doubt], context.focused, context.history or History.blank()
         verdict = weigh(covariances[doubt], aperture, fit[doubt], snapshots, *known)
         points, sure = verdict.point, verdict.chance >= CERTAIN
         # A lasting doubt would drop every frame of that emitter, so its row gets a wide interval.
