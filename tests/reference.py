@@ -82,6 +82,12 @@ def beam_fit(covariances, taps, phase, step=1e-5):
     )
 
 
+def errors_of(rng, shape, gain_db, phase_deg):
+    return 10 ** (rng.normal(0, gain_db, shape) / 20) * np.exp(
+        1j * np.radians(rng.normal(0, phase_deg, shape))
+    )
+
+
 def traced_wavefront(covariances, taps, waves, noise, dim):
     """The kernel's figures for one frame, from the whole matrix W."""
     chains, count = taps.shape[1], waves.shape[1]

@@ -8,17 +8,19 @@ from gnuradio.hadtrx import Array, estimate
 from gnuradio.hadtrx.doa import single
 from gnuradio.hadtrx.doa.recent import History
 from helpers import scanned
-from reference import frames_of, noise, steering
+from reference import errors_of, frames_of, noise, steering
 
 
-def shares(shape, snr_db, count=400, levels=None, errors=None, spoil=None, scan="beams", seed=0):
+def shares(
+    shape, snr_db, count=400, levels=None, errors=None, spoil=None, scan="beams", seed=0, sources=1
+):
     """The share of frames with a row, and the share of rows in a wrong lobe."""
     rng, array, size = np.random.default_rng(seed), Array(*shape), 64 * shape[1]
     true_deg = rng.uniform(25, 155, count)
     fronts = steering(array.antennas, true_deg) * (errors(rng, count) if errors else 1)
     antennas = frames_of(fronts, size, snr_db, rng, levels(rng, count, size) if levels else 1)
     chains = scanned(antennas, array, scan=scan)
-    rows = estimate(spoil(rng, chains) if spoil else chains, array, scan=scan)
+    rows = estimate(spoil(rng, chains) if spoil else chains, array, scan=scan, sources=sources)
     cosines = np.cos(np.radians([rows["angle_deg"], true_deg[rows["sample"] // size]]))
     off = np.abs((cosines[0] - cosines[1] + 1) % 2 - 1) * array.antennas / 2  # in beam widths
     return len(off) / count, np.mean(off > 0.6) if len(off) else 0.0
@@ -75,6 +77,22 @@ def test_a_level_that_keeps_changing_is_not_taken_for_a_steady_one():
 def test_a_level_that_changes_behind_a_gain_control_on_two_chains():
     found, wrong = shares((2, 8), 15, 1000, levels=fading, spoil=gain_control)
     assert found > 0.3 and wrong < 0.03
+
+
+@pytest.mark.parametrize("sources", ["auto", 2])
+@pytest.mark.parametrize("spoil", [gain_control, partial(wandering_gains, rms_db=6)])
+def test_gains_that_move_add_no_emitter(spoil, sources):
+    found, wrong = shares((4, 4), 15, spoil=spoil, sources=sources)
+    assert 0.95 < found < 1.01 and wrong < 0.01
+
+
+@pytest.mark.parametrize("shape", [(8, 1), (4, 4)])
+def test_the_antennas_errors_do_not_fill_up_a_count_that_is_too_high(shape):
+    def errors(rng, count):
+        return errors_of(rng, (count, shape[0] * shape[1]), 1.5, 15)
+
+    found, wrong = shares(shape, 15, errors=errors, sources=2)
+    assert 0.95 < found < 1.01 and wrong < 0.01
 
 
 def test_a_weak_steady_emitter_keeps_its_rows():

@@ -22,6 +22,7 @@ from helpers import (
 )
 from reference import (
     digital_bound_deg,
+    errors_of,
     frames_of,
     noise,
     off_deg,
@@ -48,12 +49,6 @@ def tone(turns, angle_deg, antennas, samples, snr_db):
 def narrowed(samples, share):
     taps = scipy.signal.firwin(201, share)
     return scipy.signal.oaconvolve(samples, taps[:, None], "valid", axes=0).astype(np.complex64)
-
-
-def errors_of(rng, shape, gain_db, phase_deg):
-    return 10 ** (rng.normal(0, gain_db, shape) / 20) * np.exp(
-        1j * np.radians(rng.normal(0, phase_deg, shape))
-    )
 
 
 @pytest.mark.parametrize("dc_db", [-15, -5, 10, 35])

@@ -21,6 +21,7 @@ from .health import report_twins
 from .identity import Identities
 from .images import clear_band
 from .interval import NORMAL_95
+from .moving_gains import evening_gains
 from .noise import Noise
 from .one_chain import fewest_slots
 from .paper.rounds import PaperRounds
@@ -248,12 +249,22 @@ class Band:
             wide = WideEmitters(spectra, batch, front_end, counting and not settings.coherent)
             return wide.estimate(snapshots, settings.false_alarm, most, context)
 
+        covariances, gains = batch.covariances, None
+        if self._noise.moving:
+            gains = evening_gains(covariances, snapshots)
+            covariances = covariances * gains[..., :, None] * gains[..., None, :]
+
         def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             own = spectra.bins[:, frames] if spectra else batch.samples(frames)
             mirrored = spectra.mirrored(frames) if spectra else own.conj()
-            return front_end.whiten(batch.frame, own), mirrored
+            own = front_end.whiten(batch.frame, own)
+            if gains is not None:
+                own = own * gains[frames].transpose(2, 0, 1)[..., None]
+            return own, mirrored
 
-        return estimate_several(*common, most, counting, settings.coherent, context, samples)
+        return estimate_several(
+            covariances, *common[1:], most, counting, settings.coherent, context, samples
+        )
 
     def _in_sector(self, rows: Sightings) -> Sightings:
         rows.point = self.space.folded(rows.point)

@@ -10,6 +10,7 @@ from .aperture import Aperture, BeamFit, row_energy
 from .interval import beyond_chance
 from .refine import PRECISION, over_slots
 
+_HARMLESS_SCATTER = 0.3  # of the logarithm of the noise: 1.3 dB
 _LIKELY_SIGMAS, _SURE_SIGMAS = 2.5, 4.0
 
 
@@ -46,6 +47,33 @@ def in_own_noise(
     even = _over(covariances, relative_noise(covariances, snapshots))
     noise = _slot_noise(aperture.beam_fit(even, points), aperture.chains, snapshots)
     return _over(even, noise[..., None])
+
+
+def keep_moving(covariances: np.ndarray, snapshots: float) -> bool:
+    """Whether the noise of these slots (..., K, K) differs by much, whatever emitters they hold."""
+    chains = covariances.shape[-1]
+    if snapshots < 2 * chains:
+        return False
+    scatter = np.log(_least_power(covariances)).std() * _weakest(chains) ** 0.5
+    return bool(scatter > np.hypot(_HARMLESS_SCATTER, 2 / (snapshots - chains) ** 0.5))
+
+
+def evening_gains(covariances: np.ndarray, snapshots: float) -> np.ndarray:
+    """(F, S, K): the factors that undo the gains, with any number of emitters short of K."""
+    each = relative_noise(covariances, snapshots)
+    each *= _least_power(_over(covariances, each))[..., None]
+    return (np.exp(np.log(each).mean((1, 2), keepdims=True)) / each).astype(np.float32) ** 0.5
+
+
+def _weakest(chains: int) -> int:
+    """How many of a slot's eigenvalues are taken for noise."""
+    return max(chains // 4, 1)
+
+
+def _least_power(covariances: np.ndarray) -> np.ndarray:
+    values = np.linalg.eigvalsh(covariances)
+    weakest = values[..., : _weakest(values.shape[-1])].mean(-1)
+    return np.maximum(weakest, PRECISION * values[..., -1]) + 1e-300
 
 
 def _over(covariances: np.ndarray, noise: np.ndarray) -> np.ndarray:

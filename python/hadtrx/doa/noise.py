@@ -13,7 +13,7 @@ import numpy as np
 from ..model.plan import Frame
 from .aperture import row_energy
 from .framer import Chunk
-from .moving_gains import relative_noise
+from .moving_gains import keep_moving, relative_noise
 
 _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
 _STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
@@ -43,6 +43,7 @@ class Noise(NamedTuple):
     samples: np.ndarray | None = None
     floor: float = np.inf
     tail: float = 1.0
+    moving: bool = False  # whether the chains' gains are
 
 
 def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
@@ -112,11 +113,12 @@ def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
         colour, tail, floor = _one_chain_colour(slots[:, :, 0], about_mean), 1.0, np.inf
     chance = row_energy(slots).sum() * colour / count**2
     steady = row_energy(constant).sum() > chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
-    levels = None
+    levels, moving = None, False
     if chains > 1 and count >= 2 * chains * colour:
         # Each slot alone if it can, so that an emitter that changes is not taken for noise.
         about = slots - slots.mean(-1, keepdims=True)
         each = about @ about.conj().swapaxes(2, 3)
+        moving = keep_moving(each, length / colour)
         each = each if length >= 2 * chains * colour else each.sum(0, keepdims=True)
         levels = relative_noise(each, count, fewest=2) / row_energy(frame.weights).sum(2)
         levels = np.exp(np.log(levels).mean((0, 1)))
@@ -129,6 +131,7 @@ def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
         samples,
         floor,
         tail,
+        moving,
     )
 
 

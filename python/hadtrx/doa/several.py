@@ -10,6 +10,7 @@ from ..model.space import Space
 from .aperture import Aperture
 from .detection import share_threshold
 from .images import LOUDEST_IMAGE, image_covariances
+from .interval import surely
 from .mixture import Mixture, climbed
 from .refine import LONGEST_STEP, refine
 from .rows import Estimates, by_frame
@@ -19,7 +20,9 @@ from .single import Context, Outcome, estimate_one
 _COHERENT_RANGE = 10**-1.5
 # The test for a further emitter is only approximate, since the others' beams are estimates.
 CAUTION = 0.01
+_GHOST_CHANCE = 0.002  # that the errors pass for an emitter with the waveform of another
 _NULL_FILL = 8.0  # the antennas' errors seldom put this many times their mean power into one slot
+_LOUDEST_GHOST = 0.25  # of the strongest emitter's power
 _NOISE_EDGE = 1.5  # times the largest eigenvalue that noise usually has
 _ROUNDING = 1e-5  # of the explained power: what single precision can leave of it unexplained
 # A newcomer that only its own slot reveals must be brighter there than all of these allow for:
@@ -66,16 +69,12 @@ def estimate_several(
         point, power = model.best_addition(seen, aperture)
         points = np.concatenate([model.points, point[:, None]], axis=1)
         larger = Mixture.at(seen, aperture, points, np.vstack([model.powers, power]), coherent)
-        # Its share of the power that the others leave.
-        own = larger.newest if ignore_coherent else larger.explained - model.explained
-        left = model.total - (model.followed if ignore_coherent else model.explained)
-        looks = aperture.slots * (snapshots - model.count * ignore_coherent)
-        least = share_threshold(
-            aperture.chains - model.count, looks, aperture.path_length, false_alarm * CAUTION
-        )
-        real = own > least * (np.abs(left) + _ROUNDING * model.explained)
+        tested = model, larger, aperture, snapshots, false_alarm
+        real = _has_power(*tested, own_waveform=ignore_coherent)
+        if not (counting or coherent) and snapshots > larger.count:
+            real &= _has_power(*tested, own_waveform=True) | _outdoes_errors(*tested[:-1])
         real |= _shows_in_its_own_slot(larger, model.noise, snapshots)
-        if ignore_coherent and aperture.slots > 1 and (some := np.flatnonzero(real)).size:
+        if not coherent and aperture.slots > 1 and (some := np.flatnonzero(real)).size:
             real[some] = ~_is_a_filled_null(seen[some], model[some], larger[some], snapshots)
         return larger, real
 
@@ -137,6 +136,35 @@ def distinct(model: Mixture, snapshots: float, space: Space) -> np.ndarray:
     return resolved
 
 
+def _has_power(
+    known: Mixture,
+    larger: Mixture,
+    aperture: Aperture,
+    snapshots: float,
+    false_alarm: float,
+    own_waveform: bool,
+) -> np.ndarray:
+    """Whether the last emitter has more of the power that the others leave than noise gives it."""
+    own = larger.newest if own_waveform else larger.explained - known.explained
+    left = known.total - (known.followed if own_waveform else known.explained)
+    looks = aperture.slots * (snapshots - known.count * own_waveform)
+    chains = aperture.chains - known.count
+    least = share_threshold(chains, looks, aperture.path_length, false_alarm * CAUTION)
+    return own > least * (np.abs(left) + _ROUNDING * known.explained)
+
+
+def _outdoes_errors(
+    known: Mixture, larger: Mixture, aperture: Aperture, snapshots: float
+) -> np.ndarray:
+    """Whether the last emitter has more power than the array's errors put into their best beam."""
+    dimensions = aperture.chains - known.count  # they may all be in one slot
+    share = share_threshold(dimensions, 1, aperture.path_length, _GHOST_CHANCE)
+    chance = larger.noise * larger.count / snapshots
+    errors = surely(larger.followed - larger.explained - chance * larger.rest, chance, larger.rest)
+    least = np.maximum(errors * (share / (1 - share)), _COHERENT_RANGE * known.explained)
+    return larger.explained - known.explained > least
+
+
 def _shows_in_its_own_slot(
     model: Mixture, noise: np.ndarray, snapshots: float
 ) -> np.ndarray | bool:
@@ -165,6 +193,7 @@ def _is_a_filled_null(
         larger.followed - larger.explained
     ) / larger.rest - larger.noise * larger.count / snapshots
     filled = power < _NULL_FILL * chains * errors
+    filled &= larger.powers[-1] < _LOUDEST_GHOST * known.powers.max(0)
     values = np.linalg.eigvalsh(covariances[frames, slots][filled])[:, ::-1]
     noise = np.maximum((known.total - known.followed) / known.rest, 0)[filled]
     filled[filled] = (
