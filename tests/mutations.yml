@@ -82,12 +82,17 @@ doa/noise.py:
   - ["return colour if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
   - ["return min(colour, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
   - ["return min(colour, rest**2),", "return colour,", "doa/test_receivers.py hop"]
+doa/several_lobes.py:
+  - ["same & (verdict.chance >= CERTAIN)", "True", "doa/test_decision.py each_of_two"]
 doa/several.py:
-  - ["if ignore_coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
+  - [" | _outdoes_errors(*tested[:-1])", " | True", "doa/test_decision.py too_high"]
+  - ["(counting or context.moving)", "counting", "doa/test_decision.py add_no_emitter"]
+  - ["if not coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
   - ["if faint.size and", "if False and", "doa/test_receivers.py image"]
 doa/front_end.py:
   - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
 doa/band.py:
+  - ["if self._noise.moving:", "if False:", "doa/test_decision.py add_no_emitter"]
   - ["leak = LEAKAGE *", "leak = 0 *", "doa/test_receivers.py bands"]
   - ["calibrated & fits", "calibrated", "doa/test_receivers.py slips"]
   - ["(NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]

@@ -81,9 +81,22 @@ def test_a_level_that_changes_behind_a_gain_control_on_two_chains():
 
 @pytest.mark.parametrize("sources", ["auto", 2])
 @pytest.mark.parametrize("spoil", [gain_control, partial(wandering_gains, rms_db=6)])
-def test_gains_that_move_add_no_emitter(spoil, sources):
-    found, wrong = shares((4, 4), 15, spoil=spoil, sources=sources)
-    assert 0.95 < found < 1.01 and wrong < 0.01
+@pytest.mark.parametrize("shape", [(3, 3), (4, 4)])
+def test_gains_that_move_add_no_emitter(shape, spoil, sources, caplog):
+    assert shares(shape, 15, sources=sources) == (1, 0) and "gain control" not in caplog.text
+    found, wrong = shares(shape, 15, spoil=spoil, sources=sources)
+    assert 0.95 < found < 1.01 and wrong < 0.01 and "gain control" in caplog.text
+
+
+def test_each_of_two_emitters_has_its_lobe_weighed():
+    rng, count = np.random.default_rng(0), 1500
+    cosines = rng.uniform(-0.85, 0.85, (2, 4 * count))
+    cosines = cosines[:, np.abs(cosines[0] - cosines[1]) > 0.25][:, :count]
+    waves = [frames_of(steering(16, np.degrees(np.arccos(c))), 256, 55, rng) for c in cosines]
+    chains = wandering_gains(rng, scanned(sum(waves), Array(4, 4))) / 100
+    rows = estimate(chains + noise(rng, *chains.shape), Array(4, 4), sources=2)
+    off = np.cos(np.radians(rows["angle_deg"])) - cosines[:, rows["sample"] // 256]
+    assert off.shape[1] > 1.9 * count and np.mean(np.abs(off).min(0) > 0.075) < 0.006
 
 
 @pytest.mark.parametrize("shape", [(8, 1), (4, 4)])

@@ -78,7 +78,7 @@ class Band:
         self.tracker = tracker(settings, space, None if number else requests)
         self._rounds = PaperRounds(settings, requests)
         self._watch, self._doubts = FitWatch(reporter), Doubts(reporter)
-        self._history = History.blank()
+        self._histories = History.blank(), History.blank()
         self._front_end = FrontEnd(space, None, np.zeros(array.subarrays, bool))
         self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
         self._subband: Subband | None = None
@@ -109,6 +109,12 @@ class Band:
         fresh, self._noise = noise is not self._noise, noise
         if fresh and noise.frame and noise.samples is not None and noise.frame.kind == "scan":
             self._inspect(noise.frame, noise.samples, noise.constant)
+            self._reporter.warn(
+                "moving_gains",
+                "the noise changes from slot to slot, as behind a gain control, so more frames are "
+                "dropped; fix the chains' gains",
+                int(noise.moving and noise.frame.slots > 1),
+            )
 
     def _rebuild(
         self, response: np.ndarray | None, silent: np.ndarray, noise: np.ndarray | None
@@ -238,8 +244,9 @@ class Band:
                 Estimates.none(self.space.dimensions), np.arange(len(batch.places)), True
             )
         common = batch.covariances, aperture, snapshots, settings.false_alarm
+        noise = self._noise
         context = Context(
-            self._heard, self._noise.floor, self._noise.tail, settings.focuses, self._history
+            self._heard, noise.floor, noise.tail, settings.focuses, noise.moving, *self._histories
         )
         if not self._several:
             method = settings.subspace_method if settings.mode == "paper" else settings.method

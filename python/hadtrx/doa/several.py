@@ -12,8 +12,10 @@ from .detection import share_threshold
 from .images import LOUDEST_IMAGE, image_covariances
 from .interval import surely
 from .mixture import Mixture, climbed
+from .recent import History
 from .refine import LONGEST_STEP, refine
 from .rows import Estimates, by_frame
+from .several_lobes import have_sure_lobes
 from .single import Context, Outcome, estimate_one
 
 # Weaker coherent copies than this are more often calibration error than a path.
@@ -61,8 +63,9 @@ def estimate_several(
         covariances if len(rows) == len(covariances) else covariances[rows.frame],
     )
     model = Mixture.at(seen, aperture, rows.point[:, None], rows.power[None], coherent)
+    detected = frames
     found = [lone]  # a lone emitter keeps the estimate that is made for it
-    ignore_coherent = counting and not coherent
+    ignore_coherent = (counting or context.moving) and not coherent
 
     def with_newcomer(seen: np.ndarray, model: Mixture) -> tuple[Mixture, np.ndarray]:
         """One emitter more, and the frames in which it is real."""
@@ -71,7 +74,7 @@ def estimate_several(
         larger = Mixture.at(seen, aperture, points, np.vstack([model.powers, power]), coherent)
         tested = model, larger, aperture, snapshots, false_alarm
         real = _has_power(*tested, own_waveform=ignore_coherent)
-        if not (counting or coherent) and snapshots > larger.count:
+        if not (ignore_coherent or coherent) and snapshots > larger.count:
             real &= _has_power(*tested, own_waveform=True) | _outdoes_errors(*tested[:-1])
         real |= _shows_in_its_own_slot(larger, model.noise, snapshots)
         if not coherent and aperture.slots > 1 and (some := np.flatnonzero(real)).size:
@@ -118,7 +121,14 @@ def estimate_several(
         keep(model, frames)
         if model.count < most:  # the next search needs the figures at the very peak
             model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
-    return Outcome(by_frame([rows for rows in found if len(rows)] or found), ambiguous, heard_last)
+    rows = by_frame([rows for rows in found if len(rows)] or found)
+    if aperture.slots > 1 and not coherent and len(found) > 1:
+        history = context.history_of_several or History.blank()
+        rows = rows[
+            have_sure_lobes(covariances, aperture, rows, snapshots, context.moving, history)
+        ]
+        ambiguous = np.union1d(ambiguous, np.setdiff1d(detected, rows.frame))
+    return Outcome(rows, ambiguous, heard_last)
 
 
 def strongest_first(rows: Estimates) -> Estimates:
@@ -157,12 +167,12 @@ def _outdoes_errors(
     known: Mixture, larger: Mixture, aperture: Aperture, snapshots: float
 ) -> np.ndarray:
     """Whether the last emitter has more power than the array's errors put into their best beam."""
-    dimensions = aperture.chains - known.count  # they may all be in one slot
-    share = share_threshold(dimensions, 1, aperture.path_length, _GHOST_CHANCE)
+    dimensions = aperture.chains - known.count  # they may all be in one slot, and all of one kind
+    share = share_threshold(dimensions, 0.5, aperture.path_length, _GHOST_CHANCE)
     chance = larger.noise * larger.count / snapshots
     errors = surely(larger.followed - larger.explained - chance * larger.rest, chance, larger.rest)
-    least = np.maximum(errors * (share / (1 - share)), _COHERENT_RANGE * known.explained)
-    return larger.explained - known.explained > least
+    own = larger.explained - known.explained
+    return (own * (1 - share) >= errors * share) & (own > _COHERENT_RANGE * known.explained)
 
 
 def _shows_in_its_own_slot(

@@ -42,7 +42,9 @@ class Context(NamedTuple):
     floor: float = np.inf
     tail: float = 1.0
     focused: bool = False  # whether they are of a wide band
+    moving: bool = False  # whether the chains' gains are known to
     history: History | None = None
+    history_of_several: History | None = None  # of emitters that are not alone
 
 
 _UNKNOWN = Context()
