@@ -82,6 +82,8 @@ doa/noise.py:
   - ["return colour if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
   - ["return min(colour, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
   - ["return min(colour, rest**2),", "return colour,", "doa/test_receivers.py hop"]
+doa/one_chain.py:
+  - ["moves.often(unsteady & ~heard) & heard", "False & heard", "doa/test_decision.py no_beam"]
 doa/several_lobes.py:
   - ["same & (verdict.chance >= CERTAIN)", "True", "doa/test_decision.py each_of_two"]
 doa/several.py:

@@ -108,6 +108,13 @@ def test_the_antennas_errors_do_not_fill_up_a_count_that_is_too_high(shape):
     assert 0.95 < found < 1.01 and wrong < 0.01
 
 
+@pytest.mark.parametrize("rms_db", [2, 6])
+def test_a_gain_that_moves_on_one_chain_is_no_beam(rng, rms_db):
+    chain = wandering_gains(rng, noise(rng, 64 * 16 * 1500, 1), rms_db)
+    # The setting allows 1.5, and some frames pass before the moves are believed.
+    assert len(estimate(chain, Array(1, 8))["fit"]) <= 8
+
+
 def test_a_weak_steady_emitter_keeps_its_rows():
     assert shares((16, 4), -12) == (1, 0) and shares((2, 2), 10)[0] > 0.98
 

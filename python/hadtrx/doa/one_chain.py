@@ -13,6 +13,7 @@ from .aperture import Aperture
 from .interval import NORMAL_95, from_pattern
 from .pattern_errors import trace_pattern
 from .posterior import Evidence, decide
+from .recent import Recent
 from .refine import FEW_SNAPSHOTS, step_limit
 from .rows import Estimates
 from .squint import Squint, beam_gains
@@ -24,6 +25,9 @@ _SIDE_LOBE_BEAMS = 0.5  # from a side lobe to its null
 _LEAST_FLOOR = 1e-5  # of the mean power
 # The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
 _KNOWN_SCATTER_SLOTS = 16
+# A gain that moves scatters the dimmer half of the slots, which a signal that fades does only if it
+# is strong. These bound the logarithms' scatter: in that half over chance, and in all (6.5 dB).
+_UNSTEADY_NOISE, _WIDEST_MOVES = 1.3, 1.5
 _VALUES = 2**20  # bounds the working memory
 
 
@@ -38,13 +42,20 @@ def fit_powers(
     snapshots: float,
     false_alarm: float,
     squint: Squint | None,
+    moves: Recent,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
-    """A row for each frame of (F, S), whether it has a signal, and the chance of its lobe."""
+    """A row for each frame of (F, S), whether it has a signal, and the chance of its lobe.
+
+    `moves` remembers the frames that no signal explained, and yet whose noise was unsteady.
+    """
     step = max(_VALUES // (aperture.space.grid_size + 16 * aperture.taps.size), 1)
     parts = [slice(first, first + step) for first in range(0, len(powers), step)]
     squints = [squint and Squint(*(column[part] for column in squint)) for part in parts]
     tables, heard, chance = zip(
-        *(_fit(powers[p], aperture, snapshots, false_alarm, own) for p, own in zip(parts, squints))
+        *(
+            _fit(powers[p], aperture, snapshots, false_alarm, own, moves)
+            for p, own in zip(parts, squints)
+        )
     )
     rows = Estimates.joined(tables)
     rows.frame = np.arange(len(powers))
@@ -59,12 +70,24 @@ def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return seen @ patterns / (sizes + 1e-30)
 
 
+def _outdoes_gains(
+    powers: np.ndarray, pattern: np.ndarray, aperture: Aperture, false_alarm: float
+) -> np.ndarray:
+    """The F test in decibels, for a gain that moves by an unknown amount from slot to slot."""
+    spare = aperture.slots - aperture.space.dimensions - 2
+    logs = np.log(powers + _LEAST_FLOOR)
+    left = (logs - np.log(pattern)).var(1)
+    threshold = stdtrit(spare, 1 - false_alarm / (2 * aperture.path_length)) ** 2
+    return (logs.var(1) - left) * spare > threshold * left
+
+
 def _fit(
     powers: np.ndarray,
     aperture: Aperture,
     snapshots: float,
     false_alarm: float,
     squint: Squint | None,
+    moves: Recent,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
     unit = powers.mean(1).astype(float)
     powers, slots = powers / unit[:, None], aperture.slots
@@ -114,6 +137,14 @@ def _fit(
     variance = (left[own] + known / (4 * snapshots)) / (spare + known)
     explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
     threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
+    heard = explained > threshold * variance
+    if known:
+        logs = np.sort(np.log(powers + _LEAST_FLOOR))
+        unsteady = logs[:, : slots // 2].std(1) > _UNSTEADY_NOISE / snapshots**0.5
+        unsteady &= logs.std(1) < _WIDEST_MOVES
+        if (suspect := np.flatnonzero(moves.often(unsteady & ~heard) & heard)).size:
+            pattern = expected[own][suspect] ** 2
+            heard[suspect] = _outdoes_gains(powers[suspect], pattern, aperture, false_alarm)
     signal = level[own] * gain[own].sum(-1)
     influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
     point = points[:, frames, best]
@@ -138,4 +169,4 @@ def _fit(
         fit=signal / (signal + errors[own] * slots),
         centre_slot=(gain[own] * (np.arange(slots) + 0.5)).sum(-1) / gain[own].sum(-1),
     )
-    return rows, explained > threshold * variance, chance
+    return rows, heard, chance

@@ -68,9 +68,10 @@ def estimate_one(
     squint: Squint | None = None,
 ) -> Outcome:
     """For covariances (frames, slots, K, K). `squint` is for a wide signal on one chain."""
+    history = context.history or History.blank()
     if aperture.chains == 1:
         rows, heard, chance = fit_powers(
-            covariances.real[..., 0, 0], aperture, snapshots, false_alarm, squint
+            covariances.real[..., 0, 0], aperture, snapshots, false_alarm, squint, history.moves
         )
         return _outcome(rows, heard, chance >= CERTAIN)
     refined = method == "likelihood"
@@ -88,7 +89,7 @@ def estimate_one(
     if doubt.size and not reveals_wavefront(aperture):
         certain[doubt] = stands_clear(covariances[doubt], aperture, fit[doubt], snapshots)
     if (doubt := np.flatnonzero(heard & ~certain)).size:
-        known = onset[doubt], context.focused, context.history or History.blank()
+        known = onset[doubt], context.focused, history
         verdict = weigh(covariances[doubt], aperture, fit[doubt], snapshots, *known)
         points, sure = verdict.point, verdict.chance >= CERTAIN
         # A lasting doubt would drop every frame of that emitter, so its row gets a wide interval.
