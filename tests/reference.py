@@ -115,8 +115,10 @@ def traced_wavefront(covariances, taps, waves, noise, dim):
         places = (slope / waves[0]).imag
         line = (places - places.mean()) / places.std()
         shapes = np.array([line, line**2 - 1, line**3 - line * sum(line**4) / count])
-        sizes = np.linalg.norm(np.vstack(shown) @ shapes.T, axis=0) ** 2 + 1e-3 * squares / freedom
-        smooth = shapes @ traced * np.sqrt(rows / sizes)
+        sizes = np.linalg.norm(np.vstack(shown) @ shapes.T, axis=0) ** 2 + 2e-3 * squares / (
+            freedom * rows
+        )
+        smooth = shapes @ traced * np.sqrt(2 / sizes)
         by_gain = (np.linalg.norm((tilt @ line).imag) / np.linalg.norm(tilt @ line)) ** 2
         beams = np.sqrt(1 + 12 * places.var())
         each.append([by_gain, beams, *smooth.real[:2] ** 2, sum(smooth.imag[1:] ** 2)])

@@ -109,7 +109,8 @@ def test_the_antennas_errors_do_not_fill_up_a_count_that_is_too_high(shape):
 
 
 @pytest.mark.parametrize("rms_db", [2, 6])
-def test_a_gain_that_moves_on_one_chain_is_no_beam(rng, rms_db):
+def test_a_gain_that_moves_on_one_chain_is_no_beam(rms_db):
+    rng = np.random.default_rng(0)
     chain = wandering_gains(rng, noise(rng, 64 * 16 * 1500, 1), rms_db)
     # The setting allows 1.5, and some frames pass before the moves are believed.
     assert len(estimate(chain, Array(1, 8))["fit"]) <= 8

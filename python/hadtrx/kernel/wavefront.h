@@ -205,8 +205,9 @@ class WavefrontTracer {
             Complex smooth[orders];
             for (int order = 0; order < orders; ++order) {
                 const Complex sum = sums.smooth[d][order];
-                const Real size = sums.sizes[d][order] + least_visible * squares / freedom;
-                smooth[order] = Complex{sum.re * sum.re, sum.im * sum.im} * (scale / size);
+                const Real size =
+                    sums.sizes[d][order] + least_visible * squares / (freedom * scale / 2);
+                smooth[order] = Complex{sum.re * sum.re, sum.im * sum.im} * (2 / size);
             }
             put(6 + 2 * D + d, smooth[0].re);
             put(6 + 3 * D + d, smooth[1].re);
