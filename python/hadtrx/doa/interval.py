@@ -17,7 +17,7 @@ from .wavefront import Wavefront, can_trace, trace
 NORMAL_95 = 1.96
 # Where only the errors' total is known, this is the ratio of the part in quadrature to an even
 # split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
-_PHASE_SHARE, _ALL_PHASE = 1.4, 2.0
+_PHASE_SHARE, _ALL_PHASE = 1.7, 2.0
 _LEAST_FREEDOM, _SURE_SIGMAS = 2.0, 3.0
 _NOTABLE_SIGMAS = 1.75  # errors that stand out by less are not worth tracing
 _TOTAL_FREEDOM = 1 / 3  # of a total's degrees of freedom count, as the errors' kind is a guess

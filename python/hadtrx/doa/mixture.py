@@ -109,6 +109,9 @@ class Mixture(Table):
         signal = (gains * self.powers).sum(0)
         # Each wavefront has the same relative errors. Only coherent ones disturb each other.
         errors = interval.from_total(distortion, self.rest) * (known * snapshots / self.noise)
+        if aperture.slots > 1:  # they show only as far as the beams' outputs are signal
+            heard = np.einsum("psf,pf->sf", self.gains, self.powers)
+            errors /= (heard / (heard + noise)).mean(0)
         errors = errors * (1 if coherent else self.powers / self.powers.sum(0))
         distorted = interval.surely(distortion, noise * chance, self.rest) * known / signal
         sigma = np.sqrt(np.abs(self.variances[:-1]) / snapshots)
