@@ -72,6 +72,7 @@ doa/rivals.py:
 doa/health.py:
   - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
 doa/track.py:
+  - ["np.where(shared, np.maximum", "np.where(False, np.maximum", "doa/test_receivers.py held_slots"]
   - ["(held & ~joins)", "False", "doa/test_track.py"]
   - [" & (level > earlier / fade)", "", "doa/test_track.py"]
 doa/dc.py:

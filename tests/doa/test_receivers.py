@@ -348,6 +348,19 @@ def test_the_interval_holds_with_a_reflection_in_another_beam(rng):
     test_the_interval_holds(rng, Array(2, 16), "reflection", 35)
 
 
+@pytest.mark.parametrize(("shape", "trouble"), [((2, 4), (0.5, 10)), ((4, 4), (1.5, 5))])
+def test_the_interval_holds_in_held_slots(rng, shape, trouble):
+    array, last = Array(*shape), []
+    for true_deg in rng.uniform(30, 150, 120):
+        front = steering(array.antennas, true_deg) * errors_of(rng, array.antennas, *trouble)
+        rows = estimate(frames_of(front[None], 64 * 20, 20, rng), array, mode="track")
+        assert rows["sample"][-1] == 64 * 19
+        last.append((abs(rows["angle_deg"][-1] - true_deg), rows["interval_deg"][-1]))
+    errors_deg, intervals_deg = np.transpose(last)
+    assert np.mean(errors_deg < intervals_deg) > 0.85  # 92% less three sigmas
+    assert np.median(intervals_deg) < 2 * np.quantile(errors_deg, 0.95)
+
+
 def test_the_learner_keeps_the_error_that_averaging_leaves(rng):
     misses = []
     for trouble in [(0.5, 5)] * 40 + [(0, 0)] * 10:

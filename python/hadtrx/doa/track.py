@@ -33,6 +33,8 @@ _JOIN_SIGMAS = 4.0
 _DEEPEST_FADE = 10.0  # a held beam's side lobes are weaker than this
 _SPOILT_FIT = 0.9  # of the row before; a rescan that fits worse than this caught only a jump
 _VISIBLE_SIGMAS = 4.0
+_CHAINS_TO_SEE_ERRORS = 4  # a held slot of fewer shows one error of phase at most
+_MORE_DISTORTED = 2.0  # than its scan; such a slot has met something new
 # One chain finds a direction from the powers of neighbouring beams. The outer two show the noise.
 _ONE_CHAIN_OFFSETS = np.array([[0, -0.5, 0.5, -1, 1, 0, 0], [0, 0, 0, 0, 0, -0.5, 0.5]])
 
@@ -117,6 +119,7 @@ class SingleTracker(_Tracker):
         super().__init__(settings, space, requests)
         point, value = np.full((space.dimensions, 1), np.nan), np.full(1, np.nan)
         self._last = Sightings(np.zeros(1, int), point, point, point, *[value] * 7)
+        self._scan_errors = np.vstack([value, point])  # the last scan's `distorted` and `bias`
         self._last_trusted = self._last_held = False
 
     def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
@@ -135,12 +138,14 @@ class SingleTracker(_Tracker):
         if not (holds or self._steering or self._last_held):
             if len(scanned):
                 self._last, self._last_trusted = scanned[-1:], True
+                self._scan_errors = np.vstack([self._last.distorted, self._last.bias])
             return scanned
         tables = [placed(self._measure(batch, chunk, front_end), chunk) for batch in holds]
         rows = by_frame([scanned, *tables])
         held = np.zeros(len(chunk.starts), bool)
         for batch in holds:
             held[batch.places] = True
+        self._share_bias(rows, held[rows.frame])
         trusted, confirms = self._verify(rows, held[rows.frame], chunk.plan.slot_samples)
         if self._steering:
             self._steer(chunk, rows[trusted], holds)
@@ -164,6 +169,20 @@ class SingleTracker(_Tracker):
             rows.sigma, rows.bias = rows.sigma / size, rows.bias / size
             rows.snr, rows.power = rows.snr / gain, rows.power / gain
         return rows
+
+    def _share_bias(self, rows: Sightings, held: np.ndarray) -> None:
+        """A held slot shows less of the array's errors than a scan, so it takes the last scan's.
+
+        Noise alone leaves a little in every scan, which must not pass into so many rows.
+        """
+        both = np.hstack([self._scan_errors, np.vstack([rows.distorted, rows.bias])])
+        latest = np.maximum.accumulate(np.append(0, np.where(held, 0, 1 + np.arange(len(held)))))
+        self._scan_errors, scans = both[:, latest[-1:]], both[:, latest[1:]]
+        chains = self.settings.array.subarrays
+        shared = held & (scans[0] >= 0 if chains < _CHAINS_TO_SEE_ERRORS else scans[0] > 0)
+        worse = rows.distorted > _MORE_DISTORTED * scans[0]
+        worse |= chains == 1 and self.settings.wideband  # each frame has a squint of its own
+        rows.bias = np.where(shared, np.maximum(scans[1:], rows.bias * worse), rows.bias)
 
     def _verify(
         self, rows: Sightings, held: np.ndarray, slot_samples: int
