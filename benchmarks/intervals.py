@@ -10,14 +10,18 @@ from gnuradio.hadtrx import Array, estimate
 from gnuradio.hadtrx.model.gaussian import complex_noise
 from gnuradio.hadtrx.model.scans import scan_frame
 
-FRAMES, REFLECTION = 1000, 10**-0.5
+FRAMES, REFLECTION = 2000, 10**-0.5
 ERRORS = (0, 0), (0.5, 5), (1.5, 15), (0, 15), (1.5, 5), (1.5, 0)  # RMS dB and degrees
 ARRAYS = {
-    **{str(Array(*s)): Array(*s) for s in ((8, 1), (2, 4), (4, 4), (16, 4), (32, 1), (1, 16))},
+    **{
+        str(Array(*s)): Array(*s)
+        for s in ((8, 1), (2, 4), (3, 3), (4, 4), (16, 4), (32, 1), (1, 16))
+    },
     "circle of 8": Array.circle(8, radius=0.6),
+    "4x4 panel": Array.panel(4, 4, (2, 2)),
     "8x8 panel": Array.panel(8, 8, (2, 2)),
 }
-rng = np.random.default_rng(0)
+rng = np.random.default_rng(5)
 
 
 def errors(shape: tuple[int, ...], gain_db: float, phase_deg: float) -> np.ndarray:
