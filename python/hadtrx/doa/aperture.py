@@ -71,6 +71,10 @@ class Aperture:
         """b and its slopes, (1 + D, ..., slots, K), at points (D, ...)."""
         return self.combined(self.space.waves(points))
 
+    def antenna_waves(self, points: np.ndarray) -> np.ndarray:
+        """`space.waves` for the kernel, at points (D, F), each with any common phase."""
+        return np.ascontiguousarray(self.space.waves(points), np.complex64)
+
     def combined(self, waves: np.ndarray) -> np.ndarray:
         """What the chains (..., slots, K) make of wavefronts (..., N)."""
         grouped = waves.reshape(-1, self.chains, self.subarray_size).transpose(1, 0, 2)

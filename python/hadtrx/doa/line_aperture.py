@@ -27,6 +27,10 @@ class LineAperture(Aperture):
         both = _kernel.line_responses(self._kernel_taps, points.reshape(-1, 1))
         return both.reshape(2, *points.shape[1:], self.slots, self.chains)
 
+    def antenna_waves(self, points: np.ndarray) -> np.ndarray:
+        alone = np.ones((1, self.taps[0].size, 1), np.complex64)
+        return _kernel.line_responses(alone, points.reshape(-1, 1)).reshape(2, points.size, -1)
+
     def for_kernel(self, points: np.ndarray) -> "_kernel.Responses":
         return self._kernel_taps, points[0]
 

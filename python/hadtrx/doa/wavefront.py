@@ -53,7 +53,7 @@ def trace(
         aperture.ahead_of_mixing(covariances),
         frames,
         np.ascontiguousarray(aperture.taps, np.complex64),
-        np.ascontiguousarray(aperture.space.waves(points), np.complex64),
+        aperture.antenna_waves(points),
         noise,
         _DIM_BEAM * errors,
     )
