@@ -65,6 +65,7 @@ doa/posterior.py:
   - ["changing - np.log(chance)", "changing + 99", "doa/test_decision.py"]
   - ["steady - np.log(1 - chance)", "steady + 99", "doa/test_decision.py"]
 doa/rivals.py:
+  - ["~moved | (aperture.chains == 2)", "~moved", "doa/test_decision.py image"]
   - ["leader, _PEAKS_OF_A_PHASE,", "leader, _PEAKS,", "doa/test_decision.py two_chains"]
   - ["np.minimum(chance[frames], closer)", "chance[frames]", "doa/test_decision.py 25_db"]
   - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
@@ -118,6 +119,7 @@ doa/several_wide.py:
 doa/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
 doa/moving_gains.py:
+  - ["np.clip(usual, least, noise)", "noise", "doa/test_decision.py image"]
   - ["_over(covariances, relative_noise(covariances, snapshots))", "covariances", "doa/test_decision.py low_snr"]
   - ["aperture.chains == 2 and snapshots >= 2 * aperture.chains", "False", "doa/test_decision.py low_snr"]
 doa/refine.py:

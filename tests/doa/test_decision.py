@@ -116,6 +116,18 @@ def test_a_gain_that_moves_on_one_chain_is_no_beam(rms_db):
     assert len(estimate(chain, Array(1, 8))["fit"]) <= 8
 
 
+def test_a_strong_signals_image_is_not_taken_for_gains_that_move():
+    def image(rng, chains):
+        return chains + 0.1 * errors_of(rng, 2, 0, 30) * chains.conj()
+
+    def errors(rng, count):
+        return errors_of(rng, (count, 16), 1.5, 15)
+
+    assert shares((2, 2), 30, spoil=image)[0] > 0.95
+    found, wrong = shares((2, 8), 40, spoil=image, errors=errors)
+    assert found > 0.4 and wrong < 0.01
+
+
 def test_a_weak_steady_emitter_keeps_its_rows():
     assert shares((16, 4), -12) == (1, 0) and shares((2, 2), 10)[0] > 0.98
 

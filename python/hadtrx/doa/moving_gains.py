@@ -11,6 +11,9 @@ from .interval import beyond_chance
 from .refine import PRECISION, over_slots
 
 _HARMLESS_SCATTER = 0.3  # of the logarithm of the noise: 1.3 dB
+# A signal's own noise is at most this share of a slot's power, and at most so many times the least
+# share that any slot shows.
+_HIGHEST_FLOOR, _FLOOR_SPREAD = 0.015, 4.0
 _LIKELY_SIGMAS, _SURE_SIGMAS = 2.5, 4.0
 
 
@@ -23,12 +26,20 @@ def _slot_noise(beam: BeamFit, chains: int, snapshots: float) -> np.ndarray:
     return incoherent / ((chains - 1 + missed) * (1 - 1 / snapshots))
 
 
+def _less_signals_own(noise: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The slots' noise (F, S), less what a strong signal may bring: phase noise, or an IQ image."""
+    share = np.minimum(_FLOOR_SPREAD * (noise / power).min(1, keepdims=True), _HIGHEST_FLOOR)
+    least = noise - share * (power - power.min(1, keepdims=True))
+    usual = np.maximum(least, noise.min(1, keepdims=True)).mean(1, keepdims=True)
+    return np.clip(usual, least, noise)
+
+
 def have_moved(
     covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float, focused: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frames whose slots likely differ in their noise, and surely, by Bartlett's test."""
     beam, freedom = aperture.beam_fit(covariances, points), aperture.slots - 1
-    noise = _slot_noise(beam, aperture.chains, snapshots)
+    noise = _less_signals_own(_slot_noise(beam, aperture.chains, snapshots), beam.total)
     spread = np.log(noise.mean(1)) - np.log(noise).mean(1)
     spread *= 2 * (aperture.chains - 1) * (snapshots - 1) * aperture.slots / freedom
     if focused:  # what focusing leaves of a wide signal looks like noise in its bright slots
@@ -54,7 +65,9 @@ def keep_moving(covariances: np.ndarray, snapshots: float) -> bool:
     chains = covariances.shape[-1]
     if snapshots < 2 * chains:
         return False
-    scatter = np.log(_least_power(covariances)).std() * _weakest(chains) ** 0.5
+    slots = covariances.reshape(1, -1, chains, chains)
+    noise = _less_signals_own(_least_power(slots), np.einsum("...kk", slots.real))
+    scatter = np.log(noise).std() * _weakest(chains) ** 0.5
     return bool(scatter > np.hypot(_HARMLESS_SCATTER, 2 / (snapshots - chains) ** 0.5))
 
 

@@ -9,7 +9,7 @@ from ..model.space import SAME_LOBE
 from .antenna_errors import lobe_chances, reveals_wavefront
 from .aperture import Aperture, row_energy
 from .moving_gains import as_equal_pairs, have_moved, in_own_noise, phase_matches
-from .posterior import Evidence, decide
+from .posterior import CERTAIN, Evidence, decide
 from .recent import History, Recent
 from .refine import Fit, inverse, over_slots, step_limit, times
 from .rows import Table
@@ -74,7 +74,8 @@ def weigh(
         return _weigh(covariances, aperture, leader, snapshots, onset, history.fades, False)
     likely, moved = have_moved(covariances, aperture, leader.point, snapshots, focused)
     verdict = Verdict(leader.point.copy(), np.zeros(len(leader)), np.zeros(len(leader), bool))
-    if (frames := np.flatnonzero(~moved)).size:
+    # Two chains cannot tell moved gains from a signal's own noise, so both views must agree.
+    if (frames := np.flatnonzero(~moved | (aperture.chains == 2))).size:
         given = covariances[frames], aperture, leader[frames], snapshots, onset[frames]
         verdict[frames] = _weigh(*given, history.fades, False)
     if (frames := np.flatnonzero(moved | history.moves.often(likely))).size:
@@ -83,9 +84,8 @@ def weigh(
         again = _weigh(
             scaled, aperture, start, snapshots, onset[frames], history.fades_behind_moves, True
         )
-        # A frame that is only suspect must give the same lobe either way.
         same = aperture.space.distance(again.point, verdict.point[:, frames]) < SAME_LOBE
-        again.chance *= moved[frames] | same
+        again.chance *= same | (moved[frames] & (verdict.chance[frames] < CERTAIN))
         verdict[frames] = again
     return verdict
 
