@@ -96,7 +96,7 @@ doa/several.py:
 doa/front_end.py:
   - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
 doa/band.py:
-  - ["if self._noise.moving:", "if False:", "doa/test_decision.py add_no_emitter"]
+  - ["if noise.moving and", "if False and", "doa/test_decision.py add_no_emitter"]
   - ["leak = LEAKAGE *", "leak = 0 *", "doa/test_receivers.py bands"]
   - ["calibrated & fits", "calibrated", "doa/test_receivers.py slips"]
   - ["(NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]

@@ -113,7 +113,7 @@ class Band:
                 "moving_gains",
                 "the noise changes from slot to slot, as behind a gain control, so more frames are "
                 "dropped; fix the chains' gains",
-                int(noise.moving and noise.frame.slots > 1),
+                int(noise.moving),
             )
 
     def _rebuild(
@@ -257,7 +257,7 @@ class Band:
             return wide.estimate(snapshots, settings.false_alarm, most, context)
 
         covariances, gains = batch.covariances, None
-        if self._noise.moving:
+        if noise.moving and snapshots >= 2 * aperture.chains:
             gains = evening_gains(covariances, snapshots)
             covariances = covariances * gains[..., :, None] * gains[..., None, :]
 

@@ -33,10 +33,8 @@ class Doubts:
         if not len(rows):
             return ~doubtful, doubtful
         before, self._last_fit = np.append(self._last_fit, rows.fit[:-1]), rows.fit[-1]
-        change, chance = (
-            np.abs(rows.fit - before),
-            1 / (rows.snr * aperture.taps[0].size * snapshots),
-        )
+        change = np.abs(rows.fit - before)
+        chance = 1 / (rows.snr * aperture.taps[0].size * snapshots)  # noise's misfit, a dimension
         by_noise = _NOISE_SIGMAS * np.sqrt(2 * chance * (2 - rows.fit - before + 2 * chance))
         changed = change > _SAME_DISTORTION * (1 - rows.fit)
         moving = self._changes.often(changed & (change > np.maximum(by_noise, _LEAST_CHANGE)))

@@ -39,8 +39,9 @@ def have_moved(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frames whose slots likely differ in their noise, and surely, by Bartlett's test."""
     beam, freedom = aperture.beam_fit(covariances, points), aperture.slots - 1
-    noise = _less_signals_own(_slot_noise(beam, aperture.chains, snapshots), beam.total)
-    spread = np.log(noise.mean(1)) - np.log(noise).mean(1)
+    noise = _slot_noise(beam, aperture.chains, snapshots)
+    rest = _less_signals_own(noise, beam.total)
+    spread = np.log(rest.mean(1)) - np.log(rest).mean(1)
     spread *= 2 * (aperture.chains - 1) * (snapshots - 1) * aperture.slots / freedom
     if focused:  # what focusing leaves of a wide signal looks like noise in its bright slots
         spread *= noise[np.arange(len(noise)), beam.power.argmax(1)] < np.median(noise, axis=1)
@@ -66,8 +67,10 @@ def keep_moving(covariances: np.ndarray, snapshots: float) -> bool:
     if snapshots < 2 * chains:
         return False
     slots = covariances.reshape(1, -1, chains, chains)
-    noise = _less_signals_own(_least_power(slots), np.einsum("...kk", slots.real))
-    scatter = np.log(noise).std() * _weakest(chains) ** 0.5
+    noise, power = _least_power(slots), np.einsum("...kk", slots.real)
+    if (noise < 2 * PRECISION * power).any():  # a chain of zeros, or no noise to go by
+        return False
+    scatter = np.log(_less_signals_own(noise, power)).std() * _weakest(chains) ** 0.5
     return bool(scatter > np.hypot(_HARMLESS_SCATTER, 2 / (snapshots - chains) ** 0.5))
 
 

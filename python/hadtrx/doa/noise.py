@@ -43,7 +43,7 @@ class Noise(NamedTuple):
     samples: np.ndarray | None = None
     floor: float = np.inf
     tail: float = 1.0
-    moving: bool = False  # whether the chains' gains are
+    moving: bool = False  # whether the chains' gains change from slot to slot of a scan
 
 
 def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
@@ -118,7 +118,7 @@ def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
         # Each slot alone if it can, so that an emitter that changes is not taken for noise.
         about = slots - slots.mean(-1, keepdims=True)
         each = about @ about.conj().swapaxes(2, 3)
-        moving = keep_moving(each, length / colour)
+        moving = frame.slots > 1 and keep_moving(each, length / colour)
         each = each if length >= 2 * chains * colour else each.sum(0, keepdims=True)
         levels = relative_noise(each, count, fewest=2) / row_energy(frame.weights).sum(2)
         levels = np.exp(np.log(levels).mean((0, 1)))
