@@ -20,6 +20,8 @@ NORMAL_95 = 1.96
 _PHASE_SHARE, _ALL_PHASE = 1.7, 2.0
 _LEAST_FREEDOM, _SURE_SIGMAS = 2.0, 3.0
 _NOTABLE_SIGMAS = 1.75  # errors that stand out by less are not worth tracing
+# One slot of fewer chains is so quick that tracing chance's frames would slow it by a tenth.
+_FEWEST_TO_TRACE_OFTEN, _RARE_SIGMAS = 8, 3.5
 _TOTAL_FREEDOM = 1 / 3  # of a total's degrees of freedom count, as the errors' kind is a guess
 # Two or three chains, with the emitter in one beam, hardly show errors of phase. Up to this many
 # times the noise is added for those, and nothing from this many degrees of freedom on.
@@ -84,8 +86,9 @@ class Leak(NamedTuple):
         excess = np.einsum("fs,fs->f", seen, beam.leak - chance[:, None] * others) - climbed
         return cls(np.maximum(excess / dimensions, 0), chance, np.maximum(2 * dimensions - 1, 1))
 
-    def _notable(self) -> np.ndarray:
-        least = beyond_chance(self.freedom, _NOTABLE_SIGMAS) - 1
+    def _notable(self, aperture: Aperture) -> np.ndarray:
+        small = aperture.slots == 1 and aperture.chains < _FEWEST_TO_TRACE_OFTEN
+        least = beyond_chance(self.freedom, _RARE_SIGMAS if small else _NOTABLE_SIGMAS) - 1
         return np.flatnonzero(self.excess > self.chance * least)
 
     def traced(
@@ -101,7 +104,7 @@ class Leak(NamedTuple):
         unseen = _UNSEEN * np.maximum(1 - self.freedom / _ENOUGH_TO_SEE, 0)
         errors, turning = np.empty(points.shape), np.full(len(level), np.inf)
         errors[:] = widening * self.excess + unseen * self.chance
-        if (some := self._notable()).size and can_trace(aperture):
+        if (some := self._notable(aperture)).size and can_trace(aperture):
             level, noise = level[some], self.chance[some] * snapshots
             guess = self.excess[some] / level
             found = trace(covariances, some, aperture, points[:, some], noise, guess, snapshots)
