@@ -1,7 +1,7 @@
 """Describes what users can rely on, as plain data. test_releases.py holds each release to its own.
 
 To release, run `./gr-hadtrx python tests/interface.py tests/data/releases/VERSION` and commit the
-new folder. Never change an earlier one.
+new folder. An earlier one may only be added to, and only by running that release's own code.
 """
 
 import argparse
@@ -18,16 +18,29 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+import released_scenes
 import yaml
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx.cli.main import COMMANDS
 from gnuradio.hadtrx.doa.settings import Settings
+from gnuradio.hadtrx.link.coded import Secrecy
 
 PACKAGE = Path(hadtrx.__file__).parent
 # Besides setters. The blocks' other methods serve GNU Radio's scheduler.
 BLOCK_METHODS = {"calibration", "counts", "design", "error", "estimate", "qwidget", "report"}
-BLOCK_METHODS |= {"statistics", "uhd_block"}
+BLOCK_METHODS |= {"secrecy", "settings", "statistics", "uhd_block"}
 SCAN_SHAPES = [(2, 1), (2, 2), (2, 4), (3, 3), (4, 2), (5, 7), (16, 4), (8, 8), (4, 16)]
+# Shifters that run on a timer depend on these tables too.
+OTHER_SCANS = {
+    "4x4 spread": (hadtrx.Array(4, 4), "spread"),
+    "2x2 spread": (hadtrx.Array(2, 2), "spread"),
+    "16x4 spread": (hadtrx.Array(16, 4), "spread"),
+    "one chain": (hadtrx.Array(1, 8),),
+    "circle": (hadtrx.Array.circle(4, 4, radius=1.2),),
+    "circle on one chain": (hadtrx.Array.circle(1, 8, radius=0.6),),
+    "panel": (hadtrx.Array.panel(4, 4, (2, 2)),),
+}
+CODINGS = ("fec", "wiretap")
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam")
 PAYLOAD = b"Sent by a release."
 
@@ -65,6 +78,7 @@ def python_names():
             names[name]["members"] = _members(item)
     options = [field for field in dataclasses.fields(Settings) if field.name != "array"]
     names["estimate"]["options"] = {field.name: {} for field in options}
+    names["estimate"]["option defaults"] = {field.name: repr(field.default) for field in options}
     return names
 
 
@@ -74,8 +88,13 @@ def python_results():
     learner.update(rows)
     design = hadtrx.design(array, bob, method="paper")
     figures = hadtrx.expected_rates(design, array, bob)
+    panel = hadtrx.Array.panel(2, 2)
+    options = {"elevation_deg": (0, 60), "bands": [(0, 1)], "sample_rate_hz": 2, "heading_deg": 0}
+    more = hadtrx.estimate(hadtrx.simulate(panel, [hadtrx.Emitter(50, 9)], 64), panel, **options)
     return {
         "estimate": {key: str(column.dtype) for key, column in rows.items()},
+        "estimate, with every option": {key: str(column.dtype) for key, column in more.items()},
+        "dm_source.secrecy": {key: i for i, key in enumerate(Secrecy._fields)},
         "vars(Array)": ",".join(vars(array)),
         "Learner.estimate": _members(type(learner.estimate())),
         "Learner.model": _members(type(learner.model())),
@@ -195,12 +214,29 @@ def messages():
     for port, block in senders.items():
         top.msg_connect(block, port, stores[port], "store")
     top.run()
-    sent = {
-        port: [store.get_message(i) for i in range(store.num_messages())]
-        for port, store in stores.items()
-    }
+    sent = {port: _stored(store) for port, store in stores.items()} | _optional_messages()
     sent |= {key: [t.value for t in s.tags() if str(t.key) == key] for key, s in tagged.items()}
     return {name: dict(p for m in found for p in _keys(m).items()) for name, found in sent.items()}
+
+
+def _stored(store):
+    return [store.get_message(i) for i in range(store.num_messages())]
+
+
+def _optional_messages():
+    """With the keys that elevations, a heading and the wiretap code add."""
+    top, panel, learner = gr.top_block(), hadtrx.Array.panel(2, 2), hadtrx.ml_learner()
+    sink = hadtrx.doa_sink(panel, elevation_deg=(0, 60), heading_deg=0, vector_in=True)
+    top.connect(hadtrx.array_channel(panel, snr_db=20, samples=2000, seed=1), sink)
+    top.msg_connect(sink, "measurements", learner, "measurements")
+    source = hadtrx.dm_source(8, bob=90, method="sealed", coding="wiretap", vector_out=True)
+    top.connect(blocks.vector_source_b([0]), source, blocks.null_sink(64))
+    stores = {}
+    for block, port in ((sink, "spectrum"), (learner, "estimate"), (source, "design")):
+        stores[port] = blocks.message_debug()
+        top.msg_connect(block, port, stores[port], "store")
+    top.run()
+    return {f"{port}, with every option": _stored(store) for port, store in stores.items()}
 
 
 PARTS = {
@@ -221,6 +257,33 @@ def sent_frames(modulation):
     return np.array(out.data(), np.complex64)
 
 
+def coded_frames(coding):
+    """What Bob gets of one frame. The noise and the code's random bits are free to change."""
+    top, out = gr.top_block(), blocks.vector_sink_c()
+    link = {"coding": coding, "modulation": "16qam", "frame_bytes": 32}
+    source = hadtrx.dm_source(8, bob=90, method="sealed", seed=1, vector_out=True, **link)
+    air = hadtrx.dm_channel(8, angles_deg=90, snr_db=30, seed=1)
+    shifters = hadtrx.analog_precoder(8, vector_in=True)
+    top.connect(blocks.vector_source_b(list(PAYLOAD)), source, shifters, air, out)
+    top.run()
+    return np.array(out.data(), np.complex64)
+
+
+def save_second_versions(folder):
+    """Files that need version 2 of their format."""
+    top, ring = gr.top_block(), hadtrx.Array.circle(2, 2, radius=0.3)
+    channel = hadtrx.array_channel(ring, angles_deg=250, snr_db=30, samples=640, seed=1)
+    recorder = hadtrx.recorder(ring, path=folder / "ring", vector_in=True)
+    top.connect(channel, hadtrx.analog_combiner(ring, vector_out=True), recorder)
+    top.run()
+    learner, scatter = hadtrx.Learner(), np.resize([-0.1, 0.1], 100)
+    learner.update({"angle_deg": 250 + scatter, "elevation_deg": 20 + scatter})
+    hadtrx.save_model(folder / "ring_model.json", learner.model())
+    by_angle = {"angles_deg": [10, 250], "responses": [[1, 1, 1, 1j], [1, 1, 1, -1j]]}
+    calibration = hadtrx.Calibration([1] * 4, skew_samples=(0, 2), noise=np.eye(2), **by_angle)
+    hadtrx.save_calibration(folder / "ring_calibration.json", calibration)
+
+
 def save(folder):
     folder.mkdir()
     described = {name: part() for name, part in PARTS.items()}
@@ -229,6 +292,11 @@ def save(folder):
     scans = {f"{k}x{m}": hadtrx.scan_weights(hadtrx.Array(k, m)) for k, m in SCAN_SHAPES}
     np.savez_compressed(folder / "scans.npz", **scans)
     np.savez_compressed(folder / "frames.npz", **{name: sent_frames(name) for name in MODULATIONS})
+    others = {name: hadtrx.scan_weights(*given) for name, given in OTHER_SCANS.items()}
+    np.savez_compressed(folder / "other_scans.npz", **others)
+    np.savez_compressed(folder / "coded_frames.npz", **{c: coded_frames(c) for c in CODINGS})
+    (folder / "results.json").write_text(json.dumps(released_scenes.shares(), indent=1) + "\n")
+    save_second_versions(folder)
 
     array, learner, top = hadtrx.Array(4, 2), hadtrx.Learner(), gr.top_block()
     channel = hadtrx.array_channel(4, 2, angles_deg=70, snr_db=20, samples=1280, seed=1)

@@ -1,14 +1,17 @@
 """What worked with a release works today. tests/interface.py says how a release is added."""
 
+import functools
 import json
 
 import interface
 import numpy as np
 import pytest
+import released_scenes
 from gnuradio import hadtrx
 from helpers import RELEASES, doa, received
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+since_1_1 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
 # A default may be written anew if it means the same, or if the old one gave a wrong result.
 SAME_MEANING = {
     "sector_deg/default": {("(0.0, 180.0)", "None"), ("[0, 180]", "[]")},
@@ -93,3 +96,43 @@ def test_its_files_open_whole(release):
     np.testing.assert_allclose(response, 1j ** np.arange(8), atol=1e-12)
     message, noise = hadtrx.load_design(release / "design.npz").patterns(hadtrx.Array(4, 2), 70)
     assert (message, noise) == (pytest.approx(8 * 0.75), pytest.approx(0))
+
+
+@since_1_1
+def test_its_other_scans_and_its_coded_frames_stand(release):
+    for name, table in np.load(release / "other_scans.npz").items():
+        today = hadtrx.scan_weights(*interface.OTHER_SCANS[name])
+        np.testing.assert_allclose(today, table, atol=1e-6, err_msg=name)
+    for coding, samples in np.load(release / "coded_frames.npz").items():
+        link = {"coding": coding, "modulation": "16qam", "frame_bytes": 32}
+        assert received(samples, **link) == interface.PAYLOAD
+
+
+@since_1_1
+def test_its_files_of_version_2_open_whole(release):
+    rows = doa(release / "ring.sigmf-meta")
+    np.testing.assert_allclose([row["angle_deg"] for row in rows], [250] * 5, atol=1)
+    model = hadtrx.load_model(release / "ring_model.json")
+    assert (model.summary.mean_deg, model.elevation.summary.mean_deg) == pytest.approx((250, 20))
+    calibration = hadtrx.load_calibration(release / "ring_calibration.json")
+    np.testing.assert_allclose(calibration.responses[:, 3], [1j, -1j], atol=1e-12)
+    assert calibration.skew_samples == (0, 2) and calibration.noise.shape == (1, 2, 2)
+
+
+RESULTS = [json.loads((release / "results.json").read_text()) for release in RELEASES]
+# Frames near a threshold fall either way. Over 288 frames, that moves a share by up to 0.03.
+CLEARLY_FEWER = 0.06
+SILENT_SINCE_1_1 = {"2x2 preamble in a room", "2x2 ofdm in a room", "2x4 preamble in a room"}
+todays_share = functools.cache(released_scenes.share)
+
+
+@pytest.mark.parametrize("scene", released_scenes.SCENES)
+def test_a_scene_keeps_the_right_rows_of_the_latest_release(scene):
+    assert todays_share(scene) > RESULTS[-1][scene] - CLEARLY_FEWER
+
+
+@pytest.mark.parametrize("scene", RESULTS[0])
+def test_and_those_of_every_earlier_one(scene, request):
+    if scene in SILENT_SINCE_1_1:
+        request.applymarker(pytest.mark.xfail(strict=True, reason="echoes pass for coloured noise"))
+    assert todays_share(scene) > max(shares.get(scene, 0) for shares in RESULTS) - CLEARLY_FEWER
