@@ -11,7 +11,7 @@ from .. import __version__
 from ..errors import HadtrxError
 
 COMMANDS = {
-    "demo": "find Bob, and send a message that only his direction can read",
+    "demo": "find Bob, and send him a message that is hidden from other directions",
     "doa": "measure directions in a recording",
     "learn": "learn a direction from the output of doa",
     "design": "design the transmit weights",

@@ -132,7 +132,7 @@ def design(
             all but Bob's beam is denied. `sealed` always denies that.
         snr_db: The transmit power P, over a receiver's noise.
         beta: The message's share of the power; None chooses the best.
-        method: "sealed" guards against listeners in every other direction, at any distance.
+        method: "sealed" guards against one far-field listener in any direction outside Bob's.
             "secrecy" maximises E[max(0, Bob's rate − Eve's)] against the given ones alone.
             "paper" is the published projection, and "nonrobust" that with exact angles.
         phase_bits: The shifters' resolution; 0 is ideal.
