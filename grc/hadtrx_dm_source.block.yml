@@ -192,7 +192,7 @@ templates:
     hadtrx.dm_source(
         **${array},
         method=${method},
-        beta=(None if ${method} == 'sealed' else 0.9) if ${beta} == 'auto' else ${beta},
+        beta=${beta},
         snr_db=${snr_db},
         phase_bits=${phase_bits},
         calibration=${calibration},
@@ -218,7 +218,7 @@ templates:
   callbacks:
   - set_frequency_hz(getattr(${array}['spacing'], 'frequency_hz', None))
   - set_method(${method})
-  - set_beta((None if ${method} == 'sealed' else 0.9) if ${beta} == 'auto' else ${beta})
+  - set_beta(${beta})
   - set_snr_db(${snr_db})
   - set_bob(${bob})
   - set_eves(${eves})

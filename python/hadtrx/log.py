@@ -4,6 +4,8 @@ import logging
 import time
 from collections import Counter
 
+from .errors import with_plain_numbers
+
 logger = logging.getLogger("hadtrx")
 
 _QUIET_S = 10.0
@@ -28,5 +30,10 @@ class Reporter:
         now_s = time.monotonic()
         if now_s - self._logged_at_s.get(kind, -_QUIET_S) >= _QUIET_S:
             self._logged_at_s[kind] = now_s
-            total = self.counts[kind]
+            total, message = self.counts[kind], with_plain_numbers(message)
             logger.warning("%s: %s%s", self.name, message, f" ({total} so far)" * (total > 1))
+
+    def warn_once(self, kind: str, message: str) -> None:
+        """For what will not change while the block runs."""
+        if not self.counts[kind]:
+            self.warn(kind, message)

@@ -379,3 +379,15 @@ def test_too_much_waiting_payload_is_refused(monkeypatch):
             post(link.source, "pdus", pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(size, 7)))
         until(link.read.data)
     assert link.read.data() == [7] * 3 and link.source.counts()["refused_messages"] == 1
+
+
+@pytest.mark.parametrize("method", ["sealed", "paper"])
+def test_beta_may_be_auto(method):
+    top, source = (
+        gr.top_block(),
+        hadtrx.dm_source(8, bob=60, method=method, beta="auto", vector_out=True),
+    )
+    top.connect(blocks.vector_source_b([1]), source, blocks.null_sink(64))
+    run(top)
+    best = hadtrx.design(hadtrx.Array(8), hadtrx.Direction(60), method="sealed").beta
+    assert source.design().beta == pytest.approx(best if method == "sealed" else 0.9)

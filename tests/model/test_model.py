@@ -87,3 +87,14 @@ def test_angles_behind_a_line_are_refused(angle_deg):
 def test_impossible_arrays_are_refused(arguments):
     with pytest.raises(hadtrx.SettingError):
         Array(*arguments)
+
+
+def test_a_message_quotes_numpys_numbers_as_a_user_wrote_them():
+    """The install tests run this under NumPy 2 as well."""
+    with pytest.raises(hadtrx.SettingError, match="subarrays is 0;"):
+        Array(np.int64(0))
+    with pytest.raises(hadtrx.SettingError, match=r"is \(9.5, 1\);"):
+        hadtrx.estimate(
+            np.ones((64, 4), complex), Array(4), sector_deg=(np.float64(9.5), np.int8(1))
+        )
+    assert str(hadtrx.DataError("it is (np.int64(0), np.True_)")) == "it is (0, True)"

@@ -43,6 +43,6 @@ def test_a_public_name_describes_just_its_arguments_and_is_in_the_reference(name
 
 def test_every_warning_has_a_remedy():
     source = "".join(path.read_text() for path in (ROOT / "python").rglob("*.py"))
-    kinds = set(re.findall(r'\.warn\(\s*f?"([a-z_]+)', source))
+    kinds = set(re.findall(r'\.warn(?:_once)?\(\s*f?"([a-z_]+)', source))
     page = (ROOT / "docs/warnings.md").read_text()
     assert len(kinds) > 25 and [kind for kind in kinds if f"`{kind}" not in page] == []

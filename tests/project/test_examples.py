@@ -399,3 +399,15 @@ def test_demo_gui_opens_the_secure_link(screen):
             assert process.poll() is None
         finally:
             process.kill()
+
+
+def test_a_display_may_be_imported_before_qt(screen, tmp_path):
+    """Left to itself, pyqtgraph takes PyQt6 if that is installed, and two Qts abort the process."""
+    (tmp_path / "PyQt6.py").write_text("raise SystemExit('pyqtgraph took PyQt6')")
+    code = """
+        from gnuradio.hadtrx import angle_display
+        from PyQt5 import Qt
+        app = Qt.QApplication([])
+        angle_display().qwidget().show()
+    """
+    python(code, env=screen, cwd=tmp_path)

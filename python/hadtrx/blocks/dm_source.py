@@ -89,7 +89,7 @@ class dm_source(Composite):
         deny_deg: tuple[float, float] | None = None,
         wait_for_eves: int = 0,
         method: str = "secrecy",
-        beta: float | None = 0.9,
+        beta: float | str | None = 0.9,
         snr_db: float = 10.0,
         uncertainty: str = "mean",
         stale_s: float = 5.0,
@@ -188,7 +188,7 @@ class dm_source(Composite):
         """Changes `method` while the flowgraph runs."""
         self._beamformer.designer.change(method=method)
 
-    def set_beta(self, beta: float | None) -> None:
+    def set_beta(self, beta: float | str | None) -> None:
         """Changes `beta` while the flowgraph runs."""
         self._beamformer.designer.change(beta=beta)
 

@@ -22,6 +22,7 @@ from .scenario import Scenario
 from .sealed import Sealer
 
 _BEAM_EDGE = (2 / np.pi) ** 2  # a beam's gain halfway to its first null
+_USUAL_BETA = 0.9  # left to choose, the other methods often send no artificial noise
 _NEGLIGIBLE_BEAMS, _NEGLIGIBLE_SIGMAS = 0.002, 0.25
 
 
@@ -34,7 +35,7 @@ class DesignInputs:
     eves: tuple[Direction, ...]
     deny_deg: tuple[float, float] | None
     snr_db: float
-    beta: float | None
+    beta: float | str | None
     method: str
     phase_bits: int
     calibration: Calibration | None
@@ -42,8 +43,15 @@ class DesignInputs:
     phase_error_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        check_options(self.method, self.beta, self.phase_bits)
+        check_options(self.method, self.message_share, self.phase_bits)
         self.scenario()
+
+    @property
+    def message_share(self) -> Any:
+        """`beta`, with "auto" worked out for the method now in force."""
+        if not (isinstance(self.beta, str) and self.beta == "auto"):
+            return self.beta
+        return None if self.method == "sealed" else _USUAL_BETA
 
     def covers(self, now: "DesignInputs") -> bool:
         return _in_beam(self.array, self.bob, now.array, now.bob)
@@ -205,7 +213,7 @@ class Designer:
                 design = solve(
                     scenario,
                     inputs.method,
-                    inputs.beta,
+                    inputs.message_share,
                     inputs.phase_bits,
                     self._checkpoint,
                     sealer,
