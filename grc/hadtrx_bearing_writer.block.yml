@@ -69,8 +69,8 @@ documentation: |-
     File: replaced whole, up to five times a second.
     Format: that of the tool.
     Station: its name.
-    Latitude (deg): north of the equator.
+    Latitude (deg): north of the equator. While the position is 0, 0, the file has none.
     Longitude (deg): east of Greenwich.
-    Carrier (Hz): which the tools show.
+    Carrier (Hz): which the tools show; 0 takes the sink's.
 
 file_format: 1

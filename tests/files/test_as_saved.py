@@ -6,6 +6,7 @@ import struct
 import wave
 import xml.etree.ElementTree as tree
 import zipfile
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -355,3 +356,90 @@ def test_the_block_replaces_its_file_and_needs_a_heading(tmp_path, caplog):
     fields = path.read_text().split(", ")
     assert (float(fields[1]), float(fields[10])) == pytest.approx((300, 350), abs=0.5)
     assert "heading_deg" in caplog.text and [*tmp_path.iterdir()] == [path]
+
+
+@pytest.mark.parametrize("names", [("I", "Q"), ("rx_re", "rx_im"), ("dataReal", "dataImag")])
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed, "mat", "hdf5"])
+def test_i_and_q_as_two_variables(tmp_path, names, save):
+    path, variables = tmp_path / "x.npz", dict(zip(names, (X.real, X.imag)), rate=1e6)
+    if save == "mat":
+        scipy.io.savemat(path, variables, appendmat=False)
+    elif save == "hdf5":
+        with h5py.File(path, "w") as file:
+            file.update(variables)
+    else:
+        save(path, **variables)
+    reads(path)
+
+
+def test_i_of_two_channels_is_not_taken_for_pairs(tmp_path):
+    np.savez(tmp_path / "x.npz", i=X[:, :2].real, q=X[:, :2].imag)
+    np.testing.assert_allclose(open_recording(tmp_path / "x.npz", [2]).read(0, 384), X[:, :2])
+
+
+@pytest.mark.parametrize("place", [1, 4, 8])
+@pytest.mark.parametrize("text", ["ok", "2026-01-02 03:04:05", '"roof, north"'])
+def test_a_column_of_text_beside_the_numbers(tmp_path, place, text):
+    rows = [[*map(str, row[:place]), text, *map(str, row[place:])] for row in PAIRS.reshape(-1, 8)]
+    (tmp_path / "x.csv").write_text(table(rows, ",", "{}"))
+    reads(tmp_path / "x.csv")
+
+
+def test_a_column_with_units_is_not_dropped_as_text(tmp_path):
+    (tmp_path / "p.csv").write_text("0,0,1m\n0.1,0,2m\n0.2,0.1,3m\n")
+    with pytest.raises(DataError, match="'1m' is not a number"):
+        hadtrx.load_array(positions=tmp_path / "p.csv", frequency_hz=1e9)
+
+
+@pytest.mark.parametrize("expected", [[4], [4, 2], [2]])
+def test_a_wav_of_real_tracks_is_named(tmp_path, expected, caplog):
+    scipy.io.wavfile.write(tmp_path / "x.wav", 48000, waves(4, [80], [20], 999).real / 64)
+    with pytest.raises(DataError, match="real signals") if 4 in expected else nullcontext():
+        open_recording(tmp_path / "x.wav", expected)
+    assert 4 in expected or "may hold real tracks" in caplog.text
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize("wrap", [lambda log: log, lambda log: [log]])
+def test_a_json_log_is_named(tmp_path, indent, wrap):
+    log = {"time": 1, "iq": PAIRS[:9].ravel().tolist()}
+    (tmp_path / "x.log").write_text(json.dumps(wrap(log), indent=indent))
+    with pytest.raises(DataError, match="it is JSON"):
+        open_recording(tmp_path / "x.log", [4])
+
+
+@pytest.mark.parametrize(
+    ("name", "datatype"), [("01-Jan,IQ_433.920MHz,DOA_75.0.iq", "cf32_le"), ("capture.iq", None)]
+)
+def test_the_kraken_apps_file_of_one_channel_is_named(tmp_path, name, datatype):
+    X[:, 0].astype(complex).tofile(tmp_path / name)
+    with pytest.raises(DataError, match=r"hold one channel.*\.iqf"):
+        open_recording(tmp_path / name, [4], datatype=datatype)
+
+
+def test_the_zeros_after_heimdalls_frame_are_no_damage(tmp_path, caplog):
+    (tmp_path / "x.iqf").write_bytes(kraken_frame(X, 1) + bytes(2**18))
+    reads(tmp_path / "x.iqf")
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("latitude_deg", [0, 52])
+def test_the_map_gets_the_strongest_band_at_its_frequency(tmp_path, latitude_deg, caplog):
+    turns = np.exp(2j * np.pi * np.outer(np.arange(2048), [-0.24, 0.25]))
+    x = turns * [2, 10] @ wavefront(circle(5, 0.35), [40, 200]) + waves(5, [], [], 2048)
+    radio = {"bands": [(-12e3, 8e3), (12e3, 8e3)], "sample_rate_hz": 48e3, "frequency_hz": 433e6}
+    sink = hadtrx.doa_sink(
+        hadtrx.Array.circle(5, radius=0.35), heading_deg=0, vector_in=True, **radio
+    )
+    top, writer = (
+        gr.top_block(),
+        hadtrx.bearing_writer(path=tmp_path / "x", latitude_deg=latitude_deg),
+    )
+    top.connect(vector_source(x), sink)
+    top.msg_connect(sink, "measurements", writer, "measurements")
+    run(top)
+    data = tree.parse(tmp_path / "x")
+    assert float(data.findtext("DOA")) == pytest.approx(200, abs=2)
+    assert float(data.findtext("FREQUENCY")) == 433.012
+    assert data.findtext("LOCATION/LATITUDE") == ("52.0000000" if latitude_deg else "")
+    assert ("position is 0, 0" in caplog.text) == (not latitude_deg)

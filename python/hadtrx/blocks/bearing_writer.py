@@ -27,9 +27,9 @@ class bearing_writer(Block):
         path: The file.
         format: "kraken" for the Kraken app's CSV, or "xml" for DF Aggregator's.
         station: The station's name.
-        latitude_deg: North of the equator.
+        latitude_deg: North of the equator. While the position is 0, 0, the file has none.
         longitude_deg: East of Greenwich.
-        frequency_hz: The carrier, which the tools show.
+        frequency_hz: The carrier, which the tools show; 0 takes the sink's.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class bearing_writer(Block):
             raise DataError("it has no bearings; connect a doa_sink, and give that its heading_deg")
         rows = {
             key: np.ravel(fields[key]).astype(float)
-            for key in (*_NEEDED, "offset_hz")
+            for key in (*_NEEDED, "offset_hz", "frequency_hz")
             if key in fields
         }
         if (
@@ -86,6 +86,16 @@ class bearing_writer(Block):
         if self._latest:
             (rows, time_s), self._latest = self._latest, None
             heading_deg = rows["bearing_deg"][0] + rows["angle_deg"][0]
+            if not any(self._station.position):
+                self.reporter.warn_once(
+                    "no_position",
+                    "the station's position is 0, 0, so the file has none, and no map can draw the "
+                    "bearing; give latitude_deg and longitude_deg",
+                )
+            if not self._station.frequencies_hz(rows).all():
+                self.reporter.warn_once(
+                    "no_carrier", "the carrier is not known, and is written as 0; give frequency_hz"
+                )
             text = self._write(
                 rows, self._station, heading_deg, np.full(len(rows["sample"]), time_s)
             )

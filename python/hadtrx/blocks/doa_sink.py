@@ -289,6 +289,8 @@ class doa_sink(Block):
         self.consumed(count)
         self._send_feedback()
         if len(rows["sample"]):
+            if "bearing_deg" in rows and (carrier_hz := self._settings.carrier_hz):  # for a map
+                rows = rows | {"frequency_hz": np.full(len(rows["sample"]), carrier_hz)}
             self.publish("measurements", rows)
         if now_s >= self._spectrum_due_s:
             self._send_spectrum(now_s)

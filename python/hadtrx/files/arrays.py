@@ -19,7 +19,7 @@ LAYOUTS = (
     "channels-samples",
     *("-".join(order) for order in itertools.permutations(_ROLES)),
 )
-_PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
+PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
 _USUAL_SLOT = 64  # an axis shorter than this is hardly that of a packet's samples
 NEEDED = "save complex64 or complex128 (I + jQ), or real numbers with a last axis of 2"
 
@@ -59,7 +59,7 @@ def spooled(pieces: Iterable[bytes]) -> IO[bytes]:
 def complex_shape(array: Any) -> tuple[int, ...] | None:
     """The shape of its complex numbers, if it holds any."""
     names = tuple(name.lower() for name in array.dtype.names or ())
-    if (array.dtype.kind == "c" and array.dtype.itemsize <= 16) or names in _PART_NAMES:
+    if (array.dtype.kind == "c" and array.dtype.itemsize <= 16) or names in PART_NAMES:
         return tuple(array.shape)
     in_pairs = array.dtype.kind in "iuf" and len(array.shape) > 1 and array.shape[-1] == 2
     return tuple(array.shape[:-1]) if in_pairs else None

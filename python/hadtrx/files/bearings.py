@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .. import checks
-from ..doa.rows import Rows
+from ..doa.rows import Rows, take
 from ..errors import SettingError
 from ..model.geometry import wrap_deg
 
@@ -35,6 +35,18 @@ class Station:
         checks.number("frequency_hz", self.frequency_hz, 0, 1e13)
 
     @property
+    def position(self) -> tuple[str, str]:
+        """Empty at 0°, 0°, which stands for no position; a map must draw nothing from there."""
+        if not (self.latitude_deg or self.longitude_deg):
+            return "", ""
+        return f"{self.latitude_deg:.7f}", f"{self.longitude_deg:.7f}"
+
+    def frequencies_hz(self, rows: Rows) -> np.ndarray:
+        """Of each row's band; 0 if the carrier is not known."""
+        carriers_hz = self.frequency_hz or rows.get("frequency_hz", 0.0)
+        return (carriers_hz + rows.get("offset_hz", 0 * rows["snr_db"])) * (carriers_hz > 0)
+
+    @property
     def printable_name(self) -> str:
         return "".join(letter if letter.isprintable() else " " for letter in self.name)
 
@@ -50,7 +62,9 @@ def kraken_lines(rows: Rows, station: Station, heading_deg: float, times_s: np.n
         r"^\s*(?=[-=+@])", "'", station.printable_name.replace(",", ";").replace('"', "'")
     )
     heading, lines = f"{heading_deg % 360:.2f}", []
-    for row, confidence in enumerate(_confidence(rows)):
+    for row, (confidence, frequency_hz) in enumerate(
+        zip(_confidence(rows), station.frequencies_hz(rows))
+    ):
         angle_deg, width_deg = (
             rows["angle_deg"][row],
             max(rows["interval_deg"][row], _NARROWEST_LOBE_DEG),
@@ -58,28 +72,28 @@ def kraken_lines(rows: Rows, station: Station, heading_deg: float, times_s: np.n
         lobe_db = np.maximum(
             _LOBE_DEPTH_DB - 3 * (wrap_deg(np.arange(360) - angle_deg) / width_deg) ** 2, 0
         )
-        frequency_hz = station.frequency_hz + (rows["offset_hz"][row] if "offset_hz" in rows else 0)
         fields = [
             f"{times_s[row] * 1000:.0f}",
             f"{round(-angle_deg, 2) % 360:.2f}",
             f"{confidence:.2f}",
         ]
         fields += [f"{rows['snr_db'][row]:.1f}", f"{frequency_hz:.0f}", "Custom", "0", name]
-        fields += [f"{station.latitude_deg:.7f}", f"{station.longitude_deg:.7f}", heading, heading]
+        fields += [*station.position, heading, heading]
         fields += ["GPS", *"RRRR", *(f"{level:.2f}" for level in lobe_db - lobe_db.min())]
         lines.append(", ".join(fields) + "\n")
     return "".join(lines)
 
 
 def aggregator_xml(rows: Rows, station: Station, heading_deg: float, times_s: np.ndarray) -> str:
-    """One document, of the first of these rows."""
-    time_ms, offset_hz = f"{times_s[0] * 1000:.0f}", rows.get("offset_hz", [0])[0]
-    location = {"LATITUDE": station.latitude_deg, "LONGITUDE": station.longitude_deg}
+    """One document, of the strongest of these rows."""
+    rows = take(rows, rows["snr_db"].argmax(keepdims=True))
+    time_ms = f"{times_s[0] * 1000:.0f}"
+    location = dict(zip(("LATITUDE", "LONGITUDE"), station.position))
     fields = {
         "STATION_ID": station.printable_name,
         "TIME": time_ms,
         "GPS_TIME": time_ms,
-        "FREQUENCY": (station.frequency_hz + offset_hz) / 1e6,
+        "FREQUENCY": float(station.frequencies_hz(rows)[0]) / 1e6,
         "LOCATION": location | {"HEADING": round(heading_deg % 360, 2), "SPEED": 0},
         "DOA": f"{round(rows['angle_deg'][0], 2) % 360:.2f}",
         "PWR": f"{rows['snr_db'][0] + 100:.1f}",

@@ -1,20 +1,25 @@
 """Finds the arrays in NumPy, MATLAB, HDF5 and WAV files."""
 
 import math
+import re
 import struct
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from ..errors import DataError
-from .arrays import NEEDED, Mapped, complex_shape, spooled
+from ..log import logger
+from .arrays import NEEDED, PART_NAMES, Mapped, complex_shape, spooled
+from .samples import to_full_scale
 
 MAX_LOADED_VALUES = 2**28  # of a file that can only be read whole
 _DEEPEST, _MOST_NAMED = 8, 8
+_TESTED_SAMPLES = 2**16
+_MOST_IMPROPER = 0.5  # |E x²| over E |x|²; a receiver's IQ image at -20 dB gives 0.2
 
 
 def npy_array(file: IO[bytes], source: Any, end: int) -> Mapped:
@@ -36,8 +41,46 @@ def open_npy(path: Path) -> Mapped:
     return array
 
 
-def pick(arrays: dict[str, Any], variable: str | None) -> str:
-    """The name of the one array of samples."""
+class _Paired:
+    """Complex samples whose I and Q were saved as two real arrays."""
+
+    dtype = np.dtype(np.complex64)
+
+    def __init__(self, real: Any, imaginary: Any) -> None:
+        self._parts, self.shape = (real, imaginary), real.shape
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        real, imaginary = (to_full_scale(np.asarray(part[index])) for part in self._parts)
+        return real + 1j * imaginary
+
+
+def _pairs(arrays: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The names of like real arrays that differ by one word, as rx_I and rx_Q or xRe and xIm do."""
+    by_words = {
+        tuple(word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)): name
+        for name, array in arrays.items()
+        if array.dtype.kind in "iuf"
+    }
+    for words, name in by_words.items():
+        for real, imaginary in PART_NAMES:
+            other = by_words.get(tuple(imaginary if word == real else word for word in words))
+            if other not in (None, name) and arrays[other].shape == arrays[name].shape:
+                yield name, other
+
+
+def pick(
+    arrays: dict[str, Any], variable: str | None, load: Callable[[str], Any] | None = None
+) -> Any:
+    """The one array of samples. `load` opens it by name, if `arrays` has only the headers."""
+    load = load or arrays.__getitem__
+    pairs = {name: other for name, other in _pairs(arrays) if math.prod(arrays[name].shape) > 1}
+    joined = {name: array for name, array in arrays.items() if name not in pairs.values()}
+    joined |= {name: _Paired(arrays[name], arrays[other]) for name, other in pairs.items()}
+    name = _name_of_samples(joined, variable)
+    return _Paired(load(name), load(pairs[name])) if name in pairs else load(name)
+
+
+def _name_of_samples(arrays: dict[str, Any], variable: str | None) -> str:
     if variable in arrays:
         return str(variable)
     shapes = {name: shape for name, array in arrays.items() if (shape := complex_shape(array))}
@@ -63,7 +106,7 @@ def pick(arrays: dict[str, Any], variable: str | None) -> str:
     )
 
 
-def open_npz(path: Path, variable: str | None) -> Mapped:
+def open_npz(path: Path, variable: str | None) -> Any:
     with zipfile.ZipFile(path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
         if not members:
@@ -77,12 +120,15 @@ def open_npz(path: Path, variable: str | None) -> Mapped:
         for name, member in members.items():
             with archive.open(member) as file:
                 headers[name] = npy_array(file, path, member.file_size)
-        name = pick(headers, variable)
-        member, array = members[name], headers[name]
-        if member.compress_type != zipfile.ZIP_STORED:
-            with archive.open(member) as file:
-                unpacked = spooled(iter(lambda: file.read(2**20), b""))
-            return npy_array(unpacked, unpacked, member.file_size)
+        return pick(headers, variable, lambda name: _member(archive, members[name], headers[name]))
+
+
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, array: Mapped) -> Mapped:
+    if member.compress_type != zipfile.ZIP_STORED:
+        with archive.open(member) as file:
+            unpacked = spooled(iter(lambda: file.read(2**20), b""))
+        return npy_array(unpacked, unpacked, member.file_size)
+    path = str(archive.filename)
     with open(path, "rb") as file:
         file.seek(member.header_offset + 26)  # a member's local header ends with two lengths
         file.seek(sum(struct.unpack("<HH", file.read(4))), 1)
@@ -99,7 +145,7 @@ def open_mat(path: Path, variable: str | None) -> np.ndarray:
         )
     content = {n: v for n, v in scipy.io.loadmat(str(path)).items() if not n.startswith("__")}
     arrays = dict(item for name, value in content.items() for item in _within(name, value))
-    return arrays[pick(arrays, variable)]
+    return pick(arrays, variable)
 
 
 def _within(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, np.ndarray]]:
@@ -168,10 +214,10 @@ def open_hdf5(path: Path, variable: str | None) -> tuple[Any, bool]:
         from_matlab = raw.read(6) == b"MATLAB"
     if from_matlab:  # whose structs are groups
         arrays = {name.replace("/", "."): array for name, array in arrays.items()}
-    return arrays[pick(arrays, variable and variable.lstrip("/"))], from_matlab
+    return pick(arrays, variable and variable.lstrip("/")), from_matlab
 
 
-def open_wav(path: Path) -> tuple[Any, float]:
+def open_wav(path: Path, expected: Collection[int]) -> tuple[Any, float]:
     """(samples, channels, 2), and the sample rate."""
     from scipy.io import wavfile
 
@@ -189,7 +235,27 @@ def open_wav(path: Path) -> tuple[Any, float]:
             f"it is a WAV file of {tracks} track(s), such as sound; we need I and Q for each "
             "channel"
         )
+    _check_tracks(path, audio, expected)
     shape = len(audio), audio.shape[1] // 2, 2
     if isinstance(audio, np.memmap):
         return Mapped(path, audio.dtype, shape, audio.offset), rate_hz
     return audio.reshape(shape), rate_hz
+
+
+def _check_tracks(path: Path, audio: np.ndarray, expected: Collection[int]) -> None:
+    """A WAV file does not say whether its tracks are real signals, or I and Q in turn.
+
+    A radio's I and Q are uncorrelated and equally strong, so the mean of x² is near zero.
+    Neighbouring microphones or real channels carry nearly the same waveform.
+    """
+    tracks, head = audio.shape[1], np.nan_to_num(audio[:_TESTED_SAMPLES].astype(float))
+    pairs = head.view(complex) - head.view(complex).sum(0) / max(len(head), 1)
+    alike = np.abs((pairs**2).sum(0)).sum() > _MOST_IMPROPER * (np.abs(pairs) ** 2).sum()
+    remedy = "we need a track of I and one of Q for each channel"
+    if tracks in expected and (alike or tracks // 2 not in expected):
+        raise DataError(
+            f"its {tracks} tracks are one for each channel, and so real signals; {remedy}. If "
+            f"they are I and Q of {tracks // 2} chains, give --channels {tracks // 2}"
+        )
+    if alike or tracks in expected:
+        logger.warning("%s may hold real tracks, and is read as I and Q in turn; %s", path, remedy)

@@ -1,4 +1,4 @@
-"""KrakenSDR's `.iq` files: frames of Heimdall's header, and then each channel's samples in turn."""
+"""KrakenSDR's `.iqf` files: frames of Heimdall's header, and then each channel in turn."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,8 @@ class _Header(NamedTuple):
 def _frames(path: Path) -> Iterator[tuple[_Header, int]]:
     end = path.stat().st_size
     with open(path, "rb") as file:
-        while head := file.read(_HEADER_BYTES):
+        # Heimdall's own recorder ends each file with zeros.
+        while any(head := file.read(_HEADER_BYTES)):
             header, offset = _Header(*_HEADER.unpack_from(head.ljust(_HEADER_BYTES))), file.tell()
             size = header.channels * header.samples * header.bit_depth // 4
             if header.sync != KRAKEN_SYNC or len(head) < _HEADER_BYTES or offset + size > end:
@@ -86,3 +87,18 @@ def open_kraken(paths: Sequence[Path]) -> Recording:
         )
     recording.parts = [Joined(parts)]
     return recording
+
+
+def check_headerless(path: Path, told: bool) -> None:
+    """For raw samples named `.iq`. Unless the user has `told` what they are, they are refused."""
+    advice = (
+        "the Kraken app's .iq files hold one channel, which shows no direction; record all "
+        "channels as Heimdall's .iqf frames, or with gr-krakensdr and the Recorder block"
+    )
+    if "MHz,DOA_" in path.name:  # as the app names them
+        raise DataError(advice)
+    if not told:
+        raise DataError(
+            f"it has no header. If it is raw samples, give --datatype. Note that {advice}"
+        )
+    logger.warning("%s has no header, and is read as raw samples. Note that %s", path, advice)

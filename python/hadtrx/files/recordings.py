@@ -15,7 +15,7 @@ from . import containers, sigmf_reader
 from .arrays import LAYOUTS, recording_of
 from .content import kind_of
 from .gnuradio_meta import open_gnuradio
-from .kraken import open_kraken
+from .kraken import check_headerless, open_kraken
 from .samples import RawSamples, Recording, Samples, component_type
 from .storage import PathLike, file_size, reading
 from .text_samples import open_text
@@ -120,7 +120,7 @@ def _open(path: Path, options: _Options) -> Recording:
         dataset, from_matlab = containers.open_hdf5(path, options.variable)
         return recording_of(name, dataset, *axes, "matlab-hdf5" if from_matlab else "numpy")
     if kind == "wav":
-        audio, rate_hz = containers.open_wav(path)
+        audio, rate_hz = containers.open_wav(path, options.expected)
         return replace(recording_of(name, audio, (), LAYOUTS[0]), sample_rate_hz=rate_hz)
     if kind == "text":
         return _open_text(path, options)
@@ -132,6 +132,8 @@ def _open(path: Path, options: _Options) -> Recording:
         )
     if suffix in (".npy", ".npz", ".h5", ".hdf5", ".wav"):
         raise DataError(f"it is no {suffix} file (pickles are never opened); save {_NEEDED}")
+    if suffix == ".iq":
+        check_headerless(path, told=bool(options.datatype or options.usual_datatype))
     datatype = options.datatype or _RAW_TYPES.get(suffix, options.usual_datatype)
     return Recording(name, [_open_raw(path, datatype, options.expected, options.certain)])
 

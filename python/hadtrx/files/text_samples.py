@@ -35,8 +35,8 @@ def open_text(path: Path, expected: Collection[int]) -> Mapped:
     """The table as complex numbers, in a temporary file."""
     try:
         table = TextTable(path)
-    except DataError:
-        raise DataError(f"it is text with no table of numbers; {_NEEDED}") from None
+    except DataError as error:
+        raise DataError(f"{error}. For samples, {_NEEDED}") from None
     rows = (row.values for row in table.rows())
     batches = map(np.array, iter(lambda: list(islice(rows, max(_VALUES // table.columns, 2))), []))
     first = next(batches)

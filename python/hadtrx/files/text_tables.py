@@ -22,6 +22,8 @@ _UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) *([+-]-?) *({_UNSIGNED}) ?([ij])\b")
 _FORMULA_ERROR = re.compile(r"#(DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
 _BRACKETED_MINUS = re.compile(r"(?<![\w)])\((\d+\.?\d*)\)")  # as accountants write it
+_WITH_UNIT = re.compile(rf"\s*[+-]?{_UNSIGNED}\s*[^\W\d]+\s*")
+_JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:')
 _COMMENT = re.compile(r"(#(?!N/A)|%|//|!).*")
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\ufeff": None, "\x1a": None, "\0": None, "°": None}
@@ -66,6 +68,15 @@ def _is_data(cells: list[str]) -> bool:
     return 0 < len(filled) <= 2 * sum(_number(cell) is not None for cell in filled)
 
 
+def _is_text_column(rows: list[list[str]], column: int) -> bool:
+    """Labels or dates. After the first column, a lone cell or a number with a unit is a slip."""
+    cells = [row[column] for row in rows if column < len(row)]
+    if column and (len(cells) < 2 or any(map(_WITH_UNIT.fullmatch, cells))):
+        return False
+    texts = sum(_number(cell) is None for cell in cells)
+    return texts > 0 and texts + sum(not cell.strip() for cell in cells) == len(cells)
+
+
 def _score(lines: list[str], separator: str) -> tuple[int, int]:
     """The lines that are all numbers, and then those that are mostly so."""
     rows = [cells for line in lines if len(cells := _cells(line, separator)) > 1]
@@ -91,7 +102,7 @@ class TextTable:
     """Finds the separator, the header and the width at once. `rows` then streams the file.
 
     `names` are the header's, in lower case, if there is one. A first column that only names or
-    numbers the rows is left out.
+    numbers the rows is left out, and so is any column of text.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -105,21 +116,27 @@ class TextTable:
             if (size := size + len(item[1])) > _SNIFFED_CHARACTERS and len(head) > 3:
                 break
         texts = [text[:_SNIFFED_CHARACTERS] for _, text, _ in head if text.strip()]
+        if _JSON_OBJECT.match("".join(texts)):
+            raise DataError("it is JSON text with no table of numbers; save the numbers as CSV")
         self._separator = separator = max(_SEPARATORS, key=lambda each: _score(texts, each))
         if not _score(texts, separator)[1]:
             self._separator = separator = " "  # a single column
         split = [(number, _cells(text, separator)) for number, text, _ in head]
         data = [(number, cells) for number, cells in split if _is_data(cells)]
         if not data:
-            raise DataError("it has no rows of numbers; name a table in a text file")
+            raise DataError(
+                "it is text with no table in it, as it has no rows of numbers; name a table"
+            )
         self._width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
         while self._width > 1 and not any("".join(c[self._width - 1 :]).strip() for _, c in data):
             self._width -= 1  # a separator at the end of each line
         self._find_header(head, data)
-        labelled = all(_number(cells[0]) is None for n, cells in data if n >= self._first_line)
-        numbered = bool(self.names) and self.names[0] in _ROW_NAMES
-        self._skipped = int(self._width > 1 and (labelled or numbered))
-        self.names, self.columns = self.names[self._skipped :], self._width - self._skipped
+        body = [cells for number, cells in data if number >= self._first_line]
+        self._kept = [c for c in range(self._width) if not _is_text_column(body, c)] or [0]
+        if self.names and self.names[0] in _ROW_NAMES and len(self._kept) > 1:
+            self._kept = [column for column in self._kept if column]
+        self.names = [self.names[column] for column in self._kept] if self.names else []
+        self.columns = len(self._kept)
         self._order = _in_numbered_order(self.names)
         self.names = [self.names[column] for column in self._order]
 
@@ -171,10 +188,11 @@ class TextTable:
                     f"line {number} has {len(cells)} fields and the others have {self._width}; "
                     "mend or delete that line"
                 )
-            values = list(map(_number, cells[self._skipped : self._width]))
+            cells = [cells[column] for column in self._kept]
+            values = list(map(_number, cells))
             if None in values:
                 raise DataError(
-                    f"line {number}: {cells[self._skipped + values.index(None)].strip()[:40]!r} is "
+                    f"line {number}: {cells[values.index(None)].strip()[:40]!r} is "
                     "not a number; correct it, or delete that line or column"
                 )
             ordered = [values[column] for column in self._order] or values
