@@ -39,7 +39,8 @@ learning/target.py:
   - ["(path.last.emitter, *self._rivals)", "(path.last.emitter,)", "learning/test_target.py"]
   - ["abs(_way_deg(own_deg, other_deg)) > blur_deg and", "", "learning/test_target.py"]
 learning/series.py:
-  - ["return points[near]", "return points", "learning/test_learner.py wrong_lobes"]
+  - ["points[near & (", "points[(", "learning/test_learner.py wrong_lobes"]
+  - [" & (ratio < _WEAK)", "", "learning/test_learner.py weak_row"]
   - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "learning/test_learner.py ends"]
 learning/angle.py:
   - [" and _agrees(model, trend)", "", "learning/test_learner.py jump"]

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from gnuradio.hadtrx import Array, estimate, load_array, load_calibration
+from gnuradio.hadtrx import Array, Calibration, Learner, estimate, load_array, load_calibration
 from helpers import command, doa, geometry
 from reference import circle, frames_of, off_deg, rms, wavefront
+
+RING_LENGTHS = [256] * 5 + [16] + [256] * 7 + [204] + [256] * 10  # where the wavefront jumps
 
 
 @pytest.mark.parametrize("shape", [(4, 2), (2, 4)])
@@ -82,8 +84,7 @@ def test_a_panel_behind_real_shifters(recordings, name, azimuths_deg):
 def test_a_poor_circle_is_no_worse_than_by_plain_beamforming(recordings):
     array, grid_deg = Array.circle(8, radius=0.0596 * 2.44e9 / 299792458), np.arange(0, 360, 0.25)
     beams = wavefront(circle(8, 0.0596 * 2.44e9 / 299792458), grid_deg).conj()
-    lengths = [256] * 5 + [16] + [256] * 7 + [204] + [256] * 10  # where the wavefront jumps
-    parts = np.split(np.load(recordings / "ring8.npy"), np.cumsum(lengths)[:-1])
+    parts = np.split(np.load(recordings / "ring8.npy"), np.cumsum(RING_LENGTHS)[:-1])
     errors_deg = []
     for x, true_deg in zip(parts, np.loadtxt(recordings / "ring8_angles.csv", skiprows=1)):
         plain = grid_deg[(np.abs(x @ beams.T) ** 2).sum(0).argmax()]
@@ -119,3 +120,28 @@ def test_two_targets_from_one_snapshot(recordings):
         "--coherent",
     )
     np.testing.assert_allclose(sorted(row["angle_deg"] for row in rows), [83, 90], atol=0.3)
+
+
+def real_streams(recordings):
+    """(samples, array, options) of every recording that holds many frames of one still emitter."""
+    for path in sorted(recordings.glob("rfsoc4_*.npy")):
+        yield from ((np.load(path), Array(*shape), {"snapshots": 16}) for shape in ((4, 1), (2, 2)))
+    for path in sorted(recordings.glob("radar8_???_[nw]*.npy")):
+        yield np.load(path), Array(8), {"snapshots": 2}
+    for scene in np.load(recordings / "usrp4.npy"):
+        reference = np.linalg.eigh(scene[50:950].T @ scene[50:950].conj())[1][:, -1]
+        options = {"snapshots": 16, "calibration": Calibration(np.exp(1j * np.angle(reference)))}
+        yield scene[1050:1950], Array(4, 1, 0.15 * 916e6 / 299792458), options
+    ring = Array.circle(8, radius=0.0596 * 2.44e9 / 299792458)
+    for part in np.split(np.load(recordings / "ring8.npy"), np.cumsum(RING_LENGTHS)[:-1]):
+        yield from ((part, ring, {"snapshots": snapshots}) for snapshots in (4, 8))
+
+
+def test_the_learner_keeps_every_still_emitter(recordings, caplog):
+    for samples, array, options in real_streams(recordings):
+        rows, learner = estimate(samples, array, **options), Learner()
+        if learner.update(rows) > 2:
+            learned = learner.estimate()
+            latest_deg = off_deg(rows["angle_deg"][-15:], learned.angle_deg)  # ring8's rows wander
+            assert latest_deg.min() < learned.interval_deg > -latest_deg.max()
+    assert "the target is lost" not in caplog.text

@@ -192,3 +192,44 @@ def test_rows_that_are_out_of_range_are_skipped(caplog):
     )
     assert learner.update(spoilt) == 3
     assert learner.estimate().angle_deg == 50 and "out of range" in caplog.text
+
+
+def real_rows(rng, count):
+    """As from a real array: they scatter by twice their sigma, within a far wider interval."""
+    sigmas_deg = rng.uniform(0.7, 1.0, count)
+    angles_deg = rng.normal(160, 2 * sigmas_deg)
+    return rows(angles_deg, sigma_deg=sigmas_deg, interval_deg=rng.uniform(4, 8, count))
+
+
+@pytest.mark.parametrize("state", ["auto", "stable", "moving"])
+@pytest.mark.parametrize("count", [2, 6, 20, 100])
+@pytest.mark.parametrize(("sigma_deg", "interval_deg"), [(6.7, 14), (0.8, 90)])
+def test_one_weak_row_never_moves_it(state, count, sigma_deg, interval_deg):
+    rng = np.random.default_rng(9)
+    for off_deg in rng.uniform(-36, 36, 60):
+        learner = Learner(state=state)
+        learner.update(real_rows(rng, count))
+        before = learner.estimate()
+        weak = {"sigma_deg": [sigma_deg], "interval_deg": [interval_deg]}
+        learner.update(rows([160 + off_deg], first=count + 3, **weak))
+        assert abs(learner.estimate().angle_deg - before.angle_deg) < before.interval_deg / 2
+
+
+def test_rows_are_weighed_by_their_own_errors():
+    """One row in four is ten times as exact. A plain mean would err 4.4 times the weighted one."""
+    rng, sigmas_deg = np.random.default_rng(10), np.resize([1, 1, 1, 0.1], 200)
+    errors_deg = []
+    for _ in range(200):  # ±5% on the RMS
+        learner = Learner()
+        learner.update(rows(rng.normal(50, sigmas_deg), sigma_deg=sigmas_deg))
+        errors_deg.append(learner.estimate().angle_deg - 50)
+    assert rms(errors_deg) < 1.3 * np.sum(sigmas_deg**-2.0) ** -0.5
+
+
+def test_steady_rows_keep_the_target_whatever_their_ids(caplog):
+    rng, learner = np.random.default_rng(11), Learner()
+    steady = real_rows(rng, 200) | {"emitter": np.r_[[0] * 10, rng.integers(1, 9, 190)]}
+    for row in range(200):
+        learner.update({key: column[row] for key, column in steady.items()})
+        assert not learner.lost
+    assert learner.estimate().angle_deg == pytest.approx(160, abs=1) and not caplog.text

@@ -159,13 +159,15 @@ class AngleLearner:
 
     def _realtime(self, points: np.ndarray, state: str) -> Summary:
         if len(points) < 3:  # too few to show their scatter
-            variance_deg2 = np.mean(points["sigma_deg"] ** 2) + points["angle_deg"].var()
+            weights = points["sigma_deg"] ** -2
+            mean_deg = np.average(points["angle_deg"], weights=weights)
+            apart_deg2 = np.average((points["angle_deg"] - mean_deg) ** 2, weights=weights)
             return Summary(
-                len(points), points["angle_deg"].mean(), variance_deg2, points["snr"].mean()
+                len(points), mean_deg, 1 / weights.mean() + apart_deg2, points["snr"].mean()
             )
         if state == "auto":
             return Model.of(points).summary  # whose variance leaves out any motion
-        return Summary.of(points["angle_deg"], points["snr"])
+        return Summary.of(points)
 
     def _report(
         self,

@@ -13,7 +13,7 @@ from .series import (
     is_straight,
     lasting_sigma_deg,
     mean_square,
-    roughness_deg,
+    roughness,
     with_measured_sigmas,
 )
 from .weights import Summary
@@ -45,13 +45,13 @@ class Model:
     @classmethod
     def of(cls, points: np.ndarray) -> "Model":
         """From two inliers or more."""
-        summary, steady = Summary.of(points["angle_deg"], points["snr"]), True
+        summary, steady = Summary.of(points), True
         errors_deg = points["angle_deg"] - summary.mean_deg
         if len(points) >= 8:
             line = fit_line(with_measured_sigmas(points))
             steady = bool(abs(line.rate_z) < SIGNIFICANT + 0.3 and is_straight(line, len(points)))
         if not steady:
-            errors_deg = roughness_deg(points)
+            errors_deg = roughness(points) * np.mean(points["sigma_deg"] ** -2) ** -0.5
             summary = summary._replace(variance_deg2=mean_square(errors_deg))
         span_deg = 5 * max(summary.variance_deg2**0.5, 1e-9)
         z = errors_deg / max(errors_deg.std(), 1e-12)

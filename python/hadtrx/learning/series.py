@@ -14,6 +14,9 @@ END_DEG = 8  # this near the axis, noise can carry an angle over to the other en
 SIGNIFICANT = 3.3  # standard errors; exceeded by chance once in a thousand
 _JUMP_SIGMAS, _LEAST_JUMP_DEG, _SCATTERED_SHARE = 4.0, 5.0, 0.55
 _ROUNDING = 0.1  # of a sigma; tables round the interval, which can leave this much
+# A row's sigma and interval are estimates. By chance they differ from its neighbours' by these.
+_SIGMA_SCATTER, _INTERVAL_SCATTER = 1.5, 2.0
+_WEAK = 3.0  # times its neighbours' sigma; at the end of a fitted line, such a row would tilt it
 
 POINT = np.dtype(
     [(key, float) for key in ("time", "angle_deg", "sigma_deg", "bias_deg", "snr", "emitter")]
@@ -28,12 +31,17 @@ def _local_median(values: np.ndarray) -> np.ndarray:
     return middle[np.clip(np.arange(len(values)) - half, 0, len(middle) - 1)]
 
 
-def roughness_deg(points: np.ndarray) -> np.ndarray:
-    """How far each inner point is off the line through its neighbours: noise without motion."""
-    time, angle = points["time"], points["angle_deg"]
+def roughness(points: np.ndarray) -> np.ndarray:
+    """How far each inner point is off the line through its neighbours, in sigmas.
+
+    That is the noise without the motion.
+    """
+    time, angle, variance = points["time"], points["angle_deg"], points["sigma_deg"] ** 2
     after = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
     off_deg = angle[1:-1] - (1 - after) * angle[:-2] - after * angle[2:]
-    return off_deg / np.sqrt(1 + after**2 + (1 - after) ** 2)
+    return off_deg / np.sqrt(
+        variance[1:-1] + (1 - after) ** 2 * variance[:-2] + after**2 * variance[2:]
+    )
 
 
 def mean_square(values: np.ndarray) -> float:
@@ -71,9 +79,22 @@ def is_scattered(points: np.ndarray) -> bool:
     return bool(np.mean((steps_deg > allowed_deg) & ~ends) > _SCATTERED_SHARE)
 
 
+def _weighing_sigmas_deg(points: np.ndarray) -> np.ndarray:
+    """Each point's sigma, raised where its interval is wider than the best points' are.
+
+    What all intervals share is the array's error, which says nothing about a point's weight.
+    """
+    sigmas_deg = points["sigma_deg"]
+    intervals_deg = np.hypot(NORMAL_95 * sigmas_deg, points["bias_deg"])
+    best = np.quantile(sigmas_deg / intervals_deg, 0.9)
+    return np.maximum(sigmas_deg, intervals_deg * best / _INTERVAL_SCATTER)
+
+
 def inliers(points: np.ndarray) -> np.ndarray:
-    """The points near their neighbours' median, with sigmas smoothed in the same way."""
+    """The points near their neighbours' median, with the sigmas by which to weigh them."""
     points = points.copy()
+    if len(points):
+        points["sigma_deg"] = _weighing_sigmas_deg(points)
     if len(points) and np.ptp(points["angle_deg"]) > 180:
         points["angle_deg"] = _unwrapped_deg(points["angle_deg"])
     if len(points) < 3:
@@ -86,16 +107,19 @@ def inliers(points: np.ndarray) -> np.ndarray:
     if np.mean(low | high) > 0.9:
         mirrored = other_end & (points["emitter"] == points["emitter"][-1])
         angle[mirrored] = 180 - angle[mirrored]
-    sigma = points["sigma_deg"] = _local_median(points["sigma_deg"])
+    sigma = _local_median(points["sigma_deg"])
+    ratio = points["sigma_deg"] / sigma
+    alike = np.maximum(ratio, 1 / ratio) < _SIGMA_SCATTER
+    points["sigma_deg"][alike] = sigma[alike]
     scale = 1.0
     if len(points) > 8:  # with fewer, one outlier spoils most of the roughness
-        rough = np.sort(np.abs(roughness_deg(points)) / sigma[1:-1])
+        rough = np.sort(np.abs(roughness(points)))
         scale = max(scale, rough[(len(rough) - 1) // 4] / 0.3186)  # a Gaussian's lower quartile
     rate = _local_median(np.diff(angle) / np.diff(time))
     # The median stands for the middle of its window, and a moving target has left that.
     motion_deg = np.abs(np.append(rate, rate[-1]) * (time - _local_median(time)))
     near = np.abs(angle - _local_median(angle)) <= 7 * scale * sigma + 1.5 * motion_deg
-    return points[near]
+    return points[near & (ratio < _WEAK)]
 
 
 class Line(NamedTuple):
@@ -133,8 +157,12 @@ def with_measured_sigmas(points: np.ndarray) -> np.ndarray:
     """The reported sigmas give the proportions; their size comes from the actual scatter."""
     points = points.copy()
     if len(points) >= 8:
-        scale = mean_square(roughness_deg(points) / points["sigma_deg"][1:-1]) ** 0.5
+        scale = mean_square(roughness(points)) ** 0.5
         points["sigma_deg"] *= max(scale, 1e-6)
+    else:  # too few to show it, and real rows scatter by more than their noise
+        points["sigma_deg"] = np.hypot(
+            points["sigma_deg"], np.median(points["bias_deg"]) / NORMAL_95
+        )
     return points
 
 
@@ -171,7 +199,7 @@ def follow(points: np.ndarray, now: float) -> Trend:
     moving = bool(abs(whole.rate_z) > SIGNIFICANT)
     if moving or length < len(points):
         # A third of the straight stretch: a bend too slight to detect then hardly biases its end.
-        line = fit_line(points[-max(length // 3, 4) :], ahead)
+        line = fit_line(points[-max(length // 3, 4) :], ahead * moving)
         return Trend(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
     weight = points["sigma_deg"] ** -2
     mean_deg = weight @ points["angle_deg"] / weight.sum()

@@ -29,6 +29,7 @@ class _Row(NamedTuple):
     place_deg: complex  # the azimuth, and the elevation as the imaginary part
     sigma_deg: float
     emitter: int
+    interval_deg: float
 
 
 def _row_at(rows: Rows, index: int) -> _Row:
@@ -37,7 +38,8 @@ def _row_at(rows: Rows, index: int) -> _Row:
 
     place_deg = complex(at("angle_deg"), at("elevation_deg"))
     sigma_deg = max(at("sigma_deg"), at("elevation_sigma_deg"))
-    return _Row(at("time"), at("sample"), place_deg, sigma_deg, int(at("emitter")))
+    interval_deg = max(at("interval_deg"), at("elevation_interval_deg"))
+    return _Row(at("time"), at("sample"), place_deg, sigma_deg, int(at("emitter")), interval_deg)
 
 
 def _way_deg(start_deg: complex, end_deg: complex) -> complex:
@@ -111,7 +113,7 @@ class Target:
         self._last_sample = -np.inf
         self._crowded = self._mistaken = False
         self._met: _Path | None = None  # the rival that came too close to tell apart
-        self._newcomer: list[Rows] = []
+        self._newcomers: dict[int, list[Rows]] = {}  # by id, since the target's last row
         self._recent_ids, self.offered = np.empty(0), 0
         self._frame, self._frame_rows, self._missed = 0, list[tuple[_Row, bool]](), 0
 
@@ -122,7 +124,8 @@ class Target:
             return "two emitters that each passed for it are now on the air together"
         if self._met:
             return f"emitter id {self._met.last.emitter} came too close to tell them apart"
-        if self._missed >= BELIEVED_ROWS:
+        # A newcomer that may take over gets time for its rows to do so among stray ones.
+        if self._missed >= BELIEVED_ROWS * (1 + bool(self._newcomers)):
             return "it is not heard where it should be, and another emitter may be"
         return ""
 
@@ -131,7 +134,8 @@ class Target:
         """Whether the last frames each had another emitter, as false alarms do."""
         _, counts = np.unique(self._recent_ids, return_counts=True)
         few = len(self._recent_ids) < BELIEVED_ROWS
-        return len(counts) >= (2 if few else _SCATTERED_IDS) and 2 * counts.max() <= counts.sum()
+        enough = len(counts) >= (2 if few else _SCATTERED_IDS)
+        return enough and bool(2 * counts.max() <= counts.sum())
 
     def select(self, rows: Rows) -> Rows:
         """The target's among `rows`, which also have a `time` that never runs back."""
@@ -140,7 +144,7 @@ class Target:
         if self._emitter is not None:
             wanted &= rows["emitter"] == self._emitter
         leading = wanted & (np.diff(rows["sample"], prepend=self._last_sample) != 0)
-        self._recent_ids = np.append(self._recent_ids, rows["emitter"][leading])[-_JUDGED_FRAMES:]
+        ids = rows["emitter"].copy()
         self.offered, self._last_sample = self.offered + int(leading.sum()), rows["sample"][-1]
         # From here on, all rows are wanted and have one id.
         alike = 1 + int(
@@ -150,17 +154,19 @@ class Target:
         own: list[int] = []
         for index in range(len(wanted)):
             row, was_lost = _row_at(rows, index), self.lost
+            if self._path and wanted[index] and leading[index] and self._is_stray(row, self._path):
+                own.append(index)
+                ids[index] = self._path.last.emitter
+                continue
             if self._is_target(row, bool(wanted[index])):
                 own.append(index)
             elif self._may_take_over(row, bool(wanted[index])):
-                if self._newcomer and self._newcomer[0]["emitter"][0] != row.emitter:
-                    self._newcomer.clear()
-                self._newcomer.append(take(rows, slice(index, index + 1)))
-                if len(self._newcomer) == BELIEVED_ROWS:
-                    chosen += [take(rows, np.array(own, int)), *self._newcomer]
+                newcomer = self._note_newcomer(take(rows, slice(index, index + 1)), row.emitter)
+                if len(newcomer) == BELIEVED_ROWS:
+                    chosen += [take(rows, np.array(own, int)), *newcomer]
                     own = []
                     self._take_over(row)
-            if self.lost and not was_lost:
+            if self.lost and not was_lost and self._path and self._path.rows >= BELIEVED_ROWS:
                 self._reporter.warn(
                     "target_lost",
                     f"the target is lost, as {self.lost}; if it does not come back, choose it by "
@@ -169,9 +175,28 @@ class Target:
             if index >= alike and own[-1:] == [index] and self._is_alone():
                 # The usual case needs no look at each row.
                 chosen += [take(rows, np.array(own, int)), take(rows, slice(index + 1, None))]
+                own = []
                 self._skip_to_end(rows, len(wanted) - index - 1)
-                return join(chosen)
+                break
+        self._recent_ids = np.append(self._recent_ids, ids[leading])[-_JUDGED_FRAMES:]
         return join([*chosen, take(rows, np.array(own, int))])
+
+    def _is_stray(self, row: _Row, path: _Path) -> bool:
+        """Whether it is a lone target's own row, which its error has carried to another id.
+
+        It does not move the path, so a run of them cannot lead the learner to another emitter.
+        """
+        if self._crowded or row.emitter in (path.last.emitter, *self._rivals):
+            return False
+        reach_deg = _APART_SIGMAS * (row.sigma_deg**2 + path.last.sigma_deg**2) ** 0.5
+        reach_deg = max(reach_deg, row.interval_deg * self._follow_jumps)
+        return abs(_way_deg(path.expected_deg(row.time), row.place_deg)) < reach_deg
+
+    def _note_newcomer(self, row: Rows, emitter: int) -> list[Rows]:
+        self._newcomers[emitter] = rows = [*self._newcomers.pop(emitter, []), row]
+        if len(self._newcomers) > _SCATTERED_IDS:
+            del self._newcomers[next(iter(self._newcomers))]
+        return rows
 
     def _is_alone(self) -> bool:
         return not any(map(self._is_recent, self._rivals.values()))
@@ -201,7 +226,7 @@ class Target:
                 self._note_rival(row)
             self._missed += wanted and not self._heard_in_frame() and not any(w for _, w in beside)
             return False
-        self._newcomer.clear()
+        self._newcomers.clear()
         if not self._met:
             rivals = filter(self._is_recent, self._rivals.values())
             self._met = next((rival for rival in rivals if not self._path.owns(row, rival)), None)
@@ -266,4 +291,4 @@ class Target:
         if self._path.rows >= BELIEVED_ROWS:
             self._earlier_ids = [*self._earlier_ids, old][-_REMEMBERED:]
         self._path = _Path(row, row, self._frame, BELIEVED_ROWS)
-        self._newcomer, self._missed, self._met = [], 0, None
+        self._newcomers, self._missed, self._met = {}, 0, None

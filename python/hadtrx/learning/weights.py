@@ -16,9 +16,12 @@ class Summary(NamedTuple):
     snr: float
 
     @classmethod
-    def of(cls, angles_deg: np.ndarray, snrs: np.ndarray) -> "Summary":
-        """With the unbiased variance, so of two measurements or more."""
-        return cls(len(angles_deg), angles_deg.mean(), angles_deg.var(ddof=1), snrs.mean())
+    def of(cls, points: np.ndarray) -> "Summary":
+        """Weighted by inverse variance. The variance is unbiased, so of two points or more."""
+        angles_deg, weights, count = points["angle_deg"], points["sigma_deg"] ** -2, len(points)
+        mean_deg = np.average(angles_deg, weights=weights)
+        variance_deg2 = np.average((angles_deg - mean_deg) ** 2, weights=weights)
+        return cls(count, mean_deg, variance_deg2 * count / (count - 1), points["snr"].mean())
 
 
 def training_weight(method: str, training: Summary, realtime: Summary) -> float:
