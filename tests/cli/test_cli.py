@@ -2,9 +2,11 @@
 
 import csv
 import json
+import re
 import signal
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -335,3 +337,57 @@ def test_bench_runs_every_part():
         ("response", 1),
     ):
         assert sum(words in line for line in lines) == count
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"JSON has no {word}"))
+
+
+AWKWARD_ROWS = {
+    "scattered ids": "sample,angle_deg,sigma_deg,emitter,interval_deg\n"
+    "64,116.7,2.1,0,90\n320,43.0,3.3,1,9\n384,112.1,2.5,0,90\n",
+    "two alike": "angle_deg\n180\n180\n",
+    "round north": "angle_deg,elevation_deg,snr_db\n" + "359.9,89.9,-200\n0.1,90,200\n" * 9,
+}
+
+
+@pytest.mark.parametrize("rows", AWKWARD_ROWS)
+def test_learns_formats_on_awkward_rows(rows, tmp_path):
+    table = command("learn", "--plot", tmp_path / "x.svg", input=AWKWARD_ROWS[rows]).stdout
+    result = strict_json(command("learn", "--format", "json", input=AWKWARD_ROWS[rows]).stdout)
+    assert f"{result['angle_deg']:.4f}" in table and result["lost"] is False
+
+
+@pytest.mark.parametrize("style", ["table", "csv", "jsonl", "kraken", "xml"])
+def test_doas_formats_on_an_awkward_recording(style, tmp_path):
+    """A huge wave without noise from the end of the axis, between zeros and NaN."""
+    samples = np.full((256, 2), 1e15, np.complex64) * [1, 1j] * 1j ** np.arange(256)[:, None]
+    samples[:64], samples[200] = 0, np.nan
+    np.save(tmp_path / "x.npy", samples)
+    array = "--subarrays", 2, "--spacing", 0.25, "--frequency", 1e9, "--heading", 0
+    station = "--station", '="<é>,', "--position", -90, 180
+    text = command("doa", tmp_path / "x.npy", *array, *station, "--format", style).stdout
+    lines = text.splitlines()
+    assert len(lines) == {"table": 3, "csv": 3, "xml": 1}.get(style, 2)
+    assert not re.search(r"nan|inf|np\.", text, re.I)
+    if style == "jsonl":
+        assert strict_json(lines[0])["angle_deg"] == pytest.approx(0, abs=0.1)
+    if style == "xml":
+        assert ElementTree.fromstring(text).findtext("STATION_ID") == station[1]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "design --subarrays 2 --bob 90 --bob-sigma 90 --method sealed",
+        "design --subarrays 1 --subarray-size 2 --bob 0 --eve 0 --snr-db -100",
+        "calibrate x.npy --subarrays 2 --splitter",
+        "calibrate x.npy --subarrays 2 --angle 0 --check",
+        "demo --bob 0 --eve 0 --snr-db -20 --method nonrobust",
+    ],
+)
+def test_the_reports_formats_on_awkward_input(words, tmp_path):
+    np.save(tmp_path / "x.npy", np.full((64, 2), 1e-15j, np.complex64))
+    options = {"cwd": tmp_path, "status": int("--check" in words)}
+    assert not re.search(r"\bnan\b|\binf\b|np\.", command(*words.split(), **options).stdout)
+    assert strict_json(command(*words.split(), "--format", "json", **options).stdout)

@@ -1,8 +1,11 @@
 """Options that several subcommands share."""
 
 import json
+import math
 from argparse import ArgumentParser
 from typing import Any
+
+import numpy as np
 
 from ..doa.dc import CHOICES
 from ..files.arrays import LAYOUTS
@@ -43,10 +46,20 @@ def add_report_format(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=("table", "json"), default="table")
 
 
+def _as_json(value: Any) -> Any:
+    """JSON has no NumPy types, and no NaN or infinity; those become null."""
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [*map(_as_json, value)]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def print_report(fields: dict[str, Any], style: str, lines: list[tuple[str, str]]) -> None:
     width = max(len(name) for name, _ in lines) + 2
     print(
-        json.dumps(fields)
+        json.dumps(_as_json(fields), allow_nan=False)
         if style == "json"
         else "\n".join(name.ljust(width) + text for name, text in lines)
     )
