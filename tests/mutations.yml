@@ -27,8 +27,8 @@ blocks/runtime/beamformer.py:
   - ["self.designer.lose_bob()", "pass", "blocks/qa_transmit.py lost"]
   - ["self.transmitter = None  # so", "pass  # so", "blocks/qa_transmit.py second_run"]
 blocks/doa_sink.py:
-  - ["self._finder.lose(samples)", "pass", "blocks/qa_receive.py a_gap"]
-  - ["self._finder.lose(0)  # the frame", "pass  # the frame", "blocks/qa_retune.py follows"]
+  - ["self.finder.lose(samples)", "pass", "blocks/qa_receive.py a_gap"]
+  - ["self.finder.lose(0)  # the frame", "pass  # the frame", "blocks/qa_retune.py follows"]
   - ["self._lose_track()\n            raise", "raise", "blocks/qa_robustness.py malformed_tags"]
   - ["self._calibration, self._identities)", "self._calibration)", "blocks/qa_receive.py restart"]
 learning/target.py:

@@ -9,6 +9,7 @@ from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
 from ..files.storage import PathLike
 from ..model import streams
+from ..model.alignment import Aligner
 from ..model.geometry import Array, array_of
 from ..model.impairments import Impairments, Receivers
 from .runtime.base import Block
@@ -23,7 +24,8 @@ class analog_combiner(Block):
 
     It runs the fixed scan until it is sent a plan. While the shifters settle, they keep their old
     setting. A sink that steers holds the combiner a few slots ahead of itself, so that a simulation
-    gives the same numbers on every run.
+    gives the same numbers on every run. A calibration with a skew for each antenna delays the early
+    ones, and the output is zero until all have begun.
 
     Ports:
         in: The N antennas.
@@ -80,7 +82,7 @@ class analog_combiner(Block):
         handlers[PLAN] = lambda _: None  # an earlier plan is not passed on
         self._reader = TagReader(self, handlers, forward=self._writer)
         self.take_messages("plan", self._steering.on_plan)
-        self.take_messages("calibration", self._steering.on_calibration)
+        self.take_messages("calibration", self._on_calibration)
 
     def reset(self) -> None:
         self._steering.reset()
@@ -90,11 +92,23 @@ class analog_combiner(Block):
         self._reader.begin()
         self._untagged = True
         self._held_since_s: float | None = None
+        self._realign()
+
+    def _realign(self) -> None:
+        calibration = self._steering.calibration
+        skews = calibration and calibration.antenna_skews_for(self._steering.array)
+        self._aligner = Aligner(skews) if skews else None
+
+    def _on_calibration(self, fields: dict[str, Any]) -> None:
+        self._steering.on_calibration(fields)
+        self._realign()
 
     def _on_gap(self, samples: int) -> None:
+        self._realign()
         self._steering.shifters.schedule.lose(samples)
 
     def _on_packet(self, _: Any) -> None:
+        self._realign()
         self._steering.shifters.schedule.skip_to_frame(self._steering.shifters.position)
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -111,8 +125,9 @@ class analog_combiner(Block):
                     self._writer.write_plan(start, shifters.schedule, shifters.position)
                     self._untagged = False
                 stop = start + shifters.steady_for(end - start)
+                antennas = self._in.streams(input_items, start, stop)
                 shifters.combine(
-                    self._in.streams(input_items, start, stop),
+                    self._aligner.blanked(antennas) if self._aligner else antennas,
                     self._out.streams(output_items, start, stop),
                 )
                 start = stop

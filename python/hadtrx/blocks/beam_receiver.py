@@ -1,5 +1,6 @@
 """Hears one emitter."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike
 from ..learning.target import Target
+from ..model import streams
+from ..model.alignment import Aligner, has_skew
 from ..model.carrier import Carrier
 from ..model.geometry import Array, array_of
 from ..model.scans import scan_plan
@@ -65,7 +68,7 @@ class beam_receiver(Block):
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
         self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
-        self._response = receive_response(as_calibration(calibration), array)
+        self._use(as_calibration(calibration), array)
         self._ports = Ports(array.subarrays, vector_in)
         super().__init__("beam_receiver", self._ports.signature, [np.complex64])
         self._target, self._carrier = (
@@ -76,7 +79,7 @@ class beam_receiver(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
-            PACKET: lambda _: self._schedule.skip_to_frame(self._position),
+            PACKET: lambda _: self._latest.skip_to_frame(self._position),
             FREQUENCY: self._on_frequency,
         }
         self._reader = TagReader(self, handlers)
@@ -86,24 +89,34 @@ class beam_receiver(Block):
     def reset(self) -> None:
         self._schedule, self._position = Schedule(self._scan, 0), 0
         self._taps: np.ndarray | None = None
+        self._due: deque[tuple[int, Schedule]] = deque()  # plans that a late chain holds back
 
     def begin(self) -> None:
         self._reader.begin()
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
         plan, elapsed = plan_in(fields, self._carrier.array, self._scan)
-        self._schedule, self._taps = Schedule(plan, self._position - elapsed), None
+        self._due.append((self._position, Schedule(plan, self._position - elapsed)))
 
     def _on_gap(self, samples: int) -> None:
-        self._schedule.lose(samples)
+        self._latest.lose(samples)
+
+    @property
+    def _latest(self) -> Schedule:
+        return self._due[-1][1] if self._due else self._schedule
 
     def _on_frequency(self, frequency_hz: float) -> None:
         self._carrier.tune(frequency_hz)
         self._taps = None
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
-        self._response = receive_response(Calibration.from_fields(fields), self._carrier.array)
+        self._use(Calibration.from_fields(fields), self._carrier.array)
         self._taps = None
+
+    def _use(self, calibration: Calibration | None, array: Array) -> None:
+        self._response = receive_response(calibration, array)
+        skews = calibration and calibration.skews_for(array)
+        self._aligner = Aligner(skews) if skews and has_skew(skews) else None
 
     def _on_measurements(self, fields: dict[str, Any]) -> None:
         keys = [key for key in (*_NEEDED, "elevation_deg") if key in fields]
@@ -125,26 +138,31 @@ class beam_receiver(Block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(input_items[0]), len(output_items[0]))
         for start, stop in self._reader.spans(count):
-            output, schedule = output_items[0][start:stop], self._schedule
-            if self._seen is None:
-                output[:] = 0
-            else:
-                if self._taps is None:
-                    response = schedule.plan.response if self._response is None else self._response
-                    taps = combining_taps(
-                        self._carrier.array, schedule.plan.weights, response, *self._seen
-                    )
-                    self._taps = taps[:, None].astype(np.complex64)
-                slots = np.arange(
-                    schedule.slot_at(self._position),
-                    schedule.slot_at(self._position + len(output) - 1) + 1,
-                )
-                starts = schedule.origin - self._position + slots * schedule.plan.slot_samples
-                edges = np.clip(np.append(starts, len(output)), 0, len(output))
-                chains = self._ports.streams(input_items, start, stop)
-                _kernel.mix(
-                    chains, [output], self._taps, np.zeros(1, int), edges, schedule.setting(slots)
-                )
+            chains, latency = self._ports.streams(input_items, start, stop), 0
+            if self._aligner:
+                chains, latency = self._aligner.blanked(chains), self._aligner.latency
+            done, first = 0, self._position - latency
+            while done < stop - start:
+                while self._due and self._due[0][0] <= first + done:
+                    self._schedule, self._taps = self._due.popleft()[1], None
+                until = min(self._due[0][0] - first, stop - start) if self._due else stop - start
+                output = output_items[0][start + done : start + until]
+                self._combine(streams.cut(chains, done, until), output, first + done)
+                done = until
             self._position += stop - start
         self.consumed(count)
         return count
+
+    def _combine(self, chains: streams.Streams, output: np.ndarray, first: int) -> None:
+        schedule = self._schedule
+        if self._seen is None:
+            output[:] = 0
+            return
+        if self._taps is None:
+            response = schedule.plan.response if self._response is None else self._response
+            taps = combining_taps(self._carrier.array, schedule.plan.weights, response, *self._seen)
+            self._taps = taps[:, None].astype(np.complex64)
+        slots = np.arange(schedule.slot_at(first), schedule.slot_at(first + len(output) - 1) + 1)
+        starts = schedule.origin - first + slots * schedule.plan.slot_samples
+        edges = np.clip(np.append(starts, len(output)), 0, len(output))
+        _kernel.mix(chains, [output], self._taps, np.zeros(1, int), edges, schedule.setting(slots))

@@ -11,12 +11,13 @@ from ..calibration.capture import Capture
 from ..calibration.check import check_chains
 from ..calibration.measure import measure_response, skew_warning
 from ..calibration.table import Calibration, receive_response
-from ..doa.dc import ADVICE, CHOICES
+from ..doa.dc import ADVICE, CHOICES, REMOVED
 from ..errors import DataError
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration, save_calibration
 from ..files.storage import PathLike, check_writable
 from ..log import logger
+from ..model.alignment import MAX_SKEW_SAMPLES
 from ..model.carrier import Carrier
 from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import Plan
@@ -30,6 +31,7 @@ from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
 
 COMMANDS = ("calibrate", "check", "quiet")
 _PATIENCE_SAMPLES = 2**22
+_ACROSS_ANY_LAG = 3 * MAX_SKEW_SAMPLES // 2  # leaves an overlap in which a weak signal shows
 
 
 @dataclass
@@ -37,6 +39,8 @@ class _Job:
     command: str
     direction_deg: tuple[float, float]
     asked_at: int
+    samples: int
+    failure: str = ""  # of a first try, which may have been too short to show a lag
     parts: list[np.ndarray] = field(default_factory=list)
     collected: int = 0
 
@@ -59,7 +63,8 @@ class calibrator(Block):
         elevation_deg: The emitter's elevation.
         splitter: Whether all antennas are fed in phase by cables. The angles are then not used.
         antennas: Whether to measure each antenna, or only each chain.
-        samples: About how many samples to measure.
+        samples: About how many samples to measure. If the chains share no signal, it tries again
+            with enough to show a skew of 100,000 samples.
         calibration: The one in force at the start, as a `Calibration` or its path.
         dc: "keep" or "remove", as for `doa_sink`.
         path: Where to save a good result; empty saves nothing.
@@ -149,6 +154,8 @@ class calibrator(Block):
 
     def end(self) -> None:
         self._interrupt()
+        if self._job and self._job.failure:
+            self._tell(self._job, False, self._job.failure)
 
     def _on_command(self, fields: dict[str, Any]) -> None:
         command = checks.choice("command", fields.get("command"), COMMANDS)
@@ -156,9 +163,12 @@ class calibrator(Block):
             self._checked(fields.get("angle_deg", self._angle_deg)),
             checks.elevation("elevation_deg", fields.get("elevation_deg", self._elevation_deg)),
         )
-        self._job = _Job(command, direction_deg, self._position)
+        self._start(_Job(command, direction_deg, self._position, self._samples))
+
+    def _start(self, job: _Job) -> None:
+        self._job = job
         if self._array.subarray_size > 1:
-            each = self._each_antenna(self._job)
+            each = self._each_antenna(job)
             frame = calibration_frame(self._array) if each else self._scan.frames[0]
             plan = Plan(
                 (frame,),
@@ -167,7 +177,7 @@ class calibrator(Block):
                 sized=self._scan.sized,
             )
             self.publish(
-                "plan", request_fields(Request(plan, cycles=self._cycles(Schedule(plan, 0))))
+                "plan", request_fields(Request(plan, cycles=self._cycles(job, Schedule(plan, 0))))
             )
 
     def _each_antenna(self, job: _Job) -> bool:
@@ -176,8 +186,8 @@ class calibrator(Block):
             job.command == "calibrate" and (self._antennas or self._array.subarrays == 1)
         )
 
-    def _cycles(self, schedule: Schedule) -> int:
-        return -(-self._samples // schedule.cycle_samples)
+    def _cycles(self, job: _Job, schedule: Schedule) -> int:
+        return -(-job.samples // schedule.cycle_samples)
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
         plan, elapsed = plan_in(fields, self._array, self._scan)
@@ -213,13 +223,17 @@ class calibrator(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         for start, stop in self._reader.spans(len(input_items[0])):
-            if self._job:
-                self._collect(self._job, input_items, start, stop)
+            at = start
+            while self._job and at < stop:
+                at = self._collect(self._job, input_items, at, stop, self._position + at - start)
             self._position += stop - start
         self.consumed(len(input_items[0]))
         return 0
 
-    def _collect(self, job: _Job, input_items: list[np.ndarray], start: int, stop: int) -> None:
+    def _collect(
+        self, job: _Job, input_items: list[np.ndarray], start: int, stop: int, position: int
+    ) -> int:
+        """Returns where it stopped. Item `start` is the stream's sample `position`."""
         schedule = self._schedule
         usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
         if job.command == "quiet":
@@ -230,15 +244,16 @@ class calibrator(Block):
                     "the shifters did not take the plan; connect `plan`, or switch `antennas` off"
                 )
                 self._tell(job, False, text)
-            return
+            return stop
         if not job.collected:
-            start += (schedule.origin - self._position) % schedule.cycle_samples
-        wanted = self._cycles(schedule) * schedule.cycle_samples
+            start += (schedule.origin - position) % schedule.cycle_samples
+        wanted = self._cycles(job, schedule) * schedule.cycle_samples
         if start < (stop := min(stop, start + wanted - job.collected)):
             job.parts.append(np.array(self._ports.streams(input_items, start, stop)))
             job.collected += stop - start
         if job.collected == wanted:
             self._conclude(job)
+        return stop
 
     def _conclude(self, job: _Job) -> None:
         array, old = self._array, self._calibration
@@ -259,12 +274,18 @@ class calibrator(Block):
                     job, replace(old or ideal, noise=capture.noise()), ["learned the noise"]
                 )
             skews = None if capture.skew_samples is None else tuple(capture.skew_samples)
-            notes = [note] if (note := skew_warning(skews)) else []
+            checked = old.skews_for(array) if old and job.command == "check" else None
+            notes = [note] if (note := skew_warning(skews, checked)) else []
+            if trouble := self._faults(capture):
+                return self._try_longer(job, trouble)
             self.reporter.warn("dc_rows", ADVICE, capture.is_constant)
             if job.command == "check":
                 faults = check_chains(capture, steering, known) + notes
                 return self._tell(job, not faults, "; ".join(faults) or "all chains are in order")
             response = measure_response(capture, steering, self._antennas, known)
+            if old and (ahead := old.antenna_skews_for(array)):  # the combiner has undone these
+                left = np.repeat(skews or np.zeros(array.subarrays), array.subarray_size)
+                skews = tuple(ahead + left)
             calibration = Calibration(
                 response, "receive", self._frequency_hz or None, self._gain_db, skews
             )
@@ -272,6 +293,22 @@ class calibrator(Block):
             self._accept(job, calibration, ["calibrated", *notes])
         except DataError as error:
             self._tell(job, False, str(error))
+
+    def _faults(self, capture: Capture) -> str:
+        try:
+            faults = "; ".join(capture.faults())
+        except DataError as error:
+            faults = str(error)
+        return faults + f". Note that {REMOVED}" * bool(faults and capture.lost_a_constant)
+
+    def _try_longer(self, job: _Job, faults: str) -> None:
+        """A chain that started long after another looks dead, until the two overlap."""
+        if job.failure or job.collected < job.samples or job.samples > _ACROSS_ANY_LAG:
+            return self._tell(job, False, faults)
+        longer = replace(job, samples=job.samples + _ACROSS_ANY_LAG, failure=faults)
+        if self._array.subarray_size > 1:  # the plan starts afresh
+            longer = replace(longer, parts=[], collected=0, asked_at=self._position)
+        self._start(longer)
 
     def _accept(self, job: _Job, calibration: Calibration, notes: list[str]) -> None:
         if self._path:

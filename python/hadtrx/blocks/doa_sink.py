@@ -132,7 +132,7 @@ class doa_sink(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
-            PACKET: lambda _: self._finder.start_packet(),
+            PACKET: lambda _: self.finder.start_packet(),
             FREQUENCY: self._on_frequency,
             RATE: self._on_rate,
         }
@@ -184,10 +184,10 @@ class doa_sink(Block):
 
     def _change(self, **changes: Any) -> None:
         self._settings = replace(self._settings, **changes)
-        self.later(lambda: self._finder.change(self._settings))
+        self.later(lambda: self.finder.change(self._settings))
 
     def reset(self) -> None:
-        self._finder = Finder(self._settings, self.reporter, self._calibration, self._identities)
+        self.finder = Finder(self._settings, self.reporter, self._calibration, self._identities)
         self._shift: int | None = 0  # our sample numbers less those of the shifters' block
         self._frequency_hz: float | None = None
         self._spectrum_due_s = self._health_due_s = 0.0
@@ -196,8 +196,8 @@ class doa_sink(Block):
         self._reader.begin()
         self._hold_until = -1
         if self.resumed:  # unlock() has thrown away an unknown number of samples
-            self._finder.lose(0)
-            self._finder.change(self._settings)
+            self.finder.lose(0)
+            self.finder.change(self._settings)
             self._shift = None
             if self._settings.array.subarray_size > 1 and not self._reader.time:
                 self._lose_track()
@@ -215,23 +215,23 @@ class doa_sink(Block):
     def _on_plan(self, fields: dict[str, Any]) -> None:
         try:
             plan, elapsed = plan_in(fields, self._settings.array, self._scan)
-            sample = checks.integer("sample", fields.get("sample", self._finder.position), 0)
+            sample = checks.integer("sample", fields.get("sample", self.finder.position), 0)
         except Exception:
             self._lose_track()
             raise
         if plan.settle < (settle := self._settings.settle) < plan.slot_samples:
             # A filter between the shifters and us smears each switch further.
             plan = replace(plan, snapshots=plan.slot_samples - settle, settle=settle)
-        self._finder.apply_plan(plan, elapsed)
-        self._shift = self._finder.position - sample
+        self.finder.apply_plan(plan, elapsed)
+        self._shift = self.finder.position - sample
 
     def _lose_track(self) -> None:
         """What the shifters do is unknown, so measure nothing until a good plan tag."""
-        self._finder.apply_plan(Plan((calibration_frame(self._settings.array),), 16))
+        self.finder.apply_plan(Plan((calibration_frame(self._settings.array),), 16))
         self._shift = None
 
     def _on_gap(self, samples: int) -> None:
-        self._finder.lose(samples)
+        self.finder.lose(samples)
         if samples > 0:
             self.reporter.warn("gaps", f"{samples} samples were lost; realigned the plan")
 
@@ -243,20 +243,20 @@ class doa_sink(Block):
         if not self._given[key] and value != getattr(self._settings, key):
             self._settings = replace(self._settings, **{key: value})  # type: ignore[arg-type]
             if self._settings.wideband or self._settings.bands:
-                self._finder.change(self._settings)
+                self.finder.change(self._settings)
 
     def _on_frequency(self, frequency_hz: float) -> None:
         self._take_tagged("frequency_hz", frequency_hz)
         if self._carrier.tune(frequency_hz):
             self._settings = replace(self._settings, array=self._carrier.array)
-            self._finder.lose(0)  # the frame under way has two carriers
-            self._finder.change(self._settings)
+            self.finder.lose(0)  # the frame under way has two carriers
+            self.finder.change(self._settings)
         # Even tuning back leaves the chains with new phases.
         before, self._frequency_hz = self._frequency_hz, frequency_hz
         calibration = self._calibration
         elsewhere = calibration and not calibration.holds_at(frequency_hz)
         if before not in (None, frequency_hz) or elsewhere:
-            self._finder.calibration_valid = False
+            self.finder.calibration_valid = False
             if calibration:
                 self.reporter.warn(
                     "uncalibrated",
@@ -267,8 +267,8 @@ class doa_sink(Block):
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
         calibration = Calibration.from_fields(fields)
-        self._finder.set_calibration(calibration)
-        self._finder.calibration_valid = not self._frequency_hz or calibration.holds_at(
+        self.finder.set_calibration(calibration)
+        self.finder.calibration_valid = not self._frequency_hz or calibration.holds_at(
             self._frequency_hz
         )
         self._calibration = calibration
@@ -277,7 +277,7 @@ class doa_sink(Block):
         count, now_s = len(input_items[0]), time.monotonic()
         rows = join(
             [
-                self._finder.push(self._ports.streams(input_items, *span))
+                self.finder.push(self._ports.streams(input_items, *span))
                 for span in self._reader.spans(count)
             ]
         )
@@ -297,7 +297,7 @@ class doa_sink(Block):
         return 0
 
     def _send_feedback(self) -> None:
-        finder, shift = self._finder, self._shift
+        finder, shift = self.finder, self._shift
         while finder.requests:
             request = finder.requests.pop(0)
             at = 0 if shift is None else max(request.at - shift, 0)
@@ -313,8 +313,8 @@ class doa_sink(Block):
     def _send_spectrum(self, now_s: float) -> None:
         if not self.has_listeners("spectrum"):
             self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
-        elif latest := self._finder.spectrum():
+        elif latest := self.finder.spectrum():
             self._spectrum_due_s = now_s + _SPECTRUM_PERIOD_S
-            heading_deg = self._finder.settings.heading_deg
+            heading_deg = self.finder.settings.heading_deg
             heading = {} if heading_deg is None else {"heading_deg": float(heading_deg)}
             self.publish("spectrum", latest[0].to_fields() | latest[1] | heading)

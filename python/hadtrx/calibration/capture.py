@@ -7,10 +7,11 @@ import scipy.fft
 
 from ..doa import dc
 from ..errors import DataError
+from ..model.alignment import has_skew
 from ..model.plan import Plan
 from ..model.schedule import Schedule
+from .lags import long_lags, overlap, reach_within
 
-_MAX_SKEW = 32
 _SNAPSHOTS_A_CHAIN = 50  # fewer would add more false alarms than they remove
 _MOST_COLOURED = 4.0  # no coupling of the noise gathers more than this in one wavefront
 _CONSTANT_SHARE = 0.05  # of all power; more would bend the result
@@ -23,7 +24,12 @@ class Capture:
     """
 
     def __init__(self, chains: np.ndarray, plan: Plan, choice: str = "keep") -> None:
-        schedule = Schedule(plan, 0)
+        schedule, self._reach = Schedule(plan, 0), reach_within(plan.snapshots)
+        self.lags = long_lags(chains, plan, self._reach)
+        if self.lags.any():
+            chains = overlap(chains, self.lags, schedule.cycle_samples)
+        if chains.shape[1] < schedule.cycle_samples:
+            raise DataError(f"the chains start {np.ptp(self.lags)} samples apart; record longer")
         slots = chains.shape[1] // plan.slot_samples
         cut = chains[:, : slots * plan.slot_samples].reshape(len(chains), slots, -1)
         cut = cut[:, :, plan.settle :].swapaxes(0, 1).astype(complex)
@@ -52,18 +58,25 @@ class Capture:
             powers, own = np.einsum("skk->s", covariances.real), self._by_setting(means)[..., 0]
             each, whole = dc.find(covariances[None], powers[None], own[None], count, False, False)
             removing = bool(each[0] or whole[0])
-        if removing and length > 1:
+        steady = np.mean(np.abs(self._by_setting(means)) ** 2)
+        constant = bool(steady > _CONSTANT_SHARE * np.mean(np.abs(slots) ** 2))
+        removing &= length > 1
+        self.is_constant = constant and not removing
+        self.lost_a_constant = constant and choice == "remove"
+        if removing:
             slots -= means
-        steady = np.sum(np.abs(self._by_setting(slots.mean(2))) ** 2)
-        self.is_constant = bool(
-            steady > _CONSTANT_SHARE * np.mean(np.abs(slots) ** 2) * self.weights[..., 0].size
-        )
 
-    @cached_property
+    @property
     def skew_samples(self) -> np.ndarray | None:
         """Each chain's delay after chain 0, or None if the signal is too narrow to show it."""
-        length = self._slots.shape[2]
-        reach = min(_MAX_SKEW, length // 4)
+        if self._within_slot is None:
+            return self.lags.astype(float) if self.lags.any() else None
+        return self.lags + self._within_slot
+
+    @cached_property
+    def _within_slot(self) -> np.ndarray | None:
+        """What is left of it after the long lags."""
+        length, reach = self._slots.shape[2], self._reach
         if reach < 4:
             return None
         lags = np.arange(-reach, reach + 1)
@@ -86,12 +99,15 @@ class Capture:
 
     @cached_property
     def _aligned(self) -> np.ndarray:
-        if self.skew_samples is None:
+        if self._within_slot is None:
             return self._slots
-        shifts = np.rint(self.skew_samples).astype(int)
+        slots, shifts = self._slots, np.rint(self._within_slot).astype(int)
+        turns = np.outer(self._within_slot - shifts, scipy.fft.fftfreq(slots.shape[2]))
+        if has_skew(self._within_slot):  # as the sink will, or the phases would not fit there
+            slots = scipy.fft.ifft(scipy.fft.fft(slots) * np.exp(2j * np.pi * turns))
         shifts -= shifts.min()
-        length = self._slots.shape[2] - shifts.max()
-        return np.stack([self._slots[:, k, s : s + length] for k, s in enumerate(shifts)], axis=1)
+        length = slots.shape[2] - shifts.max()
+        return np.stack([slots[:, k, s : s + length] for k, s in enumerate(shifts)], axis=1)
 
     @cached_property
     def covariances(self) -> np.ndarray:

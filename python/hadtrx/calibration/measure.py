@@ -12,6 +12,11 @@ from .capture import Capture
 from .one_chain import retrieve
 
 MAX_MISFIT = 0.15  # the share of the signal that one steady emitter may leave unexplained
+_NOTABLE_SKEW = 0.3  # samples
+_AHEAD_OF_EMULATION = (
+    ". The chains also start far apart; if the shifters are emulated, calibrate the antennas ahead "
+    "of them, as a fully digital array"
+)
 
 
 def principal(capture: Capture) -> np.ndarray:
@@ -77,6 +82,8 @@ def measure_response(
         raise DataError(
             f"{misfit:.0%} of the signal does not fit one steady emitter; check "
             "the angle and the shifters' timing, and switch other emitters off"
+            + _AHEAD_OF_EMULATION
+            * bool(size > 1 and capture.lags.any())
         )
     gains = np.abs(response).ravel()
     if (dead := np.flatnonzero(gains < 0.08 * np.median(gains))).size:
@@ -97,13 +104,15 @@ def average(responses: list[np.ndarray]) -> np.ndarray:
     return normalised(sum(r * np.exp(-1j * np.angle(np.vdot(responses[0], r))) for r in responses))  # type: ignore[arg-type]
 
 
-def skew_warning(skew_samples: tuple[float, ...] | None) -> str | None:
+def skew_warning(
+    skew_samples: tuple[float, ...] | None, known: tuple[float, ...] | None = None
+) -> str | None:
+    """Names the skews, or those that differ from the `known` ones."""
     late = [
-        f"chain {k} by {skew:+g}" for k, skew in enumerate(skew_samples or ()) if abs(skew) > 0.3
+        f"chain {k} by {skew:+g}"
+        for k, skew in enumerate(skew_samples or ())
+        if abs(skew - (known[k] if known else 0)) > _NOTABLE_SKEW
     ]
     if not late:
         return None
-    return (
-        f"sample skew against chain 0: {', '.join(late)}; a sink with this calibration removes "
-        "it, but delaying the early chains is faster"
-    )
+    return f"sample skew against chain 0: {', '.join(late)}; a calibration that has it undoes it"

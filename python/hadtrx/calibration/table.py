@@ -9,10 +9,12 @@ import numpy as np
 
 from .. import checks
 from ..errors import DataError
+from ..model.alignment import MAX_SKEW_SAMPLES, has_skew
 from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array, with_errors
 
 DIRECTIONS = ("receive", "transmit")
+_FARTHEST = 10 * MAX_SKEW_SAMPLES  # bounds the memory that undoing it takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Calibration:
         frequency_hz: The carrier at which it was measured, if known.
         gain_db: The radio's gain at that time, if known.
         skew_samples: Each chain's delay after chain 0, (K), if the signal was wide enough to show
-            it.
+            it. Ahead of emulated shifters, it may be each antenna's, (N).
         time_unix_s: When it was measured; by default, now.
         angles_deg: The rising azimuths at which it was measured, if there were several.
         responses: Complex, with a row of N for each of `angles_deg`. `response` is then their mean.
@@ -57,7 +59,10 @@ class Calibration:
         if self.gain_db is not None:
             checks.number("gain_db", self.gain_db)
         if self.skew_samples is not None:
-            skews = tuple(checks.number("skew_samples", skew) for skew in self.skew_samples)
+            skews = tuple(
+                checks.number("skew_samples", skew, -_FARTHEST, _FARTHEST)
+                for skew in self.skew_samples
+            )
             object.__setattr__(self, "skew_samples", skews)
 
         if self.angles_deg is not None or self.responses is not None:
@@ -89,6 +94,17 @@ class Calibration:
     def skews_for(self, array: Array) -> tuple[float, ...] | None:
         """Only if they were measured on these chains."""
         return self.skew_samples if len(self.skew_samples or ()) == array.subarrays else None
+
+    def antenna_skews_for(self, array: Array) -> tuple[float, ...] | None:
+        """Those that must be undone ahead of emulated shifters, if any."""
+        own = len(self.skew_samples or ()) == array.antennas > array.subarrays
+        return self.skew_samples if own and has_skew(self.skew_samples) else None
+
+    def with_antenna_skews(self, array: Array) -> "Calibration":
+        """With each chain's skew given to its antennas."""
+        if not (skews := self.skews_for(array)):
+            return self
+        return replace(self, skew_samples=tuple(np.repeat(skews, array.subarray_size)))
 
     def _check_directions(self) -> None:
         angles = np.array([checks.azimuth("angles_deg", a) for a in np.ravel(self.angles_deg)])  # type: ignore[arg-type]

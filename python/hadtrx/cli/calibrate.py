@@ -12,6 +12,7 @@ from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.calibrator import calibrator
 from ..blocks.runtime.callback import Callback
+from ..calibration.lags import long_lags, reach_within
 from ..calibration.measure import average, normalised, skew_warning
 from ..calibration.table import DIRECTIONS, Calibration
 from ..errors import DataError, SettingError
@@ -19,12 +20,14 @@ from ..files.calibrations import as_calibration, save_calibration
 from ..files.phaser_pickles import import_phaser
 from ..files.storage import check_writable
 from ..log import logger
-from ..model.geometry import merge_rows
-from ..model.scans import calibration_frame
+from ..model.geometry import Array, merge_rows
+from ..model.scans import calibration_frame, scan_plan
 from . import options
 from .array_options import add_array
 from .recording import Input
 from .running import run_flowgraph
+
+_MOST_SAMPLES, _MOST_VALUES = 2**18, 2**22  # that are read, of a channel and of all
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -60,6 +63,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_input(parser)
 
 
+def _with_lags(given: Input, known: Calibration | None) -> Calibration | None:
+    """Antennas that start far apart must be aligned ahead of the emulated shifters."""
+    antennas = given.array.antennas
+    first = given.first_samples(min(_MOST_SAMPLES, _MOST_VALUES // antennas))
+    digital = scan_plan(Array(antennas), given.snapshots)
+    if not (lags := long_lags(first, digital, reach_within(given.snapshots))).any():
+        return known and replace(known, skew_samples=known.skews_for(given.array))
+    return replace(known or Calibration(np.ones(antennas)), skew_samples=tuple(lags))
+
+
 def _measure(
     arguments: Namespace, files: list[str], angle_deg: float, known: Calibration | None
 ) -> Any:
@@ -85,6 +98,8 @@ def _measure(
         logger.warning(
             "the recording holds the chains of a scan, so only the chains are calibrated"
         )
+    if given.antennas and not arguments.quiet:
+        known = _with_lags(given, known)
     common = given.block_options
     block = calibrator(
         **common,
@@ -92,7 +107,7 @@ def _measure(
         elevation_deg=up_deg,
         splitter=arguments.splitter or arguments.quiet,
         antennas=antennas,
-        samples=min(2**18, 2**22 // array.subarrays),
+        samples=min(_MOST_SAMPLES, _MOST_VALUES // array.subarrays),
         calibration=known,
         on_start="check" if arguments.check else "quiet" if arguments.quiet else "calibrate",
         dc=arguments.dc,

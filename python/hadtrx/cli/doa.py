@@ -118,9 +118,10 @@ def _measure_powers(arguments: Namespace, stream: TextIO) -> Output:
 def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
     given, top = Input(arguments, arguments.files), gr.top_block()
     array, options = given.array, _estimator_options(arguments)
-    common: dict[str, Any] = given.block_options | {
-        "calibration": as_calibration(arguments.calibration)
-    }
+    calibration = as_calibration(arguments.calibration)
+    if calibration and given.antennas:  # emulated shifters come after the skew
+        calibration = calibration.with_antenna_skews(array)
+    common: dict[str, Any] = given.block_options | {"calibration": calibration}
     steers = arguments.mode != "scan" and array.subarray_size > 1
     if steers and not given.antennas:
         if not given.plans:
@@ -158,6 +159,7 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
     if arguments.plot:
         top.msg_connect(sink, "spectrum", Callback(output.take_spectrum), "in")
     run_flowgraph(top, given.recording.length, lambda: sink.read, stream.isatty())
+    output.take_rows(sink.finder.finish())
     output.conclude(sink.counts())
     return output
 

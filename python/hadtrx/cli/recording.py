@@ -3,6 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from ..errors import DataError
 from ..files.array_tables import as_weights
@@ -76,6 +78,14 @@ class Input:
                 f"{self.recording.name} has {length} samples{each} and one frame needs {needed}; "
                 + (f"give --snapshots {most} or less" if most > 0 else "record more")
             )
+
+    def first_samples(self, most: int) -> np.ndarray:
+        """(channels, samples), as `source` gives them."""
+        arguments, read = self._arguments, self.recording.read(0, most).T
+        wiring = Wiring(self.recording.channels, arguments.channel_map, arguments.conjugate)
+        out = np.empty((len(wiring.order), read.shape[1]), np.complex64)
+        wiring.apply(read, out)
+        return out
 
     def source(self) -> Any:
         from ..blocks.file_source import file_source

@@ -33,7 +33,7 @@ from .several_wide import WideEmitters
 from .single import Context, Outcome, estimate_one
 from .spectrum import Spectrum, spectrum_of
 from .squint import Squint
-from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, has_skew, looks_wide
+from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, looks_wide
 from .track import SeveralTracker, SingleTracker, placed
 
 _DC_SHARE = 0.5  # a row is the constant's if that has this share of the row's power
@@ -66,9 +66,8 @@ class Band:
         array, self._band = settings.array, settings.bands[number] if settings.bands else None
         if self._band and settings.carrier_hz:
             array = array.scaled(1 + self._band[0] / settings.carrier_hz)
-        self._skews, self._taught = None, None
+        self._taught = None
         if calibration:
-            self._skews = calibration.skews_for(array)
             self._taught = calibration.noise_for(array, diagonal=settings.needs_line)
             array = array if settings.needs_line else calibration.corrected(array)
         self.space = space = space_of(array, settings.sector_deg, settings.elevation_deg)
@@ -89,7 +88,7 @@ class Band:
 
     @property
     def needs_spectra(self) -> bool:
-        return bool(self._band or self.settings.wideband or has_skew(self._skews))
+        return bool(self._band or self.settings.wideband)
 
     def spectrum(self) -> tuple[Spectrum, Rows] | None:
         if self._latest is None:
@@ -202,7 +201,7 @@ class Band:
             rate_hz = settings.sample_rate_hz
             band = (offset_hz / rate_hz, width_hz / rate_hz) if self._band else None
             relative = rate_hz / (settings.carrier_hz + offset_hz) if settings.wideband else 0.0
-            self._subband = Subband(length, band, self._skews, relative)
+            self._subband = Subband(length, band, relative)
         return self._subband
 
     def _conditioned(self, batch: Batch, spectra: BandSpectra | None) -> Batch:
@@ -212,7 +211,7 @@ class Band:
         if spectra and focuses and frame.aims_deg:
             phases = spectra.subband.phases(self.space, front_end.aims(frame))
             covariances = covariances_of(spectra.bins * phases[:, None])
-        elif spectra and (self._band or has_skew(self._skews)):
+        elif spectra and self._band:
             covariances = covariances_of(spectra.bins)
         if self._band:  # what leaks in from other bands must look like noise
             leak = LEAKAGE * np.einsum("fskk->f", batch.covariances.real) / frame.slots

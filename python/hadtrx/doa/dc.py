@@ -15,6 +15,10 @@ ADVICE = (
     "a constant on the chains is taken for an emitter; if it is the receiver's DC and no tone at "
     '0 Hz, set dc="remove" (--dc remove)'
 )
+REMOVED = (
+    'dc="remove" takes out a constant on the chains; if that is your emitter, at exactly 0 Hz, set '
+    'dc="keep" (--dc keep) or tune a little off it'
+)
 _DC_SIGMAS, _TONE_SIGMAS = 2.5, 6.0  # removing DC that is not there costs only one snapshot
 # A tone needs its slot's mean if that has so many times the power about it. A tone that is still
 # strong without the mean, in the noise's units, can spare more.

@@ -1,5 +1,8 @@
 """The direction finder: chain samples and applied plans in, measurements and requests out."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from ..calibration.table import Calibration, receive_response
@@ -10,6 +13,7 @@ from ..model.shifters import Request
 from ..model.streams import Streams
 from .band import Band, Fate
 from .dc import DcRemover
+from .deskew import Deskewer
 from .framer import Chunk, Framer
 from .health import ChainMonitor
 from .identity import Identities
@@ -44,6 +48,10 @@ class Finder:
         self.identities = {} if identities is None else identities
         self._framer = Framer(settings.array.subarrays, settings.fixed_scan, self.reporter)
         self._calibration = calibration
+        self._deskewer = Deskewer(
+            self._framer, calibration.skews_for(settings.array) if calibration else None
+        )
+        self._unsent: list[Rows] = []
         self._monitor = ChainMonitor(settings.array.subarrays, self.reporter)
         self._response = self._applied_response(settings)
         self._configure(settings)
@@ -53,13 +61,17 @@ class Finder:
     def change(self, settings: Settings) -> None:
         """Change settings while running; tracking starts afresh."""
         steered, until = self.settings.steers, self.decided_until
+        latency = self._deskewer.latency
         self._configure(settings)
-        self._bands[0].tracker.promised = until if steered else 0
+        self._bands[0].tracker.promised = until - latency if steered else 0
         if steered or self.settings.steers:
             self._request_first_plan(until)
 
     def set_calibration(self, calibration: Calibration) -> None:
         receive_response(calibration, self.settings.array)
+        if (skews := calibration.skews_for(self.settings.array)) != self._deskewer.skew_samples:
+            self._take(self._deskewer.flush())
+            self._deskewer = Deskewer(self._framer, skews)
         self._calibration, self.calibration_valid = calibration, True
         self._response = self._applied_response(self.settings)
         self.change(self.settings)
@@ -85,37 +97,58 @@ class Finder:
 
     @property
     def position(self) -> int:
-        return self._framer.position
+        return self._deskewer.position
 
     @property
     def decided_until(self) -> int:
         """No request still to come will name an earlier sample than this."""
-        schedule = self._framer.schedule
+        schedule, position = self._framer.schedule, self._framer.position
         # At a boundary a new plan may begin, whose first frame could be a single slot.
-        soonest = schedule.next_boundary(self.position)
-        if soonest == self.position:
+        soonest = schedule.next_boundary(position)
+        if soonest == position:
             soonest += schedule.plan.slot_samples
-        return self._bands[0].tracker.starts_at(soonest)
+        return self._bands[0].tracker.starts_at(soonest) + self._deskewer.latency
 
     def apply_plan(self, plan: Plan, elapsed: int = 0) -> None:
         """From the next sample on the shifters run `plan`, which began `elapsed` samples ago."""
+        self._deskewer.at_next_sample(lambda: self._switch(plan, elapsed))
+
+    def _switch(self, plan: Plan, elapsed: int) -> None:
         self._framer.switch(plan, elapsed)
         if not np.array_equal(response := self._applied_response(self.settings), self._response):  # type: ignore[arg-type]
             self._response, self.calibration_valid = response, True
 
     def lose(self, samples: int) -> None:
         """`samples` are missing before the next one."""
+        self._take(self._deskewer.flush())
         self._framer.lose(samples)
 
     def start_packet(self) -> None:
         """The next sample does not follow on, and begins a frame."""
-        self.lose(self._framer.schedule.next_boundary(self.position) - self.position)
+        self._take(self._deskewer.flush())
+        self._framer.lose(self._framer.schedule.next_boundary(self.position) - self.position)
 
     def push(self, chains: Streams) -> Rows:
         """The measurements of the frames that these samples complete."""
-        step, tables = self._most_samples(), list[Rows]()
+        step = self._most_samples()
         for first in range(0, len(chains[0]), step):
             part = chains if len(chains[0]) <= step else streams.cut(chains, first, first + step)
+            self._take(self._deskewer.push(part))
+        return self._rows()
+
+    def finish(self) -> Rows:
+        """The stream has ended. A late chain may have held its last frame back."""
+        self._take(self._deskewer.flush())
+        return self._rows()
+
+    def _rows(self) -> Rows:
+        columns, tables, self._unsent = self.settings.columns, self._unsent, []
+        tables = [table for table in tables if table.keys() == columns.keys()]
+        return join(tables) if tables else no_measurements(columns)
+
+    def _take(self, parts: Iterable[Streams]) -> None:
+        asked = len(self.requests)
+        for part in parts:
             with np.errstate(all="ignore"):  # frames without a signal are computed, then dropped
                 if not (chunk := self._framer.push(part)):
                     continue
@@ -126,8 +159,9 @@ class Finder:
                     self.reporter.warn("unknown_frequencies", missing)
                     self._account(np.full(len(chunk.starts), Fate.QUIET))
                 else:
-                    tables += map(self._measure, self._watch.parts(chunk))
-        return join(tables) if tables else no_measurements(self.settings.columns)
+                    self._unsent += map(self._measure, self._watch.parts(chunk))
+        if latency := self._deskewer.latency:
+            self.requests[asked:] = [replace(r, at=r.at + latency) for r in self.requests[asked:]]
 
     def _most_samples(self) -> int:
         settings, plan, band = self.settings, self._framer.schedule.plan, self._bands[0]

@@ -134,6 +134,12 @@ class Framer:
     def lose(self, samples: int) -> None:
         self.switch(self.schedule.plan, self.position - self.schedule.origin + samples)
 
+    def skip(self, samples: int) -> None:
+        """The next `samples` are in the stream, but cannot be used."""
+        self._abandon()
+        self.position += samples
+        self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
+
     def push(self, chains: Streams) -> Chunk | None:
         """The frames that these samples complete."""
         schedule, end = self.schedule, self.position + len(chains[0])

@@ -34,7 +34,8 @@ def chain_noise(
     measured = np.log(levels)
     follows, equal = (np.ptp(measured - np.log(x)) for x in (row_energy(response).mean(1), 1))
     scatter = _LEVEL_SIGMAS / count**0.5
-    if min(follows, equal) > _LEVEL_SLACK + 2 * scatter:
+    # Two chains cannot tell their noise from their shares of a signal.
+    if len(levels) > 2 and min(follows, equal) > _LEVEL_SLACK + 2 * scatter:
         return np.exp(np.rint(4 * (measured - measured.mean())) / 4)
     return np.ones(len(levels)) if equal < follows - scatter else None
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..calibration.table import Calibration, receive_response
 from ..errors import DataError, SettingError
+from ..model.alignment import aligned
 from ..model.geometry import Array
 from ..model.shifters import Shifters
 from .finder import Finder
@@ -29,17 +30,19 @@ def _run(
     if settings.missing:
         raise SettingError(settings.missing)
     channels = np.require(channels, np.complex64, "A").T
-    finder, response = (
-        Finder(settings, calibration=calibration),
-        receive_response(calibration, array),
-    )
+    response = receive_response(calibration, array)
+    if calibration and len(channels) > array.subarrays:  # emulated shifters come after the skew
+        calibration = calibration.with_antenna_skews(array)
+        if (skews := calibration.antenna_skews_for(array)) is not None:
+            channels = aligned(channels, skews, settings.snapshots // 4)
+    finder = Finder(settings, calibration=calibration)
     if len(channels) == array.subarrays:
         if settings.steers:
             raise SettingError(
                 f"{settings.mode} mode steers the beams, so it needs all {array.antennas} "
                 "antennas; use scan mode on chain samples"
             )
-        return finder, finder.push(channels)
+        return finder, join([finder.push(channels), finder.finish()])
 
     shifters = Shifters(array, settings.fixed_scan, phase_bits, response)
     tables = [no_measurements(settings.columns)]

@@ -1,4 +1,4 @@
-"""Works on the slots' spectra: picks out a band, undoes skew, and steers each frequency.
+"""Works on the slots' spectra: picks out a band, and steers each frequency.
 
 A wave reaches each chain with a delay of its own, and so with a phase that changes across a wide
 band. *Focusing* undoes those delays for one direction. A wide emitter there then looks narrow, and
@@ -18,7 +18,6 @@ from .front_end import FrontEnd
 
 _KAISER_BETA = 9.0  # side lobes under −66 dB, beyond 3 bins
 LEAKAGE = 1e-6  # the share of all power that a band may hold with nothing in it
-_LEAST_SKEW = 0.1  # samples
 _MOST_PASSES, _FOCUSED_BEAMS = 4, 0.002  # a squint that is left at the band's edge
 _WIDE_SIGMAS = 5.0
 
@@ -43,23 +42,13 @@ def covariances_of(spectra: np.ndarray) -> np.ndarray:
     return out
 
 
-def has_skew(skew_samples: tuple[float, ...] | None) -> bool:
-    return any(abs(skew) > _LEAST_SKEW for skew in skew_samples or ())
-
-
 class Subband:
     """The bins of one band, or all of them. Frequencies are in cycles a sample.
 
     `relative_rate` is the sample rate over the band's own radio frequency, or 0 not to focus.
     """
 
-    def __init__(
-        self,
-        length: int,
-        band: tuple[float, float] | None,
-        skew_samples: tuple[float, ...] | None,
-        relative_rate: float,
-    ) -> None:
+    def __init__(self, length: int, band: tuple[float, float] | None, relative_rate: float) -> None:
         self.length = length
         turns, self.snapshots = scipy.fft.fftfreq(length), float(length)
         self._bins: np.ndarray | slice = slice(None)
@@ -77,16 +66,12 @@ class Subband:
         self._opposite = -bins % length
         self.is_own_mirror = bool(np.isin(self._opposite, bins).all())
         turns = turns[self._bins]
-        self._deskew = None
-        if has_skew(skew_samples):
-            phases = np.exp(2j * np.pi * np.outer(skew_samples or (), turns))
-            self._deskew = phases.astype(np.complex64)[:, None, None]
         self.offsets = (turns - (band[0] if band else 0)) * relative_rate  # relative to its own
 
     def pick(self, spectra: np.ndarray, mirrored: bool = False) -> np.ndarray:
         """The band's bins; or if `mirrored`, the conjugates of the opposite ones."""
         own = spectra.take(self._opposite, -1).conj() if mirrored else spectra[..., self._bins]
-        return np.ascontiguousarray(own if self._deskew is None else own * self._deskew)
+        return np.ascontiguousarray(own)
 
     def delays(self, space: Space, points: np.ndarray) -> np.ndarray:
         """(..., K): how much sooner each subarray is reached, in cycles of the carrier."""

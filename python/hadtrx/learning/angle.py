@@ -167,7 +167,7 @@ class AngleLearner:
             )
         if state == "auto":
             return Model.of(points).summary  # whose variance leaves out any motion
-        return Summary.of(points)
+        return Summary.of(points["angle_deg"], points["snr"], points["sigma_deg"])
 
     def _report(
         self,

@@ -45,7 +45,7 @@ class Model:
     @classmethod
     def of(cls, points: np.ndarray) -> "Model":
         """From two inliers or more."""
-        summary, steady = Summary.of(points), True
+        summary, steady = Summary.of(points["angle_deg"], points["snr"], points["sigma_deg"]), True
         errors_deg = points["angle_deg"] - summary.mean_deg
         if len(points) >= 8:
             line = fit_line(with_measured_sigmas(points))

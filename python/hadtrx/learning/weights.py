@@ -16,12 +16,14 @@ class Summary(NamedTuple):
     snr: float
 
     @classmethod
-    def of(cls, points: np.ndarray) -> "Summary":
+    def of(
+        cls, angles_deg: np.ndarray, snrs: np.ndarray, sigmas_deg: np.ndarray | None = None
+    ) -> "Summary":
         """Weighted by inverse variance. The variance is unbiased, so of two points or more."""
-        angles_deg, weights, count = points["angle_deg"], points["sigma_deg"] ** -2, len(points)
+        weights, count = None if sigmas_deg is None else sigmas_deg**-2, len(angles_deg)
         mean_deg = np.average(angles_deg, weights=weights)
         variance_deg2 = np.average((angles_deg - mean_deg) ** 2, weights=weights)
-        return cls(count, mean_deg, variance_deg2 * count / (count - 1), points["snr"].mean())
+        return cls(count, mean_deg, variance_deg2 * count / (count - 1), snrs.mean())
 
 
 def training_weight(method: str, training: Summary, realtime: Summary) -> float:

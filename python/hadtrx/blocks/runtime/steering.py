@@ -36,7 +36,8 @@ class Steering:
         self.array = array
         self.scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
         self.phase_bits, self._fixed = phase_bits, fixed
-        self.response = receive_response(as_calibration(calibration), array)
+        self.calibration = as_calibration(calibration)
+        self.response = receive_response(self.calibration, array)
         self.reset()
 
     def reset(self) -> None:
@@ -59,5 +60,6 @@ class Steering:
             self.shifters.request(Request(plan, at, cycles))
 
     def on_calibration(self, fields: dict[str, Any]) -> None:
-        self.response = receive_response(Calibration.from_fields(fields), self.array)
+        calibration = Calibration.from_fields(fields)
+        self.response, self.calibration = receive_response(calibration, self.array), calibration
         self.shifters.set_response(self.response)
