@@ -10,9 +10,9 @@ from ..errors import DataError, HadtrxError
 from .colours import GREY
 
 try:
-    # isort: split
-    import pyqtgraph
-    from PyQt5 import QtCore, QtWidgets  # first, so that pyqtgraph takes the Qt that GNU Radio uses
+    # First, so that pyqtgraph takes the Qt that GNU Radio uses.
+    from PyQt5 import QtCore, QtWidgets  # isort: skip
+    import pyqtgraph  # isort: skip
 except ImportError as error:
     raise HadtrxError(f"the displays need PyQt5 and pyqtgraph ({error}); install them") from None
 
