@@ -146,4 +146,8 @@ documentation: |-
     DC (dB): the receivers' DC behind the shifters, over the noise.
     IQ image (dB): the receivers' image, such as -30.
 
+  Fixed while running, so a slider does not move them: Array; Slot (snapshots); Shifter resolution
+    (bits); Settling (samples); Calibration file; Live source; Antenna inputs; Chain outputs;
+    Scan; Own weights file; DC (dB); IQ image (dB).
+
 file_format: 1

@@ -70,4 +70,7 @@ documentation: |-
     Array: the id of an Array block, such as array.
     Shifter resolution (bits): 0 for ideal shifters.
 
+  Fixed while running, so a slider does not move them: Array; Shifter resolution (bits); Chain
+    inputs; Antenna outputs.
+
 file_format: 1

@@ -55,4 +55,6 @@ documentation: |-
     Title: shown above the plot.
     Sample rate (Hz): of the chains, for the time axis.
 
+  Fixed while running, so a slider does not move them: Title; Sample rate (Hz); Span (s).
+
 file_format: 1

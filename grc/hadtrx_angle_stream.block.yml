@@ -47,4 +47,6 @@ documentation: |-
     Field: such as angle_deg, sigma_deg or snr_db.
     Emitter id: None passes all.
 
+  Fixed while running, so a slider does not move them: Field; Emitter id.
+
 file_format: 1

@@ -214,6 +214,7 @@ templates:
         signal_in=${signal_in},
     )
   callbacks:
+  - set_array(${array})
   - set_angles_deg(${angles_deg})
   - set_snr_db(${snr_db})
   - set_elevations_deg(${elevations_deg})
@@ -252,5 +253,11 @@ documentation: |-
     Skew (samples): a delay for each antenna.
     Fast AGC: in each channel.
     Signal input: the first emitter sends the input stream, whose power is taken as 1.
+
+  Fixed while running, so a slider does not move them: Waveform; Tones (cycles a sample); Length
+    (samples); Seed; Antenna outputs; Motion (deg a sample); Swing (deg); Burst (samples on, off);
+    Reflection (deg, dB, deg); Gain error (dB RMS); Phase error (deg RMS); Chain phase error (deg
+    RMS); Distance (λ); Bandwidth (of the carrier); Noise (dB); Noise correlation; DC (dB); IQ
+    image (dB); Filter (share of the band); Skew (samples); Fast AGC; Signal input.
 
 file_format: 1

@@ -91,6 +91,8 @@ templates:
         scan=${scan},
         weights=${weights},
     )
+  callbacks:
+  - set_array(${array})
 
 documentation: |-
   Combines the chains into one emitter's signal, and nulls the others that the sink reports.
@@ -112,5 +114,8 @@ documentation: |-
     Settling (samples): likewise.
     Scan: likewise.
     Own weights file: likewise; may be empty.
+
+  Fixed while running, so a slider does not move them: Chain inputs; Sector (deg); Emitter id;
+    Calibration file; Slot (snapshots); Settling (samples); Scan; Own weights file.
 
 file_format: 1

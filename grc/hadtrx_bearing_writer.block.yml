@@ -73,4 +73,6 @@ documentation: |-
     Longitude (deg): east of Greenwich.
     Carrier (Hz): which the tools show; 0 takes the sink's.
 
+  Fixed while running, so a slider does not move them: File; Format; Station.
+
 file_format: 1

@@ -146,6 +146,9 @@ templates:
         dc=${dc},
     )
   callbacks:
+  - set_array(${array})
+  - set_frequency_hz(${frequency_hz})
+  - set_elevation_deg(${elevation_deg})
   - set_angle_deg(${angle_deg})
 
 documentation: |-
@@ -176,5 +179,9 @@ documentation: |-
     Elevation (deg): the emitter's.
     Splitter: all antennas are fed in phase, so the angle is not used.
     DC: as for DOA Sink.
+
+  Fixed while running, so a slider does not move them: Calibrate; At the start; Length (samples);
+    Slot (snapshots); Settling (samples); Calibration file; Save to; Chain inputs; Scan; Own
+    weights file; Splitter; DC.
 
 file_format: 1

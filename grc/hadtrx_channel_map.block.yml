@@ -78,4 +78,6 @@ documentation: |-
     Channel map: the channel of each output, counted from 0; empty keeps the order.
     Conjugate: undoes a mirrored spectrum.
 
+  Fixed while running, so a slider does not move them: Channels; Channel map; Inputs; Outputs.
+
 file_format: 1

@@ -75,6 +75,7 @@ templates:
         elevations_deg=${elevations_deg},
     )
   callbacks:
+  - set_array(${array})
   - set_angles_deg(${angles_deg})
   - set_snr_db(${snr_db})
   - set_elevations_deg(${elevations_deg})
@@ -94,5 +95,7 @@ documentation: |-
     Power (dB over noise): one for all receivers, or one each.
     Seed: None for new numbers on every run.
     Elevations (deg): one for all, or one for each angle.
+
+  Fixed while running, so a slider does not move them: Seed; Antenna inputs; Receiver outputs.
 
 file_format: 1

@@ -84,4 +84,7 @@ documentation: |-
     Reference payload: the text or bytes that are sent, to count bit errors against.
     Coding: as at the source.
 
+  Fixed while running, so a slider does not move them: Modulation; Frame payload (bytes); Samples
+    a symbol; Reference payload; Coding.
+
 file_format: 1

@@ -216,7 +216,10 @@ templates:
         phase_error_deg=${phase_error_deg},
     )
   callbacks:
-  - set_frequency_hz(getattr(${array}['spacing'], 'frequency_hz', None))
+  - set_array(${array})
+  - set_gain_error_db(${gain_error_db})
+  - set_phase_error_deg(${phase_error_deg})
+  - set_frequency_hz(getattr(${array}.get('spacing'), 'frequency_hz', None))
   - set_method(${method})
   - set_beta(${beta})
   - set_snr_db(${snr_db})
@@ -256,5 +259,10 @@ documentation: |-
       Sealed method. FEC only corrects errors. The receiver needs the same.
     Gain error (dB RMS): of each antenna, which Sealed and Wiretap allow for.
     Phase error (deg RMS): likewise.
+
+  Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration
+    file; Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale
+    after (s); Payload; Modulation; Frame payload (bytes); Samples a symbol; Full scale
+    (amplitude); Zeros while waiting; Coding.
 
 file_format: 1

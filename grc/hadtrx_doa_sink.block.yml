@@ -191,6 +191,11 @@ templates:
         heading_deg=${heading_deg},
     )
   callbacks:
+  - set_array(${array})
+  - set_frequency_hz(${frequency_hz})
+  - set_sample_rate_hz(${sample_rate_hz})
+  - set_elevation_deg(${elevation_deg})
+  - set_wideband(${wideband})
   - set_mode(${mode})
   - set_sources(${sources})
   - set_coherent(${coherent})
@@ -239,5 +244,8 @@ documentation: |-
       alone.
     Carrier (Hz): 0 takes the array's, or the rx_freq tag's.
     Heading (deg): the compass bearing of +x; rows then have bearing_deg.
+
+  Fixed while running, so a slider does not move them: Slot (snapshots); Calibration file; Chain
+    inputs; Settling (samples); Rescan after (slots); Scan; Own weights file.
 
 file_format: 1

@@ -107,4 +107,7 @@ documentation: |-
     Conjugate: undoes a mirrored spectrum.
     Sample type: of a raw file whose name does not show it, such as ci16_le.
 
+  Fixed while running, so a slider does not move them: File; Further files; Channels; Channel map;
+    Conjugate; Repeat; Outputs; Sample type; Matrix layout; Variable.
+
 file_format: 1

@@ -49,4 +49,6 @@ documentation: |-
     Title: shown above the plot.
     Range (dB): from the peak down to the darkest colour.
 
+  Fixed while running, so a slider does not move them: Title; Range (dB).
+
 file_format: 1

@@ -136,4 +136,8 @@ documentation: |-
     Warm-up (measurements): before the first estimate. The end of a stream always brings one.
     Save model: written on freeze, on save and when the flowgraph stops.
 
+  Fixed while running, so a slider does not move them: Emitter id; Sector (deg); Follow jumps;
+    Warm-up (measurements); Load model; Save model; Training set (measurements); Real-time set
+    (measurements).
+
 file_format: 1

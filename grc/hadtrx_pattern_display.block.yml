@@ -49,4 +49,6 @@ documentation: |-
     Title: shown above the plot.
     Range (dB): from the rim to the centre.
 
+  Fixed while running, so a slider does not move them: Title; Range (dB).
+
 file_format: 1

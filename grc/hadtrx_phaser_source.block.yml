@@ -147,4 +147,8 @@ documentation: |-
     Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
       empty.
 
+  Fixed while running, so a slider does not move them: Array; Phaser address; Pluto address;
+    Sample rate (Hz); Slot (snapshots); Calibration file; Channel map; Conjugate; Time-out (s);
+    Chain outputs; Scan; Own weights file.
+
 file_format: 1

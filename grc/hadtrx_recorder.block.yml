@@ -90,6 +90,9 @@ templates:
         scan=${scan},
         weights=${weights},
     )
+  callbacks:
+  - set_array(${array})
+  - set_frequency_hz(${frequency_hz})
 
 documentation: |-
   Records the streams and their plans as SigMF. A recording that is cut off opens up to the cut.
@@ -110,5 +113,8 @@ documentation: |-
       packets. All blocks on one array need the same.
     Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
       empty.
+
+  Fixed while running, so a slider does not move them: File; Record; Sample rate (Hz); Slot
+    (snapshots); Settling (samples); Inputs; Scan; Own weights file.
 
 file_format: 1

@@ -42,4 +42,6 @@ documentation: |-
   Parameters:
     Title: shown above the text.
 
+  Fixed while running, so a slider does not move them: Title.
+
 file_format: 1

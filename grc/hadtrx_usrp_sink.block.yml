@@ -216,4 +216,9 @@ documentation: |-
 
   A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
 
+  Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
+    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Inputs; PPS; Subdev
+    spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution
+    (bits); GPIO bank; GPIO lines (mask); GPIO word.
+
 file_format: 1

@@ -286,4 +286,10 @@ documentation: |-
       empty.
     DC: Remove takes the radio's DC out, and so also a tone at exactly 0 Hz.
 
+  Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
+    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Outputs; PPS; Subdev
+    spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution
+    (bits); GPIO bank; GPIO lines (mask); GPIO word; Slot (snapshots); Settling (samples);
+    Commands ahead (slots); Calibration file; Scan; Own weights file; DC.
+
 file_format: 1

@@ -109,4 +109,6 @@ documentation: |-
       each antenna's real and imaginary part.
     Carrier (Hz): 0 if lengths are in wavelengths. An array in metres follows a retune.
 
+  Fixed while running, so a slider does not move them: Radio chains (K); Antennas a chain (M).
+
 file_format: 1

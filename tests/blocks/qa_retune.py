@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, hadtrx
-from helpers import Listener, doa, receiver, run, running, tag, until, vector_source
+from helpers import Listener, doa, post, receiver, run, running, tag, until, vector_source
 from reference import steering, waves
 
 IN_METRES = hadtrx.wavelengths(0.014, 10.25e9)
@@ -72,3 +72,46 @@ def test_the_transmitter_redesigns_for_a_new_carrier():
     assert source.design().gains(steering(32, 40, spacing_at(9e9)))[0] == pytest.approx(0.9 * 32)
     with pytest.raises(hadtrx.SettingError, match="give it in metres"):
         hadtrx.dm_source(8, 4).set_frequency_hz(9e9)
+
+
+@pytest.mark.parametrize("setter", ["set_array", "set_frequency_hz"])
+def test_a_setter_moves_the_carrier_of_a_source_without_tags(setter, caplog):
+    top, calibration = gr.top_block(), hadtrx.Calibration(np.ones(8), frequency_hz=10.25e9)
+    sink = hadtrx.doa_sink(
+        8, 1, IN_METRES, frequency_hz=10.25e9, calibration=calibration, vector_in=True
+    )
+    top.connect(
+        vector_source(waves(8, [40], [20], 6400, spacing=spacing_at(4e9)), repeat=True), sink
+    )
+    heard = Listener(top, sink)
+    with running(top):
+        assert heard.fresh(1)["calibrated"].all()
+        moved = hadtrx.Array(8, 1, hadtrx.wavelengths(0.014, 4e9))
+        getattr(sink, setter)(moved if setter == "set_array" else 4e9)
+        heard.settles_at(40, 1, count=50)
+        assert not heard.fresh(1)["calibrated"][-1]
+        sink.set_array(hadtrx.Array(4))
+    assert "fixed while running" in caplog.text
+
+
+def test_a_carrier_that_moves_beside_an_array_in_wavelengths_warns(caplog):
+    hadtrx.doa_sink(8, frequency_hz=868e6).set_frequency_hz(433e6)
+    assert "retuned from 868 to 433 MHz" in caplog.text
+
+
+def test_the_other_blocks_follow_a_new_array():
+    old, new = hadtrx.Array(8, 1, 0.5), hadtrx.Array(8, 1, 0.25)
+    x, top = waves(8, [40], [30], 20_000, spacing=0.25), gr.top_block()
+    calibrator = hadtrx.calibrator(old, angle_deg=40, on_start="calibrate", vector_in=True)
+    receiver, air = (
+        hadtrx.beam_receiver(old, vector_in=True),
+        hadtrx.dm_channel(old, angles_deg=140, snr_db=0),
+    )
+    source, outs = vector_source(x), [blocks.vector_sink_c(), blocks.vector_sink_c()]
+    post(receiver, "measurements", hadtrx.estimate(x[:64], new))
+    for block, out in zip((receiver, air, calibrator), (*outs, None)):
+        block.set_array(new)
+        top.connect(source, block, *[out] * bool(out))
+    run(top)
+    np.testing.assert_allclose(calibrator.calibration().response, 1, atol=0.01)
+    assert [np.var(out.data()) for out in outs] == pytest.approx([1000, 64_000], rel=0.05)

@@ -87,6 +87,54 @@ def test_every_block_has_a_descriptor_help_and_an_example():
             )
 
 
+@pytest.mark.parametrize("name", DESCRIPTORS)
+def test_a_parameter_follows_its_slider_or_is_shown_as_fixed(name):
+    """Companion underlines a parameter if its id occurs anywhere in a callback's text."""
+    descriptor = DESCRIPTORS[name]
+    callbacks = " ".join(descriptor["templates"].get("callbacks", []))
+    listed = " ".join(descriptor["documentation"].partition("Fixed while running")[2].split())
+    fixed = listed.partition(": ")[2].removesuffix(".").split("; ")
+    for parameter in descriptor["parameters"]:
+        key = parameter["id"]
+        if name not in BLOCKS:  # the Array block sets every other block's `array`
+            assert (parameter["label"] in fixed) == (key in ("subarrays", "subarray_size"))
+        elif key != "gui_hint":
+            live = f"${{{key}}}" in callbacks
+            assert live == (key in callbacks) == (parameter["label"] not in fixed), key
+            assert live or key != "frequency_hz"
+    shape_alone = (
+        "analog_combiner",
+        "analog_precoder",
+        "usrp_source",
+        "usrp_sink",
+        "phaser_source",
+    )
+    assert ("Array" in fixed) == (name.removeprefix("hadtrx_") in shape_alone)
+
+
+@pytest.mark.parametrize("layout", ["line", "circle"])
+def test_a_carrier_slider_reaches_every_block(platform, tmp_path, layout):
+    """The simulated channel and the sink must move alike, and the recording must say so."""
+    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    blocks = {block["name"]: block for block in document["blocks"]}
+    sizes = {"layout": layout, "spacing": "0.16", "radius": "0.3", "frequency_hz": "carrier"}
+    blocks["array"]["parameters"] |= sizes | {"subarrays": "8", "subarray_size": "1"}
+    blocks["channel"]["parameters"] |= {"snr_db": "[30]", "rate_deg_per_sample": "[0]"}
+    slider = {"name": "carrier", "id": "variable", "parameters": {"value": "868e6"}}
+    document["blocks"].append(slider | {"states": blocks["array"]["states"]})
+    (tmp_path / "record.grc").write_text(yaml.safe_dump(document))
+    platform.load_and_generate_flow_graph(str(tmp_path / "record.grc"), str(tmp_path))
+    code = "import record; top = record.record(); top.set_carrier(500e6); top.run()"
+    printed = python(code, cwd=tmp_path).stdout
+    assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(50, abs=0.3)
+    (path,) = tmp_path.glob("*.sigmf-meta")
+    assert doa(path)[-1]["angle_deg"] == pytest.approx(50, abs=1)
+    first, second = np.fromfile(path.with_suffix(".sigmf-data"), np.complex64).reshape(-1, 8).T[:2]
+    apart_m = 0.16 if layout == "line" else 0.3 * (np.exp(0.25j * np.pi) - 1)
+    phase_rad = 2 * np.pi * 500e6 / 299792458 * (apart_m * np.exp(-1j * np.radians(50))).real
+    assert np.angle(np.vdot(first, second)) == pytest.approx(phase_rad, abs=0.01)
+
+
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_descriptor_passes_each_argument_of_its_block(platform, name):
     """`array` stands in for the three numbers, and the rest are for Python alone."""

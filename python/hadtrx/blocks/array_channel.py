@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..arguments import with_shared_arguments
 from ..model import streams
+from ..model.carrier import moved_array
 from ..model.geometry import Array, array_of
 from ..model.impairments import Impairments, Receivers
 from ..model.plan import antenna_values
@@ -142,6 +143,11 @@ class array_channel(Block):
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         """Changes `snr_db` while the flowgraph runs."""
         self._change("snr_db", snr_db)
+
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
+        self._array = moved_array(self._array, array, self.reporter)
+        self.later(lambda: self._scene.set_array(self._array))
 
     def _change(self, field: str, given: Any) -> None:
         values = checks.one_each(field, given, len(self._emitters))

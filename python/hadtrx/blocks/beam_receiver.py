@@ -17,7 +17,7 @@ from ..files.storage import PathLike
 from ..learning.target import Target
 from ..model import streams
 from ..model.alignment import Aligner, has_skew
-from ..model.carrier import Carrier
+from ..model.carrier import Carrier, moved_array
 from ..model.geometry import Array, array_of
 from ..model.scans import scan_plan
 from ..model.schedule import Schedule
@@ -86,9 +86,17 @@ class beam_receiver(Block):
         self.take_messages("measurements", self._on_measurements)
         self.take_messages("calibration", self._on_calibration)
 
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
+        self._carrier.array = moved_array(self._carrier.array, array, self.reporter)
+        self.later(self._forget_taps)
+
+    def _forget_taps(self) -> None:
+        self._taps: np.ndarray | None = None
+
     def reset(self) -> None:
         self._schedule, self._position = Schedule(self._scan, 0), 0
-        self._taps: np.ndarray | None = None
+        self._taps = None
         self._due: deque[tuple[int, Schedule]] = deque()  # plans that a late chain holds back
 
     def begin(self) -> None:

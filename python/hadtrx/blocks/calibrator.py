@@ -18,7 +18,7 @@ from ..files.calibrations import as_calibration, save_calibration
 from ..files.storage import PathLike, check_writable
 from ..log import logger
 from ..model.alignment import MAX_SKEW_SAMPLES
-from ..model.carrier import Carrier
+from ..model.carrier import Carrier, moved_array
 from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import Plan
 from ..model.scans import calibration_frame, scan_plan
@@ -131,6 +131,21 @@ class calibrator(Block):
     def set_angle_deg(self, angle_deg: float) -> None:
         """Changes `angle_deg` while the flowgraph runs."""
         self._angle_deg = self._checked(angle_deg)
+
+    def set_elevation_deg(self, elevation_deg: float) -> None:
+        """Changes `elevation_deg` while the flowgraph runs."""
+        self._elevation_deg = checks.elevation("elevation_deg", elevation_deg)
+
+    def set_frequency_hz(self, frequency_hz: float) -> None:
+        """Changes `frequency_hz` while the flowgraph runs."""
+        before_hz = self._frequency_hz
+        self._frequency_hz = checks.number("frequency_hz", frequency_hz, 0, 1e13) or before_hz
+        self._carrier.relabel(before_hz, frequency_hz)
+        self._array = self._carrier.array
+
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
+        self._array = self._carrier.array = moved_array(self._array, array, self.reporter)
 
     def _checked(self, angle_deg: float) -> float:
         return 0.0 if self._splitter else check_azimuth(self._array, "angle_deg", angle_deg)

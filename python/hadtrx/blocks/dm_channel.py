@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..arguments import with_shared_arguments
 from ..model import streams
+from ..model.carrier import moved_array
 from ..model.gaussian import complex_noise
 from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import antenna_values
@@ -69,6 +70,11 @@ class dm_channel(Block):
     def set_elevations_deg(self, elevations_deg: float | Sequence[float]) -> None:
         """Changes `elevations_deg` while the flowgraph runs."""
         self._aim(self._directions_deg[0], elevations_deg)
+
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
+        self._array = moved_array(self._array, array, self.reporter)
+        self._aim(*self._directions_deg)
 
     def _aim(self, angles_deg: Any, elevations_deg: Any) -> None:
         array, count = self._array, self._out.channels

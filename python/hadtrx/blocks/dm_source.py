@@ -18,6 +18,7 @@ from ..files.storage import PathLike
 from ..learning.density import Direction
 from ..link.coded import Secrecy
 from ..link.framing import FrameFormat
+from ..model.carrier import moved_array
 from ..model.geometry import Array, array_of
 from .runtime.beamformer import Beamformer
 from .runtime.composite import Composite
@@ -183,6 +184,19 @@ class dm_source(Composite):
         designer = self._beamformer.designer
         if frequency_hz is not None:
             designer.change(array=designer.inputs.array.at_carrier(frequency_hz))
+
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
+        designer, reporter = self._beamformer.designer, self._beamformer.reporter
+        designer.change(array=moved_array(designer.inputs.array, array, reporter))
+
+    def set_gain_error_db(self, gain_error_db: float) -> None:
+        """Changes `gain_error_db` while the flowgraph runs."""
+        self._beamformer.designer.change(gain_error_db=gain_error_db)
+
+    def set_phase_error_deg(self, phase_error_deg: float) -> None:
+        """Changes `phase_error_deg` while the flowgraph runs."""
+        self._beamformer.designer.change(phase_error_deg=phase_error_deg)
 
     def set_method(self, method: str) -> None:
         """Changes `method` while the flowgraph runs."""

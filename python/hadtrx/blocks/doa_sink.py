@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..doa.settings import Settings
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike
-from ..model.carrier import Carrier
+from ..model.carrier import Carrier, moved_array
 from ..model.geometry import Array, array_of
 from ..model.plan import Plan
 from ..model.scans import calibration_frame
@@ -182,6 +183,36 @@ class doa_sink(Block):
         """Changes `heading_deg` while the flowgraph runs."""
         self._change(heading_deg=heading_deg)
 
+    def set_elevation_deg(self, elevation_deg: tuple[float, float] | None) -> None:
+        """Changes `elevation_deg` while the flowgraph runs."""
+        self._change(elevation_deg=elevation_deg)
+
+    def set_wideband(self, wideband: bool) -> None:
+        """Changes `wideband` while the flowgraph runs."""
+        self._change(wideband=wideband)
+
+    def set_sample_rate_hz(self, sample_rate_hz: float) -> None:
+        """Changes `sample_rate_hz` while the flowgraph runs."""
+        self._change(sample_rate_hz=sample_rate_hz or self._settings.sample_rate_hz)
+        self._given["sample_rate_hz"] = sample_rate_hz
+        self._reader.set_rate(sample_rate_hz)
+
+    def set_frequency_hz(self, frequency_hz: float) -> None:
+        """Changes `frequency_hz` while the flowgraph runs. An array in metres follows it."""
+        before_hz = self._given["frequency_hz"]
+        self._change(frequency_hz=frequency_hz or self._settings.frequency_hz)
+        self._given["frequency_hz"] = frequency_hz
+        self._carrier.relabel(before_hz, frequency_hz)
+        self.later(partial(self._on_retune, before_hz or None, frequency_hz or None))
+
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
+        before = self._carrier.array
+        self._carrier.array = after = moved_array(before, array, self.reporter)
+        if after is not before:
+            self._settings = replace(self._settings, array=after)
+            self.later(partial(self._on_retune, before.frequency_hz, after.frequency_hz))
+
     def _change(self, **changes: Any) -> None:
         self._settings = replace(self._settings, **changes)
         self.later(lambda: self.finder.change(self._settings))
@@ -247,15 +278,21 @@ class doa_sink(Block):
 
     def _on_frequency(self, frequency_hz: float) -> None:
         self._take_tagged("frequency_hz", frequency_hz)
-        if self._carrier.tune(frequency_hz):
+        self._carrier.tune(frequency_hz)
+        before_hz, self._frequency_hz = self._frequency_hz, frequency_hz
+        self._on_retune(before_hz, frequency_hz)
+
+    def _on_retune(self, before_hz: float | None, frequency_hz: float | None) -> None:
+        if self._carrier.array is not self.finder.settings.array:
             self._settings = replace(self._settings, array=self._carrier.array)
             self.finder.lose(0)  # the frame under way has two carriers
             self.finder.change(self._settings)
+        if frequency_hz is None:
+            return
         # Even tuning back leaves the chains with new phases.
-        before, self._frequency_hz = self._frequency_hz, frequency_hz
         calibration = self._calibration
         elsewhere = calibration and not calibration.holds_at(frequency_hz)
-        if before not in (None, frequency_hz) or elsewhere:
+        if before_hz not in (None, frequency_hz) or elsewhere:
             self.finder.calibration_valid = False
             if calibration:
                 self.reporter.warn(

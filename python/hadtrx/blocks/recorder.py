@@ -10,6 +10,7 @@ from ..files.array_tables import as_weights
 from ..files.sigmf_array import describe
 from ..files.sigmf_writer import SigmfWriter
 from ..files.storage import PathLike
+from ..model.carrier import moved_array
 from ..model.geometry import Array, array_of
 from ..model.scans import scan_plan
 from .runtime.base import Block
@@ -31,7 +32,7 @@ class recorder(Block):
     Args:
         path: The recording's name; ".sigmf-data" and ".sigmf-meta" are added.
         sample_rate_hz: To note in the file; 0 takes the `rx_rate` tag's, if any.
-        frequency_hz: The carrier to note in the file; 0 takes the `rx_freq` tag's, if any.
+        frequency_hz: The carrier to note in the file; 0 takes the `rx_freq` tag's, or the array's.
         antennas: Whether the input is the N antennas.
     """
 
@@ -54,7 +55,7 @@ class recorder(Block):
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
         self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
-        self._recorded = False
+        self._recorded, self._array = False, array
         self._ports = Ports(array.antennas if antennas else array.subarrays, vector_in)
         super().__init__(
             "recorder", self._ports.signature, input_items=self._ports.buffer_items(2**17, 2**24)
@@ -65,8 +66,12 @@ class recorder(Block):
                 "sample_rate_hz", sample_rate_hz, 0, 1e12
             )
         self._writer = SigmfWriter(path, self._ports.channels, description, self._scan)
-        if checks.number("frequency_hz", frequency_hz, 0, 1e12):
-            self._writer.note_frequency(float(frequency_hz))
+        if (
+            frequency_hz := checks.number("frequency_hz", frequency_hz, 0, 1e12)
+            or array.frequency_hz
+            or 0
+        ):
+            self._writer.note_frequency(frequency_hz)
         handlers: dict[str, Any] = {
             PLAN: lambda fields: self._writer.note_plan(*plan_in(fields, array, self._scan)),
             GAP: self._writer.note_gap,
@@ -75,6 +80,22 @@ class recorder(Block):
             RATE: self._writer.note_rate,
         }
         self._reader = TagReader(self, handlers, sample_rate_hz)
+
+    def set_frequency_hz(self, frequency_hz: float) -> None:
+        """Changes `frequency_hz` while the flowgraph runs."""
+        if checks.number("frequency_hz", frequency_hz, 0, 1e12):
+            self.later(lambda: self._writer.note_frequency(float(frequency_hz)))
+
+    def set_array(self, array: Array | dict[str, Any]) -> None:
+        """Notes a new carrier of an array in metres. A recording has room for no other change."""
+        old, new = self._array, moved_array(self._array, array, self.reporter)
+        if old.frequency_hz and new.frequency_hz not in (None, old.frequency_hz):
+            self.set_frequency_hz(new.frequency_hz or 0)
+        elif new is not old:
+            self.reporter.warn(
+                "fixed_shape", "a recording keeps the array that it began with; start a new one"
+            )
+        self._array = new
 
     def reset(self) -> None:
         if self._recorded:

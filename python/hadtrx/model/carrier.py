@@ -1,11 +1,16 @@
 """What a radio's reported frequency means for the array."""
 
+from typing import Any
+
+import numpy as np
+
 from ..log import Reporter
-from .geometry import Array
+from .geometry import Array, array_of
 
 SAME_CARRIER = 1e-6  # relative; allows for a synthesiser's rounding
 # A radio that starts further than this factor from the array's carrier sits behind a mixer.
 _LARGEST_FIRST_RATIO = 2.0
+_PROBES_DEG = np.arange(0, 360, 35)  # at which two arrays are compared
 
 
 class Carrier:
@@ -15,6 +20,16 @@ class Carrier:
         self.array, self._reporter = array, reporter
         self._first_hz: float | None = None
         self._follows = False
+
+    def relabel(self, old_hz: float, new_hz: float) -> None:
+        """A user has moved the carrier that they gave beside the array."""
+        own_hz = self.array.frequency_hz
+        if not (old_hz and new_hz) or (own_hz and abs(new_hz / own_hz - 1) < SAME_CARRIER):
+            return
+        if own_hz and abs(old_hz / own_hz - 1) < SAME_CARRIER:
+            self.array = self.array.at_carrier(new_hz)
+        elif old_hz != new_hz:
+            self._warn_of_retune(old_hz, new_hz)
 
     def tune(self, frequency_hz: float) -> bool:
         """Returns whether `array` has changed."""
@@ -37,10 +52,35 @@ class Carrier:
                 self.array = self.array.at_carrier(frequency_hz)
             return changed
         if abs(frequency_hz / self._first_hz - 1) > SAME_CARRIER:
-            remedy = "correct its carrier" if own_hz else "give it in metres, with its carrier"
-            self._reporter.warn(
-                "retuned",
-                f"retuned from {self._first_hz / 1e6:g} to {frequency_hz / 1e6:g} MHz, but the "
-                f"array keeps its size in wavelengths, so angles are off; {remedy}",
-            )
+            self._warn_of_retune(self._first_hz, frequency_hz)
         return False
+
+    def _warn_of_retune(self, old_hz: float, new_hz: float) -> None:
+        in_metres = self.array.frequency_hz
+        remedy = "correct its carrier" if in_metres else "give it in metres, with its carrier"
+        self._reporter.warn(
+            "retuned",
+            f"retuned from {old_hz / 1e6:g} to {new_hz / 1e6:g} MHz, but the array keeps its size "
+            f"in wavelengths, so angles are off; {remedy}",
+        )
+
+
+def moved_array(old: Array, given: Array | dict[str, Any], reporter: Reporter) -> Array:
+    """What a block's `set_array` takes: an `Array`, or the value of Companion's Array block."""
+    if isinstance(given, dict):
+        defaults: dict[str, Any] = {
+            "subarray_size": 1,
+            "spacing": 0.5,
+            "subarrays": None,
+            "array": None,
+        }
+        given = array_of(**defaults | given)
+    if (new := array_of(None, 1, 0.5, given)).shape != old.shape:
+        reporter.warn(
+            "fixed_shape",
+            f"the chains and their antennas are fixed while running, so the array stays {old}; "
+            f"start the flowgraph again for {new}",
+        )
+        return old
+    same = np.array_equal(old.steering(_PROBES_DEG), new.steering(_PROBES_DEG))
+    return old if same and old.frequency_hz == new.frequency_hz else new

@@ -130,6 +130,9 @@ class Scene:
         self._still: dict[int, tuple[Emitter, np.ndarray]] = {}  # wavefronts that do not move
         self._unread = np.empty((0, array.antennas), np.complex64)
 
+    def set_array(self, array: Array) -> None:
+        self.array, self._still = array, {}
+
     def read(
         self, count: int, signal: np.ndarray | None = None, out: np.ndarray | None = None
     ) -> np.ndarray:

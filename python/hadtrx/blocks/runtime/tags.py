@@ -82,6 +82,12 @@ class TagReader:
         self._rate_hz = self._given_rate_hz
         self._due: list[tuple[int, int, str, Any]] = []
 
+    def set_rate(self, rate_hz: float) -> None:
+        """From a user; 0 leaves it to the tags."""
+        self._given_rate_hz = rate_hz
+        if rate_hz and rate_hz != self._rate_hz:
+            self._rate_hz, self.time = rate_hz, None
+
     def begin(self) -> None:
         self._scanned = 0
         self._due.clear()
