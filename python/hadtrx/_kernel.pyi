@@ -124,12 +124,21 @@ def equalise(
     points: ndarray,
     symbols: ndarray,
     decided: ndarray,
-) -> tuple[float, float, float, bool]:
+) -> tuple[float, float, float, bool, float, float]:
     """Fills in the symbols after a preamble, and their nearest points.
 
-    Returns the frame's end, or −1 if the samples ran out; the mean square errors of the preamble
-    and of the rest; and whether there was an echo.
+    Returns the frame's end, or −1 if the samples ran out, and the fields of link.sync.Quality.
     """
+
+def remove_gain(
+    symbols: ndarray,
+    lead_points: ndarray,
+    lead_count: int,
+    points: ndarray,
+    noise: float,
+    wander: float,
+) -> int:
+    """Divides the symbols by the likeliest course of their gain, and returns its jumps."""
 
 def widest_vector() -> int:
     """Floats in the widest vector that this processor has."""

@@ -308,6 +308,17 @@ def test_a_preamble_is_found_and_its_frame_equalised(rng):
         assert _kernel.equalise(bad(2400, np.complex64), *arguments)[0] < 2400
 
 
+def test_a_gain_that_jumps_is_removed(rng):
+    points = (np.add.outer([-3, -1, 1, 3], [-3j, -1j, 1j, 3j]).ravel() / 10**0.5).astype("c8")
+    sent = rng.choice(points, 400)
+    symbols = (sent + 0.03 * noise(rng, 400)) * np.where(np.arange(400) < 150, 1, 1.4 + 0.3j)
+    symbols, model = symbols.astype(np.complex64), (points, 0, points, 2e-3, 1e-5)
+    assert _kernel.remove_gain(symbols, *model) == 1
+    assert np.abs(symbols - sent).max() < 0.12  # four times the noise
+    for bad in (np.nan, 1e38, 0):
+        _kernel.remove_gain(np.full(50, bad, np.complex64), *model)
+
+
 def test_wrong_shapes_types_and_strides_are_refused(rng):
     x, out, zero = noise(rng, 2, 8), np.empty((1, 2, 2), np.complex64), np.array([0])
     frames, taps = covariances(rng, 1, 2, 2), noise(rng, 1, 2, 2)

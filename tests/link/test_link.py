@@ -169,3 +169,53 @@ def test_each_frame_has_fresh_randomness():
         CodedFormat(plain).encode(bytes(268), 5, os.urandom)[400:-20] for _ in range(2)
     )
     assert np.mean(first == second) < 0.35
+
+
+def with_phase_noise(samples, step_rad):
+    """A random walk, with this RMS step in a symbol."""
+    steps = np.random.default_rng(3).standard_normal(len(samples)) * step_rad / 2
+    return samples * np.exp(1j * np.cumsum(steps))
+
+
+@each_link
+def test_an_oscillators_phase_noise(modulation, coding):
+    _, samples = sent(modulation, coding, 30)
+    assert intact(on_air(with_phase_noise(samples, 0.04), 30), modulation, coding) == 30
+
+
+@pytest.mark.parametrize("coding", ["none", "fec"])
+@pytest.mark.parametrize(
+    ("step_db", "step_deg", "least"), [(2.3, 11, 60), (-2.3, -11, 60), (4, 0, 60), (0, 25, 52)]
+)
+def test_a_sudden_step_of_the_gain_inside_every_frame(coding, step_db, step_deg, least):
+    """At 20 dB, noise alone costs 0.4% of uncoded frames. A turn of 25° carries some points near
+    others, so the very symbol at which it came is often in doubt.
+    """
+    _, samples = sent("16qam", coding, 64)
+    size = (len(samples) - len(PULSE) + 4) // 64
+    starts = np.random.default_rng(4).integers(0.25 * size, 0.95 * size, 65)
+    frames, places = np.divmod(np.arange(len(samples)), size)
+    gains = np.where(
+        places > starts[frames], 10 ** (step_db / 20) * np.exp(1j * np.radians(step_deg)), 1
+    )
+    assert intact(on_air(samples, 20) * gains, "16qam", coding) >= least
+
+
+@pytest.mark.parametrize("coding", ["none", "wiretap"])
+@pytest.mark.parametrize(
+    ("spoil", "sps", "cause"),
+    [
+        (lambda x: with_phase_noise(x, 0.15), 4, "phase noise of"),
+        (lambda x: 1j * x.conj(), 4, "I and Q are swapped"),
+        (lambda x: x, 8, "the sender has 4 samples per symbol"),
+        (lambda x: scipy.signal.resample_poly(x, 5, 1), 3, "the sender has 20 samples per symbol"),
+    ],
+)
+def test_the_advice_names_the_real_cause(coding, spoil, sps, cause, caplog):
+    samples = on_air(spoil(sent("16qam", coding, 4)[1]), 33)
+    assert not received(samples, modulation="16qam", coding=coding, samples_per_symbol=sps)
+    assert cause in caplog.text and len(caplog.records) == 1
+
+
+def test_noise_draws_no_advice(caplog):
+    assert not received(noise(np.random.default_rng(0), 300_000)) and not caplog.text

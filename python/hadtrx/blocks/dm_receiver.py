@@ -10,6 +10,7 @@ from .. import checks
 from ..arguments import with_shared_arguments
 from ..link.coded import CODINGS, CodedFormat
 from ..link.framing import FrameFormat
+from ..link.other_rate import RateProbe
 from ..link.reassembly import Reassembly, Statistics
 from ..link.sync import FrameSync
 from .runtime.buffered import Buffered
@@ -19,12 +20,12 @@ from .runtime.pulse import root_raised_cosine
 
 
 class _Reader(Buffered):
-    """Output 0 is the payload, and output 1 the symbols."""
+    """Its inputs are behind and ahead of the matched filter. It gives payload and symbols."""
 
     def __init__(self, frames: FrameFormat, coding: str, reference: bytes) -> None:
         outputs = [np.uint8, np.complex64]
         super().__init__(
-            "dm_receiver", [np.complex64], outputs, optional_outputs=1, input_items=2**16
+            "dm_receiver", [np.complex64] * 2, outputs, optional_outputs=1, input_items=2**16
         )
         self._frames, self._reference = frames, reference
         self._coded = (
@@ -39,6 +40,19 @@ class _Reader(Buffered):
     def begin(self) -> None:
         super().begin()
         self._sync = FrameSync(self._frames, self._coded)
+        self._probe = RateProbe(self._frames.samples_per_symbol)
+
+    def end(self) -> None:
+        if not self.reassembly.statistics.frames_found:
+            self._name_rate(self._probe.finish())
+
+    def _name_rate(self, rate: int | None) -> None:
+        self.reporter.warn(
+            "other_rate",
+            f"found no frame, as the sender has {rate} samples per symbol; set samples_per_symbol "
+            "to that, or check the sample rate",
+            bool(rate),
+        )
 
     def refill(self, input_items: list[np.ndarray]) -> None:
         shows_symbols, payloads = self.gateway.detail().noutputs() > 1, []
@@ -53,6 +67,8 @@ class _Reader(Buffered):
                     self.publish(
                         "pdus", pmt.cons(pmt.make_dict(), to_pmt(np.frombuffer(pdu, np.uint8)))
                     )
+        if not self.reassembly.statistics.frames_found:
+            self._name_rate(self._probe.push(input_items[1]))
         self.emit(0, np.frombuffer(b"".join(payloads), np.uint8))
         if payloads and self.has_listeners("statistics"):
             self.publish("statistics", asdict(self.reassembly.statistics))
@@ -91,6 +107,7 @@ class dm_receiver(Composite):
             frames, coding, reference.encode() if isinstance(reference, str) else bytes(reference)
         )
         self.connect(self, matched, self._reader, self)
+        self.connect(self, (self._reader, 1))
         # GNU Radio lets output 1 be used only if output 0 is.
         self.connect(self._reader, blocks.null_sink(1))
         self.connect((self._reader, 1), (self, 1))

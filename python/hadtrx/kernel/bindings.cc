@@ -9,6 +9,7 @@
 #include "mixture.h"
 #include "search.h"
 #include "spectra.h"
+#include "survivors.h"
 #include "tracks.h"
 #include "wavefront.h"
 
@@ -377,7 +378,20 @@ py::tuple py_equalise(Dense<Sample> samples, Index start, double turn, Index sps
     run([&](auto) {
         result = equaliser.run(start, turn, lead, lead_count, body, count, to, numbers);
     });
-    return py::make_tuple(result.end, result.preamble_error, result.body_error, result.has_echo);
+    return py::make_tuple(result.end, result.preamble_error, result.body_error, result.has_echo,
+                          result.noise, result.walk);
+}
+
+int py_remove_gain(Dense<Sample> symbols, Dense<Sample> lead_points, Index lead_count,
+                   Dense<Sample> points, float noise, float wander) {
+    require(noise >= 1e-9f && noise <= 1e3f && wander >= 0 && wander <= 1e3f,
+            "the variances must be finite, and the noise's positive");
+    const Constellation lead = constellation_of(lead_points), body = constellation_of(points);
+    aligned(symbols);
+    Sample* data = symbols.mutable_data();
+    const Index count = symbols.size();
+    py::gil_scoped_release released;
+    return remove_gain(data, count, lead, lead_count, body, {noise, wander});
 }
 
 void set_vector_width(int width) {
@@ -414,6 +428,8 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("equalise", py_equalise, py::arg("samples"), py::arg("start"), py::arg("turn_rad"),
           py::arg("sps"), py::arg("preamble"), py::arg("lead_points"), py::arg("lead_count"),
           py::arg("points"), py::arg("symbols").noconvert(), py::arg("decided").noconvert());
+    m.def("remove_gain", py_remove_gain, py::arg("symbols").noconvert(), py::arg("lead_points"),
+          py::arg("lead_count"), py::arg("points"), py::arg("noise"), py::arg("wander"));
     m.def("widest_vector", widest_vector);
     m.def("set_vector_width", set_vector_width);
 }

@@ -131,6 +131,7 @@ struct Equalised {
     double end; // the sample after the last symbol, or -1 if some are missing
     double preamble_error, body_error; // mean squares
     bool has_echo;
+    double noise, walk; // variances: of the noise alone, and of the phase's step in a symbol
 };
 
 // A decision-feedback equaliser with taps half a symbol apart. Least squares on the preamble set it
@@ -146,8 +147,11 @@ class Equaliser {
         acquire(start, turn);
         const double preamble_error = train();
         // The further the noise is from causing wrong decisions, the faster the loops may be.
-        const float pace = std::clamp(0.004 * body.half_distance2() / preamble_error, 0.008, 0.1);
-        Sample gain = 1, drift = 0, last_error = 0, last = fed_back[0];
+        const auto [noise, walk] = phase_noise(preamble_error);
+        const float pace = std::clamp(0.004 * body.half_distance2() / noise, 0.008, 0.1);
+        // The steady Kalman gain for a phase that walks at random, in half of that noise.
+        const float agile = 2 / (1 + std::sqrt(1 + 2 * noise / std::max(walk, 1e-30)));
+        Sample gain = walk ? gain_at_end(agile) : 1, drift = 0, last_error = 0, last = fed_back[0];
         double clock = 0, squares = 0;
         for (Index i = 0; i < count; ++i) {
             const auto x = advance();
@@ -168,7 +172,8 @@ class Equaliser {
             const Sample off = times(error, std::conj(point));
             drift -= off * (quick * quick / 4);
             drift.real(pace > fitted ? drift.real() : 0);
-            gain += times(gain, drift - quick * off);
+            gain += times(gain,
+                          drift - Sample(quick * off.real(), std::max(quick, agile) * off.imag()));
             const float slow = std::max(pace / 4, fitted / 2);
             const float late =
                 (times(last_error, std::conj(point)) - times(error, std::conj(last))).real() /
@@ -185,14 +190,19 @@ class Equaliser {
         if (!std::isfinite(time)) // samples that are no numbers: go on after the preamble
             time = start + preamble.count * preamble.sps;
         return {ran_out ? -1 : time - reach * preamble.sps / 2.0 + preamble.sps / 2.0,
-                preamble_error, squares / std::max<Index>(count, 1), has_echo};
+                preamble_error,
+                squares / std::max<Index>(count, 1),
+                has_echo,
+                noise,
+                walk};
     }
 
   private:
     // The terms: the symbol's own sample, DC, `reach` half symbols to each side, past decisions.
     static constexpr int reach = 4, feedback = 4, plain_terms = 2;
     static constexpr int terms = plain_terms + 2 * reach + feedback;
-    static constexpr float timing_slope = 1.8f; // of the detector, for this pulse
+    static constexpr float timing_slope = 1.8f;   // of the detector, for this pulse
+    static constexpr double surely_walking = 1.5; // noise alone gives 1 to within 0.1
     static constexpr float tap_step = 0.002f;
     static constexpr double echo_gain =
         1.3; // all terms must cut the error by more than chance does
@@ -269,9 +279,10 @@ class Equaliser {
     // One Cholesky factor serves both models, as the plain terms come first.
     double train() {
         Sample sums[terms + 1][terms + 1] = {};
+        std::vector<std::array<Sample, terms>> inputs(preamble.count);
         for (Index i = 0; i < preamble.count; ++i) {
             Sample x[terms + 1];
-            std::copy_n(advance().begin(), terms, x);
+            std::copy_n((inputs[i] = advance()).begin(), terms, x);
             decide(x[terms] = preamble.signs[i]);
             for (int a = 0; a <= terms; ++a)
                 for (int b = 0; b <= a; ++b)
@@ -302,7 +313,34 @@ class Equaliser {
             solved[b] = rest / factor[b][b].real();
             taps[b] = Sample(solved[b] / shrunk);
         }
+        trained.assign(preamble.count, 0);
+        for (Index i = 0; i < preamble.count; ++i)
+            for (int n = 0; n < used; ++n)
+                trained[i] += times(taps[n], inputs[i][n]) * preamble.signs[i];
         return error / shrunk;
+    }
+
+    // Splits the preamble's error into noise and a walk of the phase. Two symbols differ by twice
+    // the noise, plus one step of the walk for each symbol between them.
+    std::pair<double, double> phase_noise(double error) const {
+        const auto apart = [&](Index lag) {
+            double sum = 0;
+            for (Index i = lag; i < preamble.count; ++i)
+                sum += energy(trained[i] - trained[i - lag]);
+            return sum / (preamble.count - lag);
+        };
+        const Index lag = preamble.count / 8 + 2;
+        const double near = apart(1), far = apart(lag), walk = (far - near) / (lag - 1);
+        if (!(far > surely_walking * near))
+            return {error, 0};
+        return {std::clamp((near - walk) / 2, near / 8, std::max(error, near / 8)) + 1e-9, walk};
+    }
+
+    Sample gain_at_end(float agile) const {
+        Sample level = 1;
+        for (const Sample y : trained)
+            level += agile * (y - level);
+        return std::conj(level) / (energy(level) + 1e-6f);
     }
 
     const Sample* const samples;
@@ -315,6 +353,7 @@ class Equaliser {
     std::array<Sample, 2 * reach + 1> line = {};
     std::array<Sample, feedback> fed_back = {};
     std::array<Sample, terms> taps = {};
+    std::vector<Sample> trained; // the equalised preamble, with its signs taken off
     bool has_echo = false, ran_out = false;
 };
 

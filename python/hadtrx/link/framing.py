@@ -17,6 +17,7 @@ PREAMBLE_SYMBOLS = 127
 GUARD_SYMBOLS = 20
 PULSE_SYMBOLS = 11
 ROLL_OFF = 0.35
+SAMPLES_PER_SYMBOL = 3, 32  # the least and the most
 MAX_PDU_BYTES = 2**28  # also the most that may wait to be sent
 
 # The payload's offset in the byte stream; its length, with the two flags; a check of those.
@@ -77,7 +78,9 @@ class FrameFormat:
     ) -> None:
         self.points = CONSTELLATIONS[checks.choice("modulation", modulation, CONSTELLATIONS)]
         self.frame_bytes = checks.integer("frame_bytes", frame_bytes, 16, 2048)
-        self.samples_per_symbol = checks.integer("samples_per_symbol", samples_per_symbol, 3, 32)
+        self.samples_per_symbol = checks.integer(
+            "samples_per_symbol", samples_per_symbol, *SAMPLES_PER_SYMBOL
+        )
         self.bits_per_symbol = len(self.points).bit_length() - 1
         self.body_bytes = _HEADER.size + self.frame_bytes + 4
         self._mask = _fixed_bytes(b"scrambler", self.body_bytes)

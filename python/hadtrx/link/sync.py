@@ -20,6 +20,20 @@ _FASTEST_CLOCK = 1 - 5e-4  # a frame is surely not complete before this share of
 # What a coded frame needs of (half the points' distance)² over the noise. Uncoded ones need more.
 _NEEDED_MARGIN = 4.0
 _CHANGED = 2.0  # the body's error, over the preamble's
+# Variances for each symbol, tried in turn on a frame that fails: the equaliser's own loops move the
+# gain by about the first after a jump, and the second is the phase noise of a poor oscillator.
+_WANDERS = 2e-4, 3e-3
+_WALK_SHARE = 0.25  # of the error that a frame can bear; the outer points feel a walk the most
+
+
+class Quality(NamedTuple):
+    """Mean squares, for symbols of power 1. `walk` is that of the phase's step in a symbol."""
+
+    preamble_error: float
+    body_error: float
+    has_echo: bool
+    noise: float
+    walk: float
 
 
 class Heard(NamedTuple):
@@ -84,34 +98,62 @@ class FrameSync:
         )
         if end < 0:
             return None
-        if not coded:
-            body = self._format.read_body(nearest)
-        elif self._lead:
-            body = coded.read_body(symbols, self._lead)
-        elif lead := coded.read_lead(symbols):
+        if coded and not self._lead and (lead := coded.read_lead(symbols)):
             self._lead = lead
             return self._read(start, turn_rad)
-        else:
-            body = bytes(self._format.body_bytes)
-        self._samples = self._samples[int(end) - self._margin :]
-        return Heard(
-            symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, self._trouble(*figures)
-        )
+        self._samples, quality = self._samples[int(end) - self._margin :], Quality._make(figures)
+        body, trouble = self._body(symbols, nearest), ""
+        if not self._format.unpack(body).valid:
+            symbols, body, trouble = self._second_try(symbols, body, quality)
+        return Heard(symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, trouble)
 
-    def _trouble(self, preamble_error: float, body_error: float, has_echo: float) -> str:
+    def _body(self, symbols: np.ndarray, nearest: np.ndarray | None = None) -> bytes:
+        if not self._coded:
+            numbers = self._format.decide(symbols) if nearest is None else nearest
+            return self._format.read_body(numbers)
+        if self._lead:
+            return self._coded.read_body(symbols, self._lead)
+        return bytes(self._format.body_bytes)
+
+    def _second_try(
+        self, symbols: np.ndarray, body: bytes, quality: Quality
+    ) -> tuple[np.ndarray, bytes, str]:
+        """For a frame that failed its check: the same with its gain followed, or else the cause."""
         needed = _NEEDED_MARGIN * (1 if self._coded else 3) / self._half_distance2
-        if not preamble_error * needed < 1:
-            cause = "an echo is too strong" if has_echo else "the signal is too weak"
-            return (
-                f"{cause} for this modulation, at {-10 * np.log10(preamble_error):.0f} dB over the "
-                "noise; use more power, a simpler modulation or a code"
+        level = f"at {-10 * np.log10(quality.noise):.0f} dB over the noise"
+        mirrored = symbols.conj()
+        if self._coded.read_lead(mirrored) if self._coded else self._has_header(mirrored):
+            return symbols, body, "I and Q are swapped; put a Complex Conjugate block in front"
+        clear = quality.noise * needed < 1
+        # The preamble shows the noise only roughly, so a frame near the limit gets its try too.
+        for wander in _WANDERS if quality.noise * needed < _CHANGED else ():
+            known = LEAD_POINTS, LEAD_SYMBOLS * bool(self._coded), self._points
+            _kernel.remove_gain(
+                levelled := symbols.copy(), *known, max(quality.noise, 1e-4), wander
             )
-        if body_error > _CHANGED * preamble_error:
-            return (
+            if self._format.unpack(again := self._body(levelled)).valid:
+                return levelled, again, ""
+        if quality.walk * needed > _WALK_SHARE:
+            cause = (
+                f"phase noise of {np.degrees(quality.walk**0.5):.0f}° in a symbol is too much for "
+                "this modulation; use a better oscillator, a simpler modulation or a code"
+            )
+        elif not clear:
+            cause = "an echo is too strong" if quality.has_echo else "the signal is too weak"
+            cause += (
+                f" for this modulation, {level}; use more power, a simpler modulation or a code"
+            )
+        elif quality.body_error > _CHANGED * (quality.noise + quality.walk):
+            cause = (
                 "the preamble was clear, but not the rest; check that modulation, frame_bytes and "
-                "coding match the sender's, or look for interference or a jump in gain"
+                "coding match the sender's, or look for interference or a large jump in gain"
             )
-        return "the symbols were clear; check that frame_bytes and coding match the sender's"
+        else:
+            cause = "the symbols were clear; check that frame_bytes and coding match the sender's"
+        return symbols, body, cause
+
+    def _has_header(self, symbols: np.ndarray) -> bool:
+        return self._format.unpack(self._body(symbols)).header is not None
 
     def _loose_symbols(self, windows: np.ndarray) -> np.ndarray:
         """At the timing where the eye is most open, which is where the power is highest."""
