@@ -93,7 +93,7 @@ parameters:
 - id: dc
   label: DC
   dtype: string
-  default: 'remove'
+  default: 'keep'
   options: ['keep', 'remove']
   option_labels: ['Keep', 'Remove']
   hide: part

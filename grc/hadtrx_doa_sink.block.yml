@@ -103,7 +103,7 @@ parameters:
   label: DC
   category: Estimator
   dtype: string
-  default: 'remove'
+  default: 'keep'
   options: ['keep', 'remove']
   option_labels: ['Keep', 'Remove']
   hide: part

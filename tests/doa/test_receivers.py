@@ -509,3 +509,29 @@ def test_sigma_holds_on_one_chain_in_filtered_noise(share):
 def test_false_alarms_behind_a_filter_with_skirts(rng):
     quiet = scipy.signal.lfilter([1], [1, -0.85], noise(rng, 64 * 3000, 32), axis=0)
     assert len(estimate(quiet, Array(32))["fit"]) <= 15
+
+
+@pytest.mark.parametrize("shape", [(4, 1), (2, 4)])
+@pytest.mark.parametrize("beside", [False, True])
+def test_removing_the_only_signal_is_said_once(rng, shape, beside, caplog):
+    array = Array(*shape)
+    antennas = waves(array.antennas, [120] * beside, [5], 12800) + tone(
+        0, 70, array.antennas, 12800, 0
+    )
+    estimate(antennas, array, dc="remove")
+    assert caplog.text.count('dc="keep"') == (not beside)
+
+
+def test_the_calibrator_names_a_removed_tone(rng, tmp_path):
+    np.save(tmp_path / "x.npy", noise(rng, 4096, 4) + tone(0, 70, 4, 4096, 10))
+    words = "calibrate", tmp_path / "x.npy", "--subarrays", 4, "--angle", 70, "--dc", "remove"
+    assert "--dc keep" in command(*words, status=1).stderr
+
+
+@pytest.mark.parametrize(("shape", "told"), [((2, 1), 1), ((2, 2), 1), ((2, 4), 1), ((3, 1), 0)])
+def test_a_user_of_two_channels_is_told_once_what_cannot_be_checked(shape, told, caplog):
+    array, top = Array(*shape), gr.top_block()
+    sink = hadtrx.doa_sink(array, calibration=Calibration(np.ones(array.antennas)), vector_in=True)
+    top.connect(vector_source(scanned(waves(array.antennas, [70], [10], 6400), array)), sink)
+    run(top, 256)
+    assert caplog.text.count("known angle") == sink.counts().get("two_channels", 0) == told

@@ -8,7 +8,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, hadtrx
+from gnuradio.hadtrx.hardware.dc_blocker import DcBlocker
+from gnuradio.hadtrx.log import Reporter
 from helpers import ROOT, Listener, post, received, receiver, run, running, sink_of, until
+from reference import noise
 from standins import usrp
 
 SLOW = {"address": usrp.ADDRESS, "sample_rate_hz": 1e5}
@@ -414,3 +417,11 @@ def test_a_stream_that_falls_behind_starts_anew_rather_than_send_late_packets(be
     top.connect(source, blocks.throttle(16, SLOW["sample_rate_hz"] / 2), radio)
     with running(top):
         until(lambda: radio.counts().get("bursts", 0) >= 3)
+
+
+@pytest.mark.parametrize("level", [0.05, 1])
+def test_the_dc_blocker_says_once_if_it_takes_a_strong_constant(level, caplog):
+    blocker, rng = DcBlocker(Reporter()), np.random.default_rng(0)
+    for _ in range(9):
+        blocker.apply(chains := noise(rng, 2, 2048) + np.float32(level))
+    assert abs(chains.mean()) < 0.05 and caplog.text.count('dc="keep"') == (level == 1)

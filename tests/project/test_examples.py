@@ -253,6 +253,18 @@ def test_the_array_blocks_carrier_reaches_the_transmitter(platform, tmp_path):
     assert float(python(code, cwd=tmp_path).stdout) == pytest.approx(0.06 * 2e9 / 299792458)
 
 
+def test_a_file_of_the_first_release_keeps_its_emitter_at_0_hz(platform, tmp_path):
+    document = yaml.safe_load((RELEASES[0] / "examples" / "record.grc").read_text())
+    (channel,) = (block for block in document["blocks"] if block["name"] == "channel")
+    channel["parameters"] |= {"waveform": "tone", "frequency": "0"}
+    (tmp_path / "record.grc").write_text(yaml.safe_dump(document))
+    platform.load_and_generate_flow_graph(str(tmp_path / "record.grc"), str(tmp_path))
+    printed = execute(sys.executable, "record.py", cwd=tmp_path).stdout
+    assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(54, abs=0.3)
+    for name in ("hadtrx_calibrator", "hadtrx_usrp_source"):
+        assert place(platform, name)[0].params["dc"].value == "keep"
+
+
 def test_no_example_has_an_overlap_an_error_or_lacks_its_note(screen):
     code = """
         import itertools, sys

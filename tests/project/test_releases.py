@@ -19,6 +19,8 @@ SAME_MEANING = {
     # These two gave the message away in directions that the design was not told of.
     "hadtrx_dm_source/parameters/method/default": {("secrecy", "sealed")},
     "demo/arguments/--method/default": {("'secrecy'", "'sealed'")},
+    # It reached the files of 1.0.0, and took their emitter at 0 Hz. Companion saves what it shows.
+    "parameters/dc/default": {("remove", "keep")},
     "--only/default": {  # all parts
         (
             "('sink', 'hybrid', 'blocks', 'response', 'memory', 'growth')",

@@ -17,7 +17,7 @@ from .doubts import Doubts
 from .fit_watch import FitWatch
 from .framer import Batch, Chunk
 from .front_end import FrontEnd, chain_noise
-from .health import report_twins
+from .health import TWO_CHANNELS, report_twins
 from .identity import Identities
 from .images import clear_band
 from .interval import NORMAL_95
@@ -82,6 +82,7 @@ class Band:
         self._noise, self._heard, self._several = Noise(), True, settings.most_emitters > 1
         self._subband: Subband | None = None
         self._constant: tuple[np.ndarray, float] | None = None
+        self._removes_constant = False
         self._latest: tuple[Frame, np.ndarray, Rows] | None = None
         aperture = self._front_end.aperture(settings.fixed_scan.frames[0])
         report_twins(aperture, settings.weights is None, reporter)
@@ -134,11 +135,13 @@ class Band:
                     "the direction changes across the band, so one wide emitter reads wrongly or "
                     "as several; set wideband (--wideband), or calibrate the chains' skew",
                 )
-        self._constant = None
+        self._constant, self._removes_constant = None, False
         hears_zero = not self._band or abs(self._band[0]) <= self._band[1] / 2
-        if constant is None or settings.dc == "remove" or not hears_zero:
+        if constant is None or not hears_zero or (frame.slots > 1 and dc.is_common(constant)):
             return
-        if frame.slots == 1 or not dc.is_common(constant):
+        if settings.dc == "remove":
+            self._removes_constant = True
+        else:
             outer = (constant[:, :, None] * constant[:, None].conj())[None].astype(np.complex64)
             outer = self._front_end.equalise(frame, outer)
             point = aperture.strongest(outer)
@@ -181,6 +184,8 @@ class Band:
         measurements = (
             self._in_degrees(rows, chunk, valid) if rows else no_measurements(self.settings.columns)
         )
+        if self._removes_constant and (fates <= Fate.QUIET).all():
+            self._reporter.warn_once("dc_removed", f"nothing is heard, but {dc.REMOVED}")
         self._keep_latest(chunk, rows.frame, measurements)
         return measurements, fates
 
@@ -288,6 +293,10 @@ class Band:
         intervals_deg = np.minimum(np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2), 180)
         labels = self._identities.label(*seen, rows.frame, self._several)
         calibrated = self._front_end.response is not None and valid
+        chains, antennas = settings.array.subarrays, settings.array.antennas
+        # Behind wider subarrays a wrong phase lowers `fit`, but too little to clear `calibrated`.
+        if chains == 2 and (antennas <= 4 or calibrated):
+            self._reporter.warn_once("two_channels", TWO_CHANNELS)
         fits = self._watch.review(rows.distorted, calibrated)
         measurements = {
             "sample": rows.sample,

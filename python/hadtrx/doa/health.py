@@ -6,6 +6,11 @@ from ..log import Reporter
 from ..model.streams import Streams
 from .aperture import Aperture, row_energy
 
+TWO_CHANNELS = (
+    "two channels cannot show a wrong phase between them, which just moves the angle, so `fit`, "
+    "the interval and `calibrated` do not vouch for it; after every start or retune, and as the "
+    "radio warms up, check with an emitter at a known angle (`calibrate --check`)"
+)
 _ALIKE = 0.98  # a real array's errors are as large as the difference between two such directions
 _ROUNDING = 1e-4
 _PERIOD_SAMPLES, _MOST_SLOTS = 2**18, 64

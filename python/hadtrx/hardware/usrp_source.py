@@ -216,7 +216,7 @@ class usrp_source(Radio):
             steering, lines, ahead_slots, address, ports, channel_map, conjugate, timeout_s
         )
         if checks.choice("dc", dc, CHOICES) == "remove":
-            receiver.blocker = DcBlocker()
+            receiver.blocker = DcBlocker(receiver.reporter)
         self._usrp = receiver.usrp = Usrp(settings, lines)
         super().__init__("usrp_source", [], ports[1].signature)
         for channel in range(count):
