@@ -36,7 +36,7 @@ learning/target.py:
   - ["self._mistaken |= row.emitter in self._earlier_ids", "pass", "learning/test_target.py"]
   - ["if not self._path.owns(row, rival)", "if False", "learning/test_target.py BobAndEve"]
   - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "learning/test_target.py"]
-  - ["(path.last.emitter, *self._rivals)", "(path.last.emitter,)", "learning/test_target.py"]
+  - ["wanted) or row.emitter in (path.last.emitter, *self._rivals)", "wanted) or row.emitter == path.last.emitter", "learning/test_target.py"]
   - ["abs(_way_deg(own_deg, other_deg)) > blur_deg and", "", "learning/test_target.py"]
 learning/series.py:
   - ["points[near & (", "points[(", "learning/test_learner.py wrong_lobes"]
@@ -55,46 +55,46 @@ hardware/sender.py:
 hardware/usrp_source.py:
   - ["self._blank_tuning(chains, self.read + start)", "pass", "hardware/test_usrp.py before_a_tune"]
   - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
-doa/single.py:
+doa/inference/decision.py:
   - ["verdict.chance >= CERTAIN", "verdict.chance >= 0", "doa/test_decision.py"]
   - ["fit.bias[:, doubt[~sure]] = ANY_LOBE", "pass", "doa/test_decision.py doubt"]
   - ["aperture, fit[faint], snapshots) > least", "aperture, fit[faint], snapshots) > 0", "doa/test_receivers.py unequal"]
   - ["snapshots / tail", "snapshots", "doa/test_receivers.py skirts"]
   - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "model/test_arrays.py look_alike"]
-doa/posterior.py:
+doa/inference/posterior.py:
   - ["        if fades:", "        if False:", "doa/test_decision.py keeps_changing"]
   - ["changing - np.log(chance)", "changing + 99", "doa/test_decision.py"]
   - ["steady - np.log(1 - chance)", "steady + 99", "doa/test_decision.py"]
-doa/rivals.py:
+doa/inference/lobes.py:
   - ["~moved | (aperture.chains == 2)", "~moved", "doa/test_decision.py image"]
   - ["leader, _PEAKS_OF_A_PHASE,", "leader, _PEAKS,", "doa/test_decision.py two_chains"]
   - ["np.minimum(chance[frames], closer)", "chance[frames]", "doa/test_decision.py 25_db"]
   - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
   - ["history.moves.often(likely)", "False", "doa/test_decision.py low_snr"]
-doa/health.py:
+doa/frontend/health.py:
   - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
-doa/track.py:
+doa/tracking/beams.py:
   - ["np.where(shared, np.maximum", "np.where(False, np.maximum", "doa/test_receivers.py held_slots"]
   - ["(held & ~joins)", "False", "doa/test_track.py"]
   - [" & (level > earlier / fade)", "", "doa/test_track.py"]
-doa/dc.py:
+doa/frontend/dc.py:
   - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "doa/test_receivers.py dc"]
   - [") & ~steady, steady & dominant", "), steady & dominant", "doa/test_receivers.py 0_hz"]
   - ["self._removing, self._common = removing[last[-1]], common[last[-1]]", "pass", "doa/test_receivers.py held"]
-doa/noise.py:
+doa/frontend/noise.py:
   - ["return colour if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
   - ["return min(colour, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
   - ["return min(colour, rest**2),", "return colour,", "doa/test_receivers.py hop"]
-doa/one_chain.py:
+doa/estimators/powers.py:
   - ["moves.often(unsteady & ~heard) & heard", "False & heard", "doa/test_decision.py no_beam"]
-doa/several_lobes.py:
+doa/inference/several_lobes.py:
   - ["same & (verdict.chance >= CERTAIN)", "True", "doa/test_decision.py each_of_two"]
-doa/several.py:
+doa/estimators/several.py:
   - [" | _outdoes_errors(*tested[:-1])", " | True", "doa/test_decision.py too_high"]
   - ["(counting or context.moving)", "counting", "doa/test_decision.py add_no_emitter"]
   - ["if not coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
   - ["if faint.size and", "if False and", "doa/test_receivers.py image"]
-doa/front_end.py:
+doa/frontend/whitening.py:
   - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
 doa/band.py:
   - ["if noise.moving and", "if False and", "doa/test_decision.py add_no_emitter"]
@@ -108,26 +108,26 @@ dm/sealed.py:
   - ["amplitude + self._blur * beta**0.5", "amplitude", "dm/test_sealed.py guaranteed"]
 dm/scenario.py:
   - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "dm/test_sealed.py known"]
-doa/doubts.py:
+doa/inference/doubts.py:
   - ["> _SAME_DISTORTION * (1 - rows.fit)", "> 1", "doa/test_decision.py"]
   - ["if moving.any():", "if False:", "doa/test_decision.py ahead"]
-doa/images.py:
+doa/frontend/images.py:
   - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, front_end)", "True", "doa/test_wide.py opposite"]
   - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]
-doa/several_wide.py:
+doa/estimators/wideband.py:
   - ["rows.power > np.maximum(left * shared, least) * known.power", "rows.power > 0", "doa/test_wide.py strong"]
   - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
-doa/squint.py:
+doa/manifold/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
-doa/moving_gains.py:
+doa/frontend/gains.py:
   - ["np.clip(usual, least, noise)", "noise", "doa/test_decision.py image"]
   - ["_over(covariances, relative_noise(covariances, snapshots))", "covariances", "doa/test_decision.py low_snr"]
   - ["aperture.chains == 2 and snapshots >= 2 * aperture.chains", "False", "doa/test_decision.py low_snr"]
-doa/refine.py:
+doa/estimators/likelihood.py:
   - ["_STRAY_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
-doa/pattern_errors.py:
+doa/inference/pattern_errors.py:
   - ["_CURVE_ALONE * smooth[0]", "smooth[0]", "doa/test_receivers.py interval"]
-doa/interval.py:
+doa/inference/interval.py:
   - [" + _from_reflection(traced)", "", "doa/test_receivers.py interval"]
   - [".size and can_trace(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
   - ["* crossed / (1 - 2 * crossed)", "* 0", "doa/test_receivers.py mostly_of_gain"]

@@ -225,7 +225,7 @@ def mixture_fit(covariances, responses, powers):
 
 
 def track_labels(frames, turn, several):
-    """For frames that are lists of (place, reach, sample), by the rule of doa/identity.py."""
+    """For frames that are lists of (place, reach, sample), by the rule of `Identities`."""
     tracks, labels = {}, []  # of each label: place, sample, rate, updates; the last seen last
 
     def offset(place, other):

@@ -39,7 +39,7 @@ def highest(scores: ndarray, neighbours: ndarray) -> tuple[ndarray, ndarray]:
     """Each row's highest point, and the steps (D, rows) from there to a parabola's vertex."""
 
 def beam_fit(covariances: ndarray, responses: Responses) -> ndarray:
-    """The fields of doa.aperture.BeamFit, as (figures, frames, trials, slots)."""
+    """The fields of BeamFit, as (figures, frames, trials, slots)."""
 
 def trace_wavefronts(
     covariances: ndarray,
@@ -49,7 +49,7 @@ def trace_wavefronts(
     noise: ndarray,
     dim: ndarray,
 ) -> ndarray:
-    """The fields of doa.wavefront.Wavefront for some of the frames, as (figures, frames)."""
+    """The fields of Wavefront for some of the frames, as (figures, frames)."""
 
 def line_responses(taps: ndarray, phases_rad: ndarray) -> ndarray:
     """A line's b and its slope: (2, frames·count, slots, K)."""
@@ -62,7 +62,7 @@ def mixture_fit(
     frames: ndarray,
     out: ndarray,
 ) -> None:
-    """Write the figures of doa.mixture.Mixture for some `frames` into out (figures, all frames).
+    """Write the figures of Mixture for some `frames` into out (figures, all frames).
 
     The responses and the powers (frames, P) are of those frames alone.
     """
@@ -87,7 +87,7 @@ def follow_tracks(
     turn: float,
     several: bool,
 ) -> tuple[ndarray, ndarray, int]:
-    """The rows' labels, then the tracks (as bytes) and the next label; see doa/identity.py."""
+    """The rows' labels, then the tracks (as bytes) and the next label; see Identities."""
 
 def mix(
     inputs: Streams,

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
-from gnuradio.hadtrx.doa import single
-from gnuradio.hadtrx.doa.recent import History
+from gnuradio.hadtrx.doa.inference import decision as single
+from gnuradio.hadtrx.doa.inference.recent import History
 from helpers import scanned
 from reference import errors_of, frames_of, noise, steering
 

@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
+from gnuradio.hadtrx.doa.estimators.subspace import esprit_rad
 from gnuradio.hadtrx.doa.finder import Finder
-from gnuradio.hadtrx.doa.paper.subspace import esprit_rad
 from gnuradio.hadtrx.doa.rows import join
 from gnuradio.hadtrx.doa.settings import Settings
 from gnuradio.hadtrx.model.plan import Plan

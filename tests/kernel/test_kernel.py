@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import reference
 from gnuradio.hadtrx import Array, _kernel
-from gnuradio.hadtrx.doa.aperture import Aperture, BeamFit
-from gnuradio.hadtrx.doa.line_aperture import LineAperture
+from gnuradio.hadtrx.doa.manifold.aperture import Aperture, BeamFit
+from gnuradio.hadtrx.doa.manifold.line import LineAperture
 from gnuradio.hadtrx.model.space import space_of
 from reference import noise
 

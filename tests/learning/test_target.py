@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Learner
-from gnuradio.hadtrx.doa.identity import Identities
+from gnuradio.hadtrx.doa.tracking.identity import Identities
 from gnuradio.hadtrx.log import Reporter
 from gnuradio.hadtrx.model.space import space_of
 from hypothesis import assume, settings

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _kernel
 from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration, receive_response
-from ..doa.beamformer import combining_taps
+from ..doa.manifold.beamformer import combining_taps
 from ..doa.rows import Rows, take
 from ..errors import DataError
 from ..files.array_tables import as_weights

@@ -11,7 +11,7 @@ from ..calibration.capture import Capture
 from ..calibration.check import check_chains
 from ..calibration.measure import measure_response, skew_warning
 from ..calibration.table import Calibration, receive_response
-from ..doa.dc import ADVICE, CHOICES, REMOVED
+from ..doa.frontend.dc import ADVICE, CHOICES, REMOVED
 from ..errors import DataError
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration, save_calibration

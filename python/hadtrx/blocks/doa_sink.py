@@ -12,10 +12,10 @@ from .. import checks
 from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration, receive_response
 from ..doa.finder import Finder
-from ..doa.health import report_health
-from ..doa.identity import Identities
+from ..doa.frontend.health import report_health
 from ..doa.rows import join
 from ..doa.settings import Settings
+from ..doa.tracking.identity import Identities
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from ..doa import dc
+from ..doa.frontend import dc
 from ..errors import DataError
 from ..model.alignment import has_skew
 from ..model.plan import Plan

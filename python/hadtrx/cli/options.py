@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..doa.dc import CHOICES
+from ..doa.frontend.dc import CHOICES
 from ..files.arrays import LAYOUTS
 from ..model.scans import SCANS
 

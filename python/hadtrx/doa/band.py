@@ -10,31 +10,31 @@ from ..log import Reporter
 from ..model.plan import Frame
 from ..model.shifters import Request
 from ..model.space import SAME_LOBE, space_of
-from . import dc
-from .antenna_errors import reveals_wavefront
-from .aperture import TWIN_LIKENESS
-from .doubts import Doubts
+from .estimators.powers import fewest_slots
+from .estimators.several import estimate_several
+from .estimators.wideband import WideEmitters
 from .fit_watch import FitWatch
-from .framer import Batch, Chunk
-from .front_end import FrontEnd, chain_noise
-from .health import TWO_CHANNELS, report_twins
-from .identity import Identities
-from .images import clear_band
-from .interval import NORMAL_95
-from .moving_gains import evening_gains
-from .noise import Noise
-from .one_chain import fewest_slots
-from .paper.rounds import PaperRounds
-from .recent import History
+from .frontend import dc
+from .frontend.framing import Batch, Chunk
+from .frontend.gains import evening_gains
+from .frontend.health import TWO_CHANNELS, report_twins
+from .frontend.images import clear_band
+from .frontend.noise import Noise
+from .frontend.subband import LEAKAGE, BandSpectra, Subband, covariances_of, looks_wide
+from .frontend.whitening import FrontEnd, chain_noise
+from .inference.antenna_errors import reveals_wavefront
+from .inference.decision import Context, Outcome, estimate_one
+from .inference.doubts import Doubts
+from .inference.interval import NORMAL_95
+from .inference.recent import History
+from .manifold.aperture import TWIN_LIKENESS
+from .manifold.spectrum import Spectrum, spectrum_of
+from .manifold.squint import Squint
 from .rows import Estimates, Rows, Sightings, by_frame, no_measurements, take
 from .settings import Settings
-from .several import estimate_several
-from .several_wide import WideEmitters
-from .single import Context, Outcome, estimate_one
-from .spectrum import Spectrum, spectrum_of
-from .squint import Squint
-from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, looks_wide
-from .track import SeveralTracker, SingleTracker, placed
+from .tracking.beams import SeveralTracker, SingleTracker, placed
+from .tracking.identity import Identities
+from .tracking.paper import PaperRounds
 
 _DC_SHARE = 0.5  # a row is the constant's if that has this share of the row's power
 

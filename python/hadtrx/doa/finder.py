@@ -12,17 +12,17 @@ from ..model.plan import Plan
 from ..model.shifters import Request
 from ..model.streams import Streams
 from .band import Band, Fate
-from .dc import DcRemover
-from .deskew import Deskewer
-from .framer import Chunk, Framer
-from .health import ChainMonitor
-from .identity import Identities
-from .noise import NoiseWatch
-from .paper.rounds import probe_plan
+from .frontend.dc import DcRemover
+from .frontend.deskew import Deskewer
+from .frontend.framing import Chunk, Framer
+from .frontend.health import ChainMonitor
+from .frontend.noise import NoiseWatch
+from .frontend.subband import spectra_of
+from .manifold.spectrum import Spectrum
 from .rows import Rows, join, no_measurements, take
 from .settings import Settings
-from .spectrum import Spectrum
-from .subband import spectra_of
+from .tracking.identity import Identities
+from .tracking.paper import probe_plan
 
 # These bound the working memory, however long the input is.
 _COVARIANCE_VALUES, _GRID_VALUES = 2**19, 2**22

@@ -10,8 +10,8 @@ from ..errors import DataError, SettingError
 from ..model.alignment import aligned
 from ..model.geometry import Array
 from ..model.shifters import Shifters
+from .estimators.powers import POWERS_ONLY
 from .finder import Finder
-from .one_chain import POWERS_ONLY
 from .rows import Rows, join, no_measurements
 from .settings import Settings
 

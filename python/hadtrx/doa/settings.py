@@ -13,8 +13,8 @@ from ..model.geometry import Array, require_line, sector_of
 from ..model.plan import Plan
 from ..model.scans import scan_plan
 from ..model.space import Space, space_of
-from .dc import CHOICES
-from .one_chain import fewest_slots
+from .estimators.powers import fewest_slots
+from .frontend.dc import CHOICES
 from .rows import COLUMNS, ELEVATION_COLUMNS
 
 MODES = ("scan", "track", "paper")

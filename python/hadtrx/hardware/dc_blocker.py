@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..doa.dc import REMOVED
+from ..doa.frontend.dc import REMOVED
 from ..log import Reporter
 from ..model.streams import Streams
 

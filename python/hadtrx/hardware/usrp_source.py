@@ -13,7 +13,7 @@ from ..blocks.runtime.ports import Ports
 from ..blocks.runtime.steering import Steering
 from ..blocks.runtime.tags import FREQUENCY, GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
-from ..doa.dc import CHOICES
+from ..doa.frontend.dc import CHOICES
 from ..errors import DataError
 from ..files.storage import PathLike
 from ..model.geometry import Array, array_of

@@ -6,7 +6,7 @@
 namespace hadtrx {
 
 // Of a frame at one trial: power, gain, leak, total, then D slopes and D by D
-// sharpnesses. `BeamFit` in doa/aperture.py defines them.
+// sharpnesses. `BeamFit` in doa/manifold/aperture.py defines them.
 constexpr int beam_figures(int dimensions) {
     return 4 + dimensions + dimensions * dimensions;
 }

@@ -1,4 +1,4 @@
-// Several emitters in each frame. doa/mixture.py states the model and names the figures.
+// Several emitters in each frame. doa/estimators/mixture.py states the model and names the figures.
 #pragma once
 
 #include <algorithm>

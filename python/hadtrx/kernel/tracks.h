@@ -1,4 +1,4 @@
-// Pairs each frame's rows with the emitters' tracks. doa/identity.py states the rule.
+// Pairs each frame's rows with the emitters' tracks. doa/tracking/identity.py states the rule.
 #pragma once
 
 #include <algorithm>
@@ -13,7 +13,7 @@ namespace hadtrx {
 
 using Place = std::complex<double>;
 
-// Laid out as TRACK in doa/identity.py.
+// Laid out as TRACK in doa/tracking/identity.py.
 struct Track {
     Place place, rate;
     double sample;

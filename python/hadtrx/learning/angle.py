@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ..doa.interval import NORMAL_95
+from ..doa.inference.interval import NORMAL_95
 from ..model.geometry import wrap_deg
 from .density import Direction
 from .model import Model

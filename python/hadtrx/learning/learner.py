@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import checks
 from ..arguments import with_shared_arguments
-from ..doa.dc import ADVICE
-from ..doa.interval import NORMAL_95
+from ..doa.frontend.dc import ADVICE
+from ..doa.inference.interval import NORMAL_95
 from ..doa.rows import Rows, take
 from ..errors import DataError
 from ..log import Reporter

@@ -14,7 +14,7 @@ from ...dm.designer import Designer, DesignInputs
 from ...dm.exposure import Exposure, aim_of
 from ...dm.noise import SecretNoise
 from ...dm.transmit import Transmitter
-from ...doa.dc import ADVICE
+from ...doa.frontend.dc import ADVICE
 from ...errors import DataError
 from ...learning.density import Direction
 from ...link.coded import CODINGS, CodedFormat, Secrecy

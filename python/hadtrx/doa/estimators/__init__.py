@@ -1,0 +1,1 @@
+"""From covariances to the directions that fit them."""

@@ -1,0 +1,178 @@
+"""Several emitters fitted together: R = Σ pᵢ·bᵢ·bᵢᴴ + σ²·I in every slot of a frame.
+
+Fisher scoring climbs the Gaussian likelihood over each emitter's point and the logarithm of its
+power. The noise σ² is what no mix of the beams explains, whatever the emitters' levels. The kernel
+does the small matrices' algebra, which tests/reference.py spells out.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import _kernel
+from ..inference import interval
+from ..manifold.aperture import Aperture
+from ..rows import Estimates, Table, in_order
+from .likelihood import LONGEST_STEP, PRECISION, split_residual
+
+_MAX_STEPS, _DAMPED_AFTER_STEPS = 30, 10
+_SETTLED_NATS = 0.02  # a step that gains less moves the estimate by a fifth of a sigma
+_LARGEST_POWER_STEP = 4.0  # a factor
+_SUMS = 7  # the figures that are of a whole frame
+
+
+def _figure(row: int) -> Any:
+    return property(lambda self: self.figures[row])
+
+
+@dataclass
+class Mixture(Table):
+    """P emitters in each of F frames. Powers are summed over the slots and the chains."""
+
+    points: np.ndarray  # (D, P, F)
+    powers: np.ndarray  # (P, F), at each antenna
+    figures: np.ndarray  # (many, F), which the properties below name
+
+    total = _figure(0)
+    explained = _figure(1)  # the power within the emitters' beams
+    followed = _figure(2)  # the power that is coherent with the beams' outputs
+    newest = _figure(3)  # the last emitter's own part of the power that the others' outputs leave
+    rest = _figure(4)  # the dimensions outside the beams
+    noise = _figure(5)  # a dimension
+    gain_nats = _figure(6)  # of `steps`, for each snapshot
+
+    @staticmethod
+    def at(
+        covariances: np.ndarray,
+        aperture: Aperture,
+        points: np.ndarray,
+        powers: np.ndarray,
+        coherent: bool,
+    ) -> "Mixture":
+        size = _SUMS + (2 * (len(points) + 1) + aperture.slots) * len(powers)
+        model = Mixture(points, powers, np.empty((size, len(covariances))))
+        arguments = _arguments(covariances, aperture, points, powers)
+        _kernel.mixture_fit(*arguments, coherent, np.arange(len(covariances)), model.figures)
+        return model
+
+    @property
+    def count(self) -> int:
+        return len(self.powers)
+
+    def _for_each_emitter(self, first: int, stop: int | None) -> np.ndarray:
+        rows = self.figures[_SUMS:][first * self.count : stop and stop * self.count]
+        return rows.reshape(len(rows) // self.count, self.count, len(self))
+
+    @property
+    def steps(self) -> np.ndarray:
+        """(D + 1, P, F): toward the peak, in the points and the powers' logarithms."""
+        return self._for_each_emitter(0, len(self.points) + 1)
+
+    @property
+    def variances(self) -> np.ndarray:
+        """(D + 1, P, F): of the same, for one snapshot."""
+        return self._for_each_emitter(len(self.points) + 1, 2 * len(self.points) + 2)
+
+    @property
+    def gains(self) -> np.ndarray:
+        """(P, S, F): ‖b‖²."""
+        return self._for_each_emitter(2 * len(self.points) + 2, None).swapaxes(0, 1)
+
+    def best_addition(
+        self, covariances: np.ndarray, aperture: Aperture
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The point and power of the emitter whose addition raises the likelihood fastest."""
+        scores, powers = _kernel.mixture_search(
+            *_arguments(covariances, aperture, self.points, self.powers),
+            self.noise,
+            aperture.grid_response,
+            aperture.steered_power(covariances),
+        )
+        point, top = aperture.space.top(scores)
+        power = powers.take(top + np.arange(0, powers.size, powers.shape[1]))
+        return point, np.clip(power, 1e-6 * self.noise, self.powers.max(0))
+
+    def estimates(
+        self,
+        frames: np.ndarray,
+        aperture: Aperture,
+        snapshots: float,
+        coherent: bool,
+        as_listed: bool = False,
+    ) -> Estimates:
+        """P rows for each of these frames, strongest first unless they are to stay `as_listed`."""
+        count, chance, known = self.count, self.count / snapshots, snapshots > self.count
+        leak, least = self.followed - self.explained, PRECISION * self.total / self.rest
+        noise, distortion = split_residual(self.noise, leak, self.rest, chance, least)
+        gains = self.gains.sum(1)
+        signal = (gains * self.powers).sum(0)
+        # Each wavefront has the same relative errors. Only coherent ones disturb each other.
+        errors = interval.from_total(distortion, self.rest) * (known * snapshots / self.noise)
+        if aperture.slots > 1:  # they show only as far as the beams' outputs are signal
+            heard = np.einsum("psf,pf->sf", self.gains, self.powers)
+            errors /= (heard / (heard + noise)).mean(0)
+        errors = errors * (1 if coherent else self.powers / self.powers.sum(0))
+        distorted = interval.surely(distortion, noise * chance, self.rest) * known / signal
+        sigma = np.sqrt(np.abs(self.variances[:-1]) / snapshots)
+        slots = np.arange(aperture.slots)[:, None] + 0.5
+
+        order = in_order(0 * self.powers if as_listed else -self.powers).T.ravel()
+        owner = np.arange(len(order)) // count
+
+        def by_row(values: np.ndarray) -> np.ndarray:
+            if values.ndim == 1:
+                return values.take(owner)
+            return values.reshape(*values.shape[:-2], -1).take(order, axis=-1)
+
+        return Estimates(
+            frame=by_row(frames),
+            point=by_row(self.points),
+            sigma=by_row(sigma),
+            bias=by_row(
+                interval.bias(sigma, errors, distorted, aperture.space.beamwidth[..., None])
+            ),
+            snr=by_row(self.powers / noise),
+            power=by_row(self.powers),
+            fit=by_row(signal / (signal + distortion)),
+            distorted=by_row(distorted),
+            centre_slot=by_row((self.gains * slots).sum(1) / gains),
+        )
+
+
+def _arguments(
+    covariances: np.ndarray, aperture: Aperture, points: np.ndarray, powers: np.ndarray
+) -> tuple[np.ndarray, "_kernel.Responses", np.ndarray]:
+    return covariances, aperture.for_kernel(points.swapaxes(1, 2)), powers.T
+
+
+def climbed(
+    model: Mixture, covariances: np.ndarray, aperture: Aperture, snapshots: float, coherent: bool
+) -> Mixture:
+    """Each frame stops once its own steps are negligible. The model's figures are overwritten."""
+    model = Mixture(model.points.copy(), model.powers.copy(), np.ascontiguousarray(model.figures))
+    moving, points, powers, steps = np.arange(len(model)), model.points, model.powers, model.steps
+    gain_nats, settled = model.gain_nats, _SETTLED_NATS / snapshots
+    for number in range(_MAX_STEPS):
+        longest = aperture.space.in_beams(steps[:-1]).max(0) / LONGEST_STEP
+        steps = steps / (np.maximum(longest, 1) * (1 + number // _DAMPED_AFTER_STEPS))
+        factors = np.minimum(
+            np.maximum(1 + steps[-1], 1 / _LARGEST_POWER_STEP), _LARGEST_POWER_STEP
+        )
+        points, powers = points + steps[:-1], powers * factors
+        _put(model.points, moving, points)
+        _put(model.powers, moving, powers)
+        going = (gain_nats > settled).nonzero()[0]
+        if not going.size:
+            break
+        moving, points, powers = moving[going], points.take(going, -1), powers.take(going, -1)
+        arguments = _arguments(covariances, aperture, points, powers)
+        _kernel.mixture_fit(*arguments, coherent, moving, model.figures)
+        steps, gain_nats = model.steps.take(moving, -1), model.gain_nats[moving]
+    return model
+
+
+def _put(into: np.ndarray, frames: np.ndarray, values: np.ndarray) -> None:
+    """into[..., frames] = values, which row by row is several times as fast."""
+    for row, own in zip(into.reshape(-1, into.shape[-1]), values.reshape(-1, len(frames))):
+        row[frames] = own

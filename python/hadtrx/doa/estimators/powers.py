@@ -1,0 +1,172 @@
+"""One chain has no phases to compare, so the direction comes from the pattern of its powers.
+
+The model is that of `posterior`, without a shape: slot s has the amplitude √(p·g + n), for the
+beam's gain g, the emitter's power p, and a floor n of noise and leakage. The antennas' errors add
+to every amplitude alike, and their size is estimated from what the fit leaves.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...model.geometry import bounded
+from ..inference.interval import NORMAL_95, from_pattern
+from ..inference.pattern_errors import trace_pattern
+from ..inference.posterior import Evidence, decide
+from ..inference.recent import Recent
+from ..manifold.aperture import Aperture
+from ..manifold.squint import Squint, beam_gains
+from ..rows import Estimates
+from .likelihood import FEW_SNAPSHOTS, step_limit
+
+POWERS_ONLY = 1e6  # stands for the snapshots of readings that come already averaged
+
+_CANDIDATES, _STEPS = 4, 6
+_SIDE_LOBE_BEAMS = 0.5  # from a side lobe to its null
+_LEAST_FLOOR = 1e-5  # of the mean power
+# The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
+_KNOWN_SCATTER_SLOTS = 16
+# A gain that moves scatters the dimmer half of the slots, which a signal that fades does only if it
+# is strong. These bound the logarithms' scatter: in that half over chance, and in all (6.5 dB).
+_UNSTEADY_NOISE, _WIDEST_MOVES = 1.3, 1.5
+_VALUES = 2**20  # bounds the working memory
+
+
+def fewest_slots(dimensions: int) -> int:
+    """One more than the unknowns: the point, the power and the floor."""
+    return dimensions + 3
+
+
+def fit_powers(
+    powers: np.ndarray,
+    aperture: Aperture,
+    snapshots: float,
+    false_alarm: float,
+    squint: Squint | None,
+    moves: Recent,
+) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    """A row for each frame of (F, S), whether it has a signal, and the chance of its lobe.
+
+    `moves` remembers the frames that no signal explained, and yet whose noise was unsteady.
+    """
+    step = max(_VALUES // (aperture.space.grid_size + 16 * aperture.taps.size), 1)
+    parts = [slice(first, first + step) for first in range(0, len(powers), step)]
+    squints = [squint and Squint(*(column[part] for column in squint)) for part in parts]
+    tables, heard, chance = zip(
+        *(
+            _fit(powers[p], aperture, snapshots, false_alarm, own, moves)
+            for p, own in zip(parts, squints)
+        )
+    )
+    rows = Estimates.joined(tables)
+    rows.frame = np.arange(len(powers))
+    return rows, np.concatenate(heard), np.concatenate(chance)
+
+
+def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """(F, G): the correlation of each frame's amplitudes with those of gains (S, G)."""
+    seen, patterns = np.sqrt(powers), np.sqrt(gains)
+    seen, patterns = seen - seen.mean(1, keepdims=True), patterns - patterns.mean(0)
+    sizes = np.linalg.norm(seen, axis=1, keepdims=True) * np.linalg.norm(patterns, axis=0)
+    return seen @ patterns / (sizes + 1e-30)
+
+
+def _outdoes_gains(
+    powers: np.ndarray, pattern: np.ndarray, aperture: Aperture, false_alarm: float
+) -> np.ndarray:
+    """The F test in decibels, for a gain that moves by an unknown amount from slot to slot."""
+    spare = aperture.slots - aperture.space.dimensions - 2
+    logs = np.log(powers + _LEAST_FLOOR)
+    left = (logs - np.log(pattern)).var(1)
+    threshold = stdtrit(spare, 1 - false_alarm / (2 * aperture.path_length)) ** 2
+    return (logs.var(1) - left) * spare > threshold * left
+
+
+def _fit(
+    powers: np.ndarray,
+    aperture: Aperture,
+    snapshots: float,
+    false_alarm: float,
+    squint: Squint | None,
+    moves: Recent,
+) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    unit = powers.mean(1).astype(float)
+    powers, slots = powers / unit[:, None], aperture.slots
+    points = aperture.peaks(pattern_match(powers, aperture.grid_gain), _CANDIDATES)
+    seen, dimensions = np.sqrt(powers)[:, None], len(points)
+    if snapshots < FEW_SNAPSHOTS:  # the dim slots then rule, and their pattern repeats
+        beside = aperture.space.beamwidth[..., None] * _SIDE_LOBE_BEAMS * np.array([-1, 1])
+        points = np.concatenate([points, points[..., :1] + beside], axis=2)
+    if squint:  # the grid has the carrier's beams, so these points are off by the squint
+        points = aperture.space.unsquinted(points, (squint.offsets * squint.shares).sum(1)[:, None])
+    gain = beam_gains(aperture, points, squint)[0]
+    centred = gain - gain.mean(-1, keepdims=True)
+    level = (centred * powers[:, None]).sum(-1) / ((centred**2).sum(-1) + 1e-30)
+    level = np.clip(level * gain.mean(-1), 1e-3, 0.99) / (gain.mean(-1) + 1e-30)
+    floor, spare = 1 - level * gain.mean(-1), slots - dimensions - 2
+
+    for _ in range(_STEPS):
+        gain, *by_point = beam_gains(aperture, points, squint)
+        expected = np.sqrt(level[..., None] * gain + floor[..., None])
+        misses, scatter = seen - expected, expected**2 / (4 * snapshots)
+        errors = np.maximum((misses**2).sum(-1) / spare - scatter.mean(-1), 1e-12)
+        slopes = np.concatenate([level[..., None] * by_point, [gain, np.ones_like(gain)]]) / (
+            2 * expected
+        )
+        weighted = slopes / (scatter + errors[..., None])
+        information = np.einsum("ifcs,jfcs->fcij", weighted, slopes)
+        ridge = 1e-9 * information * np.eye(len(slopes)) + 1e-30 * np.eye(len(slopes))
+        spread = np.linalg.inv(np.nan_to_num(information + ridge))
+        step = np.einsum("fcij,jfc->ifc", spread, (weighted * misses).sum(-1))
+        points = points + bounded(step[:-2], step_limit(aperture, points))
+        level = np.clip(level + step[-2], level / 3, level * 3)
+        floor = np.maximum(floor + step[-1], np.maximum(floor / 5, _LEAST_FLOOR))
+
+    frames, left = np.arange(len(powers)), (misses**2).sum(-1)
+    noise = floor[frames, left.argmin(1)][:, None, None]
+    observed = np.maximum(seen**2 / noise, 0.05)
+    best, chance = decide(
+        Evidence.of((observed, gain, gain, observed), 1, snapshots),
+        points,
+        aperture.space,
+        np.zeros(len(powers), bool),
+    )
+    own = frames, best
+
+    # An F test of the pattern against equal powers in all slots, over all the beams tried.
+    known = 0 if snapshots >= POWERS_ONLY else _KNOWN_SCATTER_SLOTS
+    variance = (left[own] + known / (4 * snapshots)) / (spare + known)
+    explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
+    threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
+    heard = explained > threshold * variance
+    if known:
+        logs = np.sort(np.log(powers + _LEAST_FLOOR))
+        unsteady = logs[:, : slots // 2].std(1) > _UNSTEADY_NOISE / snapshots**0.5
+        unsteady &= logs.std(1) < _WIDEST_MOVES
+        if (suspect := np.flatnonzero(moves.often(unsteady & ~heard) & heard)).size:
+            pattern = expected[own][suspect] ** 2
+            heard[suspect] = _outdoes_gains(powers[suspect], pattern, aperture, false_alarm)
+    signal = level[own] * gain[own].sum(-1)
+    influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
+    point = points[:, frames, best]
+    response = level[own][:, None] * aperture.responses(point)[0, ..., 0].conj() / expected[own]
+    left_over = misses[own], scatter[own], errors[own][:, None]
+    traced, reach = trace_pattern(
+        aperture, point, influence, response, slopes[:, frames, best], *left_over
+    )
+    lasting = reach * from_pattern(traced)
+    # With powers alone, the noise's part is not known apart from the array's.
+    variances = (influence**2 * (scatter[own] + errors[own][:, None] * (known == 0))).sum(-1)
+    if squint:
+        variances += (aperture.space.unsquinted(point, squint.sigma) - point) ** 2
+    rows = Estimates(
+        frame=frames,
+        point=point,
+        sigma=np.sqrt(variances),
+        bias=np.sqrt(np.maximum(lasting - NORMAL_95**2 * variances * (known == 0), 0)),
+        distorted=np.zeros(len(frames)),
+        snr=level[own] / floor[own],
+        power=level[own] * unit,
+        fit=signal / (signal + errors[own] * slots),
+        centre_slot=(gain[own] * (np.arange(slots) + 0.5)).sum(-1) / gain[own].sum(-1),
+    )
+    return rows, heard, chance

@@ -1,0 +1,67 @@
+"""ESPRIT and root-MUSIC for one emitter. Both give the phase between chains, M·ψ modulo 2π."""
+
+import numpy as np
+
+from ... import _kernel
+from ...model.geometry import wrap_rad
+from ..manifold.aperture import Aperture
+from .likelihood import Fit, refine
+
+
+def esprit_rad(covariances: np.ndarray) -> np.ndarray:
+    """Total-least-squares ESPRIT on (frames, K, K).
+
+    With one emitter the 2×2 problem has a closed form: the rotation −E₁₂/E₂₂ is e₁ᴴ·e₂ times a
+    positive number, where e₁ and e₂ are the principal eigenvector less its last or first entry.
+    """
+    vectors = _kernel.principal_vectors(covariances)
+    return np.angle((vectors[:, :-1].conj() * vectors[:, 1:]).sum(1))
+
+
+def root_music_rad(covariances: np.ndarray) -> np.ndarray:
+    """The root of aᴴ·(I − e·eᴴ)·a nearest to the unit circle, for (frames, K, K)."""
+    phases_rad = np.full(len(covariances), np.nan)
+    for frame, vector in enumerate(_kernel.principal_vectors(covariances)):
+        if np.isfinite(vector).all():
+            polynomial = np.correlate(vector, vector, "full")
+            polynomial[len(vector) - 1] -= len(vector)
+            if len(roots := np.roots(polynomial)):
+                phases_rad[frame] = np.angle(roots[np.abs(np.abs(roots) - 1).argmin()])
+    return phases_rad
+
+
+def chain_sigma_rad(
+    method: str, chains: int, snapshots: float, chain_snr: np.ndarray
+) -> np.ndarray:
+    """To first order. Root-MUSIC meets the bound; ESPRIT in effect uses only the two end chains."""
+    chain_snr = np.maximum(chain_snr, 1e-9)
+    lever = (chains - 1) ** 2 if method == "esprit" else (chains**3 - chains) / 6
+    variance = (1 + 1 / (chains * chain_snr)) / (snapshots * chain_snr * lever)
+    return np.sqrt(np.minimum(variance, np.pi**2 / 3))
+
+
+CHAIN_PHASE = {"esprit": esprit_rad, "root_music": root_music_rad}
+
+
+def subspace_fit(
+    covariances: np.ndarray,
+    aperture: Aperture,
+    snapshots: float,
+    method: str,
+    near: np.ndarray | None = None,
+) -> Fit:
+    """The method on the summed covariances, in the lobe of `near`, or else the strongest one."""
+    # The weights and the calibration leave fixed phases between the chains.
+    overlap = np.einsum("skm,sjm->kj", aperture.taps.conj(), aperture.taps)
+    aligned = covariances.sum(1) * np.exp(1j * np.angle(overlap)).astype(np.complex64)
+    size = aperture.subarray_size
+    points = CHAIN_PHASE[method](aligned)[None] / size
+    if size > 1:
+        near = aperture.strongest(covariances) if near is None else near
+        points = near + wrap_rad(points - near, 2 * np.pi / size)
+    fit = refine(covariances, aperture, points, snapshots, move=False)
+    chain_snr = fit.snr * size / aperture.slots
+    fit.sigma = (
+        chain_sigma_rad(method, aperture.chains, aperture.slots * snapshots, chain_snr)[None] / size
+    )
+    return fit

@@ -1,0 +1,249 @@
+"""Cuts the chains into frames by the plan in force, and reduces each slot to its covariance."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
+
+from ... import _kernel
+from ...log import Reporter
+from ...model import streams
+from ...model.plan import Frame, Plan
+from ...model.schedule import Schedule
+from ...model.streams import Streams
+from ..manifold.squint import Squint
+
+_SHORTEST_FAST_DFT = 64
+_ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
+
+
+class _Source(NamedTuple):
+    """Where the samples are. A frame that starts before `chains` is in `carry`."""
+
+    chains: Streams
+    carry: np.ndarray
+    slot_offsets: np.ndarray
+    snapshots: int
+
+
+@dataclass
+class Batch:
+    """The usable frames of one kind within a chunk, and their `places` in it.
+
+    `powers` (F, S) are the traces as measured. `offsets` (F, S, K) is the DC that has since been
+    taken from the covariances.
+    """
+
+    frame: Frame
+    places: np.ndarray
+    covariances: np.ndarray
+    powers: np.ndarray
+    means: np.ndarray | None = None
+    offsets: np.ndarray | None = None
+    starts: np.ndarray | None = None
+    source: _Source | None = None
+    squint: Squint | None = None
+
+    def take(self, which: np.ndarray | slice) -> "Batch":
+        fields: dict = {
+            key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **{key: value[which] for key, value in fields.items()})
+
+    def samples(self, which: np.ndarray | slice = slice(None), most: int = 2**62) -> np.ndarray:
+        """(K, F, S, L), less the offsets. They last only as long as the call that brought them."""
+        assert self.source and self.starts is not None
+        chains, carry, slot_offsets, snapshots = self.source
+        starts, length = self.starts[which], min(snapshots, most)
+        out = np.empty((len(chains), len(starts), len(slot_offsets), length), np.complex64)
+        if carried := int((starts[:1] < 0).any()):
+            out[:, 0] = sliding_window_view(carry, length, axis=1)[:, slot_offsets]
+        if len(starts) > carried:
+            firsts = (starts[carried:, None] + slot_offsets).ravel()
+            steps = np.diff(firsts)
+            even = steps.size and (steps == steps[0]).all()  # a slice saves a copy
+            picks = slice(firsts[0], firsts[-1] + 1, steps[0]) if even else firsts
+            for target, chain in zip(out, chains):
+                shape, strides = (len(chain) - length + 1, length), chain.strides * 2
+                target[carried:].reshape(-1, length)[:] = as_strided(chain, shape, strides)[picks]
+        if self.offsets is not None and self.offsets[which].any():
+            out -= self.offsets[which].transpose(2, 0, 1)[..., None]
+        return out
+
+    def spectra(self, taper: np.ndarray) -> np.ndarray:
+        """The DFTs (K, F, S, L) of `samples` times `taper`."""
+        assert self.source and self.starts is not None
+        chains, carry, slot_offsets, length = self.source
+        if length < _SHORTEST_FAST_DFT or length & (length - 1):
+            return scipy.fft.fft(self.samples() * taper, overwrite_x=True)
+        out = np.empty((len(chains), len(self.starts), len(slot_offsets), length), np.complex64)
+        flat = out.reshape(len(chains), -1)
+        if carried := int((self.starts[:1] < 0).any()):
+            _kernel.slot_spectra(carry, slot_offsets, taper, flat)
+        firsts = (self.starts[carried:, None] + slot_offsets).ravel()
+        _kernel.slot_spectra(chains, firsts, taper, flat[:, carried * out[0, 0].size :])
+        if self.offsets is not None:
+            constant = scipy.fft.fft(taper)
+            bins = slice(None if np.ptp(taper) else 1)  # untapered, a constant is in one bin
+            out[..., bins] -= self.offsets.transpose(2, 0, 1)[..., None] * constant[bins]
+        return out
+
+
+class Chunk(NamedTuple):
+    """Consecutive frames under one plan."""
+
+    plan: Plan
+    starts: np.ndarray
+    ends: np.ndarray
+    batches: list[Batch]
+    slot_samples: float
+    snapshots: float  # the independent ones in a slot
+
+    def in_order(self) -> list[tuple[int, Frame, np.ndarray]]:
+        """(index, frame, covariances) of each usable frame."""
+        each = [(int(i), b.frame, r) for b in self.batches for i, r in zip(b.places, b.covariances)]
+        return sorted(each, key=lambda item: item[0])
+
+    def part(self, first: int, stop: int) -> "Chunk":
+        parts = [b.take(slice(*np.searchsorted(b.places, [first, stop]))) for b in self.batches]
+        batches = [replace(part, places=part.places - first) for part in parts if part.places.size]
+        return self._replace(
+            starts=self.starts[first:stop], ends=self.ends[first:stop], batches=batches
+        )
+
+
+class Framer:
+    """Keeps an unfinished frame's samples, so a frame may be longer than any stream buffer."""
+
+    def __init__(self, chains: int, plan: Plan, reporter: Reporter) -> None:
+        self.position = 0
+        self.schedule = Schedule(plan, 0)
+        self._chains = chains
+        self._reporter = reporter
+        self._next = 0
+        self.wants_means = False
+        self._carry = np.empty((chains, 0), np.complex64)
+
+    def switch(self, plan: Plan, elapsed: int) -> None:
+        self._abandon()
+        self.schedule = Schedule(plan, self.position - elapsed)
+        self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
+
+    def lose(self, samples: int) -> None:
+        self.switch(self.schedule.plan, self.position - self.schedule.origin + samples)
+
+    def skip(self, samples: int) -> None:
+        """The next `samples` are in the stream, but cannot be used."""
+        self._abandon()
+        self.position += samples
+        self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
+
+    def push(self, chains: Streams) -> Chunk | None:
+        """The frames that these samples complete."""
+        schedule, end = self.schedule, self.position + len(chains[0])
+        first, stop = self._next, schedule.frame_at(end)
+        chunk, plan = None, schedule.plan
+        if stop > first:
+            starts, which = schedule.frames(first, stop + 1)
+            if starts[0] < self.position:
+                self._keep(chains, first, int(starts[1]))
+            batches = [
+                self._batch(chains, frame, index, starts[index])
+                for number, frame in enumerate(schedule.plan.frames)
+                if (index := np.flatnonzero(which[:-1] == number)).size
+            ]
+            self._reporter.count("frames", stop - first)
+            usable = [batch for batch in batches if batch.places.size]
+            chunk, self._next = (
+                Chunk(plan, starts[:-1], starts[1:], usable, plan.slot_samples, plan.snapshots),
+                stop,
+            )
+            if starts[0] < self.position:  # the chunk still needs the old one
+                self._carry = np.empty_like(self._carry)
+        self._keep(chains, self._next, end)
+        self.position = end
+        return chunk
+
+    def push_powers(self, powers: np.ndarray, snapshots: float) -> Chunk:
+        """Frames (F, slots) of one chain that are already reduced. Each counts as one sample."""
+        plan, starts = self.schedule.plan, self.position + np.arange(len(powers))
+        self.position += len(powers)
+        self._reporter.count("frames", len(powers))
+        covariances = powers[..., None, None].astype(np.complex64)
+        powers = covariances.real[..., 0, 0]
+        batch = self._usable(Batch(plan.frames[0], starts - starts[0], covariances, powers))
+        return Chunk(
+            plan,
+            starts,
+            starts + 1,
+            [batch] * bool(batch.places.size),
+            1 / powers.shape[1],
+            snapshots,
+        )
+
+    def _abandon(self) -> None:
+        if self.schedule.frame_start(self._next) < self.position:
+            self._reporter.count("frames")
+            self._reporter.count("broken_frames")
+
+    def _keep(self, chains: Streams, frame: int, until: int) -> None:
+        start = self.schedule.frame_start(frame)
+        since, length = max(start, self.position), self.schedule.frame_start(frame + 1) - start
+        if since < until:
+            if self._carry.shape[1] < length:
+                self._carry = np.empty((self._chains, length), np.complex64)
+            part = streams.cut(chains, since - self.position, until - self.position)
+            streams.copy(part, self._carry[:, since - start : until - start])
+
+    def _batch(self, chains: Streams, frame: Frame, index: np.ndarray, starts: np.ndarray) -> Batch:
+        plan = self.schedule.plan
+        offsets = np.arange(frame.slots) * plan.slot_samples + plan.settle
+        covariances = np.empty((len(index), frame.slots, self._chains, self._chains), np.complex64)
+        means = np.empty(covariances.shape[:3], np.complex64) if self.wants_means else None
+        source = _Source(chains, self._carry, offsets, plan.snapshots)
+        powers = np.empty(covariances.shape[:2], np.float32)
+        batch = Batch(
+            frame, index, covariances, powers, means, None, starts - self.position, source
+        )
+        if carried := int(starts[0] < self.position):
+            _reduce(self._carry, offsets, plan.snapshots, batch, slice(1))
+        slot_starts = (starts[carried:, None] + (offsets - self.position)).ravel()
+        _reduce(chains, slot_starts, plan.snapshots, batch, slice(carried, None))
+        return self._usable(batch)
+
+    def _usable(self, batch: Batch) -> Batch:
+        total = np.einsum("fs->f", batch.powers)
+        usable = (total > 0) & (total < np.inf)
+        if usable.all():
+            return batch
+        self._reporter.warn(
+            "invalid_frames",
+            "skipped frames with NaN, Inf or zeros on all chains; check the source",
+            int((~usable).sum()),
+        )
+        return batch.take(usable)
+
+
+def _reduce(
+    chains: Streams, starts: np.ndarray, snapshots: int, batch: Batch, frames: slice
+) -> None:
+    out, means = batch.covariances[frames], None if batch.means is None else batch.means[frames]
+    powers, zero_ends = _kernel.slot_covariances(chains, starts, snapshots, out, means)
+    # A run of zeros leaves fewer snapshots than the tests for a signal and a lobe count on.
+    if (slots := np.flatnonzero(zero_ends)).size:
+        places = starts[slots, None] + np.arange(snapshots)
+        samples = np.stack([chain[places] for chain in chains], axis=-1)
+        lost = _starts_with_dropout(samples) | _starts_with_dropout(samples[:, ::-1])
+        powers[slots[lost]] = np.nan
+    batch.powers[frames] = powers.reshape(out.shape[:2])
+
+
+def _starts_with_dropout(samples: np.ndarray) -> np.ndarray:
+    """Whether each slot (slots, L, K) opens with more zeros than rounding to integers explains."""
+    zeros = samples.view(np.float32) == 0
+    _, snapshots, parts = zeros.shape
+    run = np.logical_and.accumulate(zeros.all(2), axis=1).sum(1)
+    later_share = (zeros.sum((1, 2)) - run * parts) / np.maximum((snapshots - run) * parts, 1)
+    return later_share ** (run * parts) < _ZEROS_BY_CHANCE

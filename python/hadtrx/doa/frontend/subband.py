@@ -1,0 +1,171 @@
+"""Works on the slots' spectra: picks out a band, and steers each frequency.
+
+A wave reaches each chain with a delay of its own, and so with a phase that changes across a wide
+band. *Focusing* undoes those delays for one direction. A wide emitter there then looks narrow, and
+every later stage works as usual.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ... import _kernel
+from ...model.space import PhaseSpace, Space
+from ..manifold.aperture import Aperture, row_energy
+from .framing import Batch
+from .whitening import FrontEnd
+
+_KAISER_BETA = 9.0  # side lobes under −66 dB, beyond 3 bins
+LEAKAGE = 1e-6  # the share of all power that a band may hold with nothing in it
+_MOST_PASSES, _FOCUSED_BEAMS = 4, 0.002  # a squint that is left at the band's edge
+_WIDE_SIGMAS = 5.0
+
+
+def spectra_of(batch: Batch, length: int, tapered: bool) -> np.ndarray:
+    """(K, F, S, L), scaled so that white noise keeps its power."""
+    taper = _taper(length) if tapered else np.ones(length, np.float32)
+    return batch.spectra(taper * np.float32(length**-0.5))
+
+
+def _taper(length: int) -> np.ndarray:
+    window = np.kaiser(length, _KAISER_BETA)
+    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
+
+
+def covariances_of(spectra: np.ndarray) -> np.ndarray:
+    chains, frames, slots, bins = spectra.shape
+    out = np.empty((frames, slots, chains, chains), np.complex64)
+    _kernel.slot_covariances(
+        spectra.reshape(chains, -1), np.arange(frames * slots) * bins, bins, out
+    )
+    return out
+
+
+class Subband:
+    """The bins of one band, or all of them. Frequencies are in cycles a sample.
+
+    `relative_rate` is the sample rate over the band's own radio frequency, or 0 not to focus.
+    """
+
+    def __init__(self, length: int, band: tuple[float, float] | None, relative_rate: float) -> None:
+        self.length = length
+        turns, self.snapshots = scipy.fft.fftfreq(length), float(length)
+        self._bins: np.ndarray | slice = slice(None)
+        if band:
+            away = np.abs(turns - band[0])
+            self._bins = np.flatnonzero(away <= max(band[1] / 2, away.min()))
+            # The taper makes neighbouring bins alike, so fewer of them are independent.
+            count, likeness = (
+                len(self._bins),
+                row_energy(scipy.fft.fft(_taper(length) ** 2) / length),
+            )
+            lags = np.arange(1 - count, count)
+            self.snapshots = float(count**2 / ((count - np.abs(lags)) * likeness[lags]).sum())
+        bins = np.arange(length)[self._bins]
+        self._opposite = -bins % length
+        self.is_own_mirror = bool(np.isin(self._opposite, bins).all())
+        turns = turns[self._bins]
+        self.offsets = (turns - (band[0] if band else 0)) * relative_rate  # relative to its own
+
+    def pick(self, spectra: np.ndarray, mirrored: bool = False) -> np.ndarray:
+        """The band's bins; or if `mirrored`, the conjugates of the opposite ones."""
+        own = spectra.take(self._opposite, -1).conj() if mirrored else spectra[..., self._bins]
+        return np.ascontiguousarray(own)
+
+    def delays(self, space: Space, points: np.ndarray) -> np.ndarray:
+        """(..., K): how much sooner each subarray is reached, in cycles of the carrier."""
+        delays = space.delays(points)
+        return delays.reshape(*delays.shape[:-1], *space.array.shape).mean(-1)
+
+    def phases(self, space: Space, points: np.ndarray) -> np.ndarray:
+        """(K, P, bins): what focuses on each of the points (D, P)."""
+        table, owner = self._phase_table(space, points)
+        return table[:, owner]
+
+    def _phase_table(self, space: Space, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Directions are rounded as far as the focus allows, so that frames share their phases.
+        step = space.beamwidth * min(
+            _FOCUSED_BEAMS / 2 / np.abs(self.offsets).max(initial=1e-9), 0.25
+        )
+        codes = np.rint(np.nan_to_num(space.folded(points)) / step)
+        _, first, owner = np.unique(codes[0] + 1j * codes[-1], True, True)
+        delays = self.delays(space, codes[:, first] * step).T[..., None]
+        angles = (delays * (-2 * np.pi * self.offsets)).astype(np.float32)
+        table = np.empty(angles.shape, np.complex64)
+        table.real, table.imag = np.cos(angles), np.sin(angles)
+        return table, owner
+
+    def focus(
+        self, spectra: np.ndarray, covariances: np.ndarray, batch: Batch, front_end: FrontEnd
+    ) -> np.ndarray:
+        """The covariances focused on each frame's strongest emitter.
+
+        `covariances` are those without focus. Both kinds are equalised.
+        """
+        aperture, space = front_end.aperture(batch.frame), front_end.space
+
+        def at(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
+            (chains, _, slots, bins), (table, owner) = (
+                spectra.shape,
+                self._phase_table(space, points),
+            )
+            places, flat = (
+                (frames[:, None] * slots + np.arange(slots)).ravel(),
+                spectra.reshape(chains, -1, bins),
+            )
+            focused = _kernel.focused_covariances(flat, table, places, np.repeat(owner, slots))
+            return front_end.equalise(batch.frame, focused.reshape(-1, slots, chains, chains))
+
+        points, reach = space.folded(aperture.strongest(covariances)), np.abs(self.offsets).max()
+        covariances = at(np.arange(len(covariances)), points)
+        if isinstance(space, PhaseSpace):  # a smeared beam near one end also shows at the other
+            ends = np.flatnonzero(np.abs(points[0]) > np.pi * (1 - 2 * reach))
+            if ends.size:
+                others = -points[:, ends]
+                again = at(ends, others)
+                better = _sharpness(again) > _sharpness(covariances[ends])
+                points[:, ends[better]], covariances[ends[better]] = (
+                    others[:, better],
+                    again[better],
+                )
+        frames = np.arange(len(covariances))
+        for _ in range(_MOST_PASSES - 1):
+            found = aperture.strongest(
+                covariances if len(frames) == len(covariances) else covariances[frames]
+            )
+            moved = space.distance(found, points[:, frames]) * reach > _FOCUSED_BEAMS
+            if not (frames := frames[moved]).size:
+                break
+            points[:, frames] = found[:, moved]
+            covariances[frames] = at(frames, points[:, frames])
+        return covariances
+
+
+class BandSpectra(NamedTuple):
+    """A batch's `bins` in one band, and the `whole` spectra that they are from: (K, F, S, bins)."""
+
+    subband: Subband
+    bins: np.ndarray
+    whole: np.ndarray
+
+    def mirrored(self, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.subband.pick(self.whole[:, frames], mirrored=True)
+
+
+def _sharpness(covariances: np.ndarray) -> np.ndarray:
+    """It rises as the power gathers in fewer dimensions."""
+    return row_energy(covariances).sum((1, 2, 3))
+
+
+def looks_wide(samples: np.ndarray, aperture: Aperture) -> bool:
+    """Whether the strongest emitter's direction changes across the band of (K, F, S, L)."""
+    point = aperture.strongest(covariances_of(samples).mean(0, keepdims=True))
+    beam, slope = aperture.responses(point)[:2, 0]
+    slope = slope - beam * ((beam.conj() * slope).sum(1) / row_energy(beam).sum(1))[:, None]
+    along, across = scipy.fft.fft(np.einsum("bsk,kfsl->bfsl", np.conj([beam, slope]), samples))
+    power, pull = row_energy(along), (along.conj() * across).real
+    turns = scipy.fft.fftfreq(samples.shape[-1])
+    turns = turns - (turns * power).sum(2, keepdims=True) / power.sum(2, keepdims=True)
+    trend = (pull - power * pull.sum(2, keepdims=True) / power.sum(2, keepdims=True)) * turns
+    return bool(abs(trend.sum()) > _WIDE_SIGMAS * np.sqrt((trend**2).sum()))

@@ -1,0 +1,1 @@
+"""Whether there is a signal, in which lobe, and within what interval."""

@@ -1,0 +1,182 @@
+"""The one decision: which of a frame's candidate directions sent its signal.
+
+In slot s the signal on the chains is z = α·(b + e) + w.
+
+- b is the candidate's response.
+- e comes from the array's errors: of variance ε² at each antenna, and μ² at each chain. Both are
+  unknown, with the prior `_ERRORS`.
+- α is the emitter's amplitude, whose level is either steady or changes from slot to slot.
+- w is what is left of the noise after averaging.
+
+The size of z in each slot (its *pattern*) and the direction of z (its *shape*) are then independent
+evidence. The pattern survives the antennas' errors, and the shape survives a changing level. The
+posterior over (candidate, errors, level) weighs the two, and a frame gives a row only if one
+candidate holds nearly all of it. Costs are negative log-likelihoods, in nats.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.space import SAME_LOBE, Space
+from ..estimators.likelihood import FEW_SNAPSHOTS
+from .recent import Recent
+
+CERTAIN = 0.95
+# (ε², μ²), equally likely: from a calibrated array (2°, 0.2 dB) to one that is not at all (25°, 4
+# dB), and good antennas behind chains whose gains wander.
+_ERRORS = np.array(
+    [[1e-4, 1e-3], [0.01, 0.003], [0.05, 0.02], [0.2, 0.03], [0.002, 0.1]], np.float32
+)
+_STEADIEST = 8.0  # keeps the shape's tails heavy, for what the model leaves out
+# The chance that the level changes within a frame, as in fading or at a burst's edge. It is far
+# higher if the frame before had no signal, or if it has often changed by odds of this cost.
+_FADE_COST = 4.0
+_CHANGING_CHANCE, _CHANGING_CHANCE_AT_ONSET = 0.01, 0.7
+_CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
+_OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
+# A candidate whose shape is this much worse in the leader's brightest slot is not its rival. If it
+# has any merit, it is a second emitter.
+_UNRELATED_COST = 8.0
+_EDGE_SIGMA = 0.03  # beam widths; a candidate this near the sector may be an emitter on its edge
+
+
+class Evidence(NamedTuple):
+    """Of S slots, C candidates and F frames. Powers are in units of the noise on a chain."""
+
+    observed: np.ndarray  # (S, 1, F): the power along z, with its noise
+    gain: np.ndarray  # (S, C, F): ‖b‖²
+    across: np.ndarray  # (S, C, F): the share of z that lies across b
+    blur: np.ndarray  # (S, 1, F): the share of z that noise puts into each other dimension
+    chains: int
+    snapshots: float
+
+    @classmethod
+    def of(cls, parts: Sequence[np.ndarray], chains: int, snapshots: float) -> "Evidence":
+        """From arrays that have the frames first. With them last, NumPy is far faster."""
+        return cls._make(
+            [*(np.ascontiguousarray(p.T, np.float32) for p in parts), chains, snapshots]
+        )
+
+
+def _soft_minimum(costs: np.ndarray) -> np.ndarray:
+    least = costs.min(0)
+    return least - np.log(np.exp(least - costs).sum(0))
+
+
+def _log_gamma(x: np.ndarray) -> np.ndarray:
+    """Less a constant, by Stirling's series: to 0.003 from 1 upward, and faster than SciPy."""
+    return (x - 0.5) * np.log(x) - x + 1 / (12 * x)
+
+
+def _over_slots(values: np.ndarray) -> np.ndarray:
+    return values.sum(-3, keepdims=True)
+
+
+def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarray) -> np.ndarray:
+    """(E, S, C, F), from the density of the direction of z.
+
+    Across b, z is Gaussian. Its power along b is taken as Gamma distributed: steady in a beam, and
+    as random as the rest in a null, where every direction is then equally likely.
+    """
+    others, across = evidence.chains - 1, np.minimum(evidence.across, 1 - 1e-6)
+    spread = errors / (evidence.gain + errors) + chain_errors / evidence.chains + evidence.blur
+    spread = np.minimum(spread, 1)
+    steadiness = 1 + np.minimum((1 - spread) ** 2 / (spread * (2 - spread)), _STEADIEST)
+    scale, along = steadiness * spread, 1 - across
+    return (
+        _log_gamma(steadiness)
+        - _log_gamma(steadiness + others)
+        + others * np.log(scale)
+        + (steadiness + others) * np.log(along + across / scale)
+        - (steadiness - 1) * np.log(along)
+    )
+
+
+def _steady_costs(evidence: Evidence, errors: np.ndarray, gaussian: bool = True) -> np.ndarray:
+    """(E, C, F). The antennas' errors add to the amplitudes, and fill in the beams' nulls.
+
+    The signal's own power scatters if it is `gaussian`, and not if its envelope is constant.
+    """
+    observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
+    signal = np.maximum(observed - 1, 0)
+    level = np.maximum(_over_slots(signal), 1e-3) / _over_slots(gain)
+    expected = level * gain + 1
+    scatter = expected if gaussian else 2 - 1 / expected
+    variance = scatter / (4 * evidence.snapshots) + errors * level / 2 * (1 - 1 / expected)
+    misses = (np.sqrt(observed) - np.sqrt(expected)) ** 2 / variance
+    # The level is unknown, so it is integrated out, with a flat prior on its logarithm.
+    information = (((expected - 1) ** 2 / (4 * expected)) / variance).sum(-3) + 0.1
+    return 0.5 * ((misses + np.log(variance)).sum(-3) + np.log(information))
+
+
+def _changing_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
+    """(E, C, F). Each slot is silent, or has a log-normal level of its own."""
+    observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
+    logs, scatter = np.log(observed), 1 / evidence.snapshots
+    silent = 0.5 * (logs**2 / scatter + np.log(scatter))
+    lit = np.maximum(1 - 1 / observed, 0) ** 2 + 1e-6
+    ratios = np.log(np.maximum(observed - 1, scatter**0.5) / gain)
+    level = np.exp(_over_slots(lit * ratios) / _over_slots(lit))
+    expected = level * gain + 1
+    share = 1 - 1 / expected
+    variance = scatter + _CHANGING_VARIANCE * share**2
+    sounding = 0.5 * ((logs - np.log(expected)) ** 2 / variance + np.log(variance))
+    each = np.minimum(silent, sounding)
+    as_amplitudes = 0.5 * logs - np.log(2)
+    information = lit.sum(-3) / _CHANGING_VARIANCE + 0.1
+    return (each + as_amplitudes).sum(-3) + 0.5 * np.log(information)
+
+
+def decide(
+    evidence: Evidence,
+    points: np.ndarray,
+    space: Space,
+    onset: np.ndarray,
+    fades: Recent | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest of each frame's candidates (D, F, C), and its probability.
+
+    Candidate 0 is the leader: the one whose beam the signal was taken from. `onset` marks the
+    frames that follow one with no signal, and `fades` remembers those whose level changed.
+    """
+    (errors, chain_errors), (_, frames, count) = _ERRORS.T.reshape(2, -1, 1, 1, 1), points.shape
+    rows, costs = np.arange(frames), np.zeros((len(_ERRORS), count, frames), np.float32)
+    related = np.ones((frames, count), bool)
+    if evidence.chains > 1:
+        shapes = _shape_costs(evidence, errors, chain_errors)
+        brightest = (evidence.observed * (1 - evidence.across[:, :1]))[:, 0].argmax(0)
+        there = _soft_minimum(np.take_along_axis(shapes, brightest[None, None, None], 1)[:, 0])
+        costs, related = shapes.sum(1), (there - there[:1] < _UNRELATED_COST).T
+    if len(evidence.gain) > 1:
+        kinds = [_steady_costs(evidence, errors)]
+        if evidence.snapshots < FEW_SNAPSHOTS:  # with more, the two kinds hardly differ
+            kinds.append(_steady_costs(evidence, errors, False))
+        steady = np.concatenate([costs + kind for kind in kinds]) + np.float32(np.log(len(kinds)))
+        steady, changing = (
+            _soft_minimum(steady),
+            _soft_minimum(costs + _changing_costs(evidence, errors)),
+        )
+        if fades:
+            onset = onset | fades.often(steady.min(0) - changing.min(0) > _FADE_COST)
+        chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE).astype(np.float32)
+        costs = np.array([steady - np.log(1 - chance), changing - np.log(chance)])
+    costs = _soft_minimum(costs).T.astype(float) + _OUTSIDE_COST * ~space.in_sector(
+        points, _EDGE_SIGMA * space.beamwidth[..., None]
+    )
+    costs = np.where(related & np.isfinite(costs), costs, 1e30)
+
+    # Candidates in one lobe count once, as the best of them.
+    own, places = (
+        costs.T.copy(),
+        np.ascontiguousarray(space.folded(points).swapaxes(1, 2), np.float32),
+    )
+    lobe = SAME_LOBE if evidence.chains > 1 else SAME_LOBE / 2  # powers alone have finer lobes
+    near = space.distance(places[:, :, None], places[:, None]) < lobe
+    ahead = np.where(
+        np.tri(count, k=-1, dtype=bool)[..., None], own <= own[:, None], own < own[:, None]
+    )
+    odds = np.where((near & ahead).any(1), 0, np.exp(own.min(0) - own))
+    best = costs.argmin(1)
+    return best, (costs[rows, best] < 1e30) / odds.sum(0)

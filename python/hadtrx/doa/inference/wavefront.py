@@ -1,0 +1,65 @@
+"""Traces what a fitted plane wave leaves on the chains back to the antennas.
+
+Antenna n sees the wave times 1 + ε, where Re ε is its error of gain and Im ε that of its phase.
+A slot shows P·G·ε, for its taps G and the projection P across the wave. Going back through the taps
+and summing over the slots gives y = W·ε, with W = Σ w·Gᴴ·P·G. W is nearly real, so Re y shows the
+gains and Im y the phases, which the flank of a single beam mixes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _kernel
+from ..manifold.aperture import Aperture
+
+# A slot's own phase is taken from its beam's output. Its weight w is the share of that output that
+# is signal, and is halved where the output is this many times what the errors alone would give.
+_DIM_BEAM = 5.0
+_TURNED = 0.3  # of the errors' share in that output: how much of them the wrong phase then crosses
+_MOST_PRODUCTS = 2**20  # of the taps of two slots; beyond this the work outgrows the frame's own
+
+
+class Wavefront(NamedTuple):
+    """Powers include the noise. They are shares of a chain's signal, as if both kinds had them."""
+
+    of_gain: np.ndarray
+    of_phase: np.ndarray
+    of_noise: np.ndarray  # what noise alone gives to either
+    freedom: np.ndarray  # of the gains; the fit has used one of the phases' for each coordinate
+    crossed: np.ndarray  # the share of each kind of error that shows as the other
+    # The rest have a row for each coordinate.
+    gain_tilts: np.ndarray  # with equal errors of both kinds, the gains' share in its variance
+    beams: np.ndarray  # about how many the array forms along it
+    smooth_gain: np.ndarray  # (2, D, F): the powers of the gains' slope and curve along it
+    smooth_phase: np.ndarray  # that of the phases' polynomials of order 2 and 3 together
+
+
+def can_trace(aperture: Aperture) -> bool:
+    return aperture.slots * aperture.taps.size <= _MOST_PRODUCTS
+
+
+def trace(
+    covariances: np.ndarray,
+    frames: np.ndarray,
+    aperture: Aperture,
+    points: np.ndarray,
+    noise: np.ndarray,
+    errors: np.ndarray,
+    snapshots: float,
+) -> Wavefront:
+    """For some `frames`, each with its point, a chain's noise, and a first guess at its |ε|²."""
+    figures = _kernel.trace_wavefronts(
+        aperture.ahead_of_mixing(covariances),
+        frames,
+        np.ascontiguousarray(aperture.taps, np.complex64),
+        aperture.antenna_waves(points),
+        noise,
+        _DIM_BEAM * errors,
+    )
+    of_gain, of_phase, scatter, freedom, crossed, untrusted = figures[:6]
+    if aperture.slots > 1:  # in one slot, only errors of phase can turn the output
+        crossed += untrusted * (_TURNED / _DIM_BEAM)
+    each = figures[6:].reshape(-1, *points.shape)
+    totals = of_gain, of_phase, scatter / snapshots, freedom, crossed
+    return Wavefront(*totals, each[0], each[1], each[2:4], each[4])

@@ -1,0 +1,1 @@
+"""What the chains see of a direction."""

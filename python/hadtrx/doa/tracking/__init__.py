@@ -1,0 +1,1 @@
+"""Held beams, and the ids that follow each emitter."""

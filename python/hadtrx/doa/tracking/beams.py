@@ -1,0 +1,301 @@
+"""Holds the beams on the emitters.
+
+The plan itself contains the rescans, so a wrong lobe is corrected however late the feedback comes.
+A held slot cannot tell lobes apart, and so counts only while it joins up with the last scan.
+Distances are in beam widths.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.plan import Frame
+from ...model.scans import aimed_frame
+from ...model.shifters import Request
+from ...model.space import Space
+from ..estimators.mixture import Mixture, climbed
+from ..estimators.powers import fewest_slots
+from ..estimators.several import distinct, strongest_first
+from ..frontend.framing import Batch, Chunk
+from ..frontend.whitening import FrontEnd
+from ..inference.decision import estimate_one
+from ..rows import Estimates, Sightings, by_frame
+from ..settings import Settings
+
+_STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES = 12, 4096
+_HOLDS_A_SCAN = 6  # held slots between rescans, for each slot of the scan
+_SQUINT = 0.08  # subarray beam widths off the aim before re-aiming; it costs 2% of the gain
+_AIM_SIGMAS = 3.0
+# From one row to the next, an emitter may drift by this much, and as much again every few slots,
+# but never by over this share of a subarray's beam.
+_DRIFT, _DRIFT_SLOTS, _LONGEST_DRIFT = 0.3, 4, 1 / np.pi
+_JOIN_SIGMAS = 4.0
+_DEEPEST_FADE = 10.0  # a held beam's side lobes are weaker than this
+_SPOILT_FIT = 0.9  # of the row before; a rescan that fits worse than this caught only a jump
+_VISIBLE_SIGMAS = 4.0
+_CHAINS_TO_SEE_ERRORS = 4  # a held slot of fewer shows one error of phase at most
+_MORE_DISTORTED = 2.0  # than its scan; such a slot has met something new
+# One chain finds a direction from the powers of neighbouring beams. The outer two show the noise.
+_ONE_CHAIN_OFFSETS = np.array([[0, -0.5, 0.5, -1, 1, 0, 0], [0, 0, 0, 0, 0, -0.5, 0.5]])
+
+
+def placed(rows: Estimates, chunk: Chunk) -> Sightings:
+    sample = chunk.starts[rows.frame]
+    centre = sample + rows.centre_slot * chunk.slot_samples
+    return Sightings(**vars(rows), sample=sample, centre_sample=centre)
+
+
+class _Tracker:
+    """Without a list of `requests` it only measures, under plans that another asks for."""
+
+    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
+        self.settings, self.space = settings, space
+        self._requests = [] if requests is None else requests
+        self._steering = settings.steers and settings.mode == "track" and requests is not None
+        self._wanted: Frame | None = None
+        self._aims = np.empty((space.dimensions, 0))
+        self._scanned_at = 0
+        self._missed = False
+        self._changed_at: int | None = None
+        self.promised = 0  # an earlier tracker has let the shifters run up to here
+
+    def starts_at(self, decided_at: int) -> int:
+        """When a plan takes effect.
+
+        The longer a track has been steady, the further a simulation may run ahead of the sink.
+        """
+        slot = self.settings.fixed_scan.slot_samples
+        changed_at = decided_at if self._changed_at is None else self._changed_at
+        patience = min((decided_at - changed_at) // _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES)
+        return max(
+            decided_at + max(self.settings.lead_slots * slot, patience), changed_at, self.promised
+        )
+
+    def _slack(self, rows: Estimates) -> np.ndarray:
+        """How far each may be from the aim."""
+        return _SQUINT * self.space.widening + _AIM_SIGMAS * self.space.in_beams(rows.sigma)
+
+    def _is_wanted(self, frame: Frame) -> bool:
+        return self._wanted is not None and frame.aims_deg == self._wanted.aims_deg
+
+    def _hold_frame(self, points: np.ndarray) -> Frame:
+        space, array = self.space, self.settings.array
+        if array.subarrays == 1:
+            offsets = _ONE_CHAIN_OFFSETS[: space.dimensions, : 3 + 2 * space.dimensions]
+            points = points + offsets * space.beamwidth
+        return aimed_frame(array, "hold", *space.directions_deg(space.folded(points)))
+
+    def _request(self, points: np.ndarray, decided_at: int) -> None:
+        """Hold on `points`, or scan if there are none. Rescans keep to their timetable."""
+        settings, scan = self.settings, self.settings.fixed_scan
+        self._changed_at = at = self.starts_at(decided_at)
+        self._aims, self._wanted = points, self._hold_frame(points) if points.size else None
+        if not (hold := self._wanted):
+            return self._requests.append(Request(scan, at))
+        slots = scan.frames[0].slots
+        between = settings.rescan_slots or _HOLDS_A_SCAN * slots
+        due = (between - (at - self._scanned_at) // scan.slot_samples) % (between + slots)
+        holds = max(between // hold.slots, 1)
+        before = min(due // hold.slots, holds)
+        order = (0,) * before + (1,) + (0,) * (holds - before)
+        self._requests.append(Request(replace(scan, frames=(hold, *scan.frames), order=order), at))
+
+    def _joins(self, now: Sightings, before: Sightings, slot_samples: int) -> np.ndarray:
+        """An emitter that jumped is either elsewhere in the lobe, or far weaker in another."""
+        space, chains = self.space, self.settings.array.subarrays
+        slots = (now.centre_sample - before.centre_sample) / slot_samples
+        drift = np.minimum(_DRIFT * (1 + slots / _DRIFT_SLOTS), _LONGEST_DRIFT * space.widening)
+        reach = drift + _JOIN_SIGMAS * space.in_beams(now.sigma + before.sigma)
+        # With few chains, a wrong lobe's side lobe is not much weaker. One chain's `snr` is rough.
+        fade = min(_DEEPEST_FADE, max(chains, 2) ** 2)
+        level, earlier = (now.snr, before.snr) if chains > 1 else (now.power, before.power)
+        return (space.distance(now.point, before.point) < reach) & (level > earlier / fade)
+
+
+class SingleTracker(_Tracker):
+    """For one emitter. It judges a whole chunk at once, and loops only over its decisions."""
+
+    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
+        super().__init__(settings, space, requests)
+        point, value = np.full((space.dimensions, 1), np.nan), np.full(1, np.nan)
+        self._last = Sightings(np.zeros(1, int), point, point, point, *[value] * 7)
+        self._scan_errors = np.vstack([value, point])  # the last scan's `distorted` and `bias`
+        self._last_trusted = self._last_held = False
+
+    def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
+        """Adds the held slots to the scans' rows, and requests plans."""
+        one_chain = self.settings.array.subarrays == 1
+        holds = [
+            batch
+            for batch in chunk.batches
+            if batch.frame.kind == "hold"
+            and (
+                batch.frame.slots >= fewest_slots(self.space.dimensions)
+                if one_chain
+                else batch.frame.slots == 1
+            )
+        ]
+        if not (holds or self._steering or self._last_held):
+            if len(scanned):
+                self._last, self._last_trusted = scanned[-1:], True
+                self._scan_errors = np.vstack([self._last.distorted, self._last.bias])
+            return scanned
+        tables = [placed(self._measure(batch, chunk, front_end), chunk) for batch in holds]
+        rows = by_frame([scanned, *tables])
+        held = np.zeros(len(chunk.starts), bool)
+        for batch in holds:
+            held[batch.places] = True
+        self._share_bias(rows, held[rows.frame])
+        trusted, confirms = self._verify(rows, held[rows.frame], chunk.plan.slot_samples)
+        if self._steering:
+            self._steer(chunk, rows[trusted], holds)
+        # A rescan that only confirms the track would smear a moving emitter over its slots.
+        return rows[trusted & ~confirms]
+
+    def _measure(self, batch: Batch, chunk: Chunk, front_end: FrontEnd) -> Estimates:
+        line = front_end.held_line(batch.frame)
+        aperture = line.aperture if line else front_end.held(batch.frame)
+        rows = estimate_one(
+            batch.covariances,
+            aperture,
+            chunk.snapshots,
+            self.settings.false_alarm,
+            squint=batch.squint,
+        ).rows
+        rows.frame = batch.places[rows.frame]
+        if line:
+            rows.point, gain = line.convert(rows.point)
+            size = self.settings.array.subarray_size
+            rows.sigma, rows.bias = rows.sigma / size, rows.bias / size
+            rows.snr, rows.power = rows.snr / gain, rows.power / gain
+        return rows
+
+    def _share_bias(self, rows: Sightings, held: np.ndarray) -> None:
+        """A held slot shows less of the array's errors than a scan, so it takes the last scan's.
+
+        Noise alone leaves a little in every scan, which must not pass into so many rows.
+        """
+        both = np.hstack([self._scan_errors, np.vstack([rows.distorted, rows.bias])])
+        latest = np.maximum.accumulate(np.append(0, np.where(held, 0, 1 + np.arange(len(held)))))
+        self._scan_errors, scans = both[:, latest[-1:]], both[:, latest[1:]]
+        chains = self.settings.array.subarrays
+        shared = held & (scans[0] >= 0 if chains < _CHAINS_TO_SEE_ERRORS else scans[0] > 0)
+        worse = rows.distorted > _MORE_DISTORTED * scans[0]
+        worse |= chains == 1 and self.settings.wideband  # each frame has a squint of its own
+        rows.bias = np.where(shared, np.maximum(scans[1:], rows.bias * worse), rows.bias)
+
+    def _verify(
+        self, rows: Sightings, held: np.ndarray, slot_samples: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows lead back to a scan without a break, and which scans only confirm them."""
+        if not len(held):
+            return held, held
+        before = Sightings.joined([self._last, rows[:-1]])
+        joins, number = self._joins(rows, before, slot_samples), np.arange(len(held))
+        was_held = np.concatenate([[self._last_held], held[:-1]])
+        # A jump during a rescan may leave it nothing but side lobes, which then fit poorly.
+        spoilt = was_held & ~joins & (rows.fit < _SPOILT_FIT * before.fit)
+        scanned_at = np.where(held | spoilt, -1 if self._last_trusted else -3, number)
+        broken_at = np.where(spoilt | (held & ~joins), number, -2)
+        trusted = np.maximum.accumulate(scanned_at) > np.maximum.accumulate(broken_at)
+        after_hold = was_held & np.concatenate([[self._last_trusted], trusted[:-1]])
+        self._last, self._last_trusted, self._last_held = rows[-1:], trusted[-1], held[-1]
+        return trusted, ~held & joins & after_hold
+
+    def _steer(self, chunk: Chunk, rows: Sightings, holds: list[Batch]) -> None:
+        count = len(chunk.starts)
+        points, slack = np.full((self.space.dimensions, count), np.nan), np.full(count, np.nan)
+        points[:, rows.frame], slack[rows.frame] = rows.point, self._slack(rows)
+        scan, missed = np.zeros((2, count), bool)
+        for batch in chunk.batches:
+            scan[batch.places] = batch.frame.kind == "scan"
+            missed[batch.places] = batch.frame.kind in ("scan", "hold")
+        missed[rows.frame] = False
+        twice = missed & np.concatenate([[self._missed], missed[:-1]])
+        scanned_at = np.maximum.accumulate(np.where(scan, chunk.ends, self._scanned_at))
+        frame = 0
+        while frame < count:
+            if self._wanted:
+                # Misses under an older aim say nothing about the plan that is on its way.
+                lost = missed & scan
+                for batch in holds:
+                    lost[batch.places] = twice[batch.places] & self._is_wanted(batch.frame)
+                due = lost[frame:] | (
+                    self.space.distance(points[:, frame:], self._aims) > slack[frame:]
+                )
+            else:
+                due = ~np.isnan(slack[frame:])
+            if not due.any():
+                break
+            frame += int(due.argmax())
+            self._scanned_at = int(scanned_at[frame])
+            self._request(points[:, frame : frame + (not missed[frame])], int(chunk.ends[frame]))
+            frame += 1
+        self._scanned_at, self._missed = int(scanned_at[-1]), bool(missed[-1])
+
+
+class SeveralTracker(_Tracker):
+    """For several emitters: a held frame has a slot for each, and fits all of them together."""
+
+    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
+        super().__init__(settings, space, requests)
+        self._last: Sightings | None = None
+
+    def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
+        """Adds the held frames to the scans' rows, and requests plans."""
+        tables = [scanned]
+        for index, frame, covariances in chunk.in_order():
+            if frame.kind == "scan":
+                self._last = (
+                    scanned[slice(*np.searchsorted(scanned.frame, [index, index + 1]))] or None
+                )
+                self._scanned_at, lost = int(chunk.ends[index]), self._last is None
+            elif frame.kind == "hold":
+                followed = self._last and self._follow(
+                    self._last, index, frame, covariances[None], chunk, front_end
+                )
+                lost = not followed and self._missed and self._is_wanted(frame)
+                self._missed = not followed
+                if followed:
+                    self._last = followed
+                    tables.append(followed)
+            else:
+                continue
+            if self._steering:
+                self._steer(lost, int(chunk.ends[index]))
+        return by_frame(tables)
+
+    def _off_aim(self, points: np.ndarray, aims: np.ndarray) -> np.ndarray:
+        return self.space.distance(points[..., None], aims[:, None]).min(1, initial=np.inf)
+
+    def _follow(
+        self,
+        last: Sightings,
+        index: int,
+        frame: Frame,
+        covariances: np.ndarray,
+        chunk: Chunk,
+        front_end: FrontEnd,
+    ) -> Sightings | None:
+        if (self._off_aim(last.point, front_end.aims(frame)) > self.space.widening / 2).any():
+            return None
+        aperture, snapshots = front_end.aperture(frame), chunk.snapshots
+        start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
+        model = Mixture.at(covariances, aperture, *start, coherent)
+        model = climbed(model, covariances, aperture, snapshots, coherent)
+        rows = model.estimates(np.array([index]), aperture, snapshots, coherent, as_listed=True)
+        visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
+        joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)
+        if (joins & visible & distinct(model, snapshots, self.space)).all():
+            return placed(strongest_first(rows), chunk)
+        return None
+
+    def _steer(self, lost: bool, decided_at: int) -> None:
+        if lost:
+            self._last = None
+            if self._wanted:
+                self._request(self._aims[:, :0], decided_at)
+        elif last := self._last:
+            strayed = self._off_aim(last.point, self._aims) > self._slack(last)
+            if self._aims.shape != last.point.shape or strayed.any():
+                self._request(last.point, decided_at)

@@ -1,0 +1,139 @@
+"""I-HAD-ESPRIT as published: a probe with all phases zero, then a slot for each candidate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.geometry import wrap_rad
+from ...model.plan import Frame, Plan
+from ...model.scans import aimed_frame, probe_frame
+from ...model.shifters import Request
+from ..estimators.likelihood import PRECISION, refine
+from ..estimators.subspace import CHAIN_PHASE, chain_sigma_rad
+from ..frontend.framing import Chunk
+from ..frontend.whitening import FrontEnd
+from ..inference.detection import share_threshold
+from ..manifold.line import subarray_gains
+from ..rows import Sightings
+from ..settings import Settings
+
+# Probes to wait for a requested plan before asking again.
+_PATIENCE = 1024
+
+
+class _Probe(NamedTuple):
+    sample: int
+    frame: Frame
+    covariances: np.ndarray
+
+
+def probe_plan(settings: Settings) -> Plan:
+    return Plan((probe_frame(settings.array),), settings.snapshots, settings.settle)
+
+
+def _signal_and_noise(covariance: np.ndarray) -> tuple[float, float]:
+    """Powers a chain. The noise is the mean of the small eigenvalues, as the least reads low."""
+    eigenvalues = np.linalg.eigvalsh(covariance.astype(complex))
+    noise = max(eigenvalues[:-1].mean(), PRECISION * eigenvalues.mean())
+    return max(eigenvalues.mean() - noise, PRECISION * noise), noise
+
+
+class PaperRounds:
+    """Runs one round after another. A row's `sample` is that of its probe."""
+
+    def __init__(self, settings: Settings, requests: list[Request]) -> None:
+        self._settings = settings
+        self._requests = requests
+        self._probe: _Probe | None = None
+        self._waited = 0
+
+    def review(self, chunk: Chunk, front_end: FrontEnd) -> list[Sightings]:
+        tables = []
+        for index, frame, covariances in chunk.in_order():
+            if frame.kind == "probe":
+                self._waited += 1
+                if self._probe is None or self._waited > _PATIENCE:
+                    self._probe = _Probe(int(chunk.starts[index]), frame, covariances)
+                    self._waited = 0
+                    if self._settings.mode == "paper":
+                        self._request(frame, covariances, front_end, int(chunk.ends[index]))
+            elif frame.kind == "candidates" and self._probe:
+                tables += self._choose(self._probe, frame, covariances, front_end, chunk, index)
+                self._probe = None
+        if self._has_unusable(chunk):
+            self._probe = None
+        return tables
+
+    @staticmethod
+    def _has_unusable(chunk: Chunk) -> bool:
+        """Whether a frame was unusable. It may have been the one that the probe waits for."""
+        return sum(len(batch.places) for batch in chunk.batches) < len(chunk.starts)
+
+    def _request(self, probe: Frame, covariances: np.ndarray, front_end: FrontEnd, at: int) -> None:
+        settings, array = self._settings, self._settings.array
+        turn = np.exp(
+            -1j * np.angle(subarray_gains(front_end.taps(probe)[0], front_end.space, np.zeros(1)))
+        )
+        aligned = (covariances * (turn * turn.conj().T)).astype(np.complex64)
+        chain_rad = np.nan_to_num(CHAIN_PHASE[settings.subspace_method](aligned)[0])
+        high_rad, low_rad = array.phase_rad(front_end.space.sector_deg)
+        centre_rad, half_rad = (high_rad + low_rad) / 2, (high_rad - low_rad) / 2
+        lobe_rad = 2 * np.pi / array.subarray_size
+        nearest_rad = wrap_rad(chain_rad / array.subarray_size - centre_rad, lobe_rad)
+        offsets_rad = nearest_rad + lobe_rad * np.arange(-array.subarray_size, array.subarray_size)
+        inside = np.abs(offsets_rad) <= max(min(half_rad, np.pi), abs(nearest_rad))
+        candidates = aimed_frame(
+            array, "candidates", array.angle_deg(centre_rad + offsets_rad[inside])
+        )
+        frames, order = (candidates, probe_frame(array)), (0,) + (1,) * 64
+        self._requests.append(Request(Plan(frames, settings.snapshots, settings.settle, order), at))
+
+    def _choose(
+        self,
+        probe: _Probe,
+        frame: Frame,
+        covariances: np.ndarray,
+        front_end: FrontEnd,
+        chunk: Chunk,
+        index: int,
+    ) -> list[Sightings]:
+        """The candidate with the most power, in its own slot, through its own digital beam."""
+        array, snapshots = front_end.array, chunk.snapshots
+        aims_rad = front_end.aims(frame)
+        beams = front_end.aperture(frame).beam_fit(covariances[None], aims_rad[:, None])
+        winner = int(np.diagonal(beams.power[0]).argmax())
+        slot = Frame(
+            "hold", frame.weights[winner : winner + 1], frame.aims_deg[winner : winner + 1]
+        )
+        line, seen = front_end.held_line(slot), covariances[None, winner : winner + 1]
+        assert line
+        held, path = line.aperture, line.aperture.path_length * frame.slots
+        share = refine(seen, held, held.strongest(seen), snapshots, move=True).share
+        if share[0] < share_threshold(held.chains, snapshots, path, self._settings.false_alarm):
+            return []
+        point = aims_rad[:, winner : winner + 1]
+        signal, noise = _signal_and_noise(seen[0, 0])
+        # Measured at the chosen phase, so that a probe that was blind gives a large sigma.
+        probed = front_end.aperture(probe.frame).beam_fit(
+            probe.covariances[None], aims_rad[:, None]
+        )
+        probe_snr = (probed.power[0, winner] / noise - 1) / array.subarrays
+        sigma_rad = chain_sigma_rad(
+            self._settings.subspace_method, held.chains, snapshots, probe_snr
+        )
+        fit = refine(seen, held, array.subarray_size * point, snapshots, move=False)
+        return [
+            Sightings(
+                frame=np.array([index]),
+                point=point,
+                sigma=sigma_rad[None] / array.subarray_size,
+                snr=np.array([signal / (noise * array.subarray_size)]),
+                power=np.array([signal / array.subarray_size]),
+                bias=fit.bias / array.subarray_size,
+                fit=fit.fit,
+                distorted=np.zeros(1),  # at its blind angles, the misfit is this method's own
+                centre_slot=np.array([0.5]),
+                sample=np.array([probe.sample]),
+                centre_sample=np.array([probe.sample + chunk.plan.slot_samples / 2]),
+            )
+        ]
