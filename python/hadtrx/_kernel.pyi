@@ -35,6 +35,9 @@ def principal_vectors(covariances: ndarray) -> ndarray:
 def lag_sums(covariances: ndarray, table: ndarray, subarray_size: int) -> ndarray:
     """N Fourier coefficients of the steered power of (frames, slots, K, K), and then the trace."""
 
+def product(a: ndarray, b: ndarray) -> ndarray:
+    """a @ b in float32, with each row rounded alike whatever rows are beside it."""
+
 def highest(scores: ndarray, neighbours: ndarray) -> tuple[ndarray, ndarray]:
     """Each row's highest point, and the steps (D, rows) from there to a parabola's vertex."""
 

@@ -279,6 +279,15 @@ def test_interpolate(rng, count, factor, taps):
     np.testing.assert_allclose(_kernel.interpolate(symbols, pulse, factor), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(1, 1, 1), (13, 10, 16), (7, 26, 37), (50, 130, 72), (0, 3, 4)])
+def test_the_product_rounds_a_row_alike_in_any_batch(rng, shape):
+    a, b = (rng.standard_normal(size, np.float32) for size in (shape[:2], shape[1:]))
+    whole = _kernel.product(a, b)
+    np.testing.assert_allclose(whole, a.astype(float) @ b, atol=1e-4)
+    for first in range(len(a)):
+        assert (_kernel.product(a[first : first + 2], b) == whole[first : first + 2]).all()
+
+
 def test_a_preamble_is_found_and_its_frame_equalised(rng):
     signs, points = rng.choice(np.float32([-1, 1]), 127), np.complex64([1, 1j, -1, -1j])
     numbers = rng.integers(0, 4, 300)

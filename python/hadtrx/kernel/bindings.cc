@@ -7,6 +7,7 @@
 #include "link.h"
 #include "mixing.h"
 #include "mixture.h"
+#include "product.h"
 #include "search.h"
 #include "spectra.h"
 #include "survivors.h"
@@ -124,6 +125,17 @@ Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table, Index M) {
     const Sample *from = aligned(R), *taps = aligned(table);
     Sample* to = out.mutable_data();
     run([&](auto simd) { LagSummer<decltype(simd)>(slots, K, M, taps).run(from, frames, to); });
+    return out;
+}
+
+Dense<float> py_product(Dense<float> a, Dense<float> b) {
+    require(a.ndim() == 2 && b.ndim() == 2 && a.shape(1) == b.shape(0),
+            "the factors must be (rows, inner) and (inner, columns)");
+    const Index rows = a.shape(0), inner = a.shape(1), columns = b.shape(1);
+    Dense<float> out({rows, columns});
+    const float *left = aligned(a), *right = aligned(b);
+    float* to = out.mutable_data();
+    run([&](auto simd) { product<decltype(simd)>(left, right, to, rows, inner, columns); });
     return out;
 }
 
@@ -412,6 +424,7 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("focused_covariances", py_focused_covariances);
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
+    m.def("product", py_product);
     m.def("highest", py_highest);
     m.def("beam_fit", py_beam_fit);
     m.def("line_responses", py_line_responses);

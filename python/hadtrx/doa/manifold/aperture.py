@@ -127,13 +127,13 @@ class Aperture:
         if self._tables is None:
             b = self.grid_response
             return np.array([(b.conj() * (frame @ b)).real.sum((0, 1)) for frame in covariances])
-        return self._features(covariances) @ self._tables[0]
+        return _kernel.product(self._features(covariances), self._tables[0])
 
     def strongest(self, covariances: np.ndarray) -> np.ndarray:
         """The point (D, F) whose power pattern over chains and slots matches each frame best."""
         if self._tables is None:
             return self.highest(self._rank_one_score(covariances))
-        return self.highest(self._features(covariances) @ self._tables[1])
+        return self.highest(_kernel.product(self._features(covariances), self._tables[1]))
 
     def _features(self, covariances: np.ndarray) -> np.ndarray:
         """Re + Im holds all of a Hermitian matrix, and keeps the inner product of two."""
@@ -150,7 +150,9 @@ class Aperture:
         if self.grid_gain.size * self.chains**2 > _MOST_TABLE_VALUES:
             return None
         outer = (self.grid_response * scale)[:, :, None] * self.grid_response[:, None].conj()
-        return (outer.real + outer.imag).reshape(-1, outer.shape[-1])
+        return np.ascontiguousarray(outer.real + outer.imag, np.float32).reshape(
+            -1, outer.shape[-1]
+        )
 
     def free_power(self, covariances: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
         """Σ w·uᴴ·R·u on the whole grid, for weights (F, slots). None if the table is too large."""
@@ -158,7 +160,9 @@ class Aperture:
             return None
         features = covariances.real + covariances.imag
         features *= weights[..., None, None]
-        return self._on_whole_grid(features.reshape(len(features), -1) @ self._unit_table)
+        return self._on_whole_grid(
+            _kernel.product(features.reshape(len(features), -1), self._unit_table)
+        )
 
     @cached_property
     def _unit_table(self) -> np.ndarray | None:
