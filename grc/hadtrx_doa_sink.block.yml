@@ -54,6 +54,12 @@ parameters:
   dtype: real
   default: '1e-3'
   hide: part
+- id: pool_frames
+  label: Pool (most frames)
+  category: Estimator
+  dtype: int
+  default: '1'
+  hide: part
 - id: method
   label: Method
   category: Estimator
@@ -156,7 +162,7 @@ outputs:
 
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ snapshots >= 1 and settle >= 0 }
+- ${ snapshots >= 1 and pool_frames >= 1 and settle >= 0 }
 - ${ mode in ('scan', 'track', 'paper') }
 - ${ sources == 'auto' or 1 <= sources <= min(max(array['subarrays'] - 1, 1), 8) }
 - ${ sources == 1 or (mode != 'paper' and method == 'likelihood') }
@@ -189,6 +195,7 @@ templates:
         bands=${bands},
         frequency_hz=${frequency_hz},
         heading_deg=${heading_deg},
+        pool_frames=${pool_frames},
     )
   callbacks:
   - set_array(${array})
@@ -205,6 +212,7 @@ templates:
   - set_dc(${dc})
   - set_bands(${bands})
   - set_heading_deg(${heading_deg})
+  - set_pool_frames(${pool_frames})
 
 documentation: |-
   Measures the direction of each emitter in each frame.
@@ -215,7 +223,7 @@ documentation: |-
 
   Output:
     measurements: batches of sample, angle_deg, sigma_deg, snr_db, fit, emitter, centre_sample,
-      calibrated, interval_deg and at_dc.
+      calibrated, interval_deg, at_dc and frames.
     spectrum: for the Spectrum display.
     plan: to Analog Combiner or the hardware source, in track and paper mode.
 
@@ -228,6 +236,8 @@ documentation: |-
     Coherent emitters: also find copies of one signal, such as reflections.
     Sector (deg): two azimuths; [] is all that the array can tell apart.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
+    Pool (most frames): where single frames show nothing, so many may together give one row. 16
+      reach about 6 dB deeper.
     Settling (samples): skipped at the start of each slot, if the plan skips fewer.
     Rescan after (slots): while tracking; 0 is 6 M.
     Sample rate (Hz): for lost samples, bands and wideband; 0 takes the rx_rate tag's.

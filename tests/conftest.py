@@ -3,6 +3,7 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 with suppress(ImportError):  # ctest's flowgraph tests run without it
@@ -16,6 +17,11 @@ with suppress(ImportError):  # ctest's flowgraph tests run without it
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
 
 
 @pytest.fixture(scope="session")

@@ -56,50 +56,54 @@ hardware/usrp_source.py:
   - ["self._blank_tuning(chains, self.read + start)", "pass", "hardware/test_usrp.py before_a_tune"]
   - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
 doa/inference/decision.py:
-  - ["verdict.chance >= CERTAIN", "verdict.chance >= 0", "doa/test_decision.py"]
-  - ["fit.bias[:, doubt[~sure]] = ANY_LOBE", "pass", "doa/test_decision.py doubt"]
-  - ["aperture, fit[faint], snapshots) > least", "aperture, fit[faint], snapshots) > 0", "doa/test_receivers.py unequal"]
-  - ["snapshots / tail", "snapshots", "doa/test_receivers.py skirts"]
-  - [" & (aperture.likeness_at(fit.point) < TWIN_LIKENESS)", "", "model/test_arrays.py look_alike"]
+  - ["probability >= CERTAIN", "probability >= 0", "doa/test_decision.py"]
+  - ["rows = rows.updated(doubt, rival=verdict.rival)", "pass", "doa/test_decision.py doubt"]
+doa/inference/detection.py:
+  - ["own[faint] > part for", "own[faint] > 0 for", "doa/test_receivers.py unequal"]
+  - ["max(snapshots / skew,", "max(snapshots,", "doa/test_receivers.py skirts"]
+  - ["if slots > 1:", "if False:", "doa/test_receivers.py packets"]
+doa/inference/pool.py:
+  - ["agree &= np.arange(_REMEMBERED + 1) <= span[:, None]", "pass", "doa/test_decision.py"]
+  - ["accepted=stayed", "accepted=stayed | True", "doa/test_receivers.py sigma_holds"]
+  - ["_REMEMBERED + 1  #", "_REMEMBERED  #", "doa/test_stream.py bands"]
 doa/inference/posterior.py:
-  - ["        if fades:", "        if False:", "doa/test_decision.py keeps_changing"]
+  - ["        if prior:", "        if False:", "doa/test_decision.py keeps_changing"]
   - ["changing - np.log(chance)", "changing + 99", "doa/test_decision.py"]
   - ["steady - np.log(1 - chance)", "steady + 99", "doa/test_decision.py"]
 doa/inference/lobes.py:
-  - ["~moved | (aperture.chains == 2)", "~moved", "doa/test_decision.py image"]
-  - ["leader, _PEAKS_OF_A_PHASE,", "leader, _PEAKS,", "doa/test_decision.py two_chains"]
-  - ["np.minimum(chance[frames], closer)", "chance[frames]", "doa/test_decision.py 25_db"]
+  - ["clear &= aperture.likeness_at(leader.point) < TWIN_LIKENESS", "pass", "model/test_arrays.py look_alike"]
   - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
-  - ["history.moves.often(likely)", "False", "doa/test_decision.py low_snr"]
+  - ["np.where(same, verdict.rival, verdict.point)", "np.nan", "doa/test_decision.py each_of_two"]
 doa/frontend/health.py:
-  - ["self.silent = shared < chance", "pass", "doa/test_decision.py dead"]
+  - ["self.silent = silent", "pass", "doa/test_decision.py dead"]
 doa/tracking/beams.py:
   - ["np.where(shared, np.maximum", "np.where(False, np.maximum", "doa/test_receivers.py held_slots"]
   - ["(held & ~joins)", "False", "doa/test_track.py"]
   - [" & (level > earlier / fade)", "", "doa/test_track.py"]
-doa/frontend/dc.py:
+model/dc.py:
   - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "doa/test_receivers.py dc"]
   - [") & ~steady, steady & dominant", "), steady & dominant", "doa/test_receivers.py 0_hz"]
+doa/frontend/dc.py:
   - ["self._removing, self._common = removing[last[-1]], common[last[-1]]", "pass", "doa/test_receivers.py held"]
 doa/frontend/noise.py:
-  - ["return colour if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
-  - ["return min(colour, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
-  - ["return min(colour, rest**2),", "return colour,", "doa/test_receivers.py hop"]
+  - ["return each if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
+  - ["return min(each, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
+  - ["return min(each, rest**2),", "return each,", "doa/test_receivers.py hop"]
 doa/estimators/powers.py:
-  - ["moves.often(unsteady & ~heard) & heard", "False & heard", "doa/test_decision.py no_beam"]
-doa/inference/several_lobes.py:
-  - ["same & (verdict.chance >= CERTAIN)", "True", "doa/test_decision.py each_of_two"]
+  - ["prior.gains_move(unsteady & ~heard) & heard", "False & heard", "doa/test_decision.py no_beam"]
 doa/estimators/several.py:
   - [" | _outdoes_errors(*tested[:-1])", " | True", "doa/test_decision.py too_high"]
-  - ["(counting or context.moving)", "counting", "doa/test_decision.py add_no_emitter"]
+  - ["(counting or problem.noise.moving)", "counting", "doa/test_decision.py add_no_emitter"]
   - ["if not coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
   - ["if faint.size and", "if False and", "doa/test_receivers.py image"]
 doa/frontend/whitening.py:
   - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
+doa/frontend/conditioning.py:
+  - ["elif moving and", "elif False and", "doa/test_decision.py add_no_emitter"]
+  - ["LEAKAGE * subband", "0 * subband", "doa/test_receivers.py bands"]
 doa/band.py:
-  - ["if noise.moving and", "if False and", "doa/test_decision.py add_no_emitter"]
-  - ["leak = LEAKAGE *", "leak = 0 *", "doa/test_receivers.py bands"]
-  - ["calibrated & fits", "calibrated", "doa/test_receivers.py slips"]
+  - ["calibrated & state.fit_watch", "calibrated | state.fit_watch", "doa/test_receivers.py slips"]
+doa/reporting.py:
   - ["(NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
 link/wiretap.py:
   - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
@@ -108,11 +112,8 @@ dm/sealed.py:
   - ["amplitude + self._blur * beta**0.5", "amplitude", "dm/test_sealed.py guaranteed"]
 dm/scenario.py:
   - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "dm/test_sealed.py known"]
-doa/inference/doubts.py:
-  - ["> _SAME_DISTORTION * (1 - rows.fit)", "> 1", "doa/test_decision.py"]
-  - ["if moving.any():", "if False:", "doa/test_decision.py ahead"]
 doa/frontend/images.py:
-  - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, front_end)", "True", "doa/test_wide.py opposite"]
+  - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, whitener)", "True", "doa/test_wide.py opposite"]
   - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]
 doa/estimators/wideband.py:
   - ["rows.power > np.maximum(left * shared, least) * known.power", "rows.power > 0", "doa/test_wide.py strong"]
@@ -120,9 +121,8 @@ doa/estimators/wideband.py:
 doa/manifold/squint.py:
   - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
 doa/frontend/gains.py:
-  - ["np.clip(usual, least, noise)", "noise", "doa/test_decision.py image"]
-  - ["_over(covariances, relative_noise(covariances, snapshots))", "covariances", "doa/test_decision.py low_snr"]
-  - ["aperture.chains == 2 and snapshots >= 2 * aperture.chains", "False", "doa/test_decision.py low_snr"]
+  - ["(shown[1:] | shown[:-1])", "1", "doa/test_decision.py image"]
+  - ["noise[1:].size >= _FEWEST_STEPS", "False", "doa/test_decision.py low_snr"]
 doa/estimators/likelihood.py:
   - ["_STRAY_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
 doa/inference/pattern_errors.py:

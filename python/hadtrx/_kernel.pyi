@@ -35,6 +35,9 @@ def principal_vectors(covariances: ndarray) -> ndarray:
 def lag_sums(covariances: ndarray, table: ndarray, subarray_size: int) -> ndarray:
     """N Fourier coefficients of the steered power of (frames, slots, K, K), and then the trace."""
 
+def coherence_sums(covariances: ndarray, ends: ndarray) -> ndarray:
+    """(groups, 2, K): each chain's squared coherences with the others, and its powers, summed."""
+
 def product(a: ndarray, b: ndarray) -> ndarray:
     """a @ b in float32, with each row rounded alike whatever rows are beside it."""
 

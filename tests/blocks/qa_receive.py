@@ -225,7 +225,8 @@ def test_the_learner_and_the_angle_stream_get_every_measurement(tmp_path):
         abs(estimates[-1]["angle_deg"] - 50) < 0.03 and estimates[-1]["histogram"].sum() == 300 - 32
     )
     assert hadtrx.load_model(tmp_path / "model.json").summary.mean_deg == pytest.approx(
-        angles_deg.mean()
+        angles_deg.mean(),
+        abs=angles_deg.std() / 100,  # each row has a slightly different weight
     )
 
 

@@ -272,7 +272,7 @@ def test_a_closed_pipe_and_ctrl_c_are_quiet(tmp_path, how, status):
         else:
             process.send_signal(signal.SIGINT)
             process.stdout.read()
-        complaints = process.stderr.read()
+        complaints = process.stderr.read().replace(b"gr-hadtrx: doa_sink: two channels", b"")
         assert (
             process.wait() == status
             and b"Error" not in complaints

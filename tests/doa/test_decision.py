@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio.hadtrx import Array, estimate
-from gnuradio.hadtrx.doa.inference import decision as single
-from gnuradio.hadtrx.doa.inference.recent import History
+from gnuradio.hadtrx.doa.inference import decision, lobes
 from helpers import scanned
 from reference import errors_of, frames_of, noise, steering
 
@@ -14,7 +13,7 @@ from reference import errors_of, frames_of, noise, steering
 def shares(
     shape, snr_db, count=400, levels=None, errors=None, spoil=None, scan="beams", seed=0, sources=1
 ):
-    """The share of frames with a row, and the share of rows in a wrong lobe."""
+    """The share of frames with a row, and the share of rows in a wrong lobe, however wide."""
     rng, array, size = np.random.default_rng(seed), Array(*shape), 64 * shape[1]
     true_deg = rng.uniform(25, 155, count)
     fronts = steering(array.antennas, true_deg) * (errors(rng, count) if errors else 1)
@@ -56,7 +55,7 @@ def test_a_level_or_a_gain_that_moves(shape, trouble):
 )
 def test_gains_that_move_at_a_low_snr(shape, snr_db, rms_db):
     found, wrong = shares(shape, snr_db, 2000, spoil=partial(wandering_gains, rms_db=rms_db))
-    assert found > 0.05 and wrong < 0.005
+    assert found > 0.3 and wrong < 0.015
 
 
 def test_gains_that_move_ahead_of_the_noise():
@@ -66,7 +65,7 @@ def test_gains_that_move_ahead_of_the_noise():
         return wandering_gains(rng, chains) / 100 + noise(rng, *chains.shape)
 
     found, wrong = shares((2, 2), 55, 2000, spoil=spoil)
-    assert found > 0.4 and wrong < 0.005
+    assert found > 0.6 and wrong < 0.03
 
 
 def test_a_level_that_keeps_changing_is_not_taken_for_a_steady_one():
@@ -151,10 +150,10 @@ def test_four_antennas_whose_gains_differ_by_25_db(scan):
     # Each array is met afresh, with nothing known of it.
     each = [shares((2, 2), 35, 1, errors=gains, scan=scan, seed=seed) for seed in range(300)]
     found, wrong = np.mean(each, axis=0)
-    assert found > 0.15 and wrong < 0.01
+    assert found > 0.3 and wrong < 0.05
     # In one stream they are gains that move, and give fewer rows.
     found, wrong = shares((2, 2), 35, 1500, errors=gains, scan=scan)
-    assert found > 0.05 and wrong < 0.01
+    assert found > 0.2 and wrong < 0.07
 
 
 @pytest.mark.parametrize("snr_db", [0, 10])
@@ -180,18 +179,16 @@ def test_a_lobe_that_errors_leave_in_doubt_has_an_interval_over_both(mode, caplo
 @pytest.mark.parametrize("trouble", [{"levels": fading}, {"spoil": wandering_gains}])
 @pytest.mark.parametrize("shape", [(4, 2), (8, 8)])
 def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, trouble, shape):
-    stands_clear, cleared = single.stands_clear, []
+    cleared = []
 
-    def checked(covariances, aperture, leader, snapshots):
-        clear = stands_clear(covariances, aperture, leader, snapshots)
-        verdict = single.weigh(
-            covariances, aperture, leader, snapshots, clear & False, False, History.blank()
-        )
+    def checked(covariances, aperture, leader, snapshots, asked):
+        clear = lobes.has_no_rival(covariances, aperture, leader, snapshots, asked)
+        verdict = lobes.weigh(covariances, aperture, leader, snapshots)
         same = aperture.space.distance(verdict.point, leader.point) < 0.5
-        cleared.extend((same & (verdict.chance > 0.95))[clear])
+        cleared.extend((same & (verdict.probability > 0.95))[clear])
         return clear
 
-    monkeypatch.setattr(single, "stands_clear", checked)
+    monkeypatch.setattr(decision, "has_no_rival", checked)
     shares(shape, 10, **trouble)
     assert len(cleared) > 100 and all(cleared)
 

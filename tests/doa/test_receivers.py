@@ -36,11 +36,6 @@ from reference import (
 RING = Array.circle(4, 4, radius=1.2)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def tone(turns, angle_deg, antennas, samples, snr_db):
     wave = np.exp(2j * np.pi * turns * np.arange(samples))[:, None] * steering(antennas, angle_deg)
     return (wave * 10 ** (snr_db / 20)).astype(np.complex64)

@@ -10,11 +10,6 @@ WIDE = {"wideband": True, "sample_rate_hz": 10, "frequency_hz": 100}
 BANDS = {"sample_rate_hz": 1, "frequency_hz": 1e4}
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def found(angles_deg, true_deg):
     """The rows at each true angle, and those at none."""
     near = np.abs(angles_deg[:, None] - np.array(true_deg, float)) < 2

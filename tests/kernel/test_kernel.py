@@ -443,3 +443,16 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
     for function, *arguments in calls:
         with pytest.raises((TypeError, ValueError)):
             function(*arguments)
+
+
+def test_coherence_sums(rng):
+    x = noise(rng, 7, 2, 5, 20) * np.array([1, 1e-12, 1e12, 0, 1], np.float32)[:, None]
+    covariances = (x @ x.conj().swapaxes(2, 3)).astype(np.complex64)
+    unit = x / (np.linalg.norm(x.astype(complex), axis=3, keepdims=True) + 1e-300)
+    each = (np.abs(unit @ unit.conj().swapaxes(2, 3)) ** 2 * (1 - np.eye(5))).sum((1, 3))
+    each = np.stack([each, (np.abs(x.astype(complex)) ** 2).sum((1, 3))], 1)
+    expected = [each[:3].sum(0), np.zeros((2, 5)), each[3:].sum(0)]
+    sums = _kernel.coherence_sums(covariances, np.array([3, 3, 7]))
+    assert np.allclose(sums, expected, rtol=1e-4)
+    with pytest.raises(ValueError):
+        _kernel.coherence_sums(covariances, np.array([8]))

@@ -14,11 +14,6 @@ CUBE = np.random.default_rng(3).uniform(0, 1.5, (12, 3))
 UP = {"elevation_deg": (-45, 45)}
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def measure(array, fronts, rng, snr_db=0, **options):
     """The rows, and the number of each one's frame."""
     samples = 64 * len(hadtrx.scan_weights(array))

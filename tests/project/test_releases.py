@@ -1,6 +1,5 @@
 """What worked with a release works today. tests/interface.py says how a release is added."""
 
-import functools
 import json
 
 import interface
@@ -124,17 +123,9 @@ def test_its_files_of_version_2_open_whole(release):
 RESULTS = [json.loads((release / "results.json").read_text()) for release in RELEASES]
 # Frames near a threshold fall either way. Over 288 frames, that moves a share by up to 0.03.
 CLEARLY_FEWER = 0.06
-SILENT_SINCE_1_1 = {"2x2 preamble in a room", "2x2 ofdm in a room", "2x4 preamble in a room"}
-todays_share = functools.cache(released_scenes.share)
 
 
 @pytest.mark.parametrize("scene", released_scenes.SCENES)
-def test_a_scene_keeps_the_right_rows_of_the_latest_release(scene):
-    assert todays_share(scene) > RESULTS[-1][scene] - CLEARLY_FEWER
-
-
-@pytest.mark.parametrize("scene", RESULTS[0])
-def test_and_those_of_every_earlier_one(scene, request):
-    if scene in SILENT_SINCE_1_1:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="echoes pass for coloured noise"))
-    assert todays_share(scene) > max(shares.get(scene, 0) for shares in RESULTS) - CLEARLY_FEWER
+def test_a_scene_keeps_the_right_rows_of_every_release(scene):
+    best = max(shares.get(scene, 0) for shares in RESULTS)
+    assert released_scenes.share(scene) > best - CLEARLY_FEWER

@@ -11,7 +11,6 @@ from ..calibration.capture import Capture
 from ..calibration.check import check_chains
 from ..calibration.measure import measure_response, skew_warning
 from ..calibration.table import Calibration, receive_response
-from ..doa.frontend.dc import ADVICE, CHOICES, REMOVED
 from ..errors import DataError
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration, save_calibration
@@ -19,6 +18,7 @@ from ..files.storage import PathLike, check_writable
 from ..log import logger
 from ..model.alignment import MAX_SKEW_SAMPLES
 from ..model.carrier import Carrier, moved_array
+from ..model.dc import ADVICE, CHOICES, REMOVED
 from ..model.geometry import Array, array_of, check_azimuth
 from ..model.plan import Plan
 from ..model.scans import calibration_frame, scan_plan

@@ -15,7 +15,7 @@ from ..doa.finder import Finder
 from ..doa.frontend.health import report_health
 from ..doa.rows import join
 from ..doa.settings import Settings
-from ..doa.tracking.identity import Identities
+from ..doa.tracking.identity import Registry
 from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike
@@ -70,6 +70,8 @@ class doa_sink(Block):
             tag's.
         frequency_hz: The carrier; 0 takes the array's, or the `rx_freq` tag's.
         heading_deg: The compass bearing of +x. Rows then gain `bearing_deg`.
+        pool_frames: Where single scans show nothing, up to so many in a row may together give one
+            row, whose `frames` counts them. 16 reach about 6 dB deeper, and 256 about 12 dB.
     """
 
     def __init__(
@@ -98,6 +100,7 @@ class doa_sink(Block):
         sample_rate_hz: float = 0.0,
         frequency_hz: float = 0.0,
         heading_deg: float | None = None,
+        pool_frames: int = 1,
         vector_in: bool = False,
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
@@ -121,11 +124,12 @@ class doa_sink(Block):
             sample_rate_hz,
             frequency_hz,
             heading_deg,
+            pool_frames=pool_frames,
         )
         self._scan, self._calibration = self._settings.fixed_scan, as_calibration(calibration)
         receive_response(self._calibration, array)
         # Kept over a restart, or a learner's target could hand its id to another emitter.
-        self._identities: dict[int, Identities] = {}
+        self._identities = Registry()
         self._ports = Ports(array.subarrays, vector_in)
         room = 1 + (self._settings.snapshots >= _LONG_SLOT)
         items = self._ports.buffer_items(room * 2**20, room * 2**25)
@@ -183,6 +187,10 @@ class doa_sink(Block):
         """Changes `heading_deg` while the flowgraph runs."""
         self._change(heading_deg=heading_deg)
 
+    def set_pool_frames(self, pool_frames: int) -> None:
+        """Changes `pool_frames` while the flowgraph runs."""
+        self._change(pool_frames=pool_frames)
+
     def set_elevation_deg(self, elevation_deg: tuple[float, float] | None) -> None:
         """Changes `elevation_deg` while the flowgraph runs."""
         self._change(elevation_deg=elevation_deg)
@@ -228,7 +236,7 @@ class doa_sink(Block):
         self._hold_until = -1
         if self.resumed:  # unlock() has thrown away an unknown number of samples
             self.finder.lose(0)
-            self.finder.change(self._settings)
+            self.finder.change(self._settings, afresh=True)
             self._shift = None
             if self._settings.array.subarray_size > 1 and not self._reader.time:
                 self._lose_track()

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from ..doa.frontend import dc
 from ..errors import DataError
+from ..model import dc
 from ..model.alignment import has_skew
 from ..model.plan import Plan
 from ..model.schedule import Schedule

@@ -12,9 +12,10 @@ from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.doa_sink import doa_sink
 from ..blocks.runtime.callback import Callback
+from ..doa.estimators.methods import METHODS
 from ..doa.finder import Finder
 from ..doa.offline import measure_powers
-from ..doa.settings import METHODS, MODES, Settings
+from ..doa.settings import MODES, Settings
 from ..errors import SettingError
 from ..files.array_tables import as_weights, read_powers
 from ..files.bearings import BEARING_FORMATS

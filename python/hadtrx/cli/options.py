@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..doa.frontend.dc import CHOICES
 from ..files.arrays import LAYOUTS
+from ..model.dc import CHOICES
 from ..model.scans import SCANS
 
 

@@ -1,4 +1,7 @@
-"""The direction finder: chain samples and applied plans in, measurements and requests out."""
+"""The direction finder: chain samples and applied plans in, measurements and requests out.
+
+samples → frontend → Looks → estimators → Candidates → inference → Decisions → tracking → rows
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,22 +14,19 @@ from ..model import streams
 from ..model.plan import Plan
 from ..model.shifters import Request
 from ..model.streams import Streams
-from .band import Band, Fate
-from .frontend.dc import DcRemover
+from .band import BandPipeline, Fate, Observer
 from .frontend.deskew import Deskewer
 from .frontend.framing import Chunk, Framer
-from .frontend.health import ChainMonitor
-from .frontend.noise import NoiseWatch
 from .frontend.subband import spectra_of
-from .manifold.spectrum import Spectrum
+from .manifold.spectrum import Spectrum, highest_of, spectrum_of
 from .rows import Rows, join, no_measurements, take
 from .settings import Settings
-from .tracking.identity import Identities
+from .state import BandState, StreamState
+from .tracking.identity import Registry
 from .tracking.paper import probe_plan
 
 # These bound the working memory, however long the input is.
-_COVARIANCE_VALUES, _GRID_VALUES = 2**19, 2**22
-_SPECTRUM_VALUES = 2**21
+_COVARIANCE_VALUES, _GRID_VALUES, _SPECTRUM_VALUES = 2**19, 2**22, 2**21
 
 
 class Finder:
@@ -40,60 +40,22 @@ class Finder:
         settings: Settings,
         reporter: Reporter | None = None,
         calibration: Calibration | None = None,
-        identities: dict[int, Identities] | None = None,
+        ids: Registry | None = None,
     ) -> None:
-        self.reporter = reporter or Reporter()
-        self.requests: list[Request] = []
-        self.calibration_valid = True
-        self.identities = {} if identities is None else identities
+        self.reporter, self.calibration_valid = reporter or Reporter(), True
+        self.state = StreamState(settings, calibration, self.reporter, ids or Registry())
+        self.requests = self.state.requests
+        self.observer: Observer | None = None
         self._framer = Framer(settings.array.subarrays, settings.fixed_scan, self.reporter)
-        self._calibration = calibration
-        self._deskewer = Deskewer(
-            self._framer, calibration.skews_for(settings.array) if calibration else None
-        )
+        self._deskewer = Deskewer(self._framer, self._skews())
+        self._response = self._applied_response()
         self._unsent: list[Rows] = []
-        self._monitor = ChainMonitor(settings.array.subarrays, self.reporter)
-        self._response = self._applied_response(settings)
-        self._configure(settings)
         if settings.steers:
             self._request_first_plan(0)
 
-    def change(self, settings: Settings) -> None:
-        """Change settings while running; tracking starts afresh."""
-        steered, until = self.settings.steers, self.decided_until
-        latency = self._deskewer.latency
-        self._configure(settings)
-        self._bands[0].tracker.promised = until - latency if steered else 0
-        if steered or self.settings.steers:
-            self._request_first_plan(until)
-
-    def set_calibration(self, calibration: Calibration) -> None:
-        receive_response(calibration, self.settings.array)
-        if (skews := calibration.skews_for(self.settings.array)) != self._deskewer.skew_samples:
-            self._take(self._deskewer.flush())
-            self._deskewer = Deskewer(self._framer, skews)
-        self._calibration, self.calibration_valid = calibration, True
-        self._response = self._applied_response(self.settings)
-        self.change(self.settings)
-
-    def _configure(self, settings: Settings) -> None:
-        self.settings = settings
-        shared = self._calibration, self.identities, self.requests, self.reporter
-        self._bands = [Band(settings, n, *shared) for n in range(len(settings.bands) or 1)]
-        self._framer.wants_means = settings.dc == "remove" or settings.array.subarray_size > 1
-        self._watch = NoiseWatch(self._framer.wants_means)
-        self._dc = DcRemover(settings.dc, settings.array.subarrays, settings.most_emitters > 1)
-
-    def _applied_response(self, settings: Settings) -> np.ndarray | None:
-        """Our own calibration, or else the one that the shifters' block has tagged."""
-        if self._calibration:
-            return self._calibration.for_array(settings.array, "receive")
-        return self._framer.schedule.plan.response
-
-    def _request_first_plan(self, at: int) -> None:
-        paper = self.settings.steers and self.settings.mode == "paper"
-        plan = probe_plan(self.settings) if paper else self.settings.fixed_scan
-        self.requests.append(Request(plan, at))
+    @property
+    def settings(self) -> Settings:
+        return self.state.settings
 
     @property
     def position(self) -> int:
@@ -107,16 +69,29 @@ class Finder:
         soonest = schedule.next_boundary(position)
         if soonest == position:
             soonest += schedule.plan.slot_samples
-        return self._bands[0].tracker.starts_at(soonest) + self._deskewer.latency
+        return self.state.bands[0].tracker.starts_at(soonest) + self._deskewer.latency
+
+    def change(
+        self, settings: Settings, calibration: Calibration | None = None, afresh: bool = False
+    ) -> None:
+        """While running. Tracking starts again only if it must, or is told to start `afresh`."""
+        steered, until = self.settings.steers, self.decided_until
+        if self.state.change(settings, calibration or self.state.calibration) or afresh:
+            self.state.start_tracking((until - self._deskewer.latency) * steered)
+            if steered or settings.steers:
+                self._request_first_plan(until)
+
+    def set_calibration(self, calibration: Calibration) -> None:
+        receive_response(calibration, self.settings.array)
+        if (skews := calibration.skews_for(self.settings.array)) != self._deskewer.skew_samples:
+            self._take(self._deskewer.flush())
+            self._deskewer = Deskewer(self._framer, skews)
+        self.change(self.settings, calibration)
+        self._response, self.calibration_valid = self._applied_response(), True
 
     def apply_plan(self, plan: Plan, elapsed: int = 0) -> None:
         """From the next sample on the shifters run `plan`, which began `elapsed` samples ago."""
         self._deskewer.at_next_sample(lambda: self._switch(plan, elapsed))
-
-    def _switch(self, plan: Plan, elapsed: int) -> None:
-        self._framer.switch(plan, elapsed)
-        if not np.array_equal(response := self._applied_response(self.settings), self._response):  # type: ignore[arg-type]
-            self._response, self.calibration_valid = response, True
 
     def lose(self, samples: int) -> None:
         """`samples` are missing before the next one."""
@@ -136,10 +111,56 @@ class Finder:
             self._take(self._deskewer.push(part))
         return self._rows()
 
+    def push_powers(self, powers: np.ndarray, snapshots: float) -> Rows:
+        """For one chain whose powers (frames, slots) come already measured. A frame is a sample."""
+        with np.errstate(all="ignore"):
+            return self._measure(self._framer.push_powers(powers, snapshots))
+
     def finish(self) -> Rows:
-        """The stream has ended. A late chain may have held its last frame back."""
+        """The stream has ended. A late chain or a pool may have held its last frames back."""
         self._take(self._deskewer.flush())
+        with np.errstate(all="ignore"):
+            self._unsent += [self.pipeline(band).finish() for band in self.state.bands]
         return self._rows()
+
+    def pipeline(self, band: BandState) -> BandPipeline:
+        return BandPipeline(band, self.settings, self.reporter, self.calibration_valid)
+
+    def spectrum(self) -> tuple[Spectrum, Rows] | None:
+        """Of a recent frame, with its measurements. Of several bands, the highest curve."""
+        shown = []
+        for band in self.state.bands:
+            if band.latest and band.latest[2].keys() == self.settings.columns.keys():
+                frame, covariances, rows = band.latest
+                shown.append((spectrum_of(covariances, band.whitener.aperture(frame)), rows))
+        return highest_of(shown) if shown else None
+
+    def _skews(self) -> tuple[float, ...] | None:
+        calibration = self.state.calibration
+        return calibration.skews_for(self.settings.array) if calibration else None
+
+    def _applied_response(self) -> np.ndarray | None:
+        """Our own calibration, or else the one that the shifters' block has tagged."""
+        own = receive_response(self.state.calibration, self.settings.array)
+        return self._framer.schedule.plan.response if own is None else own
+
+    def _request_first_plan(self, at: int) -> None:
+        paper = self.settings.steers and self.settings.mode == "paper"
+        plan = probe_plan(self.settings) if paper else self.settings.fixed_scan
+        self.requests.append(Request(plan, at))
+
+    def _switch(self, plan: Plan, elapsed: int) -> None:
+        self._framer.switch(plan, elapsed)
+        if not np.array_equal(response := self._applied_response(), self._response):  # type: ignore[arg-type]
+            self._response, self.calibration_valid = response, True
+
+    def _most_samples(self) -> int:
+        plan, chains = self._framer.schedule.plan, self.settings.array.subarrays
+        grid_size = self.state.bands[0].space.grid_size
+        slots = min(_COVARIANCE_VALUES // chains**2, _GRID_VALUES // grid_size)
+        if self.settings.needs_spectra:
+            slots = min(slots, _SPECTRUM_VALUES // (chains * plan.snapshots))
+        return max(slots, 1) * plan.slot_samples
 
     def _rows(self) -> Rows:
         columns, tables, self._unsent = self.settings.columns, self._unsent, []
@@ -147,67 +168,50 @@ class Finder:
         return join(tables) if tables else no_measurements(columns)
 
     def _take(self, parts: Iterable[Streams]) -> None:
-        asked = len(self.requests)
+        asked, state, settings = len(self.requests), self.state, self.settings
+        about_mean = settings.dc == "remove" or settings.array.subarray_size > 1
         for part in parts:
             with np.errstate(all="ignore"):  # frames without a signal are computed, then dropped
-                if not (chunk := self._framer.push(part)):
+                if not (chunk := self._framer.push(part, about_mean)):
                     continue
-                for batch in chunk.batches:
-                    if batch.frame.kind == "scan":
-                        self._monitor.look(batch.covariances, chunk.snapshots, self.position)
-                if missing := self.settings.missing:
+                if missing := settings.missing:
                     self.reporter.warn("unknown_frequencies", missing)
                     self._account(np.full(len(chunk.starts), Fate.QUIET))
-                else:
-                    self._unsent += map(self._measure, self._watch.parts(chunk))
+                    continue
+                for surveyed in state.watch.parts(chunk, about_mean):
+                    cleaned = self._without_dc(surveyed) if about_mean else surveyed
+                    self._unsent += map(self._measure, state.health.parts(cleaned))
         if latency := self._deskewer.latency:
             self.requests[asked:] = [replace(r, at=r.at + latency) for r in self.requests[asked:]]
 
-    def _most_samples(self) -> int:
-        settings, plan, band = self.settings, self._framer.schedule.plan, self._bands[0]
-        chains = settings.array.subarrays
-        slots = min(_COVARIANCE_VALUES // chains**2, _GRID_VALUES // band.space.grid_size)
-        if band.needs_spectra:
-            slots = min(slots, _SPECTRUM_VALUES // (chains * plan.snapshots))
-        return max(slots, 1) * plan.slot_samples
-
-    def push_powers(self, powers: np.ndarray, snapshots: float) -> Rows:
-        """For one chain whose powers (frames, slots) come already measured. A frame is a sample."""
-        with np.errstate(all="ignore"):
-            return self._measure(self._framer.push_powers(powers, snapshots))
-
-    def spectrum(self) -> tuple[Spectrum, Rows] | None:
-        """Of a recent frame, with its measurements. Of several bands, the highest curve."""
-        with np.errstate(all="ignore"):
-            shown = [latest for band in self._bands if (latest := band.spectrum())]
-        if not shown:
-            return None
-        curves = [spectrum for spectrum, rows in shown if len(rows["fit"])] or [shown[0][0]]
-        highest = (None if x[0] is None else np.max(x, axis=0) for x in zip(*curves))
-        return Spectrum(*highest), join([rows for _, rows in shown])  # type: ignore[arg-type]
+    def _without_dc(self, chunk: Chunk) -> Chunk:
+        settings, coloured = self.settings, self.state.watch.noise.correlation_samples > 1
+        always = settings.dc == "remove"
+        chunk = self.state.dc.removed(chunk, always, settings.most_emitters > 1, coloured)
+        return chunk._replace(snapshots=max(chunk.snapshots - (always and not coloured), 1))
 
     def _measure(self, chunk: Chunk) -> Rows:
-        noise, snapshots = self._watch.noise, chunk.snapshots
-        if chunk.batches and chunk.batches[0].means is not None:
-            self._dc.remove(chunk, snapshots / noise.colour, noise.colour > 1)
-            snapshots -= self.settings.dc == "remove" and noise.colour == 1 and snapshots > 1
-        spectra = []
-        if self._bands[0].needs_spectra and all(batch.source for batch in chunk.batches):
+        state, settings, spectra = self.state, self.settings, []
+        if settings.needs_spectra and all(looks.source for looks in chunk.batches):
             spectra = [
-                spectra_of(batch, chunk.plan.snapshots, bool(self.settings.bands))
-                for batch in chunk.batches
+                spectra_of(b, chunk.plan.snapshots, bool(settings.bands)) for b in chunk.batches
             ]
         results = []
-        for band in self._bands:
-            band.prepare(self._response, noise, self._monitor.silent)
-            independent = max(snapshots / noise.colour, 1.0)
-            results.append(band.measure(chunk, spectra, independent, self.calibration_valid))
+        for band in state.bands:
+            pipeline = self.pipeline(band)
+            if band.prepare(self._response, state.watch.noise, state.health.silent):
+                pipeline.inspect()
+            results.append(pipeline.measure(chunk, spectra, self.observer))
         if len(results) == 1:
             self._account(results[0][1])
             return results[0][0]
         self._account(np.max([fates for _, fates in results], axis=0))
         rows = join([rows for rows, _ in results])
-        return take(rows, np.argsort(rows["sample"], kind="stable"))
+        # A pool's row is known only at its end, which is as far from its centre as its start is.
+        known = np.where(
+            rows["frames"] > 1, 2 * rows["centre_sample"] - rows["sample"] - 1, rows["sample"]
+        )
+        return take(rows, np.argsort(known, kind="stable"))
 
     def _account(self, fates: np.ndarray) -> None:
         """Every usable frame is measured or empty, and every empty one has its reason."""

@@ -1,5 +1,7 @@
 """Direction finding on arrays of samples, without a flowgraph."""
 
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,25 @@ from ..model.geometry import Array
 from ..model.shifters import Shifters
 from .estimators.powers import POWERS_ONLY
 from .finder import Finder
+from .frontend.deskew import MOST_MISSING
 from .rows import Rows, join, no_measurements
 from .settings import Settings
 
+_PART_VALUES = 2**21  # of a recording are converted at a time, so that it may be a mapped file
 
-def _run(
-    samples: ArrayLike, settings: Settings, phase_bits: int, calibration: Calibration | None
-) -> tuple[Finder, Rows]:
+
+def _start(
+    samples: ArrayLike,
+    settings: Settings,
+    phase_bits: int,
+    calibration: Calibration | None,
+    powers: bool,
+) -> tuple[Finder, Iterator[Rows]]:
+    """The finder, and its rows in parts. It works as they are taken."""
     array, channels = settings.array, np.asarray(samples)
+    if powers:
+        finder = Finder(settings, calibration=calibration)
+        return finder, (measure_powers(finder, table) for table in [channels])
     if channels.ndim != 2 or channels.shape[1] not in (array.antennas, array.subarrays):
         raise DataError(
             f"samples has shape {channels.shape}; give (samples, {array.antennas}) for the "
@@ -29,34 +42,42 @@ def _run(
         raise DataError(f"samples are {channels.dtype}; give complex baseband samples")
     if settings.missing:
         raise SettingError(settings.missing)
-    channels = np.require(channels, np.complex64, "A").T
-    response = receive_response(calibration, array)
-    if calibration and len(channels) > array.subarrays:  # emulated shifters come after the skew
-        calibration = calibration.with_antenna_skews(array)
-        if (skews := calibration.antenna_skews_for(array)) is not None:
-            channels = aligned(channels, skews, settings.snapshots // 4)
-    finder = Finder(settings, calibration=calibration)
-    if len(channels) == array.subarrays:
+    response, step = receive_response(calibration, array), _PART_VALUES // channels.shape[1]
+    parts: Iterator[np.ndarray] = (
+        np.require(channels[at : at + step], np.complex64, "A").T
+        for at in range(0, len(channels), step)
+    )
+    if channels.shape[1] == array.subarrays:
         if settings.steers:
             raise SettingError(
                 f"{settings.mode} mode steers the beams, so it needs all {array.antennas} "
                 "antennas; use scan mode on chain samples"
             )
-        return finder, join([finder.push(channels), finder.finish()])
+        finder = Finder(settings, calibration=calibration)
+        return finder, (finder.push(part) for part in parts)
+    if calibration:  # emulated shifters come after the skew
+        calibration = calibration.with_antenna_skews(array)
+        if skews := calibration.antenna_skews_for(array):
+            parts = aligned(parts, skews, int(MOST_MISSING * settings.snapshots))
+    finder = Finder(settings, calibration=calibration)
+    return finder, _emulated(
+        parts, finder, Shifters(array, settings.fixed_scan, phase_bits, response)
+    )
 
-    shifters = Shifters(array, settings.fixed_scan, phase_bits, response)
-    tables = [no_measurements(settings.columns)]
-    while (start := shifters.position) < channels.shape[1]:
-        while finder.requests:
-            shifters.request(finder.requests.pop(0))
-        if plan := shifters.switch():
-            finder.apply_plan(plan)
-        stop = finder.decided_until if settings.steers else start + 2**16
-        count = shifters.steady_for(min(stop, channels.shape[1]) - start)
-        chains = np.empty((array.subarrays, count), np.complex64)
-        shifters.combine(channels[:, start : start + count], chains)
-        tables.append(finder.push(chains))
-    return finder, join(tables)
+
+def _emulated(parts: Iterator[np.ndarray], finder: Finder, shifters: Shifters) -> Iterator[Rows]:
+    for antennas in parts:
+        first = shifters.position
+        while (done := shifters.position - first) < antennas.shape[1]:
+            while finder.requests:
+                shifters.request(finder.requests.pop(0))
+            if plan := shifters.switch():
+                finder.apply_plan(plan)
+            stop = finder.decided_until - first if finder.settings.steers else antennas.shape[1]
+            count = shifters.steady_for(min(stop, antennas.shape[1]) - done)
+            chains = np.empty((finder.settings.array.subarrays, count), np.complex64)
+            shifters.combine(antennas[:, done : done + count], chains)
+            yield finder.push(chains)
 
 
 def measure_powers(finder: Finder, powers_db: ArrayLike) -> Rows:
@@ -89,7 +110,8 @@ def estimate(
 
     The estimator climbs the Gaussian likelihood of the chains' covariances, as in P. Stoica and A.
     Nehorai, "Performance study of conditional and unconditional direction-of-arrival estimation",
-    IEEE Trans. ASSP 38 (10), 1990. A frame whose direction is uncertain gives no row.
+    IEEE Trans. ASSP 38 (10), 1990. Where a frame leaves its lobe in doubt, the recent frames that
+    agree with it decide. If there are none, it gives no row.
 
     Args:
         samples: Complex, (samples, channels). N channels go through emulated phase shifters first.
@@ -98,16 +120,14 @@ def estimate(
         phase_bits: The emulated shifters' resolution; 0 is ideal.
         calibration: A receive `Calibration`.
         powers: Whether `samples` holds one chain's powers in dB instead, (frames, slots).
-        **options: Any of `doa_sink`'s arguments from `snapshots` to `heading_deg`.
+        **options: Any of `doa_sink`'s arguments from `snapshots` to `pool_frames`.
 
     Returns:
         A dictionary of equally long arrays, with a row for each emitter in each frame. Its keys are
         those of `doa_sink`'s `measurements`.
     """
-    settings = Settings(array, **options)
-    if powers:
-        return measure_powers(Finder(settings, calibration=calibration), samples)
-    return _run(samples, settings, phase_bits, calibration)[1]
+    finder, tables = _start(samples, Settings(array, **options), phase_bits, calibration, powers)
+    return join([*tables, finder.finish()])
 
 
 def spectrum(
@@ -124,7 +144,9 @@ def spectrum(
     Returns:
         The azimuths in degrees, and the power from each in dB, with the peak at 0.
     """
-    result = _run(samples, Settings(array, **options), 0, calibration)[0].spectrum()
-    if result is None:
+    finder, tables = _start(samples, Settings(array, **options), 0, calibration, False)
+    deque(tables, maxlen=0)
+    finder.finish()
+    if (result := finder.spectrum()) is None:
         raise DataError("the samples hold no usable frame; give more, or lower snapshots")
     return result[0].axis_deg, result[0].power_db

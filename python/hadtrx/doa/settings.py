@@ -1,7 +1,7 @@
 """What a user can choose about direction finding."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,16 @@ import scipy.fft
 
 from .. import checks
 from ..errors import SettingError
+from ..model.dc import CHOICES
 from ..model.geometry import Array, require_line, sector_of
 from ..model.plan import Plan
 from ..model.scans import scan_plan
 from ..model.space import Space, space_of
+from .estimators.methods import METHODS
 from .estimators.powers import fewest_slots
-from .frontend.dc import CHOICES
 from .rows import COLUMNS, ELEVATION_COLUMNS
 
 MODES = ("scan", "track", "paper")
-METHODS = ("likelihood", "esprit", "root_music")
 MAX_EMITTERS, MAX_BANDS = 8, 64
 _TRACK_LEAD_SLOTS = 6
 
@@ -49,6 +49,7 @@ class Settings:
     frequency_hz: float = 0.0
     heading_deg: float | None = None
     fixed_scan: Plan = field(default=None, repr=False)  # type: ignore[assignment]
+    pool_frames: int = 1
 
     def __post_init__(self) -> None:
         array = self.array
@@ -67,6 +68,7 @@ class Settings:
             "frequency_hz": checks.number("frequency_hz", self.frequency_hz, 0, 1e13),
             "bands": tuple(map(self._band, checks.as_list(self.bands))),
             "rescan_slots": checks.integer("rescan_slots", self.rescan_slots, 0, 10_000),
+            "pool_frames": checks.integer("pool_frames", self.pool_frames, 1, 2**20),
         }
         if self.sources != "auto":
             name = f"sources (or 'auto'; {array.subarrays} chains set the limit)"
@@ -86,6 +88,11 @@ class Settings:
         if self.needs_line:
             self._check_line()
         self._check_frequencies()
+
+    def differences(self, other: "Settings") -> set[str]:
+        """The names of the fields that differ. The weights show in `fixed_scan`."""
+        names = (field.name for field in fields(self) if field.name != "weights")
+        return {name for name in names if getattr(self, name) != getattr(other, name)}
 
     def _band(self, given: Any) -> tuple[float, float]:
         if len(values := checks.as_list(given)) != 2:
@@ -122,6 +129,10 @@ class Settings:
     @property
     def focuses(self) -> bool:
         return bool(self.wideband) and self.array.subarrays > 1
+
+    @property
+    def needs_spectra(self) -> bool:
+        return bool(self.bands or self.wideband)
 
     @property
     def missing(self) -> str:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..doa.frontend.dc import REMOVED
 from ..log import Reporter
+from ..model.dc import REMOVED
 from ..model.streams import Streams
 
 _AVERAGED_SAMPLES = 4096  # the notch is about 1/4096 of the band wide

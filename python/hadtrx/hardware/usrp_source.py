@@ -13,9 +13,9 @@ from ..blocks.runtime.ports import Ports
 from ..blocks.runtime.steering import Steering
 from ..blocks.runtime.tags import FREQUENCY, GAP, TagReader, TagWriter
 from ..calibration.table import Calibration
-from ..doa.frontend.dc import CHOICES
 from ..errors import DataError
 from ..files.storage import PathLike
+from ..model.dc import CHOICES
 from ..model.geometry import Array, array_of
 from ..model.plan import Plan
 from ..model.plan_fields import plan_from_fields

@@ -3,6 +3,7 @@
 
 #include "arguments.h"
 #include "beams.h"
+#include "coherence.h"
 #include "covariance.h"
 #include "link.h"
 #include "mixing.h"
@@ -125,6 +126,25 @@ Dense<Sample> py_lag_sums(Dense<Sample> R, Dense<Sample> table, Index M) {
     const Sample *from = aligned(R), *taps = aligned(table);
     Sample* to = out.mutable_data();
     run([&](auto simd) { LagSummer<decltype(simd)>(slots, K, M, taps).run(from, frames, to); });
+    return out;
+}
+
+Dense<double> py_coherence_sums(Dense<Sample> R, Indices ends) {
+    require_frames(R);
+    const Index slots = R.shape(1), K = R.shape(2), groups = ends.size();
+    const auto* end = aligned(ends);
+    require(std::is_sorted(end, end + groups) &&
+                (!groups || (end[0] >= 0 && end[groups - 1] <= R.shape(0))),
+            "the ends must rise, within the frames");
+    Dense<double> out({groups, Index(2), K});
+    const Sample* from = aligned(R);
+    double* to = out.mutable_data();
+    std::fill_n(to, groups * 2 * K, 0);
+    run([&](auto) {
+        for (Index g = 0, first = 0; g < groups; first = end[g++])
+            add_coherences(from + first * slots * K * K, (end[g] - first) * slots, K,
+                           to + 2 * g * K);
+    });
     return out;
 }
 
@@ -424,6 +444,7 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("focused_covariances", py_focused_covariances);
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
+    m.def("coherence_sums", py_coherence_sums);
     m.def("product", py_product);
     m.def("highest", py_highest);
     m.def("beam_fit", py_beam_fit);

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import checks
 from ..arguments import with_shared_arguments
-from ..doa.frontend.dc import ADVICE
 from ..doa.inference.interval import NORMAL_95
 from ..doa.rows import Rows, take
 from ..errors import DataError
 from ..log import Reporter
+from ..model.dc import ADVICE
 from ..model.geometry import wrap_deg
 from .angle import AngleLearner, Estimate, Rules
 from .model import Model

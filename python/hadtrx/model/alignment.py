@@ -4,7 +4,8 @@ Whole samples are a delay line. The fraction is a windowed sinc filter, as in T.
 "Splitting the unit delay", IEEE Signal Processing Magazine 13 (1), 1996.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import correlate1d
@@ -64,13 +65,19 @@ class Aligner:
         return out
 
 
-def aligned(channels: np.ndarray, skew_samples: Sequence[float], slack: int) -> np.ndarray:
-    """A whole recording (channels, samples) in channel 0's time.
+def aligned(
+    parts: Iterable[np.ndarray], skew_samples: Sequence[float], slack: int
+) -> Iterator[np.ndarray]:
+    """A recording's parts (channels, samples), in channel 0's time.
 
     Where a channel lacks more than `slack` samples, its start is zero and its end is cut off.
     """
     aligner = Aligner(skew_samples)
-    padded = np.pad(channels, [(0, 0), (0, aligner.latency)])
-    out = aligner.delayed(padded)[:, aligner.latency :]
-    out[:, : max(aligner.lead_in - slack, 0)] = 0
-    return out[:, : max(out.shape[1] + slack + aligner.filter_samples - aligner.latency, 0)]
+    after = np.zeros(
+        (len(skew_samples), min(aligner.latency, aligner.filter_samples + slack)), np.complex64
+    )
+    for part in chain(parts, [after]):
+        first = aligner.count - aligner.latency
+        out = aligner.delayed(part)
+        out[:, : max(aligner.lead_in - slack - first, 0)] = 0
+        yield out[:, max(-first, 0) :]

@@ -24,6 +24,7 @@ MAX_GRID_VALUES = 2**25  # directions times antennas, or times chains and slots
 # A uniform line's first null lies this far from its peak, in units of the RMS phase change.
 FIRST_NULL = 2 * np.pi / 12**0.5
 _WIDEST_BEAM_RAD = 0.7  # of a small array, for which that measure grows without limit
+_THIN_WAVELENGTHS = 0.06  # RMS height; an array on uneven ground still cannot tell up from down
 _POINTS_A_BEAM = {1: 4, 2: 3}  # a parabola through the grid then finds each peak
 _OUTSIDE_SIGMAS = 3  # noise may carry an emitter this far out of its sector
 
@@ -113,6 +114,11 @@ class Space:
     @cached_property
     def grid_size(self) -> int:
         return int(np.prod([len(axis) for axis in self.axes]))
+
+    @cached_property
+    def beams(self) -> float:
+        """How many beam widths, or squares of them, all directions span."""
+        return self.grid_size / _POINTS_A_BEAM[self.dimensions] ** self.dimensions
 
     @cached_property
     def grid(self) -> np.ndarray:
@@ -262,7 +268,8 @@ class AngleSpace(Space):
         self._mirrors = [spans[0] != layout.span_deg]
         self.periodic = spans[0][1] - spans[0][0] >= 360
         if elevation_deg:
-            half = _half_with(elevation_deg, 0.0 if layout.flat else None, 90)
+            thin = layout.phase_centres[:, 2].std() < _THIN_WAVELENGTHS
+            half = _half_with(elevation_deg, 0.0 if thin else None, 90)
             spans.append(half or (-90.0, 90.0))
             self._mirrors.append(half is not None)
         self._spans = np.radians(spans)

@@ -12,6 +12,10 @@ Streams: TypeAlias = list[np.ndarray] | np.ndarray
 _FIRST = np.zeros(1, np.int64)
 
 
+def row_energy(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
 def cut(streams: Streams, start: int, stop: int) -> Streams:
     if isinstance(streams, list):
         return [channel[start:stop] for channel in streams]

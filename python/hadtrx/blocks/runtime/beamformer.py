@@ -14,12 +14,12 @@ from ...dm.designer import Designer, DesignInputs
 from ...dm.exposure import Exposure, aim_of
 from ...dm.noise import SecretNoise
 from ...dm.transmit import Transmitter
-from ...doa.frontend.dc import ADVICE
 from ...errors import DataError
 from ...learning.density import Direction
 from ...link.coded import CODINGS, CodedFormat, Secrecy
 from ...link.framing import FrameFormat
 from ...model import streams
+from ...model.dc import ADVICE
 from .base import Block
 from .lifetime import failed_beside
 from .ports import Ports

@@ -6,11 +6,9 @@ import numpy as np
 
 from ...model.geometry import bounded
 from ..inference import interval
-from ..manifold.aperture import Aperture
-from ..rows import Estimates
+from ..manifold.aperture import PRECISION, Aperture
+from ..records import Estimates
 
-# Single-precision covariances resolve no noise below this share of the power.
-PRECISION = 1e-7
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
 _DARK_SLOT_SIGMAS = 0.4  # the mean of noise's positive part, which a dark slot shows as signal
 # A slot with this many times its share of the wave holds something else. The interval takes in its
@@ -20,18 +18,17 @@ FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
 
-@dataclass
+@dataclass(frozen=True)
 class Fit(Estimates):
     """One emitter in each frame, whether or not there is one."""
 
-    share: np.ndarray  # of all power, that lies in the beam
+    share: np.ndarray  # of a slot's power that lies in the beam, weighted by the slots' gains
+    lit_slots: np.ndarray  # how many that mean is in effect over
+    overall_share: np.ndarray  # of the power of all slots together
     incoherent: np.ndarray  # the share of all power that is incoherent with the beam's output
     noise: np.ndarray  # a chain
     plain_misfit: np.ndarray  # the share of the signal that a steady plane wave leaves unexplained
     misfit: np.ndarray  # the most that it may be, as noise can hide some
-
-    def estimates(self) -> Estimates:
-        return Estimates(*list(vars(self).values())[: len(Estimates.__dataclass_fields__)])
 
 
 def over_slots(values: np.ndarray) -> np.ndarray:
@@ -139,10 +136,14 @@ def refine(
 
     hidden = white * (_HIDDEN_SIGMAS * across**0.5 / snapshots) / signal
     centre_slot, misfit = np.full(len(total), 0.5), 1 - fit
+    share, lit_slots = power / total, np.ones(len(total))
     if slots > 1:
+        weights = beam.gain / gain[:, None]
+        share = over_slots(weights * beam.power / (beam.total + 1e-30))
+        lit_slots = 1 / over_slots(weights**2)
         influence = np.maximum(weighted_bend[0, 0], 0) + 1e-300
         influence /= over_slots(influence)[:, None]
-        centre_slot += influence @ np.arange(slots)
+        centre_slot += over_slots(influence * np.arange(slots))
         seen = np.maximum(beam.power - white[:, None], 0)
         misfit += 1 - over_slots(np.sqrt(seen * beam.gain)) ** 2 / (over_slots(seen) * gain)
         misfit -= _DARK_SLOT_SIGMAS * slots * white / (signal * snapshots**0.5)
@@ -163,6 +164,7 @@ def refine(
     return Fit(
         frame=np.arange(len(total)),
         point=points,
+        rival=np.full(points.shape, np.nan),
         sigma=sigma * np.sqrt(scatter / noise),
         bias=bias,
         distorted=distorted,
@@ -170,7 +172,9 @@ def refine(
         power=level,
         fit=fit,
         centre_slot=centre_slot,
-        share=power / total,
+        share=share,
+        overall_share=power / total,
+        lit_slots=lit_slots,
         incoherent=(total - power - leak) / total,
         noise=white,
         plain_misfit=misfit,
@@ -178,7 +182,11 @@ def refine(
     )
 
 
-def climb(covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float) -> Fit:
-    for _ in range(aperture.steps - 1):
+def maximum_likelihood(
+    covariances: np.ndarray, aperture: Aperture, snapshots: float, near: np.ndarray | None
+) -> Fit:
+    """A search over the grid gives a start, and Gauss-Newton steps climb the likelihood."""
+    points = aperture.strongest(covariances) if near is None else near
+    for _ in range(aperture.steps - 1 if near is None else 1):
         points = points + _Parabola(covariances, aperture, points).step
     return refine(covariances, aperture, points, snapshots, move=True)

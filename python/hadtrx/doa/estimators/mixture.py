@@ -6,19 +6,24 @@ does the small matrices' algebra, which tests/reference.py spells out.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from ... import _kernel
+from ...model.space import SAME_LOBE
+from ...model.streams import row_energy
 from ..inference import interval
-from ..manifold.aperture import Aperture
-from ..rows import Estimates, Table, in_order
-from .likelihood import LONGEST_STEP, PRECISION, split_residual
+from ..manifold.aperture import PRECISION, Aperture
+from ..records import Estimates, Table
+from .likelihood import LONGEST_STEP, split_residual
 
 _MAX_STEPS, _DAMPED_AFTER_STEPS = 30, 10
 _SETTLED_NATS = 0.02  # a step that gains less moves the estimate by a fifth of a sigma
 _LARGEST_POWER_STEP = 4.0  # a factor
+_MOST_PAIRS = 2**16  # of grid points, over all slots; larger arrays have few side lobes to mislead
+_OFF_PEAK = 0.6  # of a score counts there; the second of a close pair must still outdo the noise
 _SUMS = 7  # the figures that are of a whole frame
 
 
@@ -26,7 +31,7 @@ def _figure(row: int) -> Any:
     return property(lambda self: self.figures[row])
 
 
-@dataclass
+@dataclass(frozen=True)
 class Mixture(Table):
     """P emitters in each of F frames. Powers are summed over the slots and the chains."""
 
@@ -80,15 +85,24 @@ class Mixture(Table):
         return self._for_each_emitter(2 * len(self.points) + 2, None).swapaxes(0, 1)
 
     def best_addition(
-        self, covariances: np.ndarray, aperture: Aperture
+        self, covariances: np.ndarray, aperture: Aperture, apart: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The point and power of the emitter whose addition raises the likelihood fastest."""
+        """The point and power of the emitter whose addition raises the likelihood fastest.
+
+        A long average also shows an emitter's own extent, as a shoulder of its peak. With `apart`,
+        a peak of its own is preferred.
+        """
+        steered = aperture.steered_power(covariances)
         scores, powers = _kernel.mixture_search(
             *_arguments(covariances, aperture, self.points, self.powers),
             self.noise,
             aperture.grid_response,
-            aperture.steered_power(covariances),
+            steered,
         )
+        if apart:
+            peaks = _highest_peaks(covariances, aperture, steered, self.count + 1)
+            away = aperture.space.distance(peaks[..., None], aperture.space.grid[:, None, None])
+            scores *= np.where(away.min(1) < SAME_LOBE, 1, _OFF_PEAK)
         point, top = aperture.space.top(scores)
         power = powers.take(top + np.arange(0, powers.size, powers.shape[1]))
         return point, np.clip(power, 1e-6 * self.noise, self.powers.max(0))
@@ -117,7 +131,7 @@ class Mixture(Table):
         sigma = np.sqrt(np.abs(self.variances[:-1]) / snapshots)
         slots = np.arange(aperture.slots)[:, None] + 0.5
 
-        order = in_order(0 * self.powers if as_listed else -self.powers).T.ravel()
+        order = _in_order(0 * self.powers if as_listed else -self.powers).T.ravel()
         owner = np.arange(len(order)) // count
 
         def by_row(values: np.ndarray) -> np.ndarray:
@@ -128,6 +142,7 @@ class Mixture(Table):
         return Estimates(
             frame=by_row(frames),
             point=by_row(self.points),
+            rival=np.full((len(self.points), len(order)), np.nan),
             sigma=by_row(sigma),
             bias=by_row(
                 interval.bias(sigma, errors, distorted, aperture.space.beamwidth[..., None])
@@ -138,6 +153,29 @@ class Mixture(Table):
             distorted=by_row(distorted),
             centre_slot=by_row((self.gains * slots).sum(1) / gains),
         )
+
+
+def _highest_peaks(
+    covariances: np.ndarray, aperture: Aperture, steered: np.ndarray, count: int
+) -> np.ndarray:
+    """(D, F, count). They are ranked off the grid, between whose points a peak loses much."""
+    points = aperture.peaks(steered / (aperture.grid_gain.sum(0) + 1e-30), 2 * count)
+    beam = aperture.beam_fit(covariances, points)
+    heights = (beam.power * beam.gain).sum(-1) / (beam.gain.sum(-1) + 1e-30)
+    return np.take_along_axis(points, np.argsort(-heights)[None, :, :count], 2)
+
+
+def _in_order(keys: np.ndarray) -> np.ndarray:
+    """The flat indices that sort each column of (few, many); far faster than many tiny sorts."""
+    count, columns = keys.shape
+    ranks = np.zeros(keys.shape, int)
+    for one, other in combinations(range(count), 2):
+        swapped = keys[one] > keys[other]
+        ranks[one] += swapped
+        ranks[other] += ~swapped
+    order = np.zeros(keys.size, int)
+    order[(ranks * columns + np.arange(columns)).ravel()] = np.arange(keys.size)
+    return order.reshape(keys.shape)
 
 
 def _arguments(
@@ -170,6 +208,34 @@ def climbed(
         _kernel.mixture_fit(*arguments, coherent, moving, model.figures)
         steps, gain_nats = model.steps.take(moving, -1), model.gain_nats[moving]
     return model
+
+
+def with_best_pair(
+    model: Mixture, covariances: np.ndarray, aperture: Aperture, snapshots: float
+) -> Mixture:
+    """Two coherent emitters can merge into a peak where neither is, so this tries every pair.
+
+    The power within a pair's beams is tr(B·(BᴴB)⁻¹·Bᴴ·R), which has a closed form for two.
+    """
+    size = aperture.space.grid_size
+    if aperture.slots * size**2 > _MOST_PAIRS:
+        return model
+    unit = aperture.grid_response / np.sqrt(aperture.grid_gain[:, None] + 1e-30).astype(complex)
+    back = unit.conj().swapaxes(1, 2)
+    overlap, tops = back @ unit, []
+    apart = np.maximum(1 - row_energy(overlap), 1e-3)
+    for frame in covariances:
+        steered = back @ frame @ unit
+        own = np.einsum("sgg->sg", steered.real)
+        both = own[:, None] + own[..., None] - 2 * (overlap.conj() * steered).real
+        tops.append(np.triu((both / apart).sum(0), 1).argmax())
+    points = aperture.space.grid[:, np.array(np.divmod(tops, size))]
+    powers = np.tile(model.powers.mean(0), (2, 1))
+    pair = Mixture.at(covariances, aperture, points, powers, True)
+    pair = climbed(pair, covariances, aperture, snapshots, True)
+    # A pair that is the same solution differs by less than the climbs leave open.
+    better = np.flatnonzero(pair.explained > model.explained + model.noise / snapshots)
+    return model.updated(better, **vars(pair[better]))
 
 
 def _put(into: np.ndarray, frames: np.ndarray, values: np.ndarray) -> None:

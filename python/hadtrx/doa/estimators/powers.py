@@ -5,17 +5,19 @@ beam's gain g, the emitter's power p, and a floor n of noise and leakage. The an
 to every amplitude alike, and their size is estimated from what the fit leaves.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import stdtrit
 
+from ... import _kernel
 from ...model.geometry import bounded
 from ..inference.interval import NORMAL_95, from_pattern
 from ..inference.pattern_errors import trace_pattern
-from ..inference.posterior import Evidence, decide
-from ..inference.recent import Recent
+from ..inference.posterior import Evidence, Prior, decide
 from ..manifold.aperture import Aperture
 from ..manifold.squint import Squint, beam_gains
-from ..rows import Estimates
+from ..records import Estimates
 from .likelihood import FEW_SNAPSHOTS, step_limit
 
 POWERS_ONLY = 1e6  # stands for the snapshots of readings that come already averaged
@@ -42,24 +44,24 @@ def fit_powers(
     snapshots: float,
     false_alarm: float,
     squint: Squint | None,
-    moves: Recent,
+    prior: Prior | None,
+    near: np.ndarray | None = None,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
-    """A row for each frame of (F, S), whether it has a signal, and the chance of its lobe.
+    """A row for each frame of (F, S), whether it has a signal, and the probability of its lobe.
 
-    `moves` remembers the frames that no signal explained, and yet whose noise was unsteady.
+    With points (D, F), it looks only `near` those.
     """
     step = max(_VALUES // (aperture.space.grid_size + 16 * aperture.taps.size), 1)
     parts = [slice(first, first + step) for first in range(0, len(powers), step)]
-    squints = [squint and Squint(*(column[part] for column in squint)) for part in parts]
-    tables, heard, chance = zip(
+    starts = [None if near is None else near[:, part, None] for part in parts]
+    tables, heard, probability = zip(
         *(
-            _fit(powers[p], aperture, snapshots, false_alarm, own, moves)
-            for p, own in zip(parts, squints)
+            _fit(powers[p], aperture, snapshots, false_alarm, squint and squint[p], prior, start)
+            for p, start in zip(parts, starts)
         )
     )
-    rows = Estimates.joined(tables)
-    rows.frame = np.arange(len(powers))
-    return rows, np.concatenate(heard), np.concatenate(chance)
+    rows = replace(Estimates.joined(tables), frame=np.arange(len(powers)))
+    return rows, np.concatenate(heard), np.concatenate(probability)
 
 
 def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -67,7 +69,8 @@ def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
     seen, patterns = np.sqrt(powers), np.sqrt(gains)
     seen, patterns = seen - seen.mean(1, keepdims=True), patterns - patterns.mean(0)
     sizes = np.linalg.norm(seen, axis=1, keepdims=True) * np.linalg.norm(patterns, axis=0)
-    return seen @ patterns / (sizes + 1e-30)
+    factors = (np.ascontiguousarray(x, np.float32) for x in (seen, patterns))
+    return _kernel.product(*factors) / (sizes + 1e-30)
 
 
 def _outdoes_gains(
@@ -87,16 +90,21 @@ def _fit(
     snapshots: float,
     false_alarm: float,
     squint: Squint | None,
-    moves: Recent,
+    prior: Prior | None,
+    points: np.ndarray | None,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
     unit = powers.mean(1).astype(float)
     powers, slots = powers / unit[:, None], aperture.slots
-    points = aperture.peaks(pattern_match(powers, aperture.grid_gain), _CANDIDATES)
+    if from_grid := points is None:
+        points = aperture.peaks(pattern_match(powers, aperture.grid_gain), _CANDIDATES)
+    assert points is not None
     seen, dimensions = np.sqrt(powers)[:, None], len(points)
     if snapshots < FEW_SNAPSHOTS:  # the dim slots then rule, and their pattern repeats
         beside = aperture.space.beamwidth[..., None] * _SIDE_LOBE_BEAMS * np.array([-1, 1])
         points = np.concatenate([points, points[..., :1] + beside], axis=2)
-    if squint:  # the grid has the carrier's beams, so these points are off by the squint
+    if (
+        squint and from_grid
+    ):  # the grid has the carrier's beams, so these points are off by the squint
         points = aperture.space.unsquinted(points, (squint.offsets * squint.shares).sum(1)[:, None])
     gain = beam_gains(aperture, points, squint)[0]
     centred = gain - gain.mean(-1, keepdims=True)
@@ -124,12 +132,9 @@ def _fit(
     frames, left = np.arange(len(powers)), (misses**2).sum(-1)
     noise = floor[frames, left.argmin(1)][:, None, None]
     observed = np.maximum(seen**2 / noise, 0.05)
-    best, chance = decide(
-        Evidence.of((observed, gain, gain, observed), 1, snapshots),
-        points,
-        aperture.space,
-        np.zeros(len(powers), bool),
-    )
+    evidence = Evidence.of((observed, gain, gain, observed), 1, snapshots)
+    verdict = decide(evidence, points, aperture.space)
+    best = verdict.candidate
     own = frames, best
 
     # An F test of the pattern against equal powers in all slots, over all the beams tried.
@@ -138,11 +143,11 @@ def _fit(
     explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
     threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
     heard = explained > threshold * variance
-    if known:
+    if known and prior:
         logs = np.sort(np.log(powers + _LEAST_FLOOR))
         unsteady = logs[:, : slots // 2].std(1) > _UNSTEADY_NOISE / snapshots**0.5
         unsteady &= logs.std(1) < _WIDEST_MOVES
-        if (suspect := np.flatnonzero(moves.often(unsteady & ~heard) & heard)).size:
+        if (suspect := np.flatnonzero(prior.gains_move(unsteady & ~heard) & heard)).size:
             pattern = expected[own][suspect] ** 2
             heard[suspect] = _outdoes_gains(powers[suspect], pattern, aperture, false_alarm)
     signal = level[own] * gain[own].sum(-1)
@@ -161,6 +166,7 @@ def _fit(
     rows = Estimates(
         frame=frames,
         point=point,
+        rival=verdict.rival,
         sigma=np.sqrt(variances),
         bias=np.sqrt(np.maximum(lasting - NORMAL_95**2 * variances * (known == 0), 0)),
         distorted=np.zeros(len(frames)),
@@ -169,4 +175,4 @@ def _fit(
         fit=signal / (signal + errors[own] * slots),
         centre_slot=(gain[own] * (np.arange(slots) + 0.5)).sum(-1) / gain[own].sum(-1),
     )
-    return rows, heard, chance
+    return rows, heard, verdict.probability

@@ -8,15 +8,13 @@ import numpy as np
 
 from ...model.space import Space
 from ..frontend.images import LOUDEST_IMAGE, image_covariances
-from ..inference.decision import Context, Outcome, estimate_one
+from ..inference.decision import Problem
 from ..inference.detection import share_threshold
 from ..inference.interval import surely
-from ..inference.recent import History
-from ..inference.several_lobes import have_sure_lobes
 from ..manifold.aperture import Aperture
-from ..rows import Estimates, by_frame
+from ..records import Candidates, Estimates, by_frame
 from .likelihood import LONGEST_STEP, refine
-from .mixture import Mixture, climbed
+from .mixture import Mixture, climbed, with_best_pair
 
 # Weaker coherent copies than this are more often calibration error than a path.
 _COHERENT_RANGE = 10**-1.5
@@ -33,43 +31,31 @@ _NOISE_SIGMAS = 8.0  # the noise's scatter
 _FAINTEST_HIDDEN = 0.08  # of the strongest emitter's power, which a real null can leak
 
 
-def estimate_several(
+def add_emitters(
     covariances: np.ndarray,
-    aperture: Aperture,
-    snapshots: float,
-    false_alarm: float,
+    problem: Problem,
+    first: Candidates,
     most: int,
     counting: bool,
     coherent: bool,
-    context: Context,
-    samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
-) -> Outcome:
+    samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None,
+) -> Estimates:
     """Up to `most` rows a frame, the strongest first.
 
     When `counting` incoherent emitters, what is coherent with one already found does not count:
     that keeps reflections and calibration errors from adding ghosts. `samples` gives those of some
     frames, (K, F, S, L), and the same mirrored, by which a receiver's IQ image is known.
     """
-    lone, ambiguous, heard_last = estimate_one(
-        covariances, aperture, snapshots, false_alarm, context=context
-    )
-    rows = lone
-    if ambiguous.size:  # several emitters can make a frame look so
-        seen = covariances[ambiguous]
-        rows = refine(seen, aperture, aperture.strongest(seen), snapshots, move=False).estimates()
-        rows = by_frame([lone, replace(rows, frame=ambiguous)])
-    frames, seen = (
-        rows.frame,
-        covariances if len(rows) == len(covariances) else covariances[rows.frame],
-    )
+    aperture, snapshots, false_alarm = problem[:3]
+    rows = first_of_several(covariances, problem, first)
+    frames, seen = rows.frame, covariances if first.heard.all() else covariances[rows.frame]
     model = Mixture.at(seen, aperture, rows.point[:, None], rows.power[None], coherent)
-    detected = frames
-    found = [lone]  # a lone emitter keeps the estimate that is made for it
-    ignore_coherent = (counting or context.moving) and not coherent
+    found = [first.rows()]  # a lone emitter keeps the estimate that is made for it
+    ignore_coherent = (counting or problem.noise.moving) and not coherent
 
     def with_newcomer(seen: np.ndarray, model: Mixture) -> tuple[Mixture, np.ndarray]:
         """One emitter more, and the frames in which it is real."""
-        point, power = model.best_addition(seen, aperture)
+        point, power = model.best_addition(seen, aperture, problem.frames > 1)
         points = np.concatenate([model.points, point[:, None]], axis=1)
         larger = Mixture.at(seen, aperture, points, np.vstack([model.powers, power]), coherent)
         tested = model, larger, aperture, snapshots, false_alarm
@@ -83,7 +69,7 @@ def estimate_several(
 
     def keep(model: Mixture, frames: np.ndarray) -> None:
         """Its rows replace those of these frames, where its emitters are resolved."""
-        nonlocal found, ambiguous
+        nonlocal found
         resolved = distinct(model, snapshots, aperture.space)
         if counting and coherent:
             resolved &= model.powers.min(0) > _COHERENT_RANGE * model.powers.max(0)
@@ -92,7 +78,6 @@ def estimate_several(
         rows = model.estimates(frames, aperture, snapshots, coherent)
         found = [fewer[~replaced[fewer.frame]] for fewer in found]
         found.append(rows[np.repeat(resolved, model.count)])
-        ambiguous = ambiguous[~replaced[ambiguous]]
 
     while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
         larger, real = with_newcomer(seen, model)
@@ -101,7 +86,7 @@ def estimate_several(
         faint = np.flatnonzero(
             real & (weak | (larger.powers[-1] < LOUDEST_IMAGE * model.powers.max(0)))
         )
-        if faint.size and snapshots > 4 * model.count:
+        if faint.size and samples and snapshots > 4 * model.count:
             known, seen = model[faint], seen.copy()
             beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
             seen[faint] -= image_covariances(*samples(frames[faint]), beams)
@@ -113,22 +98,27 @@ def estimate_several(
             if model.count > 1:
                 keep(known, frames[faint])
             known = Mixture.at(cleared, aperture, known.points, known.powers, coherent)
-            larger[faint], real[faint] = with_newcomer(cleared, known)
+            again, real[faint] = with_newcomer(cleared, known)
+            larger = larger.updated(faint, **vars(again))
         if not real.any():
             break
         frames, seen = frames[real], seen if real.all() else seen[real]
         model = climbed(larger[real], seen, aperture, snapshots, coherent)
+        if coherent and model.count == 2:
+            model = with_best_pair(model, seen, aperture, snapshots)
         keep(model, frames)
         if model.count < most:  # the next search needs the figures at the very peak
             model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
-    rows = by_frame([rows for rows in found if len(rows)] or found)
-    if aperture.slots > 1 and not coherent and len(found) > 1:
-        history = context.history_of_several or History.blank()
-        rows = rows[
-            have_sure_lobes(covariances, aperture, rows, snapshots, context.moving, history)
-        ]
-        ambiguous = np.union1d(ambiguous, np.setdiff1d(detected, rows.frame))
-    return Outcome(rows, ambiguous, heard_last)
+    return by_frame([rows for rows in found if len(rows)] or found)
+
+
+def first_of_several(covariances: np.ndarray, problem: Problem, first: Candidates) -> Estimates:
+    """A start for each frame with a signal. Several emitters can make a frame look ambiguous."""
+    if not (doubt := np.flatnonzero(first.heard & ~first.accepted)).size:
+        return first.rows()
+    seen, aperture = covariances[doubt], problem.aperture
+    rows = refine(seen, aperture, aperture.strongest(seen), problem.snapshots, move=False)
+    return by_frame([first.rows(), replace(rows.estimates(), frame=doubt)])
 
 
 def strongest_first(rows: Estimates) -> Estimates:

@@ -1,5 +1,7 @@
 """ESPRIT and root-MUSIC for one emitter. Both give the phase between chains, M·ψ modulo 2π."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ... import _kernel
@@ -44,11 +46,11 @@ CHAIN_PHASE = {"esprit": esprit_rad, "root_music": root_music_rad}
 
 
 def subspace_fit(
+    method: str,
     covariances: np.ndarray,
     aperture: Aperture,
     snapshots: float,
-    method: str,
-    near: np.ndarray | None = None,
+    near: np.ndarray | None,
 ) -> Fit:
     """The method on the summed covariances, in the lobe of `near`, or else the strongest one."""
     # The weights and the calibration leave fixed phases between the chains.
@@ -61,7 +63,5 @@ def subspace_fit(
         points = near + wrap_rad(points - near, 2 * np.pi / size)
     fit = refine(covariances, aperture, points, snapshots, move=False)
     chain_snr = fit.snr * size / aperture.slots
-    fit.sigma = (
-        chain_sigma_rad(method, aperture.chains, aperture.slots * snapshots, chain_snr)[None] / size
-    )
-    return fit
+    sigma = chain_sigma_rad(method, aperture.chains, aperture.slots * snapshots, chain_snr)
+    return replace(fit, sigma=sigma[None] / size)

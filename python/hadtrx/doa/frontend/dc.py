@@ -1,114 +1,46 @@
-"""A receiver's DC, which looks like an emitter at broadside unless it is removed.
+"""Takes a receiver's DC out of the covariances. `model.dc` tells it from a tone."""
 
-DC arises after the shifters, so it is the same in every slot. A tone at 0 Hz follows the beams.
-Without shifters, or ahead of emulated ones, nothing tells the two apart.
-"""
+from dataclasses import replace
 
 import numpy as np
 
 from ... import _kernel
-from ..manifold.aperture import row_energy
-from .framing import Batch, Chunk
-
-CHOICES = ("keep", "remove")
-ADVICE = (
-    "a constant on the chains is taken for an emitter; if it is the receiver's DC and no tone at "
-    '0 Hz, set dc="remove" (--dc remove)'
-)
-REMOVED = (
-    'dc="remove" takes out a constant on the chains; if that is your emitter, at exactly 0 Hz, set '
-    'dc="keep" (--dc keep) or tune a little off it'
-)
-_DC_SIGMAS, _TONE_SIGMAS = 2.5, 6.0  # removing DC that is not there costs only one snapshot
-# A tone needs its slot's mean if that has so many times the power about it. A tone that is still
-# strong without the mean, in the noise's units, can spare more.
-_STEADY, _STEADY_IF_STRONG, _STRONG = 3.0, 20.0, 2.0
-# No emitter makes the slots' means this much alike. Between only two beams, one nearly can.
-_COMMON_SHARE, _COMMON_SHARE_TWO_SLOTS = 0.9, 0.97
-
-
-def is_common(means: np.ndarray) -> np.ndarray:
-    """Whether the slots' means (..., S, K) are nearly all one constant."""
-    share = _COMMON_SHARE if means.shape[-2] > 2 else _COMMON_SHARE_TWO_SLOTS
-    return row_energy(means.mean(-2)).sum(-1) > share * row_energy(means).sum(-1).mean(-1)
-
-
-def _energy(vectors: np.ndarray) -> np.ndarray:
-    parts = np.ascontiguousarray(vectors).view(vectors.real.dtype)
-    return np.einsum("...k,...k->...", parts, parts)
-
-
-def find(
-    covariances: np.ndarray,
-    powers: np.ndarray,
-    means: np.ndarray,
-    snapshots: float,
-    coloured: bool,
-    wary: bool = True,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For frames of several slots: those to lose each slot's mean, and those to lose the frame's.
-
-    The second kind has a tone so slow that it would go with the slots' means. A `wary` caller
-    also minds DC that hides under a strong emitter, where it could pass for a second one.
-    """
-    frames, slots, chains = means.shape
-    common = np.einsum("fsk->fk", means) / slots
-    own = means - common[:, None]
-    sizes = _energy(own)
-    powers = powers - _energy(means)
-    brightest = np.arange(frames), sizes.argmax(1)
-    noise = np.maximum(powers, 0) / chains
-    chance = (chains + _TONE_SIGMAS * chains**0.5 + 2 * np.log(slots)) / snapshots
-    steady, size = np.zeros(frames, bool), row_energy(common).sum(1)
-    dominant = steady.copy()
-    if (tones := np.flatnonzero(sizes[brightest] > chance * noise[brightest])).size:
-        at = tones, brightest[1][tones]
-        unit = own[at] / np.sqrt(sizes[at])[:, None]
-        size[tones] -= row_energy(np.einsum("fk,fk->f", unit.conj(), common[tones]))
-        about = np.einsum("fk,fkj,fj->f", unit.conj(), covariances[at], unit).real
-        about -= row_energy(np.einsum("fk,fk->f", unit.conj(), means[at]))
-        rest = (powers[at] - about) / (chains - 1) if chains > 1 else noise[at]
-        about -= rest * (1 + _DC_SIGMAS / snapshots**0.5)
-        strong = about > _STRONG * rest
-        steady[tones] = sizes[at] > np.where(strong, _STEADY_IF_STRONG, _STEADY) * about
-        dominant[tones] = is_common(means[tones])
-    level = np.einsum("fs->f", noise) / slots
-    chance = (chains + _DC_SIGMAS * chains**0.5) * level
-    if not wary:
-        chance += _DC_SIGMAS * chains * (level - noise.min(1))  # an emitter's share scatters more
-    present = size * (slots * snapshots) > chance
-    if wary:
-        present[np.setdiff1d(np.arange(frames), tones, True)] = True
-    # Narrow noise has much of its power in the means, so its statistics need one rule throughout.
-    return (present | dominant | coloured) & ~steady, steady & dominant
+from ...model.dc import find
+from .framing import Chunk, Looks
 
 
 class DcRemover:
-    def __init__(self, choice: str, chains: int, wary: bool) -> None:
-        self._always, self._wary = choice == "remove", wary
-        self._removing, self._common = self._always, np.zeros(chains, np.complex64)
+    """Remembers the last scan's verdict, as a frame of one slot cannot show DC."""
 
-    def remove(self, chunk: Chunk, snapshots: float, coloured: bool) -> None:
-        """A frame of one slot cannot show DC, and so is treated as the last that could."""
+    def __init__(self, chains: int) -> None:
+        self._removing, self._common = False, np.zeros(chains, np.complex64)
+
+    def removed(self, chunk: Chunk, always: bool, wary: bool, coloured: bool) -> Chunk:
         count = len(chunk.starts)
-        removing = np.full(count + 1, self._removing)
-        common, judged = np.tile(self._common, (count + 1, 1)), np.zeros(count + 1, int)
-        for batch in () if self._always else chunk.batches:
-            if batch.frame.slots > 1 and batch.frame.kind != "hold" and batch.means is not None:
-                each, whole = find(
-                    batch.covariances, batch.powers, batch.means, snapshots, coloured, self._wary
-                )
-                places = judged[batch.places + 1] = batch.places + 1
+        removing = np.full(count + 1, self._removing or always)
+        common, judged = (
+            np.tile(self._common * (not always), (count + 1, 1)),
+            np.zeros(count + 1, int),
+        )
+        for looks in () if always else chunk.batches:
+            if looks.frame.slots > 1 and looks.frame.kind != "hold" and looks.means is not None:
+                seen = looks.covariances, looks.powers, looks.means
+                each, whole = find(*seen, chunk.snapshots, coloured, wary)
+                places = judged[looks.places + 1] = looks.places + 1
                 removing[places], common[places] = each & (chunk.plan.snapshots > 1), 0
                 if whole.any():
-                    common[places[whole]] = batch.means[whole].mean(1)
+                    common[places[whole]] = looks.means[whole].mean(1)
         last = np.maximum.accumulate(judged)
-        self._removing, self._common = removing[last[-1]], common[last[-1]]
-        for batch in chunk.batches:
-            self._subtract(batch, removing[last[batch.places + 1]], common[last[batch.places + 1]])
+        if not always:
+            self._removing, self._common = removing[last[-1]], common[last[-1]]
+        verdicts = ((looks, last[looks.places + 1]) for looks in chunk.batches)
+        return chunk._replace(batches=[_less(b, removing[at], common[at]) for b, at in verdicts])
 
-    @staticmethod
-    def _subtract(batch: Batch, removing: np.ndarray, common: np.ndarray) -> None:
-        if batch.means is not None and (removing.any() or common.any()):
-            batch.offsets = np.where(removing[:, None, None], batch.means, common[:, None])
-            _kernel.remove_offsets(batch.covariances, batch.means, batch.offsets)
+
+def _less(looks: Looks, removing: np.ndarray, common: np.ndarray) -> Looks:
+    if looks.means is None or not (removing.any() or common.any()):
+        return looks
+    offsets = np.where(removing[:, None, None], looks.means, common[:, None])
+    # In place, which saves a copy: no other stage has seen these covariances yet.
+    _kernel.remove_offsets(looks.covariances, looks.means, offsets)
+    return replace(looks, offsets=offsets)

@@ -11,7 +11,7 @@ from ...model.streams import Streams
 from .framing import Framer
 
 # A stream's first and last frame count if no chain lacks more than this share of a slot.
-_MOST_MISSING = 0.25
+MOST_MISSING = 0.25
 
 
 class Deskewer:
@@ -49,7 +49,7 @@ class Deskewer:
 
     @property
     def _slack(self) -> int:
-        return int(_MOST_MISSING * self._framer.schedule.plan.snapshots)
+        return int(MOST_MISSING * self._framer.schedule.plan.snapshots)
 
     def _parts(self, delayed: np.ndarray, end: int) -> Iterator[Streams]:
         assert self._aligner

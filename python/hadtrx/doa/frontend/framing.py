@@ -1,7 +1,7 @@
 """Cuts the chains into frames by the plan in force, and reduces each slot to its covariance."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,6 +14,9 @@ from ...model.plan import Frame, Plan
 from ...model.schedule import Schedule
 from ...model.streams import Streams
 from ..manifold.squint import Squint
+
+if TYPE_CHECKING:
+    from .subband import BandSpectra
 
 _SHORTEST_FAST_DFT = 64
 _ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
@@ -28,12 +31,12 @@ class _Source(NamedTuple):
     snapshots: int
 
 
-@dataclass
-class Batch:
+@dataclass(frozen=True)
+class Looks:
     """The usable frames of one kind within a chunk, and their `places` in it.
 
     `powers` (F, S) are the traces as measured. `offsets` (F, S, K) is the DC that has since been
-    taken from the covariances.
+    taken from the covariances, and `gains` what they have been normalised by.
     """
 
     frame: Frame
@@ -44,9 +47,24 @@ class Batch:
     offsets: np.ndarray | None = None
     starts: np.ndarray | None = None
     source: _Source | None = None
+    spectra: "BandSpectra | None" = None
     squint: Squint | None = None
+    gains: np.ndarray | None = None
 
-    def take(self, which: np.ndarray | slice) -> "Batch":
+    @classmethod
+    def of(cls, frame: Frame, covariances: np.ndarray) -> "Looks":
+        """Covariances whose samples are gone."""
+        powers = np.einsum("fskk->fs", covariances.real)
+        return cls(frame, np.arange(len(covariances)), covariances, powers)
+
+    def with_mirror(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some frames' samples or bins (K, F, S, L), and what their IQ image is a copy of."""
+        if self.spectra:
+            return self.spectra.bins[:, frames], self.spectra.mirrored(frames)
+        own = self.samples(frames)
+        return own, own.conj()
+
+    def take(self, which: np.ndarray | slice) -> "Looks":
         fields: dict = {
             key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
@@ -72,7 +90,7 @@ class Batch:
             out -= self.offsets[which].transpose(2, 0, 1)[..., None]
         return out
 
-    def spectra(self, taper: np.ndarray) -> np.ndarray:
+    def transformed(self, taper: np.ndarray) -> np.ndarray:
         """The DFTs (K, F, S, L) of `samples` times `taper`."""
         assert self.source and self.starts is not None
         chains, carry, slot_offsets, length = self.source
@@ -97,7 +115,7 @@ class Chunk(NamedTuple):
     plan: Plan
     starts: np.ndarray
     ends: np.ndarray
-    batches: list[Batch]
+    batches: list[Looks]
     slot_samples: float
     snapshots: float  # the independent ones in a slot
 
@@ -123,7 +141,6 @@ class Framer:
         self._chains = chains
         self._reporter = reporter
         self._next = 0
-        self.wants_means = False
         self._carry = np.empty((chains, 0), np.complex64)
 
     def switch(self, plan: Plan, elapsed: int) -> None:
@@ -140,7 +157,7 @@ class Framer:
         self.position += samples
         self._next = self.schedule.frame_at(self.schedule.next_boundary(self.position))
 
-    def push(self, chains: Streams) -> Chunk | None:
+    def push(self, chains: Streams, with_means: bool) -> Chunk | None:
         """The frames that these samples complete."""
         schedule, end = self.schedule, self.position + len(chains[0])
         first, stop = self._next, schedule.frame_at(end)
@@ -150,7 +167,7 @@ class Framer:
             if starts[0] < self.position:
                 self._keep(chains, first, int(starts[1]))
             batches = [
-                self._batch(chains, frame, index, starts[index])
+                self._batch(chains, frame, index, starts[index], with_means)
                 for number, frame in enumerate(schedule.plan.frames)
                 if (index := np.flatnonzero(which[:-1] == number)).size
             ]
@@ -171,17 +188,9 @@ class Framer:
         plan, starts = self.schedule.plan, self.position + np.arange(len(powers))
         self.position += len(powers)
         self._reporter.count("frames", len(powers))
-        covariances = powers[..., None, None].astype(np.complex64)
-        powers = covariances.real[..., 0, 0]
-        batch = self._usable(Batch(plan.frames[0], starts - starts[0], covariances, powers))
-        return Chunk(
-            plan,
-            starts,
-            starts + 1,
-            [batch] * bool(batch.places.size),
-            1 / powers.shape[1],
-            snapshots,
-        )
+        looks = self._usable(Looks.of(plan.frames[0], powers[..., None, None].astype(np.complex64)))
+        batches = [looks] * bool(looks.places.size)
+        return Chunk(plan, starts, starts + 1, batches, 1 / powers.shape[1], snapshots)
 
     def _abandon(self) -> None:
         if self.schedule.frame_start(self._next) < self.position:
@@ -197,14 +206,16 @@ class Framer:
             part = streams.cut(chains, since - self.position, until - self.position)
             streams.copy(part, self._carry[:, since - start : until - start])
 
-    def _batch(self, chains: Streams, frame: Frame, index: np.ndarray, starts: np.ndarray) -> Batch:
+    def _batch(
+        self, chains: Streams, frame: Frame, index: np.ndarray, starts: np.ndarray, with_means: bool
+    ) -> Looks:
         plan = self.schedule.plan
         offsets = np.arange(frame.slots) * plan.slot_samples + plan.settle
         covariances = np.empty((len(index), frame.slots, self._chains, self._chains), np.complex64)
-        means = np.empty(covariances.shape[:3], np.complex64) if self.wants_means else None
+        means = np.empty(covariances.shape[:3], np.complex64) if with_means else None
         source = _Source(chains, self._carry, offsets, plan.snapshots)
         powers = np.empty(covariances.shape[:2], np.float32)
-        batch = Batch(
+        batch = Looks(
             frame, index, covariances, powers, means, None, starts - self.position, source
         )
         if carried := int(starts[0] < self.position):
@@ -213,7 +224,7 @@ class Framer:
         _reduce(chains, slot_starts, plan.snapshots, batch, slice(carried, None))
         return self._usable(batch)
 
-    def _usable(self, batch: Batch) -> Batch:
+    def _usable(self, batch: Looks) -> Looks:
         total = np.einsum("fs->f", batch.powers)
         usable = (total > 0) & (total < np.inf)
         if usable.all():
@@ -227,7 +238,7 @@ class Framer:
 
 
 def _reduce(
-    chains: Streams, starts: np.ndarray, snapshots: int, batch: Batch, frames: slice
+    chains: Streams, starts: np.ndarray, snapshots: int, batch: Looks, frames: slice
 ) -> None:
     out, means = batch.covariances[frames], None if batch.means is None else batch.means[frames]
     powers, zero_ends = _kernel.slot_covariances(chains, starts, snapshots, out, means)

@@ -1,21 +1,23 @@
 """Warnings about the array itself: dead and clipping chains, and directions that look alike."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ... import _kernel
 from ...log import Reporter
 from ...model.streams import Streams
-from ..manifold.aperture import Aperture, row_energy
+from ..manifold.aperture import Aperture
+from .framing import Chunk
+from .timetable import surveyed
 
-TWO_CHANNELS = (
-    "two channels cannot show a wrong phase between them, which just moves the angle, so `fit`, "
-    "the interval and `calibrated` do not vouch for it; after every start or retune, and as the "
-    "radio warms up, check with an emitter at a known angle (`calibrate --check`)"
-)
 _ALIKE = 0.98  # a real array's errors are as large as the difference between two such directions
 _ROUNDING = 1e-4
-_PERIOD_SAMPLES, _MOST_SLOTS = 2**18, 64
+_GROUP_SLOTS, _EARLY_FRAMES = 64, (1, 2, 4, 8, 16, 32)
+_NO_POWER = 1e-8  # of a typical chain's: less than a quiet chain has beside a loud signal
 _CHANCE_SIGMAS = 4.0
-_CLEAR_FACTOR = 4.0  # a live chain must show this many times what chance could, to judge by
+_CLEAR_FACTOR = 3.0  # a typical chain must show this many times what chance could, to judge by
+_CROSSTALK = 0.01  # of a typical chain's coherence; a dead one may pick this much up
 
 
 def report_health(chains: Streams, reporter: Reporter) -> None:
@@ -27,49 +29,85 @@ def report_health(chains: Streams, reporter: Reporter) -> None:
     for chain in np.flatnonzero(power < 1e-4 * power.max()):
         reporter.warn(f"dead_chain_{chain}", f"chain {chain} is dead; check its cable and gain")
     # Whatever the scale, clipping piles samples up at the largest value and not just below it.
+    # Coarse levels can do that too, but they leave a gap below it, where clipping cuts a continuum.
     for chain in np.flatnonzero(power > 0):
         counts = np.bincount((parts[chain] * (500 / parts[chain].max()) + 0.5).astype(int))
         piled = counts[-1] > max(0.02 * counts.sum(), 3 * counts[:-1].max(), 4)
-        if piled and np.count_nonzero(counts) > 8:
+        if piled and np.count_nonzero(counts[-50:-1]) > 2:
             reporter.warn(f"clipping_chain_{chain}", f"chain {chain} clips; lower its gain")
 
 
 class ChainMonitor:
-    """Finds the chains that are `silent`: those that share no signal with the rest.
+    """Finds the chains that are `silent`: those that share no signal where most others clearly do.
 
-    It looks only now and then, which costs no speed.
+    It judges the stream in groups of frames. The first group is also judged after 1, 2, 4 frames
+    and so on, as a recording may have no more.
     """
 
     def __init__(self, chains: int, reporter: Reporter) -> None:
         self.silent, self._reporter = np.zeros(chains, bool), reporter
-        self._due, self._slots, self._shared = 0, 0, np.zeros(chains)
+        self._seen = self._slots = 0
+        self._sums = np.zeros((2, chains))
 
-    def look(self, covariances: np.ndarray, snapshots: float, position: int) -> None:
-        """At a batch (F, S, K, K) of scans, which ends at sample `position`."""
-        _, slots, chains, _ = covariances.shape
-        if position < self._due or snapshots < 2 or chains < 3:
-            return
-        looks = covariances[: -(-(_MOST_SLOTS - self._slots) // slots)].reshape(-1, chains, chains)
-        powers = np.einsum("skk->sk", looks.real)
-        inverse = np.where(powers > 0, 1 / powers, 0)
-        shares = row_energy(looks * np.sqrt(inverse)[..., None]) @ inverse[..., None]
-        coherence = np.nan_to_num(shares[..., 0] - (powers > 0)).sum(0)  # with all the others
-        # Independent chains have a coherence of 1/L, and that much scatter in each slot.
-        self._slots += len(looks)
-        self._shared += coherence * snapshots / (chains - 1) - len(looks)
-        shared, chance = self._shared / self._slots, _CHANCE_SIGMAS / self._slots**0.5
-        # Behind shifters, a few slots may just have found a chain's beam in a null.
-        if shared.max() > _CLEAR_FACTOR * chance and (
-            slots == 1 or self._slots >= _MOST_SLOTS // 2
-        ):
-            self.silent = shared < chance
-            for chain in np.flatnonzero(self.silent):
-                self._reporter.warn(
-                    f"dead_chain_{chain}",
-                    f"chain {chain} is dead, as it carries no signal; check its cable and gain",
-                )
-        if self._slots >= _MOST_SLOTS:
-            self._due, self._slots, self._shared = position + _PERIOD_SAMPLES, 0, np.zeros(chains)
+    def parts(self, chunk: Chunk) -> Iterator[Chunk]:
+        """The chunk in parts, for each of which `silent` holds when it is given."""
+        looks, done = surveyed(chunk), 0
+        if looks and looks.frame.kind == "scan" and chunk.snapshots >= 2 and len(self.silent) > 2:
+            for frame, silent in self._changes(looks.covariances, chunk.snapshots):
+                if (place := int(looks.places[frame])) > done:
+                    yield chunk.part(done, place)
+                done = place
+                self._report(silent)
+        yield chunk.part(done, len(chunk.starts)) if done else chunk
+
+    def _changes(
+        self, covariances: np.ndarray, snapshots: float
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """The frames from which other chains are silent."""
+        (frames, slots), seen = covariances.shape[:2], self._seen
+        group = -(-_GROUP_SLOTS // slots)
+        ends = np.arange(group - seen % group, frames + 1, group)
+        early = [n - seen for n in _EARLY_FRAMES if seen < n < min(group, seen + frames + 1)]
+        ends = np.array([*early, *ends.tolist(), frames])
+        counts = np.diff(ends, prepend=0) * slots
+        sums = _kernel.coherence_sums(covariances, ends)
+        sums[0], counts[0] = sums[0] + self._sums, counts[0] + self._slots
+        for row in range(len(early)):
+            sums[row + 1], counts[row + 1] = (
+                sums[row + 1] + sums[row],
+                counts[row + 1] + counts[row],
+            )
+        self._seen, self._sums, self._slots = seen + frames, sums[-1], counts[-1]
+        clear, silent = _judged(sums[:-1], counts[:-1], snapshots, slots)
+        if (silent != self.silent).any():
+            changed = (silent != np.vstack([self.silent, silent[:-1]])).any(1)
+            yield from zip(ends[:-1][clear][changed] - 1, silent[changed])
+
+    def _report(self, silent: np.ndarray) -> None:
+        for chain in np.flatnonzero(silent & ~self.silent):
+            self._reporter.warn(
+                f"dead_chain_{chain}",
+                f"chain {chain} is dead, as it carries no signal; check its cable and gain",
+            )
+        self.silent = silent
+
+
+def _judged(
+    sums: np.ndarray, counts: np.ndarray, snapshots: float, slots: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The groups of `counts` slots that show which chains are silent, and those (groups, K)."""
+    chains = sums.shape[-1]
+    # Independent chains have a coherence of 1/L. That is the unit here, and is taken off.
+    shared, powers = sums[:, 0] * (snapshots / (chains - 1) / counts[:, None]) - 1, sums[:, 1]
+    typical, usual_power = np.sort(shared)[:, chains // 2], np.sort(powers)[:, chains // 2]
+    by_chance = _CHANCE_SIGMAS / counts**0.5
+    clear = typical > _CLEAR_FACTOR * by_chance
+    if slots > 1:  # a few lit slots may just have found a chain's beam in a null
+        clear &= (counts >= _GROUP_SLOTS // 2) & (typical > 2 * _CLEAR_FACTOR * by_chance)
+    silent = clear[:, None] & (shared < np.maximum(by_chance, _CROSSTALK * typical)[:, None])
+    silent |= powers < _NO_POWER * usual_power[:, None]
+    clear |= silent.any(1)
+    return clear, silent[clear]
 
 
 def report_twins(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> None:

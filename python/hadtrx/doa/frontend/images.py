@@ -7,8 +7,8 @@ samples, `mirrored` is their conjugate. In a spectrum it is the conjugate at the
 import numpy as np
 
 from ...model.plan import Frame
-from ..manifold.aperture import row_energy
-from .whitening import FrontEnd
+from ...model.streams import row_energy
+from .whitening import Whitener
 
 LOUDEST_IMAGE = 0.05  # of its emitter's power
 _LOUDER_MIRROR = 2.0  # a band is checked if the opposite one has this many times its power
@@ -42,12 +42,12 @@ def image_covariances(samples: np.ndarray, mirrored: np.ndarray, beams: np.ndarr
 
 
 def clear_band(
-    spectra: np.ndarray, mirrored: np.ndarray, frame: Frame, front_end: FrontEnd, snapshots: float
-) -> None:
-    """Takes from a band's spectra (K, F, S, bins) the image of a stronger signal opposite it."""
+    spectra: np.ndarray, mirrored: np.ndarray, frame: Frame, whitener: Whitener, snapshots: float
+) -> np.ndarray:
+    """A band's spectra (K, F, S, bins), less the image of a stronger signal opposite it."""
     own, opposite = (row_energy(x).sum((0, 2, 3)) for x in (spectra, mirrored))
     if not (frames := np.flatnonzero(opposite > _LOUDER_MIRROR * own)).size:
-        return
+        return spectra
     slots, mirror = _by_slot(spectra[:, frames]), _by_slot(mirrored[:, frames])
     waveform = _waveforms(mirror, 1)
     waveform /= np.linalg.norm(waveform, axis=2, keepdims=True) + 1e-300
@@ -56,23 +56,25 @@ def clear_band(
     chance = own[frames] / snapshots * (1 + _CHANCE_SIGMAS / parts[0].size ** 0.5)
     found = (power > chance) & (power < LOUDEST_IMAGE * opposite[frames])
     if found.any():
-        found[found] = ~_is_a_tone_of_its_own(parts[found], sources[found], frame, front_end)
+        found[found] = ~_is_a_tone_of_its_own(parts[found], sources[found], frame, whitener)
+        spectra = spectra.copy()
         spectra[:, frames[found]] -= (parts @ _hermitian(waveform))[found].transpose(2, 0, 1, 3)
+    return spectra
 
 
 def _is_a_tone_of_its_own(
-    parts: np.ndarray, sources: np.ndarray, frame: Frame, front_end: FrontEnd
+    parts: np.ndarray, sources: np.ndarray, frame: Frame, whitener: Whitener
 ) -> np.ndarray:
     """Tones at opposite frequencies share their waveform, so only the wavefront tells.
 
     An image's is that of its source (F, S, K, 1), mirrored; or none, where the chains' imbalances
     differ. It is mirrored on the chains, or on the antennas if the shifters are emulated.
     """
-    aperture = front_end.aperture(frame)
+    aperture = whitener.aperture(frame)
     if aperture.chains == 1:
         return np.zeros(len(parts), bool)
     part, source = (
-        front_end.equalise(frame, (x @ _hermitian(x)).astype(np.complex64))
+        whitener.equalise(frame, (x @ _hermitian(x)).astype(np.complex64))
         for x in (parts, sources.conj())
     )
     points = aperture.strongest(part)

@@ -1,75 +1,77 @@
 """What the noise is like, measured on a few frames' samples now and then.
 
-The directions that are weakest in some frames hold only noise in the others. Two stretches of such
-noise correlate by 1/n on average, if each has n independent snapshots. That needs no knowledge of
-the emitters, nor of any filter before the sink.
+The directions that are weakest in some frames hold only noise in the others. Its autocorrelation
+gives the number of independent snapshots. That needs no knowledge of the emitters, nor of any
+filter before the sink.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from ...model.plan import Frame
-from ..manifold.aperture import row_energy
+from ...model.streams import row_energy
 from .framing import Chunk
-from .gains import keep_moving, relative_noise
+from .gains import chain_levels, have_moved
+from .timetable import Timetable, surveyed
 
 _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
 _STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
 _LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
-_WHITE, _WHITE_SIGMAS = 1.08, 5.0  # noise is white unless it is surely more correlated than this
+_WHITE, _WHITE_SIGMAS = 1.04, 1.5  # noise is white unless it is surely more correlated than this
 # Coloured noise shows this share of its unsteadiness, or this much more than white noise has.
 _AS_UNSTEADY, _OVER_WHITE = 0.3, 2.0
-_LONGEST_TAIL = 3.0  # a filter of one pole gives 2.25
+_MOST_SKEW = 3.0  # a filter of one pole gives 2.25
+# Without its mean, the narrowest noise is a ramp, whose spectrum feigns about this many
+# snapshots where there is one. Wider noise is less and less affected.
+_RAMP_SNAPSHOTS = 2.55
 _CONSTANT_SIGMAS = 6.0
 _MOST_CHAINS = 32  # show the colour well enough; the eigenvectors of more would take long
 
 
 class Noise(NamedTuple):
-    """`colour` is the samples for each independent snapshot, and `floor` the power on a chain.
+    """What a survey found in the `samples` (K, F, S, L) of one `frame` of the plan."""
 
-    `levels` is each chain's noise, to within about 1/√`snapshots`. `constant` (S, K) is what the
-    slots of `frame` share from one frame to the next, if anything. `samples` (K, F, S, L) were
-    looked at. A spectrum with skirts has a `tail` over 1: its rare peaks are those of noise with
-    that many times fewer snapshots.
-    """
-
-    colour: float = 1.0
-    levels: np.ndarray | None = None
-    snapshots: int = 0
-    constant: np.ndarray | None = None
+    correlation_samples: float = 1.0  # for each independent snapshot
+    # A spectrum with skirts has the rare peaks of noise with this many times fewer snapshots.
+    skewness_factor: float = 1.0
+    floor: float = np.inf  # the power on a chain
+    snapshots: int = 0  # the independent ones that were surveyed in each slot
+    levels: np.ndarray | None = None  # each chain's noise
+    constant: np.ndarray | None = None  # (S, K): what the slots share from frame to frame
+    moving: bool = False  # whether the chains' gains change from slot to slot of a scan
     frame: Frame | None = None
     samples: np.ndarray | None = None
-    floor: float = np.inf
-    tail: float = 1.0
-    moving: bool = False  # whether the chains' gains change from slot to slot of a scan
 
 
 def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
-    """The colour and the tail of stretches (slots, dimensions, L).
+    """`Noise`'s first two fields, of stretches (slots, dimensions, L).
 
-    Those of one slot may share a signal, and so are not compared.
+    The first is Σ (1 − |τ|/L)·|r(τ)|². Only the stretches' spectra enter, so the echo of a repeated
+    preamble is as white as any other. Those of one slot may share a signal, and are not multiplied.
     """
-    quiet = quiet[:_STRETCHES, : max(_STRETCHES // len(quiet), 1)]
-    sizes, owner = np.linalg.norm(quiet, axis=2), np.indices(quiet.shape[:2])[0]
-    stretches, owner = quiet[sizes > 0] / sizes[sizes > 0, None], owner[sizes > 0]
-    stretches = stretches.astype(np.complex64)
-    apart = (owner[:, None] != owner).astype(np.float32)
-    if not (pairs := apart.sum() / 2):
+    quiet, length = quiet[:_STRETCHES, : max(_STRETCHES // len(quiet), 1)], quiet.shape[2]
+    powers = row_energy(scipy.fft.fft(quiet, 2 * length))
+    powers = (powers / (powers.mean(2, keepdims=True) + 1e-300)).sum(1)
+    counts = powers.mean(1)
+    if not (pairs := counts.sum() ** 2 - (counts**2).sum()) > 0.5:
         return 1.0, 1.0
-    overlaps = stretches @ stretches.conj().T * apart
-    second = row_energy(overlaps).sum() / (2 * pairs)
-    if not (colour := second * quiet.shape[2]) > _WHITE + slack + _WHITE_SIGMAS / pairs**0.5:
+    lags = scipy.fft.ifft(powers)  # each is r(τ) times its share of overlap, 1 − |τ|/L
+    overlap = np.maximum(1 - 2 * np.abs(scipy.fft.fftfreq(2 * length)), 0.5)
+    each = ((row_energy(lags.sum(0)) - row_energy(lags).sum(0)) / overlap).sum() / pairs
+    if not each > _WHITE + slack + _WHITE_SIGMAS / pairs**0.5:
         return 1.0, 1.0
-    third = np.vdot(overlaps, overlaps @ overlaps).real / max(np.vdot(apart, apart @ apart), 1)
-    return round(float(colour), 1), round(
-        float(np.clip((third / second**2) ** 2, 1, _LONGEST_TAIL)), 1
-    )
+    first, second, third = ((powers**n).sum(0) for n in (1, 2, 3))
+    triples = counts.sum() ** 3 - 3 * counts.sum() * (counts**2).sum() + 2 * (counts**3).sum()
+    cubes = (first**3 - 3 * first * second + 2 * third).mean() / max(triples, 1)
+    skewness = (cubes / ((first**2 - second).mean() / pairs) ** 2) ** 2
+    return round(float(each), 2), round(float(np.clip(skewness, 1, _MOST_SKEW)), 1)
 
 
-def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float, float]:
-    """Of samples (F, S, K, L), with the tail and the noise's power."""
+def _spectrum(samples: np.ndarray, about_mean: bool) -> tuple[float, float, float]:
+    """`Noise`'s first three fields, of samples (F, S, K, L)."""
     _, _, chains, length = samples.shape
     if about_mean:
         samples = samples - samples.mean(-1, keepdims=True)
@@ -81,103 +83,87 @@ def _colour(samples: np.ndarray, about_mean: bool) -> tuple[float, float, float]
         weakest = np.linalg.eigh(covariances[fold::2].sum(0))[1][..., : chains // 2]
         quiet.append(weakest.conj().swapaxes(1, 2) @ samples[1 - fold :: 2])
     slack, power = about_mean / length, float(row_energy(np.concatenate(quiet)).mean())
-    colour, tail = _correlation(np.concatenate(quiet).reshape(-1, chains // 2, length), slack)
-    if colour == 1:
-        return colour, tail, power
+    each, skewness = _correlation(np.concatenate(quiet).reshape(-1, chains // 2, length), slack)
+    if each == 1:
+        return each, skewness, power
     # A narrow emitter that moves between frames also does that, but it has one direction a slot.
     flat = samples.reshape(-1, chains, length)
     strongest = np.linalg.eigh(covariances.reshape(-1, chains, chains))[1][..., -1:]
     rest = _correlation(flat - strongest @ (strongest.conj().swapaxes(1, 2) @ flat), slack)[0]
-    return min(colour, rest**2), tail, power
+    return min(each, rest**2), skewness, power
 
 
-def _one_chain_colour(slots: np.ndarray, about_mean: bool) -> float:
+def _one_chains_correlation(slots: np.ndarray, about_mean: bool) -> float:
     """Of (F, S, L). One chain has no quiet direction, so its dimmest slots stand in."""
     dimmest = row_energy(slots).sum((0, 2)).argsort()[: max(slots.shape[1] // 2, 1)]
     stretches, length = slots[:, dimmest], slots.shape[2]
     stretches = stretches - stretches.mean(2, keepdims=True) * about_mean
-    colour = _correlation(stretches.reshape(-1, 1, length), about_mean / length)[0]
+    each = _correlation(stretches.reshape(-1, 1, length), about_mean / length)[0]
     # A tone that leaks into them is narrow too, but its power is steady where that of noise is not.
     halves = np.concatenate([row_energy(x).mean(2) for x in np.array_split(stretches, 2, axis=2)])
     unsteady = length / 2 * np.log(halves + 1e-300).var(0, ddof=1).mean()
-    return colour if unsteady > min(_AS_UNSTEADY * colour, _OVER_WHITE) else 1.0
+    return each if unsteady > min(_AS_UNSTEADY * each, _OVER_WHITE) else 1.0
 
 
-def _look(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
+def _survey(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
     chains, frames, _, length = samples.shape
     slots = samples.transpose(1, 2, 0, 3).astype(complex)
     count, constant = frames * length, slots.mean((0, 3))
     if chains > 1:
-        colour, tail, floor = _colour(slots[:, :, :_MOST_CHAINS], about_mean)
+        each, skewness, floor = _spectrum(slots[:, :, :_MOST_CHAINS], about_mean)
     else:
-        colour, tail, floor = _one_chain_colour(slots[:, :, 0], about_mean), 1.0, np.inf
-    chance = row_energy(slots).sum() * colour / count**2
-    steady = row_energy(constant).sum() > chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
+        each, skewness, floor = _one_chains_correlation(slots[:, :, 0], about_mean), 1.0, np.inf
+    if about_mean and each > 1:
+        each = length / max(length / each - _RAMP_SNAPSHOTS * each / length, 1)
+    by_chance = row_energy(slots).sum() * each / count**2
+    steady = row_energy(constant).sum() > by_chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
     levels, moving = None, False
-    if chains > 1 and count >= 2 * chains * colour:
+    if chains > 1 and count >= 2 * chains * each:
         # Each slot alone if it can, so that an emitter that changes is not taken for noise.
         about = slots - slots.mean(-1, keepdims=True)
-        each = about @ about.conj().swapaxes(2, 3)
-        moving = frame.slots > 1 and keep_moving(each, length / colour)
-        each = each if length >= 2 * chains * colour else each.sum(0, keepdims=True)
-        levels = relative_noise(each, count, fewest=2) / row_energy(frame.weights).sum(2)
-        levels = np.exp(np.log(levels).mean((0, 1)))
-    return Noise(
-        colour,
-        levels,
-        int(count / colour),
-        constant if steady else None,
-        frame,
-        samples,
-        floor,
-        tail,
-        moving,
-    )
+        own = about @ about.conj().swapaxes(2, 3)
+        moving = frame.slots > 1 and have_moved(own, length / each)
+        own = own if length >= 2 * chains * each else own.sum(0, keepdims=True)
+        levels = chain_levels(own, count, frame)
+    found = int(count / each), levels, constant if steady else None, moving
+    return Noise(each, skewness, floor, *found, frame, samples)
 
 
 class NoiseWatch:
-    """Counts frames and not batches, so that the result does not depend on how a stream is cut.
-
-    With `about_mean`, the slots' means may be removed later, and so are left out here.
-    """
-
-    def __init__(self, about_mean: bool) -> None:
-        self.noise, self._about_mean = Noise(), about_mean
+    def __init__(self) -> None:
+        self.noise = Noise()
         self.restart()
 
     def restart(self) -> None:
-        self._seen = self._wait = 0
-        self._gathered: list[np.ndarray] = []
-        self._first = True
+        self._timetable, self._gathered, self._key = (
+            Timetable(),
+            list[np.ndarray](),
+            tuple[object, ...](),
+        )
 
-    def parts(self, chunk: Chunk) -> Iterator[Chunk]:
-        """The chunk in parts, for each of which `noise` holds when it is given."""
-        batch = next((b for b in chunk.batches if b.frame.kind in ("scan", "probe")), None)
-        done = at = 0
-        while batch and chunk.plan.snapshots >= _SHORTEST and at < len(batch.places):
-            skipped = min(self._wait, len(batch.places) - at)
-            self._wait, self._seen, at = self._wait - skipped, self._seen + skipped, at + skipped
-            if at == len(batch.places):
-                break
-            slots, chains = batch.covariances.shape[1:3]
-            if self._gathered and self._key != (batch.frame.key, chunk.plan.snapshots):
-                self._gathered = []
-            self._key: tuple = batch.frame.key, chunk.plan.snapshots
-            wanted = int(
-                np.clip(_STRETCHES / (slots * max(chains // 2, 1)), _FEWEST_FRAMES, _MOST_FRAMES)
+    def parts(self, chunk: Chunk, about_mean: bool) -> Iterator[Chunk]:
+        """The chunk in parts with their independent snapshots. `noise` holds for each when given.
+
+        With `about_mean`, the slots' means may be removed later, and so are left out here.
+        """
+        looks, done = surveyed(chunk), 0
+        if looks and chunk.plan.snapshots >= _SHORTEST:
+            slots, chains = looks.covariances.shape[1:3]
+            if self._key != (key := (looks.frame.key, chunk.plan.snapshots)):
+                self._key, self._timetable.gathered = key, 0
+            wanted = min(
+                max(_STRETCHES // (slots * max(chains // 2, 1)), _FEWEST_FRAMES), _MOST_FRAMES
             )
-            have = sum(part.shape[1] for part in self._gathered)
-            due = min(1 << have.bit_length(), wanted) if self._first else wanted
-            which = np.arange(at, min(at + due - have, len(batch.places)))
-            self._gathered.append(batch.samples(which, _LONGEST))
-            self._seen, at = self._seen + len(which), at + len(which)
-            if have + len(which) < due:
-                break
-            if (place := int(batch.places[at - 1])) > done:
-                yield chunk.part(done, place)
-            done = place
-            self.noise = _look(np.concatenate(self._gathered, 1), batch.frame, self._about_mean)
-            if due == wanted:
-                longest = _LONGEST_PAUSE_SAMPLES // (slots * chunk.plan.slot_samples)
-                self._gathered, self._first, self._wait = [], False, min(2 * self._seen, longest)
-        yield chunk.part(done, len(chunk.starts)) if done else chunk
+            longest = _LONGEST_PAUSE_SAMPLES // (slots * chunk.plan.slot_samples)
+            for span, reports in self._timetable.spans(len(looks.places), wanted, longest):
+                afresh = self._timetable.gathered == span.stop - span.start
+                self._gathered = [*self._gathered * (not afresh), looks.samples(span, _LONGEST)]
+                if reports:
+                    if (place := int(looks.places[span.stop - 1])) > done:
+                        yield self._counted(chunk.part(done, place))
+                    done = place
+                    self.noise = _survey(np.concatenate(self._gathered, 1), looks.frame, about_mean)
+        yield self._counted(chunk.part(done, len(chunk.starts)) if done else chunk)
+
+    def _counted(self, chunk: Chunk) -> Chunk:
+        return chunk._replace(snapshots=max(chunk.snapshots / self.noise.correlation_samples, 1.0))

@@ -5,27 +5,31 @@ band. *Focusing* undoes those delays for one direction. A wide emitter there the
 every later stage works as usual.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from ... import _kernel
+from ...model.plan import Frame
 from ...model.space import PhaseSpace, Space
-from ..manifold.aperture import Aperture, row_energy
-from .framing import Batch
-from .whitening import FrontEnd
+from ...model.streams import row_energy
+from ..manifold.aperture import Aperture
+from .framing import Looks
+from .whitening import Whitener
 
 _KAISER_BETA = 9.0  # side lobes under −66 dB, beyond 3 bins
 LEAKAGE = 1e-6  # the share of all power that a band may hold with nothing in it
 _MOST_PASSES, _FOCUSED_BEAMS = 4, 0.002  # a squint that is left at the band's edge
-_WIDE_SIGMAS = 5.0
+_WIDE_SIGMAS, _OVER_RIPPLE = 5.0, 2.0
+_NARROW = 0.07  # RMS width in turns per sample; within less, an echo's ripple looks like a trend
 
 
-def spectra_of(batch: Batch, length: int, tapered: bool) -> np.ndarray:
+def spectra_of(batch: Looks, length: int, tapered: bool) -> np.ndarray:
     """(K, F, S, L), scaled so that white noise keeps its power."""
     taper = _taper(length) if tapered else np.ones(length, np.float32)
-    return batch.spectra(taper * np.float32(length**-0.5))
+    return batch.transformed(taper * np.float32(length**-0.5))
 
 
 def _taper(length: int) -> np.ndarray:
@@ -49,7 +53,7 @@ class Subband:
     """
 
     def __init__(self, length: int, band: tuple[float, float] | None, relative_rate: float) -> None:
-        self.length = length
+        self.length, self.is_band = length, bool(band)
         turns, self.snapshots = scipy.fft.fftfreq(length), float(length)
         self._bins: np.ndarray | slice = slice(None)
         if band:
@@ -97,13 +101,13 @@ class Subband:
         return table, owner
 
     def focus(
-        self, spectra: np.ndarray, covariances: np.ndarray, batch: Batch, front_end: FrontEnd
+        self, spectra: np.ndarray, covariances: np.ndarray, frame: Frame, whitener: Whitener
     ) -> np.ndarray:
         """The covariances focused on each frame's strongest emitter.
 
         `covariances` are those without focus. Both kinds are equalised.
         """
-        aperture, space = front_end.aperture(batch.frame), front_end.space
+        aperture, space = whitener.aperture(frame), whitener.space
 
         def at(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
             (chains, _, slots, bins), (table, owner) = (
@@ -115,7 +119,7 @@ class Subband:
                 spectra.reshape(chains, -1, bins),
             )
             focused = _kernel.focused_covariances(flat, table, places, np.repeat(owner, slots))
-            return front_end.equalise(batch.frame, focused.reshape(-1, slots, chains, chains))
+            return whitener.equalise(frame, focused.reshape(-1, slots, chains, chains))
 
         points, reach = space.folded(aperture.strongest(covariances)), np.abs(self.offsets).max()
         covariances = at(np.arange(len(covariances)), points)
@@ -143,14 +147,11 @@ class Subband:
 
 
 class BandSpectra(NamedTuple):
-    """A batch's `bins` in one band, and the `whole` spectra that they are from: (K, F, S, bins)."""
+    """A batch's `bins` (K, F, S, bins) in one band. `mirrored` picks some frames' opposite ones."""
 
     subband: Subband
     bins: np.ndarray
-    whole: np.ndarray
-
-    def mirrored(self, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return self.subband.pick(self.whole[:, frames], mirrored=True)
+    mirrored: Callable[[np.ndarray | slice], np.ndarray]
 
 
 def _sharpness(covariances: np.ndarray) -> np.ndarray:
@@ -159,13 +160,25 @@ def _sharpness(covariances: np.ndarray) -> np.ndarray:
 
 
 def looks_wide(samples: np.ndarray, aperture: Aperture) -> bool:
-    """Whether the strongest emitter's direction changes across the band of (K, F, S, L)."""
+    """Whether the strongest emitter's direction changes across the band of (K, F, S, L).
+
+    A delay between the chains changes it evenly. A late echo makes it ripple, and the gains too.
+    """
     point = aperture.strongest(covariances_of(samples).mean(0, keepdims=True))
     beam, slope = aperture.responses(point)[:2, 0]
     slope = slope - beam * ((beam.conj() * slope).sum(1) / row_energy(beam).sum(1))[:, None]
     along, across = scipy.fft.fft(np.einsum("bsk,kfsl->bfsl", np.conj([beam, slope]), samples))
-    power, pull = row_energy(along), (along.conj() * across).real
-    turns = scipy.fft.fftfreq(samples.shape[-1])
-    turns = turns - (turns * power).sum(2, keepdims=True) / power.sum(2, keepdims=True)
-    trend = (pull - power * pull.sum(2, keepdims=True) / power.sum(2, keepdims=True)) * turns
-    return bool(abs(trend.sum()) > _WIDE_SIGMAS * np.sqrt((trend**2).sum()))
+    power, gradient = row_energy(along), along.conj() * across
+    shares, turns = power / power.sum(2, keepdims=True), scipy.fft.fftfreq(samples.shape[-1])
+    gradient -= shares * gradient.sum(2, keepdims=True)
+    turns = turns - (turns * shares).sum(2, keepdims=True)
+    if not (width := np.sqrt((turns**2 * power).sum() / power.sum())) > _NARROW:
+        return False
+    turns /= width
+    # Polynomials that are orthogonal over an even band. Im is the ripple of the gains.
+    terms = gradient * np.array([turns, turns**2 - 1, turns**3 - 1.8 * turns])
+    scores = np.array(
+        [p.sum((1, 2, 3)) / np.sqrt((p**2).sum((1, 2, 3))) for p in (terms.real, terms.imag)]
+    )
+    trend, *ripples = np.abs(scores).ravel()
+    return bool(trend > max(_WIDE_SIGMAS, _OVER_RIPPLE * max(ripples)))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...model.plan import Frame
 from ...model.space import PhaseSpace, Space
-from ..manifold.aperture import Aperture, row_energy
+from ...model.streams import row_energy
+from ..manifold.aperture import Aperture
 from ..manifold.line import HeldLine, LineAperture
 
 _KEPT = 16  # apertures; a plan has few frames, and tracking keeps making new ones
@@ -40,7 +41,7 @@ def chain_noise(
     return np.ones(len(levels)) if equal < follows - scatter else None
 
 
-class FrontEnd:
+class Whitener:
     """Makes the noise white and equal on all chains, which the estimators assume.
 
     `response` (K, M) is the calibration, or None for an ideal array. `noise` is each chain's level

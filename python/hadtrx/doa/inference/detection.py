@@ -1,32 +1,83 @@
-"""The test for a signal, which needs no knowledge of the noise level."""
+"""The test for a signal: the beam's share of the power, which needs no known noise level.
+
+With few independent snapshots even noise can put nearly all its power into one beam, and a real
+wave never puts all. A frame may then also pass for having one wavefront, or for being far over the
+noise.
+"""
 
 import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, fdtri
 
-from ..estimators.likelihood import Fit
-from ..manifold.aperture import Aperture, row_energy
+from ...model.streams import row_energy
+from ..estimators.likelihood import FEW_SNAPSHOTS, Fit
+from ..frontend.noise import Noise
+from ..manifold.aperture import Aperture
 
 _UNEQUAL_SIGMAS = 3.5
+_NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its chains
+_SELDOM = 0.01  # the share of the false alarms that each of the other ways to pass may add
+_FEWEST_WITH_SKEW = 3.0  # snapshots; a count as low as this already stands for the noise's peaks
+_CHAINS_FOR_SKEW = 8  # fewer cannot pick the strongest waveform out of the noise
+_FLOOR_MARGIN = 1.8  # very narrow noise stays weak in the directions that the survey found weak
+_MOSTLY_COHERENT = 0.25  # of the incoherent share that noise has; a jump in its level keeps that
+
+
+def has_signal(
+    covariances: np.ndarray,
+    aperture: Aperture,
+    fit: Fit,
+    snapshots: float,
+    false_alarm: float,
+    noise: Noise,
+) -> np.ndarray:
+    chains, slots, skew = aperture.chains, aperture.slots, noise.skewness_factor
+    counts = np.geomspace(1, slots, 2 * slots.bit_length() - 1)
+    each = [
+        share_threshold(chains, n * snapshots, aperture.path_length, false_alarm, skew)
+        for n in counts
+    ]
+    excess = [fit.share - np.interp(fit.lit_slots, counts, each)]
+    if slots > 1:  # a short packet is lost in the mean over the slots, but not in their sum
+        shape = chains, slots * snapshots, aperture.path_length
+        excess.append(fit.overall_share - share_threshold(*shape, _SELDOM * false_alarm, skew))
+    heard = np.maximum(excess[0], excess[-1]) > 0
+    faint = np.flatnonzero(heard & (fit.misfit > _NOISY_MISFIT))
+    if faint.size and aperture.subarray_size > 1:
+        owed = _shares_of_unequal_noise(covariances[faint], aperture, fit[faint], snapshots)
+        heard[faint] = np.any([own[faint] > part for own, part in zip(excess, owed)], axis=0)
+    if snapshots < FEW_SNAPSHOTS:
+        skew = skew if chains >= _CHAINS_FOR_SKEW else 1
+        fewest = max(snapshots / skew, min(snapshots, _FEWEST_WITH_SKEW))
+        heard |= fit.incoherent < _rank_one_threshold(chains, slots, fewest, _SELDOM * false_alarm)
+        # The F test of the frame's power against the surveyed floor.
+        freedom = (
+            2 * slots * np.array([snapshots * chains, max(noise.snapshots, 1) * (chains // 2)])
+        )
+        floor = fdtri(*freedom, 1 - _SELDOM * false_alarm) * noise.floor * chains * slots
+        floor *= _FLOOR_MARGIN
+        loud = np.einsum("fskk->f", covariances.real) > floor
+        heard |= loud & (fit.incoherent < _MOSTLY_COHERENT * (1 - 1 / chains))
+    return heard
 
 
 @lru_cache(maxsize=256)
 def share_threshold(
-    chains: int, snapshots: float, path: float, false_alarm: float, tail: float = 1.0
+    chains: int, snapshots: float, path: float, false_alarm: float, skew: float = 1.0
 ) -> float:
     """The share of all power that noise puts into its best beam with probability `false_alarm`.
 
     In one fixed beam the share is Beta(n, n·(K − 1)), with n snapshots in all. The chance that the
     best of all directions exceeds t is at most the mean number of upward crossings of t as the
     beam turns through an angle of `path` on the search's grid, which Rice's formula gives. Noise
-    with a `tail` has the same scatter, but the skew of that many times fewer snapshots.
+    with a `skew` has the same scatter, but the skewness of that many times fewer snapshots.
     """
-    if 1 < tail < snapshots:
-        excess = share_threshold(chains, snapshots / tail, path, false_alarm) - 1 / chains
+    if 1 < skew < snapshots:
+        excess = share_threshold(chains, snapshots / skew, path, false_alarm) - 1 / chains
         return max(
-            1 / chains + excess / tail**0.5, share_threshold(chains, snapshots, path, false_alarm)
+            1 / chains + excess / skew**0.5, share_threshold(chains, snapshots, path, false_alarm)
         )
     a, b = snapshots, snapshots * (chains - 1)
     constant = math.log(path / math.sqrt(math.pi))
@@ -40,31 +91,28 @@ def share_threshold(
 
 
 @lru_cache(maxsize=256)
-def rank_one_threshold(chains: int, slots: int, snapshots: float, false_alarm: float) -> float:
-    """Noise seldom leaves a smaller share of its power incoherent with a beam's output than this.
-
-    With few independent snapshots, it finds a strong signal that no plane wave fits well.
-    """
+def _rank_one_threshold(chains: int, slots: int, snapshots: float, false_alarm: float) -> float:
+    """Noise seldom leaves a smaller share of its power incoherent with a beam's output."""
     rest, coherent = (chains - 1) * (snapshots - 1), chains + snapshots - 1
     return float(betaincinv(slots * rest, slots * coherent, false_alarm)) if rest else 0.0
 
 
-def sure_share(
+def _shares_of_unequal_noise(
     covariances: np.ndarray, aperture: Aperture, fit: Fit, snapshots: float
 ) -> np.ndarray:
-    """`fit.share`, less what it owes to chains with more noise than the others.
+    """What `fit.share` and `fit.overall_share` owe to chains with more noise than the others.
 
     A beam that leans on such a chain gathers power with no signal at all. Where the noise is surely
     unequal, only the correlation between the chains counts.
     """
     powers = np.einsum("fskk->fsk", covariances.real)
     gains = row_energy(aperture.responses(fit.point)[0])
-    noise, total = (
-        np.einsum("fsk->fk", powers - gains * fit.power[:, None, None]),
-        powers.sum((1, 2)),
-    )
-    scatter = total / (aperture.chains * (aperture.slots * snapshots) ** 0.5)
-    chance = 1 + _UNEQUAL_SIGMAS * (2 / (aperture.chains - 1)) ** 0.5
-    unequal = noise.var(1, ddof=1) > chance * scatter**2
-    leaning = gains / (np.einsum("fsk->fs", gains)[..., None] + 1e-30) - 1 / aperture.chains
-    return fit.share - unequal * np.maximum(np.einsum("fsk,fsk->f", leaning, powers), 0) / total
+    noise = np.einsum("fsk->fk", powers - gains * fit.power[:, None, None])
+    scatter = powers.sum((1, 2)) / (aperture.chains * (aperture.slots * snapshots) ** 0.5)
+    by_chance = 1 + _UNEQUAL_SIGMAS * (2 / (aperture.chains - 1)) ** 0.5
+    unequal = noise.var(1, ddof=1) > by_chance * scatter**2
+    each_gain, each_power = gains.sum(2), powers.sum(2) + 1e-30
+    leaning = gains / (each_gain[..., None] + 1e-30) - 1 / aperture.chains
+    shares = (leaning * powers).sum(2) / each_power
+    weights = np.array([each_gain, each_power])
+    return unequal * np.maximum((weights * shares).sum(2) / weights.sum(2), 0)

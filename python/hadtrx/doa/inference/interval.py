@@ -26,6 +26,9 @@ _TOTAL_FREEDOM = 1 / 3  # of a total's degrees of freedom count, as the errors' 
 # Two or three chains, with the emitter in one beam, hardly show errors of phase. Up to this many
 # times the noise is added for those, and nothing from this many degrees of freedom on.
 _UNSEEN, _ENOUGH_TO_SEE = 2.5, 5.0
+# Student's t has no prior, so with few chains it allows for absurd errors. It stops at this 95%
+# point, that of 15° at each antenna, unless more is seen.
+_UNCALIBRATED = _ALL_PHASE * (NORMAL_95 * np.radians(15)) ** 2
 _TRUSTED_FREEDOM = 1.6  # with fewer, the traced phases give way to the total
 _PRIOR_FREEDOM = 2.0  # added to theirs, as the reflection's term already covers the worst frames
 _MOST_CROSSED = 0.4  # at a half, the two kinds cannot be separated at all
@@ -103,7 +106,8 @@ class Leak(NamedTuple):
         widening = _ALL_PHASE * student_95(_TOTAL_FREEDOM * self.freedom) ** 2
         unseen = _UNSEEN * np.maximum(1 - self.freedom / _ENOUGH_TO_SEE, 0)
         errors, turning = np.empty(points.shape), np.full(len(level), np.inf)
-        errors[:] = widening * self.excess + unseen * self.chance
+        most = np.maximum(_ALL_PHASE * NORMAL_95**2 * self.excess, _UNCALIBRATED * level)
+        errors[:] = np.minimum(widening * self.excess, most) + unseen * self.chance
         if (some := self._notable(aperture)).size and can_trace(aperture):
             level, noise = level[some], self.chance[some] * snapshots
             guess = self.excess[some] / level

@@ -1,52 +1,47 @@
 """Finds the directions that could also have sent a frame's signal, and has them weighed."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from ...model.geometry import bounded
 from ...model.space import SAME_LOBE
-from ..estimators.likelihood import Fit, inverse, over_slots, step_limit, times
-from ..frontend.gains import as_equal_pairs, have_moved, in_own_noise, phase_matches
-from ..manifold.aperture import Aperture, row_energy
-from ..rows import Table
-from .antenna_errors import lobe_chances, reveals_wavefront
-from .posterior import CERTAIN, Evidence, decide
-from .recent import History, Recent
+from ...model.streams import row_energy
+from ..estimators.likelihood import PRECISION, Fit, inverse, over_slots, refine, step_limit, times
+from ..manifold.aperture import TWIN_LIKENESS, Aperture
+from ..records import Estimates
+from .posterior import Evidence, Prior, Verdict, decide
 
-_SMALL_ERRORS = 0.01  # of the signal: 0.5 dB and 5° at each antenna
-_NO_WAVE = 2 / 3  # a `fit` that so few antennas reach even if half of them are dead
 _PEAKS = 4  # of each of the two ambiguity functions
-_PEAKS_OF_A_PHASE = 16  # the phase between two chains alone fits every lobe
 _GRID_VALUES = 2**20  # bounds the working memory
-_DARK_SIGMAS, _UNEVEN_SIGMAS = 2.0, 2.5
+_DARK_SIGMAS = 2.0
+# A frame that one steady wave explains to within this share has no rival, unless the array has twin
+# directions. In one slot, rivals are far; over several, a changing level brings some nearer.
+_CLEAR_MISFIT_ONE_SLOT, _CLEAR_MISFIT = 0.1, 0.02
+_HALF_DEAD = 0.15  # a misfit under this cannot give a full digital line a second lobe
 # A clear lead covers twice what the array's errors left, what a peak loses between the grid's
 # points (in one angle, and in two), and odds that no prior can turn. A steady wave must also fit
 # fairly.
 _CLEAR_ERRORS, _GRID_LOSS, _CLEAR_NATS, _PLAIN_MISFIT = 2.0, {1: 0.05, 2: 0.18}, 12.0, 0.2
-_CLEAR_NATS_OF_PAIRS = 30.0  # on two chains, noise whose gains move can pass for a weak signal
 _BETTER_BEAM = 2.0  # a slot's signal is taken from another beam if that has this much more power
+_CLEAN = 0.005  # of the signal: errors of 3° and 0.4 dB, which mislead no mixture
 
 
-@dataclass
-class Verdict(Table):
-    """The likeliest point (D, F) in each frame, and its probability.
+def has_no_rival(
+    covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float, asked: np.ndarray
+) -> np.ndarray:
+    """Those of the `asked` frames that need no weighing. This only saves time."""
+    clear = leader.misfit < (_CLEAR_MISFIT if aperture.slots > 1 else _CLEAR_MISFIT_ONE_SLOT)
+    clear &= aperture.likeness_at(leader.point) < TWIN_LIKENESS
+    if aperture.likeness == 0:
+        clear |= leader.plain_misfit < _HALF_DEAD
+    if (some := np.flatnonzero(asked & ~clear)).size:
+        clear[some] = _stands_clear(covariances[some], aperture, leader[some], snapshots)
+    return clear & asked
 
-    A doubt is `lasting` if it comes from a working array's errors, so that no later frame lifts it.
-    """
 
-    point: np.ndarray
-    chance: np.ndarray
-    lasting: np.ndarray
-
-
-def stands_clear(
+def _stands_clear(
     covariances: np.ndarray, aperture: Aperture, leader: Fit, snapshots: float
 ) -> np.ndarray:
-    """The frames that need no weighing, as no other lobe comes near even if the level changes.
-
-    The lead is in the likelihood for any level in each slot.
-    """
+    """Whether no other lobe comes near, in the likelihood for any level in each slot."""
     noise, space = leader.noise[:, None], aperture.space
     signal = np.maximum(np.einsum("fskk->fs", covariances.real) - aperture.chains * noise, 0)
     weights = (signal / (signal + noise)).astype(np.float32)
@@ -55,8 +50,7 @@ def stands_clear(
     own = np.arange(len(scores))[:, None], space.surroundings[space.cells(leader.point)]
     best, scores[own] = scores[own].max(1), -np.inf
     doubt = _CLEAR_ERRORS * leader.distorted + _GRID_LOSS[space.dimensions]
-    nats = _CLEAR_NATS_OF_PAIRS if aperture.chains == 2 else _CLEAR_NATS
-    least = doubt * over_slots(weights * signal) + nats * leader.noise / snapshots
+    least = doubt * over_slots(weights * signal) + _CLEAR_NATS * leader.noise / snapshots
     return (best - scores.max(1) > least) & (leader.plain_misfit < _PLAIN_MISFIT)
 
 
@@ -65,104 +59,42 @@ def weigh(
     aperture: Aperture,
     leader: Fit,
     snapshots: float,
-    onset: np.ndarray,
-    focused: bool,
-    history: History,
+    prior: Prior | None = None,
+    onset: np.ndarray | None = None,
 ) -> Verdict:
-    covariances = covariances / leader.noise[:, None, None, None].astype(np.float32)
-    if aperture.slots == 1 or snapshots < 2:
-        return _weigh(covariances, aperture, leader, snapshots, onset, history.fades, False)
-    likely, moved = have_moved(covariances, aperture, leader.point, snapshots, focused)
-    verdict = Verdict(leader.point.copy(), np.zeros(len(leader)), np.zeros(len(leader), bool))
-    # Two chains cannot tell moved gains from a signal's own noise, so both views must agree.
-    if (frames := np.flatnonzero(~moved | (aperture.chains == 2))).size:
-        given = covariances[frames], aperture, leader[frames], snapshots, onset[frames]
-        verdict[frames] = _weigh(*given, history.fades, False)
-    if (frames := np.flatnonzero(moved | history.moves.often(likely))).size:
-        scaled = in_own_noise(covariances[frames], aperture, verdict.point[:, frames], snapshots)
-        start = replace(leader[frames], point=aperture.strongest(scaled))
-        again = _weigh(
-            scaled, aperture, start, snapshots, onset[frames], history.fades_behind_moves, True
+    """`onset` marks the frames that follow one with no signal."""
+    step, verdicts = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1), []
+    for first in range(0, len(leader), step):
+        part = slice(first, first + step)
+        scaled = covariances[part] / leader.noise[part, None, None, None].astype(np.float32)
+        start = leader.point[:, part]
+        signals, observed = _signals(scaled, aperture.responses(start)[0], snapshots)
+        points, gain, across = _candidates(signals, aperture, start)
+        # What z would measure without its noise. A slot that may hold only noise has no shape.
+        surely = np.maximum(observed - 1 - _DARK_SIGMAS / snapshots**0.5, 0)[:, None]
+        blur = (surely + 1) / (snapshots * surely**2 + 1e-9)
+        evidence = Evidence.of((observed[:, None], gain, across, blur), aperture.chains, snapshots)
+        verdicts.append(
+            decide(evidence, points, aperture.space, prior, None if onset is None else onset[part])
         )
-        same = aperture.space.distance(again.point, verdict.point[:, frames]) < SAME_LOBE
-        again.chance *= same | (moved[frames] & (verdict.chance[frames] < CERTAIN))
-        verdict[frames] = again
-    return verdict
-
-
-def _weigh(
-    covariances: np.ndarray,
-    aperture: Aperture,
-    leader: Fit,
-    snapshots: float,
-    onset: np.ndarray,
-    fades: Recent,
-    moved: bool,
-) -> Verdict:
-    """The covariances are in units of the noise: each chain's own if the gains have `moved`."""
-    step = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1)
-    if len(leader) > step:
-        spans = [slice(first, first + step) for first in range(0, len(leader), step)]
-        return Verdict.joined(
-            [
-                _weigh(covariances[p], aperture, leader[p], snapshots, onset[p], fades, moved)
-                for p in spans
-            ]
-        )
-    signals, observed = _signals(covariances, aperture.responses(leader.point)[0], snapshots)
-    if moved and aperture.chains == 2:
-        points = _peaks(aperture, leader, _PEAKS_OF_A_PHASE, *phase_matches(signals, aperture))
-        gain, across = as_equal_pairs(signals, aperture.responses(points)[0], observed)
-    else:
-        points, gain, across = _candidates(signals, aperture, leader)
-    # What z would measure without its noise. A slot that may hold only noise has no shape.
-    surely = np.maximum(observed - 1 - _DARK_SIGMAS / snapshots**0.5, 0)[:, None]
-    blur = (surely + 1) / (snapshots * surely**2 + 1e-9)
-    # Dividing by each slot's own noise adds its scatter to the signal's.
-    averaged = snapshots / (1 + moved / (aperture.chains - 1))
-    evidence = Evidence.of((observed[:, None], gain, across, blur), aperture.chains, averaged)
-    best, chance = decide(evidence, points, aperture.space, onset, fades)
-    points, lasting = points[:, np.arange(len(best)), best], np.zeros(len(best), bool)
-    if reveals_wavefront(aperture):
-        uneven = _sure_unevenness(observed, gain[np.arange(len(best)), best], snapshots)
-        if (frames := np.flatnonzero(leader.distorted + uneven > _SMALL_ERRORS)).size:
-            closer, faulty = lobe_chances(signals[frames], aperture, points[:, frames], snapshots)
-            chance[frames] = np.minimum(chance[frames], closer) * (leader.fit[frames] > _NO_WAVE)
-            # Uneven levels alone may be a fade, which passes.
-            lasting[frames] = (faulty < 0.5) & (leader.distorted[frames] > _SMALL_ERRORS)
-    return Verdict(points, chance, lasting & (not moved))
-
-
-def _peaks(aperture: Aperture, leader: Fit, most: int, *scores: np.ndarray) -> np.ndarray:
-    count = min(most, max(aperture.taps[0].size // 2, 2))  # few antennas have few peaks
-    return np.dstack([leader.point, *(aperture.peaks(each, count) for each in scores)])
+    return Verdict.joined(verdicts)
 
 
 def _candidates(
-    signals: np.ndarray, aperture: Aperture, leader: Fit
+    signals: np.ndarray, aperture: Aperture, leader: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Their points (D, F, C), and their `gain` and `across` (F, C, S) for the posterior."""
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
-    overlaps = aperture.overlaps(signals)
-    any_level = (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
-    points = _peaks(aperture, leader, _PEAKS, aperture.steady_likeness(overlaps), any_level)
+    overlaps, count = aperture.overlaps(signals), np.clip(aperture.taps[0].size // 2, 2, _PEAKS)
+    scores = aperture.steady_likeness(overlaps), (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
+    points = np.dstack([leader, *(aperture.peaks(each, count) for each in scores)])
     outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
     for _ in range(2):
         beam = aperture.beam_fit(outer, points)
-        flatness = inverse(2 * over_slots(beam.power * beam.sharpness))
-        step = times(flatness, over_slots(beam.slope))
+        step = times(inverse(2 * over_slots(beam.power * beam.sharpness)), over_slots(beam.slope))
         points = points + bounded(step, step_limit(aperture, points))
     beam, size = aperture.beam_fit(outer, points), row_energy(signals).sum(-1)[:, None] + 1e-30
     return points, beam.gain, np.clip(1 - beam.power / size, 0, 1)
-
-
-def _sure_unevenness(observed: np.ndarray, gain: np.ndarray, snapshots: float) -> np.ndarray:
-    """The share of the signal by which the slots' levels miss their beams' gains, beyond chance."""
-    signal = np.maximum(observed - 1, 1e-6)
-    total = signal.sum(1)
-    uneven = 1 - np.sqrt(signal * gain).sum(1) ** 2 / (total * gain.sum(1))
-    scatter = (observed.mean(1) / 4 + 1) / (total * snapshots)
-    return np.maximum(uneven - _UNEVEN_SIGMAS**2 * scatter, 0)
 
 
 def _signals(
@@ -183,8 +115,52 @@ def _signals(
     signals, observed, output = through(beams)
     again = through(signals)
     better = again[2] > _BETTER_BEAM * np.maximum(output, 1)  # the leader's beam all but missed it
-    signals, observed = (
-        np.where(better[..., None], again[0], signals),
-        np.where(better, again[1], observed),
-    )
+    signals = np.where(better[..., None], again[0], signals)
+    observed = np.where(better, again[1], observed)
     return signals, np.maximum(observed - (beams.shape[-1] - 1) / snapshots, 0.05)
+
+
+def weigh_each(
+    covariances: np.ndarray, aperture: Aperture, rows: Estimates, snapshots: float, moving: bool
+) -> Estimates:
+    """Gives a `rival` to those of several emitters whose lobe is in doubt.
+
+    The mixture trusts every slot's level and shape, so distortion or `moving` gains can mislead it.
+    Taking out all that follows the others' waveforms leaves one emitter, with its own errors.
+    """
+    counts = np.bincount(rows.frame)[rows.frame]
+    if not (doubt := np.flatnonzero((counts > 1) & (moving | (rows.distorted > _CLEAN)))).size:
+        return rows
+    some, counts, shape = rows[doubt], counts[doubt], covariances.shape[1:]
+    beams = aperture.responses(some.point)[0] * np.sqrt(some.power)[:, None, None]
+    alone = np.empty((len(some), *shape), np.complex64)
+    for count in np.unique(counts):
+        own = np.flatnonzero(counts == count)
+        firsts, each = (
+            some[own[::count]],
+            np.moveaxis(beams[own].reshape(-1, count, *shape[:2]), 1, 3),
+        )
+        parts = _alone(covariances[firsts.frame], each, firsts.power / firsts.snr)
+        alone[own] = parts.reshape(-1, *shape)
+    fit = refine(alone, aperture, some.point, snapshots, move=False)
+    if not (unclear := np.flatnonzero(~_stands_clear(alone, aperture, fit, snapshots))).size:
+        return rows
+    verdict = weigh(alone[unclear], aperture, fit[unclear], snapshots)
+    same = aperture.space.distance(verdict.point, some.point[:, unclear]) < SAME_LOBE
+    return rows.updated(doubt[unclear], rival=np.where(same, verdict.rival, verdict.point))
+
+
+def _alone(covariances: np.ndarray, beams: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """(F, P, S, K, K), for beams (F, S, K, P) that are scaled by their emitters' amplitudes."""
+    count, noise = beams.shape[-1], noise[:, None, None, None]
+    gram = beams.conj().swapaxes(2, 3) @ beams
+    weights = beams @ np.linalg.inv(gram + noise * np.eye(count))  # each output has least error
+    parts = []
+    for one in range(count):
+        others = np.linalg.qr(np.delete(weights, one, 3))[0]
+        back = others.conj().swapaxes(2, 3)
+        followed = covariances @ others
+        outputs = back @ followed + PRECISION * noise * np.eye(count - 1)
+        taken = followed @ np.linalg.solve(outputs, followed.conj().swapaxes(2, 3))
+        parts.append(covariances - taken + noise * (others @ back))
+    return np.stack(parts, 1)

@@ -15,25 +15,28 @@ candidate holds nearly all of it. Costs are negative log-likelihoods, in nats.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.space import SAME_LOBE, Space
 from ..estimators.likelihood import FEW_SNAPSHOTS
-from .recent import Recent
+from ..records import Table
 
-CERTAIN = 0.95
-# (ε², μ²), equally likely: from a calibrated array (2°, 0.2 dB) to one that is not at all (25°, 4
-# dB), and good antennas behind chains whose gains wander.
+# Probabilities of a lobe. Under the first, an interval takes in the rival; under the last, the lobe
+# is a guess.
+CERTAIN, LIKELY, TIE = 0.95, 0.8, 0.6
+# (ε², μ²): from a calibrated array (2°, 0.2 dB) to one that is not at all (25°, 4 dB), and good
+# antennas behind chains whose gains wander.
 _ERRORS = np.array(
     [[1e-4, 1e-3], [0.01, 0.003], [0.05, 0.02], [0.2, 0.03], [0.002, 0.1]], np.float32
 )
 _STEADIEST = 8.0  # keeps the shape's tails heavy, for what the model leaves out
-# The chance that the level changes within a frame, as in fading or at a burst's edge. It is far
-# higher if the frame before had no signal, or if it has often changed by odds of this cost.
-_FADE_COST = 4.0
-_CHANGING_CHANCE, _CHANGING_CHANCE_AT_ONSET = 0.01, 0.7
+# The probability that the level changes within a frame, as in fading or at a burst's edge. It is
+# far higher if the frame before had no signal, or if it has often changed by odds of this cost.
+_CHANGING, _CHANGING_AT_ONSET, _FADE_COST = 0.01, 0.7, 4.0
+_OFTEN, _RECENT = 4, 64  # chance marks about one frame in a hundred, and seldom so many of so many
 _CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
 _OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
 # A candidate whose shape is this much worse in the leader's brightest slot is not its rival. If it
@@ -58,6 +61,44 @@ class Evidence(NamedTuple):
         return cls._make(
             [*(np.ascontiguousarray(p.T, np.float32) for p in parts), chains, snapshots]
         )
+
+
+@dataclass(frozen=True)
+class Verdict(Table):
+    """Each frame's likeliest `candidate`, at `point` (D, F). `rival` is as in `Estimates`."""
+
+    candidate: np.ndarray
+    point: np.ndarray
+    probability: np.ndarray
+    rival: np.ndarray
+
+
+class Prior:
+    """What a stream's recent frames say of the next one's level."""
+
+    def __init__(self) -> None:
+        self._heard, self._marks = True, np.zeros((2, _RECENT), bool)
+
+    def onsets(self, heard: np.ndarray) -> np.ndarray:
+        """The frames that follow one with no signal."""
+        before, self._heard = np.append(self._heard, heard[:-1]), heard[-1]
+        return ~before
+
+    def fades(self, faded: np.ndarray) -> np.ndarray:
+        return self._often(0, faded)
+
+    def gains_move(self, moved: np.ndarray) -> np.ndarray:
+        return self._often(1, moved)
+
+    def _often(self, kind: int, marks: np.ndarray) -> np.ndarray:
+        both = np.concatenate([self._marks[kind], marks])
+        self._marks[kind], counts = both[-_RECENT:], np.append(0, np.cumsum(both))
+        return counts[_RECENT:-1] - counts[: len(marks)] >= _OFTEN
+
+
+def same_lobe(chains: int) -> float:
+    """In beam widths. One chain's powers have finer lobes than a wavefront has."""
+    return SAME_LOBE if chains > 1 else SAME_LOBE / 2
 
 
 def _soft_minimum(costs: np.ndarray) -> np.ndarray:
@@ -133,13 +174,13 @@ def decide(
     evidence: Evidence,
     points: np.ndarray,
     space: Space,
-    onset: np.ndarray,
-    fades: Recent | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The likeliest of each frame's candidates (D, F, C), and its probability.
+    prior: Prior | None = None,
+    onset: np.ndarray | None = None,
+) -> Verdict:
+    """Weighs each frame's candidates (D, F, C).
 
     Candidate 0 is the leader: the one whose beam the signal was taken from. `onset` marks the
-    frames that follow one with no signal, and `fades` remembers those whose level changed.
+    frames that follow one with no signal.
     """
     (errors, chain_errors), (_, frames, count) = _ERRORS.T.reshape(2, -1, 1, 1, 1), points.shape
     rows, costs = np.arange(frames), np.zeros((len(_ERRORS), count, frames), np.float32)
@@ -158,9 +199,10 @@ def decide(
             _soft_minimum(steady),
             _soft_minimum(costs + _changing_costs(evidence, errors)),
         )
-        if fades:
-            onset = onset | fades.often(steady.min(0) - changing.min(0) > _FADE_COST)
-        chance = np.where(onset, _CHANGING_CHANCE_AT_ONSET, _CHANGING_CHANCE).astype(np.float32)
+        likely = np.zeros(frames, bool) if onset is None else onset
+        if prior:
+            likely = likely | prior.fades(steady.min(0) - changing.min(0) > _FADE_COST)
+        chance = np.where(likely, _CHANGING_AT_ONSET, _CHANGING).astype(np.float32)
         costs = np.array([steady - np.log(1 - chance), changing - np.log(chance)])
     costs = _soft_minimum(costs).T.astype(float) + _OUTSIDE_COST * ~space.in_sector(
         points, _EDGE_SIGMA * space.beamwidth[..., None]
@@ -172,11 +214,15 @@ def decide(
         costs.T.copy(),
         np.ascontiguousarray(space.folded(points).swapaxes(1, 2), np.float32),
     )
-    lobe = SAME_LOBE if evidence.chains > 1 else SAME_LOBE / 2  # powers alone have finer lobes
-    near = space.distance(places[:, :, None], places[:, None]) < lobe
+    near = space.distance(places[:, :, None], places[:, None]) < same_lobe(evidence.chains)
     ahead = np.where(
         np.tri(count, k=-1, dtype=bool)[..., None], own <= own[:, None], own < own[:, None]
     )
     odds = np.where((near & ahead).any(1), 0, np.exp(own.min(0) - own))
-    best = costs.argmin(1)
-    return best, (costs[rows, best] < 1e30) / odds.sum(0)
+    best, odds = costs.argmin(1), odds / odds.sum(0)
+    probability = (costs[rows, best] < 1e30) * odds.max(0)
+    # The likeliest lobes that together reach certainty.
+    credible = (odds * ahead).sum(1) < CERTAIN
+    away = space.in_beams(places - places[:, best, rows][:, None]) * (credible & (odds > 0))
+    rival = np.where(probability >= CERTAIN, np.nan, points[:, rows, away.argmax(0)])
+    return Verdict(best, points[:, rows, best], probability, rival)

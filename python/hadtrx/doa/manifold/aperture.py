@@ -7,7 +7,9 @@ import numpy as np
 
 from ... import _kernel
 from ...model.space import SAME_LOBE, Space
+from ...model.streams import row_energy
 
+PRECISION = 1e-7  # single-precision covariances resolve no noise below this share of the power
 _MOST_TABLE_VALUES = 2**23  # beyond this, the search steers each slot's principal vector instead
 _MOST_PROBES, _PROBE_VALUES = 97, 2**22
 TWIN_LIKENESS = 0.95
@@ -37,10 +39,6 @@ class Twins(NamedTuple):
     points: np.ndarray
     others: np.ndarray
     likeness: np.ndarray
-
-
-def row_energy(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
 
 
 class Aperture:

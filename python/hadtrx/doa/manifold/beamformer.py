@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...model.geometry import Array
+from ...model.streams import row_energy
 from ..rows import Rows
-from .aperture import row_energy
 
 # A beam that has less of its gain than this is not made up for, as that would only raise noise.
 _LEAST_GAIN = 1e-3

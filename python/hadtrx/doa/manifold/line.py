@@ -8,7 +8,8 @@ import scipy.fft
 from ... import _kernel
 from ...model.geometry import Array, wrap_rad
 from ...model.space import Space, space_of
-from .aperture import TWIN_LIKENESS, Aperture, row_energy
+from ...model.streams import row_energy
+from .aperture import TWIN_LIKENESS, Aperture
 
 _SPARE_VALUES = 8  # the kernel reads its table in whole vectors
 _MOST_FOR_A_TABLE = 64  # antennas; for more, an FFT is faster

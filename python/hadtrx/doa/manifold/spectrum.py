@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimators.powers import pattern_match
+from ..rows import Rows, join
 from .aperture import Aperture
 
 _POINTS_A_BEAM, _LEAST_POINTS, _MOST_POINTS = 8, 721, 2**15 + 1
@@ -23,26 +24,38 @@ class Spectrum(NamedTuple):
         return {key: np.ravel(value) for key, value in self._asdict().items() if value is not None}
 
 
-def spectrum_of(covariance: np.ndarray, aperture: Aperture) -> Spectrum:
-    """Of one frame (slots, K, K), over the sector."""
+def highest_of(bands: list[tuple[Spectrum, Rows]]) -> tuple[Spectrum, Rows]:
+    """The highest curve of the bands that have rows, and all those rows."""
+    curves = [spectrum for spectrum, rows in bands if len(rows["fit"])] or [bands[0][0]]
+    highest = (None if x[0] is None else np.max(x, axis=0) for x in zip(*curves))
+    return Spectrum._make(highest), join([rows for _, rows in bands])
+
+
+@np.errstate(all="ignore")
+def spectrum_of(covariance: np.ndarray, aperture: Aperture, over_floor: bool = False) -> Spectrum:
+    """Of one frame (slots, K, K), over the sector. Weak signals show only `over_floor`."""
     space = aperture.space
+
+    def power_db(directions_deg: np.ndarray) -> np.ndarray:
+        power = _power(covariance, aperture, directions_deg)
+        power = power - over_floor * power.min()
+        return 10 * np.log10(np.maximum(np.nan_to_num(power / (power.max() + 1e-300)), 1e-9))
+
     if space.elevation_deg is None:
         beams = space.grid_size // 4
         count = int(np.clip(_POINTS_A_BEAM * beams + 1, _LEAST_POINTS, _MOST_POINTS))
         axis_deg = np.linspace(*space.sector_deg, count)
-        return Spectrum(
-            axis_deg, _power_db(covariance, aperture, np.array([axis_deg, 0 * axis_deg]))
-        )
+        return Spectrum(axis_deg, power_db(np.array([axis_deg, 0 * axis_deg])))
     spans_deg = np.array([space.sector_deg, space.elevation_deg])
     beams = np.radians(np.ptp(spans_deg, axis=1)) / space.beamwidth[:, 0]
     counts = np.clip(_MAP_POINTS_A_BEAM * beams, _LEAST_MAP_POINTS, _MOST_MAP_POINTS).astype(int)
     axes = [np.linspace(low, high, count) for (low, high), count in zip(spans_deg, counts)]
     directions_deg = np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1))
-    map_db = _power_db(covariance, aperture, directions_deg).reshape(counts)
+    map_db = power_db(directions_deg).reshape(counts)
     return Spectrum(axes[0], map_db.max(1), axes[1], map_db)
 
 
-def _power_db(covariance: np.ndarray, aperture: Aperture, directions_deg: np.ndarray) -> np.ndarray:
+def _power(covariance: np.ndarray, aperture: Aperture, directions_deg: np.ndarray) -> np.ndarray:
     points = aperture.space.points(directions_deg)
     parts = np.array_split(points, 1 + points.shape[1] * aperture.taps[0].size // 2**18, axis=1)
     beams = [aperture.beam_fit(covariance[None], part[:, None]) for part in parts]
@@ -56,4 +69,4 @@ def _power_db(covariance: np.ndarray, aperture: Aperture, directions_deg: np.nda
         power = (power * gain).sum(1)
         floor = (power / gain.sum(1)).min()
         power = floor + (power - floor * gain.sum(1)) / np.sqrt((gain**2).sum(1))
-    return 10 * np.log10(np.maximum(np.nan_to_num(power / (power.max() + 1e-300)), 1e-9))
+    return power

@@ -1,21 +1,26 @@
 """A wide signal on one chain. Nothing can be focused, so the beams are averaged over its band."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from .aperture import Aperture, row_energy
+from ...model.streams import row_energy
+from .aperture import Aperture
 
 _PARTS = 8  # of a wide band, within each of which the beams hardly move
 _SCATTER_SHARE = 0.5  # of a bin's mean square power, as one bright slot shows it
 
 
-class Squint(NamedTuple):
+@dataclass(frozen=True)
+class Squint:
     """A wide signal's `shares` of its power, at `offsets` relative to the carrier: (F, parts)."""
 
     offsets: np.ndarray
     shares: np.ndarray
     sigma: np.ndarray  # (F): of their mean
+
+    def __getitem__(self, frames: np.ndarray | slice) -> "Squint":
+        return Squint(self.offsets[frames], self.shares[frames], self.sigma[frames])
 
     @classmethod
     def of(cls, spectra: np.ndarray, offsets: np.ndarray) -> "Squint":

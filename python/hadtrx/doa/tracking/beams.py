@@ -6,6 +6,7 @@ Distances are in beam widths.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from ...model.space import Space
 from ..estimators.mixture import Mixture, climbed
 from ..estimators.powers import fewest_slots
 from ..estimators.several import distinct, strongest_first
-from ..frontend.framing import Batch, Chunk
-from ..frontend.whitening import FrontEnd
-from ..inference.decision import estimate_one
-from ..rows import Estimates, Sightings, by_frame
+from ..frontend.framing import Chunk, Looks
+from ..frontend.whitening import Whitener
+from ..inference.decision import Problem, judge
+from ..records import Estimates, Sightings, by_frame
 from ..settings import Settings
 
 _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES = 12, 4096
@@ -42,14 +43,19 @@ _ONE_CHAIN_OFFSETS = np.array([[0, -0.5, 0.5, -1, 1, 0, 0], [0, 0, 0, 0, 0, -0.5
 def placed(rows: Estimates, chunk: Chunk) -> Sightings:
     sample = chunk.starts[rows.frame]
     centre = sample + rows.centre_slot * chunk.slot_samples
-    return Sightings(**vars(rows), sample=sample, centre_sample=centre)
+    return rows.extended(Sightings, sample, centre, np.ones(len(sample), int))
 
 
 class _Tracker:
-    """Without a list of `requests` it only measures, under plans that another asks for."""
+    """Without a list of `requests` it only measures, under plans that another asks for.
 
-    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
-        self.settings, self.space = settings, space
+    An earlier tracker may have `promised` the shifters that they could run up to some sample.
+    """
+
+    def __init__(
+        self, settings: Settings, space: Space, requests: list[Request] | None, promised: int
+    ) -> None:
+        self.change(settings, space)
         self._requests = [] if requests is None else requests
         self._steering = settings.steers and settings.mode == "track" and requests is not None
         self._wanted: Frame | None = None
@@ -57,7 +63,11 @@ class _Tracker:
         self._scanned_at = 0
         self._missed = False
         self._changed_at: int | None = None
-        self.promised = 0  # an earlier tracker has let the shifters run up to here
+        self._promised = promised
+
+    def change(self, settings: Settings, space: Space) -> None:
+        """To those in which the track still holds."""
+        self.settings, self.space = settings, space
 
     def starts_at(self, decided_at: int) -> int:
         """When a plan takes effect.
@@ -68,7 +78,7 @@ class _Tracker:
         changed_at = decided_at if self._changed_at is None else self._changed_at
         patience = min((decided_at - changed_at) // _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES)
         return max(
-            decided_at + max(self.settings.lead_slots * slot, patience), changed_at, self.promised
+            decided_at + max(self.settings.lead_slots * slot, patience), changed_at, self._promised
         )
 
     def _slack(self, rows: Estimates) -> np.ndarray:
@@ -115,14 +125,14 @@ class _Tracker:
 class SingleTracker(_Tracker):
     """For one emitter. It judges a whole chunk at once, and loops only over its decisions."""
 
-    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
-        super().__init__(settings, space, requests)
-        point, value = np.full((space.dimensions, 1), np.nan), np.full(1, np.nan)
-        self._last = Sightings(np.zeros(1, int), point, point, point, *[value] * 7)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        point, value = np.full((self.space.dimensions, 1), np.nan), np.full(1, np.nan)
+        self._last = Sightings(np.zeros(1, int), *[point] * 4, *[value] * 8)
         self._scan_errors = np.vstack([value, point])  # the last scan's `distorted` and `bias`
         self._last_trusted = self._last_held = False
 
-    def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
+    def review(self, chunk: Chunk, scanned: Sightings, whitener: Whitener) -> Sightings:
         """Adds the held slots to the scans' rows, and requests plans."""
         one_chain = self.settings.array.subarrays == 1
         holds = [
@@ -140,37 +150,33 @@ class SingleTracker(_Tracker):
                 self._last, self._last_trusted = scanned[-1:], True
                 self._scan_errors = np.vstack([self._last.distorted, self._last.bias])
             return scanned
-        tables = [placed(self._measure(batch, chunk, front_end), chunk) for batch in holds]
+        tables = [placed(self._measure(batch, chunk, whitener), chunk) for batch in holds]
         rows = by_frame([scanned, *tables])
         held = np.zeros(len(chunk.starts), bool)
         for batch in holds:
             held[batch.places] = True
-        self._share_bias(rows, held[rows.frame])
+        rows = replace(rows, bias=self._shared_bias(rows, held[rows.frame]))
         trusted, confirms = self._verify(rows, held[rows.frame], chunk.plan.slot_samples)
         if self._steering:
             self._steer(chunk, rows[trusted], holds)
         # A rescan that only confirms the track would smear a moving emitter over its slots.
         return rows[trusted & ~confirms]
 
-    def _measure(self, batch: Batch, chunk: Chunk, front_end: FrontEnd) -> Estimates:
-        line = front_end.held_line(batch.frame)
-        aperture = line.aperture if line else front_end.held(batch.frame)
-        rows = estimate_one(
-            batch.covariances,
-            aperture,
-            chunk.snapshots,
-            self.settings.false_alarm,
-            squint=batch.squint,
-        ).rows
-        rows.frame = batch.places[rows.frame]
-        if line:
-            rows.point, gain = line.convert(rows.point)
-            size = self.settings.array.subarray_size
-            rows.sigma, rows.bias = rows.sigma / size, rows.bias / size
-            rows.snr, rows.power = rows.snr / gain, rows.power / gain
-        return rows
+    def _measure(self, batch: Looks, chunk: Chunk, whitener: Whitener) -> Estimates:
+        line = whitener.held_line(batch.frame)
+        aperture = line.aperture if line else whitener.held(batch.frame)
+        problem = Problem(
+            aperture, chunk.snapshots, self.settings.false_alarm, self.settings.method
+        )
+        rows = judge(batch.covariances, problem, None, batch.squint).rows()
+        if not line:
+            return replace(rows, frame=batch.places[rows.frame])
+        (point, gain), size = line.convert(rows.point), self.settings.array.subarray_size
+        errors = {"sigma": rows.sigma / size, "bias": rows.bias / size}
+        levels = {"snr": rows.snr / gain, "power": rows.power / gain}
+        return replace(rows, frame=batch.places[rows.frame], point=point, **errors, **levels)
 
-    def _share_bias(self, rows: Sightings, held: np.ndarray) -> None:
+    def _shared_bias(self, rows: Sightings, held: np.ndarray) -> np.ndarray:
         """A held slot shows less of the array's errors than a scan, so it takes the last scan's.
 
         Noise alone leaves a little in every scan, which must not pass into so many rows.
@@ -182,7 +188,7 @@ class SingleTracker(_Tracker):
         shared = held & (scans[0] >= 0 if chains < _CHAINS_TO_SEE_ERRORS else scans[0] > 0)
         worse = rows.distorted > _MORE_DISTORTED * scans[0]
         worse |= chains == 1 and self.settings.wideband  # each frame has a squint of its own
-        rows.bias = np.where(shared, np.maximum(scans[1:], rows.bias * worse), rows.bias)
+        return np.where(shared, np.maximum(scans[1:], rows.bias * worse), rows.bias)
 
     def _verify(
         self, rows: Sightings, held: np.ndarray, slot_samples: int
@@ -202,7 +208,7 @@ class SingleTracker(_Tracker):
         self._last, self._last_trusted, self._last_held = rows[-1:], trusted[-1], held[-1]
         return trusted, ~held & joins & after_hold
 
-    def _steer(self, chunk: Chunk, rows: Sightings, holds: list[Batch]) -> None:
+    def _steer(self, chunk: Chunk, rows: Sightings, holds: list[Looks]) -> None:
         count = len(chunk.starts)
         points, slack = np.full((self.space.dimensions, count), np.nan), np.full(count, np.nan)
         points[:, rows.frame], slack[rows.frame] = rows.point, self._slack(rows)
@@ -237,11 +243,9 @@ class SingleTracker(_Tracker):
 class SeveralTracker(_Tracker):
     """For several emitters: a held frame has a slot for each, and fits all of them together."""
 
-    def __init__(self, settings: Settings, space: Space, requests: list[Request] | None) -> None:
-        super().__init__(settings, space, requests)
-        self._last: Sightings | None = None
+    _last: Sightings | None = None
 
-    def review(self, chunk: Chunk, scanned: Sightings, front_end: FrontEnd) -> Sightings:
+    def review(self, chunk: Chunk, scanned: Sightings, whitener: Whitener) -> Sightings:
         """Adds the held frames to the scans' rows, and requests plans."""
         tables = [scanned]
         for index, frame, covariances in chunk.in_order():
@@ -252,7 +256,7 @@ class SeveralTracker(_Tracker):
                 self._scanned_at, lost = int(chunk.ends[index]), self._last is None
             elif frame.kind == "hold":
                 followed = self._last and self._follow(
-                    self._last, index, frame, covariances[None], chunk, front_end
+                    self._last, index, frame, covariances[None], chunk, whitener
                 )
                 lost = not followed and self._missed and self._is_wanted(frame)
                 self._missed = not followed
@@ -275,11 +279,11 @@ class SeveralTracker(_Tracker):
         frame: Frame,
         covariances: np.ndarray,
         chunk: Chunk,
-        front_end: FrontEnd,
+        whitener: Whitener,
     ) -> Sightings | None:
-        if (self._off_aim(last.point, front_end.aims(frame)) > self.space.widening / 2).any():
+        if (self._off_aim(last.point, whitener.aims(frame)) > self.space.widening / 2).any():
             return None
-        aperture, snapshots = front_end.aperture(frame), chunk.snapshots
+        aperture, snapshots = whitener.aperture(frame), chunk.snapshots
         start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
         model = Mixture.at(covariances, aperture, *start, coherent)
         model = climbed(model, covariances, aperture, snapshots, coherent)

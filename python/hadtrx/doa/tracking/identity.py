@@ -6,6 +6,7 @@ starts a new one. The kernel runs that loop over the frames; tests/reference.py 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...model.space import Space
 
 _REACH_BEAMS, _LONGEST_REACH_RAD = 1.0, 0.3  # the second is for small arrays, with wide beams
 _REACH_SIGMAS = 4.0
+_IDS = 2**30  # they then start again; the kernel numbers new tracks from here
 # Places are complex: the first coordinate, plus j times the second, in beam widths. Rates are for
 # each sample, and `updates` counts the frames in their average.
 TRACK = np.dtype(
@@ -24,7 +26,7 @@ TRACK = np.dtype(
 class Identities:
     def __init__(self, space: Space) -> None:
         self._tracks = np.empty(0, TRACK)  # the most recently seen come last
-        self._issued = 0
+        self.next_id, self.stride = 0, 1
         self._use(space)
 
     def _use(self, space: Space) -> None:
@@ -60,8 +62,33 @@ class Identities:
         """
         reaches = self._reach + _REACH_SIGMAS * self._space.in_beams(sigmas)
         rows = self._places(points), reaches, times, frames
-        labels, tracks, self._issued = _kernel.follow_tracks(
-            self._tracks.view(np.uint8), self._issued, *rows, self._turn, several
+        labels, tracks, issued = _kernel.follow_tracks(
+            self._tracks.view(np.uint8), _IDS, *rows, self._turn, several
         )
         self._tracks = tracks.view(TRACK)
+        numbered: list[np.ndarray] = [labels, self._tracks["label"]]
+        for own in numbered if issued > _IDS else ():
+            new = own >= _IDS
+            own[new] = (self.next_id + (own[new] - _IDS).astype(int) * self.stride) % _IDS
+        self.next_id += (issued - _IDS) * self.stride
         return labels
+
+
+class Registry:
+    """Each band's `Identities`. Bands take turns at the ids, and no id is ever given twice."""
+
+    def __init__(self) -> None:
+        self._bands: list[tuple[object, Identities]] = []
+
+    def for_bands(self, bands: Sequence[object], spaces: Sequence[Space]) -> list[Identities]:
+        if list(bands) != [band for band, _ in self._bands]:
+            old = dict(self._bands)
+            unused = max((own.next_id for _, own in self._bands), default=0)
+            self._bands = [
+                (b, old.pop(b) if b in old else Identities(s)) for b, s in zip(bands, spaces)
+            ]
+            for place, (_, own) in enumerate(self._bands):
+                own.next_id, own.stride = unused + place, len(bands)
+        for (_, own), space in zip(self._bands, spaces):
+            own.move_to(space)
+        return [own for _, own in self._bands]

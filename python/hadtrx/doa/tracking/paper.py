@@ -8,13 +8,14 @@ from ...model.geometry import wrap_rad
 from ...model.plan import Frame, Plan
 from ...model.scans import aimed_frame, probe_frame
 from ...model.shifters import Request
-from ..estimators.likelihood import PRECISION, refine
+from ..estimators.likelihood import refine
 from ..estimators.subspace import CHAIN_PHASE, chain_sigma_rad
 from ..frontend.framing import Chunk
-from ..frontend.whitening import FrontEnd
+from ..frontend.whitening import Whitener
 from ..inference.detection import share_threshold
+from ..manifold.aperture import PRECISION
 from ..manifold.line import subarray_gains
-from ..rows import Sightings
+from ..records import Sightings
 from ..settings import Settings
 
 # Probes to wait for a requested plan before asking again.
@@ -42,12 +43,12 @@ class PaperRounds:
     """Runs one round after another. A row's `sample` is that of its probe."""
 
     def __init__(self, settings: Settings, requests: list[Request]) -> None:
-        self._settings = settings
+        self.settings = settings
         self._requests = requests
         self._probe: _Probe | None = None
         self._waited = 0
 
-    def review(self, chunk: Chunk, front_end: FrontEnd) -> list[Sightings]:
+    def review(self, chunk: Chunk, whitener: Whitener) -> list[Sightings]:
         tables = []
         for index, frame, covariances in chunk.in_order():
             if frame.kind == "probe":
@@ -55,10 +56,10 @@ class PaperRounds:
                 if self._probe is None or self._waited > _PATIENCE:
                     self._probe = _Probe(int(chunk.starts[index]), frame, covariances)
                     self._waited = 0
-                    if self._settings.mode == "paper":
-                        self._request(frame, covariances, front_end, int(chunk.ends[index]))
+                    if self.settings.mode == "paper":
+                        self._request(frame, covariances, whitener, int(chunk.ends[index]))
             elif frame.kind == "candidates" and self._probe:
-                tables += self._choose(self._probe, frame, covariances, front_end, chunk, index)
+                tables += self._choose(self._probe, frame, covariances, whitener, chunk, index)
                 self._probe = None
         if self._has_unusable(chunk):
             self._probe = None
@@ -69,14 +70,14 @@ class PaperRounds:
         """Whether a frame was unusable. It may have been the one that the probe waits for."""
         return sum(len(batch.places) for batch in chunk.batches) < len(chunk.starts)
 
-    def _request(self, probe: Frame, covariances: np.ndarray, front_end: FrontEnd, at: int) -> None:
-        settings, array = self._settings, self._settings.array
+    def _request(self, probe: Frame, covariances: np.ndarray, whitener: Whitener, at: int) -> None:
+        settings, array = self.settings, self.settings.array
         turn = np.exp(
-            -1j * np.angle(subarray_gains(front_end.taps(probe)[0], front_end.space, np.zeros(1)))
+            -1j * np.angle(subarray_gains(whitener.taps(probe)[0], whitener.space, np.zeros(1)))
         )
         aligned = (covariances * (turn * turn.conj().T)).astype(np.complex64)
         chain_rad = np.nan_to_num(CHAIN_PHASE[settings.subspace_method](aligned)[0])
-        high_rad, low_rad = array.phase_rad(front_end.space.sector_deg)
+        high_rad, low_rad = array.phase_rad(whitener.space.sector_deg)
         centre_rad, half_rad = (high_rad + low_rad) / 2, (high_rad - low_rad) / 2
         lobe_rad = 2 * np.pi / array.subarray_size
         nearest_rad = wrap_rad(chain_rad / array.subarray_size - centre_rad, lobe_rad)
@@ -93,39 +94,38 @@ class PaperRounds:
         probe: _Probe,
         frame: Frame,
         covariances: np.ndarray,
-        front_end: FrontEnd,
+        whitener: Whitener,
         chunk: Chunk,
         index: int,
     ) -> list[Sightings]:
         """The candidate with the most power, in its own slot, through its own digital beam."""
-        array, snapshots = front_end.array, chunk.snapshots
-        aims_rad = front_end.aims(frame)
-        beams = front_end.aperture(frame).beam_fit(covariances[None], aims_rad[:, None])
+        array, snapshots = whitener.array, chunk.snapshots
+        aims_rad = whitener.aims(frame)
+        beams = whitener.aperture(frame).beam_fit(covariances[None], aims_rad[:, None])
         winner = int(np.diagonal(beams.power[0]).argmax())
         slot = Frame(
             "hold", frame.weights[winner : winner + 1], frame.aims_deg[winner : winner + 1]
         )
-        line, seen = front_end.held_line(slot), covariances[None, winner : winner + 1]
+        line, seen = whitener.held_line(slot), covariances[None, winner : winner + 1]
         assert line
         held, path = line.aperture, line.aperture.path_length * frame.slots
         share = refine(seen, held, held.strongest(seen), snapshots, move=True).share
-        if share[0] < share_threshold(held.chains, snapshots, path, self._settings.false_alarm):
+        if share[0] < share_threshold(held.chains, snapshots, path, self.settings.false_alarm):
             return []
         point = aims_rad[:, winner : winner + 1]
         signal, noise = _signal_and_noise(seen[0, 0])
         # Measured at the chosen phase, so that a probe that was blind gives a large sigma.
-        probed = front_end.aperture(probe.frame).beam_fit(
-            probe.covariances[None], aims_rad[:, None]
-        )
+        probed = whitener.aperture(probe.frame).beam_fit(probe.covariances[None], aims_rad[:, None])
         probe_snr = (probed.power[0, winner] / noise - 1) / array.subarrays
         sigma_rad = chain_sigma_rad(
-            self._settings.subspace_method, held.chains, snapshots, probe_snr
+            self.settings.subspace_method, held.chains, snapshots, probe_snr
         )
         fit = refine(seen, held, array.subarray_size * point, snapshots, move=False)
         return [
             Sightings(
                 frame=np.array([index]),
                 point=point,
+                rival=point * np.nan,
                 sigma=sigma_rad[None] / array.subarray_size,
                 snr=np.array([signal / (noise * array.subarray_size)]),
                 power=np.array([signal / array.subarray_size]),
@@ -135,5 +135,6 @@ class PaperRounds:
                 centre_slot=np.array([0.5]),
                 sample=np.array([probe.sample]),
                 centre_sample=np.array([probe.sample + chunk.plan.slot_samples / 2]),
+                frames=np.ones(1, int),
             )
         ]

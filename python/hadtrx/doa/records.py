@@ -1,0 +1,92 @@
+"""The records that the stages pass on. They are frozen: a stage returns new ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from .rows import join, take
+
+Self = TypeVar("Self", bound="Table")
+
+
+class Table:
+    """The base of records whose fields are columns. Rows run along each column's last axis."""
+
+    def __len__(self) -> int:
+        return next(iter(vars(self).values())).shape[-1]
+
+    def __getitem__(self: Self, which: np.ndarray | slice) -> Self:
+        return type(self)(**take(vars(self), which))
+
+    def updated(self: Self, which: np.ndarray, **columns: np.ndarray) -> Self:
+        """A copy in which some rows have these values."""
+        copies = {key: getattr(self, key).copy() for key in columns}
+        for key, column in columns.items():
+            copies[key][..., which] = column
+        return type(self)(**vars(self) | copies)
+
+    def extended(self, kind: type[Self], *columns: np.ndarray) -> Self:
+        """As a subclass, which adds these columns."""
+        return kind(*vars(self).values(), *columns)
+
+    @classmethod
+    def joined(cls: type[Self], tables: Sequence[Self]) -> Self:
+        return cls(**join([vars(table) for table in tables]))
+
+
+@dataclass(frozen=True)
+class Estimates(Table):
+    """A row for each emitter in each frame, in the coordinates of a `Space`."""
+
+    frame: np.ndarray  # an index into the batch, or later into the chunk
+    point: np.ndarray  # (D, rows)
+    rival: np.ndarray  # (D, rows): the farthest other lobe that may hold the emitter, or NaN
+    sigma: np.ndarray  # (D, rows): the noise's part of the error
+    bias: np.ndarray  # (D, rows): half the 95% interval of the array's own part
+    snr: np.ndarray  # linear, at each antenna
+    power: np.ndarray  # of the signal at each antenna, in the covariances' unit
+    fit: np.ndarray
+    distorted: np.ndarray  # the wavefront's error over the signal, beyond what noise explains
+    centre_slot: np.ndarray  # when in the frame the signal came
+
+    @staticmethod
+    def none(dimensions: int) -> "Estimates":
+        return Estimates(np.empty(0, int), *[np.empty((dimensions, 0))] * 4, *[np.empty(0)] * 5)
+
+    @property
+    def certain(self) -> np.ndarray:
+        """Whether the lobe is."""
+        return np.isnan(self.rival[0])
+
+    def estimates(self) -> "Estimates":
+        """Without the columns that a subclass adds."""
+        return Estimates(*list(vars(self).values())[: len(Estimates.__dataclass_fields__)])
+
+
+@dataclass(frozen=True)
+class Candidates(Estimates):
+    """The likeliest direction in every frame, whether or not it has a signal."""
+
+    heard: np.ndarray
+    probability: np.ndarray  # of its lobe
+    accepted: np.ndarray  # whether it gives a row
+
+    def rows(self) -> Estimates:
+        return self.estimates()[self.accepted]
+
+
+@dataclass(frozen=True)
+class Sightings(Estimates):
+    """Estimates that have their place in the stream. Each is from so many `frames`."""
+
+    sample: np.ndarray
+    centre_sample: np.ndarray
+    frames: np.ndarray
+
+
+def by_frame(tables: Sequence[Self]) -> Self:
+    """Tables of estimates as one, in the order of their frames."""
+    rows = type(tables[0]).joined(tables)
+    return rows if len(tables) == 1 else rows[np.argsort(vars(rows)["frame"], kind="stable")]

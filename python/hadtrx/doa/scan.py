@@ -1,0 +1,71 @@
+"""From a batch of scans to rows: the frame's own verdict, the pool's, and further emitters."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .estimators.several import add_emitters
+from .estimators.wideband import WideEmitters
+from .frontend.framing import Looks
+from .frontend.whitening import Whitener
+from .inference.decision import Problem, judge
+from .inference.lobes import weigh_each
+from .inference.pool import LobePool, WeakPool
+from .inference.posterior import LIKELY, TIE, Prior
+from .manifold.aperture import TWIN_LIKENESS
+from .records import Estimates
+from .settings import Settings
+
+
+class ScanMemory:
+    """What the frames of one scan have shown so far."""
+
+    def __init__(self, dimensions: int) -> None:
+        self.prior, self.lobes, self.weak = Prior(), LobePool(dimensions), WeakPool(1)
+
+
+class Decisions(NamedTuple):
+    rows: Estimates
+    heard: np.ndarray  # for each frame; one that is heard and has no row was ambiguous
+
+
+def measure_scans(
+    looks: Looks,
+    problem: Problem,
+    settings: Settings,
+    whitener: Whitener,
+    memory: ScanMemory | None,
+) -> Decisions:
+    """Without a `memory` the looks are pools already, and a doubt in them is there to stay."""
+    aperture, covariances = problem.aperture, looks.covariances
+    found = judge(covariances, problem, memory.prior if memory else None, looks.squint)
+    if memory:
+        found = memory.lobes.resolve(found, covariances, problem, looks.squint)
+        if aperture.slots == 1:  # no changing level can have caused the doubt
+            likely = found.heard & (found.probability > LIKELY)
+            found = replace(found, accepted=found.accepted | likely)
+    else:
+        # The interval takes in both lobes. Only twins, which no signal tells apart, give no row.
+        usable = (found.probability > TIE) | (aperture.likeness_at(found.point) < TWIN_LIKENESS)
+        found = replace(found, accepted=found.heard & usable)
+    if (most := settings.most_emitters) == 1:
+        return Decisions(found.rows(), found.heard)
+    counting = settings.sources == "auto"
+    if settings.focuses and looks.spectra:
+        wide = WideEmitters(looks, whitener, problem, counting and not settings.coherent)
+        return Decisions(wide.add_emitters(found, most), found.heard)
+
+    def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own, mirrored = looks.with_mirror(frames)
+        own = whitener.whiten(looks.frame, own)
+        if looks.gains is not None:
+            own = own * looks.gains[frames].transpose(2, 0, 1)[..., None]
+        return own, mirrored
+
+    known = samples if looks.source or looks.spectra else None
+    rows = add_emitters(covariances, problem, found, most, counting, settings.coherent, known)
+    if aperture.slots > 1 and not settings.coherent:
+        weighed = weigh_each(covariances, aperture, rows, problem.snapshots, problem.noise.moving)
+        rows = weighed[weighed.certain | ~rows.certain] if memory else weighed
+    return Decisions(rows, found.heard)
