@@ -15,7 +15,7 @@ _MODULES = {
     "model.scans": ("scan_weights",),
     "model.scene": ("Emitter", "simulate"),
     "model.bounds": ("digital_bound_deg", "plan_bound_deg"),
-    "doa.offline": ("estimate", "spectrum"),
+    "doa.offline": ("estimate", "locate", "spectrum"),
     "learning.density": ("Direction",),
     "learning.learner": ("Learner",),
     "dm.precoder": ("design", "expected_rates"),

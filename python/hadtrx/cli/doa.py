@@ -16,6 +16,7 @@ from ..doa.estimators.methods import METHODS
 from ..doa.finder import Finder
 from ..doa.offline import measure_powers
 from ..doa.settings import MODES, Settings
+from ..doa.summary import Summary
 from ..errors import SettingError
 from ..files.array_tables import as_weights, read_powers
 from ..files.bearings import BEARING_FORMATS
@@ -45,6 +46,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--mode", choices=MODES, default="scan")
     parser.add_argument(
+        "--summary", action="store_true", help="one row for each still emitter, from all of FILE"
+    )
+    parser.add_argument(
+        "--pool-frames",
+        type=int,
+        default=1,
+        metavar="N",
+        help="up to N frames that show nothing may together give a row (1)",
+    )
+    parser.add_argument(
         "--sources", type=sources, default=1, metavar="N|auto", help="most emitters (1)"
     )
     parser.add_argument("--coherent", action="store_true", help="the emitters may be copies of one")
@@ -60,7 +71,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)"
     )
-    parser.add_argument("--method", choices=METHODS, default="likelihood")
+    parser.add_argument("--method", choices=tuple(METHODS), default="likelihood")
     parser.add_argument("--wideband", action="store_true", help="steer each frequency for itself")
     parser.add_argument(
         "--band",
@@ -83,13 +94,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _estimator_options(arguments: Namespace) -> dict[str, Any]:
-    same = ("mode", "sources", "coherent", "false_alarm", "method", "dc", "wideband")
+    same = ("mode", "pool_frames", "sources", "coherent", "false_alarm", "method", "dc", "wideband")
     return {key: getattr(arguments, key) for key in same} | {
         "bands": arguments.band or (),
         "heading_deg": arguments.heading,
         "sector_deg": arguments.sector,
         "elevation_deg": arguments.elevation,
     }
+
+
+class _SummarisingSink(doa_sink):
+    def reset(self) -> None:
+        super().reset()
+        self.summary = Summary(self.finder)
 
 
 def _measure_powers(arguments: Namespace, stream: TextIO) -> Output:
@@ -106,11 +123,15 @@ def _measure_powers(arguments: Namespace, stream: TextIO) -> Output:
     )
     finder = Finder(settings, calibration=as_calibration(arguments.calibration))
     output = Output(stream, arguments, settings, Recording("", []), lambda: None)
+    summary = Summary(finder) if arguments.summary else None
     for powers_db in read_powers(arguments.files[0], settings.fixed_scan.frames[0].slots):
         output.take_rows(measure_powers(finder, powers_db))
         if output.failure:
             break
-    if latest := finder.spectrum():
+    output.take_rows(finder.finish())
+    if summary:
+        output.take_summary(*summary.result())
+    elif latest := finder.spectrum():
         output.take_spectrum(latest[0].to_fields() | latest[1])
     output.conclude(finder.reporter.counts)
     return output
@@ -135,7 +156,9 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
         options["frequency_hz"] = arguments.frequency
     options["heading_deg"] = first_given(arguments.heading, given.recording.heading_deg)
     options["sample_rate_hz"] = given.recording.sample_rate_hz or 0.0
-    sink = doa_sink(**common, **options, vector_in=True)
+    sink = (_SummarisingSink if arguments.summary else doa_sink)(
+        **common, **options, vector_in=True
+    )
     settings = replace(
         sink.settings, frequency_hz=arguments.frequency or given.recording.frequency_hz or 0
     )
@@ -161,6 +184,8 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
         top.msg_connect(sink, "spectrum", Callback(output.take_spectrum), "in")
     run_flowgraph(top, given.recording.length, lambda: sink.read, stream.isatty())
     output.take_rows(sink.finder.finish())
+    if isinstance(sink, _SummarisingSink):
+        output.take_summary(*sink.summary.result())
     output.conclude(sink.counts())
     return output
 
@@ -170,6 +195,8 @@ def run(arguments: Namespace) -> None:
         from ..gui import pictures
 
         pictures.check_path(arguments.plot)
+    if arguments.summary:  # it pools all scans
+        arguments.mode, arguments.pool_frames = "scan", 1
     measure = _measure_powers if arguments.powers else _measure_samples
     if not arguments.output:
         output = measure(arguments, sys.stdout)
@@ -181,4 +208,4 @@ def run(arguments: Namespace) -> None:
             output = measure(arguments, text)
             text.detach()
     if arguments.plot:
-        pictures.draw_measurements(arguments.plot, output.rows, output.spectrum)
+        pictures.draw_measurements(arguments.plot, output.rows, output.spectrum, arguments.summary)

@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ..doa.manifold.spectrum import Spectrum
 from ..doa.rows import Rows, join, no_measurements, take
 from ..doa.settings import Settings
 from ..errors import SettingError
@@ -72,13 +73,19 @@ class Output:
         recording: Recording,
         stop: Callable[[], None],
     ) -> None:
+        self._summarises, columns = (
+            arguments.summary,
+            [k for k in settings.columns if k != "frames"],
+        )
+        columns += ["frames"] * (arguments.summary or settings.pool_frames > 1)
         self._writer: _BearingWriter | TableWriter = (
             _BearingWriter(stream, arguments, settings, recording)
             if arguments.format in WRITERS
-            else TableWriter(stream, arguments.format, settings.columns)
+            else TableWriter(stream, arguments.format, columns)
         )
         self.failure: OSError | None = None
-        self.rows, self.spectrum = no_measurements(settings.columns), None
+        self.rows = no_measurements(settings.columns)
+        self.spectrum: dict[str, Any] | None = None
         self._count = self._distorted = 0
         self._stride, self._stop = 1, stop
 
@@ -91,7 +98,7 @@ class Output:
             self.rows = take(self.rows, np.arange(len(self.rows["fit"])) // _RUN_ROWS % 2 == 0)
             self._stride *= 2
         try:
-            if not self.failure:
+            if not self.failure and not self._summarises:
                 self._writer.write(rows)
         except OSError as error:
             self.failure = error
@@ -101,11 +108,16 @@ class Output:
         if self.spectrum is None or len(fields["angle_deg"]):
             self.spectrum = fields
 
+    def take_summary(self, spectrum: Spectrum | None, rows: Rows) -> None:
+        self.spectrum = spectrum.to_fields() | rows if spectrum else None
+        self._count, self._distorted = len(rows["fit"]), int((rows["fit"] < _POOR_FIT).sum())
+        self._writer.write(rows)
+
     def conclude(self, counts: dict[str, int]) -> None:
         if self.failure:
             raise self.failure
         self._writer.finish()
-        if doubtful := counts.get("ambiguous_frames"):
+        if (doubtful := counts.get("ambiguous_frames")) and not (self._summarises and self._count):
             logger.warning(
                 "%d of %d frames have a signal but no certain direction, and so no row; "
                 "calibrate, narrow the sector, or use --scan spread for short packets",
@@ -113,7 +125,10 @@ class Output:
             )
         elif not self._count:
             where = " within the sector" * bool(counts.get("outside_frames"))
-            logger.warning("no signal found%s in %d frames", where, counts.get("frames", 0))
+            advice = "" if where or self._summarises else "; --summary looks deeper"
+            logger.warning(
+                "no signal found%s in %d frames%s", where, counts.get("frames", 0), advice
+            )
         warned = counts.get("poor_fit") or counts.get("calibration_lost")
         if self._distorted > self._count / 2 and not warned:
             logger.warning(

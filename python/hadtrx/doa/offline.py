@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .finder import Finder
 from .frontend.deskew import MOST_MISSING
 from .rows import Rows, join, no_measurements
 from .settings import Settings
+from .summary import Summary
 
 _PART_VALUES = 2**21  # of a recording are converted at a time, so that it may be a mapped file
 
@@ -128,6 +130,42 @@ def estimate(
     """
     finder, tables = _start(samples, Settings(array, **options), phase_bits, calibration, powers)
     return join([*tables, finder.finish()])
+
+
+def locate(
+    samples: ArrayLike,
+    array: Array,
+    *,
+    phase_bits: int = 0,
+    calibration: Calibration | None = None,
+    powers: bool = False,
+    **options: Any,
+) -> Rows:
+    """Finds each still emitter from a whole recording at once.
+
+    The covariances of all scans are averaged, and judged as one long frame. That finds an emitter
+    that is too weak for any one frame: 100 frames reach 10 dB deeper. An emitter that moves is
+    smeared, so follow that with `estimate`.
+
+    Args:
+        samples: As for `estimate`. A memory-mapped array is read in parts.
+        array: The receiving `Array`.
+        phase_bits: The emulated shifters' resolution; 0 is ideal.
+        calibration: A receive `Calibration`.
+        powers: Whether `samples` holds one chain's powers in dB instead, (frames, slots).
+        **options: As for `estimate`. It always scans, whatever the `mode`, and `false_alarm` is for
+            the whole recording.
+
+    Returns:
+        The keys of `estimate`, with a row for each emitter, the strongest first. No signal gives no
+        row. `snr_db` is the mean over the pooled `frames`.
+    """
+    settings = replace(Settings(array, **options), mode="scan", pool_frames=1)
+    finder, tables = _start(samples, settings, phase_bits, calibration, powers)
+    summary = Summary(finder)
+    deque(tables, maxlen=0)
+    finder.finish()
+    return summary.result()[1]
 
 
 def spectrum(

@@ -26,6 +26,7 @@ _DECIMALS = {
 }
 _TABLE = {"sample": "10d", "angle_deg": "10.4f", "sigma_deg": "10.5f", "snr_db": "7.1f"}
 _TABLE |= {"offset_hz": "12.1f", "fit": "6.3f", "emitter": "8d", "calibrated": "11d"}
+_TABLE |= {"frames": "7d"}
 _MAX_LINE = 2**16
 
 

@@ -28,10 +28,10 @@ def save(figure: Figure, path: PathLike) -> None:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
 
 
-def _draw_dial(dial: Any, spectrum: dict[str, Any] | None) -> None:
+def _draw_dial(dial: Any, spectrum: dict[str, Any] | None, title: str) -> None:
     half = not spectrum or (spectrum["axis_deg"][0] >= 0 and spectrum["axis_deg"][-1] <= 180)
     dial.set(thetamin=0, thetamax=180 if half else 360, rlim=(-30, 1), rticks=[-30, -20, -10, 0])
-    dial.set_title("Spectrum of one frame (dB)", y=0.86 if half else None)
+    dial.set_title(title, y=0.86 if half else None)
     if not spectrum:
         return
     levels_db = np.maximum(spectrum["power_db"], -30)
@@ -48,26 +48,38 @@ def _draw_dial(dial: Any, spectrum: dict[str, Any] | None) -> None:
         dial.legend(loc="upper center", bbox_to_anchor=below, ncol=3, frameon=False)
 
 
-def _draw_map(axes: Any, spectrum: dict[str, Any]) -> None:
+def _draw_map(axes: Any, spectrum: dict[str, Any], title: str) -> None:
     across_deg, up_deg = spectrum["axis_deg"], spectrum["elevation_axis_deg"]
     levels_db = spectrum["map_db"].reshape(len(across_deg), -1).T
     axes.figure.colorbar(axes.pcolormesh(across_deg, up_deg, levels_db, vmin=-15, vmax=0))
     axes.plot(spectrum["angle_deg"], spectrum["elevation_deg"], "+", color=colours.RED, ms=12)
-    axes.set(xlabel="Azimuth (°)", ylabel="Elevation (°)", title="Spectrum of one frame (dB)")
+    axes.set(xlabel="Azimuth (°)", ylabel="Elevation (°)", title=title)
 
 
-def draw_measurements(path: PathLike, rows: Rows, spectrum: dict[str, Any] | None) -> None:
+def draw_measurements(
+    path: PathLike, rows: Rows, spectrum: dict[str, Any] | None, pooled: bool = False
+) -> None:
+    """A `pooled` spectrum's directions are also drawn across the single frames' `rows`."""
     figure = Figure((11, 4), layout="constrained")
+    title = (
+        "Spectrum of all frames, over its floor (dB)" if pooled else "Spectrum of one frame (dB)"
+    )
     if spectrum and "map_db" in spectrum:
-        _draw_map(figure.add_subplot(121), spectrum)
+        _draw_map(figure.add_subplot(121), spectrum, title)
     else:
-        _draw_dial(figure.add_subplot(121, projection="polar"), spectrum)
+        _draw_dial(figure.add_subplot(121, projection="polar"), spectrum, title)
     history = figure.add_subplot(122)
     for shade in range(len(colours.EMITTERS)):
         mine = rows["emitter"] % len(colours.EMITTERS) == shade
         x, y, bars = (rows[key][mine] for key in ("sample", "angle_deg", "interval_deg"))
         history.errorbar(x, y, bars, fmt=".", color=colours.of_emitter(shade), elinewidth=0.4)
+    if pooled and spectrum:
+        for angle_deg, interval_deg in zip(spectrum["angle_deg"], spectrum["interval_deg"]):
+            span_deg = angle_deg - interval_deg, angle_deg + interval_deg
+            history.axhspan(*span_deg, color=colours.GREY, alpha=0.3, lw=0)
     history.set(xlabel="Sample", ylabel="Angle (°), with its 95% interval", title="Measurements")
+    if not len(rows["sample"]):
+        history.set(xticks=[], xlabel="", title="No single frame gives a row")
     history.ticklabel_format(axis="y", useOffset=False)
     history.grid(alpha=0.3)
     save(figure, path)

@@ -1,0 +1,146 @@
+"""Emitters that only many frames together can show."""
+
+import io
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.signal
+from gnuradio import gr, hadtrx
+from gnuradio.hadtrx import Array, estimate, locate
+from helpers import Listener, command, run, vector_source
+from reference import digital_bound_deg, noise, waves
+
+ARRAYS = {
+    "2x1": Array(2),
+    "8x1": Array(8),
+    "2x4": Array(2, 4),
+    "16x4": Array(16, 4),
+    "1x8": Array(1, 8),
+    "circle": Array.circle(5, radius=0.35),
+    "hybrid circle": Array.circle(4, 2, radius=0.55),
+}
+
+
+def scene(array, angles_deg, snr_db, frames, rng):
+    count = frames * 64 * len(hadtrx.scan_weights(array))
+    signals = noise(rng, count, len(angles_deg)) * 10 ** (snr_db / 20)
+    return signals @ array.steering(np.array(angles_deg)) + noise(rng, count, array.antennas)
+
+
+def faintest_db(array):
+    """About where half of the single frames give a row."""
+    return 10 * np.log10(0.55 * array.subarray_size**0.5 / array.antennas)
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_one_row_for_an_emitter_that_single_frames_miss(rng, name):
+    array = ARRAYS[name]
+    samples = scene(array, [70], faintest_db(array) - 7, 400, rng)
+    rows, found = estimate(samples, array), locate(samples, array)
+    assert len(rows["fit"]) < 20 and found.keys() == rows.keys()
+    assert found["frames"].tolist() == [400] and found["sample"].tolist() == [0]
+    assert abs(found["angle_deg"][0] - 70) < 1.5 * found["interval_deg"][0] < 20
+
+
+def test_its_error_is_at_the_bound_of_the_whole_recording():
+    found = [locate(waves(8, [70], [-12], 64 * 50, seed=seed), Array(8)) for seed in range(100)]
+    errors_deg = np.concatenate([rows["angle_deg"] for rows in found]) - 70
+    intervals_deg = np.concatenate([rows["interval_deg"] for rows in found])
+    # An RMS of 100 values scatters by 7%.
+    assert np.sqrt(np.mean(errors_deg**2)) / digital_bound_deg(8, 70, -12, 3200) < 1.2
+    assert len(errors_deg) == 100 and np.mean(np.abs(errors_deg) < intervals_deg) > 0.88
+
+
+@pytest.mark.parametrize("sources", [3, "auto"])
+@pytest.mark.parametrize("name", ["8x1", "16x4", "circle"])
+def test_several_emitters(rng, name, sources):
+    array = ARRAYS[name]
+    found = locate(scene(array, [40, 130], faintest_db(array), 200, rng), array, sources=sources)
+    assert np.sort(found["angle_deg"]) == pytest.approx([40, 130], abs=3)
+    assert found["emitter"].tolist() == [0, 1]
+
+
+def test_a_wide_emitter_and_its_elevation(rng):
+    array, rates = Array.panel(4, 4), {"sample_rate_hz": 2e8, "frequency_hz": 1e9}
+    phases = np.angle(array.steering(100, 10) * array.steering(100, 10).mean().conj())
+    spectra = noise(rng, 8192, 1) * np.exp(1j * np.outer(1 + 0.2 * np.fft.fftfreq(8192), phases))
+    x = np.fft.ifft(spectra, axis=0, norm="ortho") / 4 + noise(rng, 8192, 16)
+    found = locate(x, array, elevation_deg=(-40, 40), wideband=True, sources=2, **rates)
+    assert [*found["angle_deg"], *found["elevation_deg"]] == pytest.approx([100, 10], abs=1)
+
+
+def test_one_packet_in_a_long_recording():
+    samples = waves(4, [], [], 64 * 4000)
+    samples[6400:6464] = waves(4, [50], [5], 64, seed=1)
+    assert locate(samples, Array(4))["angle_deg"] == pytest.approx([50], abs=3)
+
+
+@pytest.mark.parametrize("pole", [0, 0.8])
+@pytest.mark.parametrize("name", ["2x1", "8x1", "2x4", "1x8"])
+def test_noise_alone_seldom_gives_a_row(rng, name, pole):
+    array, alarms = ARRAYS[name], 0
+    for _ in range(60):
+        chains = noise(rng, 64 * 16 * len(hadtrx.scan_weights(array)), array.subarrays)
+        chains = scipy.signal.lfilter([1], [1, -pole], chains, axis=0)
+        alarms += len(locate(chains, array, false_alarm=0.02)["fit"])
+    assert alarms <= 5 * 0.02 * 60
+
+
+def test_memory_does_not_grow_with_the_recording():
+    def peak(frames):
+        samples = np.broadcast_to(waves(4, [50], [0], 1).astype(np.complex64), (64 * frames, 4))
+        tracemalloc.start()
+        locate(samples, Array(4))
+        return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
+
+    assert peak(2**17)[0] < 1.2 * peak(2**15)[0]
+
+
+@pytest.mark.parametrize("shape", [(8, 1), (4, 4)])
+def test_a_live_sink_follows_an_emitter_6_db_under_one_frame(shape):
+    array, top, count = Array(*shape), gr.top_block(), 64 * shape[1] * 1000
+    true_deg = np.linspace(60, 80, count)
+    samples = waves(array.antennas, [true_deg], [faintest_db(array) - 6], count)
+    sink = hadtrx.doa_sink(*shape, pool_frames=32, vector_in=True)
+    combiner = hadtrx.analog_combiner(*shape, vector_in=True, vector_out=True)
+    top.connect(vector_source(samples), combiner, sink)
+    heard = Listener(top, sink)
+    run(top)
+    rows = heard.rows()
+    off_deg = np.abs(rows["angle_deg"] - true_deg[rows["centre_sample"].astype(int)])
+    assert len(estimate(samples, array)["fit"]) < 30
+    assert rows["frames"].sum() > 750 and rows["frames"].max() <= 32
+    assert np.mean(off_deg < rows["interval_deg"]) > 0.85
+
+
+def test_pooling_changes_nothing_for_a_strong_emitter_and_adds_few_false_alarms():
+    samples = waves(8, [70], [5], 6400)
+    pooled, plain = (estimate(samples, Array(4, 2), pool_frames=most) for most in (64, 1))
+    assert all(np.array_equal(pooled[key], plain[key]) for key in plain)
+    assert len(estimate(waves(4, [], [], 64 * 4000), Array(4), pool_frames=16)["fit"]) <= 20
+
+
+def test_the_command_prints_the_same_and_draws_it(tmp_path):
+    samples, words = waves(16, [50], [-19], 256 * 300), ("--subarrays", 4, "--subarray-size", 4)
+    np.save(tmp_path / "x.npy", samples)
+
+    def table(*more):
+        text = command("doa", tmp_path / "x.npy", *words, "--format", "csv", *more).stdout
+        return np.atleast_1d(np.genfromtxt(io.StringIO(text), delimiter=",", names=True))
+
+    row, found = table("--summary", "--plot", tmp_path / "x.png"), locate(samples, Array(4, 4))
+    assert row["angle_deg"] == pytest.approx(found["angle_deg"], abs=1e-4)
+    assert row["frames"].tolist() == [300] and (tmp_path / "x.png").stat().st_size > 10_000
+    assert table("--pool-frames", 64)["frames"].sum() > 200
+
+
+def test_three_sources_in_the_sky(recordings, rng, caplog):
+    positions = np.loadtxt(recordings / "lofar48_positions.csv", delimiter=",", skiprows=1)
+    array = Array.from_positions(positions, frequency_hz=68.359375e6)
+    values, vectors = np.linalg.eigh(np.load(recordings / "lofar48_covariance.npy"))
+    samples = noise(rng, 2**16, 48) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+    found = locate(samples, array, snapshots=4096, sources=3, elevation_deg=(0, 90))
+    assert found["angle_deg"] == pytest.approx([150.0, 154.0, 352.36], abs=1.4)
+    assert found["elevation_deg"] == pytest.approx([68.94, 32.65, 35.17], abs=1.4)
+    assert caplog.text.count("is dead") == caplog.text.count("chain 46 is dead") == 1
