@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gnuradio.hadtrx import Array, estimate, load_calibration
+from gnuradio.hadtrx import Array, Calibration, estimate, load_calibration, locate
+from gnuradio.hadtrx.model.layouts import unit_vector
 
+SKY_DEG = (150.0, 68.94), (154.0, 32.65), (352.36, 35.17)  # azimuth and elevation, by ephemeris
 SWEEP_DEG = range(30, 151, 10)
 RING_LENGTHS = [256] * 5 + [16] + [256] * 7 + [204] + [256] * 10  # where the wavefront jumps
 
@@ -123,6 +125,39 @@ def ring(folder: Path) -> None:
     print(f"ring8: {len(parts)} frames,", judge(results))
 
 
+def usrp(folder: Path) -> None:
+    """Each scene begins with a reference at 90°, which calibrates it."""
+    scenes, true_deg = np.load(folder / "usrp4.npy"), np.loadtxt(folder / "usrp4_angles.csv")
+    waves = [np.linalg.eigh(x[50:950].T @ x[50:950].conj())[1][:, -1] for x in scenes]
+    for shape, scan in (((4, 1), "beams"), ((2, 2), "beams"), ((2, 2), "spread")):
+        array = Array(*shape, 0.15 * 916e6 / 299792458)
+        for function in (estimate, locate):
+            results = [
+                (function(x[1050:1950], array, scan=scan, calibration=phases_of(wave)), a)
+                for x, wave, a in zip(scenes, waves, true_deg)
+            ]
+            count = len(scenes) * (900 // (64 * shape[1]) if function is estimate else 1)
+            print(f"usrp4 as {array}, {scan}, {function.__name__}: {count} due,", judge(results))
+
+
+def phases_of(wave: np.ndarray) -> Calibration:
+    return Calibration(np.exp(1j * np.angle(wave)))
+
+
+def lofar(folder: Path) -> None:
+    """Gaussian samples are drawn from the measured covariance."""
+    positions = np.loadtxt(folder / "lofar48_positions.csv", delimiter=",", skiprows=1)
+    array = Array.from_positions(positions, frequency_hz=68.359375e6)
+    values, vectors = np.linalg.eigh(np.load(folder / "lofar48_covariance.npy"))
+    white = np.random.default_rng(0).normal(size=(2**15, 48, 2)) @ [1, 1j]
+    samples = white @ (vectors * np.sqrt(np.maximum(values, 0))).T
+    found = locate(samples, array, snapshots=1024, sources=3, elevation_deg=(0, 90))
+    waves = unit_vector(found["angle_deg"], found["elevation_deg"])
+    for direction_deg in SKY_DEG:
+        off_deg = np.degrees(np.arccos((waves @ unit_vector(*direction_deg)).max()))
+        print(f"lofar48: the nearest of {len(waves)} rows is {off_deg:.2f}° from {direction_deg}")
+
+
 def wifi(folder: Path) -> None:
     for name in ("wifi4_splitter.txt", "wifi4_packets.mat"):
         rows = doa(folder / "as_saved" / name, "--subarrays", 4)
@@ -132,5 +167,5 @@ def wifi(folder: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in (radar, rfsoc, analog, talon, ring, wifi):
+    for part in (radar, rfsoc, analog, talon, ring, usrp, lofar, wifi):
         part(Path(sys.argv[1]))
