@@ -27,7 +27,7 @@ class _Reader(Buffered):
         super().__init__(
             "dm_receiver", [np.complex64] * 2, outputs, optional_outputs=1, input_items=2**16
         )
-        self._frames, self._reference = frames, reference
+        self._frames, self._reference, self._either = frames, reference, coding == "auto"
         self._coded = (
             None if checks.choice("coding", coding, CODINGS) == "none" else CodedFormat(frames)
         )
@@ -39,7 +39,7 @@ class _Reader(Buffered):
 
     def begin(self) -> None:
         super().begin()
-        self._sync = FrameSync(self._frames, self._coded)
+        self._sync = FrameSync(self._frames, self._coded, self._either)
         self._probe = RateProbe(self._frames.samples_per_symbol)
 
     def end(self) -> None:
@@ -88,6 +88,7 @@ class dm_receiver(Composite):
         statistics: The fields of `statistics`, as messages.
 
     Args:
+        coding: As at the source. "auto" reads frames with and without a code.
         reference: The payload that is sent, once or over and over, to count bit errors against.
     """
 

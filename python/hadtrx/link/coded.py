@@ -16,7 +16,7 @@ from . import wiretap
 from .convolutional import HALF_RATE, THREE_QUARTER_RATE, Convolutional, sent_bits
 from .framing import CONSTELLATIONS, GUARD_SYMBOLS, PREAMBLE, FrameFormat, to_numbers
 
-CODINGS = ("none", "fec", "wiretap")
+CODINGS = ("none", "fec", "wiretap", "auto")
 LEAD_POINTS = CONSTELLATIONS["qpsk"].astype(np.complex64)
 _SEED_BYTES, _LEAD_BITS = 12, 8 * (1 + 12 + 2)
 LEAD_SYMBOLS = sent_bits(_LEAD_BITS, HALF_RATE) // 2

@@ -30,14 +30,26 @@ def _gray_psk(count: int, first_rad: float) -> np.ndarray:
     return np.exp(1j * (first_rad + 2 * np.pi * index / count))[np.argsort(index ^ (index >> 1))]
 
 
-_LEVELS = np.array([-3, -1, 3, 1]) / np.sqrt(10)
+def _gray_qam(side: int) -> np.ndarray:
+    index = np.arange(side)
+    levels = (2 * index - side + 1)[np.argsort(index ^ (index >> 1))]
+    return (levels[:, None] + 1j * levels).ravel() / np.sqrt(2 * np.mean(levels**2))
+
+
 # Gray-coded, with a mean power of 1.
 CONSTELLATIONS = {
     "bpsk": _gray_psk(2, 0),
     "qpsk": _gray_psk(4, np.pi / 4),
     "8psk": _gray_psk(8, np.pi / 8),
-    "16qam": (_LEVELS[:, None] + 1j * _LEVELS).ravel(),
+    "16qam": _gray_qam(4),
+    "64qam": _gray_qam(8),
 }
+_NEEDED_MARGIN = 4.0  # of (half the points' distance)² over the noise
+
+
+def needed_sinr(points: np.ndarray) -> float:
+    """For nearly all coded frames to arrive. Uncoded ones need more."""
+    return _NEEDED_MARGIN / float(np.abs(points[1:] - points[0]).min() / 2) ** 2
 
 
 def _fixed_bytes(name: bytes, count: int) -> np.ndarray:

@@ -11,14 +11,12 @@ import numpy as np
 
 from .. import _kernel
 from .coded import LEAD_POINTS, LEAD_SYMBOLS, CodedFormat, Lead
-from .framing import PREAMBLE, PREAMBLE_SYMBOLS, FrameFormat
+from .framing import PREAMBLE, PREAMBLE_SYMBOLS, FrameFormat, needed_sinr
 
 _PREAMBLE = PREAMBLE.astype(np.float32)
 _MARGIN_SYMBOLS = 4  # that the equaliser needs before a preamble
 _WINDOW_SYMBOLS = 160
 _FASTEST_CLOCK = 1 - 5e-4  # a frame is surely not complete before this share of its length
-# What a coded frame needs of (half the points' distance)² over the noise. Uncoded ones need more.
-_NEEDED_MARGIN = 4.0
 _CHANGED = 2.0  # the body's error, over the preamble's
 # Variances for each symbol, tried in turn on a frame that fails: the equaliser's own loops move the
 # gain by about the first after a jump, and the second is the phase noise of a poor oscillator.
@@ -45,8 +43,16 @@ class Heard(NamedTuple):
 
 
 class FrameSync:
-    def __init__(self, frame_format: FrameFormat, coded: CodedFormat | None = None) -> None:
+    """With `either`, a frame that has no header or lead of the last kind is tried as the other."""
+
+    def __init__(
+        self, frame_format: FrameFormat, coded: CodedFormat | None = None, either: bool = False
+    ) -> None:
         self._format, self._coded = frame_format, coded
+        self._other: CodedFormat | None = None
+        self._either, self._swaps = either, 0
+        if either:  # plain frames are the shorter, so they come first
+            self._swap()
         self._sps, self._points = (
             frame_format.samples_per_symbol,
             frame_format.points.astype(np.complex64),
@@ -57,8 +63,6 @@ class FrameSync:
         self._samples = np.zeros(2 * self._margin, np.complex64)  # a stream may open on a preamble
         self._found: tuple[int, float] | None = None  # a preamble's start and carrier
         self._lead: Lead | None = None
-        distances = np.abs(self._points[1:] - self._points[0])
-        self._half_distance2 = float(distances.min() ** 2 / 4)
 
     def push(self, samples: np.ndarray, between: bool = True) -> Iterator[Heard]:
         """In order of time. What lies between frames is given only if asked for."""
@@ -81,8 +85,11 @@ class FrameSync:
                 self._found = self._margin + start, turn_rad
             if not (heard := self._read(*self._found)):
                 return
-            self._found = self._lead = None
+            self._found, self._lead, self._swaps = None, None, 0
             yield heard
+
+    def _swap(self) -> None:
+        self._coded, self._other = self._other, self._coded
 
     def _read(self, start: int, turn_rad: float) -> Heard | None:
         """None while the frame is not all here."""
@@ -100,6 +107,15 @@ class FrameSync:
             return None
         if coded and not self._lead and (lead := coded.read_lead(symbols)):
             self._lead = lead
+            return self._read(start, turn_rad)
+        if (
+            self._either
+            and self._swaps < 2
+            and not self._lead
+            and (coded or not self._has_header(symbols))
+        ):
+            self._swap()  # if that kind fails too, the second swap comes back
+            self._swaps += 1
             return self._read(start, turn_rad)
         self._samples, quality = self._samples[int(end) - self._margin :], Quality._make(figures)
         body, trouble = self._body(symbols, nearest), ""
@@ -119,7 +135,7 @@ class FrameSync:
         self, symbols: np.ndarray, body: bytes, quality: Quality
     ) -> tuple[np.ndarray, bytes, str]:
         """For a frame that failed its check: the same with its gain followed, or else the cause."""
-        needed = _NEEDED_MARGIN * (1 if self._coded else 3) / self._half_distance2
+        needed = needed_sinr(self._points) * (1 if self._coded else 3)
         level = f"at {-10 * np.log10(quality.noise):.0f} dB over the noise"
         mirrored = symbols.conj()
         if self._coded.read_lead(mirrored) if self._coded else self._has_header(mirrored):
