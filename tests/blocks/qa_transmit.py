@@ -58,7 +58,7 @@ def test_a_megabyte_reaches_bob_through_offsets_and_eve_gets_no_frame():
     assert link.eve.statistics().frames_valid == 0
 
 
-@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam", "64qam"])
 @pytest.mark.parametrize(
     ("frame_bytes", "samples_per_symbol", "count"), [(16, 3, 1), (100, 8, 1234), (2048, 4, 4096)]
 )
@@ -68,7 +68,7 @@ def test_every_format_delivers_its_last_byte(modulation, frame_bytes, samples_pe
         "frame_bytes": frame_bytes,
         "samples_per_symbol": samples_per_symbol,
     }
-    link = Link(payload(count), options, (-0.001, 0.99998, [1j]), eve=False, bob=50)
+    link = Link(payload(count), options, (-0.001, 0.99998, [1j]), 25, eve=False, bob=50)
     run(link.top)
     assert bytes(link.read.data()) == payload(count)
 
@@ -202,20 +202,6 @@ def test_the_noise_is_unpredictable_without_a_seed():
     assert not np.allclose(first, second) and np.array_equal(third, fourth)
     symbols = SecretNoise(1).draw(100_000)
     assert stats.kstest(symbols.view(np.float32) * 2**0.5, "norm").pvalue > 0.001
-
-
-def test_the_noise_has_the_messages_pulse_and_timing():
-    design = hadtrx.design(Array(*SHAPE), Direction(50), [Direction(70)], beta=0.5)
-    chains, weights = chains_of(design=design, seed=1)
-    streams = np.linalg.lstsq(design.digital * weights["power"] ** 0.5, chains.T, rcond=None)[0]
-    pulse = root_raised_cosine(4)
-    shapes = np.zeros((len(chains) // 20 + len(pulse), 127 + 4 * 268))
-    for symbol in range(shapes.shape[1]):
-        shapes[4 * symbol : 4 * symbol + len(pulse), symbol] = pulse
-    first_frame = streams[:, : len(chains) // 20].T
-    symbols, left = np.linalg.lstsq(shapes[: len(first_frame)], first_frame, rcond=None)[:2]
-    assert left.max() < 1e-4  # each stream is nothing but these pulses
-    np.testing.assert_allclose(np.mean(np.abs(symbols) ** 2, axis=0), 1, atol=0.12)  # ±0.03
 
 
 def test_no_sample_exceeds_full_scale_and_scaling_keeps_the_noise_off_bob():

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 import secrets
 
 import numpy as np
@@ -17,8 +18,11 @@ class SecretNoise:
         seed = checks.seed(seed)
         self._key: bytes = secrets.token_bytes(32) if seed is None else seed.to_bytes(32, "little")
         self._key, self._counter = self._key + use, 0
+        self._process = os.getpid() if seed is None else None
 
     def draw_bytes(self, count: int) -> bytes:
+        if self._process not in (None, os.getpid()):  # copies of one noise would cancel
+            self._key, self._process = secrets.token_bytes(32), os.getpid()
         self._counter += 1
         return hashlib.shake_128(self._key + self._counter.to_bytes(16, "little")).digest(count)
 

@@ -3,15 +3,24 @@
 import numpy as np
 
 from .. import _kernel
-from ..link.framing import GUARD_SYMBOLS, FrameFormat
+from ..link.framing import GUARD_SYMBOLS, PULSE_SYMBOLS, FrameFormat
 from ..model import streams
 from ..model.streams import Streams
 from .design import Design
 from .noise import SecretNoise
+from .shaping import SKIRT_FILTER_SYMBOLS, noise_filter, skirt_filter
+
+# The noise is drawn from a table. A mix of so many values has no lattice that float32 can resolve.
+_FEWEST_STREAMS = 4
+# Of the noise, once the last pulse has ended. A frame's last symbol is silent.
+_RAMP_SYMBOLS = GUARD_SYMBOLS - PULSE_SYMBOLS - SKIRT_FILTER_SYMBOLS // 2 - 1
 
 
 class Transmitter:
-    """`power` is the energy of a symbol over all chains, which stands for the design's P."""
+    """`power` is the energy of a symbol over all chains, which stands for the design's P.
+
+    The noise's roll-off comes on top of that.
+    """
 
     def __init__(
         self,
@@ -24,34 +33,38 @@ class Transmitter:
         self.design = design
         self._format, self._pulse, self._noise = frame_format, pulse, noise
         self._limit = full_scale * (1 - 1e-5)  # room for rounding
-        weights = design.digital[:, : 1 if design.beta == 1 else None]
-        sps = frame_format.samples_per_symbol
+        sps, weights = frame_format.samples_per_symbol, design.digital
+        self._skirt = skirt_filter(sps)
+        self._taps = noise_filter(np.convolve(pulse, self._skirt), sps)
         overshoot = max(np.abs(pulse[phase::sps]).sum() for phase in range(sps))
         message_peak = np.abs(weights[:, 0]) * np.abs(frame_format.points).max() * overshoot
-        noise_rms = np.linalg.norm(weights[:, 1:], axis=1) / sps**0.5
+        noise_rms = np.linalg.norm(weights[:, 1:], axis=1) * np.linalg.norm(self._taps)
         scale = self._limit / (message_peak + 3.5 * noise_rms).max()
-        self._weights, self.power = weights * scale, float(scale**2)
+        weights = np.column_stack([weights[:, 0], weights[:, 1:] @ _spreader(weights.shape[1] - 1)])
+        self._weights = weights[:, : 1 if design.beta == 1 else None] * scale
+        self.power = float(scale**2)
 
     def send(self, message: np.ndarray, out: Streams | None = None) -> Streams:
         """The chains (K, samples) for the symbols (frames, frame_symbols) of whole frames.
 
         They are written into `out`, if that is given.
         """
-        (frames, length), count = message.shape, self._weights.shape[1] - 1
-        sps, live = self._format.samples_per_symbol, length - GUARD_SYMBOLS
-        symbols = np.zeros((1 + count, frames, length), np.complex64)
-        symbols[0] = message
-        for frame in range(frames):
-            symbols[1:, frame, :live] = self._noise.draw(count, live)
-        # The noise gets the message's own pulse and timing, so that no filter can tell them apart.
-        rows, size = symbols.reshape(1 + count, -1), length * sps
-        if 2 * len(rows) < len(self._weights):  # shaping and mixing commute, and few are quicker
-            chains = self._mixed(self._shaped(rows, length), out)
-        else:
-            chains = self._shaped(np.asarray(self._mixed(rows)), length)
-            if out is not None:
-                streams.copy(chains, out)
-                chains = out
+        sps, count = self._format.samples_per_symbol, self._weights.shape[1] - 1
+        frames, size = len(message), message.shape[1] * sps
+        rows = np.empty((1 + count, frames, size), np.complex64)
+        rows[0] = _kernel.interpolate(np.asarray(message, np.complex64), self._pulse, sps)
+        if count:  # with no delay: what would come ahead of the frame is only its preamble's
+            lead = len(self._skirt) // 2
+            rows[0, :, :-lead] = _kernel.interpolate(rows[0], self._skirt, 1)[:, lead:]
+        ramp = np.sin(np.linspace(0, np.pi / 2, _RAMP_SYMBOLS * sps, dtype=np.float32)) ** 2
+        for frame in range(frames if count else 0):
+            # The filter's own start and end would give its input away, so a window makes the ramps.
+            white = self._noise.draw(count, len(self._taps) + size)
+            rows[1:, frame] = _kernel.interpolate(white, self._taps, 1)[:, -size:]
+        rows[1:, :, : len(ramp)] *= ramp
+        rows[1:, :, -len(ramp) - sps :] *= np.pad(ramp[::-1], (0, sps))
+        chains = np.empty((len(self._weights), frames * size), np.complex64) if out is None else out
+        streams.mix(rows.reshape(1 + count, -1), chains, self._weights)
         # Clipping would spray noise at Bob. One factor for a whole frame on all chains does not.
         peaks = np.sqrt(_kernel.peak_powers(chains, size))
         for frame in np.flatnonzero(peaks > self._limit):
@@ -59,14 +72,8 @@ class Transmitter:
                 chain *= np.float32(self._limit / peaks[frame])
         return chains
 
-    def _mixed(self, rows: np.ndarray, out: Streams | None = None) -> Streams:
-        if out is None:
-            out = np.empty((len(self._weights), rows.shape[1]), np.complex64)
-        streams.mix(rows, out, self._weights)
-        return out
 
-    def _shaped(self, rows: np.ndarray, length: int) -> np.ndarray:
-        sps = self._format.samples_per_symbol
-        return _kernel.interpolate(rows.reshape(-1, length), self._pulse, sps).reshape(
-            len(rows), -1
-        )
+def _spreader(count: int) -> np.ndarray:
+    """Orthonormal rows, which make each of `count` streams a mix of all that are drawn."""
+    drawn = np.random.default_rng(0).standard_normal((max(count, _FEWEST_STREAMS), count, 2))
+    return np.linalg.qr(drawn @ [1, 1j])[0].T
