@@ -41,6 +41,30 @@ parameters:
   dtype: real_vector
   default: '[0]'
   hide: ${ 'none' if any(elevations_deg) else 'part' }
+- id: ranges_wavelengths
+  label: Ranges (wavelengths)
+  category: Room
+  dtype: real_vector
+  default: '[0]'
+  hide: part
+- id: reflections_db
+  label: Reflections (dB)
+  category: Room
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: reflection_phases_deg
+  label: Reflection phases (deg)
+  category: Room
+  dtype: real_vector
+  default: '[0]'
+  hide: part
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  category: Room
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - domain: stream
@@ -73,15 +97,22 @@ templates:
         vector_in=${vector_in},
         vector_out=${vector_out},
         elevations_deg=${elevations_deg},
+        ranges_wavelengths=${ranges_wavelengths},
+        reflections_db=${reflections_db},
+        reflection_phases_deg=${reflection_phases_deg},
+        sample_rate_hz=${sample_rate_hz},
     )
   callbacks:
   - set_array(${array})
   - set_angles_deg(${angles_deg})
+  - set_ranges_wavelengths(${ranges_wavelengths})
+  - set_reflections_db(${reflections_db})
+  - set_reflection_phases_deg(${reflection_phases_deg})
   - set_snr_db(${snr_db})
   - set_elevations_deg(${elevations_deg})
 
 documentation: |-
-  Simulates the line of sight to any number of receivers, with noise of power 1.
+  Simulates the paths to any number of receivers, with noise of power 1.
 
   Input:
     in: the N antennas.
@@ -95,7 +126,11 @@ documentation: |-
     Power (dB over noise): one for all receivers, or one each.
     Seed: None for new numbers on every run.
     Elevations (deg): one for all, or one for each angle.
+    Ranges (wavelengths): from the array's centre, likewise; 0 is the far field.
+    Reflections (dB): of the first receiver's beam to each, such as [None, -20].
+    Sample rate (Hz): with an array in metres, gives true delays; 0 gives phases alone.
 
-  Fixed while running, so a slider does not move them: Seed; Antenna inputs; Receiver outputs.
+  Fixed while running, so a slider does not move them: Seed; Antenna inputs; Receiver outputs;
+    Sample rate (Hz).
 
 file_format: 1

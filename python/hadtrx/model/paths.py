@@ -1,0 +1,30 @@
+"""Paths to a point at a finite range, and at a frequency beside the carrier."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .layouts import Layout, unit_vector
+
+
+def centred_positions(layout: Layout) -> np.ndarray:
+    return layout.phase_centres - layout.phase_centres.mean(0)
+
+
+def radius_wavelengths(layout: Layout) -> float:
+    return float(np.linalg.norm(centred_positions(layout), axis=1).max())
+
+
+def spherical_paths(
+    layout: Layout, azimuth_deg: ArrayLike, elevation_deg: ArrayLike, curvature: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """To a point 1/`curvature` wavelengths from the array's centre; 0 is the far field.
+
+    Returns each antenna's factor (..., N) on the plane wave, and how many wavelengths it is nearer
+    to the point than the centre is.
+    """
+    positions, inverse = centred_positions(layout), np.asarray(curvature)[..., None]
+    along = unit_vector(azimuth_deg, elevation_deg) @ positions.T
+    shortening = 2 * along - inverse * (positions**2).sum(1)
+    relative = np.sqrt(1 - inverse * shortening)  # the antenna's distance over the centre's
+    lead = shortening / (1 + relative)
+    return np.exp(2j * np.pi * (lead - along)) / relative, lead
