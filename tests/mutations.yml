@@ -1,7 +1,15 @@
 # For each file: [a guard, the same broken, the test file and the -k words that must notice].
 dm/noise.py:
   - ["self._counter += 1", "pass", "blocks/qa_transmit.py noise"]
-  - ["secrets.token_bytes(32)", "bytes(32)", "blocks/qa_transmit.py noise"]
+  - ["secrets.token_bytes(32) if", "bytes(32) if", "blocks/qa_transmit.py noise"]
+  - ["not in (None, os.getpid())", "== -1", "dm/test_room.py forked"]
+dm/worst.py:
+  - ["for each in sorted({size, 1}):", "for each in [size]:", "dm/test_room.py 99_of_100"]
+  - ["self._room.reflection * part", "0 * part", "dm/test_room.py reflection"]
+dm/promise.py:
+  - ['    if fields.get("secret"):', "    if False:", "dm/test_room.py shifters"]
+dm/design.py:
+  - ["turns.shape[1] > 1 or", "True or", "dm/test_room.py no_precoder"]
 dm/transmit.py:
   - ["1 if design.beta == 1 else None", "1", "blocks/qa_transmit.py noise"]
   - ["peaks > self._limit", "peaks < 0", "blocks/qa_transmit.py full_scale"]
@@ -22,7 +30,8 @@ blocks/runtime/packer.py:
   - ["self._offset -= first", "pass", "blocks/qa_transmit.py second_run"]
   - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py too_much"]
 blocks/runtime/beamformer.py:
-  - ["if not self.secrecy:", "if False:", "dm/test_sealed.py nothing_is_sent"]
+  - ["worse_db <= _STILL_GOOD_DB and", "", "dm/test_room.py exposed_the_old"]
+  - ["return bool(secrecy)", "return True", "dm/test_sealed.py nothing_is_sent"]
   - ["if bob and not lost", "if bob", "blocks/qa_transmit.py lost"]
   - ["self.designer.lose_bob()", "pass", "blocks/qa_transmit.py lost"]
   - ["self.transmitter = None  # so", "pass  # so", "blocks/qa_transmit.py second_run"]
@@ -108,10 +117,10 @@ doa/reporting.py:
 link/wiretap.py:
   - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
   - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "link/test_link.py bound"]
-dm/sealed.py:
-  - ["amplitude + self._blur * beta**0.5", "amplitude", "dm/test_sealed.py guaranteed"]
+dm/objective.py:
+  - [" + reflected\n", "\n", "dm/test_room.py reflection"]
 dm/scenario.py:
-  - ["return np.unique(np.hstack(each), axis=1) if each else", "return", "dm/test_sealed.py known"]
+  - ["np.unique(np.hstack(each), axis=1) if each else", "", "dm/test_sealed.py known"]
 doa/frontend/images.py:
   - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, whitener)", "True", "doa/test_wide.py opposite"]
   - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]

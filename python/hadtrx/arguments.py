@@ -36,12 +36,22 @@ _SHARED = {
     '"moving" are the formulas of Shu et al. as they stand.',
     "floor_deg": "The least systematic error to assume. It covers what the measurements cannot "
     "show, such as a crooked mounting.",
+    # What secrecy assumes
+    "nearest_wavelengths": "Listeners may stand this near to the array's centre; None is the far "
+    "field.",
+    "reflection_db": "A listener also gets Bob's beam by a path of this level beside her direct "
+    "one, such as -20, at any phase; None is no reflection.",
+    "listeners": "So many antennas, anywhere outside the guard, work together: 1 or 2. Two can "
+    "isolate any reflection, so none may be assumed then.",
+    "symbol_rate_hz": "With an array that has a carrier, the guarantee covers this band. Otherwise "
+    "it covers a symbol rate of up to 0.2% of the carrier.",
+    "gain_error_db": "The RMS gain error of each antenna, or of each chain. The guarantee holds on "
+    "99% of such arrays.",
+    "phase_error_deg": "The RMS phase error, likewise.",
     # The two ends of the link
-    "modulation": '"bpsk", "qpsk", "8psk" or "16qam"; the same at both ends.',
+    "modulation": '"bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.',
     "frame_bytes": "The payload of a frame, 16 to 2048; the same at both ends.",
     "samples_per_symbol": "The same at both ends.",
-    "coding": '"none"; "fec", which corrects errors; or "wiretap", which also makes the payload '
-    "secret outside Bob's beam. The same at both ends.",
     # USRPs
     "address": 'The UHD device address, such as "addr=192.168.10.2". No device is searched for.',
     "antenna": 'The antenna port: one for all channels, or one for each, such as "RX1, RX2".',

@@ -379,7 +379,7 @@ def test_doas_formats_on_an_awkward_recording(style, tmp_path):
 @pytest.mark.parametrize(
     "words",
     [
-        "design --subarrays 2 --bob 90 --bob-sigma 90 --method sealed",
+        "design --subarrays 2 --bob 90 --bob-sigma 90",
         "design --subarrays 1 --subarray-size 2 --bob 0 --eve 0 --snr-db -100",
         "calibrate x.npy --subarrays 2 --splitter",
         "calibrate x.npy --subarrays 2 --angle 0 --check",

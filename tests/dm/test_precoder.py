@@ -3,12 +3,12 @@ import pytest
 from gnuradio import hadtrx
 from gnuradio.hadtrx import Array, Direction
 from gnuradio.hadtrx.dm.listeners import ListenerGrid
+from gnuradio.hadtrx.dm.objective import GuaranteedRate
 from gnuradio.hadtrx.dm.optimiser import Optimiser
 from gnuradio.hadtrx.dm.precoder import scenario_of
 from gnuradio.hadtrx.dm.projection import expected_beam
-from gnuradio.hadtrx.dm.sealed import _Listeners
+from gnuradio.hadtrx.dm.room import Room
 from reference import secrecy_rate, steering
-from scipy.optimize import approx_fprime
 
 METHODS = ("nonrobust", "paper", "secrecy")
 # Eve, M, σ, and each method's rate in an independent prototype. Bob 50°, P = 10 dB, β = 0.9.
@@ -88,23 +88,29 @@ def test_a_sector_or_everyone_else_is_denied(deny_deg):
 
 
 @pytest.mark.parametrize("beta", [None, 0.7])
-@pytest.mark.parametrize("kind", [ListenerGrid, _Listeners])
-def test_the_gradient(beta, kind):
-    scenario = scenario_of(
-        Array(3, 2),
-        Direction(60, 3),
-        [Direction(100, 4), Direction(30, 1)],
-        (130, 150),
-        10,
-        None,
-        1,
-        5,
-    )
-    listeners = kind(scenario)
-    optimiser = Optimiser(listeners.channels, listeners.objective, (3, 2), beta, lambda: None)
+@pytest.mark.parametrize(
+    ("room", "modulation"),
+    [
+        (None, None),
+        (Room(20, -20, gain_error_db=1, phase_error_deg=5), None),
+        (Room(phase_error_deg=2), "qpsk"),
+        (Room(listeners=2), None),
+    ],
+)
+def test_the_gradient(beta, room, modulation):
+    array, people = Array(3, 2), (Direction(60, 3), [Direction(100, 4), Direction(30, 1)])
+    scenario = scenario_of(array, *people, (130, 150), 10, None, room or Room(), modulation)
+    listeners = ListenerGrid(scenario)
+    objective = listeners.objective
+    if room:
+        objective = listeners = GuaranteedRate(scenario, hadtrx.design(array, *people))
+    optimiser = Optimiser(listeners.channels, objective, (3, 2), beta, lambda: None)
     x = np.random.default_rng(0).standard_normal(6 + 2 * 3 * 3)
-    numeric = approx_fprime(x, lambda v: optimiser.cost(v, True)[0], 1e-7)
-    np.testing.assert_allclose(optimiser.cost(x, True)[1], numeric, atol=1e-4)
+    # Central differences, with a step that the pairs' single precision allows.
+    step, slack = (1e-3, 0.02) if room and room.listeners == 2 else (1e-6, 1e-5)
+    costs = [[optimiser.cost(x + s * step * e, True)[0] for e in np.eye(len(x))] for s in (1, -1)]
+    numeric = np.subtract(*costs) / (2 * step)
+    np.testing.assert_allclose(optimiser.cost(x, True)[1], numeric, atol=slack * abs(numeric).max())
 
 
 @pytest.mark.parametrize(("sigma_deg", "holds"), [(0.1, True), (2, False)])

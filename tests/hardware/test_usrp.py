@@ -316,6 +316,21 @@ def test_late_packets_and_underflows_are_reported_and_the_stream_recovers(bench,
     assert "came late" in caplog.text and "ran out of samples" in caplog.text
 
 
+@pytest.mark.parametrize("fault", ["", "coarse shifters", "wide band"])
+def test_a_secret_leaves_only_as_it_was_sealed(bench, fault, caplog):
+    device, top = bench((2, 2), network=usrp.phase_lines((2, 2), 3)), gr.top_block()
+    source = hadtrx.dm_source(
+        2, 2, hadtrx.wavelengths(0.06, 2.4e9), bob=60, method="sealed", beta=None, coding="wiretap",
+        snr_db=25, phase_bits=0 if fault == "coarse shifters" else 3, frame_bytes=16,
+        symbol_rate_hz=100 if fault == "wide band" else None, vector_out=True,
+    )  # fmt: skip
+    radio = hadtrx.usrp_sink(2, 2, **SLOW, shifters="gpio", phase_bits=3, vector_in=True)
+    top.connect(blocks.vector_source_b([7] * 16), source, radio)
+    run(top)
+    assert any(map(np.any, device.sent)) == (not fault) == (radio.error is None)
+    assert ("held back" if fault else "no real radio is ideal") in caplog.text
+
+
 @pytest.mark.parametrize("follows", [False, True])
 def test_the_sink_warns_while_the_weights_are_for_another_carrier(bench, follows):
     device = bench((2, 2))

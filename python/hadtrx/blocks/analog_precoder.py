@@ -6,6 +6,8 @@ import numpy as np
 
 from .. import checks
 from ..arguments import with_shared_arguments
+from ..dm.promise import check_rounding
+from ..errors import DataError
 from ..model import streams
 from ..model.geometry import Array, array_of, quantise
 from ..model.plan import antenna_values
@@ -66,11 +68,15 @@ class analog_precoder(Block):
 
     def _on_weights(self, fields: dict[str, Any]) -> None:
         self._analog = self._applied(fields.get("analog"))
+        if fault := check_rounding(fields, self._analog, self._phase_bits, self.reporter):
+            self.fail(DataError(fault))
         self._changed = {"power": 1.0} | fields | {"analog": self._analog.ravel()}
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(len(input_items[0]), len(output_items[0]))
         for start, stop in self._reader.spans(count):
+            if self.error:
+                return 0
             if self._changed:
                 self._writer.write(start, WEIGHTS, self._changed)
                 self._changed = None

@@ -1,6 +1,7 @@
 """The directional-modulation transmitter."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,16 @@ import numpy as np
 from .. import checks
 from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
-from ..dm.design import Design
+from ..dm.design import Design, without_lone_shifters
 from ..dm.designer import DesignInputs
-from ..dm.precoder import warn_of_one_chain
+from ..dm.precoder import warn_of_no_carrier, warn_of_one_chain
+from ..dm.room import Room
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
 from ..files.designs import load_design
 from ..files.storage import PathLike
 from ..learning.density import Direction
-from ..link.coded import Secrecy
+from ..link.coded import CODINGS, Secrecy
 from ..link.framing import FrameFormat
 from ..model.carrier import moved_array
 from ..model.geometry import Array, array_of
@@ -42,8 +44,9 @@ class dm_source(Composite):
     """Sends a payload toward Bob and artificial noise elsewhere, with weights from `design`.
 
     A redesign runs beside the stream, and takes over between two frames. The payload waits while
-    Bob is unknown, lost, stale, or outside the beam of the last design. For a secret, use
-    `method="sealed"`, `beta=None` and `coding="wiretap"`.
+    Bob is unknown, lost, stale, or outside the beam of the last design. A secret also waits while
+    a change has left that design more exposed. For a secret, use `method="sealed"`, `beta=None`
+    and `coding="wiretap"`, and state your room.
 
     Ports:
         in: The payload's bytes. A short frame goes out after 0.1 s.
@@ -69,8 +72,8 @@ class dm_source(Composite):
         stale_s: Without news of Bob for this long, the payload waits; 0 never. A fixed or `final`
             direction does not go stale.
         calibration: A transmit `Calibration`, or the path of one.
-        gain_error_db: The RMS gain error of each antenna that "sealed" and "wiretap" allow for.
-        phase_error_deg: The RMS phase error that they allow for.
+        coding: "wiretap" makes the payload secret outside Bob's guard, and "fec" only corrects
+            errors. "auto" is "wiretap" with "sealed" and a `beta` of "auto", and otherwise "none".
         design: A `Design` or the path of one, used in place of any directions.
         payload: "bytes" or "pdu".
         full_scale: The largest magnitude that is sent.
@@ -98,6 +101,10 @@ class dm_source(Composite):
         calibration: Calibration | PathLike | None = None,
         gain_error_db: float = 0.0,
         phase_error_deg: float = 0.0,
+        nearest_wavelengths: float | None = None,
+        reflection_db: float | None = None,
+        listeners: int = 1,
+        symbol_rate_hz: float | None = None,
         design: Design | PathLike | None = None,
         coding: str = "none",
         payload: str = "bytes",
@@ -110,6 +117,10 @@ class dm_source(Composite):
         vector_out: bool = False,
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
+        if checks.choice("coding", coding, CODINGS) == "auto":
+            # Companion files from before there was a code all have another method or beta.
+            coding = "wiretap" if (method, beta) == ("sealed", "auto") else "none"
+        errors = gain_error_db, phase_error_deg
         inputs = DesignInputs(
             array,
             None if bob is None else _direction(bob),
@@ -120,10 +131,11 @@ class dm_source(Composite):
             method,
             phase_bits,
             as_calibration(calibration),
-            gain_error_db,
-            phase_error_deg,
+            Room(nearest_wavelengths, reflection_db, listeners, symbol_rate_hz, *errors),
+            modulation if coding == "wiretap" else None,
         )
         warn_of_one_chain(array)
+        warn_of_no_carrier(array, inputs.room)
         fixed = design if isinstance(design, Design) else load_design(design) if design else None
         if fixed and fixed.analog.shape != array.shape:
             raise DataError(
@@ -139,7 +151,7 @@ class dm_source(Composite):
         packer = Packer(frames, from_stream)
         self._beamformer = Beamformer(
             inputs,
-            fixed,
+            fixed and without_lone_shifters(fixed),
             frames,
             ports,
             coding=coding,
@@ -163,7 +175,10 @@ class dm_source(Composite):
         return transmitter.design if transmitter else None
 
     def secrecy(self) -> Secrecy | None:
-        """The wiretap code's `secret_bits_a_symbol` and `leak_bound`, for the last frame sent."""
+        """The wiretap code's `secret_bits_a_symbol` and `leak_bound`, for the last frame sent.
+
+        It also has the attributes `worst_listener_db`, `guard_share` and `assumptions`.
+        """
         return self._beamformer.secrecy
 
     def set_bob(self, bob: Any) -> None:
@@ -192,11 +207,31 @@ class dm_source(Composite):
 
     def set_gain_error_db(self, gain_error_db: float) -> None:
         """Changes `gain_error_db` while the flowgraph runs."""
-        self._beamformer.designer.change(gain_error_db=gain_error_db)
+        self._assume(gain_error_db=gain_error_db)
 
     def set_phase_error_deg(self, phase_error_deg: float) -> None:
         """Changes `phase_error_deg` while the flowgraph runs."""
-        self._beamformer.designer.change(phase_error_deg=phase_error_deg)
+        self._assume(phase_error_deg=phase_error_deg)
+
+    def set_nearest_wavelengths(self, nearest_wavelengths: float | None) -> None:
+        """Changes `nearest_wavelengths` while the flowgraph runs."""
+        self._assume(nearest_wavelengths=nearest_wavelengths)
+
+    def set_reflection_db(self, reflection_db: float | None) -> None:
+        """Changes `reflection_db` while the flowgraph runs."""
+        self._assume(reflection_db=reflection_db)
+
+    def set_listeners(self, listeners: int) -> None:
+        """Changes `listeners` while the flowgraph runs."""
+        self._assume(listeners=listeners)
+
+    def set_symbol_rate_hz(self, symbol_rate_hz: float | None) -> None:
+        """Changes `symbol_rate_hz` while the flowgraph runs."""
+        self._assume(symbol_rate_hz=symbol_rate_hz)
+
+    def _assume(self, **changes: Any) -> None:
+        designer = self._beamformer.designer
+        designer.change(room=replace(designer.inputs.room, **changes))
 
     def set_method(self, method: str) -> None:
         """Changes `method` while the flowgraph runs."""

@@ -23,7 +23,7 @@ from ..blocks.runtime.callback import Callback
 from ..blocks.runtime.pulse import root_raised_cosine
 from ..dm.design import Design
 from ..dm.exposure import exposure_of
-from ..dm.precoder import METHODS, scenario_of
+from ..dm.precoder import METHODS, scenario_of, solve
 from ..dm.scenario import Scenario
 from ..doa.rows import Rows, join, no_measurements, take
 from ..errors import HadtrxError
@@ -108,10 +108,7 @@ def run(arguments: Namespace) -> None:
         "secrecy_rate": max(float(bob_rate - eve_rate), 0.0),
         "best_listener_ber": rates[best],
     }
-    report |= {
-        "worst_listener_db": exposure.worst_listener_db,
-        "exposed_share": exposure.exposed_share,
-    }
+    report |= exposure.to_fields()
     lines += [
         ("Secrecy rate", f"{report['secrecy_rate']:.2f} bit/s/Hz against Eve"),
         (
@@ -174,8 +171,10 @@ def _send(
 
     top, method, snr_db = gr.top_block(), arguments.method, arguments.snr_db
     beta, coding = (None, "wiretap") if method == "sealed" else (0.9, "none")
+    # The report is in Shannon's rates, so the design is for those and not for QPSK.
+    weights = solve(scenario, method, beta, 0)
     source = dm_source(
-        _ARRAY, bob=scenario.bob, eves=scenario.eves, method=method, beta=beta, coding=coding,
+        _ARRAY, bob=scenario.bob, eves=scenario.eves, method=method, design=weights, coding=coding,
         snr_db=snr_db, seed=seeds[2], vector_out=True,
     )  # fmt: skip
     channel = dm_channel(_ARRAY, angles_deg=angles_deg, snr_db=snr_db, seed=seeds[3])

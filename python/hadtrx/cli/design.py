@@ -3,14 +3,18 @@
 from argparse import ArgumentParser, Namespace
 
 from .. import checks
-from ..dm.exposure import MOST_DB, Exposure
-from ..dm.precoder import METHODS, rates_of, scenario_of, solve, warn_of_one_chain
+from ..dm.exposure import Exposure
+from ..dm.precoder import METHODS, rates_of, scenario_of, solve_once
+from ..dm.ratios import MOST_DB
+from ..dm.room import Room
 from ..dm.scenario import Scenario
 from ..files.calibrations import as_calibration
 from ..files.designs import save_design
 from ..files.storage import check_writable
 from ..learning.density import Direction
+from ..link.framing import CONSTELLATIONS
 from ..log import logger
+from ..model.geometry import Array, Wavelengths
 from . import options
 from .array_options import add_array, array_of
 
@@ -43,10 +47,35 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, default="secrecy")
     parser.add_argument(
-        "--gain-error-db", type=float, default=0.0, metavar="G", help="RMS, for sealed (0)"
+        "--gain-error-db",
+        type=float,
+        default=0.0,
+        metavar="G",
+        help="RMS, of each antenna or chain (0)",
     )
     parser.add_argument(
-        "--phase-error-deg", type=float, default=0.0, metavar="P", help="RMS, for sealed (0)"
+        "--phase-error-deg",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="RMS, of each antenna or chain (0)",
+    )
+    parser.add_argument(
+        "--nearest", type=float, metavar="W", help="listeners' least range in wavelengths (far)"
+    )
+    parser.add_argument(
+        "--reflection", type=float, metavar="DB", help="of Bob's beam to a listener, as -20 (none)"
+    )
+    parser.add_argument(
+        "--listeners", type=int, default=1, metavar="N", help="antennas that work together, 1 or 2"
+    )
+    parser.add_argument(
+        "--symbol-rate", type=float, metavar="HZ", help="with --frequency (0.2%% of the carrier)"
+    )
+    parser.add_argument(
+        "--modulation",
+        choices=tuple(CONSTELLATIONS),
+        help="design for it, and not for Shannon's rate",
     )
     parser.add_argument(
         "--rate", type=float, default=1.0, metavar="R", help="wanted, in bit/s/Hz (1)"
@@ -61,7 +90,12 @@ def exposure_lines(exposure: Exposure, scenario: Scenario) -> list[tuple[str, st
     level = f"{exposure.worst_listener_db:+.1f} dB at {exposure.worst_direction_deg[0]:.1f}°"
     if exposure.worst_listener_db > MOST_DB - 1:
         level = "gets no artificial noise"
-    lines = [("Worst listener", level), ("Exposed", exposure.describe())]
+    lines = [
+        ("Assumed", exposure.assumptions),
+        ("Bob's guard", f"{exposure.guard_share:.1%} of all directions"),
+        ("Worst listener", level),
+        ("Exposed", exposure.describe()),
+    ]
     layout, bob = scenario.array.layout, scenario.bob
     mirrors = []
     if layout.mirror_deg is not None:
@@ -79,8 +113,12 @@ def run(arguments: Namespace) -> None:
     )
     wanted = checks.number("--rate", arguments.rate, 0, 100)
     calibration = as_calibration(arguments.calibration)
+    array = array_of(arguments)
+    if arguments.symbol_rate and arguments.frequency and array.is_line and not array.frequency_hz:
+        array = Array(*array.shape, Wavelengths(array.spacing, arguments.frequency))
+    assumed = arguments.nearest, arguments.reflection, arguments.listeners, arguments.symbol_rate
     scenario = scenario_of(
-        array_of(arguments),
+        array,
         Direction(
             arguments.bob,
             arguments.bob_sigma,
@@ -91,8 +129,8 @@ def run(arguments: Namespace) -> None:
         arguments.deny,
         arguments.snr_db,
         calibration,
-        arguments.gain_error_db,
-        arguments.phase_error_deg,
+        Room(*assumed, arguments.gain_error_db, arguments.phase_error_deg),
+        arguments.modulation,
     )
     if calibration and arguments.frequency and not calibration.holds_at(arguments.frequency):
         logger.warning("the calibration is for another frequency; calibrate again")
@@ -102,8 +140,8 @@ def run(arguments: Namespace) -> None:
         pictures.check_path(arguments.plot)
     if arguments.output:
         check_writable(arguments.output)
-    warn_of_one_chain(scenario.array)
-    design = solve(scenario, arguments.method, arguments.beta, arguments.phase_bits)
+    logger.setLevel("INFO")  # shows the progress of a long design
+    design = solve_once(scenario, arguments.method, arguments.beta, arguments.phase_bits)
     figures = rates_of(design, scenario, wanted)
     if arguments.output:
         save_design(arguments.output, design)

@@ -42,10 +42,17 @@ class Design:
         """(K, 1 + r): from the message and the noise streams to the chains, at a power of 1."""
         return np.column_stack([self.beta**0.5 * self.message, (1 - self.beta) ** 0.5 * self.noise])
 
+    def on_chains(self, channels: np.ndarray) -> np.ndarray:
+        """(directions, K), through `channels` (directions, N)."""
+        return np.einsum("gkm,km->gk", channels.reshape(-1, *self.analog.shape), self.analog)
+
+    def streams(self, channels: np.ndarray) -> np.ndarray:
+        """(directions, 1 + r): what arrives of the message and of each noise stream."""
+        return self.on_chains(channels) @ self.digital
+
     def gains(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The message's and the noise's power, for P = 1, through `channels` (directions, N)."""
-        chains = np.einsum("gkm,km->gk", channels.reshape(-1, *self.analog.shape), self.analog)
-        powers = np.abs(chains @ self.digital) ** 2
+        powers = np.abs(self.streams(channels)) ** 2
         return powers[:, 0], powers[:, 1:].sum(1)
 
     def patterns(
@@ -69,3 +76,13 @@ def unit(values: np.ndarray) -> np.ndarray:
     """Scaled to norm 1; from nothing at all comes an even spread."""
     norm = np.linalg.norm(values)
     return values / norm if norm > 1e-150 else np.ones_like(values) / np.sqrt(values.size)
+
+
+def without_lone_shifters(design: Design) -> Design:
+    """A fully digital array has no shifters, so there the chains themselves must steer."""
+    turns = design.analog
+    if turns.shape[1] > 1 or (turns == 1).all():
+        return design
+    return Design(
+        np.ones_like(turns), design.message * turns[:, 0], design.noise * turns, design.beta
+    )

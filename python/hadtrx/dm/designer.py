@@ -18,6 +18,7 @@ from ..model.geometry import Array
 from .design import Design
 from .exposure import Exposure, exposure_of
 from .precoder import MAX_EAVESDROPPERS, check_options, scenario_of, solve
+from .room import Room
 from .scenario import Scenario
 from .sealed import Sealer
 
@@ -39,8 +40,8 @@ class DesignInputs:
     method: str
     phase_bits: int
     calibration: Calibration | None
-    gain_error_db: float = 0.0
-    phase_error_deg: float = 0.0
+    room: Room = Room()  # noqa: RUF009
+    modulation: str | None = None  # of a link with the wiretap code
 
     def __post_init__(self) -> None:
         check_options(self.method, self.message_share, self.phase_bits)
@@ -66,8 +67,8 @@ class DesignInputs:
             self.deny_deg,
             self.snr_db,
             self.calibration,
-            self.gain_error_db,
-            self.phase_error_deg,
+            self.room,
+            self.modulation,
         )
 
 
@@ -100,7 +101,8 @@ class Designer:
         self._heard_eves: dict[str, Direction | None] = {}
         self._fresh_until_s, self._lost = float("inf"), False
         self._solved: tuple[DesignInputs, Design] | None = None
-        self._exposures: WeakKeyDictionary[Design, Exposure] = WeakKeyDictionary()
+        self._origins: WeakKeyDictionary[Design, tuple[DesignInputs, Exposure]]
+        self._origins, self._sealer = WeakKeyDictionary(), Sealer()
         self._condition = threading.Condition()
         self._thread: threading.Thread | None = None
 
@@ -163,7 +165,9 @@ class Designer:
             return "an eavesdropper's direction: connect a learner to `eve`, or lower wait_for_eves"
         if self._lost:
             return "Bob, whom the learner has lost"
-        return "Bob's direction, which has gone stale" if self._is_stale() else "a design for Bob"
+        if self._is_stale():
+            return "Bob's direction, which has gone stale"
+        return f"a design for Bob, of which {self._sealer.progress:.0%} is done"
 
     def _is_stale(self) -> bool:
         return time.monotonic() > self._fresh_until_s
@@ -181,13 +185,16 @@ class Designer:
         inputs = self.inputs
         if inputs.bob is None or len(self._heard_eves) < self._wait_for_eves:
             return False
-        if self._solved is None:
-            return True
-        old = self._solved[0]
+        return self._solved is None or self.has_left(self._solved[0])
+
+    def has_left(self, old: DesignInputs) -> bool:
+        """Whether the inputs now differ from these by enough to matter."""
+        if (inputs := self.inputs) is old:
+            return False
         return (
             len(old.eves) != len(inputs.eves)
             or any(map(self._differs, (old.bob, *old.eves), (inputs.bob, *inputs.eves)))
-            or not old.covers(inputs)
+            or bool(old.bob and not old.covers(inputs))
             or replace(inputs, bob=old.bob, eves=old.eves) != old
         )
 
@@ -195,14 +202,12 @@ class Designer:
         if self._thread is not threading.current_thread():
             raise _AbandonedError
 
-    def exposure(self, design: Design, scenario: Scenario) -> Exposure:
-        """Of a design of ours, as it was made; of any other, in the first scenario given."""
-        if (known := self._exposures.get(design)) is None:
-            known = self._exposures[design] = exposure_of(design, scenario)
-        return known
+    def origin(self, design: Design) -> tuple[DesignInputs, Exposure] | None:
+        """What a design of ours was made for, and what it gave away then."""
+        return self._origins.get(design)
 
     def _work(self) -> None:
-        sealer = Sealer()
+        sealer = self._sealer = Sealer()
         try:
             while True:
                 with self._condition:
@@ -218,7 +223,7 @@ class Designer:
                     self._checkpoint,
                     sealer,
                 )
-                self.exposure(design, scenario)
+                self._origins[design] = inputs, exposure_of(design, scenario)
                 with self._condition:
                     self._solved = inputs, design
                 self._on_change(None)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.streams import row_energy
 from .design import Design, rate
 from .scenario import Scenario
 
@@ -47,10 +48,9 @@ class ListenerGrid:
         chances[order] = np.diff(self._listeners[:, order].cumsum(1).prod(0), prepend=0)
         return values, chances
 
-    def objective(
-        self, message: np.ndarray, noise: np.ndarray, beta: float
-    ) -> tuple[float, np.ndarray, np.ndarray, float]:
+    def objective(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
         """A smooth stand-in for the expected secrecy rate, as `Optimiser` takes it."""
+        message, noise = row_energy(received[0]), row_energy(received[1:]).sum(0)
         rates = rate(message, noise, self.power)
         softness, denied = 0.1, rates[len(rates) - self._denied :]
         shares = np.exp((denied - denied.max(initial=0)) / softness)
@@ -64,7 +64,10 @@ class ListenerGrid:
         gradient *= self.power / np.log(2)
         by_message = gradient / (1 + self.power * (message + noise))
         by_noise = by_message - gradient / (1 + self.power * noise)
-        return by_bob @ bob + by_eve @ values, by_message, by_noise, 0.0
+        slopes = received.conj()
+        slopes[0] *= by_message
+        slopes[1:] *= by_noise
+        return by_bob @ bob + by_eve @ values, slopes, 0.0
 
     def figures(self, design: Design, wanted_rate: float = 0.0) -> Figures:
         return self.figures_of(rate(*design.gains(self.channels), self.power), wanted_rate)

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from ..model.geometry import quantise, wrap_rad
 from .design import Design, unit
 
-# From each listener's powers of message and noise, and β: the value, and its slopes by those three.
-Objective = Callable[[np.ndarray, np.ndarray, float], tuple[float, np.ndarray, np.ndarray, float]]
+# From the streams that each listener receives (1 + r, G), and β: the value, and its slopes by both.
+Objective = Callable[[np.ndarray, float], tuple[float, np.ndarray, float]]
 
 
 class Optimiser:
@@ -91,15 +91,10 @@ class Optimiser:
         for columns, share in groups:
             scale[columns] = share**0.5 / np.linalg.norm(raw[:, columns])
         digital, chains = raw * scale, (analog[:, None] @ self._channels)[:, 0]
-        received = digital.T @ chains
-        powers = received.real**2 + received.imag**2
         beta = float(np.vdot(digital[:, 0], digital[:, 0]).real)
-        value, by_message, by_noise, by_beta = self._objective(powers[0], powers[1:].sum(0), beta)
+        value, by_received, by_beta = self._objective(digital.T @ chains, beta)
 
         # Back through each step, as derivatives by the conjugates.
-        by_received = received.conj()
-        by_received[0] *= by_message
-        by_received[1:] *= by_noise
         by_analog = (self._channels @ (digital @ by_received)[..., None])[..., 0]
         by_phase, by_raw = -2 * (by_analog * analog).imag * free, (chains @ by_received.T).conj()
         by_raw[:, 0] += by_beta * digital[:, 0]

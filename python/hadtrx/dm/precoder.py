@@ -1,5 +1,6 @@
 """Chooses a design for a scenario, by any of the methods."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,21 +8,25 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
 from ..errors import SettingError
 from ..learning.density import Direction
+from ..link.framing import CONSTELLATIONS, needed_sinr
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
-from .design import Design, rate
-from .exposure import Exposure, exposure_of
+from .design import Design, rate, without_lone_shifters
+from .exposure import WHOLE_GUARD, Exposure, exposure_of
 from .listeners import Figures, ListenerGrid
 from .projection import projection_design
+from .room import Room
 from .scenario import Scenario
 from .sealed import Sealer
 from .secrecy import secrecy_design
 
 METHODS = ("secrecy", "paper", "nonrobust", "sealed")
 MAX_EAVESDROPPERS = 16
+_PROGRESS_PERIOD_S = 2.0
 
 
 def scenario_of(
@@ -31,8 +36,8 @@ def scenario_of(
     deny_deg: tuple[float, float] | None = None,
     snr_db: float = 10.0,
     calibration: Calibration | None = None,
-    gain_error_db: float = 0.0,
-    phase_error_deg: float = 0.0,
+    room: Room = Room(),  # noqa: B008
+    modulation: str | None = None,
 ) -> Scenario:
     if not all(isinstance(one, Direction) for one in (bob, *checks.as_list(eves))):
         raise SettingError("give Bob and each eavesdropper as Direction(angle_deg, sigma_deg)")
@@ -45,9 +50,15 @@ def scenario_of(
         response = response / np.sqrt(np.mean(np.abs(response) ** 2))
     deny_deg = sector_of(array, deny_deg, "the sector to deny")
     snr_db = checks.decibels("snr_db", snr_db)
-    variance = (checks.number("gain_error_db", gain_error_db, 0, 6) * np.log(10) / 20) ** 2
-    variance += np.radians(checks.number("phase_error_deg", phase_error_deg, 0, 45)) ** 2
-    return Scenario(array, bob, tuple(checks.as_list(eves)), deny_deg, snr_db, response, variance)
+    room.check(array)
+    needed = None
+    if modulation is not None:
+        needed = needed_sinr(
+            CONSTELLATIONS[checks.choice("modulation", modulation, CONSTELLATIONS)]
+        )
+    measured = calibration.corrected(array).layout if calibration else None
+    people = bob, tuple(checks.as_list(eves))
+    return Scenario(array, *people, deny_deg, snr_db, response, room, needed, measured)
 
 
 def check_options(method: str, beta: float | None, phase_bits: int) -> None:
@@ -63,6 +74,23 @@ def warn_of_one_chain(array: Array) -> None:
             "one chain cannot send artificial noise, so the message gets all the power and any "
             "listener who is near enough can read it; use two chains or more for secrecy"
         )
+
+
+def warn_of_no_carrier(array: Array, room: Room) -> None:
+    if room.symbol_rate_hz and not array.frequency_hz:
+        logger.warning(
+            "symbol_rate_hz needs the array's carrier, so 0.2% of it is assumed instead; give "
+            "the array in metres, with its frequency"
+        )
+
+
+def guard_complaint(scenario: Scenario) -> str:
+    if scenario.guard_share < WHOLE_GUARD:
+        return ""
+    return (
+        f"Bob's guard covers {scenario.guard_share:.0%} of all directions, which leaves nothing to "
+        "protect; use a larger array, or measure his direction better"
+    )
 
 
 def judge(scenario: Scenario) -> ListenerGrid:
@@ -83,7 +111,8 @@ def solve(
     if scenario.array.subarrays == 1:
         method, beta = "secrecy" if method == "sealed" else method, 1.0
     if method == "sealed":
-        return (sealer or Sealer()).design(scenario, beta, phase_bits, checkpoint)
+        sealer = sealer or Sealer()
+        return without_lone_shifters(sealer.design(scenario, beta, phase_bits, checkpoint))
     fine = judge(scenario)
     candidates = [
         _with_beta(projection_design(scenario, name == "paper", 0.9, phase_bits), beta, fine)
@@ -92,7 +121,24 @@ def solve(
     ]
     if method == "secrecy":
         candidates.insert(0, secrecy_design(scenario, fine, beta, phase_bits, checkpoint))
-    return max(candidates, key=lambda candidate: fine.figures(candidate).secrecy_rate)
+    return without_lone_shifters(max(candidates, key=lambda one: fine.figures(one).secrecy_rate))
+
+
+def solve_once(scenario: Scenario, method: str, beta: float | None, phase_bits: int) -> Design:
+    """For a user who waits for it."""
+    warn_of_one_chain(scenario.array)
+    warn_of_no_carrier(scenario.array, scenario.room)
+    if method == "sealed" and (complaint := guard_complaint(scenario)):
+        raise SettingError(complaint)
+    sealer, due_s = Sealer(), time.monotonic() + _PROGRESS_PERIOD_S
+
+    def report() -> None:
+        nonlocal due_s
+        if time.monotonic() > due_s and sealer.progress:
+            due_s += _PROGRESS_PERIOD_S
+            logger.info("designing: %.0f%%", 100 * sealer.progress)
+
+    return solve(scenario, method, beta, phase_bits, report, sealer)
 
 
 def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design:
@@ -108,6 +154,7 @@ def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design
     return replace(design, beta=float(beta))  # type: ignore[arg-type]
 
 
+@with_shared_arguments
 def design(
     array: Array,
     bob: Direction,
@@ -121,6 +168,11 @@ def design(
     calibration: Calibration | None = None,
     gain_error_db: float = 0.0,
     phase_error_deg: float = 0.0,
+    nearest_wavelengths: float | None = None,
+    reflection_db: float | None = None,
+    listeners: int = 1,
+    symbol_rate_hz: float | None = None,
+    modulation: str | None = None,
 ) -> Design:
     """Designs the weights that send a message to Bob, and artificial noise elsewhere.
 
@@ -132,21 +184,27 @@ def design(
             all but Bob's beam is denied. `sealed` always denies that.
         snr_db: The transmit power P, over a receiver's noise.
         beta: The message's share of the power; None chooses the best.
-        method: "sealed" guards against one far-field listener in any direction outside Bob's.
+        method: "sealed" guards against the assumed listeners in any direction outside Bob's.
             "secrecy" maximises E[max(0, Bob's rate − Eve's)] against the given ones alone.
             "paper" is the published projection, and "nonrobust" that with exact angles.
         phase_bits: The shifters' resolution; 0 is ideal.
         calibration: A transmit calibration.
-        gain_error_db: The RMS gain error of each antenna that `sealed` allows for.
-        phase_error_deg: The RMS phase error, likewise.
+        modulation: That of a coded link. `sealed` then gives Bob what it needs, and the rest of the
+            power to the noise. None designs for Shannon's rate.
 
     Returns:
         A `Design`.
     """
-    errors = gain_error_db, phase_error_deg
-    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, *errors)
-    warn_of_one_chain(array)
-    return solve(scenario, method, beta, phase_bits)
+    room = Room(
+        nearest_wavelengths,
+        reflection_db,
+        listeners,
+        symbol_rate_hz,
+        gain_error_db,
+        phase_error_deg,
+    )
+    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, room, modulation)
+    return solve_once(scenario, method, beta, phase_bits)
 
 
 class Rates(Figures):
@@ -163,16 +221,26 @@ class Rates(Figures):
         return self.exposure.exposed_share
 
     @property
+    def guard_share(self) -> float:
+        return self.exposure.guard_share
+
+    @property
+    def assumptions(self) -> str:
+        return self.exposure.assumptions
+
+    @property
     def guaranteed_rate(self) -> float:
         return max(self.bob_rate - float(np.log2(1 + 10 ** (self.worst_listener_db / 10))), 0.0)
 
     def to_fields(self) -> dict[str, Any]:
-        return self._asdict() | {
-            "worst_listener_db": self.worst_listener_db,
-            "exposed_share": self.exposed_share,
-            "exposed_deg": self.exposure.sectors_deg.tolist(),
-            "guaranteed_rate": self.guaranteed_rate,
-        }
+        return (
+            self._asdict()
+            | self.exposure.to_fields()
+            | {
+                "exposed_deg": self.exposure.sectors_deg.tolist(),
+                "guaranteed_rate": self.guaranteed_rate,
+            }
+        )
 
 
 def rates_of(design: Design, scenario: Scenario, wanted_rate: float = 0.0) -> Rates:
@@ -181,6 +249,7 @@ def rates_of(design: Design, scenario: Scenario, wanted_rate: float = 0.0) -> Ra
     return rates
 
 
+@with_shared_arguments
 def expected_rates(
     design: Design,
     array: Array,
@@ -191,6 +260,12 @@ def expected_rates(
     snr_db: float = 10.0,
     wanted_rate: float = 0.0,
     calibration: Calibration | None = None,
+    gain_error_db: float = 0.0,
+    phase_error_deg: float = 0.0,
+    nearest_wavelengths: float | None = None,
+    reflection_db: float | None = None,
+    listeners: int = 1,
+    symbol_rate_hz: float | None = None,
 ) -> Rates:
     """What a design achieves, and what it gives away.
 
@@ -208,8 +283,18 @@ def expected_rates(
         A tuple of `bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], all
         in bit/s/Hz, and `outage`, the chance of less than `wanted_rate`. It also has the attributes
         `worst_listener_db`, the highest ratio of message to artificial noise outside Bob's guard;
-        `exposed_share`, the share of those directions in which it is over 0 dB; and
-        `guaranteed_rate`, which is Bob's less log₂(1 + the worst ratio).
+        `exposed_share`, the share of those directions in which it is over 0 dB;
+        `guaranteed_rate`, which is Bob's less log₂(1 + the worst ratio); `guard_share`, the guard's
+        share of all directions; and `assumptions`, in words.
     """
-    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration)
+    room = Room(
+        nearest_wavelengths,
+        reflection_db,
+        listeners,
+        symbol_rate_hz,
+        gain_error_db,
+        phase_error_deg,
+    )
+    warn_of_no_carrier(array, room)
+    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, room)
     return rates_of(design, scenario, checks.number("the wanted rate", wanted_rate, 0, 100))

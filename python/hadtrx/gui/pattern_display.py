@@ -7,6 +7,19 @@ from . import colours
 from .display import Display, numbers
 from .polar import Dial
 
+_ASSUMED = {
+    "guard_share": "guard {:.0%}",
+    "nearest_wavelengths": "from {:g} λ",
+    "reflection_db": "reflection {:g} dB",
+}
+
+
+def _assumed(fields: dict[str, Any]) -> list[str]:
+    texts = [
+        text.format(numbers(fields, key)[0][0]) for key, text in _ASSUMED.items() if key in fields
+    ]
+    return texts + ["two antennas"] * (fields.get("listeners") == 2)
+
 
 @with_shared_arguments
 class pattern_display(Display):
@@ -30,7 +43,7 @@ class pattern_display(Display):
         exposure = None
         if "exposed_deg" in fields:
             sectors_deg = numbers(fields, "exposed_deg")[0].reshape(-1, 2)
-            exposure = sectors_deg, numbers(fields, "worst_listener_db")[0][0]
+            exposure = sectors_deg, numbers(fields, "worst_listener_db")[0][0], _assumed(fields)
         self.shown = (
             patterns,
             *(numbers(fields, key)[0] for key in ("bob_deg", "eves_deg")),
@@ -57,4 +70,5 @@ class pattern_display(Display):
                 self._dial.shade(low_deg, high_deg, colours.RED)
             colour = colours.RED if exposure[1] > 0 else colours.GREY
             parts.append((f"worst listener {exposure[1]:+.0f} dB", colour))
+            parts += [(text, colours.GREY) for text in exposure[2]]
         self.set_caption(*parts)

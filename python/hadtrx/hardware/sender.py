@@ -10,6 +10,8 @@ import numpy as np
 import pmt
 
 from ..blocks.runtime.tags import WEIGHTS, TagReader, TagWriter
+from ..dm.promise import check_radio, check_rounding
+from ..errors import DataError
 from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array, quantise
 from ..model.plan import antenna_values
@@ -42,7 +44,7 @@ class Sender(Watched):
         self._word: int | None = None  # for the shifters, until it is sent
         self._designed_hz: float | None = None
         self._carrier_hz: float | None = None  # the radio's, when the weights were right for it
-        self._in_burst = False
+        self._in_burst = self._secret = False
         self.take_messages("async_msgs", self._on_event, raw=True)
 
     def begin(self) -> None:
@@ -57,8 +59,14 @@ class Sender(Watched):
 
     def _on_weights(self, fields: dict[str, Any]) -> None:
         analog = antenna_values("analog", fields.get("analog"), self._array)[0]
+        self._secret = bool(fields.get("secret"))
+        fault = check_radio(fields, self.usrp.sample_rate_hz, self.usrp.frequency_hz, self.reporter)
         if self._lines:
-            self._word = self._lines.word(quantise(analog, self._phase_bits))
+            applied = quantise(analog, self._phase_bits)
+            fault = fault or check_rounding(fields, applied, self._phase_bits, self.reporter)
+            self._word = self._lines.word(applied)
+        if fault:
+            self.fail(DataError(fault))
         designed_hz = fields.get("frequency_hz")
         if designed_hz and self._designed_hz and self._carrier_hz:
             self._carrier_hz += designed_hz - self._designed_hz  # a mixer may lie between the two
@@ -80,6 +88,8 @@ class Sender(Watched):
         if not count:
             return self.pause(0.005)
         _, count = next(self._reader.spans(count))
+        if self.error:
+            return 0
         if self._word is not None and (wait_s := commands.wait_s(_QUEUED_WORDS - 1)):
             return self.pause(min(wait_s, 0.05))
         if not self._in_burst:
@@ -92,7 +102,9 @@ class Sender(Watched):
         self._wiring.apply(self._in.streams(input_items, 0, count), chains)
         self._silent = not any(chain[-1] for chain in chains)
         self._next_s += count / self.usrp.sample_rate_hz
-        self._check_carrier()
+        if self._is_retuned() and self._secret:  # the beam would hand it to another direction
+            for chain in chains:
+                chain[:] = 0
         self.consumed(count)
         return count
 
@@ -125,11 +137,14 @@ class Sender(Watched):
         self._next_s += 1 / self.usrp.sample_rate_hz
         return 1
 
-    def _check_carrier(self) -> None:
-        if self._carrier_hz and abs(self.usrp.frequency_hz / self._carrier_hz - 1) > SAME_CARRIER:
-            self.reporter.warn(
-                "retuned",
-                f"retuned to {self.usrp.frequency_hz / 1e6:g} MHz, but the weights are for the "
-                "old carrier, so the beam is off; give dm_source its array in metres, and the "
-                "new carrier",
-            )
+    def _is_retuned(self) -> bool:
+        tuned_hz = self.usrp.frequency_hz
+        retuned = abs(tuned_hz / (self._carrier_hz or tuned_hz) - 1) > SAME_CARRIER
+        self.reporter.warn(
+            "retuned",
+            f"retuned to {tuned_hz / 1e6:g} MHz, but the weights are for the old carrier, so "
+            f"{'the secret is withheld' if self._secret else 'the beam is off'}; give dm_source "
+            "its array in metres, and the new carrier",
+            retuned,
+        )
+        return retuned

@@ -11,13 +11,17 @@ from ... import checks
 from ...calibration.table import Calibration
 from ...dm.design import Design
 from ...dm.designer import Designer, DesignInputs
-from ...dm.exposure import Exposure, aim_of
+from ...dm.exposure import Exposure, aim_of, exposure_of
 from ...dm.noise import SecretNoise
+from ...dm.precoder import guard_complaint
+from ...dm.promise import promise_of
+from ...dm.scenario import Scenario
 from ...dm.transmit import Transmitter
 from ...errors import DataError
 from ...learning.density import Direction
-from ...link.coded import CODINGS, CodedFormat, Secrecy
+from ...link.coded import CodedFormat, Secrecy
 from ...link.framing import FrameFormat
+from ...log import logger
 from ...model import streams
 from ...model.dc import ADVICE
 from .base import Block
@@ -28,6 +32,16 @@ from .tags import WEIGHTS, TagWriter
 
 _VARIANCE_KEYS = {"mean": "mean_variance_deg2", "measurement": "variance_deg2"}
 _SILENT_WAIT_S = 2.0
+_STILL_GOOD_DB = 1.0  # during a redesign, the old design serves while it is no more exposed
+_TOO_WEAK = 0.5  # of the SINR that Bob needs, which has a margin
+
+
+class Guarantee(Secrecy):
+    """Unpacks as a `Secrecy`. What it rests on is in attributes alone."""
+
+    worst_listener_db: float
+    guard_share: float
+    assumptions: str
 
 
 class Beamformer(Block):
@@ -59,9 +73,9 @@ class Beamformer(Block):
         size = frame_format.frame_samples
         buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
         super().__init__("dm_source", [np.uint8], ports.signature, output_items=buffer_items)
-        self._coding = checks.choice("coding", coding, CODINGS)
+        self._secret, self._said_open = coding == "wiretap", False
         self._coded = None if coding == "none" else CodedFormat(frame_format)
-        self.secrecy: Secrecy | None = None
+        self.secrecy: Guarantee | None = None
         self._array, self._fixed, self._format, self._ports = (
             inputs.array,
             fixed,
@@ -80,9 +94,10 @@ class Beamformer(Block):
     def begin(self) -> None:
         self.transmitter = None  # so that the next frame is tagged
         self._unsent = np.empty((self._array.subarrays, 0), np.complex64)
-        self._refused: Design | None = None
+        self._judged: tuple[Design, DesignInputs, bool] | None = None  # and whether it may serve
         self._sent_at_s = time.monotonic()
-        self.designer.start()
+        if not self._fixed:
+            self.designer.start()
 
     def end(self) -> None:
         self.designer.stop()
@@ -138,11 +153,12 @@ class Beamformer(Block):
         room, waiting = len(output_items[0]), len(input_items[0]) // self._format.body_bytes
         if not self._unsent.size:
             design = self._fixed or self.designer.current()
-            if waiting and design and design is not self._refused and self._use(design):
+            if waiting and design and self._may_use(design):
                 if written := self._send(input_items[0], waiting, output_items):
                     return written
             else:
-                if waiting and not design and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
+                held = not design or self.secrecy  # a refusal has had its own warning
+                if waiting and held and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
                     self._sent_at_s = time.monotonic()
                     self.reporter.warn(
                         "waiting", f"the payload waits for {self.designer.waiting_for()}"
@@ -180,58 +196,101 @@ class Beamformer(Block):
         self.consumed(bodies.size)
         return 0 if out is None else count * size
 
-    def _use(self, design: Design) -> bool:
-        """Makes it the design of the next frame, unless nothing secret can be sent with it."""
-        if self.transmitter and self.transmitter.design is design:
-            return True
-        scenario = self.designer.inputs.scenario()
-        if self._fixed and not self.designer.knows_bob:
+    def _may_use(self, design: Design) -> bool:
+        """A secret's design is judged anew whenever Bob, the array or the room has changed."""
+        judged, designer = self._judged, self.designer
+        if judged and judged[0] is design and not (self._secret and designer.has_left(judged[1])):
+            return judged[2]
+        inputs, origin = designer.inputs, designer.origin(design)
+        if fresh := origin and not (self._secret and designer.has_left(origin[0])):
+            inputs = origin[0]
+        scenario = inputs.scenario()
+        if self._fixed and not inputs.bob:
             scenario = replace(scenario, bob=aim_of(design, scenario))
-        exposure = self.designer.exposure(design, scenario)
-        if self._coded and self._coding == "wiretap":
-            self.secrecy = self._coded.secrecy(10 ** (exposure.feared_db / 10))
-            if not self.secrecy:
-                self._refuse(design, exposure)
-                return False
-        elif len(exposure.sectors_deg) and not self.reporter.counts["exposed"]:
-            self.reporter.warn(
+        exposure = origin[1] if origin and fresh else exposure_of(design, scenario)
+        worse_db = exposure.worst_listener_db - origin[1].worst_listener_db if origin else 0
+        usable = worse_db <= _STILL_GOOD_DB and self._size_code(design, scenario, exposure)
+        self._judged = design, inputs, usable
+        if usable:
+            self._use(design, scenario)
+            self._announce(design, inputs, exposure)
+        elif fresh or self._fixed:  # otherwise a new design is on its way
+            self._announce(design, inputs, exposure)
+            self._refuse(scenario, exposure, inputs.method)
+        return usable
+
+    def _size_code(self, design: Design, scenario: Scenario, exposure: Exposure) -> bool:
+        """Whether the payload may go out."""
+        if not (self._coded and self._secret):
+            self._warn_of_no_secrecy(exposure)
+            return True
+        self.secrecy = None
+        if secrecy := self._coded.secrecy(10 ** (exposure.worst_listener_db / 10)):
+            self.secrecy = Guarantee(*secrecy)
+            vars(self.secrecy).update(exposure.to_fields())
+            self._check_bob(design, scenario)
+        return bool(secrecy)
+
+    def _warn_of_no_secrecy(self, exposure: Exposure) -> None:
+        if not self._said_open:
+            self._said_open = True
+            logger.warning(
+                'dm_source: the payload is not secret; for that, set coding="wiretap" at both ends'
+            )
+        if len(exposure.sectors_deg):
+            self.reporter.warn_once(
                 "exposed",
                 f"a listener near enough can read the message in {exposure.describe()}; use "
                 'method="sealed" and coding="wiretap" to keep it secret',
             )
-        self.transmitter = Transmitter(
-            design, self._format, self._pulse, self._full_scale, self._noise
-        )
-        weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
-        if frequency_hz := self.designer.inputs.array.frequency_hz:
-            weights["frequency_hz"] = frequency_hz
-        self._writer.write(0, WEIGHTS, weights)
-        self._announce(design, exposure)
-        return True
 
-    def _refuse(self, design: Design, exposure: Exposure) -> None:
-        self._refused = design
-        self._announce(design, exposure)
-        message = (
-            f"nothing is sent, as no secret rate is left: a listener at "
-            f"{exposure.worst_direction_deg[0]:.1f}° gets the message {exposure.feared_db:+.1f} dB "
-            "over "
-            'the artificial noise. Use method="sealed", a modulation with more bits, or an array '
-            "with several chains and no grating lobe"
+    def _check_bob(self, design: Design, scenario: Scenario) -> None:
+        message, noise = design.gains(scenario.channels(scenario.bob.centre_deg))
+        share = message[0] / (noise[0] + 1 / scenario.power) / (scenario.needed_sinr or 1)
+        if share < _TOO_WEAK:
+            self.reporter.warn_once(
+                "weak_bob",
+                f"at this snr_db, Bob is {-10 * np.log10(share):.0f} dB short of what the "
+                "modulation needs; raise the power, or use a simpler modulation",
+            )
+
+    def _use(self, design: Design, scenario: Scenario) -> None:
+        if not self.transmitter or self.transmitter.design is not design:
+            self.reporter.count("designs")
+            self.transmitter = Transmitter(
+                design, self._format, self._pulse, self._full_scale, self._noise
+            )
+        weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
+        if frequency_hz := scenario.array.frequency_hz:
+            weights["frequency_hz"] = frequency_hz
+        if self._secret:
+            weights |= promise_of(scenario, self._format.samples_per_symbol)
+        self._writer.write(0, WEIGHTS, weights)
+
+    def _refuse(self, scenario: Scenario, exposure: Exposure, method: str) -> None:
+        remedies = (
+            'method="sealed"' * (method != "sealed" or bool(self._fixed)),
+            "a modulation with more bits" * (self._format.bits_per_symbol < 6),
+            "more power" * (method == "sealed"),
+            "an array with more chains and no grating lobe",
         )
+        cause = guard_complaint(scenario) or (
+            f"a listener at {exposure.worst_direction_deg[0]:.1f}° gets the message "
+            f"{exposure.worst_listener_db:+.1f} dB over the artificial noise; use "
+            + ", or ".join(filter(None, remedies))
+        )
+        message = f"nothing is sent, as no secret rate is left: {cause}"
         if self._fixed or not self._may_change():
             raise DataError(message)
         self.reporter.warn("no_secret_rate", message)
 
     def _may_change(self) -> bool:
         """A flowgraph that can get no other design should end, and not wait for ever."""
-        return self._learned or self._keep_busy()
+        return self._learned or self._keep_busy() or self.transmitter is not None
 
-    def _announce(self, design: Design, exposure: Exposure) -> None:
-        self.reporter.count("designs")
+    def _announce(self, design: Design, inputs: DesignInputs, exposure: Exposure) -> None:
         if not self.has_listeners("design"):
             return
-        inputs = self.designer.inputs
         scenario = inputs.scenario()
         cut_deg = scenario.cut(min(max(721, 12 * self._array.antennas + 1), 2881))
         axis_deg, (message, noise) = cut_deg[0], design.gains(scenario.channels(cut_deg))
@@ -242,10 +301,9 @@ class Beamformer(Block):
             "noise_db": 10 * np.log10(noise + 1e-12),
             "bob_deg": np.array([inputs.bob.angle_deg] if inputs.bob else [], float),
             "eves_deg": np.array([eve.angle_deg for eve in inputs.eves], float),
-            "worst_listener_db": exposure.worst_listener_db,
-            "exposed_share": exposure.exposed_share,
             "exposed_deg": exposure.sectors_deg.ravel(),
         }
+        fields |= exposure.to_fields() | inputs.room.to_fields(inputs.array)
         if self.secrecy:
             fields["secret_bits_a_symbol"] = self.secrecy.secret_bits_a_symbol
             fields["leak_bound"] = self.secrecy.leak_bound

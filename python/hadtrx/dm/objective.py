@@ -1,0 +1,136 @@
+"""What the sealed design maximises: Bob's rate, less log₂(1 + ρ) for the worst listener's ratio ρ.
+
+With a modulation, Bob gains little from more than it needs, so the rest goes to the noise.
+The maximum over the listeners is softened. Slopes are Wirtinger derivatives by what each receives.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from ..model.streams import row_energy
+from .design import Design
+from .ratios import whitened
+from .scenario import Scenario
+from .worst import error_gains
+
+# In one angle and in two: for a listener in the far field, and for each nearer range or for pairs.
+_POINTS_A_BEAM, _FEWER_POINTS_A_BEAM, _STEP_RAD = (10, 4), (4, 2.5), 1.1
+_MOST_PAIRED = 450  # places; the work grows with their square
+_PARALLEL = 1e-3  # of 1 − |correlation|²: smooths over two antennas that hear nearly the same
+_KNOWN_EVE = 4.0  # she counts as this much louder, as she is surely there
+_WARINESS = 1.2  # the rate hardly depends on β near its best, so a little is spent on margin
+_ERROR_SIGMAS = 3.2  # the highest of some hundred side lobes, on one array in a hundred
+# Bob's worth for each doubling of his SINR: (the slope, up to so many doublings over his need).
+_WORTH, _KNEE_WIDTH = np.array([[3.0, 0.0], [0.08, 4.0]]), 0.3
+
+
+class GuaranteedRate:
+    """`channels` has Bob's nodes, and then the listeners' places: a grid's, and any `more`."""
+
+    def __init__(self, scenario: Scenario, start: Design, more: Sequence[np.ndarray] = ()) -> None:
+        self._room, self._power, self._needed = scenario.room, scenario.power, scenario.needed_sinr
+        bob_deg, weights = scenario.nodes(scenario.bob, 1)
+        bobs, self._weights = scenario.across_band(bob_deg, weights)
+        others, eves = np.hstack([self._others(scenario), *more]), scenario.known_places
+        self.channels = scenario.channels(np.hstack([bobs, others, eves]))
+        outside = scenario.beyond_guard(eves[:2], scenario.bob.centre_deg)
+        self._loudness = np.append(np.ones(others.shape[1]), np.where(outside, _KNOWN_EVE, 1))
+        errors = self._room.error_variance**0.5 * error_gains(start, self.channels)
+        self._spill, self._blur = (
+            errors[: bobs.shape[1]] ** 2,
+            _ERROR_SIGMAS * errors[bobs.shape[1] :],
+        )
+        if not scenario.array.is_line:  # frequencies between those of the places act like errors
+            self._blur += min(scenario.squint_rad, _STEP_RAD / 2)
+        self.sharpness = 1.0
+
+    def _others(self, scenario: Scenario) -> np.ndarray:
+        def places(density: float) -> np.ndarray:
+            return scenario.places(scenario.protectable(scenario.others(density)), _STEP_RAD)[0]
+
+        fine, fewer = (x[scenario.has_elevations] for x in (_POINTS_A_BEAM, _FEWER_POINTS_A_BEAM))
+        if self._room.listeners > 1:
+            every = places(fewer)
+            return every[:, np.random.default_rng(0).permutation(every.shape[1])[:_MOST_PAIRED]]
+        far = places(fine)
+        if not self._room.curvature:
+            return far
+        near = places(fewer)
+        return np.hstack([far[:, far[2] == 0], near[:, near[2] > 0]])
+
+    def __call__(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
+        count, slopes = len(self._weights), received.conj()
+        message, noise = row_energy(received[0]), row_energy(received[1:]).sum(0)
+        by_message, by_noise = np.zeros((2, len(message)))
+        jamming = noise[:count] + self._spill * (1 - beta) + 1 / self._power
+        value, by_log = self._worth(message[:count] / jamming + 1e-30)
+        by_message[:count], by_noise[:count] = by_log / (message[:count] + 1e-30), -by_log / jamming
+        by_beta, by_pairs = -self._spill @ by_noise[:count], 0
+        if len(message) > count and self._room.listeners > 1:
+            leak, by_pairs = self._pairs(received[:, count:].T)  # type: ignore[assignment]
+            value += leak
+        elif len(message) > count:
+            reflected = self._room.reflection * (self._weights @ message[:count] + 1e-30) ** 0.5
+            parts = message[count:], noise[count:], reflected, beta, len(received) - 1
+            leak, by_message[count:], by_noise[count:], by_reflected, more = self._singles(*parts)
+            by_message[:count] += by_reflected * self._room.reflection**2 * self._weights
+            value, by_beta = value + leak, by_beta + more
+        slopes[0] *= by_message
+        slopes[1:] *= by_noise
+        slopes[:, count:] += by_pairs
+        return value, slopes, by_beta
+
+    def _worth(self, sinrs: np.ndarray) -> tuple[float, np.ndarray]:
+        """Of Bob's nodes, and the slope by each one's ln SINR."""
+        if not self._needed:
+            each, slopes = np.log2(1 + sinrs), sinrs / (1 + sinrs)
+        else:
+            short = (_WORTH[:, 1:] - np.log2(sinrs / self._needed)) / _KNEE_WIDTH
+            each = -_KNEE_WIDTH * _WORTH[:, 0] @ np.logaddexp(0, short)
+            slopes = _WORTH[:, 0] @ expit(short)
+        return float(self._weights @ each), self._weights * slopes / np.log(2)
+
+    def _leak(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
+        """Less the worst listener's rate, and its slope by each ln ρ."""
+        top = float(logs.max())
+        shares = np.exp(np.maximum(self.sharpness * (logs - top), -30))
+        worst = top + np.log(shares.sum() / min(shares.size, 64)) / self.sharpness
+        scale = -_WARINESS / np.log(2)
+        return scale * np.logaddexp(0, worst), shares * float(scale * expit(worst) / shares.sum())
+
+    def _singles(
+        self, message: np.ndarray, noise: np.ndarray, reflected: float, beta: float, rank: int
+    ) -> tuple[float, np.ndarray, np.ndarray, float, float]:
+        """With the slopes by the two powers, by that of the reflection, and by β."""
+        amplitude, masking, rest = np.sqrt(message + 1e-30), noise + 1e-30, max(1 - beta, 1e-9)
+        heard = amplitude + self._blur * beta**0.5 + reflected
+        # Errors can cancel a share x of the noise's amplitude. −ln(1 − x) is cut to two terms.
+        share = self._blur * np.sqrt(rest / (2 * rank * masking))
+        leak, by_log = self._leak(np.log(self._loudness * heard**2 / masking) + share * (2 + share))
+        by_heard, by_share = 2 * by_log / heard, by_log * share * (1 + share)
+        by_beta = by_heard @ self._blur / (2 * max(beta, 1e-9) ** 0.5) - by_share.sum() / rest
+        by_reflected = by_heard.sum() / (2 * reflected) if reflected else 0.0
+        return (
+            leak,
+            by_heard / (2 * amplitude),
+            -(by_log + by_share) / masking,
+            by_reflected,
+            by_beta,
+        )
+
+    def _pairs(self, streams: np.ndarray) -> tuple[float, np.ndarray]:
+        """ρ is the highest 2·Re(a·m) − ‖a·n‖² over the weights a, which so gives its slopes."""
+        white, scale = whitened(streams)
+        message, noise = white[:, :1].astype(np.complex64), white[:, 1:].astype(np.complex64)
+        correlation, ridge = noise.conj() @ noise.T, 1 + _PARALLEL
+        weights = ridge * message.conj() - message.conj().T * correlation
+        weights /= ridge**2 - row_energy(correlation)
+        ratios = (weights * message).real
+        ratios = np.maximum(ratios + ratios.T, 1e-20)
+        leak, by_log = self._leak(np.log(ratios))
+        weighted = 2 * by_log / ratios * weights
+        own = ridge * (weighted * weights.conj()).real.sum(1, keepdims=True)
+        by_noise = -own * noise.conj() - (weighted * weights.conj().T) @ noise.conj()
+        return leak, np.column_stack([weighted.sum(1), by_noise]).T * scale

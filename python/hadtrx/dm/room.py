@@ -1,0 +1,103 @@
+"""What the promise of secrecy assumes. The design, the report and the code all read this."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import SettingError
+from ..model.geometry import Array
+from ..model.paths import radius_wavelengths
+
+USUAL_SYMBOL_SHARE = 0.002  # of the carrier
+CONFIDENCE = 0.99  # the share of arrays with the declared errors for which a bound holds
+MOST_LISTENERS = 2  # every pair of places is tried, and there are too many triples
+_WIDEST_SYMBOL_SHARE = 0.1  # beyond it, the antennas' own response would have to be known
+_NEAREST_RADII = 2.0
+
+
+@dataclass(frozen=True)
+class Room:
+    """`design` describes each field."""
+
+    nearest_wavelengths: float | None = None
+    reflection_db: float | None = None
+    listeners: int = 1
+    symbol_rate_hz: float | None = None
+    gain_error_db: float = 0.0
+    phase_error_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.nearest_wavelengths in (0, np.inf):
+            object.__setattr__(self, "nearest_wavelengths", None)
+        if self.nearest_wavelengths is not None:
+            checks.number("nearest_wavelengths", self.nearest_wavelengths, 0, 1e12)
+        if self.reflection_db is not None:
+            checks.number("reflection_db (below the direct path)", self.reflection_db, -200, 0)
+        checks.integer("listeners", self.listeners, 1, MOST_LISTENERS)
+        checks.number("symbol_rate_hz", self.symbol_rate_hz or 0, 0, 1e12)
+        checks.number("gain_error_db", self.gain_error_db, 0, 6)
+        checks.number("phase_error_deg", self.phase_error_deg, 0, 45)
+        if self.listeners > 1 and self.reflection_db is not None:
+            raise SettingError(
+                "two antennas can cancel the direct path and keep a reflection of Bob's beam, so "
+                "nothing is secret from them; assume one of the two, or encrypt"
+            )
+
+    def check(self, array: Array) -> None:
+        least = _NEAREST_RADII * radius_wavelengths(array.layout) if self.curvature else 0
+        if self.curvature * least > 1:
+            raise SettingError(
+                f"a listener at {self.nearest_wavelengths:g} wavelengths is almost among the "
+                f"antennas; give nearest_wavelengths of {least:.3g} or more"
+            )
+        if 1 < self.listeners >= array.subarrays:
+            raise SettingError(
+                f"two antennas can cancel all the noise that {array.subarrays} chain(s) send; use "
+                "three chains or more, or assume one listener"
+            )
+        if self.symbol_share(array) > _WIDEST_SYMBOL_SHARE:
+            raise SettingError("the symbol rate is over a tenth of the carrier; give both in Hz")
+
+    @property
+    def curvature(self) -> float:
+        """Of the nearest listener's wavefront, in 1/wavelength."""
+        return 1 / self.nearest_wavelengths if self.nearest_wavelengths else 0.0
+
+    @property
+    def reflection(self) -> float:
+        """Its amplitude."""
+        return 0.0 if self.reflection_db is None else 10 ** (self.reflection_db / 20)
+
+    @property
+    def error_sigmas(self) -> np.ndarray:
+        """In nepers and radians."""
+        return np.array([self.gain_error_db * np.log(10) / 20, np.radians(self.phase_error_deg)])
+
+    @property
+    def error_variance(self) -> float:
+        return float((self.error_sigmas**2).sum())
+
+    def symbol_share(self, array: Array) -> float:
+        """The symbol rate over the carrier."""
+        if self.symbol_rate_hz and array.frequency_hz:
+            return self.symbol_rate_hz / array.frequency_hz
+        return USUAL_SYMBOL_SHARE
+
+    def describe(self, array: Array) -> str:
+        nearest, reflection = self.nearest_wavelengths, self.reflection_db
+        errors = f"errors of {self.gain_error_db:g} dB and {self.phase_error_deg:g}° RMS"
+        parts = (
+            "one listening antenna" if self.listeners == 1 else "two listening antennas",
+            f"{nearest:g} wavelengths away or more" if nearest else "in the far field",
+            "no reflection" if reflection is None else f"a reflection at {reflection:g} dB",
+            f"a symbol rate up to {100 * self.symbol_share(array):.2g}% of the carrier",
+            f"{errors} ({CONFIDENCE:.0%} of arrays)" if self.error_variance else "no array errors",
+        )
+        return ", ".join(parts)
+
+    def to_fields(self, array: Array) -> dict[str, Any]:
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        confidence = {"confidence": CONFIDENCE} if self.error_variance else {}
+        return given | confidence | {"symbol_share": self.symbol_share(array)}
