@@ -8,8 +8,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, '8psk', '16qam']
-  option_labels: [BPSK, QPSK, '8PSK', '16QAM']
+  options: [bpsk, qpsk, '8psk', '16qam', '64qam']
+  option_labels: [BPSK, QPSK, '8PSK', '16QAM', '64QAM']
 - id: frame_bytes
   label: Frame payload (bytes)
   dtype: int
@@ -28,9 +28,9 @@ parameters:
 - id: coding
   label: Coding
   dtype: string
-  default: 'none'
-  options: ['none', 'fec', 'wiretap']
-  option_labels: ['None', 'FEC', 'Wiretap']
+  default: 'auto'
+  options: ['auto', 'none', 'fec', 'wiretap']
+  option_labels: ['Auto', 'None', 'FEC', 'Wiretap']
 
 inputs:
 - domain: stream
@@ -82,7 +82,7 @@ documentation: |-
   Parameters:
     Frame payload (bytes): the same at both ends.
     Reference payload: the text or bytes that are sent, to count bit errors against.
-    Coding: as at the source.
+    Coding: as at the source. Auto reads frames with and without a code.
 
   Fixed while running, so a slider does not move them: Modulation; Frame payload (bytes); Samples
     a symbol; Reference payload; Coding.

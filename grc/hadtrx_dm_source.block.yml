@@ -102,8 +102,8 @@ parameters:
   category: Link
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, '8psk', '16qam']
-  option_labels: [BPSK, QPSK, '8PSK', '16QAM']
+  options: [bpsk, qpsk, '8psk', '16qam', '64qam']
+  option_labels: [BPSK, QPSK, '8PSK', '16QAM', '64QAM']
 - id: frame_bytes
   label: Frame payload (bytes)
   category: Link
@@ -133,20 +133,44 @@ parameters:
 - id: coding
   label: Coding
   dtype: string
-  default: 'none'
-  options: ['none', 'fec', 'wiretap']
-  option_labels: ['None', 'FEC', 'Wiretap']
+  default: 'auto'
+  options: ['auto', 'none', 'fec', 'wiretap']
+  option_labels: ['Auto', 'None', 'FEC', 'Wiretap']
 - id: gain_error_db
   label: Gain error (dB RMS)
-  category: Directions
+  category: Room
   dtype: real
   default: '0'
   hide: part
 - id: phase_error_deg
   label: Phase error (deg RMS)
-  category: Directions
+  category: Room
   dtype: real
   default: '0'
+  hide: part
+- id: nearest_wavelengths
+  label: Nearest listener (wavelengths)
+  category: Room
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: reflection_db
+  label: Reflection (dB)
+  category: Room
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: listeners
+  label: Listening antennas
+  category: Room
+  dtype: int
+  default: '1'
+  hide: part
+- id: symbol_rate_hz
+  label: Symbol rate (Hz)
+  category: Room
+  dtype: raw
+  default: 'None'
   hide: part
 
 inputs:
@@ -183,6 +207,8 @@ asserts:
 - ${ 0 <= phase_bits <= 16 }
 - ${ deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
 - ${ stale_s >= 0 and full_scale > 0 }
+- ${ listeners == 1 or (listeners == 2 and reflection_db is None) }
+- ${ reflection_db is None or reflection_db <= 0 }
 - ${ 16 <= frame_bytes <= 2048 }
 - ${ 3 <= samples_per_symbol <= 32 }
 
@@ -214,12 +240,20 @@ templates:
         coding=${coding},
         gain_error_db=${gain_error_db},
         phase_error_deg=${phase_error_deg},
+        nearest_wavelengths=${nearest_wavelengths},
+        reflection_db=${reflection_db},
+        listeners=${listeners},
+        symbol_rate_hz=${symbol_rate_hz},
     )
   callbacks:
   - set_array(${array})
   - set_gain_error_db(${gain_error_db})
   - set_phase_error_deg(${phase_error_deg})
   - set_frequency_hz(getattr(${array}.get('spacing'), 'frequency_hz', None))
+  - set_nearest_wavelengths(${nearest_wavelengths})
+  - set_reflection_db(${reflection_db})
+  - set_listeners(${listeners})
+  - set_symbol_rate_hz(${symbol_rate_hz})
   - set_method(${method})
   - set_beta(${beta})
   - set_snr_db(${snr_db})
@@ -255,10 +289,14 @@ documentation: |-
     Stale after (s): without news of Bob, the payload waits; 0 never.
     Frame payload (bytes): the same at both ends.
     Zeros while waiting: keeps a radio fed.
-    Coding: Wiretap makes the payload secret from every direction outside Bob's beam, with the
-      Sealed method. FEC only corrects errors. The receiver needs the same.
-    Gain error (dB RMS): of each antenna, which Sealed and Wiretap allow for.
+    Coding: Wiretap makes the payload secret outside Bob's guard, and FEC only corrects errors. Auto
+      is Wiretap if Method starts as Sealed and Beta as 'auto', and otherwise None.
+    Gain error (dB RMS): of each antenna or each chain. The secrecy holds on 99% of such arrays.
     Phase error (deg RMS): likewise.
+    Nearest listener (wavelengths): from the array's centre; None is the far field.
+    Reflection (dB): a path that carries Bob's beam to a listener, such as -20; None is none.
+    Listening antennas: 1, or 2 that work together; two allow no reflection.
+    Symbol rate (Hz): with an array in metres; None assumes up to 0.2% of the carrier.
 
   Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration
     file; Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale

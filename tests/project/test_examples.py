@@ -10,9 +10,9 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from gnuradio import gr, hadtrx
+from gnuradio import blocks, gr, hadtrx
 from gnuradio.grc.core.platform import Platform
-from helpers import DATA, RELEASES, ROOT, doa, execute, python, until
+from helpers import DATA, RELEASES, ROOT, doa, execute, python, run, until
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 DESCRIPTORS = {
@@ -69,6 +69,23 @@ def place(platform, key, **values):
     graph.rewrite()
     block.validate()
     return block, [text for _, text in block.iter_error_messages() if "not connected" not in text]
+
+
+@pytest.mark.parametrize(
+    ("saved", "secret"),
+    [({}, True), ({"method": "secrecy", "beta": 0.9}, False), ({"coding": "none"}, False)],
+    ids=["newly dragged", "saved by 1.0.0", "saved by 1.1.0"],
+)
+def test_a_new_source_is_secret_and_a_saved_one_is_as_it_was(platform, saved, secret):
+    source, receiver = (
+        eval(place(platform, key, **values)[0].templates.render("make"))
+        for key, values in [("hadtrx_dm_source", saved | {"bob": 50}), ("hadtrx_dm_receiver", {})]
+    )
+    top, read = gr.top_block(), blocks.vector_sink_b()
+    air = hadtrx.analog_precoder(16, 4, vector_in=True), hadtrx.dm_channel(16, 4, angles_deg=50)
+    top.connect(blocks.vector_source_b([7] * 256), source, *air, receiver, read)
+    run(top)
+    assert list(read.data()) == [7] * 256 and bool(source.secrecy()) == secret
 
 
 def test_every_block_has_a_descriptor_help_and_an_example():
@@ -382,6 +399,12 @@ assert top.eve_receiver.statistics().frames_valid == 0
 if hasattr(top, "eve_text"):  # a release's window had no text
     wait_for(lambda: top.bob_text.label.text().startswith("Only one direction"))
     assert not top.eve_text.label.text() and "worst listener -" in caption(top.patterns)
+    if hasattr(top, "eve_range"):
+        assert "guard" in caption(top.patterns)
+        found = top.eve_receiver.statistics().frames_found
+        top.set_eve(angle + 3), top.set_eve_range(30)
+        wait_for(lambda: top.eve_receiver.statistics().frames_found > found + 20)
+        top.set_eve_range(2000)
     top.set_eve(angle)
     wait_for(lambda: top.eve_text.label.text().startswith("Only one direction"))
 """,
@@ -415,8 +438,9 @@ assert top.eve_receiver.statistics().frames_valid == 0
 wait_for(lambda: points_at(top.patterns.message_curve, 60, 10))
 wait_for(lambda: sum(map(np.count_nonzero, bench.sent)) > 100_000)
 top.stop(), top.wait()
-from helpers import received
-bob, eve = (received(usrp.on_air(bench, angle), frame_bytes=64) for angle in (60, top.eve))
+from helpers import received, run
+link = {"frame_bytes": 64, "coding": "auto"}
+bob, eve = (received(usrp.on_air(bench, angle), **link) for angle in (60, top.eve))
 assert b"Only one direction" in bob and not eve
 """,
     ),

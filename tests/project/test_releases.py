@@ -20,6 +20,8 @@ SAME_MEANING = {
     "demo/arguments/--method/default": {("'secrecy'", "'sealed'")},
     # It reached the files of 1.0.0, and took their emitter at 0 Hz. Companion saves what it shows.
     "parameters/dc/default": {("remove", "keep")},
+    # A source from before there was a code still sends none, and a receiver reads either kind.
+    "parameters/coding/default": {("none", "auto")},
     "--only/default": {  # all parts
         (
             "('sink', 'hybrid', 'blocks', 'response', 'memory', 'growth')",
