@@ -1,94 +1,74 @@
-"""What listeners get from the demo's transmitter: one anywhere, two together, or by a reflection.
+"""What each assumption about the listeners costs, and the payload that is left.
 
-All have no noise of their own, and are told the timing, the phase and the gain.
+./gr-hadtrx python benchmarks/listeners.py
 """
 
 import logging
 import time
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
-from gnuradio import hadtrx
-from gnuradio.hadtrx import Array, Calibration, Direction
-from gnuradio.hadtrx.dm.precoder import scenario_of, solve
-from gnuradio.hadtrx.dm.sealed import Sealer
-from gnuradio.hadtrx.link.coded import CodedFormat
-from gnuradio.hadtrx.link.framing import FrameFormat
+from gnuradio import blocks, gr, hadtrx
+from gnuradio.hadtrx import Array, Direction
 
-BOB, EVE = Direction(50, 0.1), Direction(70, 0.1)
+BOB, SECRET = Direction(50, 0.1), np.random.default_rng(0).bytes(2**15)
 ERRORS = {"gain_error_db": 0.5, "phase_error_deg": 5}
+ROOMS: dict[str, dict[str, Any]] = {
+    "One listener in the far field": {},
+    "As near as 200 wavelengths": {"nearest_wavelengths": 200},
+    "As near as 80 wavelengths": {"nearest_wavelengths": 80},
+    "A reflection at −20 dB": {"reflection_db": -20},
+    "Errors of 0.5 dB and 5°": ERRORS,
+    "200 wavelengths, the reflection and the errors": {
+        "nearest_wavelengths": 200,
+        "reflection_db": -20,
+        **ERRORS,
+    },
+    "Two antennas": {"listeners": 2},
+}
 
 
-def timed(action: Callable, *arguments: Any) -> tuple[Any, float]:
-    start_s = time.perf_counter()
-    return action(*arguments), time.perf_counter() - start_s
+def payload(array: Array, snr_db: float, modulation: str, frame_bytes: int, **room: Any) -> float:
+    """The bits that Bob reads, for each symbol that is sent."""
+    top, read, heard = gr.top_block(), blocks.vector_sink_b(), blocks.vector_sink_c()
+    link = {"coding": "wiretap", "modulation": modulation, "frame_bytes": frame_bytes}
+    source = hadtrx.dm_source(
+        array, bob=BOB, method="sealed", beta=None, snr_db=snr_db, seed=0, vector_out=True,
+        **link, **room,
+    )  # fmt: skip
+    air = hadtrx.dm_channel(array, angles_deg=BOB.angle_deg, snr_db=snr_db, seed=0)
+    shifters = hadtrx.analog_precoder(array, vector_in=True)
+    top.connect(blocks.vector_source_b(list(SECRET)), source, shifters, air, heard)
+    top.connect(air, hadtrx.dm_receiver(**link), read)
+    top.run()
+    return 8 * len(read.data()) / max(len(heard.data()) / 4, 1)
 
 
-def designs() -> None:
-    rng = np.random.default_rng(0)
-    print(
-        "| Array | Guaranteed rate | Worst listener | With 3 bits | With errors, median worst | "
-        "First design | Following |"
-    )
-    for array in (Array(16, 4), Array(8, 8), Array(4, 16)):
-        seal, scenario = partial(solve, sealer=Sealer()), scenario_of(array, BOB)
-        plain_s = timed(solve, scenario, "secrecy", None, 0)[1]
-        design, first_s = timed(seal, scenario, "sealed", None, 0)
-        moved = scenario_of(array, Direction(53, 0.1))
-        next_s = timed(seal, moved, "sealed", None, 0)[1]
-        rates = hadtrx.expected_rates(design, array, BOB)
-        coarse = hadtrx.expected_rates(
-            hadtrx.design(array, BOB, method="sealed", phase_bits=3), array, BOB
-        )
-        wary = hadtrx.design(array, BOB, method="sealed", **ERRORS)
-        errors = 10 ** (rng.normal(0, 0.5, (41, 64)) / 20) * np.exp(
-            1j * np.radians(rng.normal(0, 5, (41, 64)))
-        )
-        worst_db = [
-            hadtrx.expected_rates(
-                wary, array, BOB, calibration=Calibration(row, "transmit")
-            ).worst_listener_db
-            for row in errors
-        ]
+def rooms() -> None:
+    usual_s = 0.0
+    for name, room in ROOMS.items():
+        cells = []
+        for array in (Array(4, 16), Array(8, 8), Array(16, 4)):
+            started_s = time.perf_counter()
+            design = hadtrx.design(array, BOB, method="sealed", **room)
+            taken_s = time.perf_counter() - started_s
+            rates = hadtrx.expected_rates(design, array, BOB, **room)
+            cells.insert(0, f"{rates.guaranteed_rate:.2f} ({rates.worst_listener_db:+.1f} dB)")
+        usual_s = usual_s or taken_s
+        bits = [payload(array, 10, modulation, 2048, **room) for modulation in ("16qam", "64qam")]
+        cells += [*(f"{each:.2f}" for each in bits), f"{taken_s / usual_s:.1f}"]
+        print(f"| {name} | {' | '.join(cells)} |".replace("-", "−"), flush=True)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.ERROR)
+    print("| Assumed | 16×4 | 8×8 | 4×16 | Payload, 16QAM | 64QAM | Time to design |")
+    rooms()
+    for small in (Array(4), Array(2, 4), Array(4, 4)):
+        bits = payload(small, 25, "qpsk", 256), payload(small, 25, "16qam", 1024)
         print(
-            f"| {array} | {rates.guaranteed_rate:.2f} | {rates.worst_listener_db:.1f} dB | "
-            f"{coarse.guaranteed_rate:.2f} | {np.median(worst_db):.1f} dB | "
-            f"{first_s / plain_s:.1f} | {next_s / plain_s:.2f} |"
+            f"{small} at 25 dB: {bits[0]:.2f} bits per symbol with QPSK, {bits[1]:.2f} with 16QAM"
         )
-
-
-def attacks() -> None:
-    array, rng = Array(16, 4), np.random.default_rng(0)
-    told = hadtrx.expected_rates(hadtrx.design(array, BOB, [EVE], beta=0.9), array, BOB)
-    print(f"secrecy, told of one Eve: {told.exposed_share:.0%} of the directions are exposed")
-    design = hadtrx.design(array, BOB, method="sealed")
-    limit_db = hadtrx.expected_rates(design, array, BOB).worst_listener_db
-    code = CodedFormat(FrameFormat("16qam", 1024)).secrecy(10 ** (limit_db / 10))
-    print(f"sealed, 16QAM, 1024 bytes: {code.secret_bits_a_symbol:.2f} secret bits a symbol")
-    network = np.kron(np.eye(16), np.ones((4, 1))) * design.analog.reshape(-1, 1) @ design.digital
-    others_deg = rng.uniform(0, 180, (2, 20_000))
-    others_deg = others_deg[:, (np.abs(others_deg - 50) > 3).all(0)]
-    streams = array.steering(others_deg.T) @ network
-    message, noise = streams[..., :1], streams[..., 1:]
-    both = message.conj().swapaxes(1, 2) @ np.linalg.solve(
-        noise @ noise.conj().swapaxes(1, 2), message
-    )
-    results = {"two listeners together": both.real.ravel()}
-    for level_db in (-40, -30, -20):
-        echo = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random((len(streams), 1)))
-        heard = np.abs(streams[:, 0] + echo * (array.steering(50) @ network)) ** 2
-        results[f"Bob's beam reflected at {level_db} dB"] = heard[:, 0] / heard[:, 1:].sum(1)
-    for name, ratios in results.items():
-        ratios_db = 10 * np.log10(ratios)
-        print(
-            f"{name}: median {np.median(ratios_db):.1f} dB, 99% point "
-            f"{np.quantile(ratios_db, 0.99):.1f} dB, {np.mean(ratios_db > limit_db):.0%} over the "
-            f"code's {limit_db:.1f} dB"
-        )
-
-
-logging.disable(logging.WARNING)
-designs()
-attacks()
+    told = hadtrx.design(Array(16, 4), BOB, [Direction(70, 0.1)], beta=0.9)
+    exposed = hadtrx.expected_rates(told, Array(16, 4), BOB).exposed_share
+    print(f"secrecy, told of one Eve: {exposed:.0%} of the directions are exposed")
