@@ -269,7 +269,8 @@ class Beamformer(Block):
 
     def _refuse(self, scenario: Scenario, exposure: Exposure, method: str) -> None:
         remedies = (
-            'method="sealed"' * (method != "sealed" or bool(self._fixed)),
+            "a design that is sealed for this room and this Bob" * bool(self._fixed),
+            'method="sealed"' * (method != "sealed" and not self._fixed),
             "a modulation with more bits" * (self._format.bits_per_symbol < 6),
             "more power" * (method == "sealed"),
             "an array with more chains and no grating lobe",

@@ -26,7 +26,7 @@ from ..records import Table
 
 # Probabilities of a lobe. Under the first, an interval takes in the rival; under the last, the lobe
 # is a guess.
-CERTAIN, LIKELY, TIE = 0.95, 0.8, 0.6
+CERTAIN, LIKELY, TIE = 0.96, 0.8, 0.6
 # (ε², μ²): from a calibrated array (2°, 0.2 dB) to one that is not at all (25°, 4 dB), and good
 # antennas behind chains whose gains wander.
 _ERRORS = np.array(
