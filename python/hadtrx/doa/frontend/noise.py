@@ -27,6 +27,7 @@ _MOST_SKEW = 3.0  # a filter of one pole gives 2.25
 # Without its mean, the narrowest noise is a ramp, whose spectrum feigns about this many
 # snapshots where there is one. Wider noise is less and less affected.
 _RAMP_SNAPSHOTS = 2.55
+_FEWEST_LEFT = 1.05  # exactly one snapshot could not show the array's errors, and this noise can
 _CONSTANT_SIGMAS = 6.0
 _MOST_CHAINS = 32  # show the colour well enough; the eigenvectors of more would take long
 
@@ -114,7 +115,7 @@ def _survey(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
     else:
         each, skewness, floor = _one_chains_correlation(slots[:, :, 0], about_mean), 1.0, np.inf
     if about_mean and each > 1:
-        each = length / max(length / each - _RAMP_SNAPSHOTS * each / length, 1)
+        each = length / max(length / each - _RAMP_SNAPSHOTS * each / length, _FEWEST_LEFT)
     by_chance = row_energy(slots).sum() * each / count**2
     steady = row_energy(constant).sum() > by_chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
     levels, moving = None, False
