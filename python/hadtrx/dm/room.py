@@ -29,7 +29,7 @@ class Room:
     phase_error_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        if np.ndim(self.nearest_wavelengths) == 0 and self.nearest_wavelengths in (0, np.inf):
+        if np.isscalar(self.nearest_wavelengths) and self.nearest_wavelengths in (0, np.inf):
             object.__setattr__(self, "nearest_wavelengths", None)
         if self.nearest_wavelengths is not None:
             checks.number("nearest_wavelengths", self.nearest_wavelengths, 0, 1e12)

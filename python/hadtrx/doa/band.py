@@ -192,7 +192,7 @@ class BandPipeline:
         calibrated = state.whitener.response is not None and self._valid
         seen = (
             rows.point,
-            np.hypot(rows.sigma, rows.bias / NORMAL_95),
+            np.sqrt(rows.sigma**2 + (rows.bias / NORMAL_95) ** 2),
             rows.centre_sample,
             rows.frame,
         )

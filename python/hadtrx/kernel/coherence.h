@@ -17,17 +17,13 @@ inline void add_coherences(const Sample* R, Index slots, Index K, double* sums) 
             sums[K + k] += power;
             inverse[k] = power > 1e-30f ? 1 / power : 0, own[k] = 0;
         }
-        for (Index j = 1; j < K; ++j) {
-            float row = 0;
-            for (Index k = 0; k < j; ++k) {
-                const Sample a = R[j * K + k] * inverse[j], b = R[j * K + k] * inverse[k];
-                const float square = a.real() * b.real() + a.imag() * b.imag();
-                own[k] += square, row += square;
-            }
-            own[j] += row;
+        for (Index j = 0; j < K; ++j) { // whole rows, so that the loop vectorises
+            const float *row = reinterpret_cast<const float*>(R + j * K), scale = inverse[j];
+            for (Index k = 0; k < K; ++k)
+                own[k] += row[2 * k] * scale * row[2 * k] + row[2 * k + 1] * scale * row[2 * k + 1];
         }
         for (Index k = 0; k < K; ++k)
-            sums[k] += own[k];
+            sums[k] += own[k] * inverse[k] - (inverse[k] > 0); // less that with itself
     }
 }
 

@@ -34,11 +34,7 @@ def has_signal(
     noise: Noise,
 ) -> np.ndarray:
     chains, slots, skew = aperture.chains, aperture.slots, noise.skewness_factor
-    counts = np.geomspace(1, slots, 2 * slots.bit_length() - 1)
-    each = [
-        share_threshold(chains, n * snapshots, aperture.path_length, false_alarm, skew)
-        for n in counts
-    ]
+    counts, each = _by_lit_slots(chains, slots, snapshots, aperture.path_length, false_alarm, skew)
     excess = [fit.share - np.interp(fit.lit_slots, counts, each)]
     if slots > 1:  # a short packet is lost in the mean over the slots, but not in their sum
         shape = chains, slots * snapshots, aperture.path_length
@@ -61,6 +57,15 @@ def has_signal(
         loud = np.einsum("fskk->f", covariances.real) > floor
         heard |= loud & (fit.incoherent < _MOSTLY_COHERENT * (1 - 1 / chains))
     return heard
+
+
+@lru_cache(maxsize=64)
+def _by_lit_slots(
+    chains: int, slots: int, snapshots: float, *rest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers of slots, and `share_threshold` for each."""
+    counts = np.geomspace(1, slots, 2 * slots.bit_length() - 1)
+    return counts, np.array([share_threshold(chains, n * snapshots, *rest) for n in counts])
 
 
 @lru_cache(maxsize=256)
