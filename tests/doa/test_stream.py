@@ -201,3 +201,12 @@ def test_noise_of_two_snapshots_in_a_slot_raises_few_false_alarms(rng, shape):
     taps = scipy.signal.firwin(513, 0.02)[:, None]
     chains = scipy.signal.fftconvolve(noise(rng, 256 * 1000, shape[0]), taps, "same", axes=0)
     assert len(estimate(chains, Array(*shape))["fit"]) <= 5
+
+
+def test_a_frame_that_is_muted_but_for_one_slot_names_no_wrong_lobe(rng):
+    array = Array(8, 4)
+    samples = waves(32, [50], [5], 256 * 400).reshape(400, 256, 32)
+    for frame in samples[20::20]:
+        frame[: rng.integers(190, 245)] *= 1e-3
+    rows = estimate(samples.reshape(-1, 32), array)
+    assert len(rows["fit"]) >= 381 and np.abs(rows["angle_deg"] - 50).max() < 1

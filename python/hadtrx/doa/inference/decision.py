@@ -19,6 +19,7 @@ from .lobes import has_no_rival, weigh
 from .posterior import CERTAIN, Prior, same_lobe
 
 _WIDEST_SIGMA_RAD = np.pi
+_MUTED = 0.1  # of the noise; a slot with less was switched off, and would pass for a beam's null
 _STARTS_A_BEAM = 16  # a second fit starts on this lattice, so that rounding cannot move its result
 
 
@@ -65,6 +66,9 @@ def judge(
             probability[doubt] = verdict.probability
             rows = moved_to(verdict.point, rows, doubt, covariances, problem)
             rows = rows.updated(doubt, rival=verdict.rival)
+        if aperture.slots > 1 and aperture.chains > 2:  # two may take an echo for their floor
+            dimmest = np.einsum("fskk->sf", covariances.real).min(0) / aperture.chains
+            probability[dimmest < _MUTED * np.minimum(fit.noise, noise.floor)] = 0
     heard = heard & (rows.sigma < _WIDEST_SIGMA_RAD).all(0)
     return rows.extended(Candidates, heard, probability, heard & (probability >= CERTAIN))
 
