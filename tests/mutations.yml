@@ -81,7 +81,7 @@ doa/inference/posterior.py:
   - ["steady - np.log(1 - chance)", "steady + 99", "doa/test_decision.py"]
 doa/inference/lobes.py:
   - ["clear &= aperture.likeness_at(leader.point) < TWIN_LIKENESS", "pass", "model/test_arrays.py look_alike"]
-  - ["best - scores.max(1) > least", "best > 0", "doa/test_decision.py stand_clear"]
+  - ["(best - scores.max(1) > least) & (leader.plain_misfit < _PLAIN_MISFIT)", "best > 0", "doa/test_decision.py stand_clear"]
   - ["np.where(same, verdict.rival, verdict.point)", "np.nan", "doa/test_decision.py each_of_two"]
 doa/frontend/health.py:
   - ["self.silent = silent", "pass", "doa/test_decision.py dead"]

@@ -99,16 +99,22 @@ def test_the_options_work_on_a_circle():
     assert found_db < report.worst_listener_db < min(found_db + 2, 3)
 
 
-@pytest.mark.parametrize("shape", [(16, 4), (4, 4), (4, 1)])
+@pytest.mark.parametrize(
+    ("shape", "allowed_for"), [((16, 4), True), ((4, 1), True), ((8, 8), False)]
+)
 @pytest.mark.parametrize("each", ["antenna", "chain"])
-def test_the_bound_holds_on_99_of_100_arrays_with_the_declared_errors(rng, shape, each):
+def test_the_bound_holds_on_99_of_100_arrays_with_the_declared_errors(
+    rng, shape, allowed_for, each
+):
     array, size = Array(*shape), shape[1] if each == "chain" else 1
-    weights, report = sealed(array, gain_error_db=0.5, phase_error_deg=5)
+    declared = {"gain_error_db": 0.5, "phase_error_deg": 5}
+    design = hadtrx.design(array, BOB, method="sealed", **declared if allowed_for else {})
+    weights, report = network(design), hadtrx.expected_rates(design, array, BOB, **declared)
     fronts = toward(PLACES[: array.antennas], outside_deg(array.antennas, 16 * array.antennas))
     errors = errors_of(rng, (1000, array.antennas // size), 0.5, 5).repeat(size, 1)
     found_db = np.array([worst_db((fronts * one) @ weights) for one in errors])
     assert np.mean(found_db > report.worst_listener_db) <= 0.01
-    assert np.median(found_db) > report.worst_listener_db - 7  # and it is no empty one
+    assert not allowed_for or np.median(found_db) > report.worst_listener_db - 7  # no empty bound
 
 
 def test_a_calibration_at_several_angles_is_used_at_each(rng):

@@ -95,7 +95,7 @@ def test_each_of_two_emitters_has_its_lobe_weighed():
     chains = wandering_gains(rng, scanned(sum(waves), Array(4, 4))) / 100
     rows = estimate(chains + noise(rng, *chains.shape), Array(4, 4), sources=2)
     off = np.cos(np.radians(rows["angle_deg"])) - cosines[:, rows["sample"] // 256]
-    assert off.shape[1] > 1.9 * count and np.mean(np.abs(off).min(0) > 0.075) < 0.006
+    assert off.shape[1] > 1.9 * count and np.mean(np.abs(off).min(0) > 0.075) < 0.004
 
 
 @pytest.mark.parametrize("shape", [(8, 1), (4, 4)])
