@@ -100,7 +100,7 @@ def test_the_options_work_on_a_circle():
 
 
 @pytest.mark.parametrize(
-    ("shape", "allowed_for"), [((16, 4), True), ((4, 1), True), ((8, 8), False)]
+    ("shape", "allowed_for"), [((16, 4), True), ((4, 1), True), ((4, 16), False)]
 )
 @pytest.mark.parametrize("each", ["antenna", "chain"])
 def test_the_bound_holds_on_99_of_100_arrays_with_the_declared_errors(
