@@ -1,5 +1,6 @@
 """What a design is made for: the array, Bob, and where others may listen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,26 +88,28 @@ class Scenario:
             for near in np.linspace(0, curvature, min(ranges, _MOST_RANGES))
             for own, share in layers
         ]
-        return np.hstack(parts)[:4], np.hstack(parts)[4].astype(int)
+        rows = np.hstack(parts)
+        return rows[:4], rows[4].astype(int)
+
+    def _far_places(self, directions_deg: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+        """These directions in the far field, at each of these shares of the band's edge."""
+        places = np.tile(np.pad(directions_deg, ((0, 2), (0, 0))), len(shares))
+        places[3] = np.repeat(shares, directions_deg.shape[1]) * self.band_edge
+        return places
 
     def across_band(
         self, directions_deg: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Far places at the band's two Gauss points, or at its centre if it is narrow."""
         shares = [0.0] if self.squint_rad < _NO_SQUINT_RAD else [-1 / 3, 1 / 3]
-        places = np.tile(np.pad(directions_deg, ((0, 2), (0, 0))), len(shares))
-        places[3] = np.repeat(shares, len(weights)) * self.band_edge
-        return places, np.tile(weights, len(shares)) / len(shares)
+        return self._far_places(directions_deg, shares), np.tile(weights, len(shares)) / len(shares)
 
     @cached_property
     def bob_places(self) -> np.ndarray:
         """Where Bob may be, across the band."""
         steps = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]]) * _GUARD_SIGMAS
         directions_deg = self.bob.centre_deg[:, None] + self.bob.spreads_deg[:, None] * steps
-        directions_deg = np.unique(directions_deg, axis=1)
-        places = np.tile(np.pad(directions_deg, ((0, 2), (0, 0))), 3)
-        places[3] = np.repeat([0, -1, 1], directions_deg.shape[1]) * self.band_edge
-        return places
+        return self._far_places(np.unique(directions_deg, axis=1), [0, -1, 1])
 
     def cut(self, count: int) -> np.ndarray:
         """The directions across the sector at Bob's elevation, for plots."""
@@ -154,7 +157,7 @@ class Scenario:
         steps = np.array([[0, -2, -1, 1, 2, 0, 0], [0, 0, 0, 0, 0, -2, 2]])
         each = [eve.centre_deg[:, None] + eve.spreads_deg[:, None] * steps for eve in self.eves]
         directions_deg = np.unique(np.hstack(each), axis=1) if each else np.empty((2, 0))
-        return np.pad(directions_deg, ((0, 2), (0, 0)))
+        return self._far_places(directions_deg, [0])
 
     def beyond_guard(self, directions_deg: np.ndarray, centre_deg: np.ndarray) -> np.ndarray:
         return beam_widths(self.array, directions_deg, centre_deg) >= self.guard_beams

@@ -98,7 +98,7 @@ class Search:
             logs = np.tensordot(self._room.error_sigmas * [1, 1j], normal, 1)
             drawn = (design.analog * np.exp(logs)).astype(np.complex64)
             for analog in np.array_split(
-                drawn, min(1 + drawn.size * count // size // _VALUES, 500)
+                drawn, min(1 + drawn.size * count // size // _VALUES, _DRAWN_ARRAYS)
             ):
                 on_chains = analog.swapaxes(0, 1) @ channels
                 streams = np.tensordot(on_chains, digital, (0, 0))
