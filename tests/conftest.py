@@ -1,12 +1,19 @@
 import os
 import subprocess
-from contextlib import suppress
+import sys
+import tempfile
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-with suppress(ImportError):  # ctest's flowgraph tests run without it
+UNSHARE = ["unshare", "--net", "--map-root-user"]
+ISOLATED = "HADTRX_TEST_ISOLATED" in os.environ
+
+# ctest's flowgraph tests run without it, and an isolated test starts faster.
+if find_spec("hypothesis") and not ISOLATED:
     from hypothesis import HealthCheck, settings
 
     settings.register_profile(
@@ -17,6 +24,38 @@ with suppress(ImportError):  # ctest's flowgraph tests run without it
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
+
+
+@cache
+def why_no_virtual_usrp():
+    if not Path(os.environ.get("HADTRX_VIRTUAL_USRP", "")).is_file():
+        return "the virtual USRP is not built; run the tests with ./gr-hadtrx test"
+    tried = subprocess.run(["env", *UNSHARE, "true"], capture_output=True, text=True)
+    return tried.returncode and f"no empty network namespace can be made: {tried.stderr.strip()}"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """UHD searches the network for any address, so such a test runs again where there is none."""
+    if ISOLATED or not pyfuncitem.get_closest_marker("virtual_usrp"):
+        return None
+    if reason := why_no_virtual_usrp():
+        pytest.skip(reason)
+    environment = os.environ | {
+        "HADTRX_TEST_ISOLATED": "1",
+        "UHD_MODULE_PATH": str(Path(os.environ["HADTRX_VIRTUAL_USRP"]).parent),
+        "UHD_LOG_CONSOLE_LEVEL": "warning",
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",  # which saves most of the start-up
+    }
+    options = "-q", "--tb=short", "--show-capture=stderr", "-p", "no:cacheprovider", "--basetemp"
+    with tempfile.TemporaryDirectory() as folder:
+        words = [*UNSHARE, sys.executable, "-m", "pytest", *options, folder, pyfuncitem.nodeid]
+        result = subprocess.run(
+            words, capture_output=True, text=True, env=environment, cwd=pyfuncitem.config.rootpath
+        )
+    if result.returncode:
+        pytest.fail(f"exit status {result.returncode}\n{result.stdout}{result.stderr}", False)
+    return True
 
 
 @pytest.fixture

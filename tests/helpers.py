@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -149,7 +150,7 @@ def command(*words, **options):
 
 
 def python(code, *arguments, **options):
-    paths = os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])
+    paths = os.pathsep.join([str(ROOT / "tests"), str(ROOT), os.environ.get("PYTHONPATH", "")])
     options["env"] = {"PYTHONPATH": paths} | options.get("env", {})
     return execute(sys.executable, "-c", textwrap.dedent(code), *arguments, **options)
 
@@ -169,3 +170,10 @@ def sink_of(top, source, shape, spacing=0.5, **options):
     top.connect(source, sink)
     top.msg_connect(sink, "plan", source, "plan")
     return sink, Listener(top, sink)
+
+
+def recipes():
+    """The options in the hardware guide's table, by the last word of the device's name."""
+    text = (ROOT / "docs" / "hardware.md").read_text()
+    rows = re.findall(r"^\| ([^|]+) \| `(subarrays=[^`]+)` \|", text, re.MULTILINE)
+    return {name.split()[-1].lower(): eval(f"dict({options})") for name, options in rows}

@@ -24,6 +24,8 @@ COMMANDS = {
 _LAUNCHER_COMMANDS = {
     "test": "run the checks and the tests",
     "docs": "build the manual and the API reference as a site",
+    "rehearse": "run the whole transceiver on a virtual USRP, under the real driver",
+    "virtual": "run another command where the virtual USRP can be opened",
     "python": "run Python with the module importable",
     "grc": "open GNU Radio Companion with the blocks in it",
 }

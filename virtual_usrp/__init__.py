@@ -1,0 +1,1 @@
+"""A USRP with a simulated array behind it, for the real UHD. See docs/virtual-usrp.md."""
