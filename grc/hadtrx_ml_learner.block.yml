@@ -74,6 +74,13 @@ parameters:
   options: ['I', II, III]
   option_labels: [I (SNR), II (size), III (both)]
   hide: part
+- id: calibrated_only
+  label: Calibrated rows only
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: message
@@ -110,6 +117,7 @@ templates:
         realtime_size=${realtime_size},
         angle_weights=${angle_weights},
         variance_weights=${variance_weights},
+        calibrated_only=${calibrated_only},
     )
   callbacks:
   - set_floor_deg(${floor_deg})
@@ -135,9 +143,10 @@ documentation: |-
     State: Stable and Moving are the paper's formulas.
     Warm-up (measurements): before the first estimate. The end of a stream always brings one.
     Save model: written on freeze, on save and when the flowgraph stops.
+    Calibrated rows only: ignores measurements from before a calibration, or after a retune.
 
   Fixed while running, so a slider does not move them: Emitter id; Sector (deg); Follow jumps;
     Warm-up (measurements); Load model; Save model; Training set (measurements); Real-time set
-    (measurements).
+    (measurements); Calibrated rows only.
 
 file_format: 1

@@ -3,7 +3,9 @@
 import numpy as np
 import pmt
 import pytest
+from gnuradio import gr, hadtrx
 from gnuradio.hadtrx.blocks.runtime.messages import from_pmt, to_pmt
+from helpers import Listener, post, running, until
 
 
 def swap_halves(data):
@@ -30,3 +32,21 @@ def test_vectors_agree_with_the_bindings(kind, dtype):
     assert list(getattr(pmt, f"{kind}vector_elements")(to_pmt(values))) == values.tolist()
     read = from_pmt(getattr(pmt, f"init_{kind}vector")(3, values.tolist()))
     assert read.dtype == values.dtype and read.tolist() == values.tolist()
+
+
+def test_queued_batches_are_learned_as_one_and_uncalibrated_rows_can_be_ignored(monkeypatch):
+    top, learner = gr.top_block(), hadtrx.ml_learner(calibrated_only=True, warmup=0)
+    update, sizes = hadtrx.Learner.update, []
+    monkeypatch.setattr(
+        hadtrx.Learner, "update", lambda *given: sizes.append(update(*given)) or sizes[-1]
+    )
+    estimates = Listener(top, learner, "estimate")
+    for number in range(20):
+        flags = np.array([number > 9, number > 8], np.uint8)
+        post(learner, "measurements", {"angle_deg": 120.0 - 70 * flags, "calibrated": flags})
+    post(learner, "measurements", {"angle_deg": "north", "calibrated": 1})
+    with running(top):
+        until(lambda: learner.counts().get("refused_messages"))
+        post(learner, "measurements", {"angle_deg": 50.0, "calibrated": 1})
+        until(lambda: estimates and estimates[-1]["measurements"] == 22)
+    assert sizes == [21, 1] and estimates[-1]["angle_deg"] == pytest.approx(50)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..arguments import with_shared_arguments
+from ..doa.rows import join, take
 from ..errors import DataError
 from ..files.models import load_model, save_model
 from ..files.storage import PathLike, check_writable
@@ -17,6 +18,14 @@ from .runtime.base import Block
 # Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
 _PERIOD_S = 0.03
 _BUSY_PERIOD_S = 0.2  # at over 100,000 measurements a second, when the sink needs the interpreter
+_MOST_QUEUED = 32
+
+
+def _alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether `one` is a table of numbers, with the columns of `other`."""
+    columns = [v for v in one.values() if isinstance(v, np.ndarray) and v.dtype.kind in "biuf"]
+    is_table = len(columns) == len(one) and len({column.shape for column in columns}) == 1
+    return is_table and one.keys() == other.keys()
 
 
 @with_shared_arguments
@@ -33,6 +42,7 @@ class ml_learner(Block):
     Args:
         sector_deg: Two azimuths between which the target is; None is anywhere.
         warmup: The measurements needed for the first estimate.
+        calibrated_only: Whether to ignore the rows that the sink does not mark as `calibrated`.
         load: The path of a model to start from.
         save: The path to write the model to, on "freeze", on "save" and when the flowgraph stops.
     """
@@ -50,6 +60,7 @@ class ml_learner(Block):
         state: str = "auto",
         floor_deg: float = 0.0,
         warmup: int = 8,
+        calibrated_only: bool = False,
         load: PathLike = "",
         save: PathLike = "",
     ) -> None:
@@ -70,12 +81,13 @@ class ml_learner(Block):
             **self._options,
         )
         self._warmup = 0 if load else checks.integer("warmup", warmup, 0)
-        self._save = save
+        self._save, self._calibrated_only = save, calibrated_only
         if save:
             check_writable(save)
         self._latest: Estimate | None = None
         self._due_s, self._unsent = 0.0, False
         self._sent = 0.0, 0
+        self._queued: list[dict[str, Any]] = []
         self.take_messages("measurements", self._on_measurements)
         self.take_messages("command", self._on_command)
         self.send_messages("estimate")
@@ -111,7 +123,22 @@ class ml_learner(Block):
         self._write_model()
 
     def _on_measurements(self, fields: dict[str, Any]) -> None:
-        self._unsent |= self._learner.update(fields) > 0
+        """Batches that have queued up are taken as one, or a busy host would fall ever behind."""
+        if self._queued and not _alike(fields, self._queued[0]):
+            self._take_queued()
+        self._queued.append(fields)
+        can_wait = len(self._queued) < _MOST_QUEUED and _alike(fields, fields)
+        if not (can_wait and self.has_waiting("measurements")):
+            self._take_queued()
+
+    def _take_queued(self) -> None:
+        batches, self._queued = self._queued, []
+        rows = join(batches) if len(batches) > 1 else batches[0]
+        if self._calibrated_only:
+            if not (trusted := np.ravel(rows.get("calibrated", 0)).astype(bool)).any():
+                return
+            rows = rows if trusted.all() else take(rows, trusted)
+        self._unsent |= self._learner.update(rows) > 0
         if self._latest and self._latest.lost != self._learner.lost:
             return self._send()  # at once, as it stops or frees a payload
         if not self._unsent or self._learner.measurements < self._warmup:
@@ -126,6 +153,8 @@ class ml_learner(Block):
         command = checks.choice(
             "command", fields.get("command"), ("train", "freeze", "reset", "save")
         )
+        if self._queued:
+            self._take_queued()
         if command == "save" and not (self._save and self._learner.model()):
             raise DataError("there is nothing to save, or no `save` file; set it, and train first")
         if command != "save":
