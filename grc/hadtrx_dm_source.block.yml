@@ -172,11 +172,19 @@ parameters:
   dtype: raw
   default: 'None'
   hide: part
+- id: wait_for_calibration
+  label: Wait for calibration
+  category: Directions
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
   dtype: byte
-  multiplicity: ${ 1 if payload == 'bytes' else 0 }
+  hide: ${ payload != 'bytes' }
 - domain: message
   id: pdus
   optional: true
@@ -189,6 +197,9 @@ inputs:
   optional: true
 - domain: message
   id: calibration
+  optional: true
+- domain: message
+  id: sounding
   optional: true
 
 outputs:
@@ -244,6 +255,7 @@ templates:
         reflection_db=${reflection_db},
         listeners=${listeners},
         symbol_rate_hz=${symbol_rate_hz},
+        wait_for_calibration=${wait_for_calibration},
     )
   callbacks:
   - set_array(${array})
@@ -268,7 +280,7 @@ documentation: |-
   Input:
     in or pdus: the payload.
     bob, eve: ML Learner's estimates. Several learners may feed eve.
-    calibration: a transmit calibration.
+    calibration, sounding: from Transmit Calibrator.
 
   Output:
     out: the K chains, tagged with the analog weights.
@@ -297,10 +309,11 @@ documentation: |-
     Reflection (dB): a path that carries Bob's beam to a listener, such as -20; None is none.
     Listening antennas: 1, or 2 that work together; two allow no reflection.
     Symbol rate (Hz): with an array in metres; None assumes up to 0.2% of the carrier.
+    Wait for calibration: sends no payload until there is a transmit calibration.
 
-  Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration
-    file; Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale
-    after (s); Payload; Modulation; Frame payload (bytes); Samples a symbol; Full scale
-    (amplitude); Zeros while waiting; Coding.
+  Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration file;
+    Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale after
+    (s); Payload; Modulation; Frame payload (bytes); Samples a symbol; Full scale (amplitude); Zeros
+    while waiting; Coding; Wait for calibration.
 
 file_format: 1

@@ -10,6 +10,7 @@ import pytest
 import scipy.signal
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array, Calibration, DataError, Direction, SettingError
+from gnuradio.hadtrx.blocks.runtime import beamformer
 from gnuradio.hadtrx.blocks.runtime.pulse import root_raised_cosine
 from gnuradio.hadtrx.dm import designer
 from gnuradio.hadtrx.dm.noise import SecretNoise
@@ -262,7 +263,16 @@ def test_shifters_that_the_design_does_not_know_of_hold_the_secret_back():
     assert x.any() and found_db < source.secrecy().worst_listener_db + 0.02
 
 
-def test_a_secret_waits_while_a_change_has_exposed_the_old_design(monkeypatch):
+@pytest.mark.parametrize(
+    ("array", "before", "after", "snr_db"),
+    [
+        (LINE, BOB, (50.8, 0.1), 10),  # still in the beam, which now reaches outside his guard
+        (Array(2, 4), (50, 1), (52, 1), 25),  # no more exposed, but he is now at the noise's edge
+    ],
+)
+def test_a_secret_waits_while_a_change_has_exposed_the_old_design(
+    monkeypatch, array, before, after, snr_db
+):
     solve, release = designer.solve, threading.Event()
 
     def slow(scenario, *rest):
@@ -270,19 +280,24 @@ def test_a_secret_waits_while_a_change_has_exposed_the_old_design(monkeypatch):
         return solve(scenario, *rest)
 
     monkeypatch.setattr(designer, "solve", slow)
-    top, source = gr.top_block(), hadtrx.dm_source(LINE, bob=BOB, vector_out=True, **SEALED)
-    top.connect(blocks.vector_source_b([0] * 256, True), source, blocks.null_sink(8 * 16))
+    monkeypatch.setattr(beamformer, "_SILENT_WAIT_S", 0.2)
+    top = gr.top_block()
+    source = hadtrx.dm_source(array, bob=before, snr_db=snr_db, vector_out=True, **SEALED)
+    top.connect(
+        blocks.vector_source_b([0] * 256, True), source, blocks.null_sink(8 * array.subarrays)
+    )
     designs = Listener(top, source, "design")
     with running(top):
         try:
             until(lambda: source.counts().get("frames"))
-            source.set_bob((50.8, 0.1))  # still in the beam, which now reaches outside his guard
-            until(lambda: source.counts().get("waiting"))
+            warnings = source.counts().get("waiting", 0)
+            source.set_bob(after)
+            until(lambda: source.counts().get("waiting", 0) > warnings)
             frames = source.counts()["frames"]
         finally:
             release.set()
         until(lambda: source.counts()["frames"] > frames and len(designs) > 1)
-    assert [message["bob_deg"][0] for message in designs] == [50, 50.8]
+    assert [message["bob_deg"][0] for message in designs] == [50, after[0]]
 
 
 @pytest.mark.parametrize(

@@ -50,10 +50,11 @@ class dm_source(Composite):
 
     Ports:
         in: The payload's bytes. A short frame goes out after 0.1 s.
-        pdus: The payload as messages, if `payload` is "pdu".
+        pdus: The payload as messages, if `payload` is "pdu". A symbol is sent as its text.
         bob: Estimates from `ml_learner`.
         eve: Estimates from any number of learners.
         calibration: A transmit calibration.
+        sounding: Requests from `transmit_calibrator`, which go out ahead of the payload.
         out: The K chains, tagged with the analog weights.
         design: Each new design and what it exposes, for `pattern_display`.
 
@@ -63,6 +64,7 @@ class dm_source(Composite):
         eves: Fixed directions of eavesdroppers, each like `bob`.
         deny_deg: Two azimuths between which anyone may listen.
         wait_for_eves: The number of learners on `eve` to hear from before sending.
+        wait_for_calibration: Whether to send no payload until there is a transmit calibration.
         method: "sealed", "secrecy", "paper" or "nonrobust", as for `design`.
         beta: The message's share of the power; None chooses the best. "auto" is None for "sealed",
             and 0.9 for the other methods.
@@ -92,6 +94,7 @@ class dm_source(Composite):
         eves: Sequence[Any] = (),
         deny_deg: tuple[float, float] | None = None,
         wait_for_eves: int = 0,
+        wait_for_calibration: bool = False,
         method: str = "secrecy",
         beta: float | str | None = 0.9,
         snr_db: float = 10.0,
@@ -158,6 +161,7 @@ class dm_source(Composite):
             uncertainty=uncertainty,
             stale_s=stale_s,
             wait_for_eves=wait_for_eves,
+            wait_for_calibration=bool(wait_for_calibration),
             full_scale=full_scale,
             seed=seed,
             keep_busy=lambda: continuous and packer.running,
@@ -166,7 +170,7 @@ class dm_source(Composite):
         for port in range(len(ports.signature)):
             self.connect((self._beamformer, port), (self, port))
         self.route_in(packer, "pdus")
-        self.route_in(self._beamformer, "bob", "eve", "calibration")
+        self.route_in(self._beamformer, "bob", "eve", "calibration", "sounding")
         self.route_out(self._beamformer, "design")
 
     def design(self) -> Design | None:

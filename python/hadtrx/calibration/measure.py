@@ -85,11 +85,15 @@ def measure_response(
             + _AHEAD_OF_EMULATION
             * bool(size > 1 and capture.lags.any())
         )
+    return normalised(check_live(response))
+
+
+def check_live(response: np.ndarray) -> np.ndarray:
     gains = np.abs(response).ravel()
     if (dead := np.flatnonzero(gains < 0.08 * np.median(gains))).size:
-        chain, place = divmod(int(dead[0]), size)
+        chain, place = divmod(int(dead[0]), response.shape[1])
         raise DataError(f"antenna {dead[0]} (chain {chain}, place {place}) is dead; check its path")
-    return normalised(response)
+    return response
 
 
 def normalised(response: np.ndarray) -> np.ndarray:

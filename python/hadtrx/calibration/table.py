@@ -33,6 +33,9 @@ class Calibration:
         angles_deg: The rising azimuths at which it was measured, if there were several.
         responses: Complex, with a row of N for each of `angles_deg`. `response` is then their mean.
         noise: The chains' covariance in each slot of the scan with no emitter on, (slots, K, K).
+        gain_error_db: The RMS gain error that remains on each antenna, if known. A design allows
+            for it, beside the error that it is told of.
+        phase_error_deg: The same for the phase.
     """
 
     response: np.ndarray
@@ -44,6 +47,8 @@ class Calibration:
     angles_deg: np.ndarray | None = None
     responses: np.ndarray | None = None
     noise: np.ndarray | None = None
+    gain_error_db: float | None = None
+    phase_error_deg: float | None = None
 
     def __post_init__(self) -> None:
         response = np.ravel(self.response)
@@ -58,6 +63,8 @@ class Calibration:
             checks.number("frequency_hz", self.frequency_hz, 0, 1e13)
         if self.gain_db is not None:
             checks.number("gain_db", self.gain_db)
+        checks.number("gain_error_db", self.gain_error_db or 0, 0, 6)
+        checks.number("phase_error_deg", self.phase_error_deg or 0, 0, 45)
         if self.skew_samples is not None:
             skews = tuple(
                 checks.number("skew_samples", skew, -_FARTHEST, _FARTHEST)

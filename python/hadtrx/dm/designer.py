@@ -93,10 +93,12 @@ class Designer:
         stale_s: float,
         wait_for_eves: int,
         on_change: Callable[[Exception | None], None],
+        wait_for_calibration: bool = False,
     ) -> None:
         self._stale_s = checks.number("stale_s", stale_s, 0, 1e9)
         self._wait_for_eves = checks.integer("wait_for_eves", wait_for_eves, 0, MAX_EAVESDROPPERS)
         self.inputs, self._on_change = inputs, on_change
+        self._wait_for_calibration = wait_for_calibration
         self._given_eves = inputs.eves
         self._heard_eves: dict[str, Direction | None] = {}
         self._fresh_until_s, self._lost = float("inf"), False
@@ -158,7 +160,13 @@ class Designer:
                 return None
             return self._solved[1] if self._solved[0].covers(self.inputs) else None
 
+    @property
+    def _lacks_calibration(self) -> bool:
+        return self._wait_for_calibration and not self.inputs.calibration
+
     def waiting_for(self) -> str:
+        if self._lacks_calibration:
+            return "a transmit calibration: connect a transmit_calibrator, and have it calibrate"
         if not self.knows_bob:
             return "Bob's direction: connect a learner to `bob`, or give `bob`"
         if len(self._heard_eves) < self._wait_for_eves:
@@ -185,7 +193,7 @@ class Designer:
         inputs = self.inputs
         if inputs.bob is None or len(self._heard_eves) < self._wait_for_eves:
             return False
-        return self._solved is None or self.has_left(self._solved[0])
+        return not self._lacks_calibration and (not self._solved or self.has_left(self._solved[0]))
 
     def has_left(self, old: DesignInputs) -> bool:
         """Whether the inputs now differ from these by enough to matter."""

@@ -46,8 +46,9 @@ def scenario_of(
         check_azimuth(array, "the angle", one.angle_deg)
         array.steering(one.angle_deg, one.elevation_deg + one.elevation_sigma_deg)
     response = calibration.for_array(array, "transmit") if calibration else None
-    if response is not None:
+    if calibration and response is not None:
         response = response / np.sqrt(np.mean(np.abs(response) ** 2))
+        room = room.with_errors(calibration.gain_error_db or 0, calibration.phase_error_deg or 0)
     deny_deg = sector_of(array, deny_deg, "the sector to deny")
     snr_db = checks.decibels("snr_db", snr_db)
     room.check(array)

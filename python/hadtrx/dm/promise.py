@@ -43,7 +43,11 @@ def check_rounding(
 
 
 def check_radio(
-    fields: dict[str, Any], sample_rate_hz: float, carrier_hz: float, reporter: Reporter
+    fields: dict[str, Any],
+    sample_rate_hz: float,
+    carrier_hz: float,
+    tuned_unix_s: float,
+    reporter: Reporter,
 ) -> str:
     if not fields.get("secret"):
         return ""
@@ -59,4 +63,10 @@ def check_radio(
             "no real radio is ideal, so the reported secrecy does not hold; give dm_source a "
             "transmit calibration, and the gain_error_db and phase_error_deg that remain",
         )
+    reporter.warn(
+        "old_calibration",
+        "the transmit calibration is from before the radio's last start or tune, which gives most "
+        "USRPs new phases; calibrate again, or the reported secrecy may not hold",
+        fields.get("calibrated_unix_s", tuned_unix_s) < tuned_unix_s,
+    )
     return ""

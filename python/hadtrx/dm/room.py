@@ -1,6 +1,6 @@
 """What the promise of secrecy assumes. The design, the report and the code all read this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,14 @@ class Room:
                 "nothing is secret from them; assume one of the two, or encrypt"
             )
 
+    def with_errors(self, gain_error_db: float, phase_error_deg: float) -> "Room":
+        """With further errors that are independent of those in it."""
+        return replace(
+            self,
+            gain_error_db=float(np.hypot(self.gain_error_db, gain_error_db)),
+            phase_error_deg=float(np.hypot(self.phase_error_deg, phase_error_deg)),
+        )
+
     def check(self, array: Array) -> None:
         least = _NEAREST_RADII * radius_wavelengths(array.layout) if self.curvature else 0
         if self.curvature * least > 1:
@@ -87,7 +95,7 @@ class Room:
 
     def describe(self, array: Array) -> str:
         nearest, reflection = self.nearest_wavelengths, self.reflection_db
-        errors = f"errors of {self.gain_error_db:g} dB and {self.phase_error_deg:g}° RMS"
+        errors = f"errors of {self.gain_error_db:.3g} dB and {self.phase_error_deg:.3g}° RMS"
         parts = (
             "one listening antenna" if self.listeners == 1 else "two listening antennas",
             f"{nearest:g} wavelengths away or more" if nearest else "in the far field",

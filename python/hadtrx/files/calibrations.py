@@ -12,7 +12,8 @@ from ..calibration.table import Calibration
 from ..errors import DataError
 from .storage import PathLike, check_format, read_json, reading, write_json
 
-_FORMAT, _VERSION = "hadtrx-calibration", 2
+_FORMAT, _VERSION = "hadtrx-calibration", 3
+_ERRORS = "gain_error_db", "phase_error_deg"
 
 
 def _response(entry: dict[str, Any]) -> np.ndarray:
@@ -57,6 +58,7 @@ def load_calibration(path: PathLike) -> Calibration:
             np.array([row["angle_deg"] for row in rows]) if rows else None,
             np.array([_response(row) for row in rows]) if rows else None,
             np.array(document["noise"], float) @ [1, 1j] if "noise" in document else None,
+            *map(document.get, _ERRORS),
         )
 
 
@@ -89,8 +91,10 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
         fields["by_angle"] = [{"angle_deg": angle, **_entry(row)} for angle, row in rows]
     if calibration.noise is not None:
         fields["noise"] = np.stack([calibration.noise.real, calibration.noise.imag], -1).tolist()
+    errors = {key: value for key in _ERRORS if (value := getattr(calibration, key)) is not None}
     # The lowest version that holds it, so that older releases read what they can.
-    write_json(path, _FORMAT, 2 if fields.keys() & {"by_angle", "noise"} else 1, fields)
+    version = 3 if errors else 2 if fields.keys() & {"by_angle", "noise"} else 1
+    write_json(path, _FORMAT, version, fields | errors)
 
 
 def as_calibration(given: Calibration | PathLike | None) -> Calibration | None:

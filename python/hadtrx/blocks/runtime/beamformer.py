@@ -1,6 +1,7 @@
 """The last stage of `dm_source`: frames' bodies to the chains, under the current design."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks
+from ...calibration.sounding import Sounding
 from ...calibration.table import Calibration
 from ...dm.design import Design
 from ...dm.designer import Designer, DesignInputs
@@ -20,10 +22,12 @@ from ...dm.transmit import Transmitter
 from ...errors import DataError
 from ...learning.density import Direction
 from ...link.coded import CodedFormat, Secrecy
-from ...link.framing import FrameFormat
+from ...link.framing import SAMPLES_PER_SYMBOL, FrameFormat
 from ...log import logger
 from ...model import streams
 from ...model.dc import ADVICE
+from ...model.geometry import Array
+from ...model.plan import antenna_values
 from .base import Block
 from .lifetime import failed_beside
 from .ports import Ports
@@ -32,7 +36,9 @@ from .tags import WEIGHTS, TagWriter
 
 _VARIANCE_KEYS = {"mean": "mean_variance_deg2", "measurement": "variance_deg2"}
 _SILENT_WAIT_S = 2.0
-_STILL_GOOD_DB = 1.0  # during a redesign, the old design serves while it is no more exposed
+# During a redesign the old design serves, with its code sized anew, unless the worst listener's
+# rate has risen by more than this, or Bob would no longer read it.
+_STILL_GOOD_BITS = 0.05
 _TOO_WEAK = 0.5  # of the SINR that Bob needs, which has a margin
 
 
@@ -42,6 +48,19 @@ class Guarantee(Secrecy):
     worst_listener_db: float
     guard_share: float
     assumptions: str
+
+
+def _bob_share(design: Design, scenario: Scenario, sigmas: float = 0.0) -> float:
+    """His least SINR so many sigmas from where he is thought to be, over what he needs."""
+    bob, steps = scenario.bob, sigmas * np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
+    directions_deg = bob.centre_deg[:, None] + bob.spreads_deg[:, None] * steps
+    message, noise = design.gains(scenario.channels(directions_deg))
+    return float(np.min(message / (noise + 1 / scenario.power)) / (scenario.needed_sinr or 1))
+
+
+def _still_serves(design: Design, scenario: Scenario, now: Exposure, before: Exposure) -> bool:
+    bits = np.log2(1 + 10 ** (np.array([now.worst_listener_db, before.worst_listener_db]) / 10))
+    return bits[0] - bits[1] <= _STILL_GOOD_BITS and _bob_share(design, scenario, 1) >= 1
 
 
 class Beamformer(Block):
@@ -58,6 +77,7 @@ class Beamformer(Block):
         uncertainty: str,
         stale_s: float,
         wait_for_eves: int,
+        wait_for_calibration: bool,
         full_scale: float,
         seed: int | None,
         keep_busy: Callable[[], bool],
@@ -69,7 +89,9 @@ class Beamformer(Block):
         # Two keys, so that a seed gives the same samples however the frames are batched.
         self._noise, self._randomness = SecretNoise(seed), SecretNoise(seed, b"code")
         self._learned = False
-        self.designer = Designer(inputs, stale_s, wait_for_eves, self._on_design)
+        self.designer = Designer(
+            inputs, stale_s, wait_for_eves, self._on_design, wait_for_calibration
+        )
         size = frame_format.frame_samples
         buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
         super().__init__("dm_source", [np.uint8], ports.signature, output_items=buffer_items)
@@ -89,13 +111,15 @@ class Beamformer(Block):
         self.take_messages("bob", self._on_bob)
         self.take_messages("eve", self._on_eve)
         self.take_messages("calibration", self._on_calibration)
+        self.take_messages("sounding", self._on_sounding)
         self.send_messages("design")
 
     def begin(self) -> None:
         self.transmitter = None  # so that the next frame is tagged
         self._unsent = np.empty((self._array.subarrays, 0), np.complex64)
         self._judged: tuple[Design, DesignInputs, bool] | None = None  # and whether it may serve
-        self._sent_at_s = time.monotonic()
+        self._held_since_s = 0.0
+        self._segments: deque[tuple[Sounding, int]] = deque()
         if not self._fixed:
             self.designer.start()
 
@@ -103,7 +127,8 @@ class Beamformer(Block):
         self.designer.stop()
 
     def needed(self) -> int:
-        return 0 if self._unsent.size or self._keep_busy() else self._format.body_bytes
+        busy = self._unsent.size or self._segments or self._keep_busy()
+        return 0 if busy else self._format.body_bytes
 
     def _on_design(self, error: Exception | None) -> None:
         self.fail(error) if error else self.wake()
@@ -149,8 +174,24 @@ class Beamformer(Block):
     def _on_calibration(self, fields: dict[str, Any]) -> None:
         self.designer.change(calibration=Calibration.from_fields(fields))
 
+    def _on_sounding(self, fields: dict[str, Any]) -> None:
+        weights = antenna_values("weights", fields.get("weights"), self._array)
+        sps = checks.integer(
+            "samples_per_symbol", fields.get("samples_per_symbol"), *SAMPLES_PER_SYMBOL
+        )
+        sounding = Sounding(weights, root_raised_cosine(sps), sps)
+        self._segments = deque((sounding, setting) for setting in range(len(weights)))
+
+    def _sound(self, sounding: Sounding, setting: int) -> None:
+        scale = self._full_scale / sounding.peak
+        self._unsent = sounding.segment(setting) * np.float32(scale)
+        self._tag(sounding.weights[setting], float(scale**2), {}, self.designer.inputs.array)
+        self._judged = None  # so that the next frame is tagged again
+
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         room, waiting = len(output_items[0]), len(input_items[0]) // self._format.body_bytes
+        if self._segments and not self._unsent.size:
+            self._sound(*self._segments.popleft())
         if not self._unsent.size:
             design = self._fixed or self.designer.current()
             if waiting and design and self._may_use(design):
@@ -158,8 +199,9 @@ class Beamformer(Block):
                     return written
             else:
                 held = not design or self.secrecy  # a refusal has had its own warning
-                if waiting and held and time.monotonic() - self._sent_at_s > _SILENT_WAIT_S:
-                    self._sent_at_s = time.monotonic()
+                self._held_since_s = (self._held_since_s or time.monotonic()) * bool(waiting)
+                if waiting and held and time.monotonic() - self._held_since_s > _SILENT_WAIT_S:
+                    self._held_since_s = 0.0
                     self.reporter.warn(
                         "waiting", f"the payload waits for {self.designer.waiting_for()}"
                     )
@@ -192,7 +234,7 @@ class Beamformer(Block):
         if out is None:
             self._unsent = np.asarray(chains)
         self.reporter.count("frames", count)
-        self._sent_at_s = time.monotonic()
+        self._held_since_s = 0.0
         self.consumed(bodies.size)
         return 0 if out is None else count * size
 
@@ -208,8 +250,8 @@ class Beamformer(Block):
         if self._fixed and not inputs.bob:
             scenario = replace(scenario, bob=aim_of(design, scenario))
         exposure = origin[1] if origin and fresh else exposure_of(design, scenario)
-        worse_db = exposure.worst_listener_db - origin[1].worst_listener_db if origin else 0
-        usable = worse_db <= _STILL_GOOD_DB and self._size_code(design, scenario, exposure)
+        usable = fresh or not origin or _still_serves(design, scenario, exposure, origin[1])
+        usable = bool(usable) and self._size_code(design, scenario, exposure)
         self._judged = design, inputs, usable
         if usable:
             self._use(design, scenario)
@@ -245,9 +287,7 @@ class Beamformer(Block):
             )
 
     def _check_bob(self, design: Design, scenario: Scenario) -> None:
-        message, noise = design.gains(scenario.channels(scenario.bob.centre_deg))
-        share = message[0] / (noise[0] + 1 / scenario.power) / (scenario.needed_sinr or 1)
-        if share < _TOO_WEAK:
+        if (share := _bob_share(design, scenario)) < _TOO_WEAK:
             self.reporter.warn_once(
                 "weak_bob",
                 f"at this snr_db, Bob is {-10 * np.log10(share):.0f} dB short of what the "
@@ -260,12 +300,14 @@ class Beamformer(Block):
             self.transmitter = Transmitter(
                 design, self._format, self._pulse, self._full_scale, self._noise
             )
-        weights = {"analog": design.analog.ravel(), "power": self.transmitter.power}
-        if frequency_hz := scenario.array.frequency_hz:
-            weights["frequency_hz"] = frequency_hz
-        if self._secret:
-            weights |= promise_of(scenario, self._format.samples_per_symbol)
-        self._writer.write(0, WEIGHTS, weights)
+        promise = promise_of(scenario, self._format.samples_per_symbol) if self._secret else {}
+        if promise and (calibration := self.designer.inputs.calibration):
+            promise["calibrated_unix_s"] = calibration.time_unix_s
+        self._tag(design.analog, self.transmitter.power, promise, scenario.array)
+
+    def _tag(self, analog: np.ndarray, power: float, more: dict[str, Any], array: Array) -> None:
+        carrier = {"frequency_hz": array.frequency_hz} if array.frequency_hz else {}
+        self._writer.write(0, WEIGHTS, {"analog": analog.ravel(), "power": power} | carrier | more)
 
     def _refuse(self, scenario: Scenario, exposure: Exposure, method: str) -> None:
         remedies = (
@@ -304,7 +346,7 @@ class Beamformer(Block):
             "eves_deg": np.array([eve.angle_deg for eve in inputs.eves], float),
             "exposed_deg": exposure.sectors_deg.ravel(),
         }
-        fields |= exposure.to_fields() | inputs.room.to_fields(inputs.array)
+        fields |= exposure.to_fields() | scenario.room.to_fields(inputs.array)
         if self.secrecy:
             fields["secret_bits_a_symbol"] = self.secrecy.secret_bits_a_symbol
             fields["leak_bound"] = self.secrecy.leak_bound

@@ -43,9 +43,13 @@ class Packer(Buffered):
     def _on_pdu(self, message: Any) -> None:
         if self._from_stream:
             raise DataError("the payload is set to bytes; set it to pdu")
-        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
-            raise DataError("it is not a PDU of bytes; send (metadata . u8vector)")
-        data = from_pmt(pmt.cdr(message)).tobytes()
+        if pmt.is_symbol(message):  # from a Message Edit Box, which starts by sending no text
+            if not (data := pmt.symbol_to_string(message).encode()):
+                return
+        elif pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)):
+            data = from_pmt(pmt.cdr(message)).tobytes()
+        else:
+            raise DataError("it is not a PDU of bytes; send (metadata . u8vector), or text")
         if len(self._pieces) * self._format.frame_bytes + len(data) > MAX_PDU_BYTES:
             raise DataError("256 MiB are already waiting to be sent; send more slowly")
         self._queue(data)
