@@ -139,6 +139,26 @@ parameters:
   dtype: raw
   default: "'phases'"
   hide: part
+- id: take_turns
+  label: Take turns
+  category: Turns
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: send_s
+  label: Send for (s)
+  category: Turns
+  dtype: real
+  default: '0.4'
+  hide: part
+- id: listen_s
+  label: Listen for (s)
+  category: Turns
+  dtype: real
+  default: '0.1'
+  hide: part
 
 inputs:
 - domain: stream
@@ -180,14 +200,17 @@ templates:
         gpio_bank=${gpio_bank},
         gpio_mask=${gpio_mask},
         gpio_encode=${gpio_encode},
+        take_turns=${take_turns},
+        send_s=${send_s},
+        listen_s=${listen_s},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
   - set_gain_db(${gain_db})
 
 documentation: |-
-  A multi-channel USRP with common time, a timed tune and a timed start. It has run only against
-  a stand-in for the radio.
+  A multi-channel USRP with common time, a timed tune and a timed start. It has run only on
+  the virtual USRP.
 
   Input:
     in: the N antennas from Analog Precoder, or with external shifters the K chains of DM
@@ -213,12 +236,16 @@ documentation: |-
       shifters.
     Shifter resolution (bits): 0 for ideal shifters.
     GPIO word: 'phases' for each antenna's phase code, or a function.
+    Take turns: with a USRP Array Source on the same device and band. No lets it hear this sink.
+    Send for (s): the longest turn to send. A frame that has begun is finished.
+    Listen for (s): the receiver's turn after that. Behind real shifters it gets a whole frame at
+      least.
 
   A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
 
   Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
-    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Inputs; PPS; Subdev
-    spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution
-    (bits); GPIO bank; GPIO lines (mask); GPIO word.
+    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Inputs; PPS; Subdev spec;
+    Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution (bits);
+    GPIO bank; GPIO lines (mask); GPIO word; Take turns; Send for (s); Listen for (s).
 
 file_format: 1

@@ -184,6 +184,12 @@ parameters:
   options: ['keep', 'remove']
   option_labels: ['Keep', 'Remove']
   hide: part
+- id: probe_channel
+  label: Probe channel
+  category: Device
+  dtype: int
+  default: '-1'
+  hide: part
 
 inputs:
 - domain: message
@@ -201,6 +207,10 @@ outputs:
   dtype: complex
   vlen: ${ array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) if vector_out else 1 }
   multiplicity: ${ 1 if vector_out else array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) }
+- domain: stream
+  label: probe
+  dtype: complex
+  hide: ${ probe_channel < 0 }
 
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
@@ -242,20 +252,22 @@ templates:
         scan=${scan},
         weights=${weights},
         dc=${dc},
+        probe_channel=${probe_channel},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
   - set_gain_db(${gain_db})
 
 documentation: |-
-  A multi-channel USRP with common time, a timed tune and a shared LO. It has run only against a
-  stand-in for the radio.
+  A multi-channel USRP with common time, a timed tune and a shared LO. It has run only on the
+  virtual USRP.
 
   Input:
     plan, calibration: as for Analog Combiner, with external shifters.
 
   Output:
     out: the N antennas, or with external shifters the K chains and their plans.
+    probe: the probe channel, if there is one.
 
   Parameters:
     Array: the id of an Array block, such as array.
@@ -278,18 +290,19 @@ documentation: |-
     Slot (snapshots): L, the samples used of each slot.
     Settling (samples): skipped after each switch of the shifters.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-
-  A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
     Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
       packets. All blocks on one array need the same.
     Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
       empty.
     DC: Remove takes the radio's DC out, and so also a tone at exactly 0 Hz.
+    Probe channel: a spare channel with a probe antenna, for Transmit Calibrator; -1 is none.
+
+  A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
 
   Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
-    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Outputs; PPS; Subdev
-    spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution
-    (bits); GPIO bank; GPIO lines (mask); GPIO word; Slot (snapshots); Settling (samples);
-    Commands ahead (slots); Calibration file; Scan; Own weights file; DC.
+    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Outputs; PPS; Subdev spec;
+    Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution (bits);
+    GPIO bank; GPIO lines (mask); GPIO word; Slot (snapshots); Settling (samples); Commands ahead
+    (slots); Calibration file; Scan; Own weights file; DC; Probe channel.
 
 file_format: 1

@@ -30,7 +30,8 @@ blocks/runtime/packer.py:
   - ["self._offset -= first", "pass", "blocks/qa_transmit.py second_run"]
   - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py too_much"]
 blocks/runtime/beamformer.py:
-  - ["worse_db <= _STILL_GOOD_DB and", "", "dm/test_room.py exposed_the_old"]
+  - ["bits[0] - bits[1] <= _STILL_GOOD_BITS and _bob_share(design, scenario, 1) >= 1", "True", "dm/test_room.py exposed_the_old"]
+  - [" and _bob_share(design, scenario, 1) >= 1", "", "dm/test_room.py exposed_the_old"]
   - ["return bool(secrecy)", "return True", "dm/test_sealed.py nothing_is_sent"]
   - ["if bob and not lost", "if bob", "blocks/qa_transmit.py lost"]
   - ["self.designer.lose_bob()", "pass", "blocks/qa_transmit.py lost"]
@@ -56,13 +57,28 @@ learning/angle.py:
 learning/learner.py:
   - ["return take(rows, usable)", "return rows", "learning/test_learner.py out_of_range"]
 hardware/stepper.py:
-  - ["chain[max(first - start, 0) : last - start] = 0", "pass", "hardware/test_usrp.py late_commands"]
-  - ["word == sent and out_by_s <= due_s", "word == sent", "hardware/test_usrp.py blanked"]
+  - ["sent[0] == word and sent[1] <= due_s", "sent[0] == word", "hardware/test_usrp.py blanked"]
+  - ["self._sent, self._resumed_at = None, stop", "self._resumed_at = stop", "hardware/test_transceiver.py takes_turns"]
+  - ["min(ahead_slots, usrp.queue_depth or ahead_slots)", "ahead_slots", "hardware/test_usrp.py freezes"]
+  - ["if not self._is_interrupted():", "if True:", "hardware/test_transceiver.py takes_turns"]
+  - ["if may_switch and", "if", "hardware/test_transceiver.py calibrated_during"]
+  - ["if shifters.has_interlude:", "if False:", "hardware/test_transceiver.py calibrated_during"]
+hardware/turns.py:
+  - ["return self.side != other.side and", "return False and", "hardware/test_transceiver.py takes_turns"]
+hardware/shared.py:
+  - ["*filter(None, serials), ", "", "hardware/test_transceiver.py spelled"]
+hardware/usrp.py:
+  - ["self.commands.expire()", "pass", "hardware/test_usrp.py freezes"]
 hardware/sender.py:
-  - ["out_by_s is None or out_by_s > self._next_s", "False", "hardware/test_usrp.py late_weights"]
-  - ["self._next_s - commands.now_s() < least_s", "early", "hardware/test_usrp.py late_packets"]
-hardware/usrp_source.py:
-  - ["self._blank_tuning(chains, self.read + start)", "pass", "hardware/test_usrp.py before_a_tune"]
+  - ["self._is_retuned() and self._secret", "self._is_retuned() and False", "hardware/test_usrp.py withheld"]
+  - ["bool(rivals) and self._next_s >= self._turn_ends_s", "False", "hardware/test_transceiver.py takes_turns"]
+  - ["shared and self._silent and not any(", "False and not any(", "hardware/test_transceiver.py emulated"]
+  - ["out_by_s is None or out_by_s > due_s", "False", "hardware/test_usrp.py late_weights"]
+  - ["ahead_s < _LAST_MOMENT_S or", "False or", "hardware/test_usrp.py late_packets"]
+hardware/receiver.py:
+  - [" + self._tuning_s(first_s)", "", "hardware/test_usrp.py after_a_retune_are"]
+  - ["self.usrp.turns.occupied(self.usrp.use, first_s) + ", "", "hardware/test_transceiver.py emulated"]
+  - ["unusable += unset", "pass", "hardware/test_usrp.py blanked"]
   - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
 doa/inference/decision.py:
   - ["probability >= CERTAIN", "probability >= 0", "doa/test_decision.py"]

@@ -69,6 +69,11 @@ _SHARED = {
     "gpio_encode": '"slot" sends the slot\'s number, to a receiving controller that holds '
     '`scan_weights`. "phases" sends `phase_bits` lines for each antenna, antenna 0 lowest. A '
     "function makes the word from the (K, M) factors.",
+    "probe_channel": "A spare channel with a probe antenna, for `transmit_calibrator`. It gets an "
+    "output of its own, which is never blanked; -1 is none.",
+    "send_s": "The longest turn to send. A frame that has begun is finished.",
+    "listen_s": "The receiver's turn after that. Behind real shifters it gets a whole frame at "
+    "least.",
     "timeout_s": "A device that is absent or stalls for this long stops the flowgraph.",
 }
 _ARGS = re.compile(r"^Args:\n((?: {4}.*\n)*)", re.MULTILINE)

@@ -27,7 +27,7 @@ from ..model.shifters import Request
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
-from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
+from .runtime.tags import BLANK, FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
 
 COMMANDS = ("calibrate", "check", "quiet")
 _PATIENCE_SAMPLES = 2**22
@@ -43,6 +43,7 @@ class _Job:
     failure: str = ""  # of a first try, which may have been too short to show a lag
     parts: list[np.ndarray] = field(default_factory=list)
     collected: int = 0
+    was_blanked: bool = False
 
 
 @with_shared_arguments
@@ -120,6 +121,7 @@ class calibrator(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
+            BLANK: self._on_blank,
             PACKET: self._on_packet,
             FREQUENCY: self._on_frequency,
         }
@@ -166,6 +168,7 @@ class calibrator(Block):
 
     def begin(self) -> None:
         self._reader.begin()
+        self._blank_until = 0
 
     def end(self) -> None:
         self._interrupt()
@@ -213,15 +216,29 @@ class calibrator(Block):
         self._interrupt()
         self._schedule.lose(samples)
 
+    def _on_blank(self, samples: int) -> None:
+        self._blank_until = self._position + samples
+        self._keep_whole_cycles()
+        if self._job and self._is_usable(self._job):
+            self._job.was_blanked = True
+
+    def _is_usable(self, job: _Job) -> bool:
+        """Whether the plan in force serves this job."""
+        usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
+        kinds = {frame.kind for frame in self._schedule.plan.frames}
+        return kinds <= ({"scan"} if job.command == "quiet" else usable)
+
     def _on_packet(self, _: Any) -> None:
-        """What whole cycles there are, are kept."""
+        self._keep_whole_cycles()
+        self._schedule.skip_to_frame(self._position)
+
+    def _keep_whole_cycles(self) -> None:
         if (job := self._job) and job.parts:
             spare = job.collected % self._schedule.cycle_samples
             job.collected -= spare
             job.parts = (
                 [np.concatenate(job.parts, axis=1)[:, : job.collected]] if spare else job.parts
             )
-        self._schedule.skip_to_frame(self._position)
 
     def _on_frequency(self, frequency_hz: float) -> None:
         if self._job and frequency_hz != self._frequency_hz:
@@ -238,7 +255,7 @@ class calibrator(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         for start, stop in self._reader.spans(len(input_items[0])):
-            at = start
+            at = start + min(max(self._blank_until - self._position, 0), stop - start)
             while self._job and at < stop:
                 at = self._collect(self._job, input_items, at, stop, self._position + at - start)
             self._position += stop - start
@@ -250,17 +267,16 @@ class calibrator(Block):
     ) -> int:
         """Returns where it stopped. Item `start` is the stream's sample `position`."""
         schedule = self._schedule
-        usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
-        if job.command == "quiet":
-            usable = {"scan"}
-        if not {frame.kind for frame in schedule.plan.frames} <= usable:
-            if self._position - job.asked_at > _PATIENCE_SAMPLES:
+        if not self._is_usable(job):
+            if job.was_blanked:  # the plan has come and gone
+                self._start(replace(job, asked_at=position, was_blanked=False))
+            elif self._position - job.asked_at > _PATIENCE_SAMPLES:
                 text = (
                     "the shifters did not take the plan; connect `plan`, or switch `antennas` off"
                 )
                 self._tell(job, False, text)
             return stop
-        if not job.collected:
+        if not job.collected % schedule.cycle_samples:
             start += (schedule.origin - position) % schedule.cycle_samples
         wanted = self._cycles(job, schedule) * schedule.cycle_samples
         if start < (stop := min(stop, start + wanted - job.collected)):

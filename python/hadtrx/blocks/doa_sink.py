@@ -26,7 +26,7 @@ from ..model.scans import calibration_frame
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
-from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
+from .runtime.tags import BLANK, FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
@@ -137,6 +137,7 @@ class doa_sink(Block):
         handlers: dict[str, Any] = {
             PLAN: self._on_plan,
             GAP: self._on_gap,
+            BLANK: self._on_blank,
             PACKET: lambda _: self.finder.start_packet(),
             FREQUENCY: self._on_frequency,
             RATE: self._on_rate,
@@ -233,7 +234,7 @@ class doa_sink(Block):
 
     def begin(self) -> None:
         self._reader.begin()
-        self._hold_until = -1
+        self._hold_until, self._blank_until = -1, 0
         if self.resumed:  # unlock() has thrown away an unknown number of samples
             self.finder.lose(0)
             self.finder.change(self._settings, afresh=True)
@@ -273,6 +274,9 @@ class doa_sink(Block):
         self.finder.lose(samples)
         if samples > 0:
             self.reporter.warn("gaps", f"{samples} samples were lost; realigned the plan")
+
+    def _on_blank(self, samples: int) -> None:
+        self._blank_until = self.finder.position + samples
 
     def _on_rate(self, rate_hz: float) -> None:
         self._take_tagged("sample_rate_hz", rate_hz)
@@ -320,12 +324,14 @@ class doa_sink(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count, now_s = len(input_items[0]), time.monotonic()
-        rows = join(
-            [
-                self.finder.push(self._ports.streams(input_items, *span))
-                for span in self._reader.spans(count)
-            ]
-        )
+        tables = []
+        for start, stop in self._reader.spans(count):
+            if (blank := min(self._blank_until - self.finder.position, stop - start)) > 0:
+                tables.append(self.finder.skip(blank))
+            tables.append(
+                self.finder.push(self._ports.streams(input_items, start + max(blank, 0), stop))
+            )
+        rows = join(tables)
         if now_s >= self._health_due_s and count >= 32:
             self._health_due_s = now_s + _HEALTH_PERIOD_S
             report_health(self._ports.streams(input_items, 0, 1024), self.reporter)

@@ -98,6 +98,12 @@ class Finder:
         self._take(self._deskewer.flush())
         self._framer.lose(samples)
 
+    def skip(self, samples: int) -> Rows:
+        """The next `samples` are blanked, so no frame that has any of them is measured."""
+        self._take(self._deskewer.flush())
+        self._deskewer.skip(samples)
+        return self._rows()
+
     def start_packet(self) -> None:
         """The next sample does not follow on, and begins a frame."""
         self._take(self._deskewer.flush())

@@ -1,1 +1,1 @@
-"""Radios and phase shifters. None of this has run on hardware; the tests use stand-ins."""
+"""Radios and phase shifters. None of this has run on hardware; the tests use imitations."""

@@ -10,14 +10,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from weakref import WeakValueDictionary
 
 _REREAD_S = 4.0
 _DRIFT = 1e-4  # between two crystals, at worst
 _TRANSIT_S = 0.0005  # of a command, from the host to the device
 _READS = 3  # another thread may run between a read and its time stamp; the quickest one counts
-
-_by_address: WeakValueDictionary[str, "Commands"] = WeakValueDictionary()
 
 
 class Commands:
@@ -27,15 +24,14 @@ class Commands:
         self.lock = threading.RLock()  # the command time is the whole device's
         self.forget()
 
-    @classmethod
-    def of(cls, address: str) -> "Commands":
-        """A source and a sink at one address share one queue."""
-        return _by_address.setdefault(address, cls())
-
     def forget(self) -> None:
         """The device's clock has been set."""
         self._queued: deque[float] = deque(maxlen=2048)
         self._offset_s, self._read_at_s = 0.0, -float("inf")
+
+    def expire(self) -> None:
+        """The clock may have jumped, as a B210's does when a stream of two channels opens."""
+        self._read_at_s = -float("inf")
 
     @property
     def stale(self) -> bool:

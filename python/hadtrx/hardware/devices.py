@@ -1,5 +1,6 @@
 """What the known USRPs can do, after UHD 4.3. Where they cannot, UHD often goes on in silence."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +18,20 @@ class Device:
     most_channels: int = 4096
     most_rate_hz: float = float("inf")  # with several channels
     external_lo_in_address: bool = False
+    lo_name: str = "all"  # of the stage that can come from outside
+    queue_depth: int | None = None  # timed commands that may wait, where that is very few
+    symmetric: bool = False  # it streams as many channels in one direction as in the other
 
     def refuse(self, problem: str) -> SettingError:
         return SettingError(f"the {self.name} {problem}")
+
+    def check_beside(self, settings: RadioSettings, others: Iterable[RadioSettings]) -> None:
+        for other in others if self.symmetric else ():
+            if other.side != settings.side and len(other.channels) != len(settings.channels):
+                raise self.refuse(
+                    "cannot stream two channels one way and one the other; use as many for "
+                    "usrp_source as for usrp_sink"
+                )
 
     def check(self, settings: RadioSettings, lines: Lines | None) -> None:
         if max(settings.channels) >= self.most_channels:
@@ -27,7 +39,7 @@ class Device:
                 f"has {self.most_channels} channels, and two of them cannot form one device; "
                 "use fewer `channels`, or external shifters"
             )
-        if settings.count > 1 and settings.sample_rate_hz > self.most_rate_hz:
+        if len(settings.channels) > 1 and settings.sample_rate_hz > self.most_rate_hz:
             raise self.refuse(
                 f"gives several channels at most {self.most_rate_hz / 1e6:g} MS/s; lower "
                 "sample_rate_hz"
@@ -79,7 +91,7 @@ class Device:
 
 TWINRX = Device("X3x0 with TwinRX", ("none", "twinrx", "external"), most_rate_hz=100e6)
 _X3X0 = Device("X3x0 with this daughterboard", ("none",))
-_N3X0 = Device("N300 or N310", ("none", "external"), external_lo_in_address=True)
+_N3X0 = Device("N300 or N310", ("none", "external"), external_lo_in_address=True, lo_name="rfic")
 _BY_MBOARD_ID = {
     "x300": _X3X0,
     "x310": _X3X0,
@@ -87,7 +99,15 @@ _BY_MBOARD_ID = {
     "n310": _N3X0,
     "n320": Device("N320 or N321", ("none", "n321", "external")),  # both report this id
     "x410": Device("X410", ("none",), gpio_lines=0, timed_tune=False),
-    "b210": Device("B210", ("none",), gpio_lines=8, most_channels=2, most_rate_hz=30.72e6),
+    "b210": Device(
+        "B210",
+        ("none",),
+        gpio_lines=8,
+        most_channels=2,
+        most_rate_hz=30.72e6,
+        queue_depth=2,
+        symmetric=True,
+    ),
 }
 
 

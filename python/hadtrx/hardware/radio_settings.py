@@ -15,7 +15,7 @@ def each_channel(name: str, value: Any, count: int) -> list:
     return checks.one_each(name, value, count, "a channel")
 
 
-@dataclass
+@dataclass(eq=False)
 class RadioSettings:
     """`side` is "rx" or "tx", and `count` the number of channels. `usrp_source` has the rest."""
 
@@ -34,6 +34,7 @@ class RadioSettings:
     lo_offset_hz: float
     bandwidth_hz: float
     stream_args: str
+    probe_channel: int = -1  # once it is checked, it is the last of the `channels`
 
     def __post_init__(self) -> None:
         if not (isinstance(self.address, str) and self.address.strip()):
@@ -57,9 +58,18 @@ class RadioSettings:
             raise SettingError(
                 f"channels is {self.channels}; name {self.count} different ones, or none"
             )
+        if checks.integer("probe_channel", self.probe_channel, -1, 4095) in self.channels:
+            raise SettingError(
+                f"probe_channel {self.probe_channel} is one of the array's; give a spare one"
+            )
+        if self.probe_channel >= 0:
+            self.channels.append(self.probe_channel)
+            self.antenna.append(self.antenna[-1])
 
     def gains_db(self, given: Any) -> list[float]:
-        return [checks.decibels("gain_db", x) for x in each_channel("gain_db", given, self.count)]
+        """A probe has the gain of the array's last channel."""
+        gains = [checks.decibels("gain_db", x) for x in each_channel("gain_db", given, self.count)]
+        return gains + gains[-1:] * (self.probe_channel >= 0)
 
 
 def _names(name: str, value: Any) -> list[str]:

@@ -1,29 +1,38 @@
 """Cuts the transmit stream into timed bursts, and times the shifters with it.
 
 After one `tx_time`, gr-uhd stamps every packet, and the device drops those that come late. So a
-burst must end before the stream runs dry, and the next must bring a new time.
+burst must end before the stream runs dry, and the next must bring a new time. Beside a source on
+the same device, a burst also ends with the sink's turn, at the end of a frame.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 import pmt
 
+from .. import checks
 from ..blocks.runtime.tags import WEIGHTS, TagReader, TagWriter
 from ..dm.promise import check_radio, check_rounding
 from ..errors import DataError
+from ..model import streams
 from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array, quantise
 from ..model.plan import antenna_values
+from ..model.streams import Streams
 from .gpio import Lines
-from .usrp import Usrp
+from .turns import Use
 from .watchdog import Watched
 
-_START_AHEAD_S = 0.25
+START_AHEAD_S = 0.2
 # With no input, a burst ends once the device has this little left to send: early if the stream
 # stands between two frames, where a pause does no harm, and otherwise at the last moment.
-_EARLY_END_S, _LAST_MOMENT_S = 0.12, 0.002
-_QUEUED_WORDS = 4  # well within any device's command queue
+_EARLY_END_S, _LAST_MOMENT_S = 0.1, 0.002
+_MOST_AHEAD_S = 0.3  # a new message or a new beam must wait for all that has been handed over
+_GUARD_S = 0.002  # around a burst, for the shifters, the antenna switch and the filters to settle
+_QUEUED_WORDS = 8  # within the command queue of any device whose depth is not known
+_IDLE_SPEED = 4  # zeros that are not sent are taken so much faster than in real time
+_POLL_S = 0.005
 _EVENTS = {
     "time_error": ("late_packets", "the USRP dropped samples that came late"),
     "underflow": ("underflows", "the USRP ran out of samples within a burst"),
@@ -33,38 +42,59 @@ _EVENTS = {
 }
 
 
-class Sender(Watched):
-    usrp: Usrp
+def _is_live(chains: Streams) -> np.ndarray:
+    """A frame ends with samples that are zero on all chains."""
+    return np.logical_or.reduce([chain != 0 for chain in chains])
 
-    def __init__(self, array: Array, phase_bits: int, lines: Lines | None, *arguments: Any) -> None:
-        super().__init__("usrp_sink", *arguments)
+
+class Sender(Watched):
+    def __init__(
+        self,
+        array: Array,
+        phase_bits: int,
+        lines: Lines | None,
+        turns_s: tuple[float, float],
+        *arguments: Any,
+        **buffers: Any,
+    ) -> None:
+        super().__init__("usrp_sink", *arguments, **buffers)
         self._array, self._phase_bits, self._lines = array, phase_bits, lines
+        self._send_s = checks.number("send_s", turns_s[0], 0.01, 3600)
+        self._listen_s = checks.number("listen_s", turns_s[1], 0.001, 3600)
         self._writer = TagWriter(self, 1)  # gr-uhd reads tags from its first input alone
         self._reader = TagReader(self, {WEIGHTS: self._on_weights})
-        self._word: int | None = None  # for the shifters, until it is sent
+        self._analog = quantise(np.ones(array.shape), 0)  # until the stream has weights
         self._designed_hz: float | None = None
         self._carrier_hz: float | None = None  # the radio's, when the weights were right for it
-        self._in_burst = self._secret = False
+        self._has_frames = self._secret = False
         self.take_messages("async_msgs", self._on_event, raw=True)
 
     def begin(self) -> None:
-        super().begin()
         self._reader.begin()
-        self._in_burst = self._silent = False
-        self._next_s = 0.0  # when the next sample goes on the air
+        self._in_burst = self._word_is_out = self._has_clock = False
+        self._silent = True
+        self._next_s = self._turn_ends_s = -math.inf  # the first is when the next sample leaves
         self._carrier_hz = self._carrier_hz or self.usrp.frequency_hz
+        super().begin()
+
+    def end(self) -> None:
+        self.usrp.use.in_burst = False
+        super().end()
 
     def needed(self) -> int:
         return super().needed() * (not self._in_burst)  # a burst must end even with no input
 
     def _on_weights(self, fields: dict[str, Any]) -> None:
         analog = antenna_values("analog", fields.get("analog"), self._array)[0]
-        self._secret = bool(fields.get("secret"))
-        fault = check_radio(fields, self.usrp.sample_rate_hz, self.usrp.frequency_hz, self.reporter)
+        self._has_frames, self._secret = True, bool(fields.get("secret"))
+        usrp = self.usrp
+        radio = usrp.sample_rate_hz, usrp.frequency_hz, usrp.tuned_unix_s
+        fault = check_radio(fields, *radio, self.reporter)
         if self._lines:
             applied = quantise(analog, self._phase_bits)
             fault = fault or check_rounding(fields, applied, self._phase_bits, self.reporter)
-            self._word = self._lines.word(applied)
+            self._word_is_out &= self._lines.word(applied) == self._lines.word(self._analog)
+            self._analog = applied
         if fault:
             self.fail(DataError(fault))
         designed_hz = fields.get("frequency_hz")
@@ -79,46 +109,102 @@ class Sender(Watched):
                 self.reporter.warn(kind, f"{text}; lower the sample rate, or the host's load")
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        count, commands = min(len(input_items[0]), len(output_items[0])), self.usrp.commands
-        self.usrp.refresh_clock(wait=False)
-        early = self._silent and not count
-        least_s = _EARLY_END_S if early else _LAST_MOMENT_S
-        if self._in_burst and self._next_s - commands.now_s() < least_s:
-            return self._end_burst(output_items)
-        if not count:
-            return self.pause(0.005)
-        _, count = next(self._reader.spans(count))
+        usrp, rivals = self.usrp, self.usrp.turns.rivals(self.usrp.use)
+        usrp.refresh_clock(wait=not self._has_clock)
+        self._has_clock = True
+        count = self._prepare(input_items, output_items, bool(rivals))
         if self.error:
             return 0
-        if self._word is not None and (wait_s := commands.wait_s(_QUEUED_WORDS - 1)):
-            return self.pause(min(wait_s, 0.05))
-        if not self._in_burst:
-            self._next_s = max(commands.now_s() + _START_AHEAD_S, self._next_s)
-        if not self._set_shifters():
+        ahead_s = self._next_s - usrp.commands.now_s()
+        ready = bool(count) and ahead_s < _MOST_AHEAD_S
+        if self._in_burst:
+            ready = ready and self._queue_has_room()
+            is_over = bool(rivals) and self._next_s >= self._turn_ends_s
+            may_pause = self._silent or (is_over and not self._has_frames)
+            if ahead_s < _LAST_MOMENT_S or (
+                may_pause and (is_over or (not ready and ahead_s < _EARLY_END_S))
+            ):
+                return self._end_burst(output_items)
+        if not (ready and (self._in_burst or self._take_device(rivals))):
+            return self.pause(_POLL_S)
+        if not self._set_shifters(bool(rivals)):
             return self._end_burst(output_items) if self._in_burst else 0
         if not self._in_burst:
             self._begin_burst()
         chains = self._out.streams(output_items, 0, count)
+        return self._send(streams.cut(chains, 0, self._within_turn(chains) if rivals else count))
+
+    def _prepare(
+        self, input_items: list[np.ndarray], output_items: list[np.ndarray], shared: bool
+    ) -> int:
+        """Copies the samples up to the next weights, and returns their count."""
+        if not (count := min(len(input_items[0]), len(output_items[0]))):
+            return 0
+        _, count = next(self._reader.spans(count))
+        chains = self._out.streams(output_items, 0, count)
         self._wiring.apply(self._in.streams(input_items, 0, count), chains)
+        if shared and self._silent and not any(chain.any() for chain in chains):
+            self.consumed(count)  # a source has better use for the time
+            return self.pause(min(count / self.usrp.sample_rate_hz / _IDLE_SPEED, _EARLY_END_S / 2))
+        return count
+
+    def _queue_has_room(self) -> bool:
+        depth = self.usrp.queue_depth or _QUEUED_WORDS
+        return not self._lines or self._word_is_out or not self.usrp.commands.wait_s(depth - 1)
+
+    def _take_device(self, rivals: list[Use]) -> bool:
+        """Sets the time of a new burst, if it may begin. A turn may hold several bursts."""
+        usrp, commands = self.usrp, self.usrp.commands
+        with commands.lock:
+            start_s = max(commands.now_s() + START_AHEAD_S, self._next_s)
+            if rivals:
+                scanned_s = min(start_s if r.scanned_s is None else r.scanned_s for r in rivals)
+                if scanned_s > self._next_s + self._listen_s:
+                    self._turn_ends_s = start_s + self._send_s
+                if not usrp.use.in_burst and (
+                    start_s >= self._turn_ends_s or scanned_s == -math.inf
+                ):
+                    return False
+            usrp.use.in_burst, self._word_is_out = True, False  # from here a scan queues no more
+            if not self._queue_has_room():
+                return False
+            self._next_s = max(start_s, commands.soonest_s() + 2 * _GUARD_S)
+            usrp.turns.occupy(usrp.use, self._next_s - _GUARD_S, self._next_s + _GUARD_S)
+            return True
+
+    def _set_shifters(self, shared: bool) -> bool:
+        """Whether the next sample will surely meet its own weights."""
+        if self._lines and not self._word_is_out and (self._has_frames or shared):
+            due_s = self._next_s - _GUARD_S * (not self._in_burst)
+            out_by_s = self.usrp.write_gpio(self._lines, self._lines.word(self._analog), due_s)
+            if out_by_s is None or out_by_s > due_s:
+                self.reporter.warn(
+                    "late_weights", "the shifters' command was late; pausing the stream for it"
+                )
+                return False
+        self._word_is_out = True
+        return True
+
+    def _within_turn(self, chains: Streams) -> int:
+        """How many samples to send. A frame that has begun is finished."""
+        count = len(chains[0])
+        left_s = max(self._turn_ends_s - self._next_s, 0)
+        left = max(math.ceil(left_s * self.usrp.sample_rate_hz), 1)
+        if left >= count or not self._has_frames:
+            return min(left, count)
+        ends = np.flatnonzero(~_is_live(streams.cut(chains, left - 1, count)))
+        return left + int(ends[0]) if ends.size else count
+
+    def _send(self, chains: Streams) -> int:
+        count, start_s = len(chains[0]), self._next_s
         self._silent = not any(chain[-1] for chain in chains)
         self._next_s += count / self.usrp.sample_rate_hz
+        self.usrp.turns.occupy(self.usrp.use, start_s, self._next_s + _GUARD_S)
         if self._is_retuned() and self._secret:  # the beam would hand it to another direction
             for chain in chains:
                 chain[:] = 0
         self.consumed(count)
         return count
-
-    def _set_shifters(self) -> bool:
-        """Whether the next sample will surely meet its own weights."""
-        if self._lines and self._word is not None:
-            out_by_s = self.usrp.write_gpio(self._lines, self._word, self._next_s)
-            if out_by_s is None or out_by_s > self._next_s:
-                self.reporter.warn(
-                    "late_weights", "the shifters' command was late; pausing the stream for it"
-                )
-                return False
-            self._word = None
-        return True
 
     def _begin_burst(self) -> None:
         seconds, fraction = divmod(self._next_s, 1)
@@ -133,7 +219,7 @@ class Sender(Watched):
         for output in output_items:
             output[0] = 0
         self._writer.write_plain(0, "tx_eob", pmt.PMT_T)
-        self._in_burst = False
+        self._in_burst = self.usrp.use.in_burst = False
         self._next_s += 1 / self.usrp.sample_rate_hz
         return 1
 

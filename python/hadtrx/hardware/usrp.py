@@ -6,10 +6,11 @@ from contextlib import contextmanager
 
 from .. import checks
 from ..errors import DeviceError, HadtrxError, SettingError
-from .commands import Commands
 from .devices import identify
 from .gpio import Lines
 from .radio_settings import RadioSettings
+from .shared import SharedDevice
+from .turns import Use
 
 _TUNE_AHEAD_S = 0.1
 _LO_SETTLING_S = 0.01
@@ -20,11 +21,11 @@ class Usrp:
 
     def __init__(self, settings: RadioSettings, lines: Lines | None) -> None:
         self.address, self._settings = settings.address, settings
-        self._channels = range(settings.count)
-        self.commands = Commands.of(settings.address)
-        self.frequency_hz = settings.frequency_hz
+        self._channels = range(len(settings.channels))
+        self.use = Use(settings.side, settings.frequency_hz, settings.sample_rate_hz, bool(lines))
+        self.tuned_unix_s = 0.0
         self.tuning_s = 0.0, 0.0  # the last tune: when it was asked for, and when it has settled
-        with self._talking():
+        with self._reporting():
             from gnuradio import uhd
 
             self._uhd = uhd
@@ -42,7 +43,8 @@ class Usrp:
         with self._idle():
             self._share_time()
             self.block.set_samp_rate(settings.sample_rate_hz)
-            self.sample_rate_hz = self.block.get_samp_rate()
+            self.sample_rate_hz = self.use.sample_rate_hz = self.block.get_samp_rate()
+            self.commands.forget()  # a B210's clock jumps with a new rate
             for channel, antenna in enumerate(settings.antenna):
                 if antenna:
                     self.block.set_antenna(antenna, channel)
@@ -54,12 +56,28 @@ class Usrp:
                 self.block.set_gpio_attr(lines.bank, "DDR", lines.mask, lines.mask, 0)
         self.set_gain_db(settings.gain_db)
         self.tune(settings.frequency_hz)  # only now, as the LOs must be routed first
+        self._shared.users.add(settings)
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.use.frequency_hz
+
+    def begin(self) -> None:
+        """gr-uhd opens its stream now, so no time that we know from before can be trusted."""
+        with self.commands.lock:
+            self.tuning_s = 0.0, 0.0
+            self.commands.expire()
+        self.turns.join(self.use)
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
+        with self._reporting(), self.commands.lock:
+            yield
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
         try:
-            with self.commands.lock:
-                yield
+            yield
         except HadtrxError:
             raise
         except ImportError:
@@ -82,9 +100,16 @@ class Usrp:
 
     def _check_device(self, lines: Lines | None) -> None:
         settings, block = self._settings, self.block
-        self._device = identify(block.get_usrp_info(0).get("mboard_id", ""), self._front_end(0))
-        if device := self._device:
+        first = block.get_usrp_info(0)
+        self._device = device = identify(first.get("mboard_id", ""), self._front_end(0))
+        self.queue_depth = device.queue_depth if device else None
+        if device:
             device.check(settings, lines)
+        serials = {block.get_usrp_info(n).get("mboard_serial", "") for n in self._channels}
+        self._shared = SharedDevice.of(self.address, serials, len(self._boards))
+        self.commands, self.turns = self._shared.commands, self._shared.turns
+        if device:
+            device.check_beside(settings, self._shared.users)
             front_ends = [*map(self._front_end, self._channels)]
             device.check_antennas(list(settings.antenna), front_ends, block.get_antennas(0))
             if settings.bandwidth_hz:
@@ -103,17 +128,24 @@ class Usrp:
                 self.block.set_clock_source(clock, board)
             if pps != "internal":
                 self.block.set_time_source(pps, board)
+        if (before := self._shared.time_source) and pps in (before, "internal"):
+            return  # another block has set the clock, and counts on it
+        if self.turns.running:
+            raise SettingError(
+                f"pps={pps!r} would set the clock of a USRP that is running; give all its blocks "
+                "the same clock and pps"
+            )
         if pps == "internal":
             self.block.set_time_now(self._uhd.time_spec(0.0), 0)
         else:
             self.block.set_time_unknown_pps(self._uhd.time_spec(0.0))
-        self.commands.forget()
+        self._shared.time_source = pps
 
     def _share_lo(self, channel: int) -> None:
         sharing, source = self._settings.lo_sharing, "external"
         if sharing == "none":
             return
-        name = "lo1" if sharing == "n321" else self._uhd.ALL_LOS
+        name = "lo1" if sharing == "n321" else self._device.lo_name if self._device else "all"
         if sharing == "twinrx" and channel == 0:
             source = "internal"
         elif sharing == "twinrx" and channel == 1:
@@ -170,7 +202,7 @@ class Usrp:
                         self.block.set_center_freq(request, channel)
             finally:
                 self.tuning_s = asked_s, self.commands.note(due_s) + _LO_SETTLING_S
-            self.frequency_hz = frequency_hz
+            self.use.frequency_hz, self.tuned_unix_s = frequency_hz, time.time()
             time.sleep(self.commands.wait_s(0))  # a tune is many commands, and may fill the queue
 
     def set_gain_db(self, gain_db: float | Sequence[float]) -> None:

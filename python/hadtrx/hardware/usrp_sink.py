@@ -9,7 +9,7 @@ from ..model.geometry import Array, array_of
 from .gpio import Encoder, Lines
 from .radio import Radio
 from .radio_settings import RadioSettings
-from .sender import Sender
+from .sender import START_AHEAD_S, Sender
 from .usrp import Usrp
 
 
@@ -17,8 +17,9 @@ from .usrp import Usrp
 class usrp_sink(Radio):
     """Transmits with a multi-channel USRP, with common time, a timed tune and a timed start.
 
-    It has run only against a stand-in for the radio. A stream that pauses leaves as timed bursts.
-    Real shifters switch when the tagged sample goes on the air.
+    It has run only on the virtual USRP. A stream that pauses leaves as timed bursts. Real shifters
+    switch when the tagged sample goes on the air. It takes turns with a `usrp_source` on the same
+    device, if their bands overlap or both set shifters.
 
     Ports:
         in: The N antennas from `analog_precoder`; or with real shifters, the K chains of
@@ -30,6 +31,7 @@ class usrp_sink(Radio):
         gain_db: One for all channels, or a list with one for each.
         channels: The device's channels to use; empty takes the first ones.
         channel_map: Channel i sends input `channel_map[i]`; None keeps the order.
+        take_turns: False lets a source in the same band hear this sink, as in a loopback test.
     """
 
     def __init__(
@@ -60,6 +62,9 @@ class usrp_sink(Radio):
         channel_map: Sequence[int] | None = None,
         conjugate: bool = False,
         timeout_s: float = 5.0,
+        take_turns: bool = True,
+        send_s: float = 0.4,
+        listen_s: float = 0.1,
         vector_in: bool = False,
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
@@ -73,8 +78,15 @@ class usrp_sink(Radio):
             checks.choice("gpio_encode", gpio_encode, ("phases",))
         lines = Lines(array, phase_bits, gpio_bank, gpio_mask, gpio_encode) if gpio else None
         ports = Ports(count, vector_in), Ports(count, False)
-        sender = Sender(array, phase_bits, lines, address, ports, channel_map, conjugate, timeout_s)
+        # Samples that wait here were precoded for where Bob was, so the input holds few. The
+        # output holds a burst's start, so that the device need not.
+        ahead = max(ports[1].buffer_items(round(START_AHEAD_S * sample_rate_hz), 2**26), 2**15)
+        sender = Sender(
+            array, phase_bits, lines, (send_s, listen_s), address, ports, channel_map, conjugate,
+            timeout_s, input_items=min(ahead // 4, 2**17), output_items=ahead,
+        )  # fmt: skip
         self._usrp = sender.usrp = Usrp(settings, lines)
+        self._usrp.use.takes_turns = bool(take_turns)
         super().__init__("usrp_sink", ports[0].signature, [])
         for port in range(len(ports[0].signature)):
             self.connect((self, port), (sender, port))

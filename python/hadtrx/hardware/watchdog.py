@@ -9,12 +9,15 @@ from ..blocks.runtime.base import Block
 from ..blocks.runtime.ports import Ports
 from ..errors import DeviceError
 from ..model.wiring import Wiring
+from .usrp import Usrp
 
 
 class Watched(Block):
     """The scheduler keeps asking a block what it needs while it lacks input, but not while it lacks
     room for output. So the first tells of a stalled source, and the second of a stalled sink.
     """
+
+    usrp: Usrp
 
     def __init__(
         self,
@@ -24,6 +27,7 @@ class Watched(Block):
         channel_map: Sequence[int] | None,
         conjugate: bool,
         timeout_s: float,
+        **buffers: int,
     ) -> None:
         self._in, self._out = ports
         self._wiring = Wiring(self._in.channels, channel_map, conjugate)
@@ -32,20 +36,17 @@ class Watched(Block):
         )
         self._timeout_s = checks.number("timeout_s", timeout_s, 0.5, 3600)
         self._receives, self._address = name == "usrp_source", address
-        super().__init__(
-            name,
-            self._in.signature,
-            self._out.signature,
-            input_items=self._in.buffer_items(2**17, 2**24),
-        )
+        super().__init__(name, self._in.signature, self._out.signature, **buffers)
 
     def begin(self) -> None:
         self._asked_at_s = time.monotonic()
         self._ended = threading.Event()
         threading.Thread(target=self._watch, args=[self._ended], daemon=True).start()
+        self.usrp.begin()
 
     def end(self) -> None:
         self._ended.set()
+        self.usrp.turns.leave(self.usrp.use)
 
     def needed(self) -> int:
         self._asked_at_s = time.monotonic()

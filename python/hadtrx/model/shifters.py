@@ -50,6 +50,11 @@ class Shifters:
             self._requests.pop()
         self._requests.append(request)
 
+    @property
+    def has_interlude(self) -> bool:
+        """Whether a plan with `cycles` waits or runs."""
+        return self._interlude is not None or self.position < self._busy_until
+
     def set_response(self, response: np.ndarray | None) -> None:
         self._response = response
         self._outdated = True

@@ -21,13 +21,14 @@ class Composite(gr.hier_block2):
         )
         gr.hier_block2.__init__(self, name, *signatures)
         self.owner: Any = None
+        self.port_types = list(inputs), list(outputs)
         self.routes: dict[str, Block] = {}
 
-    def route_in(self, block: Block, *ports: str) -> None:
+    def route_in(self, block: "Block | Composite", *ports: str) -> None:
         for port in ports:
             self.message_port_register_hier_in(port)
             self.msg_connect(self, port, block, port)
-            self.routes[port] = block
+            self.routes[port] = block.routes[port] if isinstance(block, Composite) else block
 
     def route_out(self, block: Block, *ports: str) -> None:
         for port in ports:

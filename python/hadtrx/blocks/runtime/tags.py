@@ -20,11 +20,11 @@ from .base import Block
 from .messages import fields_of, from_pmt, to_pmt
 
 PLAN, WEIGHTS, GAP = "hadtrx_plan", "hadtrx_weights", "hadtrx_gap"
-PACKET = "hadtrx_packet"
+PACKET, BLANK = "hadtrx_packet", "hadtrx_blank"
 FREQUENCY, RATE, TIME = "rx_freq", "rx_rate", "rx_time"
 # On one sample they apply in this order: a new plan starts after the gap.
-_ORDER = (RATE, TIME, GAP, PACKET, FREQUENCY, PLAN, WEIGHTS)
-_DICTIONARIES = (PLAN, WEIGHTS, GAP)
+_ORDER = (RATE, TIME, GAP, PACKET, FREQUENCY, PLAN, WEIGHTS, BLANK)
+_DICTIONARIES = (PLAN, WEIGHTS, GAP, BLANK)
 
 
 def plan_in(fields: dict[str, Any], array: Array, scan: Plan) -> tuple[Plan, int]:
@@ -55,7 +55,7 @@ class TagWriter:
 
 
 class TagReader:
-    """Reads input 0. `handlers` get a tag's value; the one for `GAP` gets the samples lost.
+    """Reads input 0. `handlers` get a tag's value; those for `GAP` and `BLANK` get its samples.
 
     `forward` is given the tags that the block does not replace, for a block that passes samples
     through one for one.
@@ -126,6 +126,8 @@ class TagReader:
             value = fields_of(value) if key in _DICTIONARIES else from_pmt(value)
             if key == GAP:
                 value = checks.integer("its samples", value.get("samples"), -(2**53))
+            elif key == BLANK:
+                value = checks.integer("its samples", value.get("samples"), 0)
             elif key in (FREQUENCY, RATE):
                 value = checks.number("its value", value, 0, 1e13)
             self._handlers[key](value)

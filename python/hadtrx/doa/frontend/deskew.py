@@ -47,6 +47,11 @@ class Deskewer:
             aligner.restart()
             self._began = self.position
 
+    def skip(self, samples: int) -> None:
+        """After `flush`: the next samples of the input are of no use."""
+        self.position = self._began = self.position + samples
+        self._skip_to(self.position)
+
     @property
     def _slack(self) -> int:
         return int(MOST_MISSING * self._framer.schedule.plan.snapshots)
