@@ -124,6 +124,7 @@ def test_a_parameter_follows_its_slider_or_is_shown_as_fixed(name):
         "analog_precoder",
         "usrp_source",
         "usrp_sink",
+        "usrp_transceiver",
         "phaser_source",
     )
     assert ("Array" in fixed) == (name.removeprefix("hadtrx_") in shape_alone)
@@ -163,12 +164,12 @@ def test_a_descriptor_passes_each_argument_of_its_block(platform, name):
     assert left == PYTHON_ONLY.get(name, set())
 
 
+@pytest.mark.virtual_usrp
 def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
     """Only a file and the devices' addresses have no default."""
     needed = {
         "hadtrx_file_source": {"path": DATA / "recording_v1.sigmf-meta", "channels": 2},
-        "hadtrx_usrp_source": {"address": "type=stand-in"},
-        "hadtrx_usrp_sink": {"address": "type=stand-in"},
+        **{key: {"address": "type=hadtrx_virtual"} for key in BLOCKS if "usrp" in key},
         "hadtrx_phaser_source": {
             "address": f"xml:{ROOT}/tests/standins/phaser.xml",
             "sdr_address": "stand-in:pluto",
@@ -177,9 +178,9 @@ def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
     lines = [
         "from gui_driver import app",
         "from gnuradio import hadtrx",
-        "from standins import phaser, usrp",
+        "from standins import phaser",
     ]
-    lines += ["usrp.Bench((2, 2)).install(setattr)", "phaser.Board().install(setattr)"]
+    lines += ["phaser.Board().install(setattr)"]
     for key in BLOCKS:
         assert place(platform, key)[1] == []
         block, _ = place(platform, key, **needed.get(key, {}))
@@ -348,9 +349,9 @@ TWIN = (
 )
 RADIO = CALIBRATE + "bench.point(130); wait_for(lambda: points_at(top.spectrum.curve, 130))"
 USRP = """
-from standins import usrp
-parameters = {"address": usrp.ADDRESS}
-bench = usrp.Bench((2, 2), %s).install(setattr)
+from virtual_bench import Bench
+bench = Bench(%s)
+parameters = {"address": bench.address}
 """
 # For each example: what to set up, and what to do and see.
 WINDOWS = {
@@ -430,18 +431,39 @@ assert top.eve_receiver.statistics().frames_valid == 0
     **dict.fromkeys(
         ("calibration", "usrp_receive_twin", "usrp_shifters_twin", "phaser_twin"), TWIN
     ),
-    "usrp_receive": (USRP % "random_phases=True", RADIO),
-    "usrp_shifters": (USRP % "random_phases=True, network=usrp.phase_lines((2, 2), 3)", RADIO),
+    "usrp_receive": (USRP % "(4, 1), ideal=0, emitter=65", RADIO),
+    "usrp_shifters": (USRP % "(2, 2), ideal=0, emitter=65, model='x310'", RADIO),
     "usrp_transmit": (
-        USRP % "",
+        USRP % "(4, 1)",
         """
 wait_for(lambda: points_at(top.patterns.message_curve, 60, 10))
-wait_for(lambda: sum(map(np.count_nonzero, bench.sent)) > 100_000)
+wait_for(lambda: np.count_nonzero(bench.sent()[1]) > 100_000)
 top.stop(), top.wait()
 from helpers import received, run
 link = {"frame_bytes": 64, "coding": "auto"}
-bob, eve = (received(usrp.on_air(bench, angle), **link) for angle in (60, top.eve))
+bob, eve = (received(bench.on_air(angle), **link) for angle in (60, top.eve))
 assert b"Only one direction" in bob and not eve
+""",
+    ),
+    "usrp_transceiver": (
+        USRP % "(3, 2), ideal=0, model='x310', boards=2, phase_bits=2, probe=75, snr_db=20",
+        """
+from virtual_usrp.control import VirtualUsrp
+station = VirtualUsrp("bob", angle=75, ppm=2)
+bob = open_example(sys.argv[1], "usrp_bob", address=station.address)
+top.raise_()
+wait_for(lambda: top.spectrum.shown)
+press(top, "1. Calibrate the receiver")
+wait_for(top.calibrator.calibration)
+station.set(angle=55)
+press(top, "2. Calibrate the transmitter")
+wait_for(lambda: points_at(top.spectrum.curve, 55, 2) and top.learner.estimate())
+wait_for(lambda: abs(top.learner.estimate().angle_deg - 55) < 1)
+box = top._message_win.findChild(Qt.QLineEdit)
+QtTest.QTest.keyClicks(box, "Only one direction can read this.")
+QtTest.QTest.keyClick(box, Qt.Qt.Key_Return)
+wait_for(lambda: bob.text.label.text() == "Only one direction can read this.")
+bob.stop(), bob.wait()
 """,
     ),
     "phaser": (
@@ -454,15 +476,21 @@ assert b"Only one direction" in bob and not eve
 
 
 def test_every_example_is_run():
-    assert sorted([*WINDOWS, "paper_chain", "record", "replay"]) == EXAMPLES
+    assert sorted([*WINDOWS, "paper_chain", "record", "replay", "usrp_bob"]) == EXAMPLES
     assert {path.stem for path in DATA.glob("releases/*/examples/*.grc")} <= set(EXAMPLES)
 
 
 @pytest.mark.parametrize(
-    ("name", "folder"), [(n, folder) for n in WINDOWS for folder in versions(n)], ids=version_name
+    ("name", "folder"),
+    [
+        pytest.param(name, folder, marks=[pytest.mark.virtual_usrp] * ("Bench" in steps[0]))
+        for name, steps in WINDOWS.items()
+        for folder in versions(name)
+    ],
+    ids=version_name,
 )
 def test_in_a_real_window(compile_into, screen, name, folder):
-    compiled = compile_into(folder, name)
+    compiled = compile_into(folder, name, *["usrp_bob"] * (name == "usrp_transceiver"))
     before, during = (
         WINDOWS[name] if isinstance(WINDOWS[name], tuple) else ("parameters = {}", WINDOWS[name])
     )
