@@ -187,3 +187,15 @@ def test_an_exposed_design_is_warned_of_once(caplog):
     source, _, (message,) = transmit(Array(16, 4), bytes(5000), eves=[70])
     assert caplog.text.count("can read the message") == source.counts()["exposed"] == 1
     assert message["worst_listener_db"] > 20 and len(message["exposed_deg"]) >= 2
+
+
+def test_coarse_shifters_leave_a_secret_whatever_the_paths_phases(rng):
+    """A search from one start left two of these listeners 9 dB over the noise."""
+    array, worst_db = Array(2, 3), []
+    for _ in range(16):
+        response, bob_deg = np.exp(2j * np.pi * rng.random(6)), rng.uniform(45, 135)
+        told = {"snr_db": 25, "calibration": hadtrx.Calibration(response, direction="transmit")}
+        bob = Direction(bob_deg, 1.5)
+        design = hadtrx.design(array, bob, method="sealed", phase_bits=2, modulation="qpsk", **told)
+        worst_db.append(hadtrx.expected_rates(design, array, bob, **told).worst_listener_db)
+    assert max(worst_db) < 3

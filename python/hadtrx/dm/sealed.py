@@ -29,6 +29,7 @@ _SCATTER_RAD = 0.35
 _NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15  # off a line, the last design is a good start only so far away
 _LIKE_POWER_DB = 1.0
 _BUDGET = 2**20  # listeners times chains squared; beyond it there are fewer steps
+_MOST_STARTS = 8  # of a search for coarse phases, as far as the budget allows
 _ROOMY = 1.5  # more ranges, or pairs, also take more work to judge
 
 
@@ -49,12 +50,41 @@ class Sealer:
         phase_bits: int,
         checkpoint: Callable[[], None],
     ) -> Design:
-        start, chains = _start(scenario, beta), scenario.array.subarrays
-        listeners = GuaranteedRate(scenario, start)
-        work = float(len(listeners.channels) * chains**2)
-        if scenario.room.curvature or scenario.room.listeners > 1:
-            work *= _ROOMY
-        effort, self.progress = float(np.clip(_BUDGET / work, 0.15, 2)), 0.0
+        """Rounding to coarse phases can end in a poor local optimum. So while some listener gets
+        more message than noise, the search starts again from other phases.
+        """
+        tried, moved = [], self._moved(scenario, beta)
+        for seed in range(_MOST_STARTS):
+            start = _start(scenario, beta, seed)
+            listeners = GuaranteedRate(scenario, start)
+            work = float(len(listeners.channels) * scenario.array.subarrays**2)
+            if scenario.room.curvature or scenario.room.listeners > 1:
+                work *= _ROOMY
+            effort = float(np.clip(_BUDGET / work, 0.15, 2))
+            given = scenario, listeners, beta, phase_bits, checkpoint
+            ideal, design = self._search(*given, start, None if seed else moved, effort)
+            may_retry = phase_bits and scenario.guard_share < WHOLE_GUARD and work < _BUDGET
+            ratio = worst_listeners(design, scenario)[1].max(initial=0) if may_retry else 0.0
+            tried.append((ratio, ideal, design))
+            if ratio < 1 or (seed + 1) * work > _BUDGET:
+                break
+        _, ideal, design = min(tried, key=lambda each: each[0])
+        self._last = scenario, beta, ideal
+        return design
+
+    def _search(
+        self,
+        scenario: Scenario,
+        listeners: GuaranteedRate,
+        beta: float | None,
+        phase_bits: int,
+        checkpoint: Callable[[], None],
+        start: Design,
+        moved: Design | None,
+        effort: float,
+    ) -> tuple[Design, Design]:
+        """The design for ideal shifters, and for these."""
+        self.progress = 0.0
         total = (
             (scenario.room.listeners - 1) * math.prod(_EXCHANGES)
             + effort * sum(count for _, count in _STAGES)
@@ -66,7 +96,7 @@ class Sealer:
             checkpoint()
 
         optimiser = Optimiser(listeners.channels, listeners, scenario.array.shape, beta, step)
-        if moved := self._moved(scenario, beta):
+        if moved:
             listeners.sharpness, (stages, steps) = _STAGES[-1][0], _FOLLOWING_ROUNDING
             design = optimiser.improve(moved, _FOLLOWING_STEPS)
         else:
@@ -75,14 +105,13 @@ class Sealer:
                 design = optimiser.improve(design, int(count * effort))
         if scenario.room.listeners > 1 and scenario.guard_share < WHOLE_GUARD:
             design = _against_missed_pairs(design, scenario, beta, step)
-        self._last = scenario, beta, design
         if not phase_bits:
-            return design
+            return design, design
         listeners.sharpness = _ROUNDING_SHARPNESS
         shares = np.linspace(0, 1, stages + 1)[1:] ** 0.7  # fewer at a time toward the end
-        design = optimiser.quantised(design, phase_bits, int(steps * min(effort, 1)), list(shares))
+        coarse = optimiser.quantised(design, phase_bits, int(steps * min(effort, 1)), list(shares))
         listeners.sharpness = _STAGES[-1][0]
-        return optimiser.improve(design, 2 * steps, free=False)
+        return design, optimiser.improve(coarse, 2 * steps, free=False)
 
     def _moved(self, scenario: Scenario, beta: float | None) -> Design | None:
         """The last design with its phases turned to Bob, which on a line shifts its patterns."""
@@ -121,13 +150,13 @@ def _against_missed_pairs(
     return max(tried, key=lambda each: each[0])[1]
 
 
-def _start(scenario: Scenario, beta: float | None) -> Design:
+def _start(scenario: Scenario, beta: float | None, seed: int) -> Design:
     chains, size = scenario.array.shape
     bob = scenario.channels(scenario.bob.centre_deg).reshape(chains, size)
     scatter_rad = (
-        np.random.default_rng(0).normal(0, _SCATTER_RAD, bob.shape) * scenario.room.listeners
+        np.random.default_rng(seed).normal(0, _SCATTER_RAD, bob.shape) * scenario.room.listeners
     )
     analog = np.exp(1j * (scatter_rad - np.angle(bob))) / size**0.5
     message = unit((bob * analog).sum(1).conj())
-    across = np.linalg.svd(message[:, None])[0][:, min(1, chains - 1) :]
-    return Design(analog, message, unit(across), beta or _FIRST_BETA)
+    null_space = np.linalg.svd(message[:, None])[0][:, min(1, chains - 1) :]
+    return Design(analog, message, unit(null_space), beta or _FIRST_BETA)
