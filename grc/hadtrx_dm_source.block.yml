@@ -15,6 +15,11 @@ parameters:
   default: sealed
   options: [sealed, secrecy, paper, nonrobust]
   option_labels: [Sealed, Secrecy, Paper, Non-robust]
+- id: function
+  label: Own precoder
+  dtype: raw
+  default: 'None'
+  hide: part
 - id: beta
   label: Beta (share of power)
   dtype: raw
@@ -213,6 +218,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ function is None or callable(function) }
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ beta in (None, 'auto') or 0.001 <= beta <= 1 }
 - ${ 0 <= phase_bits <= 16 }
@@ -228,7 +234,7 @@ templates:
   make: |-
     hadtrx.dm_source(
         **${array},
-        method=${method},
+        method=${function} or ${method},
         beta=${beta},
         snr_db=${snr_db},
         phase_bits=${phase_bits},
@@ -266,7 +272,7 @@ templates:
   - set_reflection_db(${reflection_db})
   - set_listeners(${listeners})
   - set_symbol_rate_hz(${symbol_rate_hz})
-  - set_method(${method})
+  - set_method(${function} or ${method})
   - set_beta(${beta})
   - set_snr_db(${snr_db})
   - set_bob(${bob})
@@ -310,6 +316,8 @@ documentation: |-
     Listening antennas: 1, or 2 that work together; two allow no reflection.
     Symbol rate (Hz): with an array in metres; None assumes up to 0.2% of the carrier.
     Wait for calibration: sends no payload until there is a transmit calibration.
+    Own precoder: in place of Method, your function f(steering, bob, eves, snr_db, phase_bits), such
+      as mine.steer from a Python Module block.
 
   Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration file;
     Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale after

@@ -68,6 +68,12 @@ parameters:
   options: [likelihood, esprit, root_music]
   option_labels: [Likelihood, ESPRIT, Root-MUSIC]
   hide: part
+- id: function
+  label: Own estimator
+  category: Estimator
+  dtype: raw
+  default: 'None'
+  hide: part
 - id: settle
   label: Settling (samples)
   category: Estimator
@@ -161,11 +167,12 @@ outputs:
   optional: true
 
 asserts:
+- ${ function is None or callable(function) }
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ snapshots >= 1 and pool_frames >= 1 and settle >= 0 }
 - ${ mode in ('scan', 'track', 'paper') }
 - ${ sources == 'auto' or 1 <= sources <= min(max(array['subarrays'] - 1, 1), 8) }
-- ${ sources == 1 or (mode != 'paper' and method == 'likelihood') }
+- ${ sources == 1 or (mode != 'paper' and (method == 'likelihood' or function is not None)) }
 - ${ len(sector_deg) in (0, 2) }
 - ${ not len(sector_deg) or 'array' in array or 0 <= sector_deg[0] < sector_deg[1] <= 180 }
 - ${ 1e-12 <= false_alarm <= 0.1 }
@@ -183,7 +190,7 @@ templates:
         calibration=${calibration},
         vector_in=${vector_in},
         false_alarm=${false_alarm},
-        method=${method},
+        method=${function} or ${method},
         settle=${settle},
         rescan_slots=${rescan_slots},
         sample_rate_hz=${sample_rate_hz},
@@ -208,7 +215,7 @@ templates:
   - set_coherent(${coherent})
   - set_sector_deg(${sector_deg})
   - set_false_alarm(${false_alarm})
-  - set_method(${method})
+  - set_method(${function} or ${method})
   - set_dc(${dc})
   - set_bands(${bands})
   - set_heading_deg(${heading_deg})
@@ -254,6 +261,8 @@ documentation: |-
       alone.
     Carrier (Hz): 0 takes the array's, or the rx_freq tag's.
     Heading (deg): the compass bearing of +x; rows then have bearing_deg.
+    Own estimator: in place of Method, your function f(covariances, steering, sources), such as
+      mine.music from a Python Module block.
 
   Fixed while running, so a slider does not move them: Slot (snapshots); Calibration file; Chain
     inputs; Settling (samples); Rescan after (slots); Scan; Own weights file.

@@ -3,18 +3,33 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from .errors import with_plain_numbers
 
 logger = logging.getLogger("hadtrx")
 
 _QUIET_S = 10.0
+_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
+logger.addFilter(lambda _: not _silenced.get())
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For this thread alone, in work whose result already says what the warnings would."""
+    before = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(before)
 
 
 class Reporter:
     """Counts events by kind, and logs each kind at most once in ten seconds."""
 
-    def __init__(self, name: str = "hadtrx") -> None:
+    def __init__(self, name: str = "") -> None:
         self.name = name
         self.counts: Counter[str] = Counter()
         self._logged_at_s: dict[str, float] = {}
@@ -31,7 +46,8 @@ class Reporter:
         if now_s - self._logged_at_s.get(kind, -_QUIET_S) >= _QUIET_S:
             self._logged_at_s[kind] = now_s
             total, message = self.counts[kind], with_plain_numbers(message)
-            logger.warning("%s: %s%s", self.name, message, f" ({total} so far)" * (total > 1))
+            origin = f"{self.name}: " * bool(self.name)
+            logger.warning("%s%s%s", origin, message, f" ({total} so far)" * (total > 1))
 
     def warn_once(self, kind: str, message: str) -> None:
         """For what will not change while the block runs."""

@@ -153,6 +153,19 @@ def test_a_carrier_slider_reaches_every_block(platform, tmp_path, layout):
     assert np.angle(np.vdot(first, second)) == pytest.approx(phase_rad, abs=0.01)
 
 
+def test_an_own_estimator_comes_from_a_python_module_block(platform, tmp_path):
+    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    sink = next(block for block in document["blocks"] if block["id"] == "hadtrx_doa_sink")
+    sink["parameters"] |= {"function": "mine.guess", "mode": "scan"}
+    code = "def guess(covariances, steering, sources): return [[51.25]] * len(covariances)"
+    module = {"name": "mine", "id": "epy_module", "parameters": {"source_code": code}}
+    document["blocks"].append(module | {"states": sink["states"]})
+    (tmp_path / "record.grc").write_text(yaml.safe_dump(document))
+    platform.load_and_generate_flow_graph(str(tmp_path / "record.grc"), str(tmp_path))
+    printed = python("import record; record.record().run()", cwd=tmp_path).stdout
+    assert float(re.search(r"\(angle_deg \. ([\d.]+)", printed)[1]) == pytest.approx(51.25)
+
+
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_descriptor_passes_each_argument_of_its_block(platform, name):
     """`array` stands in for the three numbers, and the rest are for Python alone."""

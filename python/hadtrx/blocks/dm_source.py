@@ -11,7 +11,7 @@ from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
 from ..dm.design import Design, without_lone_shifters
 from ..dm.designer import DesignInputs
-from ..dm.precoder import warn_of_no_carrier, warn_of_one_chain
+from ..dm.precoder import Method, warn_of_no_carrier, warn_of_one_chain
 from ..dm.room import Room
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
@@ -65,9 +65,9 @@ class dm_source(Composite):
         deny_deg: Two azimuths between which anyone may listen.
         wait_for_eves: The number of learners on `eve` to hear from before sending.
         wait_for_calibration: Whether to send no payload until there is a transmit calibration.
-        method: "sealed", "secrecy", "paper" or "nonrobust", as for `design`.
-        beta: The message's share of the power; None chooses the best. "auto" is None for "sealed",
-            and 0.9 for the other methods.
+        method: "sealed", "secrecy", "paper", "nonrobust" or your own function, as for `design`.
+        beta: The message's share of the power; None chooses the best. "auto" is None for "sealed"
+            and for a function, and 0.9 for the other methods.
         snr_db: The transmit power P that the design assumes, over a receiver's noise.
         uncertainty: Whether to design for the variance of a learner's "mean", or of one
             "measurement".
@@ -75,7 +75,8 @@ class dm_source(Composite):
             direction does not go stale.
         calibration: A transmit `Calibration`, or the path of one.
         coding: "wiretap" makes the payload secret outside Bob's guard, and "fec" only corrects
-            errors. "auto" is "wiretap" with "sealed" and a `beta` of "auto", and otherwise "none".
+            errors. "auto" is "wiretap" if `beta` is "auto" and `method` is "sealed" or a function.
+            Otherwise it is "none".
         design: A `Design` or the path of one, used in place of any directions.
         payload: "bytes" or "pdu".
         full_scale: The largest magnitude that is sent.
@@ -95,7 +96,7 @@ class dm_source(Composite):
         deny_deg: tuple[float, float] | None = None,
         wait_for_eves: int = 0,
         wait_for_calibration: bool = False,
-        method: str = "secrecy",
+        method: Method = "secrecy",
         beta: float | str | None = 0.9,
         snr_db: float = 10.0,
         uncertainty: str = "mean",
@@ -122,7 +123,9 @@ class dm_source(Composite):
         array = array_of(subarrays, subarray_size, spacing, array)
         if checks.choice("coding", coding, CODINGS) == "auto":
             # Companion files from before there was a code all have another method or beta.
-            coding = "wiretap" if (method, beta) == ("sealed", "auto") else "none"
+            coding = (
+                "wiretap" if beta == "auto" and (method == "sealed" or callable(method)) else "none"
+            )
         errors = gain_error_db, phase_error_deg
         inputs = DesignInputs(
             array,
@@ -237,7 +240,7 @@ class dm_source(Composite):
         designer = self._beamformer.designer
         designer.change(room=replace(designer.inputs.room, **changes))
 
-    def set_method(self, method: str) -> None:
+    def set_method(self, method: Method) -> None:
         """Changes `method` while the flowgraph runs."""
         self._beamformer.designer.change(method=method)
 

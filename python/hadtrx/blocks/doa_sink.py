@@ -1,7 +1,7 @@
 """The direction finder."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -57,6 +57,10 @@ class doa_sink(Block):
         elevation_deg: The lowest and the highest elevation to search; None takes it as 0.
         false_alarm: The chance that a frame of noise gives a row.
         method: "likelihood"; or on a uniform line "esprit" or "root_music", without refinement.
+            In scan mode it may be your own function `f(covariances, steering, sources)`. That gets
+            whitened covariances (frames, slots, K, K), and `steering(angles_deg)` for what the
+            chains see, (..., slots, K). It returns azimuths (frames, sources), with NaN for none.
+            With an elevation search, both angles go along a last axis.
         settle: The samples skipped at the start of each slot. It may exceed the plan's, to skip the
             ringing of a filter before the sink. That filter must not decimate.
         rescan_slots: The held slots between rescans while tracking; 0 is 6·M.
@@ -88,7 +92,7 @@ class doa_sink(Block):
         sector_deg: tuple[float, float] | None = None,
         elevation_deg: tuple[float, float] | None = None,
         false_alarm: float = 1e-3,
-        method: str = "likelihood",
+        method: str | Callable[..., Any] = "likelihood",
         settle: int = 0,
         rescan_slots: int = 0,
         scan: str = "beams",
@@ -172,7 +176,7 @@ class doa_sink(Block):
         """Changes `false_alarm` while the flowgraph runs."""
         self._change(false_alarm=false_alarm)
 
-    def set_method(self, method: str) -> None:
+    def set_method(self, method: str | Callable[..., Any]) -> None:
         """Changes `method` while the flowgraph runs."""
         self._change(method=method)
 

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .. import checks
+from .. import checks, plugins
 from ..dm.exposure import Exposure
 from ..dm.precoder import METHODS, rates_of, scenario_of, solve_once
 from ..dm.ratios import MOST_DB
@@ -45,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--beta", type=float, metavar="B", help="the message's share of it (the best)"
     )
-    parser.add_argument("--method", choices=METHODS, default="secrecy")
+    options.add_method(parser, METHODS, "secrecy")
     parser.add_argument(
         "--gain-error-db",
         type=float,
@@ -141,7 +141,8 @@ def run(arguments: Namespace) -> None:
     if arguments.output:
         check_writable(arguments.output)
     logger.setLevel("INFO")  # shows the progress of a long design
-    design = solve_once(scenario, arguments.method, arguments.beta, arguments.phase_bits)
+    method = plugins.load(arguments.method)
+    design = solve_once(scenario, method, arguments.beta, arguments.phase_bits)
     figures = rates_of(design, scenario, wanted)
     if arguments.output:
         save_design(arguments.output, design)

@@ -4,27 +4,33 @@ import io
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
+from .. import plugins
 from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.doa_sink import doa_sink
 from ..blocks.runtime.callback import Callback
 from ..doa.estimators.methods import METHODS
 from ..doa.finder import Finder
-from ..doa.offline import measure_powers
+from ..doa.offline import measure_covariances, measure_powers, settings_for
 from ..doa.settings import MODES, Settings
 from ..doa.summary import Summary
 from ..errors import SettingError
 from ..files.array_tables import as_weights, read_powers
 from ..files.bearings import BEARING_FORMATS
 from ..files.calibrations import as_calibration
+from ..files.covariances import read_covariances
 from ..files.samples import Event, Recording
 from ..files.storage import replacing
 from ..files.tables import FORMATS
 from ..log import logger
+from ..model.wiring import Wiring
 from . import options
 from .array_options import add_array, array_of
 from .doa_output import Output
@@ -65,13 +71,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--elevation", type=float, nargs=2, metavar=("LO", "HI"), help="search these too (only 0)"
     )
-    parser.add_argument(
-        "--powers", action="store_true", help="FILE has dB: a row a frame, a column a slot"
+    reduced = parser.add_mutually_exclusive_group()
+    reduced.add_argument(
+        "--powers", action="store_true", help="FILE has dB: a row per frame, a column per slot"
+    )
+    reduced.add_argument(
+        "--covariances", action="store_true", help="FILE has covariances of --snapshots samples"
     )
     parser.add_argument(
         "--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)"
     )
-    parser.add_argument("--method", choices=tuple(METHODS), default="likelihood")
+    options.add_method(parser, METHODS, "likelihood")
     parser.add_argument("--wideband", action="store_true", help="steer each frequency for itself")
     parser.add_argument(
         "--band",
@@ -94,8 +104,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _estimator_options(arguments: Namespace) -> dict[str, Any]:
-    same = ("mode", "pool_frames", "sources", "coherent", "false_alarm", "method", "dc", "wideband")
+    same = ("mode", "pool_frames", "sources", "coherent", "false_alarm", "dc", "wideband")
     return {key: getattr(arguments, key) for key in same} | {
+        "method": plugins.load(arguments.method),
         "bands": arguments.band or (),
         "heading_deg": arguments.heading,
         "sector_deg": arguments.sector,
@@ -109,23 +120,37 @@ class _SummarisingSink(doa_sink):
         self.summary = Summary(self.finder)
 
 
-def _measure_powers(arguments: Namespace, stream: TextIO) -> Output:
+def _covariances(arguments: Namespace, settings: Settings) -> Iterator[np.ndarray]:
+    shape = settings.fixed_scan.frames[0].slots, settings.array.subarrays
+    for part in read_covariances(arguments.files[0], *shape, arguments.variable):
+        order = Wiring(part.shape[-1], arguments.channel_map, False).order
+        part = part[..., order, :][..., order] if arguments.channel_map else part
+        yield part.conj() if arguments.conjugate else part
+
+
+def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
+    """Powers or covariances, whose samples are gone."""
     if len(arguments.files) > 1:
-        raise SettingError("--powers reads one table; name one file")
+        raise SettingError("--powers and --covariances read one file; name one")
     array, options = array_of(arguments), _estimator_options(arguments)
-    weights = as_weights(arguments.weights, array)
-    settings = Settings(
-        array,
-        scan=arguments.scan or "beams",
-        weights=weights,
-        frequency_hz=arguments.frequency or 0,
-        **options,
-    )
+    options |= {
+        "scan": arguments.scan or "beams",
+        "weights": as_weights(arguments.weights, array),
+        "frequency_hz": arguments.frequency or 0,
+    }
+    if arguments.covariances and arguments.snapshots is not None:
+        options["snapshots"] = arguments.snapshots
+    settings = settings_for(array, arguments.covariances, options)
     finder = Finder(settings, calibration=as_calibration(arguments.calibration))
     output = Output(stream, arguments, settings, Recording("", []), lambda: None)
     summary = Summary(finder) if arguments.summary else None
-    for powers_db in read_powers(arguments.files[0], settings.fixed_scan.frames[0].slots):
-        output.take_rows(measure_powers(finder, powers_db))
+    if arguments.covariances:
+        tables = measure_covariances(finder, _covariances(arguments, settings))
+    else:
+        powers_db = read_powers(arguments.files[0], settings.fixed_scan.frames[0].slots)
+        tables = (measure_powers(finder, part) for part in powers_db)
+    for rows in tables:
+        output.take_rows(rows)
         if output.failure:
             break
     output.take_rows(finder.finish())
@@ -197,7 +222,7 @@ def run(arguments: Namespace) -> None:
         pictures.check_path(arguments.plot)
     if arguments.summary:  # it pools all scans
         arguments.mode, arguments.pool_frames = "scan", 1
-    measure = _measure_powers if arguments.powers else _measure_samples
+    measure = _measure_reduced if arguments.powers or arguments.covariances else _measure_samples
     if not arguments.output:
         output = measure(arguments, sys.stdout)
     elif any(Path(name).resolve() == Path(arguments.output).resolve() for name in arguments.files):

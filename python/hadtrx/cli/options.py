@@ -3,6 +3,7 @@
 import json
 import math
 from argparse import ArgumentParser
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,20 @@ def add_input(parser: ArgumentParser) -> None:
         "--channel-map", type=int, nargs="+", metavar="I", help="the channel of each antenna"
     )
     group.add_argument("--conjugate", action="store_true", help="undo a mirrored spectrum")
+
+
+class _OursOrAFunction(tuple):
+    def __contains__(self, text: object) -> bool:
+        return super().__contains__(text) or ":" in str(text)
+
+
+def add_method(parser: ArgumentParser, names: Iterable[str], default: str) -> None:
+    parser.add_argument(
+        "--method",
+        choices=_OursOrAFunction(names),
+        default=default,
+        help=f"or your own function, as FILE.py:NAME ({default})",
+    )
 
 
 def add_report_format(parser: ArgumentParser) -> None:

@@ -17,7 +17,7 @@ from ..model.beam import beam_widths, likeness
 from ..model.geometry import Array
 from .design import Design
 from .exposure import Exposure, exposure_of
-from .precoder import MAX_EAVESDROPPERS, check_options, scenario_of, solve
+from .precoder import MAX_EAVESDROPPERS, Method, check_options, scenario_of, solve
 from .room import Room
 from .scenario import Scenario
 from .sealed import Sealer
@@ -37,7 +37,7 @@ class DesignInputs:
     deny_deg: tuple[float, float] | None
     snr_db: float
     beta: float | str | None
-    method: str
+    method: Method
     phase_bits: int
     calibration: Calibration | None
     room: Room = Room()  # noqa: RUF009
@@ -52,7 +52,7 @@ class DesignInputs:
         """`beta`, with "auto" worked out for the method now in force."""
         if not (isinstance(self.beta, str) and self.beta == "auto"):
             return self.beta
-        return None if self.method == "sealed" else _USUAL_BETA
+        return None if self.method == "sealed" or callable(self.method) else _USUAL_BETA
 
     def covers(self, now: "DesignInputs") -> bool:
         return _in_beam(self.array, self.bob, now.array, now.bob)

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import checks
+from .. import checks, plugins
 from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
 from ..errors import SettingError
@@ -18,6 +18,7 @@ from ..model.geometry import Array, check_azimuth, sector_of
 from .design import Design, rate, without_lone_shifters
 from .exposure import WHOLE_GUARD, Exposure, exposure_of
 from .listeners import Figures, ListenerGrid
+from .plugin import plugin_design
 from .projection import projection_design
 from .room import Room
 from .scenario import Scenario
@@ -25,6 +26,7 @@ from .sealed import Sealer
 from .secrecy import secrecy_design
 
 METHODS = ("secrecy", "paper", "nonrobust", "sealed")
+Method: TypeAlias = str | Callable[..., Any]
 MAX_EAVESDROPPERS = 16
 _PROGRESS_PERIOD_S = 2.0
 
@@ -62,8 +64,8 @@ def scenario_of(
     return Scenario(array, *people, deny_deg, snr_db, response, room, needed, measured)
 
 
-def check_options(method: str, beta: float | None, phase_bits: int) -> None:
-    checks.choice("method", method, METHODS)
+def check_options(method: Method, beta: float | None, phase_bits: int) -> None:
+    plugins.check_method(method, METHODS)
     checks.phase_bits(phase_bits)
     if beta is not None:
         checks.number("beta (the message's share of the power)", beta, 0.001, 1)
@@ -101,7 +103,7 @@ def judge(scenario: Scenario) -> ListenerGrid:
 
 def solve(
     scenario: Scenario,
-    method: str,
+    method: Method,
     beta: float | None,
     phase_bits: int,
     checkpoint: Callable[[], None] = lambda: None,
@@ -109,6 +111,8 @@ def solve(
 ) -> Design:
     """`checkpoint` is called at every step, and may raise to abandon the work."""
     check_options(method, beta, phase_bits)
+    if callable(method):
+        return without_lone_shifters(plugin_design(method, scenario, beta, phase_bits))
     if scenario.array.subarrays == 1:
         method, beta = "secrecy" if method == "sealed" else method, 1.0
     if method == "sealed":
@@ -125,7 +129,7 @@ def solve(
     return without_lone_shifters(max(candidates, key=lambda one: fine.figures(one).secrecy_rate))
 
 
-def solve_once(scenario: Scenario, method: str, beta: float | None, phase_bits: int) -> Design:
+def solve_once(scenario: Scenario, method: Method, beta: float | None, phase_bits: int) -> Design:
     """For a user who waits for it."""
     warn_of_one_chain(scenario.array)
     warn_of_no_carrier(scenario.array, scenario.room)
@@ -164,7 +168,7 @@ def design(
     deny_deg: tuple[float, float] | None = None,
     snr_db: float = 10.0,
     beta: float | None = None,
-    method: str = "secrecy",
+    method: Method = "secrecy",
     phase_bits: int = 0,
     calibration: Calibration | None = None,
     gain_error_db: float = 0.0,
@@ -188,6 +192,10 @@ def design(
         method: "sealed" guards against the assumed listeners in any direction outside Bob's.
             "secrecy" maximises E[max(0, Bob's rate − Eve's)] against the given ones alone.
             "paper" is the published projection, and "nonrobust" that with exact angles.
+            Or your own function `f(steering, bob, eves, snr_db, phase_bits)`, in which
+            `steering(angles_deg, elevations_deg=0)` gives the channels (..., K, M). It returns the
+            shifters' phasors (K, M), and the chains' weights for the message (K) and for the noise
+            (K, any). Their total power is set to 1, and `beta=None` keeps their split.
         phase_bits: The shifters' resolution; 0 is ideal.
         calibration: A transmit calibration.
         modulation: That of a coded link. `sealed` then gives Bob what it needs, and the rest of the

@@ -107,7 +107,7 @@ class BandPipeline:
         rows = by_frame(scans or [placed(Estimates.none(space.dimensions), chunk)])
         fates[rows.frame] = Fate.OUTSIDE
         rows = self.in_sector(rows)
-        if settings.array.subarray_size > 1:
+        if settings.array.subarray_size > 1 and not settings.estimator.plugin:
             fates[rows.frame] = Fate.STEERING
             rows = self.in_sector(self._tracked(chunk, rows))
         rows = by_frame([rows, *map(self.in_sector, pooled)])
@@ -126,10 +126,8 @@ class BandPipeline:
 
     def problem(self, frame: Frame, snapshots: float) -> Problem:
         settings, state = self._settings, self._state
-        method = settings.subspace_method if settings.mode == "paper" else settings.method
-        return Problem(
-            state.whitener.aperture(frame), snapshots, settings.false_alarm, method, state.noise
-        )
+        aperture = state.whitener.aperture(frame)
+        return Problem(aperture, snapshots, settings.false_alarm, settings.estimator, state.noise)
 
     def _has_too_few_beams(self, frame: Frame) -> bool:
         aperture = self._state.whitener.aperture(frame)

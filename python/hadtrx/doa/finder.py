@@ -120,7 +120,22 @@ class Finder:
     def push_powers(self, powers: np.ndarray, snapshots: float) -> Rows:
         """For one chain whose powers (frames, slots) come already measured. A frame is a sample."""
         with np.errstate(all="ignore"):
-            return self._measure(self._framer.push_powers(powers, snapshots))
+            return self._measure(
+                self._framer.push_covariances(powers[..., None, None], snapshots, 1)
+            )
+
+    def push_covariances(self, covariances: np.ndarray) -> Rows:
+        """For scans (frames, slots, K, K) whose samples are gone. Rows count them still."""
+        plan, state = self.settings.fixed_scan, self.state
+        length = covariances.shape[1] * plan.slot_samples
+        step = max(self._most_samples() // length, 1)
+        for first in range(0, len(covariances), step):
+            with np.errstate(all="ignore"):
+                part = covariances[first : first + step]
+                chunk = self._framer.push_covariances(part, plan.snapshots, length)
+                state.watch.survey_covariances(chunk)
+                self._unsent += map(self._measure, state.health.parts(chunk))
+        return self._rows()
 
     def finish(self) -> Rows:
         """The stream has ended. A late chain or a pool may have held its last frames back."""

@@ -1,7 +1,7 @@
 """Direction finding on arrays of samples, without a flowgraph."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..calibration.table import Calibration, receive_response
 from ..errors import DataError, SettingError
+from ..log import logger
 from ..model.alignment import aligned
 from ..model.geometry import Array
 from ..model.shifters import Shifters
@@ -21,6 +22,7 @@ from .settings import Settings
 from .summary import Summary
 
 _PART_VALUES = 2**21  # of a recording are converted at a time, so that it may be a mapped file
+_ROUNDING = 1e-2  # of a covariance that was printed with three digits
 
 
 def _start(
@@ -29,9 +31,15 @@ def _start(
     phase_bits: int,
     calibration: Calibration | None,
     powers: bool,
+    covariances: bool,
 ) -> tuple[Finder, Iterator[Rows]]:
     """The finder, and its rows in parts. It works as they are taken."""
     array, channels = settings.array, np.asarray(samples)
+    if powers and covariances:
+        raise SettingError("the input cannot hold both powers and covariances; choose one")
+    if covariances:
+        finder = Finder(settings, calibration=calibration)
+        return finder, measure_covariances(finder, [channels])
     if powers:
         finder = Finder(settings, calibration=calibration)
         return finder, (measure_powers(finder, table) for table in [channels])
@@ -99,6 +107,56 @@ def measure_powers(finder: Finder, powers_db: ArrayLike) -> Rows:
         return finder.push_powers(10 ** ((table - table.max(1, keepdims=True)) / 10), POWERS_ONLY)
 
 
+def measure_covariances(finder: Finder, parts: Iterable[np.ndarray]) -> Iterator[Rows]:
+    settings, scale = finder.settings, 0.0
+    if settings.steers or settings.needs_spectra or settings.dc == "remove":
+        raise SettingError(
+            "steering, wideband, bands and the removal of DC need samples; leave them out for "
+            "covariances"
+        )
+    for part in parts:
+        frames = _as_frames(part, settings.fixed_scan.frames[0].slots, settings.array.subarrays)
+        step = max(_PART_VALUES * len(frames) // max(frames.size, 1), 1)
+        for first in range(0, len(frames), step):
+            matrices = _checked_covariances(frames[first : first + step].astype(complex))
+            # Any unit will do, but single precision has no room for the squares of some.
+            powers = np.einsum("fskk->f", matrices.real)
+            scale = scale or next(iter(powers[powers > 0]), 0.0)
+            yield finder.push_covariances(matrices / (scale or 1))
+
+
+def _as_frames(given: np.ndarray, slots: int, chains: int) -> np.ndarray:
+    frame = (slots, chains, chains)
+    shapes = [frame, frame[1:]] if slots == 1 else [frame]
+    if given.dtype.kind not in "iufc" or not {given.shape, given.shape[1:]} & {*shapes}:
+        wanted = ", ".join(map(str, shapes[-1]))
+        raise DataError(
+            f"the covariances are {given.dtype} of shape {given.shape}, and the scan has {slots} "
+            f"slot(s) of {chains} chains; give ({wanted}) or (frames, {wanted})"
+        )
+    return given.reshape(-1, *frame)
+
+
+def _checked_covariances(matrices: np.ndarray) -> np.ndarray:
+    """A frame with NaN or Inf becomes zeros, and is skipped like one of samples."""
+    matrices[~np.isfinite(matrices).all((1, 2, 3))] = 0
+    mirrored, slack = matrices.conj().swapaxes(2, 3), _ROUNDING * np.abs(matrices).max((2, 3))
+    if (np.abs(matrices - mirrored).max((2, 3)) > slack).any():
+        raise DataError("the covariances are not Hermitian; give the mean of x·xᴴ, in full")
+    if (np.einsum("fskk->fsk", matrices.real) < 0).any():
+        raise DataError("the covariances have a negative power; give the mean of x·xᴴ")
+    return (matrices + mirrored) / 2
+
+
+def settings_for(array: Array, covariances: bool, options: dict[str, Any]) -> Settings:
+    if covariances and "snapshots" not in options:
+        logger.warning(
+            "taking each covariance as the mean of 64 samples; give snapshots (--snapshots), as "
+            "weak emitters and the error bars depend on it"
+        )
+    return Settings(array, **options)
+
+
 def estimate(
     samples: ArrayLike,
     array: Array,
@@ -106,6 +164,7 @@ def estimate(
     phase_bits: int = 0,
     calibration: Calibration | None = None,
     powers: bool = False,
+    covariances: bool = False,
     **options: Any,
 ) -> Rows:
     """Measures the direction of each emitter in each frame of a recording.
@@ -122,13 +181,17 @@ def estimate(
         phase_bits: The emulated shifters' resolution; 0 is ideal.
         calibration: A receive `Calibration`.
         powers: Whether `samples` holds one chain's powers in dB instead, (frames, slots).
+        covariances: Whether it holds the chains' covariances instead, each the mean of x·xᴴ over
+            `snapshots` independent samples: (K, K) or (frames, K, K), or behind the fixed scan
+            (frames, slots, K, K).
         **options: Any of `doa_sink`'s arguments from `snapshots` to `pool_frames`.
 
     Returns:
         A dictionary of equally long arrays, with a row for each emitter in each frame. Its keys are
         those of `doa_sink`'s `measurements`.
     """
-    finder, tables = _start(samples, Settings(array, **options), phase_bits, calibration, powers)
+    settings = settings_for(array, covariances, options)
+    finder, tables = _start(samples, settings, phase_bits, calibration, powers, covariances)
     return join([*tables, finder.finish()])
 
 
@@ -139,6 +202,7 @@ def locate(
     phase_bits: int = 0,
     calibration: Calibration | None = None,
     powers: bool = False,
+    covariances: bool = False,
     **options: Any,
 ) -> Rows:
     """Finds each still emitter from a whole recording at once.
@@ -153,6 +217,7 @@ def locate(
         phase_bits: The emulated shifters' resolution; 0 is ideal.
         calibration: A receive `Calibration`.
         powers: Whether `samples` holds one chain's powers in dB instead, (frames, slots).
+        covariances: Whether it holds the chains' covariances instead, as for `estimate`.
         **options: As for `estimate`. It always scans, whatever the `mode`, and `false_alarm` is for
             the whole recording.
 
@@ -160,8 +225,8 @@ def locate(
         The keys of `estimate`, with a row for each emitter, the strongest first. No signal gives no
         row. `snr_db` is the mean over the pooled `frames`.
     """
-    settings = replace(Settings(array, **options), mode="scan", pool_frames=1)
-    finder, tables = _start(samples, settings, phase_bits, calibration, powers)
+    settings = replace(settings_for(array, covariances, options), mode="scan", pool_frames=1)
+    finder, tables = _start(samples, settings, phase_bits, calibration, powers, covariances)
     summary = Summary(finder)
     deque(tables, maxlen=0)
     finder.finish()
@@ -169,7 +234,12 @@ def locate(
 
 
 def spectrum(
-    samples: ArrayLike, array: Array, *, calibration: Calibration | None = None, **options: Any
+    samples: ArrayLike,
+    array: Array,
+    *,
+    calibration: Calibration | None = None,
+    covariances: bool = False,
+    **options: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Computes the power that comes from each azimuth, in a recording's last frame.
 
@@ -177,12 +247,13 @@ def spectrum(
         samples: As for `estimate`.
         array: The receiving `Array`.
         calibration: A receive `Calibration`.
+        covariances: Whether `samples` holds covariances instead, as for `estimate`.
         **options: As for `estimate`.
 
     Returns:
         The azimuths in degrees, and the power from each in dB, with the peak at 0.
     """
-    finder, tables = _start(samples, Settings(array, **options), 0, calibration, False)
+    finder, tables = _start(samples, Settings(array, **options), 0, calibration, False, covariances)
     deque(tables, maxlen=0)
     finder.finish()
     if (result := finder.spectrum()) is None:

@@ -50,10 +50,12 @@ class Estimates(Table):
     fit: np.ndarray
     distorted: np.ndarray  # the wavefront's error over the signal, beyond what noise explains
     centre_slot: np.ndarray  # when in the frame the signal came
+    stated_deg: np.ndarray  # (D, rows): the angles as a user's estimator gave them, or NaN
 
     @staticmethod
     def none(dimensions: int) -> "Estimates":
-        return Estimates(np.empty(0, int), *[np.empty((dimensions, 0))] * 4, *[np.empty(0)] * 5)
+        points, values = np.empty((dimensions, 0)), np.empty(0)
+        return Estimates(*[np.empty(0, int), *[points] * 4, *[values] * 5, points])
 
     @property
     def certain(self) -> np.ndarray:

@@ -36,6 +36,8 @@ def in_degrees(
         space.directions_deg(rows.point),
         space.spreads_deg(rows.point, rows.sigma),
     )
+    if settings.estimator.plugin:
+        directions_deg[: space.dimensions] = rows.stated_deg
     lasting_deg2 = (
         space.spreads_deg(rows.point, rows.bias) ** 2 + settings.array.layout.interval_deg**2
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .estimators.plugin import plugin_rows
 from .estimators.several import add_emitters
 from .estimators.wideband import WideEmitters
 from .frontend.framing import Looks
@@ -14,7 +15,7 @@ from .inference.lobes import weigh_each
 from .inference.pool import LobePool, WeakPool
 from .inference.posterior import LIKELY, TIE, Prior
 from .manifold.aperture import TWIN_LIKENESS
-from .records import Estimates
+from .records import Candidates, Estimates
 from .settings import Settings
 
 
@@ -49,12 +50,28 @@ def measure_scans(
         # The interval takes in both lobes. Only twins, which no signal tells apart, give no row.
         usable = (found.probability > TIE) | (aperture.likeness_at(found.point) < TWIN_LIKENESS)
         found = replace(found, accepted=found.heard & usable)
+    rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=not memory)
+    if function := problem.method.plugin:
+        given = covariances, aperture, settings.most_emitters
+        rows = plugin_rows(function, *given, rows, found.estimates())
+    return Decisions(rows, found.heard)
+
+
+def _with_further_emitters(
+    found: Candidates,
+    looks: Looks,
+    problem: Problem,
+    settings: Settings,
+    whitener: Whitener,
+    pooled: bool,
+) -> Estimates:
+    aperture, covariances = problem.aperture, looks.covariances
     if (most := settings.most_emitters) == 1:
-        return Decisions(found.rows(), found.heard)
+        return found.rows()
     counting = settings.sources == "auto"
     if settings.focuses and looks.spectra:
         wide = WideEmitters(looks, whitener, problem, counting and not settings.coherent)
-        return Decisions(wide.add_emitters(found, most), found.heard)
+        return wide.add_emitters(found, most)
 
     def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own, mirrored = looks.with_mirror(frames)
@@ -67,5 +84,5 @@ def measure_scans(
     rows = add_emitters(covariances, problem, found, most, counting, settings.coherent, known)
     if aperture.slots > 1 and not settings.coherent:
         weighed = weigh_each(covariances, aperture, rows, problem.snapshots, problem.noise.moving)
-        rows = weighed[weighed.certain | ~rows.certain] if memory else weighed
-    return Decisions(rows, found.heard)
+        rows = weighed if pooled else weighed[weighed.certain | ~rows.certain]
+    return rows

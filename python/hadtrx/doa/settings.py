@@ -1,6 +1,6 @@
 """What a user can choose about direction finding."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..model.geometry import Array, require_line, sector_of
 from ..model.plan import Plan
 from ..model.scans import scan_plan
 from ..model.space import Space, space_of
-from .estimators.methods import METHODS
+from .estimators.methods import Method, method_of
 from .estimators.powers import fewest_slots
 from .rows import COLUMNS, ELEVATION_COLUMNS
 
@@ -36,7 +36,7 @@ class Settings:
     coherent: bool = False
     sector_deg: tuple[float, float] | None = None
     false_alarm: float = 1e-3
-    method: str = "likelihood"
+    method: str | Callable[..., Any] = "likelihood"
     settle: int = 0
     rescan_slots: int = 0
     elevation_deg: tuple[float, float] | None = None
@@ -56,7 +56,8 @@ class Settings:
         if not isinstance(array, Array):
             raise SettingError(f"array is {array!r}; give a hadtrx.Array")
         checks.choice("mode", self.mode, MODES)
-        checks.choice("method", self.method, METHODS)
+        if method_of(self.method).plugin and self.mode != "scan":
+            raise SettingError(f"your own estimator cannot steer; use scan mode, not {self.mode}")
         checks.choice("dc", self.dc, CHOICES)
         if self.heading_deg is not None:
             checks.azimuth("the heading", self.heading_deg)
@@ -153,8 +154,7 @@ class Settings:
         return checks.sector("the elevations", self.elevation_deg, checks.elevation)
 
     def _check_line(self) -> None:
-        names = {"esprit": "ESPRIT", "root_music": "root-MUSIC"}
-        what = "paper mode" if self.mode == "paper" else names[self.method]
+        what = "paper mode" if self.mode == "paper" else self.estimator.title
         require_line(self.array, what)
         if self.sources != 1:
             raise SettingError(
@@ -170,7 +170,11 @@ class Settings:
 
     @property
     def needs_line(self) -> bool:
-        return self.mode == "paper" or self.method != "likelihood"
+        return self.estimator.needs_line
+
+    @property
+    def estimator(self) -> Method:
+        return method_of(self.subspace_method if self.mode == "paper" else self.method)
 
     @property
     def space(self) -> Space:
@@ -192,7 +196,7 @@ class Settings:
 
     @property
     def subspace_method(self) -> str:
-        return "esprit" if self.method == "likelihood" else self.method
+        return "root_music" if self.method == "root_music" else "esprit"
 
     @property
     def steers(self) -> bool:

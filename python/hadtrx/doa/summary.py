@@ -37,7 +37,7 @@ class _Pool:
         self._sum = self._moments = np.zeros(())
         self.first_sample, self._sum_of_centres = int(chunk.starts[looks.places[0]]), 0.0
         self._subband = looks.spectra.subband if looks.spectra and settings.wideband else None
-        self._mirrored = settings.most_emitters > 1 and not self._subband
+        self._mirrored = settings.most_emitters > 1 and not self._subband and bool(looks.source)
 
     @property
     def centre_sample(self) -> float:

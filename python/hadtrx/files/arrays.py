@@ -89,7 +89,7 @@ class _ArraySamples:
             )
         within = slice(skipped, stop - first * length) if last - first <= 1 else slice(None)
         spans = {"packets": slice(first, last), "samples": within, "channels": slice(None)}
-        values = _as_complex(
+        values = as_complex(
             self.array[tuple(spans[role] if role else 0 for role in self.roles)], self.array
         )
         present = [role for role in self.roles if role]
@@ -100,7 +100,7 @@ class _ArraySamples:
         return values[skipped * (last - first > 1) :][: stop - start]
 
 
-def _as_complex(values: np.ndarray, array: Any) -> np.ndarray:
+def as_complex(values: np.ndarray, array: Any) -> np.ndarray:
     if array.dtype.kind == "c":
         return values
     real, imaginary = (

@@ -15,7 +15,7 @@ from ...dm.design import Design
 from ...dm.designer import Designer, DesignInputs
 from ...dm.exposure import Exposure, aim_of, exposure_of
 from ...dm.noise import SecretNoise
-from ...dm.precoder import guard_complaint
+from ...dm.precoder import Method, guard_complaint
 from ...dm.promise import promise_of
 from ...dm.scenario import Scenario
 from ...dm.transmit import Transmitter
@@ -309,7 +309,7 @@ class Beamformer(Block):
         carrier = {"frequency_hz": array.frequency_hz} if array.frequency_hz else {}
         self._writer.write(0, WEIGHTS, {"analog": analog.ravel(), "power": power} | carrier | more)
 
-    def _refuse(self, scenario: Scenario, exposure: Exposure, method: str) -> None:
+    def _refuse(self, scenario: Scenario, exposure: Exposure, method: Method) -> None:
         remedies = (
             "a design that is sealed for this room and this Bob" * bool(self._fixed),
             'method="sealed"' * (method != "sealed" and not self._fixed),

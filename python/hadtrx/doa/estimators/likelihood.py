@@ -164,7 +164,8 @@ def refine(
     return Fit(
         frame=np.arange(len(total)),
         point=points,
-        rival=np.full(points.shape, np.nan),
+        rival=(unset := np.full(points.shape, np.nan)),
+        stated_deg=unset,
         sigma=sigma * np.sqrt(scatter / noise),
         bias=bias,
         distorted=distorted,

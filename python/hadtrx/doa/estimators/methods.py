@@ -1,20 +1,37 @@
-"""The one table of estimators for a frame's strongest emitter."""
+"""The one table of estimators: what the option `method` may be."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import plugins
 from ..manifold.aperture import Aperture
 from .likelihood import Fit, maximum_likelihood
 from .subspace import subspace_fit
 
-# From covariances (F, S, K, K), the aperture, the snapshots, and points (D, F) in whose lobes to
-# look, or None for the strongest.
-Method = Callable[[np.ndarray, Aperture, float, np.ndarray | None], Fit]
 
-METHODS: dict[str, Method] = {
-    "likelihood": maximum_likelihood,
-    "esprit": partial(subspace_fit, "esprit"),
-    "root_music": partial(subspace_fit, "root_music"),
+class Method(NamedTuple):
+    """`fit` finds a frame's strongest emitter. It gets covariances (F, S, K, K), the aperture, the
+    snapshots, and points (D, F) in whose lobes to look, or None for the strongest.
+    """
+
+    title: str
+    fit: Callable[[np.ndarray, Aperture, float, np.ndarray | None], Fit]
+    needs_line: bool = False
+    plugin: Callable[..., Any] | None = None  # a user's function, whose angles are reported
+
+
+METHODS = {
+    "likelihood": Method("the likelihood method", maximum_likelihood),
+    "esprit": Method("ESPRIT", partial(subspace_fit, "esprit"), needs_line=True),
+    "root_music": Method("root-MUSIC", partial(subspace_fit, "root_music"), needs_line=True),
 }
+
+
+def method_of(given: Any) -> Method:
+    plugins.check_method(given, METHODS)
+    if callable(given):
+        return Method(plugins.name_of(given), maximum_likelihood, plugin=given)
+    return METHODS[given]

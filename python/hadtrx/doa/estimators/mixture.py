@@ -142,7 +142,8 @@ class Mixture(Table):
         return Estimates(
             frame=by_row(frames),
             point=by_row(self.points),
-            rival=np.full((len(self.points), len(order)), np.nan),
+            rival=(unset := np.full((len(self.points), len(order)), np.nan)),
+            stated_deg=unset,
             sigma=by_row(sigma),
             bias=by_row(
                 interval.bias(sigma, errors, distorted, aperture.space.beamwidth[..., None])

@@ -167,6 +167,7 @@ def _fit(
         frame=frames,
         point=point,
         rival=verdict.rival,
+        stated_deg=np.full(point.shape, np.nan),
         sigma=np.sqrt(variances),
         bias=np.sqrt(np.maximum(lasting - NORMAL_95**2 * variances * (known == 0), 0)),
         distorted=np.zeros(len(frames)),

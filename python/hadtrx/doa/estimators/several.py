@@ -55,7 +55,7 @@ def add_emitters(
 
     def with_newcomer(seen: np.ndarray, model: Mixture) -> tuple[Mixture, np.ndarray]:
         """One emitter more, and the frames in which it is real."""
-        point, power = model.best_addition(seen, aperture, problem.frames > 1)
+        point, power = model.best_addition(seen, aperture, problem.is_pooled)
         points = np.concatenate([model.points, point[:, None]], axis=1)
         larger = Mixture.at(seen, aperture, points, np.vstack([model.powers, power]), coherent)
         tested = model, larger, aperture, snapshots, false_alarm

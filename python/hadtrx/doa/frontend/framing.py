@@ -183,14 +183,15 @@ class Framer:
         self.position = end
         return chunk
 
-    def push_powers(self, powers: np.ndarray, snapshots: float) -> Chunk:
-        """Frames (F, slots) of one chain that are already reduced. Each counts as one sample."""
-        plan, starts = self.schedule.plan, self.position + np.arange(len(powers))
-        self.position += len(powers)
-        self._reporter.count("frames", len(powers))
-        looks = self._usable(Looks.of(plan.frames[0], powers[..., None, None].astype(np.complex64)))
+    def push_covariances(self, covariances: np.ndarray, snapshots: float, length: int) -> Chunk:
+        """Frames (F, slots, K, K) that are already reduced. Each counts as `length` samples."""
+        plan, starts = self.schedule.plan, self.position + length * np.arange(len(covariances))
+        self.position += length * len(covariances)
+        self._reporter.count("frames", len(covariances))
+        looks = Looks.of(plan.frames[0], np.ascontiguousarray(covariances, np.complex64))
+        looks = self._usable(looks)
         batches = [looks] * bool(looks.places.size)
-        return Chunk(plan, starts, starts + 1, batches, 1 / powers.shape[1], snapshots)
+        return Chunk(plan, starts, starts + length, batches, length / looks.frame.slots, snapshots)
 
     def _abandon(self) -> None:
         if self.schedule.frame_start(self._next) < self.position:

@@ -166,5 +166,13 @@ class NoiseWatch:
                     self.noise = _survey(np.concatenate(self._gathered, 1), looks.frame, about_mean)
         yield self._counted(chunk.part(done, len(chunk.starts)) if done else chunk)
 
+    def survey_covariances(self, chunk: Chunk) -> None:
+        """With no samples, only the chains' levels can be known. The first frame gives them."""
+        looks, snapshots = surveyed(chunk), int(chunk.snapshots)
+        if looks and not self.noise.snapshots and snapshots >= 2 * looks.covariances.shape[2] > 2:
+            first = looks.covariances[:1].astype(complex)
+            levels = chain_levels(first, snapshots, looks.frame)
+            self.noise = Noise(snapshots=snapshots, levels=levels)
+
     def _counted(self, chunk: Chunk) -> Chunk:
         return chunk._replace(snapshots=max(chunk.snapshots / self.noise.correlation_samples, 1.0))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.methods import METHODS
+from ..estimators.methods import METHODS, Method
 from ..estimators.powers import fit_powers
 from ..frontend.noise import Noise
 from ..manifold.aperture import Aperture
@@ -29,15 +29,15 @@ class Problem(NamedTuple):
     aperture: Aperture
     snapshots: float
     false_alarm: float
-    method: str = "likelihood"
+    method: Method = METHODS["likelihood"]
     noise: Noise = Noise()
-    frames: int = 1  # that each is the mean of
+    is_pooled: bool = False  # each covariance is a long average
 
     def pooled(self, frames: int) -> "Problem":
         """For the mean of so many frames. Filtered noise also runs on from one to the next."""
         each = self.snapshots
         more = each if self.noise.correlation_samples == 1 else max(each - 1, each / 4)
-        return self._replace(snapshots=each + (frames - 1) * more, frames=frames)
+        return self._replace(snapshots=each + (frames - 1) * more, is_pooled=True)
 
 
 def judge(
@@ -54,7 +54,7 @@ def judge(
             powers, aperture, snapshots, false_alarm, squint, prior
         )
     else:
-        fit = METHODS[method](covariances, aperture, snapshots, None)
+        fit = method.fit(covariances, aperture, snapshots, None)
         heard = has_signal(covariances, aperture, fit, snapshots, false_alarm, noise)
         onset = prior.onsets(heard) if prior and aperture.slots > 1 else np.zeros(len(heard), bool)
         rows, probability = fit.estimates(), np.ones(len(heard))
@@ -92,5 +92,5 @@ def moved_to(
         given = seen.real[..., 0, 0], aperture, snapshots, problem.false_alarm
         again = fit_powers(*given, squint and squint[frames], None, starts)[0]
     else:
-        again = METHODS[problem.method](seen, aperture, snapshots, starts).estimates()
+        again = problem.method.fit(seen, aperture, snapshots, starts).estimates()
     return rows.updated(frames, **vars(again) | {"frame": frames})

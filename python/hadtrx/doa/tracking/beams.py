@@ -128,7 +128,7 @@ class SingleTracker(_Tracker):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         point, value = np.full((self.space.dimensions, 1), np.nan), np.full(1, np.nan)
-        self._last = Sightings(np.zeros(1, int), *[point] * 4, *[value] * 8)
+        self._last = Sightings(*[np.zeros(1, int), *[point] * 4, *[value] * 5, point, *[value] * 3])
         self._scan_errors = np.vstack([value, point])  # the last scan's `distorted` and `bias`
         self._last_trusted = self._last_held = False
 
@@ -166,7 +166,7 @@ class SingleTracker(_Tracker):
         line = whitener.held_line(batch.frame)
         aperture = line.aperture if line else whitener.held(batch.frame)
         problem = Problem(
-            aperture, chunk.snapshots, self.settings.false_alarm, self.settings.method
+            aperture, chunk.snapshots, self.settings.false_alarm, self.settings.estimator
         )
         rows = judge(batch.covariances, problem, None, batch.squint).rows()
         if not line:

@@ -126,6 +126,7 @@ class PaperRounds:
                 frame=np.array([index]),
                 point=point,
                 rival=point * np.nan,
+                stated_deg=point * np.nan,
                 sigma=sigma_rad[None] / array.subarray_size,
                 snr=np.array([signal / (noise * array.subarray_size)]),
                 power=np.array([signal / array.subarray_size]),
