@@ -156,3 +156,20 @@ doa/inference/interval.py:
   - [" + _from_reflection(traced)", "", "doa/test_receivers.py interval"]
   - [".size and can_trace(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
   - ["* crossed / (1 - 2 * crossed)", "* 0", "doa/test_receivers.py mostly_of_gain"]
+dm/sealed.py:
+  - ["if ratio < 1 or", "if True or", "dm/test_sealed.py coarse_shifters_leave"]
+dm/plugin.py:
+  - ["quantise(analog, phase_bits)", "quantise(analog, 0)", "dm/test_own_precoder.py rounded"]
+  - ["elif not np.ptp(", "elif False and not np.ptp(", "dm/test_own_precoder.py mistake"]
+doa/estimators/plugin.py:
+  - ["np.hypot(ours.sigma[:, rows], offsets)", "ours.sigma[:, rows]", "doa/test_own_estimator.py unchanged"]
+  - ["replace(likeliest, sigma=", "replace(likeliest, bias=", "doa/test_own_estimator.py vague"]
+files/covariances.py:
+  - ["axes[:1:-1] + axes[:2]", "axes[::-1]", "doa/test_covariances.py from_a_file"]
+studies/engine.py:
+  - ["(seed, number, 0 if", "(seed, 0, 0 if", "studies/test_engine.py same_draws"]
+  - ["store.save(keys[job], columns)", "pass", "studies/test_engine.py resumes"]
+  - ["store.verify(keys[job], ", "(keys[job], ", "studies/test_engine.py resumes"]
+studies/directions.py:
+  - ["len(found_deg) < len(true_deg)", "False", "studies/test_sweep.py each_counted"]
+  - ["whitener.equalise(plan.frames[0], covariances)", "covariances.conj()", "studies/test_sweep.py in_bulk"]

@@ -19,6 +19,8 @@ _MODULES = {
     "learning.density": ("Direction",),
     "learning.learner": ("Learner",),
     "dm.precoder": ("design", "expected_rates"),
+    "studies.sweep": ("sweep",),
+    "studies.directions": ("simulate_covariances",),
     "calibration.table": ("Calibration",),
     "files.array_tables": ("load_array",),
     "files.calibrations": ("load_calibration", "save_calibration"),

@@ -16,6 +16,7 @@ COMMANDS = {
     "learn": "learn a direction from the output of doa",
     "design": "design the transmit weights",
     "calibrate": "calibrate or check an array from a recording",
+    "sweep": "compare estimators or precoders by Monte Carlo trials",
     "figures": "draw the paper's figures",
     "bench": "measure speed and memory",
     "doctor": "say what is wrong with the installation",

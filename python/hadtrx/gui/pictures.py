@@ -23,9 +23,9 @@ def check_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def save(figure: Figure, path: PathLike, dots_per_inch: int = 110) -> None:
     with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=dots_per_inch)
 
 
 def _draw_dial(dial: Any, spectrum: dict[str, Any] | None, title: str) -> None:
