@@ -145,17 +145,15 @@ def phases_of(wave: np.ndarray) -> Calibration:
 
 
 def lofar(folder: Path) -> None:
-    """Gaussian samples are drawn from the measured covariance."""
     positions = np.loadtxt(folder / "lofar48_positions.csv", delimiter=",", skiprows=1)
     array = Array.from_positions(positions, frequency_hz=68.359375e6)
-    values, vectors = np.linalg.eigh(np.load(folder / "lofar48_covariance.npy"))
-    white = np.random.default_rng(0).normal(size=(2**15, 48, 2)) @ [1, 1j]
-    samples = white @ (vectors * np.sqrt(np.maximum(values, 0))).T
-    found = locate(samples, array, snapshots=1024, sources=3, elevation_deg=(0, 90))
-    waves = unit_vector(found["angle_deg"], found["elevation_deg"])
-    for direction_deg in SKY_DEG:
-        off_deg = np.degrees(np.arccos((waves @ unit_vector(*direction_deg)).max()))
-        print(f"lofar48: the nearest of {len(waves)} rows is {off_deg:.2f}° from {direction_deg}")
+    covariance = np.load(folder / "lofar48_covariance.npy")
+    options = {"covariances": True, "snapshots": 195_312, "sources": 3, "elevation_deg": (0, 90)}
+    for function in (estimate, locate):
+        found = function(covariance, array, **options)
+        waves = unit_vector(found["angle_deg"], found["elevation_deg"])
+        off_deg = [np.degrees(np.arccos((waves @ unit_vector(*sky)).max())) for sky in SKY_DEG]
+        print(f"lofar48, {function.__name__}: {len(waves)} rows,", np.round(off_deg, 2), "° off")
 
 
 def wifi(folder: Path) -> None:

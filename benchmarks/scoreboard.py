@@ -9,14 +9,22 @@ as many weak ones. An earlier release runs it too, with its learner in the place
 
 import logging
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
+from importlib import import_module
+from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.signal
 from gnuradio import hadtrx
 from gnuradio.hadtrx.model.gaussian import complex_noise
+
+# An earlier release has no Monte Carlo loop, so it takes that of this checkout.
+STUDIES = Path(__file__).resolve().parents[1] / "python" / "hadtrx" / "studies"
+import_module("gnuradio.hadtrx.studies").__path__.append(str(STUDIES))
+run_trials = import_module("gnuradio.hadtrx.studies.engine").run_trials
 
 FRAMES, SNAPSHOTS, LOBE_GAIN, VAGUE_DEG = 128, 64, 0.4, 45
 SHAPES = (2, 1), (4, 1), (8, 1), (2, 2), (2, 4), (4, 4), (16, 4)
@@ -140,19 +148,25 @@ def marks(scene: Scene) -> dict[str, np.ndarray]:
     return dict(zip(MEASURES, outcomes))
 
 
+def scenes(rng: np.random.Generator, count: int, name: str, waveform: str, weak: bool) -> dict:
+    each = [marks(scene_of(rng, ARRAYS[name], waveform, weak)) for _ in range(count)]
+    return {key: np.concatenate([own[key] for own in each]) for key in MEASURES}
+
+
 def scoreboard(seed: int = 0, draws: int = 16) -> dict[str, dict[str, float]]:
     """Percentages, by group and measure."""
-    rng = np.random.default_rng(seed)
-    hits, counts = defaultdict[str, Counter](Counter), defaultdict[str, Counter](Counter)
-    for name, array in ARRAYS.items():
-        for waveform in WAVEFORMS:
-            for weak in [False] * draws + [True] * -(-draws // 4):
-                outcomes = marks(scene_of(rng, array, waveform, weak))
-                for group in ["weak"] if weak else ["strong", name, waveform]:
-                    hits[group].update({key: int(own.sum()) for key, own in outcomes.items()})
-                    counts[group].update({key: len(own) for key, own in outcomes.items()})
+    groups = defaultdict(list)
+    for weak, count in ((False, draws), (True, -(-draws // 4))):
+        points = [{"name": a, "waveform": w, "weak": weak} for a, w in product(ARRAYS, WAVEFORMS)]
+        outcomes = run_trials(scenes, points, count, 2 * seed + weak, same_draws=False)
+        for point, columns in zip(points, outcomes):
+            for group in ["weak"] if weak else ["strong", point["name"], point["waveform"]]:
+                groups[group].append(columns)
     return {
-        group: {key: 100 * hits[group][key] / max(counts[group][key], 1) for key in MEASURES}
+        group: {
+            key: 100 * np.concatenate([columns[key] for columns in groups[group]]).mean()
+            for key in MEASURES
+        }
         for group in ("strong", *ARRAYS, *WAVEFORMS, "weak")
     }
 

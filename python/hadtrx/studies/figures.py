@@ -1,11 +1,12 @@
 """The paper's seven figures and two more, with our methods beside its own."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..dm.precoder import METHODS, design
+from ..dm.precoder import design
 from ..doa.rows import Rows
 from ..learning.density import Direction
 from ..learning.model import histogram_curves
@@ -20,7 +21,9 @@ from ..model.bounds import digital_bound_deg, plan_bound_deg
 from ..model.geometry import Array
 from ..model.scans import probe_frame
 from .charts import Chart
-from .trials import BETA, BOB_DEG, ESTIMATORS, EVE_DEG, Measuring, bit_errors
+from .checkpoint import Columns
+from .engine import run_trials
+from .trials import BETA, BOB_DEG, ESTIMATORS, EVE_DEG, Measuring, bit_errors, measure, transmit
 
 SIZES = (4, 8, 16)
 PAPER, SCAN = "I-HAD-ESPRIT", "scan (ours)"
@@ -29,11 +32,12 @@ _RECEIVE_DB = range(-10, 21, 5)
 _TRANSMIT_DB = range(-20, 31, 5)
 _ANGLES_DEG = range(10, 171, 2)
 _PRECODERS = {"nonrobust": "non-robust", "paper": "robust", "secrecy": "secrecy (ours)"}
+_STREAM_FRAMES = 200  # of one batch, which bounds the memory
 Pools = dict[Measuring, Rows]
 
 
-def measurements(trials: int) -> dict[Measuring, int]:
-    """The frames to measure for each case."""
+def _measured(trials: int, seed: int) -> Pools:
+    """The rows of each case. Some need more frames than others."""
     cases = {
         Measuring(name, 4, 0, float(a)): max(trials // 8, 4)
         for name in (PAPER, SCAN)
@@ -46,24 +50,26 @@ def measurements(trials: int) -> dict[Measuring, int]:
         cases |= {Measuring(name, 4, snr): 3 * trials for snr in _RECEIVE_DB}
         cases |= {Measuring(name, m, TRAINING_SNR_DB, EVE_DEG): trials for m in SIZES}
         cases[Measuring(name, 4, 0, antennas=32)] = 8 * trials
-    return cases
+    pools: Pools = {}
+    for frames in sorted(set(cases.values())):
+        own = [case for case in cases if cases[case] == frames]
+        points = [{"case": case} for case in own]
+        rows = run_trials(
+            measure, points, frames, seed, batch_trials=_STREAM_FRAMES, same_draws=False
+        )
+        pools |= zip(own, rows)
+    return pools
 
 
-def transmissions(pools: Pools) -> Iterator[tuple[tuple, tuple[str, int, int, list[Rows] | None]]]:
-    """A key, and the first arguments of `trials.transmit`, for each point."""
-    for learn in (True, False):
-        for size in SIZES:
-            for method in METHODS:
-                estimator = SCAN if method == "secrecy" else PAPER
-                heard = [
-                    pools[Measuring(estimator, size, TRAINING_SNR_DB, a)]
-                    for a in (BOB_DEG, EVE_DEG)
-                ]
-                for snr_db in _TRANSMIT_DB:
-                    yield (
-                        (method, size, snr_db, learn),
-                        (method, size, snr_db, heard if learn else None),
-                    )
+def _transmitted(pools: Pools, trials: int, seed: int) -> dict[tuple, Columns]:
+    """By the method, M, the power, and whether the directions were learned."""
+    keys, points = [*product(_PRECODERS, SIZES, _TRANSMIT_DB, (True, False))], []
+    for method, size, snr_db, learn in keys:
+        estimator = SCAN if method == "secrecy" else PAPER
+        heard = [pools[Measuring(estimator, size, TRAINING_SNR_DB, a)] for a in (BOB_DEG, EVE_DEG)]
+        point = {"method": method, "subarray_size": size, "snr_db": snr_db}
+        points.append(point | {"pools": heard if learn else None})
+    return dict(zip(keys, run_trials(transmit, points, trials, seed)))
 
 
 def _rms(errors: np.ndarray) -> float:
@@ -164,7 +170,7 @@ def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
     yield from (angle, variance)
 
 
-def _link(sent: dict[tuple, tuple[float, float]]) -> Iterator[Chart]:
+def _link(sent: dict[tuple, Columns]) -> Iterator[Chart]:
     rate = Chart(
         "6_secrecy_rate", "Secrecy rate at β = 0.9", "Transmit SNR (dB)", "bit/s/Hz", log=False
     )
@@ -175,9 +181,9 @@ def _link(sent: dict[tuple, tuple[float, float]]) -> Iterator[Chart]:
         for size in SIZES:
             panel = f"M = {size}, " + ("learned at −5 dB" if learn else "angles known to 1°")
             for method, series in _PRECODERS.items():
-                points = np.array([sent[method, size, snr_db, learn] for snr_db in _TRANSMIT_DB])
-                rate.add(panel, series, _TRANSMIT_DB, points[:, 0])
-                errors.add(panel, series, _TRANSMIT_DB, points[:, 1])
+                points = [sent[method, size, snr_db, learn] for snr_db in _TRANSMIT_DB]
+                for chart, key in ((rate, "secrecy_rate"), (errors, "bit_error_rate")):
+                    chart.add(panel, series, _TRANSMIT_DB, [p[key].mean() for p in points])
     yield from (rate, errors)
 
 
@@ -207,12 +213,11 @@ def _against_angle(pools: Pools, rng: Any) -> Iterator[Chart]:
     yield chart
 
 
-def charts(
-    pools: Pools, sent: dict[tuple, tuple[float, float]], trials: int, seed: int
-) -> Iterator[Chart]:
-    rng = np.random.default_rng(seed)
+def charts(trials: int, seed: int) -> Iterator[Chart]:
+    """`trials` are the frames for each point. One transmit design is made for each 25 of them."""
+    rng, pools = np.random.default_rng(seed), _measured(trials, seed)
     yield _histogram(pools)
     yield from _against_snr(pools)
     yield from _weights(pools, trials, rng)
-    yield from _link(sent)
+    yield from _link(_transmitted(pools, max(trials // 25, 1), seed))
     yield from _against_angle(pools, rng)

@@ -1,6 +1,5 @@
-"""The Monte Carlo trials behind the figures. Each call is seeded by its arguments alone."""
+"""The batches of trials behind the paper's figures."""
 
-import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +7,15 @@ import numpy as np
 from ..dm.design import Design
 from ..dm.precoder import design
 from ..doa.offline import estimate
-from ..doa.rows import Rows, join, take
+from ..doa.rows import Rows, take
 from ..learning.density import Direction
 from ..learning.learner import Learner
 from ..link.framing import FrameFormat
-from ..log import Reporter
+from ..log import silenced
 from ..model.gaussian import complex_noise
 from ..model.geometry import Array
 from ..model.scene import Emitter, simulate
+from .checkpoint import Columns
 
 BOB_DEG, EVE_DEG, BETA = 50.0, 70.0, 0.9
 ESTIMATORS: dict[str, dict[str, Any]] = {
@@ -38,22 +38,15 @@ class Measuring(NamedTuple):
         return Array(self.antennas // self.subarray_size, self.subarray_size)
 
 
-def seed_of(*arguments: Any) -> int:
-    return zlib.crc32(repr(arguments).encode())
-
-
-def measure(case: Measuring, frames: int, seed: int) -> Rows:
-    """The measurements of about `frames` frames."""
-    options = ESTIMATORS[case.estimator]
-    slots = {"paper": case.subarray_size + 1, "track": 2}.get(
-        options.get("mode", ""), case.subarray_size
-    )
-    emitters, batches = [Emitter(case.angle_deg, case.snr_db)], []
-    for first in range(0, frames, 200):
-        count = 64 * (slots * min(200, frames - first))
-        samples = simulate(case.array, emitters, count, seed=seed_of(case, first, seed))
-        batches.append(estimate(samples, case.array, **options))
-    return join(batches)
+def measure(rng: Any, frames: int, case: Measuring) -> Columns:
+    """The rows of one stream of about so many frames."""
+    options, size = ESTIMATORS[case.estimator], case.subarray_size
+    slots = {"paper": size + 1, "track": 2}.get(options.get("mode", ""), size)
+    emitter, seed = Emitter(case.angle_deg, case.snr_db), int(rng.integers(2**53))
+    samples = simulate(case.array, [emitter], 64 * slots * frames, seed=seed)
+    with silenced():
+        rows = estimate(samples, case.array, **options)
+    return {key: rows[key] for key in ("angle_deg", "sigma_deg", "snr_db")}
 
 
 def bit_errors(
@@ -71,16 +64,11 @@ def bit_errors(
     )
 
 
-class _Quiet(Reporter):
-    def warn(self, kind: str, message: str, events: int = 1) -> None:
-        pass
-
-
 def learned(pool: Rows, of_mean: bool, rng: Any) -> Direction:
     """From 100 of the pool's measurements. The paper passes on the variance of a single one."""
-    learner = Learner(state="stable", realtime_size=10, reporter=_Quiet())
-    chosen = take(pool, rng.integers(len(pool["angle_deg"]), size=100))
-    learner.update({key: chosen[key] for key in ("angle_deg", "sigma_deg", "snr_db")})
+    learner = Learner(state="stable", realtime_size=10)
+    with silenced():
+        learner.update(take(pool, rng.integers(len(pool["angle_deg"]), size=100)))
     result = learner.estimate()
     assert result
     return (
@@ -91,17 +79,14 @@ def learned(pool: Rows, of_mean: bool, rng: Any) -> Direction:
 
 
 def transmit(
-    method: str, subarray_size: int, snr_db: float, pools: list[Rows] | None, trials: int, seed: int
-) -> tuple[float, float]:
-    """The mean secrecy rate and Bob's error rate, at the true angles.
+    rng: Any, trials: int, method: str, subarray_size: int, snr_db: float, pools: list[Rows] | None
+) -> Columns:
+    """Each design's secrecy rate and Bob's bit error rate, at the true angles.
 
-    The directions are learned from `pools` (Bob's and Eve's), or else known to 1°.
+    The directions are learned anew in each trial from `pools` (Bob's and Eve's). Without pools they
+    are known to 1°, and one design meets 100 true angles for each trial.
     """
-    array, rng = (
-        Array(64 // subarray_size, subarray_size),
-        np.random.default_rng(seed_of(subarray_size, seed)),
-    )
-    rates, errors = [], []
+    array, rates, errors = Array(64 // subarray_size, subarray_size), list[float](), list[float]()
     for _ in range(trials if pools else 1):
         truths_deg = np.array([[BOB_DEG], [EVE_DEG]])
         if pools:
@@ -110,11 +95,8 @@ def transmit(
             bob, eve = Direction(BOB_DEG, 1), Direction(EVE_DEG, 1)
             truths_deg = truths_deg + rng.standard_normal((2, 100 * trials))
         weights = design(array, bob, [eve], snr_db=snr_db, beta=BETA, method=method)
-        bob_rates, eve_rates = (
-            weights.rates(array, angles_deg, snr_db) for angles_deg in truths_deg
-        )
-        rates.append(np.maximum(bob_rates - eve_rates, 0).mean())
-        errors.append(
-            bit_errors(weights, array, truths_deg[0], snr_db, rng, 40_000 if pools else 500).mean()
-        )
-    return float(np.mean(rates)), float(np.mean(errors))
+        bob_rates, eve_rates = (weights.rates(array, own_deg, snr_db) for own_deg in truths_deg)
+        rates.extend(np.maximum(bob_rates - eve_rates, 0))
+        symbols = 40_000 if pools else 500
+        errors.extend(bit_errors(weights, array, truths_deg[0], snr_db, rng, symbols))
+    return {"secrecy_rate": np.array(rates), "bit_error_rate": np.array(errors)}
