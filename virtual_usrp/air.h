@@ -99,7 +99,7 @@ inline void add_burst(const Radio& from, const Burst& burst, const Radio& to, si
 
 inline void hear(Radio& to, size_t receiver, Span span, const Sample* emitter) {
     for (size_t n = 0; n < span.count; n++)
-        span.samples[n] = gaussian(to.random);
+        span.samples[n] = gaussian(to.noise);
     if (to.emitter_deg && to.is_in_array(receiver)) {
         const Sample gain(to.pattern(RX, receiver, *to.emitter_deg, span.start_s) *
                           amplitude(to.emitter_db));
@@ -137,7 +137,7 @@ inline void receive(Radio& to, const std::vector<size_t>& channels, Span whole,
                     Sample* const* buffers) {
     std::vector<Sample> emitter(whole.count);
     for (Sample& sample : emitter)
-        sample = gaussian(to.random);
+        sample = gaussian(to.noise);
     for (size_t done = 0; done < whole.count;) {
         const double start_s = whole.start_s + done * whole.step_s;
         const double steady = std::ceil((next_change_s(start_s) - start_s) / whole.step_s);

@@ -102,6 +102,7 @@ uhd::device::sptr make(const uhd::device_addr_t& address) {
     radio->traits = *traits_of(address);
     radio->queues.resize(given("boards", 1, 1, 8));
     radio->random.seed(given("seed", std::random_device()(), 0, 1e15));
+    radio->noise.seed(radio->random());
     radio->clock.speed = 1 + 1e-6 * given("ppm", 0, -200, 200);
     radio->is_station = address.has_key("angle");
     radio->subarrays =

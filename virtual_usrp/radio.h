@@ -65,7 +65,7 @@ struct Radio {
     std::vector<Channel> channels[2];
     History<uint32_t> gpio;
     std::deque<Burst> bursts;
-    std::mt19937_64 random;
+    std::mt19937_64 random, noise; // apart, so that the phases do not depend on the timing
 
     // A station is one antenna in the array's far field, at `angle_deg`. The array is a uniform
     // line, and any channels that it leaves spare have a probe antenna at `angle_deg`.
