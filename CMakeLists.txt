@@ -13,12 +13,19 @@ execute_process(COMMAND ${Python_EXECUTABLE} -c "import pybind11; print(pybind11
 find_package(pybind11 2.9 CONFIG REQUIRED HINTS ${pybind11_hint})
 
 # No -march and no -ffast-math: the kernel picks its instructions at run time, and must see NaN.
-pybind11_add_module(_kernel NO_EXTRAS python/hadtrx/kernel/bindings.cc)
+# The slowest files come first, so that parallel jobs end together.
+set(sources bindings.cc mixture_fit.cc mixture_search.cc beams.cc covariance.cc wavefront.cc)
+list(TRANSFORM sources PREPEND python/hadtrx/kernel/)
+pybind11_add_module(_kernel NO_EXTRAS ${sources})
 target_compile_features(_kernel PRIVATE cxx_std_17)
 target_compile_options(_kernel PRIVATE -fno-math-errno -Wall -Wextra -Wno-psabi)
 if(HADTRX_SANITIZE)
     target_compile_options(_kernel PRIVATE -O0 -fsanitize=address,undefined -fno-sanitize-recover=all)
     target_link_options(_kernel PRIVATE -fsanitize=address,undefined)
+elseif(CMAKE_BUILD_TYPE STREQUAL Release)
+    # These loops are vectorised by hand, so -O3 would only make them slower to compile.
+    list(FILTER sources EXCLUDE REGEX "bindings|search")
+    set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O2)
 endif()
 
 # <build>/python is importable: links to the sources, beside the compiled kernel.

@@ -9,7 +9,7 @@ TOOLS = {
     "dpkg-query": '[ "$4" = gnuradio ] || printf installed',
     "id": "echo 1000",
     "sudo": 'echo "sudo $*" >>"$LOG"',
-    "cmake": 'echo "cmake $1" >>"$LOG"',
+    "cmake": 'echo "cmake $1" >>"$LOG"; echo "[ 14%] Building CXX object a/beams.cc.o"; [ "$1" != "$BAD" ]',
     "python3": """
 case "$*" in
 *gnuradio.gr*) echo "${FOUND:-$0}" ;;
@@ -54,6 +54,12 @@ def test_another_gnu_radio_is_used_and_only_changes_bring_work(launch):
     assert launch("doa", "a file") == ("", ["python -m gnuradio.hadtrx doa a file"])
     (launch.checkout / "python/hadtrx/kernel/simd.h").touch()
     assert launch("demo")[1] == ["cmake -S", "cmake --build", "python -m gnuradio.hadtrx demo"]
+
+
+def test_the_build_shows_its_progress_and_a_failure_stops_the_command(launch):
+    said, log = launch("demo", BAD="--build", status=1)
+    assert "gr-hadtrx: [ 14%] compiling beams.cc\n" in said and "setup.log" in said
+    assert log[-1] == "cmake --build"
 
 
 def test_missing_packages_are_named_and_installed_through_sudo(launch):

@@ -5,7 +5,6 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <atomic>
 #include <limits>
 
 #include "steering.h"
@@ -17,8 +16,6 @@ namespace py = pybind11;
 template <class T>
 using Dense = py::array_t<T, py::array::c_style>;
 using Indices = Dense<std::int64_t>;
-
-inline std::atomic<int> vector_width{widest_vector()};
 
 inline void require(bool condition, const char* message) {
     if (!condition)
@@ -35,7 +32,14 @@ const T* aligned(const Dense<T>& array) {
 template <class Job>
 void run(const Job& job) {
     py::gil_scoped_release release;
-    run_with_width(vector_width, job);
+    dispatch(job);
+}
+
+// For the large loops, which have source files of their own so that several cores compile them.
+template <class Loop, class... Arguments>
+auto run_compiled(Loop loop, Arguments&&... arguments) {
+    py::gil_scoped_release release;
+    return loop(arguments...);
 }
 
 // A (channels, samples) array with any strides, or a list of one-dimensional arrays.

@@ -136,4 +136,6 @@ class BeamFitter {
     std::vector<Sample> last[lanes];
 };
 
+void fit_beams(const Sample* from, Index trials, const Responses& in, double* to);
+
 } // namespace hadtrx

@@ -1,4 +1,4 @@
-// Python's view of the kernel: checks every argument, then works with the GIL released.
+// Python's view of the kernel. Each function checks its arguments, and then releases the GIL.
 #include <optional>
 
 #include "arguments.h"
@@ -19,13 +19,6 @@ using namespace hadtrx;
 
 namespace {
 
-void correlate(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
-               SlotFigures out, Factors by = {}) {
-    run([&](auto simd) {
-        slot_covariances<decltype(simd)>(chains, starts, slots, length, out, by);
-    });
-}
-
 py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, Dense<Sample> out,
                               std::optional<Dense<Sample>> means) {
     const Streams in(chains, false);
@@ -38,9 +31,10 @@ py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, D
     // Given a bare count, pybind11 before 2.12 gets the strides wrong under NumPy 2.
     Dense<float> powers(std::vector<Index>{slots});
     Dense<bool> zero_ends(std::vector<Index>{slots});
-    correlate(in.channels, first, slots, length,
-              {out.mutable_data(), means ? means->mutable_data() : nullptr, powers.mutable_data(),
-               zero_ends.mutable_data()});
+    run_compiled(correlate, in.channels, first, slots, length,
+                 SlotFigures{out.mutable_data(), means ? means->mutable_data() : nullptr,
+                             powers.mutable_data(), zero_ends.mutable_data()},
+                 Factors{});
     return py::make_tuple(powers, zero_ends);
 }
 
@@ -98,7 +92,8 @@ Dense<Sample> py_focused_covariances(Dense<Sample> spectra, Dense<Sample> factor
             {const_cast<Sample*>(aligned(spectra)) + k * spectra.shape(1) * length, 1});
     const Factors by = {aligned(factors), set, factors.shape(1)};
     Dense<Sample> out({count, K, K});
-    correlate(chains, starts.data(), count, length, {out.mutable_data()}, by);
+    run_compiled(correlate, chains, starts.data(), count, length, SlotFigures{out.mutable_data()},
+                 by);
     return out;
 }
 
@@ -192,12 +187,7 @@ Dense<double> py_beam_fit(Dense<Sample> R, py::object responses) {
     Dense<double> out({Index(beam_figures(in.dimensions)), Index(R.shape(0)), trials, in.slots});
     const Sample* from = aligned(R);
     double* to = out.mutable_data();
-    run([&](auto simd) {
-        if (in.dimensions == 1)
-            BeamFitter<decltype(simd), 1>(from, trials, in).fit(to);
-        else
-            BeamFitter<decltype(simd), 2>(from, trials, in).fit(to);
-    });
+    run_compiled(fit_beams, from, trials, in, to);
     return out;
 }
 
@@ -237,7 +227,7 @@ Dense<double> py_trace_wavefronts(Dense<Sample> R, Indices frames, Dense<Sample>
                                aligned(noise), aligned(dim)};
     Dense<double> out({Index(wavefront_figures(in.dimensions)), count});
     double* to = out.mutable_data();
-    run([&](auto simd) { WavefrontTracer<decltype(simd)>(in).trace(to); });
+    run_compiled(trace_wavefronts, in, to);
     return out;
 }
 
@@ -258,10 +248,7 @@ void py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers,
     require(out.size() == in.figures() * in.all_frames, "out must be (figures, all frames)");
     aligned(out);
     double* to = out.mutable_data();
-    run([&](auto simd) {
-        with_mixture<decltype(simd)>(
-            in, [&](auto& fitter, Index first) { fitter.fit(first, coherent, to); });
-    });
+    run_compiled(fit_mixture, in, coherent, to);
 }
 
 py::tuple py_mixture_search(Dense<Sample> R, py::object responses, Dense<double> powers,
@@ -278,11 +265,7 @@ py::tuple py_mixture_search(Dense<Sample> R, py::object responses, Dense<double>
     const Sample* b = aligned(grid);
     const float* from = aligned(steered);
     float *to_scores = scores.mutable_data(), *to_powers = found.mutable_data();
-    run([&](auto simd) {
-        with_mixture<decltype(simd)>(in, [&](auto& fitter, Index first) {
-            fitter.search(first, noises, b, points, from, to_scores, to_powers);
-        });
-    });
+    run_compiled(search_mixture, in, noises, b, points, from, to_scores, to_powers);
     return py::make_tuple(scores, found);
 }
 

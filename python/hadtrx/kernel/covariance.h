@@ -233,4 +233,7 @@ void remove_offset(Sample* R, const Sample* mean, const Sample* offset, Index K)
     }
 }
 
+void correlate(const Channels& chains, const std::int64_t* starts, Index slots, Index length,
+               SlotFigures out, Factors by);
+
 } // namespace hadtrx

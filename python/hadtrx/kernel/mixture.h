@@ -248,4 +248,9 @@ void with_mixture(const MixtureInput& in, const Job& job) {
         run(MixtureFitter<S, 0>(in));
 }
 
+void fit_mixture(const MixtureInput& in, bool coherent, double* to);
+
+void search_mixture(const MixtureInput& in, const double* noises, const Sample* b, Index points,
+                    const float* from, float* to_scores, float* to_powers);
+
 } // namespace hadtrx

@@ -1,6 +1,7 @@
 // Portable vectors, and the choice of instruction set at run time.
 #pragma once
 
+#include <atomic>
 #include <complex>
 #include <cstddef>
 #include <cstring>
@@ -152,12 +153,14 @@ inline int widest_vector() {
 }
 #endif
 
+inline std::atomic<int> vector_width{widest_vector()};
+
 template <class Job>
-void run_with_width([[maybe_unused]] int width, const Job& job) {
+void dispatch(const Job& job) {
 #ifdef __x86_64__
-    if (width == 16)
+    if (vector_width == 16)
         return run_avx512(job);
-    if (width == 8)
+    if (vector_width == 8)
         return run_avx2(job);
 #endif
     job(Simd<4>{});

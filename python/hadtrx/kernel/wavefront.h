@@ -220,4 +220,6 @@ class WavefrontTracer {
     std::vector<Complex> wave, G, units, weights, shapes, traced, row, chains, residual;
 };
 
+void trace_wavefronts(const WavefrontInput& in, double* to);
+
 } // namespace hadtrx

@@ -1,0 +1,12 @@
+#include "mixture.h"
+
+namespace hadtrx {
+
+void fit_mixture(const MixtureInput& in, bool coherent, double* to) {
+    dispatch([&](auto simd) {
+        with_mixture<decltype(simd)>(
+            in, [&](auto& fitter, Index first) { fitter.fit(first, coherent, to); });
+    });
+}
+
+} // namespace hadtrx
