@@ -111,7 +111,7 @@ def test_pdus_arrive_whole():
     sent = [payload(n) for n in (1, 0, 256, 1000)]
     counts = Listener(link.top, link.bob, "statistics")
     with running(link.top):
-        post(link.source, "pdus", pmt.intern("no PDU"))
+        post(link.source, "pdus", pmt.from_long(7))
         for data in sent:
             post(
                 link.source,

@@ -95,7 +95,8 @@ def test_a_dask_cluster_gives_the_same_numbers():
         from gnuradio.hadtrx import Array, sweep
         from own_methods import bartlett
 
-        methods, grid = ["likelihood", lambda *a: bartlett(*a)], {"array": Array(4, 2), "trials": 50}
+        methods = ["likelihood", lambda *arguments: bartlett(*arguments)]
+        grid = {"array": Array(4, 2), "trials": 50}
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with Client(n_workers=2, **local) as client:
             table = sweep(methods, executor=client.get_executor(), **grid)

@@ -164,7 +164,8 @@ def check(settings: dict[str, Any]) -> None:
 
 def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
     trial, outcomes = Trial.of(settings), []
-    given = dict(trial.options, phase_bits=trial.phase_bits, calibration=trial.calibration)
+    given = trial.options.copy()
+    given.update(phase_bits=trial.phase_bits, calibration=trial.calibration)
     with silenced():
         for _ in range(trials):
             samples, true_deg = trial.draw(rng)
