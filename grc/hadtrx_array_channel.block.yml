@@ -14,7 +14,7 @@ parameters:
   dtype: real_vector
   default: '[50]'
 - id: snr_db
-  label: SNR (dB an antenna)
+  label: SNR (dB per antenna)
   dtype: real_vector
   default: '[0]'
 - id: waveform
@@ -25,7 +25,7 @@ parameters:
   option_labels: [Gaussian, QPSK, Tone]
   hide: part
 - id: frequency
-  label: Tones (cycles a sample)
+  label: Tones (cycles per sample)
   dtype: raw
   default: 'None'
   hide: part
@@ -47,7 +47,7 @@ parameters:
   option_labels: [One stream each, One vector]
   hide: part
 - id: rate_deg_per_sample
-  label: Motion (deg a sample)
+  label: Motion (deg per sample)
   category: Scene
   dtype: real_vector
   default: '[0]'
@@ -232,8 +232,8 @@ documentation: |-
   Parameters:
     Array: the id of an Array block, such as array.
     Angles (deg): one for each emitter.
-    SNR (dB an antenna): one for all emitters, or one each.
-    Tones (cycles a sample): None spreads them apart.
+    SNR (dB per antenna): one for all emitters, or one each.
+    Tones (cycles per sample): None spreads them apart.
     Length (samples): 0 never ends. An endless simulation needs a Throttle.
     Seed: None for new numbers on every run.
     Swing (deg): a moving emitter turns back this far to either side; 0 goes on.
@@ -254,8 +254,8 @@ documentation: |-
     Fast AGC: in each channel.
     Signal input: the first emitter sends the input stream, whose power is taken as 1.
 
-  Fixed while running, so a slider does not move them: Waveform; Tones (cycles a sample); Length
-    (samples); Seed; Antenna outputs; Motion (deg a sample); Swing (deg); Burst (samples on, off);
+  Fixed while running, so a slider does not move them: Waveform; Tones (cycles per sample); Length
+    (samples); Seed; Antenna outputs; Motion (deg per sample); Swing (deg); Burst (samples on, off);
     Reflection (deg, dB, deg); Gain error (dB RMS); Phase error (deg RMS); Chain phase error (deg
     RMS); Distance (λ); Bandwidth (of the carrier); Noise (dB); Noise correlation; DC (dB); IQ
     image (dB); Filter (share of the band); Skew (samples); Fast AGC; Signal input.

@@ -66,7 +66,7 @@ documentation: |-
     None.
 
   Parameters:
-    File: replaced whole, up to five times a second.
+    File: replaced whole, up to five times per second.
     Format: that of the tool.
     Station: its name.
     Latitude (deg): north of the equator. While the position is 0, 0, the file has none.

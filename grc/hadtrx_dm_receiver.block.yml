@@ -16,7 +16,7 @@ parameters:
   default: '256'
   hide: part
 - id: samples_per_symbol
-  label: Samples a symbol
+  label: Samples per symbol
   dtype: int
   default: '4'
   hide: part
@@ -85,6 +85,6 @@ documentation: |-
     Coding: as at the source. Auto reads frames with and without a code.
 
   Fixed while running, so a slider does not move them: Modulation; Frame payload (bytes); Samples
-    a symbol; Reference payload; Coding.
+    per symbol; Reference payload; Coding.
 
 file_format: 1

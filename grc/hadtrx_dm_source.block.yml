@@ -116,7 +116,7 @@ parameters:
   default: '256'
   hide: part
 - id: samples_per_symbol
-  label: Samples a symbol
+  label: Samples per symbol
   category: Link
   dtype: int
   default: '4'
@@ -321,7 +321,7 @@ documentation: |-
 
   Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration file;
     Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale after
-    (s); Payload; Modulation; Frame payload (bytes); Samples a symbol; Full scale (amplitude); Zeros
+    (s); Payload; Modulation; Frame payload (bytes); Samples per symbol; Full scale (amplitude); Zeros
     while waiting; Coding; Wait for calibration.
 
 file_format: 1

@@ -21,7 +21,7 @@ parameters:
   options: [scan, track, paper]
   option_labels: [Scan, Track, Paper]
 - id: sources
-  label: Emitters (most)
+  label: Emitters (at most)
   dtype: raw
   default: '1'
 - id: coherent
@@ -49,13 +49,13 @@ parameters:
   option_labels: [One stream each, One vector]
   hide: part
 - id: false_alarm
-  label: False alarms (a frame)
+  label: False alarms (per frame)
   category: Estimator
   dtype: real
   default: '1e-3'
   hide: part
 - id: pool_frames
-  label: Pool (most frames)
+  label: Pool (frames, at most)
   category: Estimator
   dtype: int
   default: '1'
@@ -239,11 +239,11 @@ documentation: |-
     Slot (snapshots): L, the samples used of each slot.
     Mode: Scan needs no feedback. Track holds the beam on the emitter. Paper is I-HAD-ESPRIT as
       published.
-    Emitters (most): a number below K, or 'auto'.
+    Emitters (at most): a number below K, or 'auto'.
     Coherent emitters: also find copies of one signal, such as reflections.
     Sector (deg): two azimuths; [] is all that the array can tell apart.
     Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-    Pool (most frames): where single frames show nothing, so many may together give one row. 16
+    Pool (frames, at most): where single frames show nothing, so many may together give one row. 16
       reach about 6 dB deeper.
     Settling (samples): skipped at the start of each slot, if the plan skips fewer.
     Rescan after (slots): while tracking; 0 is 6 M.

@@ -16,7 +16,7 @@ parameters:
   dtype: int
   default: '16'
 - id: subarray_size
-  label: Antennas a chain (M)
+  label: Antennas per chain (M)
   dtype: int
   default: '4'
 - id: spacing
@@ -35,7 +35,7 @@ parameters:
   default: '8'
   hide: ${ 'none' if layout == 'panel' else 'all' }
 - id: subarray_columns
-  label: Columns a chain
+  label: Columns per chain
   dtype: int
   default: '2'
   hide: ${ 'none' if layout == 'panel' else 'all' }
@@ -100,15 +100,15 @@ documentation: |-
 
   Parameters:
     Radio chains (K): one for each subarray; 1 is a pure analog array.
-    Antennas a chain (M): 1 is a fully digital array.
+    Antennas per chain (M): 1 is a fully digital array.
     Spacing (λ, or m): between antennas: in wavelengths (λ), or in metres if a carrier is given.
     Radius (λ, or m): of a circle, likewise.
     Columns: of a panel, which has K times M antennas.
-    Columns a chain: of the tile of M antennas behind each chain.
-    File: a row an antenna with x, y and perhaps z in metres; or a row an angle, followed by
+    Columns per chain: of the tile of M antennas behind each chain.
+    File: a row per antenna with x, y and perhaps z in metres; or a row per angle, followed by
       each antenna's real and imaginary part.
     Carrier (Hz): 0 if lengths are in wavelengths. An array in metres follows a retune.
 
-  Fixed while running, so a slider does not move them: Radio chains (K); Antennas a chain (M).
+  Fixed while running, so a slider does not move them: Radio chains (K); Antennas per chain (M).
 
 file_format: 1

@@ -47,7 +47,7 @@ learning/target.py:
   - ["if not self._path.owns(row, rival)", "if False", "learning/test_target.py BobAndEve"]
   - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "learning/test_target.py"]
   - ["wanted) or row.emitter in (path.last.emitter, *self._rivals)", "wanted) or row.emitter == path.last.emitter", "learning/test_target.py"]
-  - ["abs(_way_deg(own_deg, other_deg)) > blur_deg and", "", "learning/test_target.py"]
+  - ["abs(_offset_deg(own_deg, other_deg)) > uncertainty_deg and", "", "learning/test_target.py"]
 learning/series.py:
   - ["points[near & (", "points[(", "learning/test_learner.py wrong_lobes"]
   - [" & (ratio < _WEAK)", "", "learning/test_learner.py weak_row"]
@@ -82,23 +82,23 @@ hardware/receiver.py:
   - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
 doa/inference/decision.py:
   - ["probability >= CERTAIN", "probability >= 0", "doa/test_decision.py"]
-  - ["rows = rows.updated(doubt, rival=verdict.rival)", "pass", "doa/test_decision.py doubt"]
+  - ["rows = rows.updated(doubt, rival=decision.rival)", "pass", "doa/test_decision.py doubt"]
 doa/inference/detection.py:
   - ["own[faint] > part for", "own[faint] > 0 for", "doa/test_receivers.py unequal"]
   - ["max(snapshots / skew,", "max(snapshots,", "doa/test_receivers.py skirts"]
   - ["if slots > 1:", "if False:", "doa/test_receivers.py packets"]
 doa/inference/pool.py:
-  - ["agree &= np.arange(_REMEMBERED + 1) <= span[:, None]", "pass", "doa/test_decision.py"]
+  - ["agree &= np.arange(_HISTORY_FRAMES + 1) <= span[:, None]", "pass", "doa/test_decision.py"]
   - ["accepted=stayed", "accepted=stayed | True", "doa/test_receivers.py sigma_holds"]
-  - ["_REMEMBERED + 1  #", "_REMEMBERED  #", "doa/test_stream.py bands"]
+  - ["_HISTORY_FRAMES + 1  #", "_HISTORY_FRAMES  #", "doa/test_stream.py bands"]
 doa/inference/posterior.py:
   - ["        if prior:", "        if False:", "doa/test_decision.py keeps_changing"]
-  - ["changing - np.log(chance)", "changing + 99", "doa/test_decision.py"]
-  - ["steady - np.log(1 - chance)", "steady + 99", "doa/test_decision.py"]
+  - ["changing - np.log(prior_probability)", "changing + 99", "doa/test_decision.py"]
+  - ["steady - np.log(1 - prior_probability)", "steady + 99", "doa/test_decision.py"]
 doa/inference/lobes.py:
-  - ["clear &= aperture.likeness_at(leader.point) < TWIN_LIKENESS", "pass", "model/test_arrays.py look_alike"]
-  - ["(best - scores.max(1) > least) & (leader.plain_misfit < _PLAIN_MISFIT)", "best > 0", "doa/test_decision.py stand_clear"]
-  - ["np.where(same, verdict.rival, verdict.point)", "np.nan", "doa/test_decision.py each_of_two"]
+  - ["clear &= aperture.ambiguity_at(strongest_fit.point) < AMBIGUOUS_CORRELATION", "pass", "model/test_arrays.py look_alike"]
+  - ["(best - scores.max(1) > least) & (strongest_fit.observed_misfit < _PLAIN_MISFIT)", "best > 0", "doa/test_decision.py stand_clear"]
+  - ["np.where(same, decision.rival, decision.point)", "np.nan", "doa/test_decision.py each_of_two"]
 doa/frontend/health.py:
   - ["self.silent = silent", "pass", "doa/test_decision.py dead"]
 doa/tracking/beams.py:
@@ -115,9 +115,9 @@ doa/frontend/noise.py:
   - ["return min(each, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
   - ["return min(each, rest**2),", "return each,", "doa/test_receivers.py hop"]
 doa/estimators/powers.py:
-  - ["prior.gains_move(unsteady & ~heard) & heard", "False & heard", "doa/test_decision.py no_beam"]
+  - ["prior.gains_move(unsteady & ~detected) & detected", "False & detected", "doa/test_decision.py no_beam"]
 doa/estimators/several.py:
-  - [" | _outdoes_errors(*tested[:-1])", " | True", "doa/test_decision.py too_high"]
+  - [" | _exceeds_array_errors(*tested[:-1])", " | True", "doa/test_decision.py too_high"]
   - ["(counting or problem.noise.moving)", "counting", "doa/test_decision.py add_no_emitter"]
   - ["if not coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
   - ["if faint.size and", "if False and", "doa/test_receivers.py image"]
@@ -127,9 +127,9 @@ doa/frontend/conditioning.py:
   - ["elif moving and", "elif False and", "doa/test_decision.py add_no_emitter"]
   - ["LEAKAGE * subband", "0 * subband", "doa/test_receivers.py bands"]
 doa/band.py:
-  - ["calibrated & state.fit_watch", "calibrated | state.fit_watch", "doa/test_receivers.py slips"]
+  - ["calibrated & state.fit_monitor", "calibrated | state.fit_monitor", "doa/test_receivers.py slips"]
 doa/reporting.py:
-  - ["(NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
+  - ["(NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
 link/wiretap.py:
   - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
   - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "link/test_link.py bound"]
@@ -149,13 +149,13 @@ doa/frontend/gains.py:
   - ["(shown[1:] | shown[:-1])", "1", "doa/test_decision.py image"]
   - ["noise[1:].size >= _FEWEST_STEPS", "False", "doa/test_decision.py low_snr"]
 doa/estimators/likelihood.py:
-  - ["_STRAY_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
+  - ["_REFLECTION_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
 doa/inference/pattern_errors.py:
   - ["_CURVE_ALONE * smooth[0]", "smooth[0]", "doa/test_receivers.py interval"]
 doa/inference/interval.py:
-  - [" + _from_reflection(traced)", "", "doa/test_receivers.py interval"]
-  - [".size and can_trace(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
-  - ["* crossed / (1 - 2 * crossed)", "* 0", "doa/test_receivers.py mostly_of_gain"]
+  - [" + _from_reflection(antenna_errors)", "", "doa/test_receivers.py interval"]
+  - [".size and can_back_project(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
+  - ["* crosstalk / (1 - 2 * crosstalk)", "* 0", "doa/test_receivers.py mostly_of_gain"]
 dm/sealed.py:
   - ["if ratio < 1 or", "if True or", "dm/test_sealed.py coarse_shifters_leave"]
 dm/plugin.py:

@@ -55,7 +55,7 @@ def trace_wavefronts(
     noise: ndarray,
     dim: ndarray,
 ) -> ndarray:
-    """The fields of Wavefront for some of the frames, as (figures, frames)."""
+    """The fields of AntennaErrors for some of the frames, as (figures, frames)."""
 
 def line_responses(taps: ndarray, phases_rad: ndarray) -> ndarray:
     """A line's b and its slope: (2, frames·count, slots, K)."""

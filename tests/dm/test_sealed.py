@@ -8,7 +8,7 @@ from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array, DataError, Direction
 from gnuradio.hadtrx.blocks.runtime.pulse import root_raised_cosine
 from gnuradio.hadtrx.dm.precoder import scenario_of, solve
-from gnuradio.hadtrx.dm.sealed import Sealer
+from gnuradio.hadtrx.dm.sealed import SealedOptimiser
 from gnuradio.hadtrx.link.coded import CodedFormat
 from gnuradio.hadtrx.link.framing import FrameFormat, bit_errors
 from gnuradio.hadtrx.link.listener import at_symbols, overhear
@@ -23,8 +23,8 @@ def powers(design, fronts):
     return design.beta * np.abs(paths @ design.message) ** 2, (1 - design.beta) * noise
 
 
-def outside_deg(antennas, bob_deg, points_a_beam=200):
-    cosines = np.linspace(-1, 1, points_a_beam * antennas)
+def outside_deg(antennas, bob_deg, points_per_beam=200):
+    cosines = np.linspace(-1, 1, points_per_beam * antennas)
     bob = np.cos(np.radians(bob_deg + np.array([0, -0.3, 0.3])))
     return np.degrees(
         np.arccos(cosines[np.abs(cosines - bob[0]) >= 2 / antennas + np.abs(bob - bob[0]).max()])
@@ -70,7 +70,7 @@ def test_coarse_shifters():
 
 
 def test_following_bob_keeps_the_quality():
-    sealer = Sealer()
+    sealer = SealedOptimiser()
     for bob_deg in (50, 51, 58, 120, 119):
         scenario = scenario_of(Array(16, 4), Direction(bob_deg, 0.1))
         assert judged(solve(scenario, "sealed", None, 0, sealer=sealer), bob_deg)[0] > 8.3

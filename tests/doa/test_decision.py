@@ -183,7 +183,7 @@ def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, troubl
 
     def checked(covariances, aperture, leader, snapshots, asked):
         clear = lobes.has_no_rival(covariances, aperture, leader, snapshots, asked)
-        verdict = lobes.weigh(covariances, aperture, leader, snapshots)
+        verdict = lobes.compare_lobes(covariances, aperture, leader, snapshots)
         same = aperture.space.distance(verdict.point, leader.point) < 0.5
         cleared.extend((same & (verdict.probability > 0.95))[clear])
         return clear

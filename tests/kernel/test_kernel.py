@@ -98,7 +98,14 @@ def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
         [reference.beam_fit(m, taps, phase) for phase in row] for m, row in zip(matrices, phases)
     ]
     fit = aperture.beam_fit(matrices, phases[None])
-    fitted = fit.power, fit.gain, fit.slope[0], fit.sharpness[0, 0], fit.leak, fit.total
+    fitted = (
+        fit.power,
+        fit.gain,
+        fit.gradient[0],
+        fit.curvature[0, 0],
+        fit.coherent_residual,
+        fit.total,
+    )
     np.testing.assert_allclose(np.moveaxis(fitted, 0, 2), expected, rtol=1e-3, atol=1e-4)
 
 
@@ -113,9 +120,9 @@ def test_beam_fit_in_two_angles(rng):
 
     for step in 1e-4 * np.array([[1, 0], [0, 1], [1, -1]]):
         rise = (power(matrices[0, 0], step) - power(matrices[0, 0], -step)) / 2
-        assert fit.slope @ step == pytest.approx(rise, rel=1e-2)
+        assert fit.gradient @ step == pytest.approx(rise, rel=1e-2)
         fall = 1 - power(np.outer(b, b.conj()), step) / np.vdot(b, b).real
-        assert step @ fit.sharpness @ step == pytest.approx(fall, rel=1e-2)
+        assert step @ fit.curvature @ step == pytest.approx(fall, rel=1e-2)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])

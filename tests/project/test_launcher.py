@@ -9,7 +9,9 @@ TOOLS = {
     "dpkg-query": '[ "$4" = gnuradio ] || printf installed',
     "id": "echo 1000",
     "sudo": 'echo "sudo $*" >>"$LOG"',
-    "cmake": 'echo "cmake $1" >>"$LOG"; echo "[ 14%] Building CXX object a/beams.cc.o"; [ "$1" != "$BAD" ]',
+    "cmake": """echo "cmake $1" >>"$LOG"
+echo "[ 14%] Building CXX object a/beams.cc.o"
+[ "$1" != "$BAD" ]""",
     "python3": """
 case "$*" in
 *gnuradio.gr*) echo "${FOUND:-$0}" ;;

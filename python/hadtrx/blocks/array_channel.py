@@ -38,7 +38,7 @@ class array_channel(Block):
         elevations_deg: Their angles above the xy plane.
         snr_db: Their power at each antenna, over the noise.
         waveform: "gaussian", "qpsk" or "tone".
-        frequency: Of tones, in cycles a sample; None spreads them apart.
+        frequency: Of tones, in cycles per sample; None spreads them apart.
         rate_deg_per_sample: How fast they move.
         swing_deg: They turn back this far to either side; 0 never turns.
         burst: (samples on, samples off) of the first emitter.

@@ -21,7 +21,7 @@ class bearing_writer(Block):
     """Keeps the latest bearings in a file that a mapping tool reads.
 
     Connect `measurements` from a `doa_sink` that has a `heading_deg`. The file is replaced whole,
-    up to five times a second, so a reader never sees half of it. No network port is opened.
+    up to five times per second, so a reader never sees half of it. No network port is opened.
 
     Args:
         path: The file.

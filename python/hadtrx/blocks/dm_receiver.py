@@ -57,11 +57,11 @@ class _Reader(Buffered):
     def refill(self, input_items: list[np.ndarray]) -> None:
         shows_symbols, payloads = self.gateway.detail().noutputs() > 1, []
         with np.errstate(all="ignore"):  # a frame cut off by silence decodes to nothing valid
-            for symbols, body, trouble in self._sync.push(input_items[0], shows_symbols):
+            for symbols, body, loss_cause in self._sync.push(input_items[0], shows_symbols):
                 self.emit(1, symbols)
                 if body is None:
                     continue
-                data, pdu = self.reassembly.take(self._frames.unpack(body), trouble)
+                data, pdu = self.reassembly.take(self._frames.unpack(body), loss_cause)
                 payloads.append(data)
                 if pdu is not None and self.has_listeners("pdus"):
                     self.publish(

@@ -17,7 +17,7 @@ from .runtime.base import Block
 
 # Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
 _PERIOD_S = 0.03
-_BUSY_PERIOD_S = 0.2  # at over 100,000 measurements a second, when the sink needs the interpreter
+_BUSY_PERIOD_S = 0.2  # at over 100,000 measurements per second, when the sink needs the interpreter
 _MOST_QUEUED = 32
 
 

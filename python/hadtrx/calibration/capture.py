@@ -12,7 +12,7 @@ from ..model.plan import Plan
 from ..model.schedule import Schedule
 from .lags import long_lags, overlap, reach_within
 
-_SNAPSHOTS_A_CHAIN = 50  # fewer would add more false alarms than they remove
+_SNAPSHOTS_PER_CHAIN = 50  # fewer would add more false alarms than they remove
 _MOST_COLOURED = 4.0  # no coupling of the noise gathers more than this in one wavefront
 _CONSTANT_SHARE = 0.05  # of all power; more would bend the result
 
@@ -125,7 +125,7 @@ class Capture:
     def noise(self) -> np.ndarray:
         """(settings, K, K), if no emitter is on."""
         chains, slots = len(self.levels), self._slots - self._slots.mean(2, keepdims=True)
-        if self.snapshots < _SNAPSHOTS_A_CHAIN * chains:
+        if self.snapshots < _SNAPSHOTS_PER_CHAIN * chains:
             raise DataError("there are too few samples to learn the noise from; record more")
         covariances = self._by_setting(slots @ slots.conj().swapaxes(1, 2))
         values = np.linalg.eigvalsh(covariances)

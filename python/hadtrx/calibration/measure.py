@@ -40,7 +40,7 @@ def solve(signals: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
 def chain_errors(
     signals: np.ndarray, levels: np.ndarray, weights: np.ndarray, expected: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """One factor a chain, over what the antenna signals `expected` (K, M) would give."""
+    """One factor per chain, over what the antenna signals `expected` (K, M) would give."""
     factors, misfit = solve(signals, (weights.conj() * expected).sum(2, keepdims=True))
     return factors[:, 0] * levels, misfit
 

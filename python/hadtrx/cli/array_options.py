@@ -17,7 +17,7 @@ def add_array(parser: ArgumentParser, required: bool = False) -> None:
         "the array" + " (a SigMF recording may describe it)" * (not required)
     )
     group.add_argument("--subarrays", type=int, metavar="K", help="radio chains")
-    group.add_argument("--subarray-size", type=int, metavar="M", help="antennas a chain (1)")
+    group.add_argument("--subarray-size", type=int, metavar="M", help="antennas per chain (1)")
     shape = group.add_mutually_exclusive_group()
     shape.add_argument("--spacing", type=float, metavar="D", help="of a line, in wavelengths (0.5)")
     shape.add_argument("--spacing-m", type=float, metavar="D", help="in metres, with --frequency")

@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--check", action="store_true", help="only name faulty chains, given --calibration"
     )
     parser.add_argument(
-        "--chains-only", action="store_true", help="one factor a chain, on top of --calibration"
+        "--chains-only", action="store_true", help="one factor per chain, on top of --calibration"
     )
     parser.add_argument(
         "--direction",

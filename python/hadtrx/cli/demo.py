@@ -80,7 +80,7 @@ def run(arguments: Namespace) -> None:
     exposure = exposure_of(link.design, scenario)
     others_deg = np.append(np.arange(181.0), exposure.worst_direction_deg[0])
     others_deg = others_deg[
-        scenario.beyond_guard(np.array([others_deg, 0 * others_deg]), bob.direction.centre_deg)
+        scenario.outside_guard(np.array([others_deg, 0 * others_deg]), bob.direction.centre_deg)
     ]
     overheard = _overhear(link, np.array([*angles_deg, *others_deg]), bob.angle_deg, sealed)
     sent = payload.ljust(len(overheard[0]), b"\0")
@@ -120,7 +120,7 @@ def run(arguments: Namespace) -> None:
     if link.secrecy:
         report["leak_bound"] = link.secrecy.leak_bound
         lines.append(("Bound on a frame's leak", f"{link.secrecy.leak_bound:.0e}"))
-    if not scenario.beyond_guard(np.array([angles_deg[1], 0]), bob.direction.centre_deg):
+    if not scenario.outside_guard(np.array([angles_deg[1], 0]), bob.direction.centre_deg):
         logger.warning("Eve is in or near Bob's beam, where no precoder can keep her out")
     options.print_report(report, arguments.format, lines)
 

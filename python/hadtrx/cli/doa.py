@@ -48,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="SigMF, NumPy, MATLAB, HDF5, WAV, text, GNU Radio, Kraken or raw; or a file a channel",
+        help="SigMF, NumPy, MATLAB, HDF5, WAV, text, GNU Radio, Kraken or raw; or a file each",
     )
     parser.add_argument("--mode", choices=MODES, default="scan")
     parser.add_argument(

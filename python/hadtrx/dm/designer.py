@@ -13,14 +13,14 @@ import numpy as np
 from .. import checks
 from ..calibration.table import Calibration
 from ..learning.density import Direction
-from ..model.beam import beam_widths, likeness
+from ..model.beam import beam_widths, relative_gain
 from ..model.geometry import Array
 from .design import Design
 from .exposure import Exposure, exposure_of
 from .precoder import MAX_EAVESDROPPERS, Method, check_options, scenario_of, solve
 from .room import Room
 from .scenario import Scenario
-from .sealed import Sealer
+from .sealed import SealedOptimiser
 
 _BEAM_EDGE = (2 / np.pi) ** 2  # a beam's gain halfway to its first null
 _USUAL_BETA = 0.9  # left to choose, the other methods often send no artificial noise
@@ -77,7 +77,7 @@ def _in_beam(array: Array, aim: Direction, array_now: Array, bob: Direction) -> 
     """Whether Bob is still within the half-power beam, widened by the doubt that it allowed for."""
     across, up = (np.linspace(-2, 2, 33 if spread else 1) * spread for spread in aim.spreads_deg)
     aims = array.steering(aim.angle_deg + across[:, None], aim.elevation_deg + up)
-    return bool(likeness(aims, array_now.steering(*bob.centre_deg)).max() >= _BEAM_EDGE)
+    return bool(relative_gain(aims, array_now.steering(*bob.centre_deg)).max() >= _BEAM_EDGE)
 
 
 class _AbandonedError(Exception):
@@ -104,7 +104,7 @@ class Designer:
         self._fresh_until_s, self._lost = float("inf"), False
         self._solved: tuple[DesignInputs, Design] | None = None
         self._origins: WeakKeyDictionary[Design, tuple[DesignInputs, Exposure]]
-        self._origins, self._sealer = WeakKeyDictionary(), Sealer()
+        self._origins, self._sealed_optimiser = WeakKeyDictionary(), SealedOptimiser()
         self._condition = threading.Condition()
         self._thread: threading.Thread | None = None
 
@@ -175,7 +175,7 @@ class Designer:
             return "Bob, whom the learner has lost"
         if self._is_stale():
             return "Bob's direction, which has gone stale"
-        return f"a design for Bob, of which {self._sealer.progress:.0%} is done"
+        return f"a design for Bob, of which {self._sealed_optimiser.progress:.0%} is done"
 
     def _is_stale(self) -> bool:
         return time.monotonic() > self._fresh_until_s
@@ -215,7 +215,7 @@ class Designer:
         return self._origins.get(design)
 
     def _work(self) -> None:
-        sealer = self._sealer = Sealer()
+        sealed_optimiser = self._sealed_optimiser = SealedOptimiser()
         try:
             while True:
                 with self._condition:
@@ -229,7 +229,7 @@ class Designer:
                     inputs.message_share,
                     inputs.phase_bits,
                     self._checkpoint,
-                    sealer,
+                    sealed_optimiser,
                 )
                 self._origins[design] = inputs, exposure_of(design, scenario)
                 with self._condition:

@@ -16,8 +16,8 @@ from .scenario import Scenario
 from .worst import Search, grid_step_deg
 
 WHOLE_GUARD = 0.98  # a guard with this share of all directions leaves nothing to protect
-# In one angle and in two. Many ranges, or pairs, get a coarser grid and rely on the climb.
-_POINTS_A_BEAM, _FEWER_POINTS_A_BEAM = (48, 8), (12, 4)
+# In one angle and in two. Many ranges, or pairs, get a coarser grid and rely on the local search.
+_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM = (48, 8), (12, 4)
 _STEP_RAD = {1: 0.5, 2: 1.0}  # by the number of listeners
 
 
@@ -58,13 +58,13 @@ def _survey(search: Search, scenario: Scenario) -> tuple[np.ndarray, np.ndarray,
     listeners, ratios = search.scan(np.hstack([places, known]))
     order = np.lexsort((-ratios[: len(owners)], owners))
     highest = order[np.searchsorted(owners[order], np.arange(grid.shape[1]))]
-    peaks = search.climbed(listeners[:, highest], ratios[highest], density)
+    peaks = search.refined(listeners[:, highest], ratios[highest], density)
     return grid, ratios[highest], np.concatenate([listeners[:, len(owners) :], peaks], axis=1)
 
 
 def _density(scenario: Scenario) -> float:
     many = scenario.room.curvature or scenario.room.listeners > 1
-    return (_FEWER_POINTS_A_BEAM if many else _POINTS_A_BEAM)[scenario.has_elevations]
+    return (_FEWER_POINTS_PER_BEAM if many else _POINTS_PER_BEAM)[scenario.has_elevations]
 
 
 def worst_listeners(design: Design, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +82,7 @@ def exposure_of(design: Design, scenario: Scenario) -> Exposure:
         worst, where_deg = heights.max(), tuple(peaks[:2, heights.argmax(), 0].tolist())
     bound = max(worst, search.with_errors(peaks)) if room.error_variance and peaks.size else worst
     exposed = levels > 1
-    inside = ~scenario.beyond_guard(_midpoints(grid), scenario.bob.centre_deg)
+    inside = ~scenario.outside_guard(_midpoints(grid), scenario.bob.centre_deg)
     gaps_deg = np.ones(len(inside)) if both else np.diff(grid[0]) * ~inside
     share = gaps_deg @ (exposed[1:] + 1.0 * exposed[:-1]) / (2 * gaps_deg.sum() or 1)
     if both:  # exposed azimuths that are within a few steps of each other make one sector
@@ -104,7 +104,7 @@ def exposure_of(design: Design, scenario: Scenario) -> Exposure:
 
 def aim_of(design: Design, scenario: Scenario) -> Direction:
     """Where a design's message is loudest. A design's file does not say whom it was made for."""
-    grid = direction_grid(scenario.array, _POINTS_A_BEAM[0], None, scenario.has_elevations)
+    grid = direction_grid(scenario.array, _POINTS_PER_BEAM[0], None, scenario.has_elevations)
     across_deg, up_deg = grid[:, design.gains(scenario.channels(grid))[0].argmax()]
     return Direction(across_deg, 0, up_deg)
 

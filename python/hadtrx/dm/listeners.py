@@ -44,9 +44,9 @@ class ListenerGrid:
         """The rates that the best placed listener may have, and the chance of each."""
         values = np.append(rates[self.bob_count : len(rates) - self._denied], worst)
         order = np.argsort(values, kind="stable")
-        chances = np.empty(len(values))
-        chances[order] = np.diff(self._listeners[:, order].cumsum(1).prod(0), prepend=0)
-        return values, chances
+        probabilities = np.empty(len(values))
+        probabilities[order] = np.diff(self._listeners[:, order].cumsum(1).prod(0), prepend=0)
+        return values, probabilities
 
     def objective(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
         """A smooth stand-in for the expected secrecy rate, as `Optimiser` takes it."""
@@ -55,11 +55,13 @@ class ListenerGrid:
         softness, denied = 0.1, rates[len(rates) - self._denied :]
         shares = np.exp((denied - denied.max(initial=0)) / softness)
         worst = denied.max() + softness * np.log(shares.sum()) if self._denied else 0.0
-        values, chances = self._best_eve(rates, worst)
+        values, probabilities = self._best_eve(rates, worst)
         bob = rates[: self.bob_count]
         # A slight slope where Eve is ahead, so that a start with no secrecy still moves.
-        by_bob = self.bob_weights * (0.99 * _chance_below(values, chances, bob) + 0.01)
-        by_eve = -chances * (0.99 * _chance_below(-bob, self.bob_weights, -values) + 0.01)
+        by_bob = self.bob_weights * (0.99 * _probability_below(values, probabilities, bob) + 0.01)
+        by_eve = -probabilities * (
+            0.99 * _probability_below(-bob, self.bob_weights, -values) + 0.01
+        )
         gradient = np.concatenate([by_bob, by_eve[:-1], by_eve[-1] * shares / (shares.sum() or 1)])
         gradient *= self.power / np.log(2)
         by_message = gradient / (1 + self.power * (message + noise))
@@ -73,19 +75,23 @@ class ListenerGrid:
         return self.figures_of(rate(*design.gains(self.channels), self.power), wanted_rate)
 
     def figures_of(self, rates: np.ndarray, wanted_rate: float = 0.0) -> Figures:
-        values, chances = self._best_eve(rates, rates[len(rates) - self._denied :].max(initial=0))
+        values, probabilities = self._best_eve(
+            rates, rates[len(rates) - self._denied :].max(initial=0)
+        )
         bob, weights = rates[: self.bob_count], self.bob_weights
-        secrecy = weights @ (bob * _chance_below(values, chances, bob))
-        secrecy -= weights @ _chance_below(values, chances * values, bob)
-        outage = 1 - weights @ _chance_below(values, chances, bob - wanted_rate)
+        secrecy = weights @ (bob * _probability_below(values, probabilities, bob))
+        secrecy -= weights @ _probability_below(values, probabilities * values, bob)
+        outage = 1 - weights @ _probability_below(values, probabilities, bob - wanted_rate)
         return Figures(
             float(weights @ bob),
-            float(chances @ values),
+            float(probabilities @ values),
             max(float(secrecy), 0.0),
             max(float(outage), 0.0),
         )
 
 
-def _chance_below(values: np.ndarray, chances: np.ndarray, limits: np.ndarray) -> np.ndarray:
+def _probability_below(
+    values: np.ndarray, probabilities: np.ndarray, limits: np.ndarray
+) -> np.ndarray:
     order = np.argsort(values)
-    return np.append(0, chances[order].cumsum())[np.searchsorted(values[order], limits)]
+    return np.append(0, probabilities[order].cumsum())[np.searchsorted(values[order], limits)]

@@ -1,7 +1,7 @@
 """What the sealed design maximises: Bob's rate, less log₂(1 + ρ) for the worst listener's ratio ρ.
 
 With a modulation, Bob gains little from more than it needs, so the rest goes to the noise.
-The maximum over the listeners is softened. Slopes are Wirtinger derivatives by what each receives.
+The maximum over the listeners is a log-sum-exp. Gradients are Wirtinger derivatives.
 """
 
 from collections.abc import Sequence
@@ -16,14 +16,14 @@ from .scenario import Scenario
 from .worst import error_gains
 
 # In one angle and in two: for a listener in the far field, and for each nearer range or for pairs.
-_POINTS_A_BEAM, _FEWER_POINTS_A_BEAM, _STEP_RAD = (10, 4), (4, 2.5), 1.1
+_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM, _STEP_RAD = (10, 4), (4, 2.5), 1.1
 _MOST_PAIRED = 450  # places; the work grows with their square
 _PARALLEL = 1e-3  # of 1 − |correlation|²: smooths over two antennas that hear nearly the same
 _KNOWN_EVE = 4.0  # she counts as this much louder, as she is surely there
-_WARINESS = 1.2  # the rate hardly depends on β near its best, so a little is spent on margin
+_LEAKAGE_WEIGHT = 1.2  # the rate hardly depends on β near its best, so a little is spent on margin
 _ERROR_SIGMAS = 3.2  # the highest of some hundred side lobes, on one array in a hundred
-# Bob's worth for each doubling of his SINR: (the slope, up to so many doublings over his need).
-_WORTH, _KNEE_WIDTH = np.array([[3.0, 0.0], [0.08, 4.0]]), 0.3
+# The utility of each doubling of Bob's SINR: (the slope, up to so many doublings over his need).
+_UTILITY, _KNEE_WIDTH = np.array([[3.0, 0.0], [0.08, 4.0]]), 0.3
 
 
 class GuaranteedRate:
@@ -35,22 +35,26 @@ class GuaranteedRate:
         bobs, self._weights = scenario.across_band(bob_deg, weights)
         others, eves = np.hstack([self._others(scenario), *more]), scenario.known_places
         self.channels = scenario.channels(np.hstack([bobs, others, eves]))
-        outside = scenario.beyond_guard(eves[:2], scenario.bob.centre_deg)
-        self._loudness = np.append(np.ones(others.shape[1]), np.where(outside, _KNOWN_EVE, 1))
+        outside = scenario.outside_guard(eves[:2], scenario.bob.centre_deg)
+        self._listener_weights = np.append(
+            np.ones(others.shape[1]), np.where(outside, _KNOWN_EVE, 1)
+        )
         errors = self._room.error_variance**0.5 * error_gains(start, self.channels)
-        self._spill, self._blur = (
+        self._noise_leakage, self._error_amplitude = (
             errors[: bobs.shape[1]] ** 2,
             _ERROR_SIGMAS * errors[bobs.shape[1] :],
         )
         if not scenario.array.is_line:  # frequencies between those of the places act like errors
-            self._blur += min(scenario.squint_rad, _STEP_RAD / 2)
+            self._error_amplitude += min(scenario.squint_rad, _STEP_RAD / 2)
         self.sharpness = 1.0
 
     def _others(self, scenario: Scenario) -> np.ndarray:
         def places(density: float) -> np.ndarray:
             return scenario.places(scenario.protectable(scenario.others(density)), _STEP_RAD)[0]
 
-        fine, fewer = (x[scenario.has_elevations] for x in (_POINTS_A_BEAM, _FEWER_POINTS_A_BEAM))
+        fine, fewer = (
+            x[scenario.has_elevations] for x in (_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM)
+        )
         if self._room.listeners > 1:
             every = places(fewer)
             return every[:, np.random.default_rng(0).permutation(every.shape[1])[:_MOST_PAIRED]]
@@ -64,10 +68,10 @@ class GuaranteedRate:
         count, slopes = len(self._weights), received.conj()
         message, noise = row_energy(received[0]), row_energy(received[1:]).sum(0)
         by_message, by_noise = np.zeros((2, len(message)))
-        jamming = noise[:count] + self._spill * (1 - beta) + 1 / self._power
-        value, by_log = self._worth(message[:count] / jamming + 1e-30)
+        jamming = noise[:count] + self._noise_leakage * (1 - beta) + 1 / self._power
+        value, by_log = self._utility(message[:count] / jamming + 1e-30)
         by_message[:count], by_noise[:count] = by_log / (message[:count] + 1e-30), -by_log / jamming
-        by_beta, by_pairs = -self._spill @ by_noise[:count], 0
+        by_beta, by_pairs = -self._noise_leakage @ by_noise[:count], 0
         if len(message) > count and self._room.listeners > 1:
             leak, by_pairs = self._pairs(received[:, count:].T)  # type: ignore[assignment]
             value += leak
@@ -82,14 +86,14 @@ class GuaranteedRate:
         slopes[:, count:] += by_pairs
         return value, slopes, by_beta
 
-    def _worth(self, sinrs: np.ndarray) -> tuple[float, np.ndarray]:
+    def _utility(self, sinrs: np.ndarray) -> tuple[float, np.ndarray]:
         """Of Bob's nodes, and the slope by each one's ln SINR."""
         if not self._needed:
             each, slopes = np.log2(1 + sinrs), sinrs / (1 + sinrs)
         else:
-            short = (_WORTH[:, 1:] - np.log2(sinrs / self._needed)) / _KNEE_WIDTH
-            each = -_KNEE_WIDTH * _WORTH[:, 0] @ np.logaddexp(0, short)
-            slopes = _WORTH[:, 0] @ expit(short)
+            short = (_UTILITY[:, 1:] - np.log2(sinrs / self._needed)) / _KNEE_WIDTH
+            each = -_KNEE_WIDTH * _UTILITY[:, 0] @ np.logaddexp(0, short)
+            slopes = _UTILITY[:, 0] @ expit(short)
         return float(self._weights @ each), self._weights * slopes / np.log(2)
 
     def _leak(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
@@ -97,25 +101,30 @@ class GuaranteedRate:
         top = float(logs.max())
         shares = np.exp(np.maximum(self.sharpness * (logs - top), -30))
         worst = top + np.log(shares.sum() / min(shares.size, 64)) / self.sharpness
-        scale = -_WARINESS / np.log(2)
+        scale = -_LEAKAGE_WEIGHT / np.log(2)
         return scale * np.logaddexp(0, worst), shares * float(scale * expit(worst) / shares.sum())
 
     def _singles(
         self, message: np.ndarray, noise: np.ndarray, reflected: float, beta: float, rank: int
     ) -> tuple[float, np.ndarray, np.ndarray, float, float]:
         """With the slopes by the two powers, by that of the reflection, and by β."""
-        amplitude, masking, rest = np.sqrt(message + 1e-30), noise + 1e-30, max(1 - beta, 1e-9)
-        heard = amplitude + self._blur * beta**0.5 + reflected
+        amplitude, noise_power, rest = np.sqrt(message + 1e-30), noise + 1e-30, max(1 - beta, 1e-9)
+        message_amplitude = amplitude + self._error_amplitude * beta**0.5 + reflected
         # Errors can cancel a share x of the noise's amplitude. −ln(1 − x) is cut to two terms.
-        share = self._blur * np.sqrt(rest / (2 * rank * masking))
-        leak, by_log = self._leak(np.log(self._loudness * heard**2 / masking) + share * (2 + share))
-        by_heard, by_share = 2 * by_log / heard, by_log * share * (1 + share)
-        by_beta = by_heard @ self._blur / (2 * max(beta, 1e-9) ** 0.5) - by_share.sum() / rest
+        share = self._error_amplitude * np.sqrt(rest / (2 * rank * noise_power))
+        leak, by_log = self._leak(
+            np.log(self._listener_weights * message_amplitude**2 / noise_power)
+            + share * (2 + share)
+        )
+        by_heard, by_share = 2 * by_log / message_amplitude, by_log * share * (1 + share)
+        by_beta = (
+            by_heard @ self._error_amplitude / (2 * max(beta, 1e-9) ** 0.5) - by_share.sum() / rest
+        )
         by_reflected = by_heard.sum() / (2 * reflected) if reflected else 0.0
         return (
             leak,
             by_heard / (2 * amplitude),
-            -(by_log + by_share) / masking,
+            -(by_log + by_share) / noise_power,
             by_reflected,
             by_beta,
         )

@@ -1,4 +1,8 @@
-"""Climbs any objective over the analog phases, v, T and β together."""
+"""Maximises any objective over the analog phases, v, T and β together.
+
+D. C. Liu and J. Nocedal, "On the limited memory BFGS method for large scale optimization",
+Mathematical Programming 45, 1989.
+"""
 
 from collections.abc import Callable, Sequence
 

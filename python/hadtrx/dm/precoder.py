@@ -22,7 +22,7 @@ from .plugin import plugin_design
 from .projection import projection_design
 from .room import Room
 from .scenario import Scenario
-from .sealed import Sealer
+from .sealed import SealedOptimiser
 from .secrecy import secrecy_design
 
 METHODS = ("secrecy", "paper", "nonrobust", "sealed")
@@ -107,7 +107,7 @@ def solve(
     beta: float | None,
     phase_bits: int,
     checkpoint: Callable[[], None] = lambda: None,
-    sealer: Sealer | None = None,
+    sealed_optimiser: SealedOptimiser | None = None,
 ) -> Design:
     """`checkpoint` is called at every step, and may raise to abandon the work."""
     check_options(method, beta, phase_bits)
@@ -116,8 +116,10 @@ def solve(
     if scenario.array.subarrays == 1:
         method, beta = "secrecy" if method == "sealed" else method, 1.0
     if method == "sealed":
-        sealer = sealer or Sealer()
-        return without_lone_shifters(sealer.design(scenario, beta, phase_bits, checkpoint))
+        sealed_optimiser = sealed_optimiser or SealedOptimiser()
+        return without_lone_shifters(
+            sealed_optimiser.design(scenario, beta, phase_bits, checkpoint)
+        )
     fine = judge(scenario)
     candidates = [
         _with_beta(projection_design(scenario, name == "paper", 0.9, phase_bits), beta, fine)
@@ -135,15 +137,15 @@ def solve_once(scenario: Scenario, method: Method, beta: float | None, phase_bit
     warn_of_no_carrier(scenario.array, scenario.room)
     if method == "sealed" and (complaint := guard_complaint(scenario)):
         raise SettingError(complaint)
-    sealer, due_s = Sealer(), time.monotonic() + _PROGRESS_PERIOD_S
+    sealed_optimiser, due_s = SealedOptimiser(), time.monotonic() + _PROGRESS_PERIOD_S
 
     def report() -> None:
         nonlocal due_s
-        if time.monotonic() > due_s and sealer.progress:
+        if time.monotonic() > due_s and sealed_optimiser.progress:
             due_s += _PROGRESS_PERIOD_S
-            logger.info("designing: %.0f%%", 100 * sealer.progress)
+            logger.info("designing: %.0f%%", 100 * sealed_optimiser.progress)
 
-    return solve(scenario, method, beta, phase_bits, report, sealer)
+    return solve(scenario, method, beta, phase_bits, report, sealed_optimiser)
 
 
 def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design:

@@ -35,11 +35,11 @@ class Receivers(NamedTuple):
         factors, lead = spherical_paths(array.layout, across, up, curvatures)
         paths = (array.steering(across, up) * factors)[None]
         if sample_rate_hz and array.frequency_hz:
-            samples_a_wavelength = sample_rate_hz / array.frequency_hz
-            most = radius_wavelengths(array.layout) * samples_a_wavelength
+            samples_per_wavelength = sample_rate_hz / array.frequency_hz
+            most = radius_wavelengths(array.layout) * samples_per_wavelength
             checks.number("the array's radius in samples", most, 0, _MOST_DELAY_SAMPLES)
             half = _HALF_TAPS + int(np.ceil(most))
-            late = np.arange(-half, half + 1)[:, None, None] + lead * samples_a_wavelength
+            late = np.arange(-half, half + 1)[:, None, None] + lead * samples_per_wavelength
             inside = np.maximum(1 - (late / _HALF_TAPS) ** 2, 0)
             window = i0(_KAISER_BETA * np.sqrt(inside)) / i0(_KAISER_BETA) * (inside > 0)
             paths = paths * np.sinc(late) * window

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..learning.density import TRUNCATION_SIGMAS, Direction
-from ..model.beam import beam_widths, direction_grid, likeness
+from ..model.beam import beam_widths, direction_grid, relative_gain
 from ..model.geometry import Array, wrap_deg
 from ..model.layouts import Layout
 from ..model.paths import radius_wavelengths, spherical_paths
@@ -17,8 +17,8 @@ from .shaping import COVERED_HALF_BAND
 _GUARD_SIGMAS = 3.0
 _MOST_RANGES, _MOST_FREQUENCIES = 24, 9
 _NO_SQUINT_RAD = 0.3  # at the ends of the array and of the band; Bob does not notice less
-_NODES_A_BEAM = 10
-_TWIN = 0.9  # a lobe this like Bob's own hears what he hears, whatever the design
+_NODES_PER_BEAM = 10
+_GRATING_LOBE_GAIN = 0.9  # a lobe this like Bob's own hears what he hears, whatever the design
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class Scenario:
                 np.linspace(-1, 1, 9), TRUNCATION_SIGMAS * along_deg
             )
             beams = 8 * max(beam_widths(self.array, *pair) for pair in zip(path[1:], path[:-1]))
-            count = np.clip(fineness * int(_NODES_A_BEAM * beams), fewest, most)
+            count = np.clip(fineness * int(_NODES_PER_BEAM * beams), fewest, most)
             counts.append(int(count) if along_deg.any() else 1)
         return direction.nodes(*counts)
 
@@ -146,7 +146,7 @@ class Scenario:
             directions_deg = direction_grid(self.array, 6, None, True)
         else:
             directions_deg = self.cut(64 * max(self.array.antennas, 64)) * [[1], [0]]
-        return float(np.mean(~self.beyond_guard(directions_deg, self.bob.centre_deg)))
+        return float(np.mean(~self.outside_guard(directions_deg, self.bob.centre_deg)))
 
     def beams_from_bob(self, directions_deg: np.ndarray) -> np.ndarray:
         return beam_widths(self.array, directions_deg, self.bob.centre_deg)
@@ -159,32 +159,32 @@ class Scenario:
         directions_deg = np.unique(np.hstack(each), axis=1) if each else np.empty((2, 0))
         return self._far_places(directions_deg, [0])
 
-    def beyond_guard(self, directions_deg: np.ndarray, centre_deg: np.ndarray) -> np.ndarray:
+    def outside_guard(self, directions_deg: np.ndarray, centre_deg: np.ndarray) -> np.ndarray:
         return beam_widths(self.array, directions_deg, centre_deg) >= self.guard_beams
 
-    def others(self, points_a_beam: float) -> np.ndarray:
+    def others(self, points_per_beam: float) -> np.ndarray:
         """Every direction outside Bob's guard, with the guard's own edge."""
-        grid = direction_grid(self.array, points_a_beam, None, self.has_elevations)
+        grid = direction_grid(self.array, points_per_beam, None, self.has_elevations)
         centre_deg = self.bob.centre_deg
-        outside = self.beyond_guard(grid, centre_deg)
+        outside = self.outside_guard(grid, centre_deg)
         near = outside & (
-            beam_widths(self.array, grid, centre_deg) < self.guard_beams + 1.5 / points_a_beam
+            beam_widths(self.array, grid, centre_deg) < self.guard_beams + 1.5 / points_per_beam
         )
         outer, inner = grid[:, near], centre_deg[:, None] + 0 * grid[:, near]
         if self.array.layout.mirror_deg is None:
             outer = inner + wrap_deg(outer - inner)
         for _ in range(20):
             middle = (inner + outer) / 2
-            beyond = self.beyond_guard(middle, centre_deg)
+            beyond = self.outside_guard(middle, centre_deg)
             inner, outer = np.where(beyond, inner, middle), np.where(beyond, middle, outer)
         return np.hstack([grid[:, outside], outer])
 
     def protectable(self, directions_deg: np.ndarray) -> np.ndarray:
         """Those that are in no grating lobe of Bob's direction."""
-        alike = likeness(self.channels(directions_deg), self.channels(self.bob.centre_deg))
+        alike = relative_gain(self.channels(directions_deg), self.channels(self.bob.centre_deg))
         keep = np.ones(len(alike), bool)
-        while (alike * keep).max(initial=0) > _TWIN:
-            keep &= self.beyond_guard(directions_deg, directions_deg[:, (alike * keep).argmax()])
+        while (alike * keep).max(initial=0) > _GRATING_LOBE_GAIN:
+            keep &= self.outside_guard(directions_deg, directions_deg[:, (alike * keep).argmax()])
         return directions_deg[:, keep]
 
     def denied(self, fineness: int) -> np.ndarray:

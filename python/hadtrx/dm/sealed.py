@@ -21,7 +21,7 @@ _STAGES = ((4.0, 120), (16.0, 200), (64.0, 200))
 _FOLLOWING_STEPS = 40
 # For coarse shifters: the stages of rounding, and the steps after each.
 _ROUNDING, _FOLLOWING_ROUNDING, _ROUNDING_SHARPNESS = (16, 30), (6, 15), 8.0
-_EXCHANGES, _PAIRS_A_ROUND = (6, 25), 12  # the rounds, and the steps in each
+_EXCHANGES, _PAIRS_PER_ROUND = (6, 25), 12  # the rounds, and the steps in each
 _FIRST_BETA = 0.75
 # Subarrays that are all alike share their nulls, where the noise could not reach. So their phases
 # start this far apart.
@@ -30,10 +30,10 @@ _NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15  # off a line, the last design is a good st
 _LIKE_POWER_DB = 1.0
 _BUDGET = 2**20  # listeners times chains squared; beyond it there are fewer steps
 _MOST_STARTS = 8  # of a search for coarse phases, as far as the budget allows
-_ROOMY = 1.5  # more ranges, or pairs, also take more work to judge
+_ROOM_WORK_FACTOR = 1.5  # more ranges, or pairs, also take more work to judge
 
 
-class Sealer:
+class SealedOptimiser:
     """Remembers its last design, which is a good start when Bob has moved.
 
     `progress` is about the share that is done of a first design.
@@ -59,7 +59,7 @@ class Sealer:
             listeners = GuaranteedRate(scenario, start)
             work = float(len(listeners.channels) * scenario.array.subarrays**2)
             if scenario.room.curvature or scenario.room.listeners > 1:
-                work *= _ROOMY
+                work *= _ROOM_WORK_FACTOR
             effort = float(np.clip(_BUDGET / work, 0.15, 2))
             given = scenario, listeners, beta, phase_bits, checkpoint
             ideal, design = self._search(*given, start, None if seed else moved, effort)
@@ -142,7 +142,7 @@ def _against_missed_pairs(
         bob = rate(*design.gains(scenario.channels(scenario.bob_places)), scenario.power).mean()
         tried.append((bob - np.log2(1 + ratios.max()), design))
         if left:
-            found.append(peaks[:, np.argsort(-ratios)[:_PAIRS_A_ROUND]].reshape(4, -1))
+            found.append(peaks[:, np.argsort(-ratios)[:_PAIRS_PER_ROUND]].reshape(4, -1))
             listeners = GuaranteedRate(scenario, design, found)
             listeners.sharpness, shape = _STAGES[1][0], scenario.array.shape
             optimiser = Optimiser(listeners.channels, listeners, shape, beta, checkpoint)

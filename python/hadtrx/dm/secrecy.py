@@ -20,7 +20,7 @@ def secrecy_design(
     phase_bits: int,
     checkpoint: Callable[[], None],
 ) -> Design:
-    """The better of two starts, as judged on the `fine` grid, is climbed further."""
+    """The better of two starts, as judged on the `fine` grid, is optimised further."""
     grid, shape = ListenerGrid(scenario), scenario.array.shape
     optimiser = Optimiser(grid.channels, grid.objective, shape, beta, checkpoint)
     broad = len(scenario.eves) != 1 or scenario.deny_deg

@@ -7,7 +7,7 @@ import scipy.fft
 # from here on, in symbol rates, and the design covers all that is left.
 COVERED_HALF_BAND = 0.92
 SKIRT_FILTER_SYMBOLS, _CUT_OFF, _SKIRT_KAISER_BETA = 9, 0.77, 4.2
-_NOISE_FILTER_SYMBOLS, _NOISE_KAISER_BETA, _BINS_A_SYMBOL_RATE = 16, 5.0, 256
+_NOISE_FILTER_SYMBOLS, _NOISE_KAISER_BETA, _BINS_PER_SYMBOL_RATE = 16, 5.0, 256
 _NOISE_FLOOR = 5e-4  # of its density within the band, and still far over what the skirts keep
 
 
@@ -26,7 +26,7 @@ def noise_filter(pulse: np.ndarray, samples_per_symbol: int) -> np.ndarray:
     antenna act as two. Stationary noise of spectrum S leaves her the mean of |P|²/S at best, over
     the frequencies that are a symbol rate apart. S ∝ |P|·Σ |P| holds that to 1 with least power.
     """
-    sps, bins = samples_per_symbol, _BINS_A_SYMBOL_RATE
+    sps, bins = samples_per_symbol, _BINS_PER_SYMBOL_RATE
     sent = np.abs(scipy.fft.fft(pulse.astype(float), sps * bins))
     wanted = sent * np.tile(sent.reshape(sps, bins).sum(0), sps)
     wanted, length = wanted + _NOISE_FLOOR * wanted[0], _NOISE_FILTER_SYMBOLS * sps + 1

@@ -14,7 +14,7 @@ _PEAKS, _PEAKS_IN_TWO_ANGLES, _ZOOMS = 48, 256, 8
 _VALUES = 2**20  # bounds the working memory
 # The worst of so many drawn arrays is exceeded by 1% of all with a chance of 0.99^500, or 0.7%.
 _DRAWN_ARRAYS = 500
-_DRAWN_POINTS_A_BEAM, _DRAWN_STEP_RAD = {False: 6, True: 4}, 1.0
+_DRAWN_POINTS_PER_BEAM, _DRAWN_STEP_RAD = {False: 6, True: 4}, 1.0
 _BETWEEN_POINTS = 1.1  # what a peak may gain between the points of that grid
 _DRAWN_WORK, _DRAWN_LISTENERS = 2**29, (128, 1500)  # products for each kind of error; the limits
 _LIKELY_SIGMAS = 3.0
@@ -52,8 +52,8 @@ class Search:
         ratios, partners = best_partners(self._streams(places))
         return np.stack([places, places[:, partners]], -1), ratios
 
-    def climbed(self, listeners: np.ndarray, ratios: np.ndarray, density: float) -> np.ndarray:
-        """From the highest of one listener in each direction, as a peak may hide between two."""
+    def refined(self, listeners: np.ndarray, ratios: np.ndarray, density: float) -> np.ndarray:
+        """A pattern search from the highest grid points, as a peak may lie between two."""
         scenario, starts = self._scenario, np.arange(len(ratios))
         if not scenario.has_elevations:
             padded = np.pad(ratios, 1)
@@ -72,7 +72,7 @@ class Search:
                 for antenna in np.eye(self._room.listeners):
                     tried = points[:, :, None] + move * antenna
                     tried[2:] = tried[2].clip(0, self._room.curvature), tried[3].clip(-edge, edge)
-                    allowed = scenario.beyond_guard(tried[:2], scenario.bob.centre_deg)
+                    allowed = scenario.outside_guard(tried[:2], scenario.bob.centre_deg)
                     allowed |= (tried[:2] == points[:2, :, None]).all(0)
                     best = (self.ratios(tried) * allowed.all(-1)).argmax(1)
                     points = tried[:, np.arange(len(best)), best]
@@ -81,7 +81,7 @@ class Search:
     def with_errors(self, peaks: np.ndarray) -> float:
         """The worst ratio on many arrays, whose errors are drawn for each antenna or each chain."""
         scenario, design, rng = self._scenario, self._design, np.random.default_rng(0)
-        directions_deg = scenario.others(_DRAWN_POINTS_A_BEAM[scenario.has_elevations])
+        directions_deg = scenario.others(_DRAWN_POINTS_PER_BEAM[scenario.has_elevations])
         listeners = self._likeliest(
             self.scan(scenario.places(directions_deg, _DRAWN_STEP_RAD)[0])[0]
         )
@@ -114,8 +114,8 @@ class Search:
             np.clip(_DRAWN_WORK / _DRAWN_ARRAYS / len(design.analog) ** 2, *_DRAWN_LISTENERS)
         )
         gains = error_gains(design, self._scenario.channels(listeners[..., 0]))
-        blur = _LIKELY_SIGMAS * sigma * gains * design.beta**0.5
-        ratios = self._ratios(self._streams(listeners), (self._reflected[0] + blur, 0.0))
+        error_amplitude = _LIKELY_SIGMAS * sigma * gains * design.beta**0.5
+        ratios = self._ratios(self._streams(listeners), (self._reflected[0] + error_amplitude, 0.0))
         return listeners[:, np.argsort(-ratios)[:most]]
 
 
@@ -127,8 +127,8 @@ def error_gains(design: Design, channels: np.ndarray) -> np.ndarray:
 def grid_step_deg(scenario: Scenario, grid_deg: np.ndarray, density: float) -> float:
     """The grid's step where the beam is narrowest."""
     probes = grid_deg[:, :: max(grid_deg.shape[1] // 16, 1)].T
-    turning = max(
+    beams_per_step = max(
         (beam_widths(scenario.array, np.add(probe, [0.01, 0]), probe) for probe in probes),
         default=1,
     )
-    return float(0.01 / max(turning, 1e-4) / density)
+    return float(0.01 / max(beams_per_step, 1e-4) / density)

@@ -12,13 +12,13 @@ from ..model.plan import Frame
 from .estimators.powers import fewest_slots
 from .frontend.conditioning import in_band, whitened
 from .frontend.framing import Chunk, Looks
-from .frontend.subband import looks_wide
+from .frontend.subband import is_wideband
 from .inference.decision import Problem
 from .inference.interval import NORMAL_95
 from .inference.pool import WeakPool
-from .manifold.aperture import TWIN_LIKENESS
-from .records import Estimates, Sightings, by_frame
-from .reporting import Constant, in_degrees
+from .manifold.aperture import AMBIGUOUS_CORRELATION
+from .records import Estimates, TimedEstimates, by_frame
+from .reporting import DcComponent, in_degrees
 from .rows import Rows, no_measurements, take
 from .scan import measure_scans
 from .settings import Settings
@@ -29,8 +29,8 @@ from .tracking.beams import placed
 Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
 
 
-class Fate(IntEnum):
-    """What became of a frame. Of several bands' fates, the highest counts."""
+class FrameStatus(IntEnum):
+    """What became of a frame. Of several bands' statuses, the highest counts."""
 
     UNUSABLE = 0
     STEERING = 1  # it only served to aim the beams, or did not join up with the track
@@ -60,7 +60,7 @@ class BandPipeline:
                 "wide_signal",
                 "the direction changes across the band, so one wide emitter reads wrongly or as "
                 "several; set wideband (--wideband), or calibrate the chains' skew",
-                looks_wide(state.whitener.whiten(noise.frame, about_mean), aperture),
+                is_wideband(state.whitener.whiten(noise.frame, about_mean), aperture),
             )
         self._reporter.warn(
             "moving_gains",
@@ -69,12 +69,12 @@ class BandPipeline:
             noise.moving,
         )
         hears_zero = not state.band or abs(state.band[0]) <= state.band[1] / 2
-        state.constant = Constant.of(noise, state.whitener) if hears_zero else Constant()
+        state.constant = DcComponent.of(noise, state.whitener) if hears_zero else DcComponent()
 
     def measure(
         self, chunk: Chunk, spectra: list[np.ndarray], observer: Observer | None
     ) -> tuple[Rows, np.ndarray]:
-        """The rows, and each frame's `Fate`."""
+        """The rows, and each frame's `FrameStatus`."""
         state, settings, space = self._state, self._settings, self._state.space
         raw = chunk.batches
         if spectra:
@@ -85,38 +85,40 @@ class BandPipeline:
                 for both in zip(raw, spectra)
             ]
         chunk = chunk._replace(batches=[self.whitened(looks, chunk.snapshots) for looks in raw])
-        fates, pooled = np.zeros(len(chunk.starts), np.uint8), list[Sightings]()
-        scans = list[Sightings]()
+        statuses, pooled = np.zeros(len(chunk.starts), np.uint8), list[TimedEstimates]()
+        scans = list[TimedEstimates]()
         for before, looks in zip(raw, chunk.batches):
             if looks.frame.kind != "scan":
-                fates[looks.places] = Fate.STEERING
+                statuses[looks.places] = FrameStatus.STEERING
             elif self._has_too_few_beams(looks.frame):
-                fates[looks.places] = Fate.AMBIGUOUS
+                statuses[looks.places] = FrameStatus.AMBIGUOUS
             else:
                 problem, memory = (
                     self.problem(looks.frame, chunk.snapshots),
                     state.memory(looks.frame),
                 )
-                found, heard = measure_scans(looks, problem, settings, state.whitener, memory)
-                fates[looks.places] = np.where(heard, Fate.AMBIGUOUS, Fate.QUIET)
+                found, detected = measure_scans(looks, problem, settings, state.whitener, memory)
+                statuses[looks.places] = np.where(
+                    detected, FrameStatus.AMBIGUOUS, FrameStatus.QUIET
+                )
                 scans.append(placed(replace(found, frame=looks.places[found.frame]), chunk))
                 if settings.pool_frames > 1:
                     pooled += self._pool_weak(looks, found, chunk, problem)
                 if observer:
-                    observer(state, chunk, before, heard)
+                    observer(state, chunk, before, detected)
         rows = by_frame(scans or [placed(Estimates.none(space.dimensions), chunk)])
-        fates[rows.frame] = Fate.OUTSIDE
+        statuses[rows.frame] = FrameStatus.OUTSIDE
         rows = self.in_sector(rows)
         if settings.array.subarray_size > 1 and not settings.estimator.plugin:
-            fates[rows.frame] = Fate.STEERING
+            statuses[rows.frame] = FrameStatus.STEERING
             rows = self.in_sector(self._tracked(chunk, rows))
         rows = by_frame([rows, *map(self.in_sector, pooled)])
-        fates[rows.frame] = Fate.MEASURED
+        statuses[rows.frame] = FrameStatus.MEASURED
         measurements = self.in_degrees(rows, chunk.batches)
-        if settings.dc == "remove" and (fates <= Fate.QUIET).all():
+        if settings.dc == "remove" and (statuses <= FrameStatus.QUIET).all():
             state.constant.warn_of_removal(self._reporter)
         self._keep_latest(chunk, rows.frame, measurements)
-        return measurements, fates
+        return measurements, statuses
 
     def whitened(self, looks: Looks, snapshots: float) -> Looks:
         state = self._state
@@ -132,7 +134,9 @@ class BandPipeline:
     def _has_too_few_beams(self, frame: Frame) -> bool:
         aperture = self._state.whitener.aperture(frame)
         few = aperture.chains == 1 and frame.slots < fewest_slots(aperture.space.dimensions)
-        few |= frame.slots == 1 < aperture.subarray_size and aperture.likeness > TWIN_LIKENESS
+        few |= (
+            frame.slots == 1 < aperture.subarray_size and aperture.ambiguity > AMBIGUOUS_CORRELATION
+        )
         self._reporter.warn(
             "single_beam", "so few beams cannot tell lobes apart; plan more slots", few
         )
@@ -140,7 +144,7 @@ class BandPipeline:
 
     def _pool_weak(
         self, looks: Looks, found: Estimates, chunk: Chunk, problem: Problem
-    ) -> list[Sightings]:
+    ) -> list[TimedEstimates]:
         memory, empty = self._state.memory(looks.frame), np.ones(len(looks.places), bool)
         if memory.weak.most != self._settings.pool_frames:
             memory.weak = WeakPool(self._settings.pool_frames)
@@ -148,7 +152,7 @@ class BandPipeline:
         measure = self._measure_pool(looks.frame, problem)
         pools = memory.weak.take(looks.covariances, empty, chunk.starts[looks.places], measure)
         self._state.unfinished = looks.frame, chunk._replace(batches=[]), problem
-        return _sightings(pools, looks.places, chunk)
+        return _timed_estimates(pools, looks.places, chunk)
 
     def finish(self) -> Rows:
         """The stream has ended, perhaps in the middle of a pool."""
@@ -156,7 +160,7 @@ class BandPipeline:
             return no_measurements(self._settings.columns)
         frame, chunk, problem = self._state.unfinished
         pools = self._state.memory(frame).weak.conclude(self._measure_pool(frame, problem))
-        tables = _sightings(pools, np.array([len(chunk.starts) - 1]), chunk)
+        tables = _timed_estimates(pools, np.array([len(chunk.starts) - 1]), chunk)
         rows = tables[0] if tables else placed(Estimates.none(self._state.space.dimensions), chunk)
         return self.in_degrees(self.in_sector(rows))
 
@@ -169,7 +173,7 @@ class BandPipeline:
 
         return measure
 
-    def _tracked(self, chunk: Chunk, rows: Sightings) -> Sightings:
+    def _tracked(self, chunk: Chunk, rows: TimedEstimates) -> TimedEstimates:
         """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""
         state, certain = self._state, rows.certain
         tables = [state.tracker.review(chunk, rows[certain], state.whitener)]
@@ -178,12 +182,12 @@ class BandPipeline:
             tables += state.rounds.review(chunk, state.whitener)
         return by_frame(tables)
 
-    def in_sector(self, rows: Sightings) -> Sightings:
+    def in_sector(self, rows: TimedEstimates) -> TimedEstimates:
         space = self._state.space
         rows = replace(rows, point=space.folded(rows.point))
         return rows if space.has_all else rows[space.in_sector(rows.point, rows.sigma)]
 
-    def in_degrees(self, rows: Sightings, batches: Iterable[Looks] = ()) -> Rows:
+    def in_degrees(self, rows: TimedEstimates, batches: Iterable[Looks] = ()) -> Rows:
         state, settings = self._state, self._settings
         if not rows:
             return no_measurements(settings.columns)
@@ -196,7 +200,7 @@ class BandPipeline:
         )
         labels = {
             "emitter": state.identities.label(*seen, settings.most_emitters > 1),
-            "calibrated": calibrated & state.fit_watch.review(rows.distorted, calibrated),
+            "calibrated": calibrated & state.fit_monitor.review(rows.distortion_ratio, calibrated),
             "at_dc": settings.dc == "keep" and state.constant.marks(rows, batches, state.space),
             "offset_hz": state.band[0] if state.band else 0.0,
         }
@@ -214,13 +218,13 @@ class BandPipeline:
                 self._state.latest = looks.frame, looks.covariances[at].copy(), own
 
 
-def _sightings(
+def _timed_estimates(
     pools: Iterable[tuple[Estimates, int, int, int]], places: np.ndarray, chunk: Chunk
-) -> list[Sightings]:
+) -> list[TimedEstimates]:
     """A pool's rows count as its last frame's, but start at its first sample."""
     tables = []
     for rows, last, first_sample, count in pools:
         ones, end = np.ones(len(rows), int), chunk.ends[places[last]]
         when = first_sample * ones, (first_sample + end) / 2 * ones, count * ones
-        tables.append(replace(rows, frame=places[last] * ones).extended(Sightings, *when))
+        tables.append(replace(rows, frame=places[last] * ones).extended(TimedEstimates, *when))
     return tables

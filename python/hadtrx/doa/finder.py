@@ -14,7 +14,7 @@ from ..model import streams
 from ..model.plan import Plan
 from ..model.shifters import Request
 from ..model.streams import Streams
-from .band import BandPipeline, Fate, Observer
+from .band import BandPipeline, FrameStatus, Observer
 from .frontend.deskew import Deskewer
 from .frontend.framing import Chunk, Framer
 from .frontend.subband import spectra_of
@@ -133,7 +133,7 @@ class Finder:
             with np.errstate(all="ignore"):
                 part = covariances[first : first + step]
                 chunk = self._framer.push_covariances(part, plan.snapshots, length)
-                state.watch.survey_covariances(chunk)
+                state.noise_estimator.survey_covariances(chunk)
                 self._unsent += map(self._measure, state.health.parts(chunk))
         return self._rows()
 
@@ -197,16 +197,16 @@ class Finder:
                     continue
                 if missing := settings.missing:
                     self.reporter.warn("unknown_frequencies", missing)
-                    self._account(np.full(len(chunk.starts), Fate.QUIET))
+                    self._account(np.full(len(chunk.starts), FrameStatus.QUIET))
                     continue
-                for surveyed in state.watch.parts(chunk, about_mean):
+                for surveyed in state.noise_estimator.parts(chunk, about_mean):
                     cleaned = self._without_dc(surveyed) if about_mean else surveyed
                     self._unsent += map(self._measure, state.health.parts(cleaned))
         if latency := self._deskewer.latency:
             self.requests[asked:] = [replace(r, at=r.at + latency) for r in self.requests[asked:]]
 
     def _without_dc(self, chunk: Chunk) -> Chunk:
-        settings, coloured = self.settings, self.state.watch.noise.correlation_samples > 1
+        settings, coloured = self.settings, self.state.noise_estimator.noise.correlation_samples > 1
         always = settings.dc == "remove"
         chunk = self.state.dc.removed(chunk, always, settings.most_emitters > 1, coloured)
         return chunk._replace(snapshots=max(chunk.snapshots - (always and not coloured), 1))
@@ -220,13 +220,13 @@ class Finder:
         results = []
         for band in state.bands:
             pipeline = self.pipeline(band)
-            if band.prepare(self._response, state.watch.noise, state.health.silent):
+            if band.prepare(self._response, state.noise_estimator.noise, state.health.silent):
                 pipeline.inspect()
             results.append(pipeline.measure(chunk, spectra, self.observer))
         if len(results) == 1:
             self._account(results[0][1])
             return results[0][0]
-        self._account(np.max([fates for _, fates in results], axis=0))
+        self._account(np.max([statuses for _, statuses in results], axis=0))
         rows = join([rows for rows, _ in results])
         # A pool's row is known only at its end, which is as far from its centre as its start is.
         known = np.where(
@@ -234,9 +234,11 @@ class Finder:
         )
         return take(rows, np.argsort(known, kind="stable"))
 
-    def _account(self, fates: np.ndarray) -> None:
+    def _account(self, statuses: np.ndarray) -> None:
         """Every usable frame is measured or empty, and every empty one has its reason."""
-        counts = np.bincount(fates, minlength=len(Fate)).tolist()
-        self.reporter.count("empty_frames", sum(counts[Fate.STEERING : Fate.MEASURED]))
-        for fate in list(Fate)[1:]:
-            self.reporter.count(f"{fate.name.lower()}_frames", counts[fate])
+        counts = np.bincount(statuses, minlength=len(FrameStatus)).tolist()
+        self.reporter.count(
+            "empty_frames", sum(counts[FrameStatus.STEERING : FrameStatus.MEASURED])
+        )
+        for status in list(FrameStatus)[1:]:
+            self.reporter.count(f"{status.name.lower()}_frames", counts[status])

@@ -48,7 +48,9 @@ class Estimates(Table):
     snr: np.ndarray  # linear, at each antenna
     power: np.ndarray  # of the signal at each antenna, in the covariances' unit
     fit: np.ndarray
-    distorted: np.ndarray  # the wavefront's error over the signal, beyond what noise explains
+    distortion_ratio: (
+        np.ndarray
+    )  # the wavefront's error over the signal, beyond what noise explains
     centre_slot: np.ndarray  # when in the frame the signal came
     stated_deg: np.ndarray  # (D, rows): the angles as a user's estimator gave them, or NaN
 
@@ -71,7 +73,7 @@ class Estimates(Table):
 class Candidates(Estimates):
     """The likeliest direction in every frame, whether or not it has a signal."""
 
-    heard: np.ndarray
+    detected: np.ndarray
     probability: np.ndarray  # of its lobe
     accepted: np.ndarray  # whether it gives a row
 
@@ -80,7 +82,7 @@ class Candidates(Estimates):
 
 
 @dataclass(frozen=True)
-class Sightings(Estimates):
+class TimedEstimates(Estimates):
     """Estimates that have their place in the stream. Each is from so many `frames`."""
 
     sample: np.ndarray

@@ -14,7 +14,7 @@ from .frontend.framing import Looks
 from .frontend.noise import Noise
 from .frontend.whitening import Whitener
 from .inference.interval import NORMAL_95
-from .records import Sightings
+from .records import TimedEstimates
 from .rows import Rows
 from .settings import Settings
 
@@ -29,7 +29,11 @@ _CAUSES = (
 
 
 def in_degrees(
-    rows: Sightings, labels: dict[str, Any], space: Space, settings: Settings, reporter: Reporter
+    rows: TimedEstimates,
+    labels: dict[str, Any],
+    space: Space,
+    settings: Settings,
+    reporter: Reporter,
 ) -> Rows:
     """`labels` are the columns that depend on the stream so far."""
     directions_deg, sigmas_deg = (
@@ -38,10 +42,10 @@ def in_degrees(
     )
     if settings.estimator.plugin:
         directions_deg[: space.dimensions] = rows.stated_deg
-    lasting_deg2 = (
+    systematic_deg2 = (
         space.spreads_deg(rows.point, rows.bias) ** 2 + settings.array.layout.interval_deg**2
     )
-    intervals_deg = np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + lasting_deg2)
+    intervals_deg = np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2)
     if (doubt := np.flatnonzero(~rows.certain)).size:
         rivals = space.folded(rows.rival[:, doubt])
         apart_deg = np.abs(wrap_deg(space.directions_deg(rivals) - directions_deg[:, doubt]))
@@ -92,14 +96,14 @@ def in_degrees(
 
 
 @dataclass(frozen=True)
-class Constant:
+class DcComponent:
     """Where a constant on the chains seems to come from, if it could be a tone at 0 Hz."""
 
     point: np.ndarray | None = None
     power: float = 0.0
 
     @classmethod
-    def of(cls, noise: Noise, whitener: Whitener) -> "Constant":
+    def of(cls, noise: Noise, whitener: Whitener) -> "DcComponent":
         frame, constant = noise.frame, noise.constant
         if constant is None or frame is None or (frame.slots > 1 and dc.is_common(constant)):
             return cls()
@@ -109,7 +113,9 @@ class Constant:
         beam = aperture.beam_fit(outer, point)
         return cls(point, float(beam.power.sum() / beam.gain.sum()))
 
-    def marks(self, rows: Sightings, batches: Iterable[Looks], space: Space) -> np.ndarray | bool:
+    def marks(
+        self, rows: TimedEstimates, batches: Iterable[Looks], space: Space
+    ) -> np.ndarray | bool:
         """The rows that are this constant's."""
         if self.point is None:
             return False
@@ -125,17 +131,17 @@ class Constant:
             reporter.warn_once("dc_removed", f"nothing is heard, but {dc.REMOVED}")
 
 
-class FitWatch:
+class FitMonitor:
     """Notices when the wavefront stays distorted, or becomes so after a calibration."""
 
     def __init__(self, reporter: Reporter) -> None:
         self._reporter = reporter
         self._waiting, self._best, self._holds = np.empty(0), np.inf, True
 
-    def review(self, distorted: np.ndarray, calibrated: bool) -> np.ndarray | bool:
-        """Whether a calibration still fits at each row. `distorted` is relative to the signal."""
+    def review(self, distortion_ratio: np.ndarray, calibrated: bool) -> np.ndarray | bool:
+        """Whether a calibration still fits at each row."""
         before, count = self._holds, len(self._waiting)
-        values = np.concatenate([self._waiting, distorted / (1 + distorted)])
+        values = np.concatenate([self._waiting, distortion_ratio / (1 + distortion_ratio)])
         whole = len(values) // _ROWS * _ROWS
         groups, self._waiting = values[:whole].reshape(-1, _ROWS), values[whole:]
         if not whole:
@@ -154,4 +160,4 @@ class FitWatch:
             message = f"the signal is no clean plane wave (see `fit`); {_CAUSES}"
             self._reporter.warn("poor_fit", f"{message}. Check them, and calibrate", poor.sum())
         self._best, self._holds = best[-1], not fallen[-1]
-        return np.repeat(np.append(before, ~fallen), _ROWS)[count : count + len(distorted)]
+        return np.repeat(np.append(before, ~fallen), _ROWS)[count : count + len(distortion_ratio)]

@@ -1,4 +1,4 @@
-"""From a batch of scans to rows: the frame's own verdict, the pool's, and further emitters."""
+"""From a batch of scans to rows: the frame's own decision, the pool's, and further emitters."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from .estimators.several import add_emitters
 from .estimators.wideband import WideEmitters
 from .frontend.framing import Looks
 from .frontend.whitening import Whitener
-from .inference.decision import Problem, judge
-from .inference.lobes import weigh_each
+from .inference.decision import Problem, judge_frames
+from .inference.lobes import compare_lobes_of_each
 from .inference.pool import LobePool, WeakPool
 from .inference.posterior import LIKELY, TIE, Prior
-from .manifold.aperture import TWIN_LIKENESS
+from .manifold.aperture import AMBIGUOUS_CORRELATION
 from .records import Candidates, Estimates
 from .settings import Settings
 
@@ -28,7 +28,7 @@ class ScanMemory:
 
 class Decisions(NamedTuple):
     rows: Estimates
-    heard: np.ndarray  # for each frame; one that is heard and has no row was ambiguous
+    detected: np.ndarray  # for each frame; one with a signal and no row was ambiguous
 
 
 def measure_scans(
@@ -40,21 +40,23 @@ def measure_scans(
 ) -> Decisions:
     """Without a `memory` the looks are pools already, and a doubt in them is there to stay."""
     aperture, covariances = problem.aperture, looks.covariances
-    found = judge(covariances, problem, memory.prior if memory else None, looks.squint)
+    found = judge_frames(covariances, problem, memory.prior if memory else None, looks.squint)
     if memory:
         found = memory.lobes.resolve(found, covariances, problem, looks.squint)
         if aperture.slots == 1:  # no changing level can have caused the doubt
-            likely = found.heard & (found.probability > LIKELY)
+            likely = found.detected & (found.probability > LIKELY)
             found = replace(found, accepted=found.accepted | likely)
     else:
-        # The interval takes in both lobes. Only twins, which no signal tells apart, give no row.
-        usable = (found.probability > TIE) | (aperture.likeness_at(found.point) < TWIN_LIKENESS)
-        found = replace(found, accepted=found.heard & usable)
+        # The interval takes in both lobes. Only lobes that look the same give no row.
+        usable = (found.probability > TIE) | (
+            aperture.ambiguity_at(found.point) < AMBIGUOUS_CORRELATION
+        )
+        found = replace(found, accepted=found.detected & usable)
     rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=not memory)
     if function := problem.method.plugin:
         given = covariances, aperture, settings.most_emitters
         rows = plugin_rows(function, *given, rows, found.estimates())
-    return Decisions(rows, found.heard)
+    return Decisions(rows, found.detected)
 
 
 def _with_further_emitters(
@@ -83,6 +85,8 @@ def _with_further_emitters(
     known = samples if looks.source or looks.spectra else None
     rows = add_emitters(covariances, problem, found, most, counting, settings.coherent, known)
     if aperture.slots > 1 and not settings.coherent:
-        weighed = weigh_each(covariances, aperture, rows, problem.snapshots, problem.noise.moving)
+        weighed = compare_lobes_of_each(
+            covariances, aperture, rows, problem.snapshots, problem.noise.moving
+        )
         rows = weighed if pooled else weighed[weighed.certain | ~rows.certain]
     return rows

@@ -14,12 +14,12 @@ from ..model.shifters import Request
 from ..model.space import Space, space_of
 from .frontend.dc import DcRemover
 from .frontend.framing import Chunk
-from .frontend.health import ChainMonitor, report_twins
-from .frontend.noise import Noise, NoiseWatch
+from .frontend.health import ChainMonitor, report_ambiguities
+from .frontend.noise import Noise, NoiseEstimator
 from .frontend.subband import Subband
 from .frontend.whitening import Whitener, chain_noise
 from .inference.decision import Problem
-from .reporting import Constant, FitWatch
+from .reporting import DcComponent, FitMonitor
 from .rows import Rows
 from .scan import ScanMemory
 from .settings import Settings
@@ -38,7 +38,7 @@ class BandState:
 
     def __init__(self, band: Band, reporter: Reporter) -> None:
         self.band, self._reporter = band, reporter
-        self.fit_watch, self.constant, self.noise = FitWatch(reporter), Constant(), Noise()
+        self.fit_monitor, self.constant, self.noise = FitMonitor(reporter), DcComponent(), Noise()
         self.latest: tuple[Frame, np.ndarray, Rows] | None = None  # for the spectrum
         self.unfinished: tuple[Frame, Chunk, Problem] | None = None  # of the open weak pool
         self.identities: Identities
@@ -60,11 +60,11 @@ class BandState:
             bool(calibration) and settings.needs_line,
         )
         if moved := geometry != self._geometry:
-            array, self._geometry, self._taught = settings.array, geometry, None
+            array, self._geometry, self._calibrated_noise = settings.array, geometry, None
             if self.band and carrier_hz:
                 array = array.scaled(1 + self.band[0] / carrier_hz)
             if calibration:
-                self._taught = calibration.noise_for(array, diagonal=settings.needs_line)
+                self._calibrated_noise = calibration.noise_for(array, diagonal=settings.needs_line)
                 array = array if settings.needs_line else calibration.corrected(array)
             self._array = array
         space = space_of(self._array, settings.sector_deg, settings.elevation_deg)
@@ -74,9 +74,9 @@ class BandState:
             self.whitener = Whitener(space, None, np.zeros(space.array.subarrays, bool))
             self._response = None if moved else self._response
             aperture = self.whitener.aperture(settings.fixed_scan.frames[0])
-            report_twins(aperture, settings.weights is None, self._reporter)
+            report_ambiguities(aperture, settings.weights is None, self._reporter)
         if moved or changed & {"dc", "wideband"}:
-            self._scans, self.constant, self.unfinished = {}, Constant(), None
+            self._scans, self.constant, self.unfinished = {}, DcComponent(), None
         if changed & _SPECTRA:
             self._subband = None
         return moved
@@ -94,9 +94,13 @@ class BandState:
         if not fresh and response is old.response and silent is old.silent:
             return False
         if not np.array_equal(response, self._response):  # type: ignore[arg-type]
-            self.fit_watch, self._scans = FitWatch(self._reporter), {}
+            self.fit_monitor, self._scans = FitMonitor(self._reporter), {}
         levels = chain_noise(response, noise.levels, noise.snapshots)
-        parts = response, silent, levels if self._taught is None else self._taught
+        parts = (
+            response,
+            silent,
+            levels if self._calibrated_noise is None else self._calibrated_noise,
+        )
         if all(map(np.array_equal, parts, (old.response, old.silent, old.noise))):  # type: ignore[arg-type]
             old.response, old.silent = response, silent
         else:
@@ -127,7 +131,10 @@ class StreamState:
         self.settings, self.calibration = settings, calibration
         self._reporter, self._ids = reporter, ids
         self.dc = DcRemover(settings.array.subarrays)
-        self.health, self.watch = ChainMonitor(settings.array.subarrays, reporter), NoiseWatch()
+        self.health, self.noise_estimator = (
+            ChainMonitor(settings.array.subarrays, reporter),
+            NoiseEstimator(),
+        )
         self.bands: list[BandState] = []
         self.requests: list[Request] = []
         self._change_bands({field.name for field in fields(settings)})
@@ -138,7 +145,7 @@ class StreamState:
         changed = settings.differences(self.settings)
         first, self.settings, self.calibration = self.bands[0], settings, calibration
         if changed & {"array", "dc"}:
-            self.watch.restart()
+            self.noise_estimator.restart()
         moved = self._change_bands(changed)
         return moved or first is not self.bands[0] or bool(changed & {"mode", "sources"})
 

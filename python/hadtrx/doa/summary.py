@@ -16,9 +16,9 @@ from .frontend.gains import chain_levels
 from .frontend.noise import Noise
 from .frontend.subband import BandSpectra, Subband, covariances_of
 from .frontend.whitening import Whitener
-from .inference.decision import judge
+from .inference.decision import judge_frames
 from .manifold.spectrum import Spectrum, highest_of, spectrum_of
-from .records import Estimates, Sightings
+from .records import Estimates, TimedEstimates
 from .rows import Rows, no_measurements
 from .scan import measure_scans
 from .settings import Settings
@@ -27,8 +27,13 @@ from .tracking.identity import Identities
 
 _PARTS = 32  # of a wide band, within each of which the squint is negligible
 _KEPT = 4  # pools of each band. A new plan, retune or calibration starts another.
-_SURELY = 1e-12  # a frame that noise imitates as seldom as this is no false alarm in any recording
-_MANY_CHAINS, _SNAPSHOTS_PER_CHAIN = 8, 32  # with fewer, signal or chance spoils that measure
+_STRICT_FALSE_ALARM = (
+    1e-12  # a frame that noise imitates as seldom as this is no false alarm in any recording
+)
+_MANY_CHAINS, _SNAPSHOTS_PER_CHAIN = (
+    8,
+    32,
+)  # with fewer, the signal or sampling error spoils that measure
 
 
 class _Pool:
@@ -91,16 +96,16 @@ class Summary:
         self._finder, finder.observer = finder, self._observe
         self._pools: dict[BandState, dict[tuple, dict[str, _Pool]]] = {}
 
-    def _observe(self, state: BandState, chunk: Chunk, looks: Looks, heard: np.ndarray) -> None:
-        pipeline, frames = self._finder.pipeline(state), np.flatnonzero(heard)
+    def _observe(self, state: BandState, chunk: Chunk, looks: Looks, detected: np.ndarray) -> None:
+        pipeline, frames = self._finder.pipeline(state), np.flatnonzero(detected)
         if frames.size:
             seen = pipeline.whitened(looks, chunk.snapshots)
             # So far out in the tail, the count of independent snapshots needs a margin.
             snapshots = max(chunk.snapshots / min(state.noise.correlation_samples, 2), 1)
             problem = pipeline.problem(looks.frame, snapshots)
-            problem = problem._replace(false_alarm=_SURELY, noise=Noise())
+            problem = problem._replace(false_alarm=_STRICT_FALSE_ALARM, noise=Noise())
             squint = seen.squint and seen.squint[frames]
-            frames = frames[judge(seen.covariances[frames], problem, None, squint).heard]
+            frames = frames[judge_frames(seen.covariances[frames], problem, None, squint).detected]
         response, known = state.whitener.response, self._pools.setdefault(state, {})
         key = (
             looks.frame.key,
@@ -111,7 +116,7 @@ class Summary:
         if key not in known and len(known) == _KEPT:
             del known[min(known, key=lambda old: known[old]["all"].count)]
         pools = known.setdefault(key, {})
-        for name, own in (("all", np.arange(len(heard))), ("heard", frames)):
+        for name, own in (("all", np.arange(len(detected))), ("detected", frames)):
             if own.size:
                 pool = pools.get(name) or _Pool(
                     state, chunk, looks.take(own), self._finder.settings
@@ -143,14 +148,14 @@ class Summary:
         looks = pipeline.whitened(looks, problem.snapshots)
         found: Estimates = measure_scans(looks, problem, settings, state.whitener, None).rows
         when = (np.full(len(found), x) for x in (pool.first_sample, pool.centre_sample, pool.count))
-        rows = pipeline.in_degrees(pipeline.in_sector(found.extended(Sightings, *when)))
+        rows = pipeline.in_degrees(pipeline.in_sector(found.extended(TimedEstimates, *when)))
         return spectrum_of(looks.covariances[0], problem.aperture, over_floor=True), rows
 
 
 def _in_own_noise(looks: Looks, whitener: Whitener, snapshots: float) -> tuple[Looks, Whitener]:
     """Under weak signals even slightly unequal noise looks like distortion, so it is measured."""
-    chains, taught = len(whitener.silent), np.ndim(whitener.noise) > 1  # type: ignore[arg-type]
-    if taught or chains < _MANY_CHAINS or snapshots < _SNAPSHOTS_PER_CHAIN * chains:
+    chains, from_calibration = len(whitener.silent), np.ndim(whitener.noise) > 1  # type: ignore[arg-type]
+    if from_calibration or chains < _MANY_CHAINS or snapshots < _SNAPSHOTS_PER_CHAIN * chains:
         return looks, whitener
     covariances, silent = looks.covariances.copy(), np.flatnonzero(whitener.silent)
     covariances[..., silent, :] = covariances[..., silent] = 0

@@ -82,7 +82,7 @@ def _positions(path: PathLike) -> np.ndarray:
     if values.ndim != 2 or values.shape[1] not in (2, 3):
         raise DataError(f"{rows[0]} has {values[0].size} numbers; give x, y and perhaps z")
     if not 2 <= len(values) <= MAX_ANTENNAS:
-        raise DataError(f"it has {len(values)} rows; give 2 to {MAX_ANTENNAS}, one an antenna")
+        raise DataError(f"it has {len(values)} rows; give 2 to {MAX_ANTENNAS}, one per antenna")
     points = _require_real(values, rows, "metres")
     seen: dict[tuple, int] = {}
     for row, point in enumerate(map(tuple, points)):
@@ -122,8 +122,8 @@ def as_weights(given: Any, array: Array) -> Any:
         _, rows, values = _read(given)
         if values.shape[1:] not in (array.shape, (array.antennas,)):
             raise DataError(
-                f"{rows[0]} has the shape {values.shape[1:]}; give {array.antennas} phases a slot, "
-                f"or weights of the shape (slots, {array.subarrays}, {array.subarray_size})"
+                f"{rows[0]} has the shape {values.shape[1:]}; give {array.antennas} phases per "
+                f"slot, or weights of the shape (slots, {array.subarrays}, {array.subarray_size})"
             )
         if values.ndim == 2 and values.dtype.kind != "c":
             # A shifter applies the conjugate of its weight.

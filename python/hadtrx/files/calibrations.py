@@ -20,7 +20,7 @@ def _response(entry: dict[str, Any]) -> np.ndarray:
     gains_db = np.array([checks.decibels("a gain", gain) for gain in entry["gains_db"]])
     phases_deg = np.array([checks.number("a phase", phase) for phase in entry["phases_deg"]])
     if len(gains_db) != len(phases_deg):
-        raise DataError("gains_db and phases_deg differ in length; give one of each an antenna")
+        raise DataError("gains_db and phases_deg differ in length; give one of each per antenna")
     return 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
 
 

@@ -158,7 +158,7 @@ def _open_text(path: Path, options: _Options) -> Recording:
 def _warn_if_guessed(path: Path, expected: Sequence[int]) -> None:
     if len(set(expected)) > 1:
         logger.warning(
-            "%s does not say how many channels it has; taking %d, one an antenna. "
+            "%s does not say how many channels it has; taking %d, one per antenna. "
             "If it holds the chains, give --channels %d",
             *(path, max(expected), min(expected)),
         )

@@ -47,12 +47,12 @@ class Commands:
     def now_s(self) -> float:
         return time.monotonic() + self._offset_s
 
-    def _doubt_s(self) -> float:
+    def _uncertainty_s(self) -> float:
         return _TRANSIT_S + _DRIFT * min(time.monotonic() - self._read_at_s, 100)
 
     def soonest_s(self) -> float:
         """By when a command that is sent now will surely have run."""
-        return max(self.now_s() + self._doubt_s(), self._queued[-1] if self._queued else 0)
+        return max(self.now_s() + self._uncertainty_s(), self._queued[-1] if self._queued else 0)
 
     def note(self, time_s: float) -> float:
         """A command was just sent for `time_s`. Returns by when it will surely have run."""
@@ -63,4 +63,4 @@ class Commands:
         """How long until at most that many commands are left in the queue."""
         if len(self._queued) <= most:
             return 0.0
-        return max(self._queued[-1 - most] + self._doubt_s() - self.now_s(), 0.0)
+        return max(self._queued[-1 - most] + self._uncertainty_s() - self.now_s(), 0.0)

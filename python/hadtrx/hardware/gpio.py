@@ -17,7 +17,7 @@ class Lines:
     """The lines of `mask` carry a word, its lowest bit on the lowest line. `encode` is one of:
 
     "slot": the number of the scan's slot, for a controller that holds `scan_weights` as a table.
-    "phases": `phase_bits` lines an antenna, antenna 0 lowest, giving the phase that it adds.
+    "phases": `phase_bits` lines per antenna, antenna 0 lowest, giving the phase that it adds.
     A function from the factors (K, M) that the shifters must apply to the word.
     """
 

@@ -5,8 +5,8 @@
 
 namespace hadtrx {
 
-// Of a frame at one trial: power, gain, leak, total, then D slopes and D by D
-// sharpnesses. `BeamFit` in doa/manifold/aperture.py defines them.
+// Of a frame at one trial: power, gain, coherent residual, total, then the gradient and the
+// curvature. `BeamFit` in doa/manifold/aperture.py defines them.
 constexpr int beam_figures(int dimensions) {
     return 4 + dimensions + dimensions * dimensions;
 }

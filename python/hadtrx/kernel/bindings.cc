@@ -27,7 +27,7 @@ py::tuple py_slot_covariances(py::object chains, Indices starts, Index length, D
     require(out.size() == slots * K * K, "out must hold a K by K matrix for each slot");
     aligned(out);
     require(!means || (aligned(*means), means->size() == slots * K),
-            "means must hold K values a slot");
+            "means must hold K values per slot");
     // Given a bare count, pybind11 before 2.12 gets the strides wrong under NumPy 2.
     Dense<float> powers(std::vector<Index>{slots});
     Dense<bool> zero_ends(std::vector<Index>{slots});
@@ -60,7 +60,7 @@ void py_remove_offsets(Dense<Sample> R, Dense<Sample> means, Dense<Sample> offse
     require_frames(R);
     const Index K = R.shape(2), slots = R.size() / (K * K);
     require(means.size() == slots * K && offsets.size() == slots * K,
-            "means and offsets must hold K values a slot");
+            "means and offsets must hold K values per slot");
     aligned(R);
     Sample* to = R.mutable_data();
     const Sample *mean = aligned(means), *offset = aligned(offsets);

@@ -19,12 +19,12 @@ T energy(std::complex<T> z) {
 
 struct Preamble {
     const float* signs;
-    Index count, sps; // its symbols, and the samples a symbol
+    Index count, sps; // its symbols, and the samples per symbol
 };
 
 struct Found {
     Index empty_windows, start; // within the next window, or -1
-    double turn;                // of the carrier, in radians a symbol
+    double turn;                // of the carrier, in radians per symbol
 };
 
 // Symbols with the preamble's signs taken off are a tone. This is its strongest frequency near
@@ -180,10 +180,12 @@ class Equaliser {
                 timing_slope;
             clock = std::clamp(clock + late * slow * slow / 4, -1e-3, 1e-3);
             time -= (clock + late * slow) * preamble.sps;
-            const Sample pull = -tap_step * times(error, std::conj(gain)) / (energy(gain) + 1e-6f);
-            taps[1] += times(pull, std::conj(x[1]));
+            const Sample update =
+                -tap_step * times(error, std::conj(gain)) / (energy(gain) + 1e-6f);
+            taps[1] += times(update, std::conj(x[1]));
             for (int n = plain_terms; has_echo && n < terms; ++n)
-                taps[n] += times(n < terms - feedback ? pull : -tap_step * error, std::conj(x[n]));
+                taps[n] +=
+                    times(n < terms - feedback ? update : -tap_step * error, std::conj(x[n]));
             decide(point);
             last_error = error, last = point;
         }

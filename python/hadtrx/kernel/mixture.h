@@ -40,12 +40,13 @@ class MixtureFitter {
         steerer.aim(frames);
         for (Index i = 0; i < P; ++i)
             power[i] = frames.load(in.powers + i, P);
-        Real total = {}, explained = {}, rank = {}, followed = {}, newest = {};
-        const Matrix unmix = scratch(0), unseen = scratch(1), outputs = scratch(2);
+        Real total = {}, explained = {}, rank = {}, coherent_power = {}, last_power = {};
+        const Matrix inverse_gram = scratch(0), inverse_beam_covariance = scratch(1),
+                     outputs = scratch(2);
         for (Index s = 0; s < in.slots; ++s) {
             const Real trace = project(frames, s, n);
-            F::invert(gram(s), nullptr, unmix, P);
-            const Real within = F::trace_of_product(unmix, seen(s), P);
+            F::invert(gram(s), nullptr, inverse_gram, P);
+            const Real within = F::trace_of_product(inverse_gram, seen(s), P);
             // A beam that the others already span must then show only the noise's power.
             Real extra[most_emitters] = {};
             for (Index i = 0; i < P; ++i)
@@ -53,12 +54,12 @@ class MixtureFitter {
                     extra[i] += gram(s)(j, j).re * ridge * (trace * (1 + 100 * ridge) - within) /
                                     double(K) +
                                 1e-200;
-            F::invert(seen(s), extra, unseen, P);
+            F::invert(seen(s), extra, inverse_beam_covariance, P);
             F::gram(correlated(), correlated(), outputs, K, P);
             total += trace, explained += within;
-            rank += F::trace_of_product(unmix, gram(s), P);
-            followed += F::trace_of_product(unseen, outputs, P);
-            newest += unmix(P - 1, P - 1).re / unseen(P - 1, P - 1).re;
+            rank += F::trace_of_product(inverse_gram, gram(s), P);
+            coherent_power += F::trace_of_product(inverse_beam_covariance, outputs, P);
+            last_power += inverse_gram(P - 1, P - 1).re / inverse_beam_covariance(P - 1, P - 1).re;
             for (Index i = 0; i < P; ++i)
                 placed.store(gram(s)(i, i).re, out + (7 + 2 * n + s * P + i) * in.all_frames);
         }
@@ -86,7 +87,7 @@ class MixtureFitter {
             placed.store(step * scale[i], out + (7 + i) * in.all_frames);
             placed.store(inverse(i, i).re * scale[i] * scale[i], out + (7 + n + i) * in.all_frames);
         }
-        const Real sums[] = {total, explained, followed, newest, rest, noise, gain};
+        const Real sums[] = {total, explained, coherent_power, last_power, rest, noise, gain};
         for (Index i = 0; i < 7; ++i)
             placed.store(sums[i], out + i * in.all_frames);
     }
@@ -99,14 +100,14 @@ class MixtureFitter {
         const Index P = emitters();
         const Real noise = frames.load(noises);
         steerer.aim(frames);
-        Real doubt[most_emitters];
+        Real inverse_snr[most_emitters];
         for (Index i = 0; i < P; ++i)
-            doubt[i] = noise / frames.load(in.powers + i, P);
+            inverse_snr[i] = noise / frames.load(in.powers + i, P);
         sums.assign(points, {}); // of the excess power, and of the information
         const Matrix posterior = scratch(0), X = beams(), C = correlated();
         for (Index s = 0; s < in.slots; ++s) {
             project(frames, s, P);
-            F::invert(gram(s), doubt, posterior, P);
+            F::invert(gram(s), inverse_snr, posterior, P);
             for (Index g = 0; g < points; ++g) {
                 const Sample* b = grid + s * K * points + g;
                 Real free = {}, change = {};
@@ -174,15 +175,15 @@ class MixtureFitter {
     void score(const Real& noise, bool coherent, Real* gradient, Matrix information) {
         const Index P = emitters(), n = columns(), m = n - P;
         const Real precision = 1 / noise;
-        Real doubt[most_emitters];
+        Real inverse_snr[most_emitters];
         for (Index i = 0; i < P; ++i)
-            doubt[i] = noise / power[i];
+            inverse_snr[i] = noise / power[i];
         std::fill_n(information.data, n * n, Complex{});
         const Matrix posterior = scratch(0), W = scratch(1), E = scratch(2), Z = scratch(3);
         const Matrix sources = scratch(4);
         for (Index s = 0; s < in.slots; ++s) {
             // The model's inverse gives R⁻¹·X = X·W. Then E = XᴴR⁻¹X, and Z = (XᴴRX)·W.
-            F::invert(gram(s), doubt, posterior, P);
+            F::invert(gram(s), inverse_snr, posterior, P);
             if (coherent) {
                 F::multiply(seen(s), posterior, Z, P, P, P);
                 F::multiply(posterior, Z, sources, P, P, P);

@@ -1,5 +1,5 @@
-// Traces what a fitted wave leaves on the chains back to the antennas. doa/inference/wavefront.py
-// has the method, and defines the figures.
+// Back-projects a fitted wave's residual from the chains to the antennas.
+// doa/inference/wavefront.py has the method, and defines the figures.
 #pragma once
 
 #include "frames.h"

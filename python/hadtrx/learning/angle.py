@@ -18,7 +18,7 @@ from .series import (
     follow,
     inliers,
     is_scattered,
-    lasting_sigma_deg,
+    systematic_sigma_deg,
 )
 from .weights import Summary, combined_mean, combined_variance_deg2, training_weight
 
@@ -135,27 +135,25 @@ class AngleLearner:
         if model and model.summary.size < _FEWEST_FOR_A_VARIANCE and not self._loaded:
             model, latest = None, recent[-self._realtime_size - _FEWEST_FOR_A_VARIANCE :]
         realtime = self._realtime(latest, rules.state)
-        variance_deg2, freedom = realtime.variance_deg2, realtime.size - 1
+        variance_deg2, dof = realtime.variance_deg2, realtime.size - 1
         if model:
             model = _at_same_end(model, realtime.mean_deg)
             variance_deg2 = combined_variance_deg2(rules.variance_weights, model.summary, realtime)
-            freedom += model.summary.size - 1
+            dof += model.summary.size - 1
 
         trend = Trend(realtime.mean_deg, variance_deg2 / realtime.size, rules.state == "moving")
         use_training = rules.state == "stable"
         if rules.state == "auto" and len(recent) >= 5:
             trend = follow(recent, self._recent["time"][-1])
             use_training = model is not None and trend.settled and _agrees(model, trend)
-            freedom = freedom if use_training else len(recent) // 2
+            dof = dof if use_training else len(recent) // 2
         alpha = 0.0
         if model and use_training:
             alpha = training_weight(rules.angle_weights, model.summary, realtime)
             mean_deg, spread_deg2 = combined_mean(alpha, model.summary, realtime, variance_deg2)
             trend = trend._replace(angle_deg=mean_deg, variance_deg2=spread_deg2)
         outlier_share = 1 - len(recent) / len(self._recent)
-        return self._report(
-            rules, trend, variance_deg2, freedom, realtime.snr, alpha, outlier_share
-        )
+        return self._report(rules, trend, variance_deg2, dof, realtime.snr, alpha, outlier_share)
 
     def _realtime(self, points: np.ndarray, state: str) -> Summary:
         if len(points) < 3:  # too few to show their scatter
@@ -174,22 +172,22 @@ class AngleLearner:
         rules: Rules,
         trend: Trend,
         variance_deg2: float,
-        freedom: int,
+        dof: int,
         snr: float,
         alpha: float,
         outlier_share: float,
     ) -> Estimate:
-        mean_variance_deg2 = trend.variance_deg2 + trend.doubt_deg**2
+        mean_variance_deg2 = trend.variance_deg2 + trend.lag_deg**2
         model = self.shown_model()
         lasting_deg = (
-            lasting_sigma_deg(self._recent)
+            systematic_sigma_deg(self._recent)
             if len(self._recent)
             else model.lasting_deg
             if model
             else 0
         )
         floor_deg2 = max(rules.floor_deg, lasting_deg) ** 2
-        student = stdtrit(freedom, 0.975) if freedom >= 2 else NORMAL_95
+        student = stdtrit(dof, 0.975) if dof >= 2 else NORMAL_95
         return Estimate(
             angle_deg=float(trend.angle_deg),
             variance_deg2=float(variance_deg2 + floor_deg2),

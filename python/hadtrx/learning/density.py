@@ -42,7 +42,7 @@ class Direction:
         return np.array([self.sigma_deg, self.elevation_sigma_deg], float)
 
     def density(self, angles_deg: ArrayLike) -> np.ndarray:
-        """Probability a degree."""
+        """Probability per degree."""
         sigma_deg = max(self.sigma_deg, 1e-12)
         z = (np.asarray(angles_deg) - self.angle_deg) / sigma_deg
         kept = math.erf(TRUNCATION_SIGMAS / math.sqrt(2))  # the paper's K_d

@@ -11,9 +11,9 @@ from .series import (
     SIGNIFICANT,
     fit_line,
     is_straight,
-    lasting_sigma_deg,
     mean_square,
-    roughness,
+    pseudo_residuals,
+    systematic_sigma_deg,
     with_measured_sigmas,
 )
 from .weights import Summary
@@ -51,7 +51,7 @@ class Model:
             line = fit_line(with_measured_sigmas(points))
             steady = bool(abs(line.rate_z) < SIGNIFICANT + 0.3 and is_straight(line, len(points)))
         if not steady:
-            errors_deg = roughness(points) * np.mean(points["sigma_deg"] ** -2) ** -0.5
+            errors_deg = pseudo_residuals(points) * np.mean(points["sigma_deg"] ** -2) ** -0.5
             summary = summary._replace(variance_deg2=mean_square(errors_deg))
         span_deg = 5 * max(summary.variance_deg2**0.5, 1e-9)
         z = errors_deg / max(errors_deg.std(), 1e-12)
@@ -64,7 +64,7 @@ class Model:
             tuple(counts.tolist()),
             float(span_deg),
             None,
-            lasting_sigma_deg(points),
+            systematic_sigma_deg(points),
         )
 
 

@@ -31,7 +31,7 @@ def _local_median(values: np.ndarray) -> np.ndarray:
     return middle[np.clip(np.arange(len(values)) - half, 0, len(middle) - 1)]
 
 
-def roughness(points: np.ndarray) -> np.ndarray:
+def pseudo_residuals(points: np.ndarray) -> np.ndarray:
     """How far each inner point is off the line through its neighbours, in sigmas.
 
     That is the noise without the motion.
@@ -57,14 +57,14 @@ def _unwrapped_deg(angles_deg: np.ndarray) -> np.ndarray:
     return course_deg + wrap_deg(angles_deg - course_deg)
 
 
-def lasting_sigma_deg(points: np.ndarray) -> float:
+def systematic_sigma_deg(points: np.ndarray) -> float:
     """The array's own error, which all the points share.
 
     On a perfect array, noise makes about half of them claim a little. That is no evidence.
     """
     biases_deg, count = np.sort(points["bias_deg"]), len(points)
-    surely_deg = biases_deg[max(int(count / 2 - SIGNIFICANT * count**0.5 / 2), 0)]
-    shown = surely_deg > _ROUNDING * np.median(points["sigma_deg"])
+    lower_bound_deg = biases_deg[max(int(count / 2 - SIGNIFICANT * count**0.5 / 2), 0)]
+    shown = lower_bound_deg > _ROUNDING * np.median(points["sigma_deg"])
     return float(biases_deg[count // 2] / NORMAL_95 * shown)
 
 
@@ -91,7 +91,11 @@ def _weighing_sigmas_deg(points: np.ndarray) -> np.ndarray:
 
 
 def inliers(points: np.ndarray) -> np.ndarray:
-    """The points near their neighbours' median, with the sigmas by which to weigh them."""
+    """The points near their neighbours' median, with the sigmas by which to weigh them.
+
+    This is a Hampel filter, with an allowance for motion. R. K. Pearson et al., "Generalized Hampel
+    filters", EURASIP Journal on Advances in Signal Processing, 2016.
+    """
     points = points.copy()
     if len(points):
         points["sigma_deg"] = _weighing_sigmas_deg(points)
@@ -112,8 +116,8 @@ def inliers(points: np.ndarray) -> np.ndarray:
     alike = np.maximum(ratio, 1 / ratio) < _SIGMA_SCATTER
     points["sigma_deg"][alike] = sigma[alike]
     scale = 1.0
-    if len(points) > 8:  # with fewer, one outlier spoils most of the roughness
-        rough = np.sort(np.abs(roughness(points)))
+    if len(points) > 8:  # with fewer, one outlier spoils most of the pseudo-residuals
+        rough = np.sort(np.abs(pseudo_residuals(points)))
         scale = max(scale, rough[(len(rough) - 1) // 4] / 0.3186)  # a Gaussian's lower quartile
     rate = _local_median(np.diff(angle) / np.diff(time))
     # The median stands for the middle of its window, and a moving target has left that.
@@ -127,10 +131,10 @@ class Line(NamedTuple):
 
     angle_deg: float
     variance_deg2: float
-    rate_deg: float  # a unit of time
+    rate_deg: float  # per unit of time
     rate_z: float
-    bend_z: float
-    misfit: float  # χ²
+    curvature_z: float
+    chi_square: float  # χ²
 
 
 def fit_line(points: np.ndarray, ahead: float = 0.0) -> Line:
@@ -141,15 +145,15 @@ def fit_line(points: np.ndarray, ahead: float = 0.0) -> Line:
     time = time - weight @ time / total
     angle, spread = points["angle_deg"] - mean_deg, weight @ time**2
     rate_deg = weight @ (time * angle) / spread
-    left = angle - rate_deg * time
-    bend = time**2 - spread / total - time * (weight @ time**3 / spread)
+    residuals = angle - rate_deg * time
+    quadratic = time**2 - spread / total - time * (weight @ time**3 / spread)
     return Line(
         mean_deg + rate_deg * (time[-1] + ahead),
         1 / total + (time[-1] + ahead) ** 2 / spread,
         rate_deg,
         rate_deg * spread**0.5,
-        weight @ (bend * left) / (weight @ bend**2 + 1e-300) ** 0.5,
-        weight @ left**2,
+        weight @ (quadratic * residuals) / (weight @ quadratic**2 + 1e-300) ** 0.5,
+        weight @ residuals**2,
     )
 
 
@@ -157,7 +161,7 @@ def with_measured_sigmas(points: np.ndarray) -> np.ndarray:
     """The reported sigmas give the proportions; their size comes from the actual scatter."""
     points = points.copy()
     if len(points) >= 8:
-        scale = mean_square(roughness(points)) ** 0.5
+        scale = mean_square(pseudo_residuals(points)) ** 0.5
         points["sigma_deg"] *= max(scale, 1e-6)
     else:  # too few to show it, and real rows scatter by more than their noise
         points["sigma_deg"] = np.hypot(
@@ -167,13 +171,16 @@ def with_measured_sigmas(points: np.ndarray) -> np.ndarray:
 
 
 def is_straight(line: Line, count: int) -> bool:
-    return abs(line.bend_z) < SIGNIFICANT + 0.3 and line.misfit < count + 6 * (2 * count) ** 0.5
+    return (
+        abs(line.curvature_z) < SIGNIFICANT + 0.3
+        and line.chi_square < count + 6 * (2 * count) ** 0.5
+    )
 
 
 def _straight_length(points: np.ndarray) -> int:
     """How many of the last points lie on one line."""
     length = tried = min(4, len(points))
-    # A true bend shows more the longer the stretch, so a lone failure is put down to chance.
+    # True curvature shows more the longer the stretch, so a lone failure is put down to chance.
     while tried < len(points) and tried < 3 * length:
         tried = min(len(points), tried * 3 // 2)
         if is_straight(fit_line(points[-tried:]), tried):
@@ -189,7 +196,7 @@ class Trend(NamedTuple):
     moving: bool = False
     rate_deg: float = 0.0
     settled: bool = False
-    doubt_deg: float = 0.0  # the lag of the mean, if a motion that is only hinted at is real
+    lag_deg: float = 0.0  # the lag of the mean, if a motion that is only hinted at is real
 
 
 def follow(points: np.ndarray, now: float) -> Trend:
@@ -198,10 +205,11 @@ def follow(points: np.ndarray, now: float) -> Trend:
     whole = fit_line(points[-length:], ahead)
     moving = bool(abs(whole.rate_z) > SIGNIFICANT)
     if moving or length < len(points):
-        # A third of the straight stretch: a bend too slight to detect then hardly biases its end.
+        # A third of the straight stretch: curvature too slight to detect then hardly biases its
+        # end.
         line = fit_line(points[-max(length // 3, 4) :], ahead * moving)
         return Trend(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
     weight = points["sigma_deg"] ** -2
     mean_deg = weight @ points["angle_deg"] / weight.sum()
-    doubt_deg = abs(whole.angle_deg - mean_deg) * (abs(whole.rate_z) > 1.7)
-    return Trend(mean_deg, 1 / weight.sum(), settled=True, doubt_deg=doubt_deg)
+    lag_deg = abs(whole.angle_deg - mean_deg) * (abs(whole.rate_z) > 1.7)
+    return Trend(mean_deg, 1 / weight.sum(), settled=True, lag_deg=lag_deg)

@@ -42,7 +42,7 @@ def _row_at(rows: Rows, index: int) -> _Row:
     return _Row(at("time"), at("sample"), place_deg, sigma_deg, int(at("emitter")), interval_deg)
 
 
-def _way_deg(start_deg: complex, end_deg: complex) -> complex:
+def _offset_deg(start_deg: complex, end_deg: complex) -> complex:
     """The shorter way round."""
     way_deg = end_deg - start_deg
     return way_deg - 360 * round(way_deg.real / 360)
@@ -60,7 +60,7 @@ class _Path:
 
     def extend(self, row: _Row, frame: int, rows: int = 1) -> None:
         moved_deg, elapsed = (
-            _way_deg(self.mark.place_deg, row.place_deg),
+            _offset_deg(self.mark.place_deg, row.place_deg),
             max(row.time - self.mark.time, 1),
         )
         least_deg = _MOVED_SIGMAS * row.sigma_deg
@@ -76,10 +76,10 @@ class _Path:
     def owns(self, row: _Row, other: "_Path") -> bool:
         """Whether `row` is clearly on this path and not on the other."""
         own_deg, other_deg = self.expected_deg(row.time), other.expected_deg(row.time)
-        blur_deg = _APART_SIGMAS * (self.last.sigma_deg**2 + other.last.sigma_deg**2) ** 0.5
-        return abs(_way_deg(own_deg, other_deg)) > blur_deg and (
-            abs(_way_deg(row.place_deg, other_deg))
-            > _CLEAR_RATIO * abs(_way_deg(row.place_deg, own_deg))
+        uncertainty_deg = _APART_SIGMAS * (self.last.sigma_deg**2 + other.last.sigma_deg**2) ** 0.5
+        return abs(_offset_deg(own_deg, other_deg)) > uncertainty_deg and (
+            abs(_offset_deg(row.place_deg, other_deg))
+            > _CLEAR_RATIO * abs(_offset_deg(row.place_deg, own_deg))
         )
 
 
@@ -190,7 +190,7 @@ class Target:
             return False
         reach_deg = _APART_SIGMAS * (row.sigma_deg**2 + path.last.sigma_deg**2) ** 0.5
         reach_deg = max(reach_deg, row.interval_deg * self._follow_jumps)
-        return abs(_way_deg(path.expected_deg(row.time), row.place_deg)) < reach_deg
+        return abs(_offset_deg(path.expected_deg(row.time), row.place_deg)) < reach_deg
 
     def _note_newcomer(self, row: Rows, emitter: int) -> list[Rows]:
         self._newcomers[emitter] = rows = [*self._newcomers.pop(emitter, []), row]

@@ -20,7 +20,7 @@ CODINGS = ("none", "fec", "wiretap", "auto")
 LEAD_POINTS = CONSTELLATIONS["qpsk"].astype(np.complex64)
 _SEED_BYTES, _LEAD_BITS = 12, 8 * (1 + 12 + 2)
 LEAD_SYMBOLS = sent_bits(_LEAD_BITS, HALF_RATE) // 2
-_LEVELS_AN_OCTAVE, _LONGEST_BLOCK_BITS = 16, 2**17
+_LEVELS_PER_OCTAVE, _LONGEST_BLOCK_BITS = 16, 2**17
 
 
 class Lead(NamedTuple):
@@ -59,10 +59,12 @@ class CodedFormat:
     def __init__(self, plain: FrameFormat) -> None:
         self.plain, self._codec = plain, Convolutional()
         self._secret_bits = 8 * plain.body_bytes
-        self._levels = int(_LEVELS_AN_OCTAVE * np.log2(_LONGEST_BLOCK_BITS / self._secret_bits)) + 1
+        self._levels = (
+            int(_LEVELS_PER_OCTAVE * np.log2(_LONGEST_BLOCK_BITS / self._secret_bits)) + 1
+        )
 
     def _block_bits(self, level: int) -> int:
-        return 8 * round(self.plain.body_bytes * 2 ** (level / _LEVELS_AN_OCTAVE))
+        return 8 * round(self.plain.body_bytes * 2 ** (level / _LEVELS_PER_OCTAVE))
 
     def block_symbols(self, level: int) -> int:
         return -(

@@ -28,7 +28,7 @@ class Reassembly:
     def __init__(self, reference: bytes, reporter: Reporter) -> None:
         self.statistics = Statistics()
         self._reference, self._reporter = reference, reporter
-        self._spoilt = False
+        self._corrupted = False
         self._expected = self._delivered = 0
         self._pdu: bytearray | None = None
 
@@ -39,18 +39,18 @@ class Reassembly:
         self._count_errors(frame)
         if not (frame.valid and header):
             self._reporter.warn("lost_frames", f"lost a frame: {trouble}")
-            self._spoilt = True
+            self._corrupted = True
             return b"", None
         missed = (header.offset - self._delivered) % 2**32
         if missed < 2**31:  # or else the transmitter has started again
             statistics.bytes_missed += missed
-            if missed and statistics.frames_valid and not self._spoilt:
+            if missed and statistics.frames_valid and not self._corrupted:
                 self._reporter.warn(
                     "missed_frames",
                     "lost frames that were never found; the signal may have faded or left the "
                     "beam, or the radio dropped samples",
                 )
-        self._spoilt = False
+        self._corrupted = False
         self._delivered = header.offset + len(header.data)
         statistics.frames_valid += 1
         statistics.bytes_received += len(header.data)

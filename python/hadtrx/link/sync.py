@@ -20,7 +20,7 @@ _FASTEST_CLOCK = 1 - 5e-4  # a frame is surely not complete before this share of
 _CHANGED = 2.0  # the body's error, over the preamble's
 # Variances for each symbol, tried in turn on a frame that fails: the equaliser's own loops move the
 # gain by about the first after a jump, and the second is the phase noise of a poor oscillator.
-_WANDERS = 2e-4, 3e-3
+_GAIN_WALK_VARIANCES = 2e-4, 3e-3
 _WALK_SHARE = 0.25  # of the error that a frame can bear; the outer points feel a walk the most
 
 
@@ -39,7 +39,7 @@ class Heard(NamedTuple):
 
     symbols: np.ndarray
     body: bytes | None = None
-    trouble: str = ""  # the likely cause, should the frame be lost
+    loss_cause: str = ""  # the likely cause, should the frame be lost
 
 
 class FrameSync:
@@ -118,10 +118,10 @@ class FrameSync:
             self._swaps += 1
             return self._read(start, turn_rad)
         self._samples, quality = self._samples[int(end) - self._margin :], Quality._make(figures)
-        body, trouble = self._body(symbols, nearest), ""
+        body, loss_cause = self._body(symbols, nearest), ""
         if not self._format.unpack(body).valid:
-            symbols, body, trouble = self._second_try(symbols, body, quality)
-        return Heard(symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, trouble)
+            symbols, body, loss_cause = self._second_try(symbols, body, quality)
+        return Heard(symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, loss_cause)
 
     def _body(self, symbols: np.ndarray, nearest: np.ndarray | None = None) -> bytes:
         if not self._coded:
@@ -142,10 +142,10 @@ class FrameSync:
             return symbols, body, "I and Q are swapped; put a Complex Conjugate block in front"
         clear = quality.noise * needed < 1
         # The preamble shows the noise only roughly, so a frame near the limit gets its try too.
-        for wander in _WANDERS if quality.noise * needed < _CHANGED else ():
+        for walk_variance in _GAIN_WALK_VARIANCES if quality.noise * needed < _CHANGED else ():
             known = LEAD_POINTS, LEAD_SYMBOLS * bool(self._coded), self._points
             _kernel.remove_gain(
-                levelled := symbols.copy(), *known, max(quality.noise, 1e-4), wander
+                levelled := symbols.copy(), *known, max(quality.noise, 1e-4), walk_variance
             )
             if self._format.unpack(again := self._body(levelled)).valid:
                 return levelled, again, ""

@@ -18,8 +18,8 @@ def beam_widths(array: Array, directions_deg: ArrayLike, centre_deg: ArrayLike) 
     """
     directions, centre, layout = np.asarray(directions_deg), np.asarray(centre_deg), array.layout
     if not isinstance(layout, Positions):
-        bend = curvature(layout.with_slopes(centre[0]))[0]
-        return np.abs(np.radians(wrap_deg(directions[0] - centre[0]))) * bend**0.5 / FIRST_NULL
+        hessian = curvature(layout.with_slopes(centre[0]))[0]
+        return np.abs(np.radians(wrap_deg(directions[0] - centre[0]))) * hessian**0.5 / FIRST_NULL
     change = unit_vector(*directions) - unit_vector(*centre)
     if array.is_line:
         return np.abs(change[..., 0]) * (array.antennas * array.spacing)
@@ -27,7 +27,7 @@ def beam_widths(array: Array, directions_deg: ArrayLike, centre_deg: ArrayLike) 
     return np.sqrt(np.abs(((change @ scatter) * change).sum(-1))) / FIRST_NULL
 
 
-def likeness(waves: np.ndarray, wave: np.ndarray) -> np.ndarray:
+def relative_gain(waves: np.ndarray, wave: np.ndarray) -> np.ndarray:
     """The share of its peak power that a beam on `wave` (N) has on each of `waves` (..., N)."""
     sizes = np.linalg.norm(waves, axis=-1) * np.linalg.norm(wave)
     return (np.abs(waves @ wave.conj()) / sizes) ** 2

@@ -61,9 +61,9 @@ def digital_bound_deg(
     """
     waves, snr = _waves(array, angle_deg, elevation_deg), 10 ** (np.asarray(snr_db) / 10)
     wave, slopes, size = waves[0], waves[1:], (np.abs(waves[0]) ** 2).sum(-1)
-    across = slopes - wave * ((wave.conj() * slopes).sum(-1) / size)[..., None]
+    orthogonal = slopes - wave * ((wave.conj() * slopes).sum(-1) / size)[..., None]
     factor = 2 * checks.integer("snapshots", snapshots, 1) * snr / (1 + 1 / (snr * size))
-    information = np.einsum("i...n,j...n->...ij", across.conj(), across).real
+    information = np.einsum("i...n,j...n->...ij", orthogonal.conj(), orthogonal).real
     bounds_deg = _to_degrees(factor[..., None, None] * information, len(slopes))
     return bounds_deg[0][()] if elevation_deg is None else bounds_deg
 

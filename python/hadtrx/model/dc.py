@@ -42,12 +42,12 @@ def find(
     means: np.ndarray,
     snapshots: float,
     coloured: bool,
-    wary: bool = True,
+    several_emitters: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For frames of several slots: those to lose each slot's mean, and those to lose the frame's.
 
-    The second kind has a tone so slow that it would go with the slots' means. A `wary` caller
-    also minds DC that hides under a strong emitter, where it could pass for a second one.
+    The second kind has a tone so slow that it would go with the slots' means. With
+    `several_emitters`, DC under a strong emitter goes too, as it could pass for a second one.
     """
     frames, slots, chains = means.shape
     common = np.einsum("fsk->fk", means) / slots
@@ -56,10 +56,10 @@ def find(
     powers = powers - _energy(means)
     brightest = np.arange(frames), sizes.argmax(1)
     noise = np.maximum(powers, 0) / chains
-    chance = (chains + _TONE_SIGMAS * chains**0.5 + 2 * np.log(slots)) / snapshots
+    threshold = (chains + _TONE_SIGMAS * chains**0.5 + 2 * np.log(slots)) / snapshots
     steady, size = np.zeros(frames, bool), row_energy(common).sum(1)
     dominant = steady.copy()
-    if (tones := np.flatnonzero(sizes[brightest] > chance * noise[brightest])).size:
+    if (tones := np.flatnonzero(sizes[brightest] > threshold * noise[brightest])).size:
         at = tones, brightest[1][tones]
         unit = own[at] / np.sqrt(sizes[at])[:, None]
         size[tones] -= row_energy(np.einsum("fk,fk->f", unit.conj(), common[tones]))
@@ -71,11 +71,13 @@ def find(
         steady[tones] = sizes[at] > np.where(strong, _STEADY_IF_STRONG, _STEADY) * about
         dominant[tones] = is_common(means[tones])
     level = np.einsum("fs->f", noise) / slots
-    chance = (chains + _DC_SIGMAS * chains**0.5) * level
-    if not wary:
-        chance += _DC_SIGMAS * chains * (level - noise.min(1))  # an emitter's share scatters more
-    present = size * (slots * snapshots) > chance
-    if wary:
+    threshold = (chains + _DC_SIGMAS * chains**0.5) * level
+    if not several_emitters:
+        threshold += (
+            _DC_SIGMAS * chains * (level - noise.min(1))
+        )  # an emitter's share scatters more
+    present = size * (slots * snapshots) > threshold
+    if several_emitters:
         present[np.setdiff1d(np.arange(frames), tones, True)] = True
     # Narrow noise has much of its power in the means, so its statistics need one rule throughout.
     return (present | dominant | coloured) & ~steady, steady & dominant

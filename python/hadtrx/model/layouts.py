@@ -81,7 +81,7 @@ class Layout:
     def with_slopes(
         self, azimuth_deg: np.ndarray, elevation_deg: np.ndarray | None = None
     ) -> np.ndarray:
-        """(1 + D, ..., N): the steering vector, and its slope a radian by each angle given.
+        """(1 + D, ..., N): the steering vector, and its slope per radian by each angle given.
 
         The common phase is free, and may differ from that of `steering`.
         """

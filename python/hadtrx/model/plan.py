@@ -83,7 +83,7 @@ class Plan:
 
 
 def antenna_values(name: str, values: Any, array: Array, zeros: bool = False) -> np.ndarray:
-    """Sets of one complex number an antenna, as (sets, K, M). `zeros` may switch antennas off."""
+    """Sets of one complex number per antenna, as (sets, K, M). `zeros` may switch antennas off."""
     values = np.asarray(values)
     if values.dtype.kind not in "iufc" or not values.size or values.size % array.antennas:
         raise DataError(f"{name} must be complex numbers, in sets of {array.antennas} for {array}")

@@ -22,9 +22,9 @@ _SQUINT = 1 / 6  # beam widths
 _SQUINT_2X2 = 1 / 32
 _SPREAD_TRIES, _SPREAD_PROBES, _SPREAD_WORK = 60, 64, 2e8
 _OWN_LOBE = 0.2  # directions more alike than this, in power, are the array's matter, not the scan's
-_WORST_POWER = 8  # a mean of this power of the likeness stands for its worst, and has no ties
+_WORST_POWER = 8  # a mean of this power of the correlation stands for its worst, and has no ties
 _COVERED = 0.8  # a lone chain gets beams until every direction has this share of the full gain
-_MOST_BEAMS_AN_ANTENNA = 4
+_MOST_BEAMS_PER_ANTENNA = 4
 
 
 def _fixed_words(name: str, *shape: int) -> np.ndarray:
@@ -67,7 +67,7 @@ def _overlapping_beams(array: Array) -> np.ndarray:
     full = np.abs(waves).sum(1) ** 2 / size
     beams, covered = list[np.ndarray](), np.zeros(len(waves))
     while len(beams) < 2 * size or (
-        covered.min() < _COVERED and len(beams) < _MOST_BEAMS_AN_ANTENNA * size
+        covered.min() < _COVERED and len(beams) < _MOST_BEAMS_PER_ANTENNA * size
     ):
         beams.append(_steered(array, waves[covered.round(4).argmin()])[0])
         covered = np.maximum(covered, np.abs(waves @ beams[-1][0].conj()) ** 2 / full)
@@ -84,7 +84,7 @@ def _spread_weights(array: Array, number: int) -> np.ndarray:
 
 
 def _spread_beams(array: Array, space: Space) -> np.ndarray:
-    """Every slot sees every direction. Of several such tables, the one with the least rivalry."""
+    """Every slot sees every direction. Of several such tables, the least ambiguous one."""
     tries = int(
         min(_SPREAD_WORK / (_SPREAD_PROBES * space.grid_size * array.antennas), _SPREAD_TRIES)
     )
@@ -95,7 +95,7 @@ def _spread_beams(array: Array, space: Space) -> np.ndarray:
     probes = np.linspace(0, len(waves) - 1, _SPREAD_PROBES + 1).astype(int)[1:]
     apart = np.abs(waves[probes].conj() @ waves.T) ** 2 < _OWN_LOBE
 
-    def rivalry(number: int) -> float:
+    def ambiguity(number: int) -> float:
         taps = _spread_weights(array, number).conj()
         chains = np.einsum("skm,gkm->sgk", taps, waves.reshape(-1, *array.shape))
         overlap = np.abs(chains[:, probes].conj() @ chains.swapaxes(1, 2))[:, apart]
@@ -107,7 +107,7 @@ def _spread_beams(array: Array, space: Space) -> np.ndarray:
             + (in_frame ** (2 * _WORST_POWER)).sum() * array.subarray_size
         )
 
-    return _spread_weights(array, min(range(tries), key=rivalry))
+    return _spread_weights(array, min(range(tries), key=ambiguity))
 
 
 @lru_cache(maxsize=16)

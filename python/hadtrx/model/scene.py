@@ -29,7 +29,7 @@ class Emitter:
         angle_deg: Its azimuth.
         snr_db: Its power at each antenna, over the noise there.
         waveform: "gaussian", "qpsk" or "tone".
-        frequency: Of a tone, in cycles a sample.
+        frequency: Of a tone, in cycles per sample.
         rate_deg_per_sample: How fast the azimuth changes.
         swing_deg: It turns back this far to either side of `angle_deg`; 0 never turns.
         burst: (samples on, samples off); None is always on.

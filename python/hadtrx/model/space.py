@@ -1,4 +1,4 @@
-"""The directions that are searched, in the coordinates that the estimators climb in.
+"""The directions that are searched, in the coordinates that the estimators optimise over.
 
 A *point* has D coordinates, along an array's first axis. On a uniform line there is one, the phase
 ψ, in which every beam has the same width. Elsewhere they are the azimuth, and perhaps the
@@ -25,12 +25,12 @@ MAX_GRID_VALUES = 2**25  # directions times antennas, or times chains and slots
 FIRST_NULL = 2 * np.pi / 12**0.5
 _WIDEST_BEAM_RAD = 0.7  # of a small array, for which that measure grows without limit
 _THIN_WAVELENGTHS = 0.06  # RMS height; an array on uneven ground still cannot tell up from down
-_POINTS_A_BEAM = {1: 4, 2: 3}  # a parabola through the grid then finds each peak
+_POINTS_PER_BEAM = {1: 4, 2: 3}  # a parabola through the grid then finds each peak
 _OUTSIDE_SIGMAS = 3  # noise may carry an emitter this far out of its sector
 
 
 def curvature(waves: np.ndarray) -> np.ndarray:
-    """(D, ...): how fast the likeness of two steering vectors falls, for waves (1 + D, ..., N)."""
+    """(D, ...): how fast two steering vectors decorrelate, for waves (1 + D, ..., N)."""
     wave, slopes = waves[0], waves[1:]
     size = (np.abs(wave) ** 2).sum(-1) + 1e-300
     along = np.abs((wave.conj() * slopes).sum(-1)) ** 2 / size
@@ -118,7 +118,7 @@ class Space:
     @cached_property
     def beams(self) -> float:
         """How many beam widths, or squares of them, all directions span."""
-        return self.grid_size / _POINTS_A_BEAM[self.dimensions] ** self.dimensions
+        return self.grid_size / _POINTS_PER_BEAM[self.dimensions] ** self.dimensions
 
     @cached_property
     def grid(self) -> np.ndarray:
@@ -138,16 +138,16 @@ class Space:
         modes: Any = ("wrap" if self.periodic else "clip", "clip")[: self.dimensions]
         return np.ravel_multi_index(tuple(places), [len(axis) for axis in self.axes], modes)
 
-    def check_size(self, values_a_point: int) -> None:
-        if self.grid_size > MAX_GRID_POINTS or self.grid_size * values_a_point > MAX_GRID_VALUES:
+    def check_size(self, values_per_point: int) -> None:
+        if self.grid_size > MAX_GRID_POINTS or self.grid_size * values_per_point > MAX_GRID_VALUES:
             raise SettingError(
-                f"the search would hold {self.grid_size} directions of {values_a_point} values, "
+                f"the search would hold {self.grid_size} directions of {values_per_point} values, "
                 f"and the limits are {MAX_GRID_POINTS} directions and {MAX_GRID_VALUES} values in "
                 "all; check the array's size and unit, use fewer slots, or search no elevation"
             )
 
     @cached_property
-    def path_length(self) -> float:
+    def manifold_length(self) -> float:
         """How far the steering vector turns along all the grid's rows, for the false-alarm rate."""
         waves = self.grid_waves.reshape(len(self.axes[0]), -1, self.array.antennas)
         waves = waves / np.linalg.norm(waves, axis=-1, keepdims=True)
@@ -218,7 +218,7 @@ class PhaseSpace(Space):
     def __init__(self, array: Array, sector_deg: Sector) -> None:
         self.array, self.sector_deg = array, sector_deg
         self.beamwidth, self.widening = np.array([[array.beamwidth_rad]]), array.subarrays
-        size = scipy.fft.next_fast_len(_POINTS_A_BEAM[1] * array.antennas, real=True)
+        size = scipy.fft.next_fast_len(_POINTS_PER_BEAM[1] * array.antennas, real=True)
         self.axes = [2 * np.pi * np.arange(size) / size]
         self._index = (np.arange(array.antennas) - (array.antennas - 1) / 2)[:, None]
 
@@ -250,7 +250,7 @@ class PhaseSpace(Space):
         return self._limits[0, 0] + wrap_rad(points - self._limits[0, 0])
 
     @cached_property
-    def path_length(self) -> float:
+    def manifold_length(self) -> float:
         chains, size = self.array.shape
         return 2 * np.pi * size * ((chains**2 - 1) / 12 or 1 / 12) ** 0.5
 
@@ -282,7 +282,9 @@ class AngleSpace(Space):
         self.widening = float((np.minimum(_width(subarrays), np.pi) / self.beamwidth).min())
         self.axes = []
         for axis, (span, width) in enumerate(zip(self._spans, self.beamwidth[:, 0])):
-            steps = int(min(np.ceil(np.ptp(span) / width * _POINTS_A_BEAM[self.dimensions]), 2**21))
+            steps = int(
+                min(np.ceil(np.ptp(span) / width * _POINTS_PER_BEAM[self.dimensions]), 2**21)
+            )
             closed = not (self.periodic and axis == 0)
             self.axes.append(np.linspace(span[0], span[1], max(steps, 8) + closed, endpoint=closed))
         self.check_size(array.antennas)
@@ -310,7 +312,7 @@ class AngleSpace(Space):
 
     def folded(self, points: np.ndarray) -> np.ndarray:
         points = points.copy()
-        if self.dimensions == 2:  # a climb may pass over a pole
+        if self.dimensions == 2:  # a step may pass over a pole
             over = np.abs(points[1]) > np.pi / 2
             points[0] += np.pi * over
             points[1] = np.where(over, np.copysign(np.pi, points[1]) - points[1], points[1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _kernel
 
-# complex64: a list of one array a channel, or a (channels, samples) array with any strides.
+# complex64: a list of one array per channel, or a (channels, samples) array with any strides.
 Streams: TypeAlias = list[np.ndarray] | np.ndarray
 
 _FIRST = np.zeros(1, np.int64)

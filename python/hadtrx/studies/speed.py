@@ -40,7 +40,7 @@ Rate = Callable[[], float]
 
 
 def chain_samples(array: Array, plan: Plan, angles_deg: tuple[float, ...] = (50,)) -> np.ndarray:
-    """One period of (K, samples), at 0 dB a chain or more."""
+    """One period of (K, samples), at 0 dB per chain or more."""
     shifters, chains = Shifters(array, plan), np.empty((array.subarrays, _PERIOD), np.complex64)
     shifters.switch()
     shifters.combine(Scene(array, [*map(Emitter, angles_deg)], seed=1).read(_PERIOD).T, chains)
@@ -284,7 +284,7 @@ def _other_cases(part: str, samples: Callable[..., int]) -> Iterator[tuple[str, 
 
 
 def measure(part: str, runs: int, scale: float) -> Iterator[tuple[str, float, float, str]]:
-    """(case, our samples a second on each chain, the ratio, the yardstick) for each case."""
+    """(case, our samples per second on each chain, the ratio, the yardstick) for each case."""
 
     def samples(chains: int, total: float = 2.5e8) -> int:
         return max(int(total * scale / chains), 4 * _PERIOD)

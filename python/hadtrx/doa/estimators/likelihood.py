@@ -1,4 +1,13 @@
-"""Likelihood steps for one emitter, and the figures that come with its direction."""
+"""The maximum-likelihood direction of one emitter, and its standard error.
+
+In slot s the chains carry y = b·x + w, for the response b to the direction, a Gaussian waveform x
+and white noise w. With u = b/‖b‖, the slot's SNR γ and its sample covariance R, the log-likelihood
+varies with the direction as Σ γ/(1 + γ)·uᴴ·R·u. Gauss-Newton steps maximise it. The variance is the
+sandwich H⁻¹·cov(gradient)·H⁻¹ with the Hessian H, which also holds if the γ are wrong.
+
+P. Stoica and A. Nehorai, "Performance study of conditional and unconditional direction-of-arrival
+estimation", IEEE Trans. ASSP 38 (10), 1990.
+"""
 
 from dataclasses import dataclass
 
@@ -10,10 +19,10 @@ from ..manifold.aperture import PRECISION, Aperture
 from ..records import Estimates
 
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
-_DARK_SLOT_SIGMAS = 0.4  # the mean of noise's positive part, which a dark slot shows as signal
-# A slot with this many times its share of the wave holds something else. The interval takes in its
-# pull on the point with a margin.
-_STRAY, _STRAY_MARGIN = 3.0, 2.0
+_EMPTY_SLOT_SIGMAS = 0.4  # the mean of the noise's positive part, which looks like signal
+# A slot with this many times the expected signal power holds a reflection. The interval includes
+# the shift that it causes, times a margin.
+_REFLECTION_RATIO, _REFLECTION_MARGIN = 3.0, 2.0
 FEW_SNAPSHOTS = 16
 LONGEST_STEP = 0.25  # beam widths; the likelihood is near enough to a parabola within them
 
@@ -23,26 +32,28 @@ class Fit(Estimates):
     """One emitter in each frame, whether or not there is one."""
 
     share: np.ndarray  # of a slot's power that lies in the beam, weighted by the slots' gains
-    lit_slots: np.ndarray  # how many that mean is in effect over
+    effective_slots: np.ndarray  # the effective number of slots in that weighted mean
     overall_share: np.ndarray  # of the power of all slots together
     incoherent: np.ndarray  # the share of all power that is incoherent with the beam's output
-    noise: np.ndarray  # a chain
-    plain_misfit: np.ndarray  # the share of the signal that a steady plane wave leaves unexplained
-    misfit: np.ndarray  # the most that it may be, as noise can hide some
+    noise: np.ndarray  # the power per chain
+    observed_misfit: (
+        np.ndarray
+    )  # the share of the signal that a steady plane wave leaves unexplained
+    misfit: np.ndarray  # its upper confidence bound
 
 
-def over_slots(values: np.ndarray) -> np.ndarray:
+def sum_over_slots(values: np.ndarray) -> np.ndarray:
     return values[..., 0] if values.shape[-1] == 1 else np.einsum("...s->...", values)
 
 
-def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def matrix_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """For one or two coordinates, along the first axes."""
     product = matrices[:, 0] * vectors[0]
     return product if len(vectors) == 1 else product + matrices[:, 1] * vectors[1]
 
 
 def inverse(matrices: np.ndarray) -> np.ndarray:
-    """Of curvatures (D, D, ...). Where there is none, the result is huge."""
+    """Of Hessians (D, D, ...). For a singular one the result is huge, but finite."""
     if len(matrices) == 1:
         return 1 / np.maximum(matrices, 1e-100)
     (a, b), (_, d) = matrices
@@ -57,110 +68,152 @@ def step_limit(aperture: Aperture, points: np.ndarray) -> np.ndarray:
 
 def split_residual(
     residual: np.ndarray,
-    leak: np.ndarray,
+    coherent_residual: np.ndarray,
     dimensions: int | np.ndarray,
-    chance: float,
-    least: np.ndarray,
+    noise_fraction: float,
+    precision_limit: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Splits `residual` power a dimension into noise (a dimension) and wavefront error (in all).
+    """Splits the `residual` power per dimension into noise per dimension, and total distortion.
 
-    `leak` is the part coherent with the beams' outputs. Noise gives a share `chance` of it.
+    Distortion of the wavefront is coherent with the beams' outputs. Noise is so only by sampling
+    error, which puts `noise_fraction` of it into `coherent_residual`.
     """
-    if chance >= 1:
+    if noise_fraction >= 1:
         return residual, residual * dimensions
-    noise = np.maximum((residual - leak / dimensions) / (1 - chance), least)
-    return noise, np.maximum(leak - noise * (dimensions * chance), 0)
+    noise = np.maximum(
+        (residual - coherent_residual / dimensions) / (1 - noise_fraction), precision_limit
+    )
+    return noise, np.maximum(coherent_residual - noise * (dimensions * noise_fraction), 0)
 
 
-class _Parabola:
-    """Near a point, Σ γ/(1 + γ)·uᴴ·R·u, which is the Gaussian likelihood for slots of SNR γ.
-
-    Wrong γ cost some accuracy but cause no bias.
-    """
+class _QuadraticModel:
+    """The gradient and the Gauss-Newton Hessian of the log-likelihood, and the next step."""
 
     def __init__(self, covariances: np.ndarray, aperture: Aperture, points: np.ndarray) -> None:
         self.beam = beam = aperture.beam_fit(covariances, points)
-        slots, across = aperture.slots, aperture.slots * (aperture.chains - 1)
-        self.total, self.power, self.gain = map(over_slots, (beam.total, beam.power, beam.gain))
-        self.least = PRECISION * self.total / across
-        self.noise = noise = np.maximum((self.total - self.power) / across, self.least)
-        self.weighted_bend = self.bend = (beam.power - noise[:, None]) * beam.sharpness
-        self.weight, pull = 1.0, beam.slope
+        slots, residual_dimensions = aperture.slots, aperture.slots * (aperture.chains - 1)
+        self.total, self.power, self.gain = map(sum_over_slots, (beam.total, beam.power, beam.gain))
+        self.precision_limit = PRECISION * self.total / residual_dimensions
+        self.noise = noise = np.maximum(
+            (self.total - self.power) / residual_dimensions, self.precision_limit
+        )
+        self.weighted_hessian = self.hessian = (beam.power - noise[:, None]) * beam.curvature
+        self.weight, gradient = 1.0, beam.gradient
         if slots > 1:
-            level = np.maximum(self.power - slots * noise, self.least) / self.gain
+            level = np.maximum(self.power - slots * noise, self.precision_limit) / self.gain
             expected = beam.gain * level[:, None]
             self.weight = weight = expected / (expected + noise[:, None])
-            pull, self.weighted_bend = weight * pull, weight * self.bend
-        self.flatness = inverse(2 * over_slots(self.weighted_bend))
-        self.step = bounded(times(self.flatness, over_slots(pull)), step_limit(aperture, points))
+            gradient, self.weighted_hessian = weight * gradient, weight * self.hessian
+        self.inverse_hessian = inverse(2 * sum_over_slots(self.weighted_hessian))
+        self.step = bounded(
+            matrix_times(self.inverse_hessian, sum_over_slots(gradient)),
+            step_limit(aperture, points),
+        )
 
-    def stray_pull(self, frames: np.ndarray) -> np.ndarray:
-        """How far the point was moved by slots that hold far more than this wave can give them.
+    def reflection_shift(self, frames: np.ndarray) -> np.ndarray:
+        """The shift of the estimate by slots that hold far more power than this wave can give them.
 
-        A reflection does that, from the main lobe of a beam that has the emitter in a side lobe.
+        That happens when a beam has a reflection in its main lobe, and the emitter in a side lobe.
         """
         beam, noise = self.beam, self.noise[frames, None]
         signal, gain = np.maximum(beam.power[frames] - noise, 1e-30), beam.gain[frames]
-        own = gain * (over_slots(signal) / over_slots(gain))[:, None]
-        bend, step = self.bend[:, :, frames], self.step[:, frames, None]
-        pull = (beam.slope[:, frames] - 2 * times(bend, step)) * own / (own + noise)
-        stray = np.maximum(1 - _STRAY * own / signal, 0)
-        return times(self.flatness[:, :, frames], over_slots(stray * pull))
+        own = gain * (sum_over_slots(signal) / sum_over_slots(gain))[:, None]
+        hessian, step = self.hessian[:, :, frames], self.step[:, frames, None]
+        gradient = (
+            (beam.gradient[:, frames] - 2 * matrix_times(hessian, step)) * own / (own + noise)
+        )
+        foreign_fraction = np.maximum(1 - _REFLECTION_RATIO * own / signal, 0)
+        return matrix_times(
+            self.inverse_hessian[:, :, frames], sum_over_slots(foreign_fraction * gradient)
+        )
 
 
 def refine(
     covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float, move: bool
 ) -> Fit:
-    """One Gauss-Newton step from `points` (D, F) if `move`, and the figures at its end."""
-    near, slots = _Parabola(covariances, aperture, points), aperture.slots
-    beam, bend, weighted_bend, flatness = near.beam, near.bend, near.weighted_bend, near.flatness
-    total, power, gain, noise, least = near.total, near.power, near.gain, near.noise, near.least
-    across, leak = slots * (aperture.chains - 1), over_slots(beam.leak)
-    spread = beam.sharpness * (beam.power * near.weight**2)
-    climbed = np.zeros(len(total))
+    """One Gauss-Newton step from `points` (D, F) if `move`, and the statistics of the result."""
+    near, slots = _QuadraticModel(covariances, aperture, points), aperture.slots
+    beam, hessian, weighted_hessian, inverse_hessian = (
+        near.beam,
+        near.hessian,
+        near.weighted_hessian,
+        near.inverse_hessian,
+    )
+    total, power, gain, noise, precision_limit = (
+        near.total,
+        near.power,
+        near.gain,
+        near.noise,
+        near.precision_limit,
+    )
+    residual_dimensions, coherent_residual = (
+        slots * (aperture.chains - 1),
+        sum_over_slots(beam.coherent_residual),
+    )
+    gradient_covariance = beam.curvature * (beam.power * near.weight**2)
+    step_increase = np.zeros(len(total))
     if move:
         step = near.step
-        climbed = times(step[None], over_slots(beam.slope) - times(over_slots(bend), step))[0]
-        points, power, leak = points + step, power + climbed, leak - climbed
-        noise = np.maximum((total - power) / across, least)
-    white, distortion = split_residual(noise, leak, across, 1 / snapshots, least)
+        step_increase = matrix_times(
+            step[None], sum_over_slots(beam.gradient) - matrix_times(sum_over_slots(hessian), step)
+        )[0]
+        points, power, coherent_residual = (
+            points + step,
+            power + step_increase,
+            coherent_residual - step_increase,
+        )
+        noise = np.maximum((total - power) / residual_dimensions, precision_limit)
+    white_noise, distortion = split_residual(
+        noise, coherent_residual, residual_dimensions, 1 / snapshots, precision_limit
+    )
     # With one snapshot, noise is as coherent as the array's errors, and `sigma` has both.
-    sure = interval.surely(distortion, white / snapshots, across) * (snapshots > 1)
+    least_distortion = interval.lower_confidence_bound(
+        distortion, white_noise / snapshots, residual_dimensions
+    ) * (snapshots > 1)
     if snapshots < FEW_SNAPSHOTS:  # the errors must not count as much more noise than usual
-        noise = np.maximum(noise - sure / across * (1 - snapshots / FEW_SNAPSHOTS), least)
-        noise *= 1 + 1 / max(across * snapshots - 1, 1)  # it is measured only roughly
-    spread = over_slots(spread) * (noise * (2 / snapshots))
-    variance = np.concatenate([times(row[None], times(spread, row)) for row in flatness])
-    signal = np.maximum(power - slots * white, least)
+        noise = np.maximum(
+            noise - least_distortion / residual_dimensions * (1 - snapshots / FEW_SNAPSHOTS),
+            precision_limit,
+        )
+        noise *= 1 + 1 / max(residual_dimensions * snapshots - 1, 1)  # it is measured only roughly
+    gradient_covariance = sum_over_slots(gradient_covariance) * (noise * (2 / snapshots))
+    variance = np.concatenate(
+        [matrix_times(row[None], matrix_times(gradient_covariance, row)) for row in inverse_hessian]
+    )
+    signal = np.maximum(power - slots * white_noise, precision_limit)
     fit = signal / (signal + distortion)
 
-    hidden = white * (_HIDDEN_SIGMAS * across**0.5 / snapshots) / signal
+    hidden = white_noise * (_HIDDEN_SIGMAS * residual_dimensions**0.5 / snapshots) / signal
     centre_slot, misfit = np.full(len(total), 0.5), 1 - fit
-    share, lit_slots = power / total, np.ones(len(total))
+    share, effective_slots = power / total, np.ones(len(total))
     if slots > 1:
         weights = beam.gain / gain[:, None]
-        share = over_slots(weights * beam.power / (beam.total + 1e-30))
-        lit_slots = 1 / over_slots(weights**2)
-        influence = np.maximum(weighted_bend[0, 0], 0) + 1e-300
-        influence /= over_slots(influence)[:, None]
-        centre_slot += over_slots(influence * np.arange(slots))
-        seen = np.maximum(beam.power - white[:, None], 0)
-        misfit += 1 - over_slots(np.sqrt(seen * beam.gain)) ** 2 / (over_slots(seen) * gain)
-        misfit -= _DARK_SLOT_SIGMAS * slots * white / (signal * snapshots**0.5)
-    level, distorted = signal / gain, sure / signal
+        share = sum_over_slots(weights * beam.power / (beam.total + 1e-30))
+        effective_slots = 1 / sum_over_slots(weights**2)
+        influence = np.maximum(weighted_hessian[0, 0], 0) + 1e-300
+        influence /= sum_over_slots(influence)[:, None]
+        centre_slot += sum_over_slots(influence * np.arange(slots))
+        seen = np.maximum(beam.power - white_noise[:, None], 0)
+        misfit += 1 - sum_over_slots(np.sqrt(seen * beam.gain)) ** 2 / (sum_over_slots(seen) * gain)
+        misfit -= _EMPTY_SLOT_SIGMAS * slots * white_noise / (signal * snapshots**0.5)
+    level, distortion_ratio = signal / gain, least_distortion / signal
     sigma = np.sqrt(np.abs(variance))
     errors, scatter = np.zeros(sigma.shape), noise
     if snapshots > 1:
-        leaked = interval.Leak.of(beam, climbed, white, snapshots, aperture.chains)
-        errors, turning = leaked.traced(covariances, aperture, points, level, snapshots)
+        residual = interval.CoherentResidual.of(
+            beam, step_increase, white_noise, snapshots, aperture.chains
+        )
+        errors, phase_power = residual.interval_terms(
+            covariances, aperture, points, level, snapshots
+        )
         if slots == 1 and snapshots >= FEW_SNAPSHOTS:  # errors of gain then cause no scatter
-            scatter = np.minimum(noise, white + turning)
+            scatter = np.minimum(noise, white_noise + phase_power)
         # `sigma` already has the part of the errors that counts as noise.
-        counted = interval.NORMAL_95**2 * np.maximum(scatter - white, 0)
+        counted = interval.NORMAL_95**2 * np.maximum(scatter - white_noise, 0)
         errors = np.maximum(errors * snapshots - counted, 0)
-    bias = interval.bias(sigma, errors / noise, distorted, aperture.space.beamwidth)
-    if move and slots > 1 and (some := np.flatnonzero(sure)).size:
-        bias[:, some] = np.hypot(bias[:, some], _STRAY_MARGIN * near.stray_pull(some))
+    bias = interval.bias(sigma, errors / noise, distortion_ratio, aperture.space.beamwidth)
+    if move and slots > 1 and (some := np.flatnonzero(least_distortion)).size:
+        bias[:, some] = np.hypot(bias[:, some], _REFLECTION_MARGIN * near.reflection_shift(some))
     return Fit(
         frame=np.arange(len(total)),
         point=points,
@@ -168,17 +221,17 @@ def refine(
         stated_deg=unset,
         sigma=sigma * np.sqrt(scatter / noise),
         bias=bias,
-        distorted=distorted,
-        snr=signal / (gain * white),
+        distortion_ratio=distortion_ratio,
+        snr=signal / (gain * white_noise),
         power=level,
         fit=fit,
         centre_slot=centre_slot,
         share=share,
         overall_share=power / total,
-        lit_slots=lit_slots,
-        incoherent=(total - power - leak) / total,
-        noise=white,
-        plain_misfit=misfit,
+        effective_slots=effective_slots,
+        incoherent=(total - power - coherent_residual) / total,
+        noise=white_noise,
+        observed_misfit=misfit,
         misfit=np.maximum(misfit, 0) + hidden,
     )
 
@@ -186,8 +239,8 @@ def refine(
 def maximum_likelihood(
     covariances: np.ndarray, aperture: Aperture, snapshots: float, near: np.ndarray | None
 ) -> Fit:
-    """A search over the grid gives a start, and Gauss-Newton steps climb the likelihood."""
+    """A search over the grid gives a start, and Gauss-Newton steps refine it."""
     points = aperture.strongest(covariances) if near is None else near
     for _ in range(aperture.steps - 1 if near is None else 1):
-        points = points + _Parabola(covariances, aperture, points).step
+        points = points + _QuadraticModel(covariances, aperture, points).step
     return refine(covariances, aperture, points, snapshots, move=True)

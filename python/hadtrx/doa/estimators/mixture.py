@@ -1,8 +1,8 @@
 """Several emitters fitted together: R = Σ pᵢ·bᵢ·bᵢᴴ + σ²·I in every slot of a frame.
 
-Fisher scoring climbs the Gaussian likelihood over each emitter's point and the logarithm of its
-power. The noise σ² is what no mix of the beams explains, whatever the emitters' levels. The kernel
-does the small matrices' algebra, which tests/reference.py spells out.
+Fisher scoring maximises the Gaussian likelihood over each emitter's direction and the logarithm of
+its power. The noise σ² is the mean power outside the subspace of the responses b. The kernel does
+the algebra, and tests/reference.py has the same in plain NumPy.
 """
 
 from dataclasses import dataclass
@@ -41,10 +41,12 @@ class Mixture(Table):
 
     total = _figure(0)
     explained = _figure(1)  # the power within the emitters' beams
-    followed = _figure(2)  # the power that is coherent with the beams' outputs
-    newest = _figure(3)  # the last emitter's own part of the power that the others' outputs leave
-    rest = _figure(4)  # the dimensions outside the beams
-    noise = _figure(5)  # a dimension
+    coherent_power = _figure(2)  # the power that is coherent with the beams' outputs
+    last_power = _figure(
+        3
+    )  # the last emitter's own part of the power that the others' outputs leave
+    residual_dimensions = _figure(4)  # outside the subspace of the beams
+    noise = _figure(5)  # the power per dimension
     gain_nats = _figure(6)  # of `steps`, for each snapshot
 
     @staticmethod
@@ -116,18 +118,31 @@ class Mixture(Table):
         as_listed: bool = False,
     ) -> Estimates:
         """P rows for each of these frames, strongest first unless they are to stay `as_listed`."""
-        count, chance, known = self.count, self.count / snapshots, snapshots > self.count
-        leak, least = self.followed - self.explained, PRECISION * self.total / self.rest
-        noise, distortion = split_residual(self.noise, leak, self.rest, chance, least)
+        count, noise_fraction, known = self.count, self.count / snapshots, snapshots > self.count
+        coherent_residual, precision_limit = (
+            self.coherent_power - self.explained,
+            PRECISION * self.total / self.residual_dimensions,
+        )
+        noise, distortion = split_residual(
+            self.noise, coherent_residual, self.residual_dimensions, noise_fraction, precision_limit
+        )
         gains = self.gains.sum(1)
         signal = (gains * self.powers).sum(0)
         # Each wavefront has the same relative errors. Only coherent ones disturb each other.
-        errors = interval.from_total(distortion, self.rest) * (known * snapshots / self.noise)
+        errors = interval.from_total(distortion, self.residual_dimensions) * (
+            known * snapshots / self.noise
+        )
         if aperture.slots > 1:  # they show only as far as the beams' outputs are signal
-            heard = np.einsum("psf,pf->sf", self.gains, self.powers)
-            errors /= (heard / (heard + noise)).mean(0)
+            slot_power = np.einsum("psf,pf->sf", self.gains, self.powers)
+            errors /= (slot_power / (slot_power + noise)).mean(0)
         errors = errors * (1 if coherent else self.powers / self.powers.sum(0))
-        distorted = interval.surely(distortion, noise * chance, self.rest) * known / signal
+        distortion_ratio = (
+            interval.lower_confidence_bound(
+                distortion, noise * noise_fraction, self.residual_dimensions
+            )
+            * known
+            / signal
+        )
         sigma = np.sqrt(np.abs(self.variances[:-1]) / snapshots)
         slots = np.arange(aperture.slots)[:, None] + 0.5
 
@@ -146,12 +161,12 @@ class Mixture(Table):
             stated_deg=unset,
             sigma=by_row(sigma),
             bias=by_row(
-                interval.bias(sigma, errors, distorted, aperture.space.beamwidth[..., None])
+                interval.bias(sigma, errors, distortion_ratio, aperture.space.beamwidth[..., None])
             ),
             snr=by_row(self.powers / noise),
             power=by_row(self.powers),
             fit=by_row(signal / (signal + distortion)),
-            distorted=by_row(distorted),
+            distortion_ratio=by_row(distortion_ratio),
             centre_slot=by_row((self.gains * slots).sum(1) / gains),
         )
 
@@ -185,7 +200,7 @@ def _arguments(
     return covariances, aperture.for_kernel(points.swapaxes(1, 2)), powers.T
 
 
-def climbed(
+def fisher_scoring(
     model: Mixture, covariances: np.ndarray, aperture: Aperture, snapshots: float, coherent: bool
 ) -> Mixture:
     """Each frame stops once its own steps are negligible. The model's figures are overwritten."""
@@ -233,8 +248,8 @@ def with_best_pair(
     points = aperture.space.grid[:, np.array(np.divmod(tops, size))]
     powers = np.tile(model.powers.mean(0), (2, 1))
     pair = Mixture.at(covariances, aperture, points, powers, True)
-    pair = climbed(pair, covariances, aperture, snapshots, True)
-    # A pair that is the same solution differs by less than the climbs leave open.
+    pair = fisher_scoring(pair, covariances, aperture, snapshots, True)
+    # A pair that is the same solution differs by less than the iteration's tolerance.
     better = np.flatnonzero(pair.explained > model.explained + model.noise / snapshots)
     return model.updated(better, **vars(pair[better]))
 

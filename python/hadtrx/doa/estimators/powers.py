@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from ... import _kernel
 from ...model.geometry import bounded
 from ..inference.interval import NORMAL_95, from_pattern
-from ..inference.pattern_errors import trace_pattern
+from ..inference.pattern_errors import project_pattern_errors
 from ..inference.posterior import Evidence, Prior, decide
 from ..manifold.aperture import Aperture
 from ..manifold.squint import Squint, beam_gains
@@ -54,14 +54,14 @@ def fit_powers(
     step = max(_VALUES // (aperture.space.grid_size + 16 * aperture.taps.size), 1)
     parts = [slice(first, first + step) for first in range(0, len(powers), step)]
     starts = [None if near is None else near[:, part, None] for part in parts]
-    tables, heard, probability = zip(
+    tables, detected, probability = zip(
         *(
             _fit(powers[p], aperture, snapshots, false_alarm, squint and squint[p], prior, start)
             for p, start in zip(parts, starts)
         )
     )
     rows = replace(Estimates.joined(tables), frame=np.arange(len(powers)))
-    return rows, np.concatenate(heard), np.concatenate(probability)
+    return rows, np.concatenate(detected), np.concatenate(probability)
 
 
 def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -73,15 +73,15 @@ def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return _kernel.product(*factors) / (sizes + 1e-30)
 
 
-def _outdoes_gains(
+def _passes_f_test_in_db(
     powers: np.ndarray, pattern: np.ndarray, aperture: Aperture, false_alarm: float
 ) -> np.ndarray:
     """The F test in decibels, for a gain that moves by an unknown amount from slot to slot."""
-    spare = aperture.slots - aperture.space.dimensions - 2
+    dof = aperture.slots - aperture.space.dimensions - 2
     logs = np.log(powers + _LEAST_FLOOR)
     left = (logs - np.log(pattern)).var(1)
-    threshold = stdtrit(spare, 1 - false_alarm / (2 * aperture.path_length)) ** 2
-    return (logs.var(1) - left) * spare > threshold * left
+    threshold = stdtrit(dof, 1 - false_alarm / (2 * aperture.manifold_length)) ** 2
+    return (logs.var(1) - left) * dof > threshold * left
 
 
 def _fit(
@@ -110,70 +110,76 @@ def _fit(
     centred = gain - gain.mean(-1, keepdims=True)
     level = (centred * powers[:, None]).sum(-1) / ((centred**2).sum(-1) + 1e-30)
     level = np.clip(level * gain.mean(-1), 1e-3, 0.99) / (gain.mean(-1) + 1e-30)
-    floor, spare = 1 - level * gain.mean(-1), slots - dimensions - 2
+    floor, dof = 1 - level * gain.mean(-1), slots - dimensions - 2
 
     for _ in range(_STEPS):
         gain, *by_point = beam_gains(aperture, points, squint)
         expected = np.sqrt(level[..., None] * gain + floor[..., None])
-        misses, scatter = seen - expected, expected**2 / (4 * snapshots)
-        errors = np.maximum((misses**2).sum(-1) / spare - scatter.mean(-1), 1e-12)
+        residuals, noise_variances = seen - expected, expected**2 / (4 * snapshots)
+        errors = np.maximum((residuals**2).sum(-1) / dof - noise_variances.mean(-1), 1e-12)
         slopes = np.concatenate([level[..., None] * by_point, [gain, np.ones_like(gain)]]) / (
             2 * expected
         )
-        weighted = slopes / (scatter + errors[..., None])
+        weighted = slopes / (noise_variances + errors[..., None])
         information = np.einsum("ifcs,jfcs->fcij", weighted, slopes)
         ridge = 1e-9 * information * np.eye(len(slopes)) + 1e-30 * np.eye(len(slopes))
-        spread = np.linalg.inv(np.nan_to_num(information + ridge))
-        step = np.einsum("fcij,jfc->ifc", spread, (weighted * misses).sum(-1))
+        covariance = np.linalg.inv(np.nan_to_num(information + ridge))
+        step = np.einsum("fcij,jfc->ifc", covariance, (weighted * residuals).sum(-1))
         points = points + bounded(step[:-2], step_limit(aperture, points))
         level = np.clip(level + step[-2], level / 3, level * 3)
         floor = np.maximum(floor + step[-1], np.maximum(floor / 5, _LEAST_FLOOR))
 
-    frames, left = np.arange(len(powers)), (misses**2).sum(-1)
+    frames, left = np.arange(len(powers)), (residuals**2).sum(-1)
     noise = floor[frames, left.argmin(1)][:, None, None]
     observed = np.maximum(seen**2 / noise, 0.05)
     evidence = Evidence.of((observed, gain, gain, observed), 1, snapshots)
-    verdict = decide(evidence, points, aperture.space)
-    best = verdict.candidate
+    decision = decide(evidence, points, aperture.space)
+    best = decision.candidate
     own = frames, best
 
     # An F test of the pattern against equal powers in all slots, over all the beams tried.
     known = 0 if snapshots >= POWERS_ONLY else _KNOWN_SCATTER_SLOTS
-    variance = (left[own] + known / (4 * snapshots)) / (spare + known)
+    variance = (left[own] + known / (4 * snapshots)) / (dof + known)
     explained = ((seen - seen.mean(-1, keepdims=True)) ** 2).sum((1, 2)) - left[own]
-    threshold = stdtrit(spare + known, 1 - false_alarm / (2 * aperture.path_length)) ** 2
-    heard = explained > threshold * variance
+    threshold = stdtrit(dof + known, 1 - false_alarm / (2 * aperture.manifold_length)) ** 2
+    detected = explained > threshold * variance
     if known and prior:
         logs = np.sort(np.log(powers + _LEAST_FLOOR))
         unsteady = logs[:, : slots // 2].std(1) > _UNSTEADY_NOISE / snapshots**0.5
         unsteady &= logs.std(1) < _WIDEST_MOVES
-        if (suspect := np.flatnonzero(prior.gains_move(unsteady & ~heard) & heard)).size:
+        if (suspect := np.flatnonzero(prior.gains_move(unsteady & ~detected) & detected)).size:
             pattern = expected[own][suspect] ** 2
-            heard[suspect] = _outdoes_gains(powers[suspect], pattern, aperture, false_alarm)
+            detected[suspect] = _passes_f_test_in_db(
+                powers[suspect], pattern, aperture, false_alarm
+            )
     signal = level[own] * gain[own].sum(-1)
-    influence = np.einsum("fij,jfs->ifs", spread[own][:, :dimensions], weighted[:, frames, best])
+    influence = np.einsum(
+        "fij,jfs->ifs", covariance[own][:, :dimensions], weighted[:, frames, best]
+    )
     point = points[:, frames, best]
     response = level[own][:, None] * aperture.responses(point)[0, ..., 0].conj() / expected[own]
-    left_over = misses[own], scatter[own], errors[own][:, None]
-    traced, reach = trace_pattern(
+    left_over = residuals[own], noise_variances[own], errors[own][:, None]
+    antenna_errors, reach = project_pattern_errors(
         aperture, point, influence, response, slopes[:, frames, best], *left_over
     )
-    lasting = reach * from_pattern(traced)
+    systematic = reach * from_pattern(antenna_errors)
     # With powers alone, the noise's part is not known apart from the array's.
-    variances = (influence**2 * (scatter[own] + errors[own][:, None] * (known == 0))).sum(-1)
+    variances = (influence**2 * (noise_variances[own] + errors[own][:, None] * (known == 0))).sum(
+        -1
+    )
     if squint:
         variances += (aperture.space.unsquinted(point, squint.sigma) - point) ** 2
     rows = Estimates(
         frame=frames,
         point=point,
-        rival=verdict.rival,
+        rival=decision.rival,
         stated_deg=np.full(point.shape, np.nan),
         sigma=np.sqrt(variances),
-        bias=np.sqrt(np.maximum(lasting - NORMAL_95**2 * variances * (known == 0), 0)),
-        distorted=np.zeros(len(frames)),
+        bias=np.sqrt(np.maximum(systematic - NORMAL_95**2 * variances * (known == 0), 0)),
+        distortion_ratio=np.zeros(len(frames)),
         snr=level[own] / floor[own],
         power=level[own] * unit,
         fit=signal / (signal + errors[own] * slots),
         centre_slot=(gain[own] * (np.arange(slots) + 0.5)).sum(-1) / gain[own].sum(-1),
     )
-    return rows, heard, verdict.probability
+    return rows, detected, decision.probability

@@ -1,4 +1,9 @@
-"""ESPRIT and root-MUSIC for one emitter. Both give the phase between chains, M·ψ modulo 2π."""
+"""ESPRIT and root-MUSIC for one emitter. Both give the phase between chains, M·ψ modulo 2π.
+
+R. Roy and T. Kailath, "ESPRIT: estimation of signal parameters via rotational invariance
+techniques", IEEE Trans. ASSP 37 (7), 1989. A. J. Barabell, "Improving the resolution performance of
+eigenstructure-based direction-finding algorithms", Proc. ICASSP, 1983.
+"""
 
 from dataclasses import replace
 

@@ -8,17 +8,17 @@ from ...model.streams import row_energy
 from ..frontend.framing import Looks
 from ..frontend.subband import covariances_of
 from ..frontend.whitening import Whitener
-from ..inference.decision import Problem, judge
+from ..inference.decision import Problem, judge_frames
 from ..records import Candidates, Estimates, by_frame
-from .several import CAUTION, first_of_several, strongest_first
+from .several import FALSE_ALARM_MARGIN, first_of_several, strongest_first
 
 _APART_BEAMS = 1.5
 _ROUNDS, _SWEEPS = 2, 3  # over the directions, and within each over the signals
 # What suppression leaves of an emitter, as a share of its power: at least this, which also
 # covers its IQ image, and this much for each share of a slot by which the array's ends hear
 # different samples.
-_LEAST_LEFT, _LEFT_A_DELAY = 0.02, 1.5
-_LEFT_DISTORTION = 0.5  # of what was coherent with it, since that has other delays
+_LEAST_RESIDUAL, _RESIDUAL_PER_DELAY = 0.02, 1.5
+_RESIDUAL_OF_DISTORTION = 0.5  # of what was coherent with it, since that has other delays
 
 
 class WideEmitters:
@@ -34,11 +34,13 @@ class WideEmitters:
 
     def add_emitters(self, first: Candidates, most: int) -> Estimates:
         """As `several.add_emitters`. The covariances are focused on the strongest emitter."""
-        problem, unsure = self._problem, first.heard & ~first.accepted
+        problem, unsure = self._problem, first.detected & ~first.accepted
         found = [first_of_several(self._looks.covariances, problem, first)]
         while len(found) < most and (frames := found[-1].frame).size:
             left = max(problem.snapshots - len(found) * self._ignore_coherent, 1)
-            further = problem._replace(snapshots=left, false_alarm=problem.false_alarm * CAUTION)
+            further = problem._replace(
+                snapshots=left, false_alarm=problem.false_alarm * FALSE_ALARM_MARGIN
+            )
             rows = self._beside(frames, found, further)
             found.append(rows[self._is_new(rows, found)])
             # Also before the next search, as an emitter measured alone takes the rest for noise.
@@ -50,7 +52,7 @@ class WideEmitters:
         return strongest_first(rows[~unsure[rows.frame]])
 
     def _refined_together(self, found: list[Estimates]) -> tuple[list[Estimates], np.ndarray]:
-        """Measures each emitter with the others' signals subtracted, as suppression bends it.
+        """Measures each emitter with the others' signals subtracted, as suppression biases it.
 
         Also returns the frames in which that confirms the first.
         """
@@ -83,18 +85,21 @@ class WideEmitters:
             delay = np.ptp(subband.delays(self._space, known.point), axis=1) * np.ptp(
                 subband.offsets
             )
-            left = _LEAST_LEFT + _LEFT_A_DELAY * delay / subband.length
+            left = _LEAST_RESIDUAL + _RESIDUAL_PER_DELAY * delay / subband.length
             apart = self._space.distance(rows.point, known.point) > _APART_BEAMS
             # What is left lies in the slots that hear that emitter.
             theirs = row_energy(self._aperture.responses(known.point)[0]).sum(2)
             shared = (gains * theirs).sum(1) / (gains**2).sum(1)
-            least = _LEAST_LEFT + _LEFT_DISTORTION * known.distorted * self._ignore_coherent
+            least = (
+                _LEAST_RESIDUAL
+                + _RESIDUAL_OF_DISTORTION * known.distortion_ratio * self._ignore_coherent
+            )
             new &= apart & (rows.power > np.maximum(left * shared, least) * known.power)
         return new
 
     def _beside(self, frames: np.ndarray, others: list[Estimates], problem: Problem) -> Estimates:
         """The strongest emitter in these frames, once the others are suppressed."""
-        # Among several, taking out what is coherent with one could bend another.
+        # Among several, taking out what is coherent with one could bias another.
         part, whole = self._spectra[:, frames], self._ignore_coherent and len(others) == 1
         for rows in others:
             if (present := np.flatnonzero(np.isin(frames, rows.frame))).size:
@@ -105,7 +110,7 @@ class WideEmitters:
     def _strongest(self, spectra: np.ndarray, frames: np.ndarray, problem: Problem) -> Estimates:
         part, frame, whitener = np.ascontiguousarray(spectra), self._looks.frame, self._whitener
         plain = whitener.equalise(frame, covariances_of(part))
-        rows = judge(self._subband.focus(part, plain, frame, whitener), problem).rows()
+        rows = judge_frames(self._subband.focus(part, plain, frame, whitener), problem).rows()
         return replace(rows, frame=frames[rows.frame])
 
     def _beams(self, rows: Estimates) -> tuple[np.ndarray, np.ndarray]:
@@ -122,11 +127,11 @@ class WideEmitters:
         frame, (beams, signal) = self._looks.frame, self._beams(rows)
         white = self._whitener.whiten(frame, spectra)
         output = (beams.conj() * white).sum(0)
-        across = white - beams * output
+        orthogonal = white - beams * output
         if whole:  # with all that is coherent with it
             phases = self._subband.phases(self._space, rows.point)[:, :, None]
             waveform = output / np.sqrt(row_energy(output).sum(-1, keepdims=True) + 1e-30)
-            coherent = (across * phases * waveform.conj()).sum(-1, keepdims=True)
-            across -= coherent * phases.conj() * waveform
-        white = across + beams * (output * (1 + signal) ** -0.5)
+            coherent = (orthogonal * phases * waveform.conj()).sum(-1, keepdims=True)
+            orthogonal -= coherent * phases.conj() * waveform
+        white = orthogonal + beams * (output * (1 + signal) ** -0.5)
         return self._whitener.whiten(frame, white, undo=True)

@@ -10,12 +10,12 @@ from .framing import Chunk, Looks
 
 
 class DcRemover:
-    """Remembers the last scan's verdict, as a frame of one slot cannot show DC."""
+    """Remembers the last scan's decision, as a frame of one slot cannot show DC."""
 
     def __init__(self, chains: int) -> None:
         self._removing, self._common = False, np.zeros(chains, np.complex64)
 
-    def removed(self, chunk: Chunk, always: bool, wary: bool, coloured: bool) -> Chunk:
+    def removed(self, chunk: Chunk, always: bool, several_emitters: bool, coloured: bool) -> Chunk:
         count = len(chunk.starts)
         removing = np.full(count + 1, self._removing or always)
         common, judged = (
@@ -25,7 +25,7 @@ class DcRemover:
         for looks in () if always else chunk.batches:
             if looks.frame.slots > 1 and looks.frame.kind != "hold" and looks.means is not None:
                 seen = looks.covariances, looks.powers, looks.means
-                each, whole = find(*seen, chunk.snapshots, coloured, wary)
+                each, whole = find(*seen, chunk.snapshots, coloured, several_emitters)
                 places = judged[looks.places + 1] = looks.places + 1
                 removing[places], common[places] = each & (chunk.plan.snapshots > 1), 0
                 if whole.any():
@@ -33,8 +33,8 @@ class DcRemover:
         last = np.maximum.accumulate(judged)
         if not always:
             self._removing, self._common = removing[last[-1]], common[last[-1]]
-        verdicts = ((looks, last[looks.places + 1]) for looks in chunk.batches)
-        return chunk._replace(batches=[_less(b, removing[at], common[at]) for b, at in verdicts])
+        decisions = ((looks, last[looks.places + 1]) for looks in chunk.batches)
+        return chunk._replace(batches=[_less(b, removing[at], common[at]) for b, at in decisions])
 
 
 def _less(looks: Looks, removing: np.ndarray, common: np.ndarray) -> Looks:

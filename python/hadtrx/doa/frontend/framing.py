@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .subband import BandSpectra
 
 _SHORTEST_FAST_DFT = 64
-_ZEROS_BY_CHANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
+_DROPOUT_SIGNIFICANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
 
 
 class _Source(NamedTuple):
@@ -258,4 +258,4 @@ def _starts_with_dropout(samples: np.ndarray) -> np.ndarray:
     _, snapshots, parts = zeros.shape
     run = np.logical_and.accumulate(zeros.all(2), axis=1).sum(1)
     later_share = (zeros.sum((1, 2)) - run * parts) / np.maximum((snapshots - run) * parts, 1)
-    return later_share ** (run * parts) < _ZEROS_BY_CHANCE
+    return later_share ** (run * parts) < _DROPOUT_SIGNIFICANCE

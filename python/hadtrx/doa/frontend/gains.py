@@ -11,7 +11,7 @@ from ...model.streams import row_energy
 from ..manifold.aperture import PRECISION
 
 _HARMLESS_SCATTER = 0.25  # of the logarithm of the noise: 1.1 dB
-_CHANCE_MARGIN = 1.5
+_SAMPLING_MARGIN = 1.5
 _IMAGE_SHARE = 0.01  # of the power; between two chains, an IQ image passes for this much noise
 _LEVELLED = (
     10.0  # behind a gain control, the noise scatters at least this much more than the powers
@@ -38,8 +38,8 @@ def have_moved(covariances: np.ndarray, snapshots: float) -> bool:
         shown = (chains > 2) | (noise > _IMAGE_SHARE * power)
         steps = np.abs(np.diff(np.log(noise), axis=0)) * (shown[1:] | shown[:-1])
         scatter = max(scatter, np.median(steps) / _MEDIAN_STEP)
-    by_chance = _CHANCE_MARGIN / (snapshots - chains) ** 0.5
-    return bool(scatter * _weakest(chains) ** 0.5 > np.hypot(_HARMLESS_SCATTER, by_chance))
+    sampling_scatter = _SAMPLING_MARGIN / (snapshots - chains) ** 0.5
+    return bool(scatter * _weakest(chains) ** 0.5 > np.hypot(_HARMLESS_SCATTER, sampling_scatter))
 
 
 def normalising_gains(covariances: np.ndarray, snapshots: float) -> np.ndarray:

@@ -11,12 +11,14 @@ from ..manifold.aperture import Aperture
 from .framing import Chunk
 from .timetable import surveyed
 
-_ALIKE = 0.98  # a real array's errors are as large as the difference between two such directions
+_AMBIGUOUS_CORRELATION = (
+    0.98  # a real array's errors are as large as the difference between two such directions
+)
 _ROUNDING = 1e-4
 _GROUP_SLOTS, _EARLY_FRAMES = 64, (1, 2, 4, 8, 16, 32)
 _NO_POWER = 1e-8  # of a typical chain's: less than a quiet chain has beside a loud signal
-_CHANCE_SIGMAS = 4.0
-_CLEAR_FACTOR = 3.0  # a typical chain must show this many times what chance could, to judge by
+_THRESHOLD_SIGMAS = 4.0
+_CLEAR_FACTOR = 3.0  # a typical chain must show this many times the threshold
 _CROSSTALK = 0.01  # of a typical chain's coherence; a dead one may pick this much up
 
 
@@ -100,17 +102,17 @@ def _judged(
     # Independent chains have a coherence of 1/L. That is the unit here, and is taken off.
     shared, powers = sums[:, 0] * (snapshots / (chains - 1) / counts[:, None]) - 1, sums[:, 1]
     typical, usual_power = np.sort(shared)[:, chains // 2], np.sort(powers)[:, chains // 2]
-    by_chance = _CHANCE_SIGMAS / counts**0.5
-    clear = typical > _CLEAR_FACTOR * by_chance
-    if slots > 1:  # a few lit slots may just have found a chain's beam in a null
-        clear &= (counts >= _GROUP_SLOTS // 2) & (typical > 2 * _CLEAR_FACTOR * by_chance)
-    silent = clear[:, None] & (shared < np.maximum(by_chance, _CROSSTALK * typical)[:, None])
+    threshold = _THRESHOLD_SIGMAS / counts**0.5
+    clear = typical > _CLEAR_FACTOR * threshold
+    if slots > 1:  # a few slots with signal may just have found a chain's beam in a null
+        clear &= (counts >= _GROUP_SLOTS // 2) & (typical > 2 * _CLEAR_FACTOR * threshold)
+    silent = clear[:, None] & (shared < np.maximum(threshold, _CROSSTALK * typical)[:, None])
     silent |= powers < _NO_POWER * usual_power[:, None]
     clear |= silent.any(1)
     return clear, silent[clear]
 
 
-def report_twins(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> None:
+def report_ambiguities(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> None:
     """Names directions within the sector that look alike through this scan."""
     space, array = aperture.space, aperture.space.array
     if array.is_line and np.ptp(array.phase_rad(space.sector_deg)) > 2 * np.pi * (1 + _ROUNDING):
@@ -122,12 +124,12 @@ def report_twins(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> No
         )
     if array.is_line and usual_scan:
         return
-    points, others, likeness = aperture.twins
-    likeness = likeness * space.in_sector(others)
-    if (alike := np.flatnonzero(likeness.max(1) > _ALIKE)).size:
+    points, others, ambiguity = aperture.ambiguities
+    ambiguity = ambiguity * space.in_sector(others)
+    if (alike := np.flatnonzero(ambiguity.max(1) > _AMBIGUOUS_CORRELATION)).size:
         pairs = []
         for row in alike[np.unique([len(alike) // 4, len(alike) // 2])]:
-            both = np.column_stack([points[:, row], others[:, row, likeness[row].argmax()]])
+            both = np.column_stack([points[:, row], others[:, row, ambiguity[row].argmax()]])
             names = [
                 f"{azimuth:.0f}°" + f" (elevation {round(elevation)}°)" * (space.dimensions == 2)
                 for azimuth, elevation in space.directions_deg(space.folded(both)).T
@@ -135,7 +137,7 @@ def report_twins(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> No
             pairs.append(" and ".join(names))
         reporter.warn(
             "ambiguous_sector",
-            f"{len(alike) / len(likeness):.0%} of the sector's directions look alike in pairs, "
+            f"{len(alike) / len(ambiguity):.0%} of the sector's directions look alike in pairs, "
             f"such as {', or '.join(pairs)}, and give no row; narrow the sector, or move the "
             "antennas",
         )

@@ -12,7 +12,7 @@ from .whitening import Whitener
 
 LOUDEST_IMAGE = 0.05  # of its emitter's power
 _LOUDER_MIRROR = 2.0  # a band is checked if the opposite one has this many times its power
-_CHANCE_SIGMAS = 3.0
+_THRESHOLD_SIGMAS = 3.0
 _CLEAN, _ALIKE = 0.9, 0.5  # shares of power: in one plane wave, and along another wavefront
 
 
@@ -53,8 +53,8 @@ def clear_band(
     waveform /= np.linalg.norm(waveform, axis=2, keepdims=True) + 1e-300
     parts, sources = slots @ waveform, mirror @ waveform
     power = row_energy(parts).sum((1, 2, 3))
-    chance = own[frames] / snapshots * (1 + _CHANCE_SIGMAS / parts[0].size ** 0.5)
-    found = (power > chance) & (power < LOUDEST_IMAGE * opposite[frames])
+    threshold = own[frames] / snapshots * (1 + _THRESHOLD_SIGMAS / parts[0].size ** 0.5)
+    found = (power > threshold) & (power < LOUDEST_IMAGE * opposite[frames])
     if found.any():
         found[found] = ~_is_a_tone_of_its_own(parts[found], sources[found], frame, whitener)
         spectra = spectra.copy()
@@ -82,12 +82,12 @@ def _is_a_tone_of_its_own(
     waves, its = (aperture.space.waves(p)[0] for p in (points, aperture.strongest(source)))
     return (
         (beam.power.sum(1) > _CLEAN * beam.total.sum(1))
-        & (_likeness(parts[..., 0], sources[..., 0]) < _ALIKE)
-        & (_likeness(waves[:, None], its.conj()[:, None]) < _ALIKE)
+        & (_squared_correlation(parts[..., 0], sources[..., 0]) < _ALIKE)
+        & (_squared_correlation(waves[:, None], its.conj()[:, None]) < _ALIKE)
     )
 
 
-def _likeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _squared_correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Of vectors (F, S, size), whatever the phase of each slot."""
     sizes = row_energy(one).sum((1, 2)) * row_energy(other).sum((1, 2))
     return np.abs((one.conj() * other).sum(2)).sum(1) ** 2 / (sizes + 1e-300)

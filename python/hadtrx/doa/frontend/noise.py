@@ -1,8 +1,8 @@
-"""What the noise is like, measured on a few frames' samples now and then.
+"""Estimates the noise's level and spectrum, from a few frames' samples at intervals (a *survey*).
 
-The directions that are weakest in some frames hold only noise in the others. Its autocorrelation
-gives the number of independent snapshots. That needs no knowledge of the emitters, nor of any
-filter before the sink.
+The noise subspace is found on half the frames, and the other half is projected onto it. The
+autocorrelation of that projection gives the effective number of independent snapshots. This needs
+no knowledge of the emitters, nor of any filter before the sink.
 """
 
 from collections.abc import Iterator
@@ -15,12 +15,12 @@ from ...model.plan import Frame
 from ...model.streams import row_energy
 from .framing import Chunk
 from .gains import chain_levels, have_moved
-from .timetable import Timetable, surveyed
+from .timetable import SurveySchedule, surveyed
 
 _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
-_STRETCHES, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
+_SEGMENTS, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
 _LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
-_WHITE, _WHITE_SIGMAS = 1.04, 1.5  # noise is white unless it is surely more correlated than this
+_WHITE, _WHITE_SIGMAS = 1.04, 1.5  # noise is white unless significantly more correlated
 # Coloured noise shows this share of its unsteadiness, or this much more than white noise has.
 _AS_UNSTEADY, _OVER_WHITE = 0.3, 2.0
 _MOST_SKEW = 3.0  # a filter of one pole gives 2.25
@@ -29,7 +29,7 @@ _MOST_SKEW = 3.0  # a filter of one pole gives 2.25
 _RAMP_SNAPSHOTS = 2.55
 _FEWEST_LEFT = 1.05  # exactly one snapshot could not show the array's errors, and this noise can
 _CONSTANT_SIGMAS = 6.0
-_MOST_CHAINS = 32  # show the colour well enough; the eigenvectors of more would take long
+_MOST_CHAINS = 32  # show the spectrum well enough; the eigenvectors of more would take long
 
 
 class Noise(NamedTuple):
@@ -48,12 +48,12 @@ class Noise(NamedTuple):
 
 
 def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
-    """`Noise`'s first two fields, of stretches (slots, dimensions, L).
+    """`Noise`'s first two fields, of segments (slots, dimensions, L).
 
-    The first is Σ (1 − |τ|/L)·|r(τ)|². Only the stretches' spectra enter, so the echo of a repeated
+    The first is Σ (1 − |τ|/L)·|r(τ)|². Only the segments' spectra enter, so the echo of a repeated
     preamble is as white as any other. Those of one slot may share a signal, and are not multiplied.
     """
-    quiet, length = quiet[:_STRETCHES, : max(_STRETCHES // len(quiet), 1)], quiet.shape[2]
+    quiet, length = quiet[:_SEGMENTS, : max(_SEGMENTS // len(quiet), 1)], quiet.shape[2]
     powers = row_energy(scipy.fft.fft(quiet, 2 * length))
     powers = (powers / (powers.mean(2, keepdims=True) + 1e-300)).sum(1)
     counts = powers.mean(1)
@@ -87,7 +87,7 @@ def _spectrum(samples: np.ndarray, about_mean: bool) -> tuple[float, float, floa
     each, skewness = _correlation(np.concatenate(quiet).reshape(-1, chains // 2, length), slack)
     if each == 1:
         return each, skewness, power
-    # A narrow emitter that moves between frames also does that, but it has one direction a slot.
+    # A narrow emitter that moves between frames also does that, but it has one direction per slot.
     flat = samples.reshape(-1, chains, length)
     strongest = np.linalg.eigh(covariances.reshape(-1, chains, chains))[1][..., -1:]
     rest = _correlation(flat - strongest @ (strongest.conj().swapaxes(1, 2) @ flat), slack)[0]
@@ -97,11 +97,11 @@ def _spectrum(samples: np.ndarray, about_mean: bool) -> tuple[float, float, floa
 def _one_chains_correlation(slots: np.ndarray, about_mean: bool) -> float:
     """Of (F, S, L). One chain has no quiet direction, so its dimmest slots stand in."""
     dimmest = row_energy(slots).sum((0, 2)).argsort()[: max(slots.shape[1] // 2, 1)]
-    stretches, length = slots[:, dimmest], slots.shape[2]
-    stretches = stretches - stretches.mean(2, keepdims=True) * about_mean
-    each = _correlation(stretches.reshape(-1, 1, length), about_mean / length)[0]
+    segments, length = slots[:, dimmest], slots.shape[2]
+    segments = segments - segments.mean(2, keepdims=True) * about_mean
+    each = _correlation(segments.reshape(-1, 1, length), about_mean / length)[0]
     # A tone that leaks into them is narrow too, but its power is steady where that of noise is not.
-    halves = np.concatenate([row_energy(x).mean(2) for x in np.array_split(stretches, 2, axis=2)])
+    halves = np.concatenate([row_energy(x).mean(2) for x in np.array_split(segments, 2, axis=2)])
     unsteady = length / 2 * np.log(halves + 1e-300).var(0, ddof=1).mean()
     return each if unsteady > min(_AS_UNSTEADY * each, _OVER_WHITE) else 1.0
 
@@ -116,8 +116,10 @@ def _survey(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
         each, skewness, floor = _one_chains_correlation(slots[:, :, 0], about_mean), 1.0, np.inf
     if about_mean and each > 1:
         each = length / max(length / each - _RAMP_SNAPSHOTS * each / length, _FEWEST_LEFT)
-    by_chance = row_energy(slots).sum() * each / count**2
-    steady = row_energy(constant).sum() > by_chance * (1 + _CONSTANT_SIGMAS / constant.size**0.5)
+    noise_in_mean = row_energy(slots).sum() * each / count**2
+    steady = row_energy(constant).sum() > noise_in_mean * (
+        1 + _CONSTANT_SIGMAS / constant.size**0.5
+    )
     levels, moving = None, False
     if chains > 1 and count >= 2 * chains * each:
         # Each slot alone if it can, so that an emitter that changes is not taken for noise.
@@ -130,14 +132,14 @@ def _survey(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
     return Noise(each, skewness, floor, *found, frame, samples)
 
 
-class NoiseWatch:
+class NoiseEstimator:
     def __init__(self) -> None:
         self.noise = Noise()
         self.restart()
 
     def restart(self) -> None:
-        self._timetable, self._gathered, self._key = (
-            Timetable(),
+        self._schedule, self._gathered, self._key = (
+            SurveySchedule(),
             list[np.ndarray](),
             tuple[object, ...](),
         )
@@ -151,13 +153,13 @@ class NoiseWatch:
         if looks and chunk.plan.snapshots >= _SHORTEST:
             slots, chains = looks.covariances.shape[1:3]
             if self._key != (key := (looks.frame.key, chunk.plan.snapshots)):
-                self._key, self._timetable.gathered = key, 0
+                self._key, self._schedule.gathered = key, 0
             wanted = min(
-                max(_STRETCHES // (slots * max(chains // 2, 1)), _FEWEST_FRAMES), _MOST_FRAMES
+                max(_SEGMENTS // (slots * max(chains // 2, 1)), _FEWEST_FRAMES), _MOST_FRAMES
             )
             longest = _LONGEST_PAUSE_SAMPLES // (slots * chunk.plan.slot_samples)
-            for span, reports in self._timetable.spans(len(looks.places), wanted, longest):
-                afresh = self._timetable.gathered == span.stop - span.start
+            for span, reports in self._schedule.spans(len(looks.places), wanted, longest):
+                afresh = self._schedule.gathered == span.stop - span.start
                 self._gathered = [*self._gathered * (not afresh), looks.samples(span, _LONGEST)]
                 if reports:
                     if (place := int(looks.places[span.stop - 1])) > done:

@@ -2,7 +2,9 @@
 
 A wave reaches each chain with a delay of its own, and so with a phase that changes across a wide
 band. *Focusing* undoes those delays for one direction. A wide emitter there then looks narrow, and
-every later stage works as usual.
+every later stage works as usual. The idea is that of H. Wang and M. Kaveh, "Coherent
+signal-subspace processing for the detection and estimation of angles of arrival of multiple
+wide-band sources", IEEE Trans. ASSP 33 (4), 1985.
 """
 
 from collections.abc import Callable
@@ -47,7 +49,7 @@ def covariances_of(spectra: np.ndarray) -> np.ndarray:
 
 
 class Subband:
-    """The bins of one band, or all of them. Frequencies are in cycles a sample.
+    """The bins of one band, or all of them. Frequencies are in cycles per sample.
 
     `relative_rate` is the sample rate over the band's own radio frequency, or 0 not to focus.
     """
@@ -60,12 +62,12 @@ class Subband:
             away = np.abs(turns - band[0])
             self._bins = np.flatnonzero(away <= max(band[1] / 2, away.min()))
             # The taper makes neighbouring bins alike, so fewer of them are independent.
-            count, likeness = (
+            count, correlation = (
                 len(self._bins),
                 row_energy(scipy.fft.fft(_taper(length) ** 2) / length),
             )
             lags = np.arange(1 - count, count)
-            self.snapshots = float(count**2 / ((count - np.abs(lags)) * likeness[lags]).sum())
+            self.snapshots = float(count**2 / ((count - np.abs(lags)) * correlation[lags]).sum())
         bins = np.arange(length)[self._bins]
         self._opposite = -bins % length
         self.is_own_mirror = bool(np.isin(self._opposite, bins).all())
@@ -128,7 +130,7 @@ class Subband:
             if ends.size:
                 others = -points[:, ends]
                 again = at(ends, others)
-                better = _sharpness(again) > _sharpness(covariances[ends])
+                better = _frobenius_norm2(again) > _frobenius_norm2(covariances[ends])
                 points[:, ends[better]], covariances[ends[better]] = (
                     others[:, better],
                     again[better],
@@ -154,12 +156,12 @@ class BandSpectra(NamedTuple):
     mirrored: Callable[[np.ndarray | slice], np.ndarray]
 
 
-def _sharpness(covariances: np.ndarray) -> np.ndarray:
+def _frobenius_norm2(covariances: np.ndarray) -> np.ndarray:
     """It rises as the power gathers in fewer dimensions."""
     return row_energy(covariances).sum((1, 2, 3))
 
 
-def looks_wide(samples: np.ndarray, aperture: Aperture) -> bool:
+def is_wideband(samples: np.ndarray, aperture: Aperture) -> bool:
     """Whether the strongest emitter's direction changes across the band of (K, F, S, L).
 
     A delay between the chains changes it evenly. A late echo makes it ripple, and the gains too.
@@ -167,8 +169,8 @@ def looks_wide(samples: np.ndarray, aperture: Aperture) -> bool:
     point = aperture.strongest(covariances_of(samples).mean(0, keepdims=True))
     beam, slope = aperture.responses(point)[:2, 0]
     slope = slope - beam * ((beam.conj() * slope).sum(1) / row_energy(beam).sum(1))[:, None]
-    along, across = scipy.fft.fft(np.einsum("bsk,kfsl->bfsl", np.conj([beam, slope]), samples))
-    power, gradient = row_energy(along), along.conj() * across
+    along, derivative = scipy.fft.fft(np.einsum("bsk,kfsl->bfsl", np.conj([beam, slope]), samples))
+    power, gradient = row_energy(along), along.conj() * derivative
     shares, turns = power / power.sum(2, keepdims=True), scipy.fft.fftfreq(samples.shape[-1])
     gradient -= shares * gradient.sum(2, keepdims=True)
     turns = turns - (turns * shares).sum(2, keepdims=True)

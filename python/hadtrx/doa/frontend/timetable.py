@@ -11,7 +11,7 @@ def surveyed(chunk: Chunk) -> Looks | None:
     return next((looks for looks in chunk.batches if looks.frame is frame), None)
 
 
-class Timetable:
+class SurveySchedule:
     """A survey gathers some frames in a row, and a pause that triples follows it.
 
     The first one also reports after 1, 2, 4 and so on, as a recording may have no more.

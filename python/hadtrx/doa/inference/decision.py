@@ -1,4 +1,4 @@
-"""Judges each frame alone: its strongest emitter's direction, whether it is there, and its lobe.
+"""For each frame alone: estimates the strongest direction, tests for a signal, and picks the lobe.
 
 The model: in each slot the chains carry one plane wave of unknown waveform, in white noise of equal
 power. A frame is accepted if it holds a signal, and if the posterior is certain of its lobe.
@@ -15,12 +15,14 @@ from ..manifold.aperture import Aperture
 from ..manifold.squint import Squint
 from ..records import Candidates, Estimates
 from .detection import has_signal
-from .lobes import has_no_rival, weigh
+from .lobes import compare_lobes, has_no_rival
 from .posterior import CERTAIN, Prior, same_lobe
 
 _WIDEST_SIGMA_RAD = np.pi
 _MUTED = 0.1  # of the noise; a slot with less was switched off, and would pass for a beam's null
-_STARTS_A_BEAM = 16  # a second fit starts on this lattice, so that rounding cannot move its result
+_STARTS_PER_BEAM = (
+    16  # a second fit starts on this lattice, so that rounding cannot move its result
+)
 
 
 class Problem(NamedTuple):
@@ -40,7 +42,7 @@ class Problem(NamedTuple):
         return self._replace(snapshots=each + (frames - 1) * more, is_pooled=True)
 
 
-def judge(
+def judge_frames(
     covariances: np.ndarray,
     problem: Problem,
     prior: Prior | None = None,
@@ -50,27 +52,31 @@ def judge(
     aperture, snapshots, false_alarm, method, noise, _ = problem
     if aperture.chains == 1:
         powers = covariances.real[..., 0, 0]
-        rows, heard, probability = fit_powers(
+        rows, detected, probability = fit_powers(
             powers, aperture, snapshots, false_alarm, squint, prior
         )
     else:
         fit = method.fit(covariances, aperture, snapshots, None)
-        heard = has_signal(covariances, aperture, fit, snapshots, false_alarm, noise)
-        onset = prior.onsets(heard) if prior and aperture.slots > 1 else np.zeros(len(heard), bool)
-        rows, probability = fit.estimates(), np.ones(len(heard))
-        clear = has_no_rival(covariances, aperture, fit, snapshots, heard & ~onset)
-        if (doubt := np.flatnonzero(heard & ~clear)).size:
-            verdict = weigh(
+        detected = has_signal(covariances, aperture, fit, snapshots, false_alarm, noise)
+        onset = (
+            prior.onsets(detected)
+            if prior and aperture.slots > 1
+            else np.zeros(len(detected), bool)
+        )
+        rows, probability = fit.estimates(), np.ones(len(detected))
+        clear = has_no_rival(covariances, aperture, fit, snapshots, detected & ~onset)
+        if (doubt := np.flatnonzero(detected & ~clear)).size:
+            decision = compare_lobes(
                 covariances[doubt], aperture, fit[doubt], snapshots, prior, onset[doubt]
             )
-            probability[doubt] = verdict.probability
-            rows = moved_to(verdict.point, rows, doubt, covariances, problem)
-            rows = rows.updated(doubt, rival=verdict.rival)
+            probability[doubt] = decision.probability
+            rows = moved_to(decision.point, rows, doubt, covariances, problem)
+            rows = rows.updated(doubt, rival=decision.rival)
         if aperture.slots > 1 and aperture.chains > 2:  # two may take an echo for their floor
             dimmest = np.einsum("fskk->sf", covariances.real).min(0) / aperture.chains
             probability[dimmest < _MUTED * np.minimum(fit.noise, noise.floor)] = 0
-    heard = heard & (rows.sigma < _WIDEST_SIGMA_RAD).all(0)
-    return rows.extended(Candidates, heard, probability, heard & (probability >= CERTAIN))
+    detected = detected & (rows.sigma < _WIDEST_SIGMA_RAD).all(0)
+    return rows.extended(Candidates, detected, probability, detected & (probability >= CERTAIN))
 
 
 def moved_to(
@@ -86,7 +92,7 @@ def moved_to(
     moved = space.distance(points, rows.point[:, frames]) > same_lobe(aperture.chains)
     if not moved.any():
         return rows
-    step, frames = space.beamwidth / _STARTS_A_BEAM, frames[moved]
+    step, frames = space.beamwidth / _STARTS_PER_BEAM, frames[moved]
     seen, starts = covariances[frames], np.rint(points[:, moved] / step) * step
     if aperture.chains == 1:
         given = seen.real[..., 0, 0], aperture, snapshots, problem.false_alarm

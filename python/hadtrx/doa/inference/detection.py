@@ -1,8 +1,13 @@
-"""The test for a signal: the beam's share of the power, which needs no known noise level.
+"""The test for a signal. It has a constant false-alarm rate, and needs no known noise level.
 
-With few independent snapshots even noise can put nearly all its power into one beam, and a real
-wave never puts all. A frame may then also pass for having one wavefront, or for being far over the
-noise.
+The statistic is the share of the power that lies in the best beam, max uᴴ·R·u / tr R. For a known
+direction that is the matched subspace detector of L. L. Scharf and B. Friedlander, IEEE Trans.
+Signal Processing 42 (8), 1994. The search over directions raises the threshold, as in R. B. Davies,
+"Hypothesis testing when a nuisance parameter is present only under the alternative", Biometrika 74
+(1), 1987.
+
+With few independent snapshots, even noise can put nearly all its power into one beam. A frame may
+then also pass a test for rank one, or an F test of its power against the measured noise floor.
 """
 
 import math
@@ -18,7 +23,9 @@ from ..manifold.aperture import Aperture
 
 _UNEQUAL_SIGMAS = 3.5
 _NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its chains
-_SELDOM = 0.01  # the share of the false alarms that each of the other ways to pass may add
+_EXTRA_FALSE_ALARM_FRACTION = (
+    0.01  # the share of the false alarms that each of the other ways to pass may add
+)
 _FEWEST_WITH_SKEW = 3.0  # snapshots; a count as low as this already stands for the noise's peaks
 _CHAINS_FOR_SKEW = 8  # fewer cannot pick the strongest waveform out of the noise
 _FLOOR_MARGIN = 1.8  # very narrow noise stays weak in the directions that the survey found weak
@@ -34,33 +41,45 @@ def has_signal(
     noise: Noise,
 ) -> np.ndarray:
     chains, slots, skew = aperture.chains, aperture.slots, noise.skewness_factor
-    counts, each = _by_lit_slots(chains, slots, snapshots, aperture.path_length, false_alarm, skew)
-    excess = [fit.share - np.interp(fit.lit_slots, counts, each)]
+    counts, each = _thresholds_by_slot_count(
+        chains, slots, snapshots, aperture.manifold_length, false_alarm, skew
+    )
+    excess = [fit.share - np.interp(fit.effective_slots, counts, each)]
     if slots > 1:  # a short packet is lost in the mean over the slots, but not in their sum
-        shape = chains, slots * snapshots, aperture.path_length
-        excess.append(fit.overall_share - share_threshold(*shape, _SELDOM * false_alarm, skew))
-    heard = np.maximum(excess[0], excess[-1]) > 0
-    faint = np.flatnonzero(heard & (fit.misfit > _NOISY_MISFIT))
+        shape = chains, slots * snapshots, aperture.manifold_length
+        excess.append(
+            fit.overall_share
+            - share_threshold(*shape, _EXTRA_FALSE_ALARM_FRACTION * false_alarm, skew)
+        )
+    detected = np.maximum(excess[0], excess[-1]) > 0
+    faint = np.flatnonzero(detected & (fit.misfit > _NOISY_MISFIT))
     if faint.size and aperture.subarray_size > 1:
-        owed = _shares_of_unequal_noise(covariances[faint], aperture, fit[faint], snapshots)
-        heard[faint] = np.any([own[faint] > part for own, part in zip(excess, owed)], axis=0)
+        noise_shares = _shares_of_unequal_noise(covariances[faint], aperture, fit[faint], snapshots)
+        detected[faint] = np.any(
+            [own[faint] > part for own, part in zip(excess, noise_shares)], axis=0
+        )
     if snapshots < FEW_SNAPSHOTS:
         skew = skew if chains >= _CHAINS_FOR_SKEW else 1
         fewest = max(snapshots / skew, min(snapshots, _FEWEST_WITH_SKEW))
-        heard |= fit.incoherent < _rank_one_threshold(chains, slots, fewest, _SELDOM * false_alarm)
-        # The F test of the frame's power against the surveyed floor.
-        freedom = (
-            2 * slots * np.array([snapshots * chains, max(noise.snapshots, 1) * (chains // 2)])
+        detected |= fit.incoherent < _rank_one_threshold(
+            chains, slots, fewest, _EXTRA_FALSE_ALARM_FRACTION * false_alarm
         )
-        floor = fdtri(*freedom, 1 - _SELDOM * false_alarm) * noise.floor * chains * slots
+        # The F test of the frame's power against the surveyed floor.
+        dof = 2 * slots * np.array([snapshots * chains, max(noise.snapshots, 1) * (chains // 2)])
+        floor = (
+            fdtri(*dof, 1 - _EXTRA_FALSE_ALARM_FRACTION * false_alarm)
+            * noise.floor
+            * chains
+            * slots
+        )
         floor *= _FLOOR_MARGIN
-        loud = np.einsum("fskk->f", covariances.real) > floor
-        heard |= loud & (fit.incoherent < _MOSTLY_COHERENT * (1 - 1 / chains))
-    return heard
+        over_floor = np.einsum("fskk->f", covariances.real) > floor
+        detected |= over_floor & (fit.incoherent < _MOSTLY_COHERENT * (1 - 1 / chains))
+    return detected
 
 
 @lru_cache(maxsize=64)
-def _by_lit_slots(
+def _thresholds_by_slot_count(
     chains: int, slots: int, snapshots: float, *rest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Numbers of slots, and `share_threshold` for each."""
@@ -74,7 +93,7 @@ def share_threshold(
 ) -> float:
     """The share of all power that noise puts into its best beam with probability `false_alarm`.
 
-    In one fixed beam the share is Beta(n, n·(K − 1)), with n snapshots in all. The chance that the
+    In one fixed beam the share is Beta(n, n·(K − 1)), for n snapshots. The probability that the
     best of all directions exceeds t is at most the mean number of upward crossings of t as the
     beam turns through an angle of `path` on the search's grid, which Rice's formula gives. Noise
     with a `skew` has the same scatter, but the skewness of that many times fewer snapshots.
@@ -107,17 +126,17 @@ def _shares_of_unequal_noise(
 ) -> np.ndarray:
     """What `fit.share` and `fit.overall_share` owe to chains with more noise than the others.
 
-    A beam that leans on such a chain gathers power with no signal at all. Where the noise is surely
-    unequal, only the correlation between the chains counts.
+    A beam that weights such a chain highly gathers power with no signal at all. Where the noise is
+    significantly unequal, only the correlation between the chains counts.
     """
     powers = np.einsum("fskk->fsk", covariances.real)
     gains = row_energy(aperture.responses(fit.point)[0])
     noise = np.einsum("fsk->fk", powers - gains * fit.power[:, None, None])
     scatter = powers.sum((1, 2)) / (aperture.chains * (aperture.slots * snapshots) ** 0.5)
-    by_chance = 1 + _UNEQUAL_SIGMAS * (2 / (aperture.chains - 1)) ** 0.5
-    unequal = noise.var(1, ddof=1) > by_chance * scatter**2
+    threshold = 1 + _UNEQUAL_SIGMAS * (2 / (aperture.chains - 1)) ** 0.5
+    unequal = noise.var(1, ddof=1) > threshold * scatter**2
     each_gain, each_power = gains.sum(2), powers.sum(2) + 1e-30
-    leaning = gains / (each_gain[..., None] + 1e-30) - 1 / aperture.chains
-    shares = (leaning * powers).sum(2) / each_power
+    weight_offsets = gains / (each_gain[..., None] + 1e-30) - 1 / aperture.chains
+    shares = (weight_offsets * powers).sum(2) / each_power
     weights = np.array([each_gain, each_power])
     return unequal * np.maximum((weights * shares).sum(2) / weights.sum(2), 0)

@@ -1,8 +1,10 @@
-"""The part of a direction's error that comes from the array itself, which averaging cannot remove.
+"""The systematic error of a direction: the part that the array causes, and averaging cannot remove.
 
-The antennas' errors add to the wavefront much as noise does, but they are coherent with the signal.
-Their size shows in what lies across the fitted wavefront. It is mostly those of phase that move the
-angle, so where the errors stand out of the noise, `wavefront` measures the two kinds apart.
+The antennas' errors add to the wavefront as noise does, but they are coherent with the signal.
+Their size is estimated from the residual that is orthogonal to the fitted wavefront and coherent
+with it. The angle's variance then follows as it does for noise, and Student's t gives the 95%
+point. Errors of phase move the angle far more than errors of gain, so where the residual is
+significant, `wavefront` estimates the two kinds separately.
 
 The constants were fitted on simulated arrays; `benchmarks/intervals.py` checks them on others.
 """
@@ -12,89 +14,109 @@ from typing import NamedTuple
 import numpy as np
 
 from ..manifold.aperture import Aperture, BeamFit
-from .wavefront import Wavefront, can_trace, trace
+from .wavefront import AntennaErrors, back_project, can_back_project
 
 NORMAL_95 = 1.96
 # Where only the errors' total is known, this is the ratio of the part in quadrature to an even
 # split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
 _PHASE_SHARE, _ALL_PHASE = 1.7, 2.0
-_LEAST_FREEDOM, _SURE_SIGMAS = 2.0, 3.0
-_NOTABLE_SIGMAS = 1.75  # errors that stand out by less are not worth tracing
-# One slot of fewer chains is so quick that tracing chance's frames would slow it by a tenth.
-_FEWEST_TO_TRACE_OFTEN, _RARE_SIGMAS = 8, 3.5
-_TOTAL_FREEDOM = 1 / 3  # of a total's degrees of freedom count, as the errors' kind is a guess
+_LEAST_DOF, _CONFIDENCE_SIGMAS = 2.0, 3.0
+_SIGNIFICANT_SIGMAS = 1.75  # less significant errors are not separated into gain and phase
+# With one slot of fewer chains, separating the errors in every such frame would cost a tenth more.
+_SMALL_ARRAY_CHAINS, _SMALL_ARRAY_SIGMAS = 8, 3.5
+_TOTAL_DOF_FACTOR = 1 / 3  # of a total's degrees of freedom count, as the errors' kind is a guess
 # Two or three chains, with the emitter in one beam, hardly show errors of phase. Up to this many
 # times the noise is added for those, and nothing from this many degrees of freedom on.
-_UNSEEN, _ENOUGH_TO_SEE = 2.5, 5.0
+_UNOBSERVED_NOISE_FACTOR, _OBSERVABLE_DOF = 2.5, 5.0
 # Student's t has no prior, so with few chains it allows for absurd errors. It stops at this 95%
 # point, that of 15° at each antenna, unless more is seen.
 _UNCALIBRATED = _ALL_PHASE * (NORMAL_95 * np.radians(15)) ** 2
-_TRUSTED_FREEDOM = 1.6  # with fewer, the traced phases give way to the total
-_PRIOR_FREEDOM = 2.0  # added to theirs, as the reflection's term already covers the worst frames
-_MOST_CROSSED = 0.4  # at a half, the two kinds cannot be separated at all
+_TRUSTED_DOF = 1.6  # with fewer, the estimate of the phase errors gives way to the total
+_PRIOR_DOF = 2.0  # added to theirs, as the reflection's term already covers the worst frames
+_MOST_CROSSTALK = 0.4  # at a half, the two kinds cannot be separated at all
 _LEAST_OF_GAINS = 1 / 3  # of their effect is kept, however small the phases' errors seem
 # A reflection within a beam or two tilts the wavefront, and what it leaves is smooth. A polynomial
 # counts by how far it exceeds this many times the rougher errors.
 _SMOOTH_RATIO = 4.5
 # The tilt's 95% point over that excess, in power: for the gains' curve, which grows with the tilt,
 # and for the others. These hold for 8 beams. With more, fewer reflections are so near.
-_TILT_OVER_CURVE, _TILT_OVER_OTHERS, _BEAMS, _FEWEST_BEAMS, _RARER = 13.0, 3.5, 8.0, 3.0, 1.5
-_UNSEEN_SIGMAS = 0.16  # on one chain, noise can hide errors that already move the angle
+_TILT_OVER_CURVE, _TILT_OVER_OTHERS, _BEAMS, _FEWEST_BEAMS, _BEAMS_EXPONENT = (
+    13.0,
+    3.5,
+    8.0,
+    3.0,
+    1.5,
+)
+_HIDDEN_SIGMAS = 0.16  # on one chain, noise can hide errors that already move the angle
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
 # is then smeared over about as many beams as the ratio says, and the emitter may be in any.
 _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
 
 
-def student_95(freedom: np.ndarray | np.floating | float) -> np.ndarray:
+def student_95(dof: np.ndarray | np.floating | float) -> np.ndarray:
     """Student's t to within 3%, at a hundredth of the cost."""
-    inverse = 1 / np.maximum(freedom, _LEAST_FREEDOM)
+    inverse = 1 / np.maximum(dof, _LEAST_DOF)
     return NORMAL_95 + inverse * (2.2 + 4.9 * inverse)
 
 
-def beyond_chance(freedom: np.ndarray | float, sigmas: float) -> np.ndarray | float:
-    """What a mean of squares exceeds as seldom as a normal does `sigmas` (Wilson and Hilferty)."""
-    variance = 2 / (9 * freedom)
+def chi_square_quantile(dof: np.ndarray | float, sigmas: float) -> np.ndarray | float:
+    """χ²/dof at the normal quantile `sigmas`, by the approximation of Wilson and Hilferty."""
+    variance = 2 / (9 * dof)
     return (1 - variance + sigmas * variance**0.5) ** 3
 
 
-def surely(distortion: np.ndarray, chance: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
-    """What is left of a distortion if noise, which gives `chance` a dimension, did its worst."""
-    return np.maximum(distortion - chance * (_SURE_SIGMAS * dimensions**0.5), 0)
+def lower_confidence_bound(
+    distortion: np.ndarray, noise_floor: np.ndarray, dimensions: np.ndarray | int
+) -> np.ndarray:
+    """Of a measured distortion, to which noise adds `noise_floor` per dimension."""
+    return np.maximum(distortion - noise_floor * (_CONFIDENCE_SIGMAS * dimensions**0.5), 0)
 
 
 def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
-    """The 95% point of the errors' power a dimension."""
+    """The 95% point of the errors' power per dimension, if only their total is known."""
     return _PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
 
 
-class Leak(NamedTuple):
-    """The power a dimension that lies across one emitter's wave, and is coherent with it."""
+class CoherentResidual(NamedTuple):
+    """The power per dimension that is orthogonal to an emitter's wave, and coherent with it."""
 
-    excess: np.ndarray  # over `chance`
-    chance: np.ndarray  # what noise gives
-    freedom: np.ndarray | float
+    excess: np.ndarray  # over `noise_floor`
+    noise_floor: np.ndarray  # what noise gives
+    dof: np.ndarray | float
 
     @classmethod
     def of(
-        cls, beam: BeamFit, climbed: np.ndarray, noise: np.ndarray, snapshots: float, chains: int
-    ) -> "Leak":
-        """`climbed` is the part of the beam's leak that the step to the peak has explained."""
-        chance, others = noise / snapshots, chains - 1
-        if beam.leak.shape[1] == 1:
-            excess = (beam.leak[:, 0] - climbed) / others - chance
-            return cls(np.maximum(excess, 0), chance, 2.0 * others - 1)
+        cls,
+        beam: BeamFit,
+        step_increase: np.ndarray,
+        noise: np.ndarray,
+        snapshots: float,
+        chains: int,
+    ) -> "CoherentResidual":
+        """`step_increase` is the part of it that the last Gauss-Newton step has explained."""
+        noise_floor, others = noise / snapshots, chains - 1
+        if beam.coherent_residual.shape[1] == 1:
+            excess = (beam.coherent_residual[:, 0] - step_increase) / others - noise_floor
+            return cls(np.maximum(excess, 0), noise_floor, 2.0 * others - 1)
         # Errors show only as far as the beam's output is signal, and not noise.
         seen = np.maximum(1 - noise[:, None] / beam.power, 1e-3)
         dimensions = np.einsum("fs,fs->f", seen, seen) * others
-        excess = np.einsum("fs,fs->f", seen, beam.leak - chance[:, None] * others) - climbed
-        return cls(np.maximum(excess / dimensions, 0), chance, np.maximum(2 * dimensions - 1, 1))
+        excess = (
+            np.einsum("fs,fs->f", seen, beam.coherent_residual - noise_floor[:, None] * others)
+            - step_increase
+        )
+        return cls(
+            np.maximum(excess / dimensions, 0), noise_floor, np.maximum(2 * dimensions - 1, 1)
+        )
 
-    def _notable(self, aperture: Aperture) -> np.ndarray:
-        small = aperture.slots == 1 and aperture.chains < _FEWEST_TO_TRACE_OFTEN
-        least = beyond_chance(self.freedom, _RARE_SIGMAS if small else _NOTABLE_SIGMAS) - 1
-        return np.flatnonzero(self.excess > self.chance * least)
+    def _significant(self, aperture: Aperture) -> np.ndarray:
+        small = aperture.slots == 1 and aperture.chains < _SMALL_ARRAY_CHAINS
+        least = (
+            chi_square_quantile(self.dof, _SMALL_ARRAY_SIGMAS if small else _SIGNIFICANT_SIGMAS) - 1
+        )
+        return np.flatnonzero(self.excess > self.noise_floor * least)
 
-    def traced(
+    def interval_terms(
         self,
         covariances: np.ndarray,
         aperture: Aperture,
@@ -103,57 +125,88 @@ class Leak(NamedTuple):
         snapshots: float,
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `from_total`, (D, F), for a signal of that `level`; and the most that is of phase."""
-        widening = _ALL_PHASE * student_95(_TOTAL_FREEDOM * self.freedom) ** 2
-        unseen = _UNSEEN * np.maximum(1 - self.freedom / _ENOUGH_TO_SEE, 0)
-        errors, turning = np.empty(points.shape), np.full(len(level), np.inf)
+        widening = _ALL_PHASE * student_95(_TOTAL_DOF_FACTOR * self.dof) ** 2
+        unobserved = _UNOBSERVED_NOISE_FACTOR * np.maximum(1 - self.dof / _OBSERVABLE_DOF, 0)
+        errors, phase_power = np.empty(points.shape), np.full(len(level), np.inf)
         most = np.maximum(_ALL_PHASE * NORMAL_95**2 * self.excess, _UNCALIBRATED * level)
-        errors[:] = np.minimum(widening * self.excess, most) + unseen * self.chance
-        if (some := self._notable(aperture)).size and can_trace(aperture):
-            level, noise = level[some], self.chance[some] * snapshots
+        errors[:] = np.minimum(widening * self.excess, most) + unobserved * self.noise_floor
+        if (some := self._significant(aperture)).size and can_back_project(aperture):
+            level, noise = level[some], self.noise_floor[some] * snapshots
             guess = self.excess[some] / level
-            found = trace(covariances, some, aperture, points[:, some], noise, guess, snapshots)
-            errors[:, some] = level * _from_wavefront(found, errors[0, some] / level)
-            turning[some] = _ALL_PHASE * level * np.maximum(found.of_phase - found.of_noise, 0)
-        return errors, turning
+            found = back_project(
+                covariances, some, aperture, points[:, some], noise, guess, snapshots
+            )
+            errors[:, some] = level * _from_antenna_errors(found, errors[0, some] / level)
+            phase_power[some] = (
+                _ALL_PHASE * level * np.maximum(found.phase_variance - found.noise_variance, 0)
+            )
+        return errors, phase_power
 
 
-def _from_wavefront(traced: Wavefront, untraced: np.ndarray) -> np.ndarray:
-    """(D, F): as `from_total`, in shares of the signal. `untraced` is from the total alone."""
-    crossed = np.minimum(traced.crossed, _MOST_CROSSED)
-    moved = (traced.of_phase - traced.of_gain) * crossed / (1 - 2 * crossed)
-    phases = traced.of_phase - traced.of_noise + moved
-    gains = traced.gain_tilts * np.maximum(traced.of_gain - traced.of_noise - moved, 0)
-    variance = np.maximum((1 - traced.gain_tilts) * phases + gains, _LEAST_OF_GAINS * gains)
-    freedom = traced.freedom - len(gains)
-    trust = np.clip(freedom / _TRUSTED_FREEDOM, 0, 1)
-    measured = variance * student_95(freedom + _PRIOR_FREEDOM) ** 2
-    return trust * measured + (1 - trust) * untraced + _from_reflection(traced)
-
-
-def _from_reflection(traced: Wavefront) -> np.ndarray:
-    slope, curve = traced.smooth_gain
-    rough = (traced.of_gain * traced.freedom - slope - curve) / np.maximum(traced.freedom - 2, 1)
-    of_gain, of_phase = (
-        _SMOOTH_RATIO * np.maximum(errors, traced.of_noise) for errors in (rough, traced.of_phase)
+def _from_antenna_errors(antenna_errors: AntennaErrors, unseparated: np.ndarray) -> np.ndarray:
+    """(D, F): as `from_total`, in shares of the signal. `unseparated` is from the total."""
+    crosstalk = np.minimum(antenna_errors.crosstalk, _MOST_CROSSTALK)
+    moved = (
+        (antenna_errors.phase_variance - antenna_errors.gain_variance)
+        * crosstalk
+        / (1 - 2 * crosstalk)
     )
-    others = np.maximum(slope - of_gain, 0) + np.maximum(traced.smooth_phase - of_phase, 0)
-    tilt = _TILT_OVER_CURVE * np.maximum(curve - of_gain, 0) + _TILT_OVER_OTHERS * others
-    return tilt * (_BEAMS / np.maximum(traced.beams, _FEWEST_BEAMS)) ** _RARER
+    phases = antenna_errors.phase_variance - antenna_errors.noise_variance + moved
+    gains = antenna_errors.gain_fraction * np.maximum(
+        antenna_errors.gain_variance - antenna_errors.noise_variance - moved, 0
+    )
+    variance = np.maximum(
+        (1 - antenna_errors.gain_fraction) * phases + gains, _LEAST_OF_GAINS * gains
+    )
+    dof = antenna_errors.dof - len(gains)
+    weight = np.clip(dof / _TRUSTED_DOF, 0, 1)
+    measured = variance * student_95(dof + _PRIOR_DOF) ** 2
+    return weight * measured + (1 - weight) * unseparated + _from_reflection(antenna_errors)
 
 
-def from_pattern(traced: Wavefront) -> np.ndarray:
+def _from_reflection(antenna_errors: AntennaErrors) -> np.ndarray:
+    slope, curve = antenna_errors.polynomial_gain
+    rough = (antenna_errors.gain_variance * antenna_errors.dof - slope - curve) / np.maximum(
+        antenna_errors.dof - 2, 1
+    )
+    gain_variance, phase_variance = (
+        _SMOOTH_RATIO * np.maximum(errors, antenna_errors.noise_variance)
+        for errors in (rough, antenna_errors.phase_variance)
+    )
+    others = np.maximum(slope - gain_variance, 0) + np.maximum(
+        antenna_errors.polynomial_phase - phase_variance, 0
+    )
+    tilt = _TILT_OVER_CURVE * np.maximum(curve - gain_variance, 0) + _TILT_OVER_OTHERS * others
+    return tilt * (_BEAMS / np.maximum(antenna_errors.beams, _FEWEST_BEAMS)) ** _BEAMS_EXPONENT
+
+
+def from_pattern(antenna_errors: AntennaErrors) -> np.ndarray:
     """(D, F): the 95% point of the errors' variance, where one chain's amplitudes show them."""
-    total = np.maximum(traced.of_phase + traced.of_gain - 2 * traced.of_noise, 0)
-    hidden = traced.of_noise * np.sqrt(2 / np.maximum(traced.freedom - len(traced.beams), 1))
-    untraced = total * student_95(_LEAST_FREEDOM) ** 2
-    return _from_wavefront(traced, untraced) + _UNSEEN_SIGMAS * NORMAL_95**2 * hidden
+    total = np.maximum(
+        antenna_errors.phase_variance
+        + antenna_errors.gain_variance
+        - 2 * antenna_errors.noise_variance,
+        0,
+    )
+    hidden = antenna_errors.noise_variance * np.sqrt(
+        2 / np.maximum(antenna_errors.dof - len(antenna_errors.beams), 1)
+    )
+    unseparated = total * student_95(_LEAST_DOF) ** 2
+    return (
+        _from_antenna_errors(antenna_errors, unseparated) + _HIDDEN_SIGMAS * NORMAL_95**2 * hidden
+    )
 
 
 def bias(
-    sigma: np.ndarray, errors_over_noise: np.ndarray, distorted: np.ndarray, beamwidth: np.ndarray
+    sigma: np.ndarray,
+    errors_over_noise: np.ndarray,
+    distortion_ratio: np.ndarray,
+    beamwidth: np.ndarray,
 ) -> np.ndarray:
     """Half the 95% interval (D, rows), from errors measured against the noise that gave `sigma`."""
     spread = sigma * np.sqrt(errors_over_noise)
-    if (distorted > _SMEARED).any():
-        return np.hypot(spread, beamwidth * _SMEAR_BEAMS * np.maximum(distorted - _SMEARED, 0))
+    if (distortion_ratio > _SMEARED).any():
+        return np.hypot(
+            spread, beamwidth * _SMEAR_BEAMS * np.maximum(distortion_ratio - _SMEARED, 0)
+        )
     return spread

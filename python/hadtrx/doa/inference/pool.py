@@ -15,14 +15,14 @@ from scipy.special import bdtrc
 from ...model.space import Space
 from ..manifold.squint import Squint
 from ..records import Candidates, Estimates
-from .decision import Problem, judge, moved_to
+from .decision import Problem, judge_frames, moved_to
 from .posterior import LIKELY, TIE, same_lobe
 
-_REMEMBERED = 15  # frames with a signal
-_KEPT = _REMEMBERED + 1  # the extra one shows that the stream did not begin there
+_HISTORY_FRAMES = 15  # frames with a signal
+_KEPT = _HISTORY_FRAMES + 1  # the extra one shows that the stream did not begin there
 # Two frames agree within so many sigmas, and the beam widths that an emitter may move meanwhile.
 _AGREE_SIGMAS, _AGREE_BEAMS = 3.0, 0.1
-_BY_CHANCE = 0.002  # frames from unrelated directions seldom agree as often as a pool's must
+_SIGNIFICANCE = 0.002  # frames from unrelated directions seldom agree as often as a pool's must
 _FEWEST_FRAMES = 4  # fewer gain too little to be worth a test of their own
 
 
@@ -39,47 +39,49 @@ class LobePool:
     def resolve(
         self, found: Candidates, covariances: np.ndarray, problem: Problem, squint: Squint | None
     ) -> Candidates:
-        heard, earlier = np.flatnonzero(found.heard), len(self._covariances)
-        doubt = np.flatnonzero(~found.accepted[heard])
-        heard = heard if doubt.size else heard[-_KEPT:]
-        new = np.array([column[:, heard] for column in (found.point, found.rival, found.sigma)])
+        detected, earlier = np.flatnonzero(found.detected), len(self._covariances)
+        doubt = np.flatnonzero(~found.accepted[detected])
+        detected = detected if doubt.size else detected[-_KEPT:]
+        new = np.array([column[:, detected] for column in (found.point, found.rival, found.sigma)])
         places = np.concatenate([self._places, new], axis=2)
         if doubt.size:
-            seen = np.concatenate([[*self._covariances] or covariances[:0], covariances[heard]])
+            seen = np.concatenate([[*self._covariances] or covariances[:0], covariances[detected]])
             members = _members(places, earlier + doubt, problem.aperture.space)
             # Sizes are powers of two, as each takes a call of its own.
             sizes = 2 ** np.log2((members >= 0).sum(1)).astype(int)
             for size in np.unique(sizes[sizes > 1]).tolist():
-                frames = heard[doubt[sizes == size]]
+                frames = detected[doubt[sizes == size]]
                 pooled = reduce(np.add, (seen[m] for m in members[sizes == size, :size].T)) / size
-                verdict = judge(pooled, problem.pooled(size), None, squint and squint[frames])
-                found = _overruled(found, frames, verdict, covariances, problem, squint)
+                decision = judge_frames(
+                    pooled, problem.pooled(size), None, squint and squint[frames]
+                )
+                found = _with_pooled_lobes(found, frames, decision, covariances, problem, squint)
         self._places = places[..., -_KEPT:]
-        self._covariances.extend(covariances[heard[-_KEPT:]])
+        self._covariances.extend(covariances[detected[-_KEPT:]])
         return found
 
 
 def _members(places: np.ndarray, frames: np.ndarray, space: Space) -> np.ndarray:
     """For each of `frames`: itself, the earlier ones that agree with it, and then −1.
 
-    They are from that recent stretch whose agreement is least likely by chance.
+    They are from the recent span whose agreement has the smallest p-value in a binomial test.
     """
-    earlier = frames[:, None] - np.arange(_REMEMBERED + 1)
+    earlier = frames[:, None] - np.arange(_HISTORY_FRAMES + 1)
     own, theirs = places[..., frames, None], places[..., np.maximum(earlier, 0)]
     reach = _AGREE_BEAMS + _AGREE_SIGMAS * space.in_beams(np.hypot(own[2], theirs[2]))
     pairs = (0, 0), (0, 1), (1, 0)
     agree = np.any([space.distance(own[a], theirs[b]) < reach for a, b in pairs], axis=0)
     agree &= earlier >= 0
-    tried, agreed = np.arange(1, _REMEMBERED + 1), agree[:, 1:].cumsum(1)
+    tried, agreed = np.arange(1, _HISTORY_FRAMES + 1), agree[:, 1:].cumsum(1)
     each = np.minimum(2 * (2 * reach[:, :1]) ** space.dimensions / space.beams, 1)
-    chance = np.where(agreed > 0, bdtrc(np.maximum(agreed - 1, 0), tried, each), 1)
-    chance[(agreed == frames[:, None]) & (agreed > 0)] = 0  # the stream has had nothing else
-    span = np.where(chance.min(1) < _BY_CHANCE, tried[chance.argmin(1)], 0)
-    agree &= np.arange(_REMEMBERED + 1) <= span[:, None]
+    p_value = np.where(agreed > 0, bdtrc(np.maximum(agreed - 1, 0), tried, each), 1)
+    p_value[(agreed == frames[:, None]) & (agreed > 0)] = 0  # the stream has had nothing else
+    span = np.where(p_value.min(1) < _SIGNIFICANCE, tried[p_value.argmin(1)], 0)
+    agree &= np.arange(_HISTORY_FRAMES + 1) <= span[:, None]
     return -np.sort(-np.where(agree, earlier, -1), axis=1)
 
 
-def _overruled(
+def _with_pooled_lobes(
     found: Candidates,
     frames: np.ndarray,
     pool: Candidates,
@@ -87,7 +89,7 @@ def _overruled(
     problem: Problem,
     squint: Squint | None,
 ) -> Candidates:
-    usable = pool.heard & (pool.probability > TIE)
+    usable = pool.detected & (pool.probability > TIE)
     frames, pool = frames[usable], pool[usable]
     rows = moved_to(pool.point, found.estimates(), frames, covariances, problem, squint)
     own, space, lobe = found[frames], problem.aperture.space, same_lobe(problem.aperture.chains)

@@ -1,4 +1,4 @@
-"""The one decision: which of a frame's candidate directions sent its signal.
+"""The posterior probability of each candidate direction, which resolves the lobe.
 
 In slot s the signal on the chains is z = α·(b + e) + w.
 
@@ -11,7 +11,9 @@ In slot s the signal on the chains is z = α·(b + e) + w.
 The size of z in each slot (its *pattern*) and the direction of z (its *shape*) are then independent
 evidence. The pattern survives the antennas' errors, and the shape survives a changing level. The
 posterior over (candidate, errors, level) weighs the two, and a frame gives a row only if one
-candidate holds nearly all of it. Costs are negative log-likelihoods, in nats.
+candidate holds nearly all of it. Costs are negative log-likelihoods, in nats. The unknown level is
+integrated out by Laplace's method, as in R. E. Kass and A. E. Raftery, "Bayes factors", JASA 90
+(430), 1995.
 """
 
 from collections.abc import Sequence
@@ -32,15 +34,18 @@ CERTAIN, LIKELY, TIE = 0.96, 0.8, 0.6
 _ERRORS = np.array(
     [[1e-4, 1e-3], [0.01, 0.003], [0.05, 0.02], [0.2, 0.03], [0.002, 0.1]], np.float32
 )
-_STEADIEST = 8.0  # keeps the shape's tails heavy, for what the model leaves out
+_LARGEST_GAMMA_SHAPE = 8.0  # keeps the shape's tails heavy, for what the model leaves out
 # The probability that the level changes within a frame, as in fading or at a burst's edge. It is
 # far higher if the frame before had no signal, or if it has often changed by odds of this cost.
 _CHANGING, _CHANGING_AT_ONSET, _FADE_COST = 0.01, 0.7, 4.0
-_OFTEN, _RECENT = 4, 64  # chance marks about one frame in a hundred, and seldom so many of so many
+_FREQUENT_COUNT, _RECENT_FRAMES = (
+    4,
+    64,
+)  # false marks, at about 1%, seldom reach this count
 _CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
 _OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
-# A candidate whose shape is this much worse in the leader's brightest slot is not its rival. If it
-# has any merit, it is a second emitter.
+# A candidate whose shape is this much worse in candidate 0's strongest slot is no alias of that
+# one. At most it is a second emitter.
 _UNRELATED_COST = 8.0
 _EDGE_SIGMA = 0.03  # beam widths; a candidate this near the sector may be an emitter on its edge
 
@@ -50,8 +55,10 @@ class Evidence(NamedTuple):
 
     observed: np.ndarray  # (S, 1, F): the power along z, with its noise
     gain: np.ndarray  # (S, C, F): ‖b‖²
-    across: np.ndarray  # (S, C, F): the share of z that lies across b
-    blur: np.ndarray  # (S, 1, F): the share of z that noise puts into each other dimension
+    sin2_angle: np.ndarray  # (S, C, F): of the angle between z and b
+    noise_fraction: (
+        np.ndarray
+    )  # (S, 1, F): the share of z that noise puts into each other dimension
     chains: int
     snapshots: float
 
@@ -64,7 +71,7 @@ class Evidence(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Verdict(Table):
+class LobeDecision(Table):
     """Each frame's likeliest `candidate`, at `point` (D, F). `rival` is as in `Estimates`."""
 
     candidate: np.ndarray
@@ -77,11 +84,11 @@ class Prior:
     """What a stream's recent frames say of the next one's level."""
 
     def __init__(self) -> None:
-        self._heard, self._marks = True, np.zeros((2, _RECENT), bool)
+        self._detected, self._marks = True, np.zeros((2, _RECENT_FRAMES), bool)
 
-    def onsets(self, heard: np.ndarray) -> np.ndarray:
+    def onsets(self, detected: np.ndarray) -> np.ndarray:
         """The frames that follow one with no signal."""
-        before, self._heard = np.append(self._heard, heard[:-1]), heard[-1]
+        before, self._detected = np.append(self._detected, detected[:-1]), detected[-1]
         return ~before
 
     def fades(self, faded: np.ndarray) -> np.ndarray:
@@ -92,8 +99,8 @@ class Prior:
 
     def _often(self, kind: int, marks: np.ndarray) -> np.ndarray:
         both = np.concatenate([self._marks[kind], marks])
-        self._marks[kind], counts = both[-_RECENT:], np.append(0, np.cumsum(both))
-        return counts[_RECENT:-1] - counts[: len(marks)] >= _OFTEN
+        self._marks[kind], counts = both[-_RECENT_FRAMES:], np.append(0, np.cumsum(both))
+        return counts[_RECENT_FRAMES:-1] - counts[: len(marks)] >= _FREQUENT_COUNT
 
 
 def same_lobe(chains: int) -> float:
@@ -101,7 +108,8 @@ def same_lobe(chains: int) -> float:
     return SAME_LOBE if chains > 1 else SAME_LOBE / 2
 
 
-def _soft_minimum(costs: np.ndarray) -> np.ndarray:
+def _marginalised(costs: np.ndarray) -> np.ndarray:
+    """−ln Σ exp(−cost), over the first axis."""
     least = costs.min(0)
     return least - np.log(np.exp(least - costs).sum(0))
 
@@ -111,27 +119,29 @@ def _log_gamma(x: np.ndarray) -> np.ndarray:
     return (x - 0.5) * np.log(x) - x + 1 / (12 * x)
 
 
-def _over_slots(values: np.ndarray) -> np.ndarray:
+def _sum_over_slots(values: np.ndarray) -> np.ndarray:
     return values.sum(-3, keepdims=True)
 
 
 def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarray) -> np.ndarray:
     """(E, S, C, F), from the density of the direction of z.
 
-    Across b, z is Gaussian. Its power along b is taken as Gamma distributed: steady in a beam, and
-    as random as the rest in a null, where every direction is then equally likely.
+    Orthogonal to b, z is Gaussian. Its power along b is taken as Gamma distributed: steady in a
+    beam, and as random as the rest in a null, where every direction is then equally likely.
     """
-    others, across = evidence.chains - 1, np.minimum(evidence.across, 1 - 1e-6)
-    spread = errors / (evidence.gain + errors) + chain_errors / evidence.chains + evidence.blur
+    others, sin2_angle = evidence.chains - 1, np.minimum(evidence.sin2_angle, 1 - 1e-6)
+    spread = (
+        errors / (evidence.gain + errors) + chain_errors / evidence.chains + evidence.noise_fraction
+    )
     spread = np.minimum(spread, 1)
-    steadiness = 1 + np.minimum((1 - spread) ** 2 / (spread * (2 - spread)), _STEADIEST)
-    scale, along = steadiness * spread, 1 - across
+    gamma_shape = 1 + np.minimum((1 - spread) ** 2 / (spread * (2 - spread)), _LARGEST_GAMMA_SHAPE)
+    scale, cos2_angle = gamma_shape * spread, 1 - sin2_angle
     return (
-        _log_gamma(steadiness)
-        - _log_gamma(steadiness + others)
+        _log_gamma(gamma_shape)
+        - _log_gamma(gamma_shape + others)
         + others * np.log(scale)
-        + (steadiness + others) * np.log(along + across / scale)
-        - (steadiness - 1) * np.log(along)
+        + (gamma_shape + others) * np.log(cos2_angle + sin2_angle / scale)
+        - (gamma_shape - 1) * np.log(cos2_angle)
     )
 
 
@@ -142,14 +152,14 @@ def _steady_costs(evidence: Evidence, errors: np.ndarray, gaussian: bool = True)
     """
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     signal = np.maximum(observed - 1, 0)
-    level = np.maximum(_over_slots(signal), 1e-3) / _over_slots(gain)
+    level = np.maximum(_sum_over_slots(signal), 1e-3) / _sum_over_slots(gain)
     expected = level * gain + 1
     scatter = expected if gaussian else 2 - 1 / expected
     variance = scatter / (4 * evidence.snapshots) + errors * level / 2 * (1 - 1 / expected)
-    misses = (np.sqrt(observed) - np.sqrt(expected)) ** 2 / variance
+    residuals = (np.sqrt(observed) - np.sqrt(expected)) ** 2 / variance
     # The level is unknown, so it is integrated out, with a flat prior on its logarithm.
     information = (((expected - 1) ** 2 / (4 * expected)) / variance).sum(-3) + 0.1
-    return 0.5 * ((misses + np.log(variance)).sum(-3) + np.log(information))
+    return 0.5 * ((residuals + np.log(variance)).sum(-3) + np.log(information))
 
 
 def _changing_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
@@ -157,16 +167,16 @@ def _changing_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     logs, scatter = np.log(observed), 1 / evidence.snapshots
     silent = 0.5 * (logs**2 / scatter + np.log(scatter))
-    lit = np.maximum(1 - 1 / observed, 0) ** 2 + 1e-6
+    signal_weight = np.maximum(1 - 1 / observed, 0) ** 2 + 1e-6
     ratios = np.log(np.maximum(observed - 1, scatter**0.5) / gain)
-    level = np.exp(_over_slots(lit * ratios) / _over_slots(lit))
+    level = np.exp(_sum_over_slots(signal_weight * ratios) / _sum_over_slots(signal_weight))
     expected = level * gain + 1
     share = 1 - 1 / expected
     variance = scatter + _CHANGING_VARIANCE * share**2
-    sounding = 0.5 * ((logs - np.log(expected)) ** 2 / variance + np.log(variance))
-    each = np.minimum(silent, sounding)
+    active = 0.5 * ((logs - np.log(expected)) ** 2 / variance + np.log(variance))
+    each = np.minimum(silent, active)
     as_amplitudes = 0.5 * logs - np.log(2)
-    information = lit.sum(-3) / _CHANGING_VARIANCE + 0.1
+    information = signal_weight.sum(-3) / _CHANGING_VARIANCE + 0.1
     return (each + as_amplitudes).sum(-3) + 0.5 * np.log(information)
 
 
@@ -176,10 +186,10 @@ def decide(
     space: Space,
     prior: Prior | None = None,
     onset: np.ndarray | None = None,
-) -> Verdict:
+) -> LobeDecision:
     """Weighs each frame's candidates (D, F, C).
 
-    Candidate 0 is the leader: the one whose beam the signal was taken from. `onset` marks the
+    Candidate 0 is the one whose beam the signal was taken from. `onset` marks the
     frames that follow one with no signal.
     """
     (errors, chain_errors), (_, frames, count) = _ERRORS.T.reshape(2, -1, 1, 1, 1), points.shape
@@ -187,8 +197,8 @@ def decide(
     related = np.ones((frames, count), bool)
     if evidence.chains > 1:
         shapes = _shape_costs(evidence, errors, chain_errors)
-        brightest = (evidence.observed * (1 - evidence.across[:, :1]))[:, 0].argmax(0)
-        there = _soft_minimum(np.take_along_axis(shapes, brightest[None, None, None], 1)[:, 0])
+        brightest = (evidence.observed * (1 - evidence.sin2_angle[:, :1]))[:, 0].argmax(0)
+        there = _marginalised(np.take_along_axis(shapes, brightest[None, None, None], 1)[:, 0])
         costs, related = shapes.sum(1), (there - there[:1] < _UNRELATED_COST).T
     if len(evidence.gain) > 1:
         kinds = [_steady_costs(evidence, errors)]
@@ -196,15 +206,17 @@ def decide(
             kinds.append(_steady_costs(evidence, errors, False))
         steady = np.concatenate([costs + kind for kind in kinds]) + np.float32(np.log(len(kinds)))
         steady, changing = (
-            _soft_minimum(steady),
-            _soft_minimum(costs + _changing_costs(evidence, errors)),
+            _marginalised(steady),
+            _marginalised(costs + _changing_costs(evidence, errors)),
         )
         likely = np.zeros(frames, bool) if onset is None else onset
         if prior:
             likely = likely | prior.fades(steady.min(0) - changing.min(0) > _FADE_COST)
-        chance = np.where(likely, _CHANGING_AT_ONSET, _CHANGING).astype(np.float32)
-        costs = np.array([steady - np.log(1 - chance), changing - np.log(chance)])
-    costs = _soft_minimum(costs).T.astype(float) + _OUTSIDE_COST * ~space.in_sector(
+        prior_probability = np.where(likely, _CHANGING_AT_ONSET, _CHANGING).astype(np.float32)
+        costs = np.array(
+            [steady - np.log(1 - prior_probability), changing - np.log(prior_probability)]
+        )
+    costs = _marginalised(costs).T.astype(float) + _OUTSIDE_COST * ~space.in_sector(
         points, _EDGE_SIGMA * space.beamwidth[..., None]
     )
     costs = np.where(related & np.isfinite(costs), costs, 1e30)
@@ -225,4 +237,4 @@ def decide(
     credible = (odds * ahead).sum(1) < CERTAIN
     away = space.in_beams(places - places[:, best, rows][:, None]) * (credible & (odds > 0))
     rival = np.where(probability >= CERTAIN, np.nan, points[:, rows, away.argmax(0)])
-    return Verdict(best, points[:, rows, best], probability, rival)
+    return LobeDecision(best, points[:, rows, best], probability, rival)

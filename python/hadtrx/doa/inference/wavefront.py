@@ -1,7 +1,7 @@
-"""Traces what a fitted plane wave leaves on the chains back to the antennas.
+"""Estimates the antennas' errors of gain and of phase, by back-projecting a fit's residual.
 
 Antenna n sees the wave times 1 + ε, where Re ε is its error of gain and Im ε that of its phase.
-A slot shows P·G·ε, for its taps G and the projection P across the wave. Going back through the taps
+A slot shows P·G·ε, for its taps G and the projector P orthogonal to the wave. Applying Gᴴ
 and summing over the slots gives y = W·ε, with W = Σ w·Gᴴ·P·G. W is nearly real, so Re y shows the
 gains and Im y the phases, which the flank of a single beam mixes.
 """
@@ -15,31 +15,31 @@ from ..manifold.aperture import Aperture
 
 # A slot's own phase is taken from its beam's output. Its weight w is the share of that output that
 # is signal, and is halved where the output is this many times what the errors alone would give.
-_DIM_BEAM = 5.0
-_TURNED = 0.3  # of the errors' share in that output: how much of them the wrong phase then crosses
+_WEAK_BEAM_RATIO = 5.0
+_PHASE_REFERENCE_CROSSTALK = 0.3  # of the errors' share in that output: how much changes kind
 _MOST_PRODUCTS = 2**20  # of the taps of two slots; beyond this the work outgrows the frame's own
 
 
-class Wavefront(NamedTuple):
+class AntennaErrors(NamedTuple):
     """Powers include the noise. They are shares of a chain's signal, as if both kinds had them."""
 
-    of_gain: np.ndarray
-    of_phase: np.ndarray
-    of_noise: np.ndarray  # what noise alone gives to either
-    freedom: np.ndarray  # of the gains; the fit has used one of the phases' for each coordinate
-    crossed: np.ndarray  # the share of each kind of error that shows as the other
+    gain_variance: np.ndarray
+    phase_variance: np.ndarray
+    noise_variance: np.ndarray  # what noise alone gives to either
+    dof: np.ndarray  # of the gains; the fit has used one of the phases' for each coordinate
+    crosstalk: np.ndarray  # the share of each kind of error that shows as the other
     # The rest have a row for each coordinate.
-    gain_tilts: np.ndarray  # with equal errors of both kinds, the gains' share in its variance
+    gain_fraction: np.ndarray  # with equal errors of both kinds, the gains' share in its variance
     beams: np.ndarray  # about how many the array forms along it
-    smooth_gain: np.ndarray  # (2, D, F): the powers of the gains' slope and curve along it
-    smooth_phase: np.ndarray  # that of the phases' polynomials of order 2 and 3 together
+    polynomial_gain: np.ndarray  # (2, D, F): the powers of the gains' slope and curve along it
+    polynomial_phase: np.ndarray  # that of the phases' polynomials of order 2 and 3 together
 
 
-def can_trace(aperture: Aperture) -> bool:
+def can_back_project(aperture: Aperture) -> bool:
     return aperture.slots * aperture.taps.size <= _MOST_PRODUCTS
 
 
-def trace(
+def back_project(
     covariances: np.ndarray,
     frames: np.ndarray,
     aperture: Aperture,
@@ -47,19 +47,19 @@ def trace(
     noise: np.ndarray,
     errors: np.ndarray,
     snapshots: float,
-) -> Wavefront:
+) -> AntennaErrors:
     """For some `frames`, each with its point, a chain's noise, and a first guess at its |ε|²."""
     figures = _kernel.trace_wavefronts(
-        aperture.ahead_of_mixing(covariances),
+        aperture.before_whitening(covariances),
         frames,
         np.ascontiguousarray(aperture.taps, np.complex64),
         aperture.antenna_waves(points),
         noise,
-        _DIM_BEAM * errors,
+        _WEAK_BEAM_RATIO * errors,
     )
-    of_gain, of_phase, scatter, freedom, crossed, untrusted = figures[:6]
+    gain_variance, phase_variance, scatter, dof, crosstalk, untrusted = figures[:6]
     if aperture.slots > 1:  # in one slot, only errors of phase can turn the output
-        crossed += untrusted * (_TURNED / _DIM_BEAM)
+        crosstalk += untrusted * (_PHASE_REFERENCE_CROSSTALK / _WEAK_BEAM_RATIO)
     each = figures[6:].reshape(-1, *points.shape)
-    totals = of_gain, of_phase, scatter / snapshots, freedom, crossed
-    return Wavefront(*totals, each[0], each[1], each[2:4], each[4])
+    totals = gain_variance, phase_variance, scatter / snapshots, dof, crosstalk
+    return AntennaErrors(*totals, each[0], each[1], each[2:4], each[4])

@@ -1,4 +1,4 @@
-"""How a plane wave appears on the chains during the slots of one frame."""
+"""The array manifold behind the combiner: a plane wave's response on each chain, in each slot."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from ...model.streams import row_energy
 PRECISION = 1e-7  # single-precision covariances resolve no noise below this share of the power
 _MOST_TABLE_VALUES = 2**23  # beyond this, the search steers each slot's principal vector instead
 _MOST_PROBES, _PROBE_VALUES = 97, 2**22
-TWIN_LIKENESS = 0.95
+AMBIGUOUS_CORRELATION = 0.95
 _RIVALS = 5
-_WORTH_A_LOOK, _CELL_SLACK = 0.8, 0.05  # a point is seldom at the centre of its cell
+_NEGLIGIBLE_AMBIGUITY, _CELL_SLACK = 0.8, 0.05  # a point is seldom at the centre of its cell
 
 
 class BeamFit(NamedTuple):
@@ -22,23 +22,23 @@ class BeamFit(NamedTuple):
 
     power: np.ndarray  # uᴴ·R·u
     gain: np.ndarray  # ‖b‖²
-    leak: np.ndarray  # power across u that is coherent with the beam's output
+    coherent_residual: np.ndarray  # power orthogonal to u, and coherent with the beam's output
     total: np.ndarray  # tr R
-    slope: np.ndarray  # (D, ...): of `power`, by each coordinate
-    sharpness: np.ndarray  # (D, D, ...): `power` falls as 1 − Δᵀ·sharpness·Δ
+    gradient: np.ndarray  # (D, ...): of `power`, by each coordinate
+    curvature: np.ndarray  # (D, D, ...): `power` falls as 1 − Δᵀ·curvature·Δ
 
     @classmethod
     def of(cls, figures: np.ndarray, dimensions: int) -> "BeamFit":
-        sharpness = figures[4 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
-        return cls._make([*figures[:4], figures[4 : 4 + dimensions], sharpness])
+        curvature = figures[4 + dimensions :].reshape(dimensions, dimensions, *figures.shape[1:])
+        return cls._make([*figures[:4], figures[4 : 4 + dimensions], curvature])
 
 
-class Twins(NamedTuple):
-    """For some points (D, P), the others (D, P, R) that look most like each, and how: 0 to 1."""
+class Ambiguities(NamedTuple):
+    """For some points (D, P), the others (D, P, R) whose responses correlate most with each."""
 
     points: np.ndarray
     others: np.ndarray
-    likeness: np.ndarray
+    ambiguity: np.ndarray
 
 
 class Aperture:
@@ -61,9 +61,9 @@ class Aperture:
         self.slots, self.chains, self.subarray_size = taps.shape
 
     @property
-    def path_length(self) -> float:
+    def manifold_length(self) -> float:
         share = 1.0 if self._region is None else len(self._region) / self.space.grid_size
-        return max(self.space.path_length * share, 1.0)
+        return max(self.space.manifold_length * share, 1.0)
 
     def responses(self, points: np.ndarray) -> np.ndarray:
         """b and its slopes, (1 + D, ..., slots, K), at points (D, ...)."""
@@ -80,7 +80,7 @@ class Aperture:
         chains = chains.transpose(1, 2, 0).reshape(*waves.shape[:-1], self.slots, self.chains)
         return chains if self._mixing is None else (self._mixing @ chains[..., None])[..., 0]
 
-    def ahead_of_mixing(self, covariances: np.ndarray) -> np.ndarray:
+    def before_whitening(self, covariances: np.ndarray) -> np.ndarray:
         """Matrices that act on the chains ahead of `mixing` as the covariances do behind it."""
         if self._mixing is None:
             return covariances
@@ -202,12 +202,12 @@ class Aperture:
 
     # The ambiguity function.
 
-    def steady_likeness(self, overlaps: np.ndarray) -> np.ndarray:
+    def steady_correlation(self, overlaps: np.ndarray) -> np.ndarray:
         """(F, G), up to each frame's size: how well an emitter of steady level would explain it."""
         return np.sqrt(overlaps).sum(1) / np.sqrt(self._pattern[0] + 1e-30)
 
     @cached_property
-    def twins(self) -> Twins:
+    def ambiguities(self) -> Ambiguities:
         """The other peaks of the ambiguity function, for points spread over the sector."""
         space = self.space
         grid = space.grid if self._region is None else space.grid[:, self._region]
@@ -215,38 +215,40 @@ class Aperture:
         count = int(np.clip(_PROBE_VALUES // (self.slots * grid.shape[1]), 2, _MOST_PROBES))
         picks = np.unique(np.linspace(0, len(inside) - 1, count).astype(int))
         points = grid[:, inside[picks] if inside.size else [0]]
-        return self._twins_of(points)
+        return self._ambiguities_of(points)
 
-    def _twins_of(self, points: np.ndarray) -> Twins:
+    def _ambiguities_of(self, points: np.ndarray) -> Ambiguities:
         space, own = self.space, self.responses(points)[0]
-        peaks = self.peaks(self.steady_likeness(self.overlaps(own)), _RIVALS + 1)
+        peaks = self.peaks(self.steady_correlation(self.overlaps(own)), _RIVALS + 1)
         theirs = self.responses(peaks)[0]
         sizes = np.sqrt(row_energy(own).sum((1, 2))[:, None] * row_energy(theirs).sum((2, 3)))
-        likeness = np.abs((own[:, None].conj() * theirs).sum(-1)).sum(-1) / (sizes + 1e-300)
-        likeness[
+        ambiguity = np.abs((own[:, None].conj() * theirs).sum(-1)).sum(-1) / (sizes + 1e-300)
+        ambiguity[
             space.distance(space.folded(peaks), space.folded(points)[..., None]) < SAME_LOBE
         ] = 0
-        return Twins(points, peaks, likeness)
+        return Ambiguities(points, peaks, ambiguity)
 
     @cached_property
-    def likeness(self) -> float:
-        """How alike two directions can look: 1 if some cannot be told apart."""
-        return float(self.twins.likeness.max())
+    def ambiguity(self) -> float:
+        """The highest side peak of the ambiguity function: 1 if two directions look the same."""
+        return float(self.ambiguities.ambiguity.max())
 
-    def likeness_at(self, points: np.ndarray) -> np.ndarray | float:
-        """`likeness` for the grid's cell of each point. It is worked out when first needed."""
-        if self.likeness < _WORTH_A_LOOK:
-            return self.likeness
-        cells, known = self.space.cells(points), self._cell_likeness
+    def ambiguity_at(self, points: np.ndarray) -> np.ndarray | float:
+        """`ambiguity` for the grid's cell of each point. It is worked out when first needed."""
+        if self.ambiguity < _NEGLIGIBLE_AMBIGUITY:
+            return self.ambiguity
+        cells, known = self.space.cells(points), self._cell_ambiguity
         new = np.unique(cells[np.isnan(known[cells])])
         for part in (
             np.array_split(new, 1 + new.size * self.grid_gain.size // _PROBE_VALUES)
             if new.size
             else ()
         ):
-            known[part] = self._twins_of(self.space.grid[:, part]).likeness.max(1) + _CELL_SLACK
+            known[part] = (
+                self._ambiguities_of(self.space.grid[:, part]).ambiguity.max(1) + _CELL_SLACK
+            )
         return known[cells]
 
     @cached_property
-    def _cell_likeness(self) -> np.ndarray:
+    def _cell_ambiguity(self) -> np.ndarray:
         return np.full(self.space.grid_size, np.nan)

@@ -17,6 +17,7 @@ def combining_taps(
 
     That is the minimum-variance beamformer R⁻¹·b / (bᴴ·R⁻¹·b). R is built from the others' rows,
     with each null as wide as its `sigma_deg`, so that the wanted signal cannot cancel itself.
+    J. Capon, "High-resolution frequency-wavenumber spectrum analysis", Proc. IEEE 57 (8), 1969.
     """
     taps = weights.conj() * (1 if response is None else response)
 

@@ -9,7 +9,7 @@ from ... import _kernel
 from ...model.geometry import Array, wrap_rad
 from ...model.space import Space, space_of
 from ...model.streams import row_energy
-from .aperture import TWIN_LIKENESS, Aperture
+from .aperture import AMBIGUOUS_CORRELATION, Aperture
 
 _SPARE_VALUES = 8  # the kernel reads its table in whole vectors
 _MOST_FOR_A_TABLE = 64  # antennas; for more, an FFT is faster
@@ -81,12 +81,16 @@ class LineAperture(Aperture):
         return table, self._matched(table, traces)
 
     @cached_property
-    def likeness(self) -> float:
+    def ambiguity(self) -> float:
         whole = self.subarray_size == 1 and self.taps.all()  # whose side lobes are all low
-        return 0.0 if whole else float(self.twins.likeness.max())
+        return 0.0 if whole else float(self.ambiguities.ambiguity.max())
 
-    def likeness_at(self, points: np.ndarray) -> np.ndarray | float:
-        return self.likeness if self.likeness < TWIN_LIKENESS else super().likeness_at(points)
+    def ambiguity_at(self, points: np.ndarray) -> np.ndarray | float:
+        return (
+            self.ambiguity
+            if self.ambiguity < AMBIGUOUS_CORRELATION
+            else super().ambiguity_at(points)
+        )
 
     @cached_property
     def _lag_table(self) -> np.ndarray:

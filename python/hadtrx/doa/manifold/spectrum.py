@@ -8,8 +8,8 @@ from ..estimators.powers import pattern_match
 from ..rows import Rows, join
 from .aperture import Aperture
 
-_POINTS_A_BEAM, _LEAST_POINTS, _MOST_POINTS = 8, 721, 2**15 + 1
-_MAP_POINTS_A_BEAM, _LEAST_MAP_POINTS, _MOST_MAP_POINTS = 5, 61, 181
+_POINTS_PER_BEAM, _LEAST_POINTS, _MOST_POINTS = 8, 721, 2**15 + 1
+_MAP_POINTS_PER_BEAM, _LEAST_MAP_POINTS, _MOST_MAP_POINTS = 5, 61, 181
 
 
 class Spectrum(NamedTuple):
@@ -43,12 +43,12 @@ def spectrum_of(covariance: np.ndarray, aperture: Aperture, over_floor: bool = F
 
     if space.elevation_deg is None:
         beams = space.grid_size // 4
-        count = int(np.clip(_POINTS_A_BEAM * beams + 1, _LEAST_POINTS, _MOST_POINTS))
+        count = int(np.clip(_POINTS_PER_BEAM * beams + 1, _LEAST_POINTS, _MOST_POINTS))
         axis_deg = np.linspace(*space.sector_deg, count)
         return Spectrum(axis_deg, power_db(np.array([axis_deg, 0 * axis_deg])))
     spans_deg = np.array([space.sector_deg, space.elevation_deg])
     beams = np.radians(np.ptp(spans_deg, axis=1)) / space.beamwidth[:, 0]
-    counts = np.clip(_MAP_POINTS_A_BEAM * beams, _LEAST_MAP_POINTS, _MOST_MAP_POINTS).astype(int)
+    counts = np.clip(_MAP_POINTS_PER_BEAM * beams, _LEAST_MAP_POINTS, _MOST_MAP_POINTS).astype(int)
     axes = [np.linspace(low, high, count) for (low, high), count in zip(spans_deg, counts)]
     directions_deg = np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1))
     map_db = power_db(directions_deg).reshape(counts)

@@ -32,8 +32,8 @@ class Squint:
         shares = np.column_stack([contrast[:, part].sum(1) for part in parts])
         centres = np.column_stack([contrast[:, part] @ offsets[part] for part in parts]) / shares
         total = shares.sum(1, keepdims=True)
-        pulls = contrast * (offsets - (centres * shares).sum(1, keepdims=True) / total) / total
-        return cls(centres, shares / total, np.sqrt(_SCATTER_SHARE * (pulls**2).sum(1)))
+        influence = contrast * (offsets - (centres * shares).sum(1, keepdims=True) / total) / total
+        return cls(centres, shares / total, np.sqrt(_SCATTER_SHARE * (influence**2).sum(1)))
 
 
 def beam_gains(aperture: Aperture, points: np.ndarray, squint: Squint | None) -> np.ndarray:

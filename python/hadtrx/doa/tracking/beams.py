@@ -14,17 +14,17 @@ from ...model.plan import Frame
 from ...model.scans import aimed_frame
 from ...model.shifters import Request
 from ...model.space import Space
-from ..estimators.mixture import Mixture, climbed
+from ..estimators.mixture import Mixture, fisher_scoring
 from ..estimators.powers import fewest_slots
 from ..estimators.several import distinct, strongest_first
 from ..frontend.framing import Chunk, Looks
 from ..frontend.whitening import Whitener
-from ..inference.decision import Problem, judge
-from ..records import Estimates, Sightings, by_frame
+from ..inference.decision import Problem, judge_frames
+from ..records import Estimates, TimedEstimates, by_frame
 from ..settings import Settings
 
 _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES = 12, 4096
-_HOLDS_A_SCAN = 6  # held slots between rescans, for each slot of the scan
+_HOLDS_PER_SCAN_SLOT = 6  # held slots between rescans, for each slot of the scan
 _SQUINT = 0.08  # subarray beam widths off the aim before re-aiming; it costs 2% of the gain
 _AIM_SIGMAS = 3.0
 # From one row to the next, an emitter may drift by this much, and as much again every few slots,
@@ -32,7 +32,7 @@ _AIM_SIGMAS = 3.0
 _DRIFT, _DRIFT_SLOTS, _LONGEST_DRIFT = 0.3, 4, 1 / np.pi
 _JOIN_SIGMAS = 4.0
 _DEEPEST_FADE = 10.0  # a held beam's side lobes are weaker than this
-_SPOILT_FIT = 0.9  # of the row before; a rescan that fits worse than this caught only a jump
+_CORRUPTED_FIT = 0.9  # of the row before; a rescan that fits worse than this caught only a jump
 _VISIBLE_SIGMAS = 4.0
 _CHAINS_TO_SEE_ERRORS = 4  # a held slot of fewer shows one error of phase at most
 _MORE_DISTORTED = 2.0  # than its scan; such a slot has met something new
@@ -40,10 +40,10 @@ _MORE_DISTORTED = 2.0  # than its scan; such a slot has met something new
 _ONE_CHAIN_OFFSETS = np.array([[0, -0.5, 0.5, -1, 1, 0, 0], [0, 0, 0, 0, 0, -0.5, 0.5]])
 
 
-def placed(rows: Estimates, chunk: Chunk) -> Sightings:
+def placed(rows: Estimates, chunk: Chunk) -> TimedEstimates:
     sample = chunk.starts[rows.frame]
     centre = sample + rows.centre_slot * chunk.slot_samples
-    return rows.extended(Sightings, sample, centre, np.ones(len(sample), int))
+    return rows.extended(TimedEstimates, sample, centre, np.ones(len(sample), int))
 
 
 class _Tracker:
@@ -76,9 +76,11 @@ class _Tracker:
         """
         slot = self.settings.fixed_scan.slot_samples
         changed_at = decided_at if self._changed_at is None else self._changed_at
-        patience = min((decided_at - changed_at) // _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES)
+        lead_samples = min((decided_at - changed_at) // _STEADY_PER_LEAD, _LONGEST_LEAD_SAMPLES)
         return max(
-            decided_at + max(self.settings.lead_slots * slot, patience), changed_at, self._promised
+            decided_at + max(self.settings.lead_slots * slot, lead_samples),
+            changed_at,
+            self._promised,
         )
 
     def _slack(self, rows: Estimates) -> np.ndarray:
@@ -103,14 +105,14 @@ class _Tracker:
         if not (hold := self._wanted):
             return self._requests.append(Request(scan, at))
         slots = scan.frames[0].slots
-        between = settings.rescan_slots or _HOLDS_A_SCAN * slots
+        between = settings.rescan_slots or _HOLDS_PER_SCAN_SLOT * slots
         due = (between - (at - self._scanned_at) // scan.slot_samples) % (between + slots)
         holds = max(between // hold.slots, 1)
         before = min(due // hold.slots, holds)
         order = (0,) * before + (1,) + (0,) * (holds - before)
         self._requests.append(Request(replace(scan, frames=(hold, *scan.frames), order=order), at))
 
-    def _joins(self, now: Sightings, before: Sightings, slot_samples: int) -> np.ndarray:
+    def _joins(self, now: TimedEstimates, before: TimedEstimates, slot_samples: int) -> np.ndarray:
         """An emitter that jumped is either elsewhere in the lobe, or far weaker in another."""
         space, chains = self.space, self.settings.array.subarrays
         slots = (now.centre_sample - before.centre_sample) / slot_samples
@@ -128,11 +130,15 @@ class SingleTracker(_Tracker):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         point, value = np.full((self.space.dimensions, 1), np.nan), np.full(1, np.nan)
-        self._last = Sightings(*[np.zeros(1, int), *[point] * 4, *[value] * 5, point, *[value] * 3])
-        self._scan_errors = np.vstack([value, point])  # the last scan's `distorted` and `bias`
+        self._last = TimedEstimates(
+            *[np.zeros(1, int), *[point] * 4, *[value] * 5, point, *[value] * 3]
+        )
+        self._scan_errors = np.vstack(
+            [value, point]
+        )  # the last scan's `distortion_ratio` and `bias`
         self._last_trusted = self._last_held = False
 
-    def review(self, chunk: Chunk, scanned: Sightings, whitener: Whitener) -> Sightings:
+    def review(self, chunk: Chunk, scanned: TimedEstimates, whitener: Whitener) -> TimedEstimates:
         """Adds the held slots to the scans' rows, and requests plans."""
         one_chain = self.settings.array.subarrays == 1
         holds = [
@@ -148,7 +154,7 @@ class SingleTracker(_Tracker):
         if not (holds or self._steering or self._last_held):
             if len(scanned):
                 self._last, self._last_trusted = scanned[-1:], True
-                self._scan_errors = np.vstack([self._last.distorted, self._last.bias])
+                self._scan_errors = np.vstack([self._last.distortion_ratio, self._last.bias])
             return scanned
         tables = [placed(self._measure(batch, chunk, whitener), chunk) for batch in holds]
         rows = by_frame([scanned, *tables])
@@ -168,7 +174,7 @@ class SingleTracker(_Tracker):
         problem = Problem(
             aperture, chunk.snapshots, self.settings.false_alarm, self.settings.estimator
         )
-        rows = judge(batch.covariances, problem, None, batch.squint).rows()
+        rows = judge_frames(batch.covariances, problem, None, batch.squint).rows()
         if not line:
             return replace(rows, frame=batch.places[rows.frame])
         (point, gain), size = line.convert(rows.point), self.settings.array.subarray_size
@@ -176,39 +182,39 @@ class SingleTracker(_Tracker):
         levels = {"snr": rows.snr / gain, "power": rows.power / gain}
         return replace(rows, frame=batch.places[rows.frame], point=point, **errors, **levels)
 
-    def _shared_bias(self, rows: Sightings, held: np.ndarray) -> np.ndarray:
+    def _shared_bias(self, rows: TimedEstimates, held: np.ndarray) -> np.ndarray:
         """A held slot shows less of the array's errors than a scan, so it takes the last scan's.
 
         Noise alone leaves a little in every scan, which must not pass into so many rows.
         """
-        both = np.hstack([self._scan_errors, np.vstack([rows.distorted, rows.bias])])
+        both = np.hstack([self._scan_errors, np.vstack([rows.distortion_ratio, rows.bias])])
         latest = np.maximum.accumulate(np.append(0, np.where(held, 0, 1 + np.arange(len(held)))))
         self._scan_errors, scans = both[:, latest[-1:]], both[:, latest[1:]]
         chains = self.settings.array.subarrays
         shared = held & (scans[0] >= 0 if chains < _CHAINS_TO_SEE_ERRORS else scans[0] > 0)
-        worse = rows.distorted > _MORE_DISTORTED * scans[0]
+        worse = rows.distortion_ratio > _MORE_DISTORTED * scans[0]
         worse |= chains == 1 and self.settings.wideband  # each frame has a squint of its own
         return np.where(shared, np.maximum(scans[1:], rows.bias * worse), rows.bias)
 
     def _verify(
-        self, rows: Sightings, held: np.ndarray, slot_samples: int
+        self, rows: TimedEstimates, held: np.ndarray, slot_samples: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which rows lead back to a scan without a break, and which scans only confirm them."""
         if not len(held):
             return held, held
-        before = Sightings.joined([self._last, rows[:-1]])
+        before = TimedEstimates.joined([self._last, rows[:-1]])
         joins, number = self._joins(rows, before, slot_samples), np.arange(len(held))
         was_held = np.concatenate([[self._last_held], held[:-1]])
         # A jump during a rescan may leave it nothing but side lobes, which then fit poorly.
-        spoilt = was_held & ~joins & (rows.fit < _SPOILT_FIT * before.fit)
-        scanned_at = np.where(held | spoilt, -1 if self._last_trusted else -3, number)
-        broken_at = np.where(spoilt | (held & ~joins), number, -2)
+        corrupted = was_held & ~joins & (rows.fit < _CORRUPTED_FIT * before.fit)
+        scanned_at = np.where(held | corrupted, -1 if self._last_trusted else -3, number)
+        broken_at = np.where(corrupted | (held & ~joins), number, -2)
         trusted = np.maximum.accumulate(scanned_at) > np.maximum.accumulate(broken_at)
         after_hold = was_held & np.concatenate([[self._last_trusted], trusted[:-1]])
         self._last, self._last_trusted, self._last_held = rows[-1:], trusted[-1], held[-1]
         return trusted, ~held & joins & after_hold
 
-    def _steer(self, chunk: Chunk, rows: Sightings, holds: list[Looks]) -> None:
+    def _steer(self, chunk: Chunk, rows: TimedEstimates, holds: list[Looks]) -> None:
         count = len(chunk.starts)
         points, slack = np.full((self.space.dimensions, count), np.nan), np.full(count, np.nan)
         points[:, rows.frame], slack[rows.frame] = rows.point, self._slack(rows)
@@ -243,9 +249,9 @@ class SingleTracker(_Tracker):
 class SeveralTracker(_Tracker):
     """For several emitters: a held frame has a slot for each, and fits all of them together."""
 
-    _last: Sightings | None = None
+    _last: TimedEstimates | None = None
 
-    def review(self, chunk: Chunk, scanned: Sightings, whitener: Whitener) -> Sightings:
+    def review(self, chunk: Chunk, scanned: TimedEstimates, whitener: Whitener) -> TimedEstimates:
         """Adds the held frames to the scans' rows, and requests plans."""
         tables = [scanned]
         for index, frame, covariances in chunk.in_order():
@@ -274,19 +280,19 @@ class SeveralTracker(_Tracker):
 
     def _follow(
         self,
-        last: Sightings,
+        last: TimedEstimates,
         index: int,
         frame: Frame,
         covariances: np.ndarray,
         chunk: Chunk,
         whitener: Whitener,
-    ) -> Sightings | None:
+    ) -> TimedEstimates | None:
         if (self._off_aim(last.point, whitener.aims(frame)) > self.space.widening / 2).any():
             return None
         aperture, snapshots = whitener.aperture(frame), chunk.snapshots
         start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
         model = Mixture.at(covariances, aperture, *start, coherent)
-        model = climbed(model, covariances, aperture, snapshots, coherent)
+        model = fisher_scoring(model, covariances, aperture, snapshots, coherent)
         rows = model.estimates(np.array([index]), aperture, snapshots, coherent, as_listed=True)
         visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
         joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)

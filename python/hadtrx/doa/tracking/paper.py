@@ -15,7 +15,7 @@ from ..frontend.whitening import Whitener
 from ..inference.detection import share_threshold
 from ..manifold.aperture import PRECISION
 from ..manifold.line import subarray_gains
-from ..records import Sightings
+from ..records import TimedEstimates
 from ..settings import Settings
 
 # Probes to wait for a requested plan before asking again.
@@ -33,7 +33,7 @@ def probe_plan(settings: Settings) -> Plan:
 
 
 def _signal_and_noise(covariance: np.ndarray) -> tuple[float, float]:
-    """Powers a chain. The noise is the mean of the small eigenvalues, as the least reads low."""
+    """Powers per chain. The noise is the mean of the small eigenvalues, as the least reads low."""
     eigenvalues = np.linalg.eigvalsh(covariance.astype(complex))
     noise = max(eigenvalues[:-1].mean(), PRECISION * eigenvalues.mean())
     return max(eigenvalues.mean() - noise, PRECISION * noise), noise
@@ -48,7 +48,7 @@ class PaperRounds:
         self._probe: _Probe | None = None
         self._waited = 0
 
-    def review(self, chunk: Chunk, whitener: Whitener) -> list[Sightings]:
+    def review(self, chunk: Chunk, whitener: Whitener) -> list[TimedEstimates]:
         tables = []
         for index, frame, covariances in chunk.in_order():
             if frame.kind == "probe":
@@ -97,7 +97,7 @@ class PaperRounds:
         whitener: Whitener,
         chunk: Chunk,
         index: int,
-    ) -> list[Sightings]:
+    ) -> list[TimedEstimates]:
         """The candidate with the most power, in its own slot, through its own digital beam."""
         array, snapshots = whitener.array, chunk.snapshots
         aims_rad = whitener.aims(frame)
@@ -108,7 +108,7 @@ class PaperRounds:
         )
         line, seen = whitener.held_line(slot), covariances[None, winner : winner + 1]
         assert line
-        held, path = line.aperture, line.aperture.path_length * frame.slots
+        held, path = line.aperture, line.aperture.manifold_length * frame.slots
         share = refine(seen, held, held.strongest(seen), snapshots, move=True).share
         if share[0] < share_threshold(held.chains, snapshots, path, self.settings.false_alarm):
             return []
@@ -122,7 +122,7 @@ class PaperRounds:
         )
         fit = refine(seen, held, array.subarray_size * point, snapshots, move=False)
         return [
-            Sightings(
+            TimedEstimates(
                 frame=np.array([index]),
                 point=point,
                 rival=point * np.nan,
@@ -132,7 +132,9 @@ class PaperRounds:
                 power=np.array([signal / array.subarray_size]),
                 bias=fit.bias / array.subarray_size,
                 fit=fit.fit,
-                distorted=np.zeros(1),  # at its blind angles, the misfit is this method's own
+                distortion_ratio=np.zeros(
+                    1
+                ),  # at its blind angles, the misfit is this method's own
                 centre_slot=np.array([0.5]),
                 sample=np.array([probe.sample]),
                 centre_sample=np.array([probe.sample + chunk.plan.slot_samples / 2]),
