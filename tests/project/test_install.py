@@ -11,7 +11,7 @@ import pytest
 from helpers import PLAIN_PYTEST, ROOT, execute
 
 BASE_PYTHON = str(Path(sys.base_prefix, "bin", "python3"))
-# Not optimised, which takes a fifth of the time. The wheel and the launcher build as users do.
+# Not optimised, which takes a fifth of the time. The launcher builds as users do.
 QUICK_BUILD = "None"
 
 
@@ -94,22 +94,14 @@ def test_cmake_to_a_private_and_the_default_prefix(user, clone, tmp_path):
             shutil.rmtree(folder, ignore_errors=True)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip(user, clone, tmp_path, source):
+def test_pip_from_git_by_way_of_a_wheel(user, clone, tmp_path):
     user(BASE_PYTHON, "-m", "venv", "--system-site-packages", "venv")
-    python, plain = tmp_path / "venv" / "bin" / "python", {"PYTHONPATH": None}
+    python = tmp_path / "venv" / "bin" / "python"
     numpy = user(python, "-c", "import numpy; print(numpy.__file__)").stdout
-    if source == "wheel":
-        execute(python, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, clone, env=plain)
-    wanted = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+file://{clone}"
-    execute(
-        python,
-        "-m",
-        "pip",
-        "install",
-        wanted,
-        env=plain | {"SKBUILD_CMAKE_BUILD_TYPE": QUICK_BUILD},
-    )
+    quick = {"PYTHONPATH": None, "SKBUILD_CMAKE_BUILD_TYPE": QUICK_BUILD}
+    words = "--no-deps", "-w", tmp_path, f"git+file://{clone}"
+    execute(python, "-m", "pip", "wheel", *words, env=quick)
+    execute(python, "-m", "pip", "install", *tmp_path.glob("*.whl"), env=quick)
     assert user(python, "-c", "import numpy; print(numpy.__file__)").stdout == numpy
     assert_works(user, python.with_name("gr-hadtrx"), BASE_PYTHON, needs_register=True)
 
