@@ -31,6 +31,13 @@ parameters:
   default: 'auto'
   options: ['auto', 'none', 'fec', 'wiretap']
   option_labels: ['Auto', 'None', 'FEC', 'Wiretap']
+- id: eavesdropper
+  label: Eavesdropper
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -65,6 +72,7 @@ templates:
         samples_per_symbol=${samples_per_symbol},
         reference=${reference},
         coding=${coding},
+        eavesdropper=${eavesdropper},
     )
 
 documentation: |-
@@ -83,8 +91,9 @@ documentation: |-
     Frame payload (bytes): the same at both ends.
     Reference payload: the text or bytes that are sent, to count bit errors against.
     Coding: as at the source. Auto reads frames with and without a code.
+    Eavesdropper: lost frames are the wanted result, so they are counted and not logged.
 
   Fixed while running, so a slider does not move them: Modulation; Frame payload (bytes); Samples
-    per symbol; Reference payload; Coding.
+    per symbol; Reference payload; Coding; Eavesdropper.
 
 file_format: 1

@@ -72,11 +72,9 @@ def _filtered(top: gr.top_block, radio: VirtualUsrp, into: Any) -> None:
 
 def _overheard(path: Path) -> Any:
     """The statistics of Bob's own receiver on a listener's recording."""
-    top, receiver = gr.top_block(), hadtrx.dm_receiver(**LINK)
+    top, receiver = gr.top_block(), hadtrx.dm_receiver(**LINK, eavesdropper=True)
     top.connect(blocks.file_source(gr.sizeof_gr_complex, str(path)), receiver, blocks.null_sink(1))
-    logging.disable(logging.WARNING)  # her lost frames are what we want
     top.run()
-    logging.disable(logging.NOTSET)
     return receiver.statistics()
 
 

@@ -27,10 +27,10 @@ def silenced() -> Iterator[None]:
 
 
 class Reporter:
-    """Counts events by kind, and logs each kind at most once in ten seconds."""
+    """Counts events by kind. Unless `quiet`, it logs each kind at most once in ten seconds."""
 
-    def __init__(self, name: str = "") -> None:
-        self.name = name
+    def __init__(self, name: str = "", quiet: bool = False) -> None:
+        self.name, self.quiet = name, quiet
         self.counts: Counter[str] = Counter()
         self._logged_at_s: dict[str, float] = {}
 
@@ -43,7 +43,7 @@ class Reporter:
             return
         self.count(kind, events)
         now_s = time.monotonic()
-        if now_s - self._logged_at_s.get(kind, -_QUIET_S) >= _QUIET_S:
+        if not self.quiet and now_s - self._logged_at_s.get(kind, -_QUIET_S) >= _QUIET_S:
             self._logged_at_s[kind] = now_s
             total, message = self.counts[kind], with_plain_numbers(message)
             origin = f"{self.name}: " * bool(self.name)

@@ -123,6 +123,16 @@ def test_pdus_arrive_whole():
     assert [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(i)))) for i in range(4)] == sent
 
 
+@pytest.mark.parametrize("eavesdropper", [False, True])
+def test_an_eavesdroppers_lost_frames_are_counted_and_not_logged(caplog, eavesdropper):
+    link = Link(payload(2000), bob=50, method="paper", eve=False, snr_db=-10)
+    link.top.disconnect((link.air, 0), link.bob, link.read)
+    link.top.connect(link.air, listener := hadtrx.dm_receiver(eavesdropper=eavesdropper))
+    run(link.top)
+    assert listener.counts()["lost_frames"] > 3
+    assert ("dm_receiver" in caplog.text) != eavesdropper
+
+
 def test_the_payload_waits_for_bob_and_again_when_he_goes_stale():
     link = Link(payload(1000), repeat=True, eve=False, stale_s=1.0, method="paper")
 

@@ -30,8 +30,9 @@ def recording(tmp_path):
 )
 def test_the_demo(bob_deg, eve_deg, text):
     words = "demo", "--bob", bob_deg, "--eve", eve_deg, "--message", text, "--seed", 7
-    printed = command(*words, "--format", "json").stdout
+    printed = (ended := command(*words, "--format", "json")).stdout
     result = json.loads(printed)
+    assert not ended.stderr
     assert (result["bob_angle_deg"], result["eve_angle_deg"]) == pytest.approx(
         (bob_deg, eve_deg), abs=0.2
     )

@@ -90,6 +90,8 @@ class dm_receiver(Composite):
     Args:
         coding: As at the source. "auto" reads frames with and without a code.
         reference: The payload that is sent, once or over and over, to count bit errors against.
+        eavesdropper: Whether lost frames are the wanted result. They are then counted, and not
+            logged.
     """
 
     def __init__(
@@ -100,6 +102,7 @@ class dm_receiver(Composite):
         samples_per_symbol: int = 4,
         coding: str = "none",
         reference: bytes | str = b"",
+        eavesdropper: bool = False,
     ) -> None:
         frames = FrameFormat(modulation, frame_bytes, samples_per_symbol)
         super().__init__("dm_receiver", [np.complex64], [np.uint8, np.complex64])
@@ -107,6 +110,7 @@ class dm_receiver(Composite):
         self._reader = _Reader(
             frames, coding, reference.encode() if isinstance(reference, str) else bytes(reference)
         )
+        self._reader.reporter.quiet = bool(eavesdropper)
         self.connect(self, matched, self._reader, self)
         self.connect(self, (self._reader, 1))
         # GNU Radio lets output 1 be used only if output 0 is.

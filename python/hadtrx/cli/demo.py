@@ -138,18 +138,13 @@ def _find(angles_deg: list[float], seed: int) -> list[Estimate]:
     rows = join([no_measurements(), *batches])
     strongest, estimates = np.diff(rows["sample"], prepend=-1) > 0, []
     for own in (strongest, ~strongest):
-        learner = Learner(state="stable", reporter=_Silent())
+        learner = Learner(state="stable", reporter=Reporter(quiet=True))
         learner.update(take(rows, own) | {"emitter": np.zeros(own.sum())})
         if estimate := learner.estimate():
             estimates.append(estimate)
     if not estimates:
         raise HadtrxError("Bob was not found; choose other angles")
     return (estimates * 2)[:2]  # if the two cannot be told apart, they have one direction
-
-
-class _Silent(Reporter):
-    def warn(self, kind: str, message: str, events: int = 1) -> None:
-        self.count(kind, events)
 
 
 class _Link(NamedTuple):

@@ -46,7 +46,8 @@ class Exposure(NamedTuple):
         widest = np.sort(np.argsort(-np.ptp(self.sectors_deg, axis=1), kind="stable")[:most])
         names = [f"{low:.1f}° to {high:.1f}°" for low, high in self.sectors_deg[widest]]
         more = f", and {len(self.sectors_deg) - most} more" * (len(self.sectors_deg) > most)
-        return f"{self.exposed_share:.1%} of the directions: {', '.join(names)}{more}"
+        share = f"{self.exposed_share:.1%}" if self.exposed_share >= 0.001 else "under 0.1%"
+        return f"{share} of the directions: {', '.join(names)}{more}"
 
 
 def _survey(search: Search, scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
