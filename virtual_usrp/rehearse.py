@@ -184,19 +184,20 @@ class Rehearsal:
         self.say("Bob found at", f"{found_deg:.1f}°; he is at {true_deg:g}°")
 
     def send(self) -> None:
-        """Bob walks meanwhile."""
+        """Bob walks meanwhile, from the first frame on."""
         arguments, alice = self._arguments, self._alice
         message = np.random.default_rng(arguments.seed).bytes(arguments.bytes)
         pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(message), list(message)))
         self._message_starts = [path.stat().st_size // 8 * 8 for path in self._recordings]
         _post(alice.source, "pdus", pdu)
         frames, started_s = -(-len(message) // LINK["frame_bytes"]), time.monotonic()
-        angle_deg, lag_deg, handed_s = arguments.bob, 0.0, np.inf
+        angle_deg, lag_deg, handed_s, still_s = arguments.bob, 0.0, np.inf, started_s
 
         def walk() -> bool:
-            nonlocal angle_deg, lag_deg, handed_s
+            nonlocal angle_deg, lag_deg, handed_s, still_s
             now_s, deg_per_s = time.monotonic(), arguments.speed or self._setup.deg_per_s
-            walked_deg = min(deg_per_s * (now_s - started_s), abs(arguments.walk))
+            still_s = still_s if alice.designs else now_s
+            walked_deg = min(deg_per_s * (now_s - still_s), abs(arguments.walk))
             angle_deg = arguments.bob + np.copysign(walked_deg, arguments.walk)
             self._bob.set(angle=angle_deg)
             if estimate := alice.learner.estimate():
