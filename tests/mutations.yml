@@ -35,7 +35,6 @@ blocks/runtime/beamformer.py:
   - ["return bool(secrecy)", "return True", "dm/test_sealed.py nothing_is_sent"]
   - ["if bob and not lost", "if bob", "blocks/qa_transmit.py lost"]
   - ["self.designer.lose_bob()", "pass", "blocks/qa_transmit.py lost"]
-  - ["self.transmitter = None  # so", "pass  # so", "blocks/qa_transmit.py second_run"]
 blocks/doa_sink.py:
   - ["self.finder.lose(samples)", "pass", "blocks/qa_receive.py a_gap"]
   - ["self.finder.lose(0)  # the frame", "pass  # the frame", "blocks/qa_retune.py follows"]
@@ -157,13 +156,13 @@ doa/inference/interval.py:
   - [".size and can_back_project(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
   - ["* crosstalk / (1 - 2 * crosstalk)", "* 0", "doa/test_receivers.py mostly_of_gain"]
 dm/sealed.py:
-  - ["if ratio < 1 or", "if True or", "dm/test_sealed.py coarse_shifters_leave"]
+  - ["if ratio < 1:", "if True:", "dm/test_sealed.py coarse_shifters_leave"]
 dm/plugin.py:
   - ["quantise(analog, phase_bits)", "quantise(analog, 0)", "dm/test_own_precoder.py rounded"]
   - ["elif not np.ptp(", "elif False and not np.ptp(", "dm/test_own_precoder.py mistake"]
 doa/estimators/plugin.py:
   - ["np.hypot(ours.sigma[:, rows], offsets)", "ours.sigma[:, rows]", "doa/test_own_estimator.py unchanged"]
-  - ["replace(likeliest, sigma=", "replace(likeliest, bias=", "doa/test_own_estimator.py vague"]
+  - ["np.full(likeliest.sigma.shape, _UNKNOWN_SIGMA_RAD)", "likeliest.sigma", "doa/test_own_estimator.py vague"]
 files/covariances.py:
   - ["axes[:1:-1] + axes[:2]", "axes[::-1]", "doa/test_covariances.py from_a_file"]
 studies/engine.py:
@@ -173,3 +172,5 @@ studies/engine.py:
 studies/directions.py:
   - ["len(found_deg) < len(true_deg)", "False", "studies/test_sweep.py each_counted"]
   - ["whitener.equalise(plan.frames[0], covariances)", "covariances.conj()", "studies/test_sweep.py in_bulk"]
+blocks/dm_receiver.py:
+  - ["quiet = bool(eavesdropper)", "quiet = False", "blocks/qa_transmit.py eavesdroppers_lost"]

@@ -190,11 +190,12 @@ def test_an_exposed_design_is_warned_of_once(caplog):
 
 
 def test_coarse_shifters_leave_a_secret_whatever_the_paths_phases(rng):
-    """A search from one start left two of these listeners 9 dB over the noise."""
+    """With the nearest phases alone, one of these listeners is 9 dB over the noise."""
     array, worst_db = Array(2, 3), []
     for _ in range(16):
         response, bob_deg = np.exp(2j * np.pi * rng.random(6)), rng.uniform(45, 135)
         told = {"snr_db": 25, "calibration": hadtrx.Calibration(response, direction="transmit")}
+        told |= {"gain_error_db": 0.1, "phase_error_deg": 1}
         bob = Direction(bob_deg, 1.5)
         design = hadtrx.design(array, bob, method="sealed", phase_bits=2, modulation="qpsk", **told)
         worst_db.append(hadtrx.expected_rates(design, array, bob, **told).worst_listener_db)

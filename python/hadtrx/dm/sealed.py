@@ -5,13 +5,15 @@ direction but his. The soft maximum over the listeners is sharpened in stages.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
+from ..model.geometry import quantise
 from .design import Design, rate, unit
-from .exposure import WHOLE_GUARD, worst_listeners
+from .exposure import WHOLE_GUARD, exposure_of, worst_listeners
 from .objective import GuaranteedRate
 from .optimiser import Optimiser
 from .scenario import Scenario
@@ -29,7 +31,7 @@ _SCATTER_RAD = 0.35
 _NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15  # off a line, the last design is a good start only so far away
 _LIKE_POWER_DB = 1.0
 _BUDGET = 2**20  # listeners times chains squared; beyond it there are fewer steps
-_MOST_STARTS = 8  # of a search for coarse phases, as far as the budget allows
+_MOST_ROUNDINGS = 48  # random ones, as far as the budget allows
 _ROOM_WORK_FACTOR = 1.5  # more ranges, or pairs, also take more work to judge
 
 
@@ -50,41 +52,12 @@ class SealedOptimiser:
         phase_bits: int,
         checkpoint: Callable[[], None],
     ) -> Design:
-        """Rounding to coarse phases can end in a poor local optimum. So while some listener gets
-        more message than noise, the search starts again from other phases.
-        """
-        tried, moved = [], self._moved(scenario, beta)
-        for seed in range(_MOST_STARTS):
-            start = _start(scenario, beta, seed)
-            listeners = GuaranteedRate(scenario, start)
-            work = float(len(listeners.channels) * scenario.array.subarrays**2)
-            if scenario.room.curvature or scenario.room.listeners > 1:
-                work *= _ROOM_WORK_FACTOR
-            effort = float(np.clip(_BUDGET / work, 0.15, 2))
-            given = scenario, listeners, beta, phase_bits, checkpoint
-            ideal, design = self._search(*given, start, None if seed else moved, effort)
-            may_retry = phase_bits and scenario.guard_share < WHOLE_GUARD and work < _BUDGET
-            ratio = worst_listeners(design, scenario)[1].max(initial=0) if may_retry else 0.0
-            tried.append((ratio, ideal, design))
-            if ratio < 1 or (seed + 1) * work > _BUDGET:
-                break
-        _, ideal, design = min(tried, key=lambda each: each[0])
-        self._last = scenario, beta, ideal
-        return design
-
-    def _search(
-        self,
-        scenario: Scenario,
-        listeners: GuaranteedRate,
-        beta: float | None,
-        phase_bits: int,
-        checkpoint: Callable[[], None],
-        start: Design,
-        moved: Design | None,
-        effort: float,
-    ) -> tuple[Design, Design]:
-        """The design for ideal shifters, and for these."""
-        self.progress = 0.0
+        start, chains = _start(scenario, beta), scenario.array.subarrays
+        listeners = GuaranteedRate(scenario, start)
+        work = float(len(listeners.channels) * chains**2)
+        if scenario.room.curvature or scenario.room.listeners > 1:
+            work *= _ROOM_WORK_FACTOR
+        effort, self.progress = float(np.clip(_BUDGET / work, 0.15, 2)), 0.0
         total = (
             (scenario.room.listeners - 1) * math.prod(_EXCHANGES)
             + effort * sum(count for _, count in _STAGES)
@@ -96,7 +69,7 @@ class SealedOptimiser:
             checkpoint()
 
         optimiser = Optimiser(listeners.channels, listeners, scenario.array.shape, beta, step)
-        if moved:
+        if moved := self._moved(scenario, beta):
             listeners.sharpness, (stages, steps) = _STAGES[-1][0], _FOLLOWING_ROUNDING
             design = optimiser.improve(moved, _FOLLOWING_STEPS)
         else:
@@ -105,13 +78,17 @@ class SealedOptimiser:
                 design = optimiser.improve(design, int(count * effort))
         if scenario.room.listeners > 1 and scenario.guard_share < WHOLE_GUARD:
             design = _against_missed_pairs(design, scenario, beta, step)
+        self._last = scenario, beta, design
         if not phase_bits:
-            return design, design
+            return design
         listeners.sharpness = _ROUNDING_SHARPNESS
         shares = np.linspace(0, 1, stages + 1)[1:] ** 0.7  # fewer at a time toward the end
         coarse = optimiser.quantised(design, phase_bits, int(steps * min(effort, 1)), list(shares))
         listeners.sharpness = _STAGES[-1][0]
-        return design, optimiser.improve(coarse, 2 * steps, free=False)
+        starts = chain([coarse], _random_roundings(design, scenario, phase_bits))
+        tries = min(_MOST_ROUNDINGS, int(_BUDGET / work)) * (scenario.guard_share < WHOLE_GUARD)
+        designs = (optimiser.improve(start, 2 * steps, free=False) for start in starts)
+        return _first_sealed(islice(designs, tries), scenario) if tries > 1 else next(designs)
 
     def _moved(self, scenario: Scenario, beta: float | None) -> Design | None:
         """The last design with its phases turned to Bob, which on a line shifts its patterns."""
@@ -132,6 +109,29 @@ class SealedOptimiser:
         )
 
 
+def _random_roundings(design: Design, scenario: Scenario, phase_bits: int) -> Iterator[Design]:
+    """Randomised rounding with a growing dither, for when the nearest phases give a poor design."""
+    rng, half_step_rad = np.random.default_rng(0), np.pi / 2**phase_bits
+    for spread in np.geomspace(0.5, 3, _MOST_ROUNDINGS):
+        dither = np.exp(1j * rng.normal(0, spread * half_step_rad, design.analog.shape))
+        yield _matched(scenario, quantise(design.analog * dither, phase_bits), design.beta)
+
+
+def _first_sealed(designs: Iterable[Design], scenario: Scenario) -> Design:
+    """The best in guaranteed rate, up to the first whose noise outdoes its message everywhere."""
+    tried = []
+    for design in designs:
+        ratio = 10 ** (exposure_of(design, scenario).worst_listener_db / 10)
+        tried.append((_bobs_rate(design, scenario) - np.log2(1 + ratio), design))
+        if ratio < 1:
+            break
+    return max(tried, key=lambda each: each[0])[1]
+
+
+def _bobs_rate(design: Design, scenario: Scenario) -> float:
+    return float(rate(*design.gains(scenario.channels(scenario.bob_places)), scenario.power).mean())
+
+
 def _against_missed_pairs(
     design: Design, scenario: Scenario, beta: float | None, checkpoint: Callable[[], None]
 ) -> Design:
@@ -139,8 +139,7 @@ def _against_missed_pairs(
     (rounds, steps), found, tried = _EXCHANGES, list[np.ndarray](), []
     for left in range(rounds, -1, -1):
         peaks, ratios = worst_listeners(design, scenario)
-        bob = rate(*design.gains(scenario.channels(scenario.bob_places)), scenario.power).mean()
-        tried.append((bob - np.log2(1 + ratios.max()), design))
+        tried.append((_bobs_rate(design, scenario) - np.log2(1 + ratios.max()), design))
         if left:
             found.append(peaks[:, np.argsort(-ratios)[:_PAIRS_PER_ROUND]].reshape(4, -1))
             listeners = GuaranteedRate(scenario, design, found)
@@ -150,13 +149,19 @@ def _against_missed_pairs(
     return max(tried, key=lambda each: each[0])[1]
 
 
-def _start(scenario: Scenario, beta: float | None, seed: int) -> Design:
+def _start(scenario: Scenario, beta: float | None) -> Design:
     chains, size = scenario.array.shape
     bob = scenario.channels(scenario.bob.centre_deg).reshape(chains, size)
     scatter_rad = (
-        np.random.default_rng(seed).normal(0, _SCATTER_RAD, bob.shape) * scenario.room.listeners
+        np.random.default_rng(0).normal(0, _SCATTER_RAD, bob.shape) * scenario.room.listeners
     )
     analog = np.exp(1j * (scatter_rad - np.angle(bob))) / size**0.5
+    return _matched(scenario, analog, beta or _FIRST_BETA)
+
+
+def _matched(scenario: Scenario, analog: np.ndarray, beta: float) -> Design:
+    """For these phases: the message matched to Bob, and the noise even over his null space."""
+    bob = scenario.channels(scenario.bob.centre_deg).reshape(analog.shape)
     message = unit((bob * analog).sum(1).conj())
-    null_space = np.linalg.svd(message[:, None])[0][:, min(1, chains - 1) :]
-    return Design(analog, message, unit(null_space), beta or _FIRST_BETA)
+    null_space = np.linalg.svd(message[:, None])[0][:, min(1, len(analog) - 1) :]
+    return Design(analog, message, unit(null_space), beta)

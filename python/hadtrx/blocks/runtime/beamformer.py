@@ -115,7 +115,7 @@ class Beamformer(Block):
         self.send_messages("design")
 
     def begin(self) -> None:
-        self.transmitter = None  # so that the next frame is tagged
+        self.transmitter = None
         self._unsent = np.empty((self._array.subarrays, 0), np.complex64)
         self._judged: tuple[Design, DesignInputs, bool] | None = None  # and whether it may serve
         self._held_since_s = 0.0
