@@ -39,12 +39,12 @@ class Setup(NamedTuple):
     boards: int
     phase_bits: int = 0
     probe_channel: int = -1
-    deg_per_s: float = 2.0  # Bob's pace. Two chains leave only a narrow gap in the noise.
+    deg_per_s: float = 2.0  # Bob's pace: less if designs are slow, or the noise's gap is narrow
 
 
 SETUPS = {
     "4x1": Setup("two X310s", "x310", 2),
-    "4x3": Setup("two X310s, 1-bit shifters on all 12 lines", "x310", 2, 1),
+    "4x3": Setup("two X310s, 1-bit shifters on all 12 lines", "x310", 2, 1, deg_per_s=1),
     "3x2": Setup("two X310s, 2-bit shifters, the probe on the spare channel", "x310", 2, 2, 3),
     "2x3": Setup("one X310, 2-bit shifters on all 12 lines", "x310", 1, 2, deg_per_s=0.5),
     "2x2": Setup("one B210, 2-bit shifters on all 8 lines", "b210", 1, 2, deg_per_s=0.5),
@@ -276,7 +276,7 @@ def _parse() -> argparse.Namespace:
         "--speed",
         type=float,
         metavar="DEG",
-        help="his pace in each second (2; with two chains, 0.5)",
+        help="his pace in each second (2; for 4x3, 1; with two chains, 0.5)",
     )
     parser.add_argument(
         "--bytes", type=int, default=8192, metavar="N", help="of the message (8192)"

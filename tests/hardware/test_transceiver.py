@@ -156,10 +156,14 @@ def test_what_one_device_cannot_do_at_once_is_refused_by_name():
     assert "another usrp_source already sets" in "".join(str(source.error) for source in sources)
 
 
-@pytest.mark.parametrize("array", ["4x1", "4x3"])
-def test_the_rehearsal(array):
-    """4×3 with one line for each shifter is the largest array that 12 lines can set."""
-    words = "--array", array, "--bob", 52, "--seed", 4, "--format", "json"
+@pytest.mark.parametrize(("array", "size"), [("4x1", 16384), ("4x3", 12288)])
+def test_the_rehearsal(array, size):
+    """4×3 with one line for each shifter is the largest array that 12 lines can set.
+
+    At this pace of Bob's, a host at half its speed still keeps up.
+    """
+    words = "--array", array, "--bob", 52, "--speed", 1, "--bytes", size
+    words += "--seed", 4, "--format", "json"
     result = execute(sys.executable, "-m", "virtual_usrp.rehearse", *words, cwd=ROOT)
     report = json.loads(result.stdout)
     assert min(report["rx_start_deg"], report["tx_start_deg"]) > 45
@@ -169,5 +173,5 @@ def test_the_rehearsal(array):
     )
     assert report["found_deg"] == pytest.approx(52, abs=0.5)
     assert report["aims_deg"][-1] - report["aims_deg"][0] > 2 and report["worst_lag_deg"] < 3
-    assert report["intact"] and report["bob_bytes"] == report["sent_bytes"] == 8192
+    assert report["intact"] and report["bob_bytes"] == report["sent_bytes"] == size
     assert report["listener_bytes"] == [0, 0, 0] and min(report["listener_snr_db"]) > 25
