@@ -152,7 +152,7 @@ doa/estimators/likelihood.py:
 doa/inference/pattern_errors.py:
   - ["_CURVE_ALONE * smooth[0]", "smooth[0]", "doa/test_receivers.py interval"]
 doa/inference/interval.py:
-  - [" + _from_reflection(antenna_errors)", "", "doa/test_receivers.py interval"]
+  - [" + _from_reflection(errors)", "", "doa/test_receivers.py interval"]
   - [".size and can_back_project(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
   - ["* crosstalk / (1 - 2 * crosstalk)", "* 0", "doa/test_receivers.py mostly_of_gain"]
 dm/sealed.py:

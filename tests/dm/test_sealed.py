@@ -73,7 +73,7 @@ def test_following_bob_keeps_the_quality():
     sealer = SealedOptimiser()
     for bob_deg in (50, 51, 58, 120, 119):
         scenario = scenario_of(Array(16, 4), Direction(bob_deg, 0.1))
-        assert judged(solve(scenario, "sealed", None, 0, sealer=sealer), bob_deg)[0] > 8.3
+        assert judged(solve(scenario, "sealed", None, 0, sealed_optimiser=sealer), bob_deg)[0] > 8.3
 
 
 def test_known_eavesdroppers_get_less_even_within_the_guard():

@@ -99,10 +99,8 @@ class calibrator(Block):
         vector_in: bool = False,
     ) -> None:
         self._array = array = array_of(subarrays, subarray_size, spacing, array)
-        self._splitter, self._elevation_deg = (
-            splitter,
-            checks.elevation("elevation_deg", elevation_deg),
-        )
+        self._splitter = splitter
+        self._elevation_deg = checks.elevation("elevation_deg", elevation_deg)
         self.set_angle_deg(angle_deg)
         self._antennas = antennas and array.subarray_size > 1
         self._samples = checks.integer("samples", samples, 1, 2**25 // array.subarrays)

@@ -147,10 +147,8 @@ class dm_source(Composite):
             raise DataError(
                 f"the design is for {fixed.analog.shape} and the array is {array}; make one for it"
             )
-        frames, ports = (
-            FrameFormat(modulation, frame_bytes, samples_per_symbol),
-            Ports(array.subarrays, vector_out),
-        )
+        frames = FrameFormat(modulation, frame_bytes, samples_per_symbol)
+        ports = Ports(array.subarrays, vector_out)
         from_stream = checks.choice("payload", payload, ("bytes", "pdu")) == "bytes"
         super().__init__("dm_source", [np.uint8] * from_stream, ports.signature)
 

@@ -55,7 +55,7 @@ class doa_sink(Block):
         sector_deg: Two azimuths between which emitters are wanted; None is all that the array can
             tell apart.
         elevation_deg: The lowest and the highest elevation to search; None takes it as 0.
-        false_alarm: The chance that a frame of noise gives a row.
+        false_alarm: The probability that a frame of noise gives a row.
         method: "likelihood"; or on a uniform line "esprit" or "root_music", without refinement.
             In scan mode it may be your own function `f(covariances, steering, sources)`. That gets
             whitened covariances (frames, slots, K, K), and `steering(angles_deg)` for what the

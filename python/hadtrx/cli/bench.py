@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
     scale = checks.number("--scale", arguments.scale, 1e-4, 100)
     for part in arguments.only:
         for case, rate, ratio, yardstick in speed.measure(part, runs, scale):
-            _print(case, f"{rate / 1e6:7.2f} MS/s a chain {ratio:7.3f} of {yardstick}")
+            _print(case, f"{rate / 1e6:7.2f} MS/s per chain {ratio:7.3f} of {yardstick}")
         if part == "response":
             delays_ms = 1e3 * resources.response_s(max(3 * scale, 0.1))
             _print(

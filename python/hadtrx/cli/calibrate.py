@@ -193,10 +193,8 @@ def _finish(arguments: Namespace, calibration: Calibration) -> int:
         save_calibration(arguments.output, calibration)
     if note := skew_warning(skews := calibration.skew_samples):
         logger.warning(note)
-    gains_db, phases_deg = (
-        20 * np.log10(np.abs(calibration.response)),
-        np.angle(calibration.response, deg=True),
-    )
+    gains_db = 20 * np.log10(np.abs(calibration.response))
+    phases_deg = np.angle(calibration.response, deg=True)
     lines = [
         (f"Antenna {n}", f"{g:+6.2f} dB {p:+7.1f}°")
         for n, (g, p) in enumerate(zip(gains_db, phases_deg))

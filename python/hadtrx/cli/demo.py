@@ -190,10 +190,8 @@ def _send(
         run_flowgraph(top)
     finally:
         logger.setLevel(level)
-    design, frames = (
-        source.design(),
-        [receiver.statistics().frames_valid for receiver, _ in parties],
-    )
+    design = source.design()
+    frames = [receiver.statistics().frames_valid for receiver, _ in parties]
     assert design
     samples = np.array(chains.data(), np.complex64).reshape(-1, _ARRAY.subarrays).T
     return _Link(

@@ -34,11 +34,9 @@ class _BearingWriter:
         if not settings.carrier_hz:
             raise SettingError(f"--format {arguments.format} names the carrier; give --frequency")
         self._station = Station(arguments.station, *arguments.position, settings.carrier_hz)  # type: ignore[call-arg]
-        self._stream, self._style, self._heading_deg = (
-            stream,
-            arguments.format,
-            settings.heading_deg,
-        )
+        self._stream = stream
+        self._style = arguments.format
+        self._heading_deg = settings.heading_deg
         known = (recording.start_time_s or 0) > _FIRST_PLAUSIBLE_TIME_S
         self._start_s = recording.start_time_s if known and recording.start_time_s else time.time()
         self._rate_hz, self._last = recording.sample_rate_hz or np.inf, ""
@@ -73,10 +71,8 @@ class Output:
         recording: Recording,
         stop: Callable[[], None],
     ) -> None:
-        self._summarises, columns = (
-            arguments.summary,
-            [k for k in settings.columns if k != "frames"],
-        )
+        self._summarises = arguments.summary
+        columns = [k for k in settings.columns if k != "frames"]
         columns += ["frames"] * (arguments.summary or settings.pool_frames > 1)
         self._writer: _BearingWriter | TableWriter = (
             _BearingWriter(stream, arguments, settings, recording)

@@ -10,7 +10,7 @@ from .scenario import Scenario
 
 
 class Figures(NamedTuple):
-    """Expected bits/s/Hz, and the chance that the secrecy rate is below the wanted one."""
+    """Expected bits/s/Hz, and the probability that the secrecy rate is below the wanted one."""
 
     bob_rate: float
     eve_rate: float
@@ -41,7 +41,7 @@ class ListenerGrid:
         self._listeners[owners, np.arange(len(owners))] = np.concatenate(listeners)
 
     def _best_eve(self, rates: np.ndarray, worst: float) -> tuple[np.ndarray, np.ndarray]:
-        """The rates that the best placed listener may have, and the chance of each."""
+        """The rates that the best placed listener may have, and the probability of each."""
         values = np.append(rates[self.bob_count : len(rates) - self._denied], worst)
         order = np.argsort(values, kind="stable")
         probabilities = np.empty(len(values))

@@ -40,10 +40,8 @@ class GuaranteedRate:
             np.ones(others.shape[1]), np.where(outside, _KNOWN_EVE, 1)
         )
         errors = self._room.error_variance**0.5 * error_gains(start, self.channels)
-        self._noise_leakage, self._error_amplitude = (
-            errors[: bobs.shape[1]] ** 2,
-            _ERROR_SIGMAS * errors[bobs.shape[1] :],
-        )
+        self._noise_leakage = errors[: bobs.shape[1]] ** 2
+        self._error_amplitude = _ERROR_SIGMAS * errors[bobs.shape[1] :]
         if not scenario.array.is_line:  # frequencies between those of the places act like errors
             self._error_amplitude += min(scenario.squint_rad, _STEP_RAD / 2)
         self.sharpness = 1.0

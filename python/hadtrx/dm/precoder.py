@@ -292,7 +292,7 @@ def expected_rates(
 
     Returns:
         A tuple of `bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], all
-        in bit/s/Hz, and `outage`, the chance of less than `wanted_rate`. It also has the attributes
+        in bit/s/Hz, and `outage`, the probability of less than `wanted_rate`. Its attributes are
         `worst_listener_db`, the highest ratio of message to artificial noise outside Bob's guard;
         `exposed_share`, the share of those directions in which it is over 0 dB;
         `guaranteed_rate`, which is Bob's less log₂(1 + the worst ratio); `guard_share`, the guard's

@@ -12,7 +12,7 @@ from .scenario import Scenario
 
 _PEAKS, _PEAKS_IN_TWO_ANGLES, _ZOOMS = 48, 256, 8
 _VALUES = 2**20  # bounds the working memory
-# The worst of so many drawn arrays is exceeded by 1% of all with a chance of 0.99^500, or 0.7%.
+# The worst of so many drawn arrays is exceeded by 1% of all with probability 0.99^500, or 0.7%.
 _DRAWN_ARRAYS = 500
 _DRAWN_POINTS_PER_BEAM, _DRAWN_STEP_RAD = {False: 6, True: 4}, 1.0
 _BETWEEN_POINTS = 1.1  # what a peak may gain between the points of that grid
@@ -86,10 +86,8 @@ class Search:
             self.scan(scenario.places(directions_deg, _DRAWN_STEP_RAD)[0])[0]
         )
         listeners = np.concatenate([listeners, peaks[:, :_PEAKS]], axis=1)
-        places, count = (
-            np.hstack([listeners.reshape(4, -1), scenario.bob_places]),
-            listeners[0].size,
-        )
+        places = np.hstack([listeners.reshape(4, -1), scenario.bob_places])
+        count = listeners[0].size
         (chains, size), worst = design.analog.shape, 0.0
         channels = scenario.channels(places).reshape(-1, chains, size).transpose(1, 2, 0)
         channels, digital = channels.astype(np.complex64), design.digital.astype(np.complex64)

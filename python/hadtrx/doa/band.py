@@ -93,10 +93,8 @@ class BandPipeline:
             elif self._has_too_few_beams(looks.frame):
                 statuses[looks.places] = FrameStatus.AMBIGUOUS
             else:
-                problem, memory = (
-                    self.problem(looks.frame, chunk.snapshots),
-                    state.memory(looks.frame),
-                )
+                problem = self.problem(looks.frame, chunk.snapshots)
+                memory = state.memory(looks.frame)
                 found, detected = measure_scans(looks, problem, settings, state.whitener, memory)
                 statuses[looks.places] = np.where(
                     detected, FrameStatus.AMBIGUOUS, FrameStatus.QUIET

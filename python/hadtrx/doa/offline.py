@@ -169,7 +169,7 @@ def estimate(
 ) -> Rows:
     """Measures the direction of each emitter in each frame of a recording.
 
-    The estimator climbs the Gaussian likelihood of the chains' covariances, as in P. Stoica and A.
+    It maximises the Gaussian likelihood of the chains' covariances, as in P. Stoica and A.
     Nehorai, "Performance study of conditional and unconditional direction-of-arrival estimation",
     IEEE Trans. ASSP 38 (10), 1990. Where a frame leaves its lobe in doubt, the recent frames that
     agree with it decide. If there are none, it gives no row.

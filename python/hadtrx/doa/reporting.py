@@ -36,10 +36,8 @@ def in_degrees(
     reporter: Reporter,
 ) -> Rows:
     """`labels` are the columns that depend on the stream so far."""
-    directions_deg, sigmas_deg = (
-        space.directions_deg(rows.point),
-        space.spreads_deg(rows.point, rows.sigma),
-    )
+    directions_deg = space.directions_deg(rows.point)
+    sigmas_deg = space.spreads_deg(rows.point, rows.sigma)
     if settings.estimator.plugin:
         directions_deg[: space.dimensions] = rows.stated_deg
     systematic_deg2 = (

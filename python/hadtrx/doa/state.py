@@ -131,10 +131,8 @@ class StreamState:
         self.settings, self.calibration = settings, calibration
         self._reporter, self._ids = reporter, ids
         self.dc = DcRemover(settings.array.subarrays)
-        self.health, self.noise_estimator = (
-            ChainMonitor(settings.array.subarrays, reporter),
-            NoiseEstimator(),
-        )
+        self.health = ChainMonitor(settings.array.subarrays, reporter)
+        self.noise_estimator = NoiseEstimator()
         self.bands: list[BandState] = []
         self.requests: list[Request] = []
         self._change_bands({field.name for field in fields(settings)})

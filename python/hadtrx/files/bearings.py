@@ -65,10 +65,8 @@ def kraken_lines(rows: Rows, station: Station, heading_deg: float, times_s: np.n
     for row, (confidence, frequency_hz) in enumerate(
         zip(_confidence(rows), station.frequencies_hz(rows))
     ):
-        angle_deg, width_deg = (
-            rows["angle_deg"][row],
-            max(rows["interval_deg"][row], _NARROWEST_LOBE_DEG),
-        )
+        angle_deg = rows["angle_deg"][row]
+        width_deg = max(rows["interval_deg"][row], _NARROWEST_LOBE_DEG)
         lobe_db = np.maximum(
             _LOBE_DEPTH_DB - 3 * (wrap_deg(np.arange(360) - angle_deg) / width_deg) ** 2, 0
         )

@@ -68,10 +68,8 @@ def open_gnuradio(headers: Path, data: Path) -> Recording:
         )
         if not (count := size // fields["size"]):
             continue
-        rate_hz, (whole_s, fraction_s) = (
-            checks.number("rx_rate", fields["rx_rate"], 1e-9),
-            fields["rx_time"],
-        )
+        rate_hz = checks.number("rx_rate", fields["rx_rate"], 1e-9)
+        (whole_s, fraction_s) = fields["rx_time"]
         if not parts:
             recording.sample_rate_hz, recording.start_time_s = rate_hz, whole_s + fraction_s
         elif lost := round((whole_s - expected_s[0] + fraction_s - expected_s[1]) * rate_hz):

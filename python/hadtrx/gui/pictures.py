@@ -38,10 +38,8 @@ def _draw_dial(dial: Any, spectrum: dict[str, Any] | None, title: str) -> None:
     dial.plot(np.radians(spectrum["axis_deg"]), levels_db, colours.BLUE, lw=1)
     bearings = zip(*(spectrum[key] for key in ("angle_deg", "interval_deg", "emitter")))
     for angle_deg, interval_deg, emitter in bearings:
-        label, colour = (
-            f"{angle_deg:.2f}° ± {max(interval_deg, 0.01):.2f}°",
-            colours.of_emitter(emitter),
-        )
+        label = f"{angle_deg:.2f}° ± {max(interval_deg, 0.01):.2f}°"
+        colour = colours.of_emitter(emitter)
         dial.plot(np.radians([angle_deg] * 2), [-30, 1], "--", color=colour, label=label)
     if len(spectrum["angle_deg"]):
         below = (0.5, 0.1 if half else -0.08)

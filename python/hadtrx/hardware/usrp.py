@@ -193,10 +193,8 @@ class Usrp:
                     if self._settings.lo_sharing != "none":
                         # Only the LO's owner knows how it was rounded, and what the DSP must add.
                         request = uhd.tune_request(frequency_hz)
-                        request.rf_freq, request.dsp_freq = (
-                            first.target_rf_freq,
-                            first.actual_dsp_freq,
-                        )
+                        request.rf_freq = first.target_rf_freq
+                        request.dsp_freq = first.actual_dsp_freq
                         request.rf_freq_policy = request.dsp_freq_policy = request.POLICY_MANUAL
                     for channel in self._channels[1:]:
                         self.block.set_center_freq(request, channel)

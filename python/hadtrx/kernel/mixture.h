@@ -111,18 +111,18 @@ class MixtureFitter {
             for (Index g = 0; g < points; ++g) {
                 const Sample* b = grid + s * K * points + g;
                 Real free = {}, change = {};
-                std::array<Complex, Fixed ? Fixed : most_emitters> overlap, heard, part;
+                std::array<Complex, Fixed ? Fixed : most_emitters> overlap, projection, part;
                 for (Index k = 0; k < K; ++k) {
                     const Complex z = {Real{} + b[k * points].real(),
                                        Real{} + b[k * points].imag()};
                     free += z.energy();
                     for (Index i = 0; i < P; ++i)
-                        overlap[i] += X(k, i).conj() * z, heard[i] += C(k, i).conj() * z;
+                        overlap[i] += X(k, i).conj() * z, projection[i] += C(k, i).conj() * z;
                 }
                 F::multiply(posterior, {overlap.data(), 1}, {part.data(), 1}, P, P, 1);
                 for (Index i = 0; i < P; ++i) {
                     free -= (overlap[i].conj() * part[i]).re;
-                    change -= 2 * (heard[i].conj() * part[i]).re;
+                    change -= 2 * (projection[i].conj() * part[i]).re;
                     for (Index j = 0; j < P; ++j)
                         change += (part[i].conj() * seen(s)(i, j) * part[j]).re;
                 }

@@ -59,10 +59,8 @@ class _Path:
     rate_deg: complex = 0.0
 
     def extend(self, row: _Row, frame: int, rows: int = 1) -> None:
-        moved_deg, elapsed = (
-            _offset_deg(self.mark.place_deg, row.place_deg),
-            max(row.time - self.mark.time, 1),
-        )
+        moved_deg = _offset_deg(self.mark.place_deg, row.place_deg)
+        elapsed = max(row.time - self.mark.time, 1)
         least_deg = _MOVED_SIGMAS * row.sigma_deg
         if abs(moved_deg) > least_deg:
             self.rate_deg, self.mark = moved_deg / elapsed, row

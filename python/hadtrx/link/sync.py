@@ -53,10 +53,8 @@ class FrameSync:
         self._either, self._swaps = either, 0
         if either:  # plain frames are the shorter, so they come first
             self._swap()
-        self._sps, self._points = (
-            frame_format.samples_per_symbol,
-            frame_format.points.astype(np.complex64),
-        )
+        self._sps = frame_format.samples_per_symbol
+        self._points = frame_format.points.astype(np.complex64)
         self._margin = _MARGIN_SYMBOLS * self._sps
         # Short enough that a stream's last frame never waits for samples beyond its end.
         self._step = min(_WINDOW_SYMBOLS, frame_format.body_symbols - 6) * self._sps
@@ -74,10 +72,8 @@ class FrameSync:
                 empty, start, turn_rad = _kernel.find_preamble(
                     self._samples[self._margin :], _PREAMBLE, self._sps, self._step
                 )
-                searched, self._samples = (
-                    self._samples[: empty * self._step],
-                    self._samples[empty * self._step :],
-                )
+                searched = self._samples[: empty * self._step]
+                self._samples = self._samples[empty * self._step :]
                 if empty and between:
                     yield Heard(self._loose_symbols(searched.reshape(empty, -1)))
                 if start < 0:

@@ -239,10 +239,8 @@ class Corrected(Layout):
         if ideal.has_positions:
             self.positions = ideal.positions
         if ideal.mirror_deg is None and ideal.span_deg[1] - ideal.span_deg[0] == 360:
-            angles_deg, errors = (
-                np.append(angles_deg, angles_deg[0] + 360),
-                np.vstack([errors, errors[:1]]),
-            )
+            angles_deg = np.append(angles_deg, angles_deg[0] + 360)
+            errors = np.vstack([errors, errors[:1]])
         self._knots_deg = angles_deg
         self._logs = np.log(np.abs(errors)) + 1j * np.unwrap(np.angle(errors), axis=0)
 

@@ -151,8 +151,8 @@ class Space:
         """How far the steering vector turns along all the grid's rows, for the false-alarm rate."""
         waves = self.grid_waves.reshape(len(self.axes[0]), -1, self.array.antennas)
         waves = waves / np.linalg.norm(waves, axis=-1, keepdims=True)
-        likeness = np.abs((waves[1:].conj() * waves[:-1]).sum(-1))
-        return float(np.arccos(np.minimum(likeness, 1)).sum()) + 1.0
+        correlation = np.abs((waves[1:].conj() * waves[:-1]).sum(-1))
+        return float(np.arccos(np.minimum(correlation, 1)).sum()) + 1.0
 
     def highest(self, scores: np.ndarray) -> np.ndarray:
         """The point (D, F) at which each row of scores (F, G) peaks."""
@@ -204,8 +204,8 @@ class Space:
         middle, points = flat[firsts + tops].astype(float), self.grid[:, tops]
         for step, sides, coordinate in zip(self._steps[:, 0], self._neighbours, points):
             before, after = flat[firsts + sides[:, tops]]
-            bend = np.maximum(2 * middle - before - after, 1e-300)
-            shift = (after - before) / bend
+            second_difference = np.maximum(2 * middle - before - after, 1e-300)
+            shift = (after - before) / second_difference
             coordinate += np.where(np.abs(shift) <= 1, shift, 0) * (0.5 * step)
         return points
 

@@ -122,7 +122,7 @@ def _against_snr(pools: Pools) -> Iterator[Chart]:
 
 
 def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
-    """Sets of 100 and 10 are drawn from the measured errors, less the pool's own chance mean."""
+    """Sets of 100 and 10 are drawn from the measured errors, less the pool's sample mean."""
     sets = "from 100 training and 10 real-time measurements, M = 4"
     angle = Chart(
         "4_angle_weights", f"Angle {sets}; training at 5 dB", "Real-time SNR (dB)", "RMS error (°)"

@@ -50,10 +50,8 @@ class _Radio(Block):
 def response_s(seconds: float) -> np.ndarray:
     """From each frame's end to its measurement's arrival, at 100 kS/s and 16x4."""
     array, top, delays_s = Array(16, 4), gr.top_block(), []
-    radio, sink = (
-        _Radio(chain_samples(array, scan_plan(array)), int(seconds * _RATE_HZ)),
-        doa_sink(16, 4),
-    )
+    radio = _Radio(chain_samples(array, scan_plan(array)), int(seconds * _RATE_HZ))
+    sink = doa_sink(16, 4)
     for chain in range(16):
         top.connect((radio, chain), (sink, chain))
 

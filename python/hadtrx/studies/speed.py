@@ -207,10 +207,8 @@ def _simulation(samples: int, mode: str | None) -> float:
     """With no `mode`, it is a stock noise source for each antenna."""
     top, array = gr.top_block(), Array(16, 4)
     if mode:
-        combiner, sink = (
-            analog_combiner(array, vector_out=True),
-            doa_sink(array, mode=mode, vector_in=True),
-        )
+        combiner = analog_combiner(array, vector_out=True)
+        sink = doa_sink(array, mode=mode, vector_in=True)
         top.connect(array_channel(array, samples=samples, seed=0), combiner, sink)
         top.msg_connect(sink, "plan", combiner, "plan")
     else:
@@ -239,10 +237,8 @@ def _other_cases(part: str, samples: Callable[..., int]) -> Iterator[tuple[str, 
                 "null sink",
             )
     if part == "arrays":
-        circle, line = (
-            Array.circle(5, radius=0.35),
-            partial(_sink_rate, Array(16, 4), samples(16, 1e8)),
-        )
+        circle = Array.circle(5, radius=0.35)
+        line = partial(_sink_rate, Array(16, 4), samples(16, 1e8))
         yield (
             "circle of 5, L=1024",
             partial(_sink_rate, circle, samples(5), 1024),

@@ -98,12 +98,10 @@ class Beamformer(Block):
         self._secret, self._said_open = coding == "wiretap", False
         self._coded = None if coding == "none" else CodedFormat(frame_format)
         self.secrecy: Guarantee | None = None
-        self._array, self._fixed, self._format, self._ports = (
-            inputs.array,
-            fixed,
-            frame_format,
-            ports,
-        )
+        self._array = inputs.array
+        self._fixed = fixed
+        self._format = frame_format
+        self._ports = ports
         self._pulse = root_raised_cosine(frame_format.samples_per_symbol)
         self._keep_busy = keep_busy
         self.transmitter: Transmitter | None = None

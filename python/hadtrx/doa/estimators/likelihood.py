@@ -133,23 +133,17 @@ def refine(
 ) -> Fit:
     """One Gauss-Newton step from `points` (D, F) if `move`, and the statistics of the result."""
     near, slots = _QuadraticModel(covariances, aperture, points), aperture.slots
-    beam, hessian, weighted_hessian, inverse_hessian = (
-        near.beam,
-        near.hessian,
-        near.weighted_hessian,
-        near.inverse_hessian,
-    )
-    total, power, gain, noise, precision_limit = (
-        near.total,
-        near.power,
-        near.gain,
-        near.noise,
-        near.precision_limit,
-    )
-    residual_dimensions, coherent_residual = (
-        slots * (aperture.chains - 1),
-        sum_over_slots(beam.coherent_residual),
-    )
+    beam = near.beam
+    hessian = near.hessian
+    weighted_hessian = near.weighted_hessian
+    inverse_hessian = near.inverse_hessian
+    total = near.total
+    power = near.power
+    gain = near.gain
+    noise = near.noise
+    precision_limit = near.precision_limit
+    residual_dimensions = slots * (aperture.chains - 1)
+    coherent_residual = sum_over_slots(beam.coherent_residual)
     gradient_covariance = beam.curvature * (beam.power * near.weight**2)
     step_increase = np.zeros(len(total))
     if move:
@@ -157,11 +151,9 @@ def refine(
         step_increase = matrix_times(
             step[None], sum_over_slots(beam.gradient) - matrix_times(sum_over_slots(hessian), step)
         )[0]
-        points, power, coherent_residual = (
-            points + step,
-            power + step_increase,
-            coherent_residual - step_increase,
-        )
+        points = points + step
+        power = power + step_increase
+        coherent_residual = coherent_residual - step_increase
         noise = np.maximum((total - power) / residual_dimensions, precision_limit)
     white_noise, distortion = split_residual(
         noise, coherent_residual, residual_dimensions, 1 / snapshots, precision_limit

@@ -119,10 +119,8 @@ class Mixture(Table):
     ) -> Estimates:
         """P rows for each of these frames, strongest first unless they are to stay `as_listed`."""
         count, noise_fraction, known = self.count, self.count / snapshots, snapshots > self.count
-        coherent_residual, precision_limit = (
-            self.coherent_power - self.explained,
-            PRECISION * self.total / self.residual_dimensions,
-        )
+        coherent_residual = self.coherent_power - self.explained
+        precision_limit = PRECISION * self.total / self.residual_dimensions
         noise, distortion = split_residual(
             self.noise, coherent_residual, self.residual_dimensions, noise_fraction, precision_limit
         )

@@ -36,12 +36,10 @@ def whitened(
     looks: Looks, whitener: Whitener, wideband: bool, moving: bool, snapshots: float
 ) -> Looks:
     """`moving` says that the chains' gains do."""
-    frame, spectra, covariances, chains = (
-        looks.frame,
-        looks.spectra,
-        looks.covariances,
-        whitener.array.subarrays,
-    )
+    frame = looks.frame
+    spectra = looks.spectra
+    covariances = looks.covariances
+    chains = whitener.array.subarrays
     squint, gains = None, None
     if spectra and wideband and chains > 1 and frame.aims_deg:
         phases = spectra.subband.phases(whitener.space, whitener.aims(frame))

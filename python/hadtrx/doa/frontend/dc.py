@@ -18,10 +18,8 @@ class DcRemover:
     def removed(self, chunk: Chunk, always: bool, several_emitters: bool, coloured: bool) -> Chunk:
         count = len(chunk.starts)
         removing = np.full(count + 1, self._removing or always)
-        common, judged = (
-            np.tile(self._common * (not always), (count + 1, 1)),
-            np.zeros(count + 1, int),
-        )
+        common = np.tile(self._common * (not always), (count + 1, 1))
+        judged = np.zeros(count + 1, int)
         for looks in () if always else chunk.batches:
             if looks.frame.slots > 1 and looks.frame.kind != "hold" and looks.means is not None:
                 seen = looks.covariances, looks.powers, looks.means

@@ -173,10 +173,8 @@ class Framer:
             ]
             self._reporter.count("frames", stop - first)
             usable = [batch for batch in batches if batch.places.size]
-            chunk, self._next = (
-                Chunk(plan, starts[:-1], starts[1:], usable, plan.slot_samples, plan.snapshots),
-                stop,
-            )
+            chunk = Chunk(plan, starts[:-1], starts[1:], usable, plan.slot_samples, plan.snapshots)
+            self._next = stop
             if starts[0] < self.position:  # the chunk still needs the old one
                 self._carry = np.empty_like(self._carry)
         self._keep(chains, self._next, end)

@@ -138,11 +138,9 @@ class NoiseEstimator:
         self.restart()
 
     def restart(self) -> None:
-        self._schedule, self._gathered, self._key = (
-            SurveySchedule(),
-            list[np.ndarray](),
-            tuple[object, ...](),
-        )
+        self._schedule = SurveySchedule()
+        self._gathered = list[np.ndarray]()
+        self._key = tuple[object, ...]()
 
     def parts(self, chunk: Chunk, about_mean: bool) -> Iterator[Chunk]:
         """The chunk in parts with their independent snapshots. `noise` holds for each when given.

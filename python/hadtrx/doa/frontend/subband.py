@@ -62,10 +62,8 @@ class Subband:
             away = np.abs(turns - band[0])
             self._bins = np.flatnonzero(away <= max(band[1] / 2, away.min()))
             # The taper makes neighbouring bins alike, so fewer of them are independent.
-            count, correlation = (
-                len(self._bins),
-                row_energy(scipy.fft.fft(_taper(length) ** 2) / length),
-            )
+            count = len(self._bins)
+            correlation = row_energy(scipy.fft.fft(_taper(length) ** 2) / length)
             lags = np.arange(1 - count, count)
             self.snapshots = float(count**2 / ((count - np.abs(lags)) * correlation[lags]).sum())
         bins = np.arange(length)[self._bins]
@@ -112,14 +110,10 @@ class Subband:
         aperture, space = whitener.aperture(frame), whitener.space
 
         def at(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
-            (chains, _, slots, bins), (table, owner) = (
-                spectra.shape,
-                self._phase_table(space, points),
-            )
-            places, flat = (
-                (frames[:, None] * slots + np.arange(slots)).ravel(),
-                spectra.reshape(chains, -1, bins),
-            )
+            (chains, _, slots, bins) = spectra.shape
+            (table, owner) = self._phase_table(space, points)
+            places = (frames[:, None] * slots + np.arange(slots)).ravel()
+            flat = spectra.reshape(chains, -1, bins)
             focused = _kernel.focused_covariances(flat, table, places, np.repeat(owner, slots))
             return whitener.equalise(frame, focused.reshape(-1, slots, chains, chains))
 

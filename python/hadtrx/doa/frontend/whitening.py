@@ -81,11 +81,9 @@ class Whitener:
 
     def _whitening(self, frame: Frame) -> _Whitening:
         def build() -> _Whitening:
-            response, noise, mixing = (
-                1 if self.response is None else self.response,
-                self.noise,
-                None,
-            )
+            response = 1 if self.response is None else self.response
+            noise = self.noise
+            mixing = None
             taps = frame.weights.conj().astype(complex) * response
             gains = levels = row_energy(taps).sum(2)
             if noise is not None and noise.ndim == 1:

@@ -40,13 +40,11 @@ _LEAST_OF_GAINS = 1 / 3  # of their effect is kept, however small the phases' er
 _SMOOTH_RATIO = 4.5
 # The tilt's 95% point over that excess, in power: for the gains' curve, which grows with the tilt,
 # and for the others. These hold for 8 beams. With more, fewer reflections are so near.
-_TILT_OVER_CURVE, _TILT_OVER_OTHERS, _BEAMS, _FEWEST_BEAMS, _BEAMS_EXPONENT = (
-    13.0,
-    3.5,
-    8.0,
-    3.0,
-    1.5,
-)
+_TILT_OVER_CURVE = 13.0
+_TILT_OVER_OTHERS = 3.5
+_BEAMS = 8.0
+_FEWEST_BEAMS = 3.0
+_BEAMS_EXPONENT = 1.5
 _HIDDEN_SIGMAS = 0.16  # on one chain, noise can hide errors that already move the angle
 # Beyond this ratio of distortion to signal, the wave is no longer near to a plane one. Its power
 # is then smeared over about as many beams as the ratio says, and the emitter may be in any.
@@ -143,58 +141,39 @@ class CoherentResidual(NamedTuple):
         return errors, phase_power
 
 
-def _from_antenna_errors(antenna_errors: AntennaErrors, unseparated: np.ndarray) -> np.ndarray:
+def _from_antenna_errors(errors: AntennaErrors, unseparated: np.ndarray) -> np.ndarray:
     """(D, F): as `from_total`, in shares of the signal. `unseparated` is from the total."""
-    crosstalk = np.minimum(antenna_errors.crosstalk, _MOST_CROSSTALK)
-    moved = (
-        (antenna_errors.phase_variance - antenna_errors.gain_variance)
-        * crosstalk
-        / (1 - 2 * crosstalk)
-    )
-    phases = antenna_errors.phase_variance - antenna_errors.noise_variance + moved
-    gains = antenna_errors.gain_fraction * np.maximum(
-        antenna_errors.gain_variance - antenna_errors.noise_variance - moved, 0
-    )
-    variance = np.maximum(
-        (1 - antenna_errors.gain_fraction) * phases + gains, _LEAST_OF_GAINS * gains
-    )
-    dof = antenna_errors.dof - len(gains)
+    crosstalk = np.minimum(errors.crosstalk, _MOST_CROSSTALK)
+    moved = (errors.phase_variance - errors.gain_variance) * crosstalk / (1 - 2 * crosstalk)
+    phases = errors.phase_variance - errors.noise_variance + moved
+    gains = np.maximum(errors.gain_variance - errors.noise_variance - moved, 0)
+    gains = errors.gain_fraction * gains
+    variance = np.maximum((1 - errors.gain_fraction) * phases + gains, _LEAST_OF_GAINS * gains)
+    dof = errors.dof - len(gains)
     weight = np.clip(dof / _TRUSTED_DOF, 0, 1)
     measured = variance * student_95(dof + _PRIOR_DOF) ** 2
-    return weight * measured + (1 - weight) * unseparated + _from_reflection(antenna_errors)
+    return weight * measured + (1 - weight) * unseparated + _from_reflection(errors)
 
 
-def _from_reflection(antenna_errors: AntennaErrors) -> np.ndarray:
-    slope, curve = antenna_errors.polynomial_gain
-    rough = (antenna_errors.gain_variance * antenna_errors.dof - slope - curve) / np.maximum(
-        antenna_errors.dof - 2, 1
+def _from_reflection(errors: AntennaErrors) -> np.ndarray:
+    slope, curve = errors.polynomial_gain
+    rough = (errors.gain_variance * errors.dof - slope - curve) / np.maximum(errors.dof - 2, 1)
+    gain_threshold, phase_threshold = (
+        _SMOOTH_RATIO * np.maximum(variance, errors.noise_variance)
+        for variance in (rough, errors.phase_variance)
     )
-    gain_variance, phase_variance = (
-        _SMOOTH_RATIO * np.maximum(errors, antenna_errors.noise_variance)
-        for errors in (rough, antenna_errors.phase_variance)
-    )
-    others = np.maximum(slope - gain_variance, 0) + np.maximum(
-        antenna_errors.polynomial_phase - phase_variance, 0
-    )
-    tilt = _TILT_OVER_CURVE * np.maximum(curve - gain_variance, 0) + _TILT_OVER_OTHERS * others
-    return tilt * (_BEAMS / np.maximum(antenna_errors.beams, _FEWEST_BEAMS)) ** _BEAMS_EXPONENT
+    others = np.maximum(errors.polynomial_phase - phase_threshold, 0)
+    others = others + np.maximum(slope - gain_threshold, 0)
+    tilt = _TILT_OVER_CURVE * np.maximum(curve - gain_threshold, 0) + _TILT_OVER_OTHERS * others
+    return tilt * (_BEAMS / np.maximum(errors.beams, _FEWEST_BEAMS)) ** _BEAMS_EXPONENT
 
 
-def from_pattern(antenna_errors: AntennaErrors) -> np.ndarray:
+def from_pattern(errors: AntennaErrors) -> np.ndarray:
     """(D, F): the 95% point of the errors' variance, where one chain's amplitudes show them."""
-    total = np.maximum(
-        antenna_errors.phase_variance
-        + antenna_errors.gain_variance
-        - 2 * antenna_errors.noise_variance,
-        0,
-    )
-    hidden = antenna_errors.noise_variance * np.sqrt(
-        2 / np.maximum(antenna_errors.dof - len(antenna_errors.beams), 1)
-    )
+    total = np.maximum(errors.phase_variance + errors.gain_variance - 2 * errors.noise_variance, 0)
+    hidden = errors.noise_variance * np.sqrt(2 / np.maximum(errors.dof - len(errors.beams), 1))
     unseparated = total * student_95(_LEAST_DOF) ** 2
-    return (
-        _from_antenna_errors(antenna_errors, unseparated) + _HIDDEN_SIGMAS * NORMAL_95**2 * hidden
-    )
+    return _from_antenna_errors(errors, unseparated) + _HIDDEN_SIGMAS * NORMAL_95**2 * hidden
 
 
 def bias(

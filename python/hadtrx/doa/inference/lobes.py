@@ -160,10 +160,8 @@ def compare_lobes_of_each(
     alone = np.empty((len(some), *shape), np.complex64)
     for count in np.unique(counts):
         own = np.flatnonzero(counts == count)
-        firsts, each = (
-            some[own[::count]],
-            np.moveaxis(beams[own].reshape(-1, count, *shape[:2]), 1, 3),
-        )
+        firsts = some[own[::count]]
+        each = np.moveaxis(beams[own].reshape(-1, count, *shape[:2]), 1, 3)
         parts = _alone(covariances[firsts.frame], each, firsts.power / firsts.snr)
         alone[own] = parts.reshape(-1, *shape)
     fit = refine(alone, aperture, some.point, snapshots, move=False)

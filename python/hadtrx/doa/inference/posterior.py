@@ -205,10 +205,8 @@ def decide(
         if evidence.snapshots < FEW_SNAPSHOTS:  # with more, the two kinds hardly differ
             kinds.append(_steady_costs(evidence, errors, False))
         steady = np.concatenate([costs + kind for kind in kinds]) + np.float32(np.log(len(kinds)))
-        steady, changing = (
-            _marginalised(steady),
-            _marginalised(costs + _changing_costs(evidence, errors)),
-        )
+        steady = _marginalised(steady)
+        changing = _marginalised(costs + _changing_costs(evidence, errors))
         likely = np.zeros(frames, bool) if onset is None else onset
         if prior:
             likely = likely | prior.fades(steady.min(0) - changing.min(0) > _FADE_COST)
@@ -222,10 +220,8 @@ def decide(
     costs = np.where(related & np.isfinite(costs), costs, 1e30)
 
     # Candidates in one lobe count once, as the best of them.
-    own, places = (
-        costs.T.copy(),
-        np.ascontiguousarray(space.folded(points).swapaxes(1, 2), np.float32),
-    )
+    own = costs.T.copy()
+    places = np.ascontiguousarray(space.folded(points).swapaxes(1, 2), np.float32)
     near = space.distance(places[:, :, None], places[:, None]) < same_lobe(evidence.chains)
     ahead = np.where(
         np.tri(count, k=-1, dtype=bool)[..., None], own <= own[:, None], own < own[:, None]
