@@ -46,6 +46,7 @@ def test_an_intermediate_frequency_is_not_taken_for_the_carrier(caplog):
 
 
 def test_so_do_its_recording_and_its_calibration(tmp_path):
+    pytest.importorskip("sigmf")  # Debian has no package of it, and ctest needs only Debian's
     top, path = gr.top_block(), tmp_path / "retuned"
     top.connect(retuned(8), hadtrx.recorder(8, 1, IN_METRES, path=path, vector_in=True))
     x = waves(8, [40], [30], 4096, spacing=spacing_at(9e9))

@@ -17,7 +17,7 @@ from gnuradio.hadtrx.dm.transmit import Transmitter
 from gnuradio.hadtrx.link import framing
 from gnuradio.hadtrx.link.reassembly import Reassembly
 from gnuradio.hadtrx.log import Reporter
-from helpers import Listener, decisions, post, run, running, until
+from helpers import Listener, decisions, post, run, running, tag, until
 from reference import steering
 from scipy import stats
 
@@ -103,6 +103,18 @@ def test_counted_bit_errors_agree_with_theory(modulation, symbol_snr_db):
     assert counted.bits >= 8 * 40_000
     # 3000 errors or more give ±2%. Synchronising may cost 0.15 dB, which is 12%.
     assert 0.94 < counted.bit_error_rate / theory(modulation, 10 ** (symbol_snr_db / 10)) < 1.18
+
+
+def test_a_seeded_channels_noise_does_not_depend_on_where_the_stream_is_cut():
+    def heard(cut):
+        top, out = gr.top_block(), blocks.vector_sink_c()
+        tags = [tag(cut, "hadtrx_weights", {"power": 1.0})]
+        air = hadtrx.dm_channel(2, angles_deg=50, seed=1)
+        top.connect(blocks.vector_source_c([0] * 200, False, 2, tags), air, out)
+        run(top)
+        return out.data()
+
+    assert len(heard(7)) == 100 and heard(7) == heard(8)
 
 
 def test_pdus_arrive_whole():

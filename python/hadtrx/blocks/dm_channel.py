@@ -119,6 +119,7 @@ class dm_channel(Block):
     def reset(self) -> None:
         self._rng, self._power = np.random.default_rng(self._seed), 1.0
         self._tail = np.zeros((self._out.channels, 0), np.complex64)
+        self._spare = np.empty((0, self._out.channels), np.complex64)
 
     def begin(self) -> None:
         self._reader.begin()
@@ -136,12 +137,18 @@ class dm_channel(Block):
                 streams.mix(antennas, received, paths[0])
             else:
                 streams.copy(self._filtered(antennas, paths), received)
-            for channel, noise in zip(
-                received, complex_noise(self._rng, stop - start, self._out.channels).T
-            ):
+            for channel, noise in zip(received, self._noise(stop - start).T):
                 channel += noise
         self.consumed(count)
         return count
+
+    def _noise(self, count: int) -> np.ndarray:
+        """Samples are drawn in pairs. The odd one is kept, so that buffer sizes change nothing."""
+        missing = count - len(self._spare)
+        drawn = complex_noise(self._rng, missing + missing % 2, self._out.channels)
+        noise = np.vstack([self._spare, drawn]) if len(self._spare) else drawn
+        self._spare = noise[count:]
+        return noise[:count]
 
     def _filtered(self, antennas: Streams, paths: np.ndarray) -> np.ndarray:
         (taps, receivers, _), count = paths.shape, len(antennas[0])
