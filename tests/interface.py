@@ -91,7 +91,13 @@ def python_results():
     panel = hadtrx.Array.panel(2, 2)
     options = {"elevation_deg": (0, 60), "bands": [(0, 1)], "sample_rate_hz": 2, "heading_deg": 0}
     more = hadtrx.estimate(hadtrx.simulate(panel, [hadtrx.Emitter(50, 9)], 64), panel, **options)
+    tried = {"array": array, "trials": 2, "executor": 1}
+    tables = hadtrx.sweep("likelihood", **tried), hadtrx.sweep("paper", kind="precoders", **tried)
     return {
+        "sweep": {
+            "members": _members(type(tables[0])),
+            "columns": {k: {} for t in tables for k in t},
+        },
         "estimate": {key: str(column.dtype) for key, column in rows.items()},
         "estimate, with every option": {key: str(column.dtype) for key, column in more.items()},
         "dm_source.secrecy": {key: i for i, key in enumerate(Secrecy._fields)},

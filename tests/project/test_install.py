@@ -117,6 +117,8 @@ def test_the_core_runs_on_numpy_2_without_gnu_radio_and_doctor_says_what_is_wron
     ]
     quick = "not table and not pairs and not bound_in_most and not jump and not papers_example"
     user(python, *PLAIN_PYTEST, "-k", quick, *tests, env=built)
+    code = "from gnuradio import hadtrx; print(hadtrx.sweep('paper', trials=2, progress=False))"
+    assert "rms_deg" in user(python, "-c", code, env=built).stdout
     assert (
         "another Python"
         in user(python, "-m", "gnuradio.hadtrx", "doctor", env=built, status=1).stdout
