@@ -48,8 +48,8 @@ learning/target.py:
   - ["wanted) or row.emitter in (path.last.emitter, *self._rivals)", "wanted) or row.emitter == path.last.emitter", "learning/test_target.py"]
   - ["abs(_offset_deg(own_deg, other_deg)) > uncertainty_deg and", "", "learning/test_target.py"]
 learning/series.py:
-  - ["points[near & (", "points[(", "learning/test_learner.py wrong_lobes"]
-  - [" & (ratio < _WEAK)", "", "learning/test_learner.py weak_row"]
+  - ["points[near]", "points", "learning/test_learner.py wrong_lobes"]
+  - ["_WEAK = 3.0", "_WEAK = 1e9", "learning/test_learner.py weak_row"]
   - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "learning/test_learner.py ends"]
 learning/angle.py:
   - [" and _agrees(model, trend)", "", "learning/test_learner.py jump"]

@@ -215,6 +215,30 @@ def test_one_weak_row_never_moves_it(state, count, sigma_deg, interval_deg):
         assert abs(learner.estimate().angle_deg - before.angle_deg) < before.interval_deg / 2
 
 
+@pytest.mark.parametrize("side", [4, 7])
+def test_a_weak_row_in_the_middle_of_a_jump_does_not_make_outliers_of_the_rest(side):
+    """A frame that spans a jump lies between its ends, and so is their median."""
+    angles_deg = np.repeat([75.0, 65, 55, 55], [side, 1, side, 20])
+    sigmas_deg = np.where(angles_deg == 65, 1, SIGMA_DEG)
+    angles_deg, learner = np.random.default_rng(0).normal(angles_deg, SIGMA_DEG), Learner()
+    for index, (angle_deg, sigma_deg) in enumerate(zip(angles_deg, sigmas_deg)):
+        learner.update(rows([angle_deg], first=index, sigma_deg=[sigma_deg]))
+        estimate = learner.estimate()
+        off_deg = np.abs(estimate.angle_deg - np.array([75, 55]))
+        assert off_deg.min() < max(estimate.interval_deg, 3 * SIGMA_DEG)
+    assert estimate.angle_deg == pytest.approx(55, abs=SIGMA_DEG)
+
+
+@pytest.mark.parametrize("key", ["angle_deg", "elevation_deg"])
+def test_rows_that_are_all_outliers_give_no_estimate(key):
+    """None of these is the median of its 15 neighbours."""
+    hopping_deg = np.repeat([84.0, 70, 84, 15, 79, 84, 15], [5, 2, 2, 5, 4, 1, 2])
+    steady = {"angle_deg": np.full(21, 40.0), "elevation_deg": np.full(21, 40.0)}
+    learner, sigmas_deg = Learner(), np.full(21, SIGMA_DEG)
+    learner.update(rows(hopping_deg, elevation_sigma_deg=sigmas_deg) | steady | {key: hopping_deg})
+    assert learner.estimate() is None
+
+
 def test_rows_are_weighed_by_their_own_errors():
     """One row in four is ten times as exact. A plain mean would err 4.4 times the weighted one."""
     rng, sigmas_deg = np.random.default_rng(10), np.resize([1, 1, 1, 0.1], 200)

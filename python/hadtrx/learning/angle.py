@@ -99,6 +99,10 @@ class AngleLearner:
         return max(_HISTORY, self._realtime_size)
 
     @property
+    def measured(self) -> bool:
+        return len(self._recent) > 0
+
+    @property
     def scattered(self) -> bool:
         return is_scattered(self._recent)
 
@@ -121,7 +125,7 @@ class AngleLearner:
         return self._cached[1]
 
     def estimate(self, rules: Rules) -> Estimate | None:
-        """None until there is a measurement, or a loaded model of a steady target."""
+        """None without an inlier, unless there is only a loaded model, of a steady target."""
         if not len(self._recent):
             if not (self._loaded and self._loaded.steady):
                 return None
@@ -129,7 +133,8 @@ class AngleLearner:
             return self._report(
                 rules, Trend(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0
             )
-        recent = inliers(self._recent)
+        if not len(recent := inliers(self._recent)):
+            return None
         latest = recent[-self._realtime_size :]
         model = self._model_before(latest["time"][0])
         if model and model.summary.size < _FEWEST_FOR_A_VARIANCE and not self._loaded:

@@ -166,9 +166,10 @@ class Learner:
         never_found = self._azimuth.scattered or 2 * self.measurements <= self._target.offered
         if self._scattered and never_found:
             return None
-        if not (estimate := self._azimuth.estimate(self._rules)):
+        estimate, up = self._azimuth.estimate(self._rules), self._elevation.estimate(self._rules)
+        if not estimate or (self._elevation.measured and not up):
             return None
-        if up := self._elevation.estimate(self._rules):
+        if up:
             estimate = replace(
                 estimate,
                 state="moving" if up.state == "moving" else estimate.state,

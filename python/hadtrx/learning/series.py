@@ -103,7 +103,7 @@ def inliers(points: np.ndarray) -> np.ndarray:
         points["angle_deg"] = _unwrapped_deg(points["angle_deg"])
     if len(points) < 3:
         return points
-    time, angle = points["time"], points["angle_deg"]
+    angle = points["angle_deg"]
     # At half a wavelength the two ends of the axis look alike, and their mean would be broadside.
     # The latest points choose the end, since at a smaller spacing the target may really have moved.
     low, high = angle < END_DEG, angle > 180 - END_DEG
@@ -115,6 +115,9 @@ def inliers(points: np.ndarray) -> np.ndarray:
     ratio = points["sigma_deg"] / sigma
     alike = np.maximum(ratio, 1 / ratio) < _SIGMA_SCATTER
     points["sigma_deg"][alike] = sigma[alike]
+    # Weak points go first, or one of them could be the median by which the others are judged.
+    points, sigma = points[ratio < _WEAK], sigma[ratio < _WEAK]
+    time, angle = points["time"], points["angle_deg"]
     scale = 1.0
     if len(points) > 8:  # with fewer, one outlier spoils most of the pseudo-residuals
         rough = np.sort(np.abs(pseudo_residuals(points)))
@@ -123,7 +126,7 @@ def inliers(points: np.ndarray) -> np.ndarray:
     # The median stands for the middle of its window, and a moving target has left that.
     motion_deg = np.abs(np.append(rate, rate[-1]) * (time - _local_median(time)))
     near = np.abs(angle - _local_median(angle)) <= 7 * scale * sigma + 1.5 * motion_deg
-    return points[near & (ratio < _WEAK)]
+    return points[near]
 
 
 class Line(NamedTuple):
