@@ -30,6 +30,7 @@ MARK_DEG = 75.0  # where the probe is, and where Bob stands while the receiver i
 LISTENERS_DEG = 115.0, 140.0, 165.0
 LINK: dict[str, Any] = {"frame_bytes": 64, "coding": "wiretap"}
 PATIENCE_S, SLOWEST_BYTES_PER_S = 30.0, 200
+FRESH_ROWS = 16  # the learner takes fewer rows of a new place for outliers
 ON_THE_AIR_S = 3.0  # once all is handed to the radio, it has long been sent after this
 
 
@@ -118,10 +119,14 @@ class Transceiver:
         top.connect(self.source, radio, sink)
         top.connect(radio, self.receive)
         top.connect(probe, self.transmit)
+        self.counter = blocks.null_sink(chains * gr.sizeof_gr_complex)
+        top.connect(radio, self.counter)
+        self.row_samples: list[int] = []  # where each row that the learner is offered begins
         self.designs: list[dict[str, Any]] = []
         wires = [
             (self.receive, "calibration", sink, "calibration"),
             (sink, "measurements", self.learner, "measurements"),
+            (sink, "measurements", Callback(self._note_rows), "in"),
             (self.learner, "estimate", self.source, "bob"),
             (self.transmit, "sounding", self.source, "sounding"),
             (self.transmit, "calibration", self.source, "calibration"),
@@ -131,6 +136,16 @@ class Transceiver:
             wires += [(self.receive, port, radio, port) for port in ("plan", "calibration")]
         for wire in wires:
             top.msg_connect(*wire)
+
+    def _note_rows(self, rows: dict[str, Any]) -> None:
+        self.row_samples.extend(rows["sample"][rows["calibrated"].astype(bool)])
+
+    def estimate_since(self, sample: int) -> Any:
+        """The learner's estimate, once it rests on frames from this sample on."""
+        estimate = self.learner.estimate()
+        taken = self.row_samples[: estimate.measurements] if estimate else []
+        is_fresh = np.count_nonzero(np.greater_equal(taken, sample)) >= FRESH_ROWS
+        return estimate if is_fresh and not estimate.lost else None
 
 
 def _post(block: Any, port: str, message: Any) -> None:
@@ -158,12 +173,13 @@ class Rehearsal:
         if self._arguments.format == "text":
             print(f"{label + ':':26}{text}", flush=True)
 
-    def _wait(self, condition: Callable[[], Any], what: str, more_s: float = 0) -> None:
+    def _wait(self, condition: Callable[[], Any], what: str, more_s: float = 0) -> Any:
         deadline_s = time.monotonic() + PATIENCE_S + more_s
-        while not condition():
+        while not (result := condition()):
             if self._alice.radio.error or self._alice.source.error or time.monotonic() > deadline_s:
                 raise RehearsalError(f"gave up waiting for {what}; the messages above say why")
             time.sleep(0.02)
+        return result
 
     def calibrate(self, side: str, block: Any, title: str) -> None:
         _post(block, "command", pmt.intern("calibrate"))
@@ -177,10 +193,20 @@ class Rehearsal:
         words = "worst antenna {:.1f}° and {:.2f} dB off, from {:.0f}° and {:.1f} dB"
         self.say(title, words.format(*after, *before))
 
+    def leave_mark(self) -> None:
+        """The learner starts afresh, as it would rightly warn of so sudden a move."""
+        alice = self._alice
+        self._bob.set(angle=self._arguments.bob)
+        self._arrival_sample = sample = alice.counter.nitems_read(0)
+        self._wait(lambda: max(alice.row_samples, default=0) > sample, "Bob's beacon")
+        _post(alice.learner, "command", pmt.intern("reset"))
+
     def find_bob(self) -> None:
-        learner, true_deg = self._alice.learner, self._arguments.bob
-        self._wait(learner.estimate, "Bob's direction")
-        self.report["found_deg"] = found_deg = learner.estimate().angle_deg
+        estimate = self._wait(
+            lambda: self._alice.estimate_since(self._arrival_sample), "Bob's direction"
+        )
+        found_deg, true_deg = estimate.angle_deg, self._arguments.bob
+        self.report["found_deg"] = found_deg
         self.say("Bob found at", f"{found_deg:.1f}°; he is at {true_deg:g}°")
 
     def send(self) -> None:
@@ -239,7 +265,7 @@ class Rehearsal:
         self.top.start()
         try:
             self.calibrate("rx", self._alice.receive, "Receiver calibrated")
-            self._bob.set(angle=self._arguments.bob)
+            self.leave_mark()
             self.calibrate("tx", self._alice.transmit, "Transmitter calibrated")
             self.find_bob()
             self.send()
