@@ -26,6 +26,8 @@ link/reassembly.py:
   - ["if not (frame.valid and header)", "if not header", "blocks/qa_transmit.py spoilt"]
   - ["if header.first or missed", "if header.first", "blocks/qa_transmit.py spoilt"]
   - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py never_ends"]
+blocks/runtime/composite.py:
+  - ["self._impl.disconnect_all()", "pass", "hardware/test_transceiver.py dropped"]
 blocks/runtime/packer.py:
   - ["self._offset -= first", "pass", "blocks/qa_transmit.py second_run"]
   - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py too_much"]

@@ -1,5 +1,6 @@
 """One device as receiver and transmitter, under the real driver."""
 
+import gc
 import json
 import sys
 
@@ -110,6 +111,28 @@ def test_a_stream_without_frames_is_cut_into_turns_and_loses_nothing():
         until(lambda: np.count_nonzero(device.sent()[1]) == len(ramp), 0.2)
     times_s, samples = device.sent()
     assert list(samples[samples != 0]) == list(ramp) and (np.diff(times_s) > 0.09).sum() >= 3
+
+
+def test_a_flowgraph_that_is_dropped_closes_its_device():
+    """Or gr-uhd's event thread lives on, and can crash the process as it exits."""
+    device = Bench((2, 2), model="x310")
+    radio = hadtrx.usrp_transceiver(
+        2, 2, **device.options, **SCAN, shifters="gpio", phase_bits=3, vector_in=True,
+        vector_out=True,
+    )  # fmt: skip
+    top = link(radio, radio, "gpio", 3)[0]
+    with running(top):
+        until(lambda: device.count("gpio"))
+    del top, radio
+
+    def is_closed():
+        gc.collect()
+        try:
+            return not device.count("now_s")
+        except ValueError:
+            return True
+
+    until(is_closed, 0.1)
 
 
 def test_the_receiver_can_be_calibrated_during_a_long_message():

@@ -24,6 +24,11 @@ class Composite(gr.hier_block2):
         self.port_types = list(inputs), list(outputs)
         self.routes: dict[str, Block] = {}
 
+    def __del__(self) -> None:
+        # A message port makes the C++ block own itself, and so keep its radio open for ever.
+        if "_impl" in vars(self):
+            self._impl.disconnect_all()
+
     def route_in(self, block: "Block | Composite", *ports: str) -> None:
         for port in ports:
             self.message_port_register_hier_in(port)
