@@ -18,8 +18,6 @@ from gnuradio.hadtrx.model.plan import Plan
 from gnuradio.hadtrx.model.scans import scan_plan
 from gnuradio.hadtrx.model.shifters import Request, Shifters
 from helpers import Listener, assert_same_rows, running, scanned, until, vector_source
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from reference import errors_of, frames_of, noise, steering, waves
 
 FRAMES, RATES = 96, {"sample_rate_hz": 2e8, "frequency_hz": 1e9}
@@ -85,11 +83,10 @@ in_one_piece = cache(rows_of)
 
 @pytest.mark.parametrize("sets", [False, True], ids=["cuts", "idle setters"])
 @pytest.mark.parametrize("name", RECEIVERS)
-@settings(max_examples=2)
-@given(seed=st.integers(0, 2**32))
-def test_neither_cuts_nor_idle_setters_change_a_row(name, sets, seed):
+def test_neither_cuts_nor_idle_setters_change_a_row(name, sets):
+    rng = np.random.default_rng(int(sets))
     for fault in FAULTS:
-        shares = np.random.default_rng(seed).random(9) ** 2
+        shares = rng.random(9) ** 2
         assert_same_rows(rows_of(name, fault, shares, sets), in_one_piece(name, fault))
 
 

@@ -95,7 +95,8 @@ def test_in_another_band_or_when_told_to_they_run_at_once():
         sink = hadtrx.usrp_sink(2, **device.options, **options, send_s=0.01, vector_in=True)
         top.connect(blocks.vector_source_c([0.5] * 2 * 30_000, False, 2), sink)
         top.connect(source, blocks.head(16, 80_000), out := blocks.vector_sink_c(2))
-        run(top)
+        with running(top):
+            until(lambda out=out: out.nitems_read(0) == 80_000)
         levels = np.abs(out.data())
         assert levels.all() and sink.counts() == {"bursts": 1}
         assert (levels.max() > 20 * levels[:1000].mean()) == (serial == "b")

@@ -520,7 +520,7 @@ def test_demo_gui_opens_the_secure_link(screen):
     words = [sys.executable, "-m", "gnuradio.hadtrx", "demo", "--gui", "--bob", "33"]
     with subprocess.Popen(words, env=os.environ | screen) as process:
         try:
-            until(lambda: window() or process.poll() is not None)
+            until(lambda: window() or process.poll() is not None, 0.2)
             assert process.poll() is None
         finally:
             process.kill()

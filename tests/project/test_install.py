@@ -109,7 +109,8 @@ def test_pip_from_git_by_way_of_a_wheel(user, clone, tmp_path):
 def test_the_core_runs_on_numpy_2_without_gnu_radio_and_doctor_says_what_is_wrong(user, tmp_path):
     user(BASE_PYTHON, "-m", "venv", "venv")
     python = tmp_path / "venv" / "bin" / "python"
-    execute(python, "-m", "pip", "install", "numpy>=2", "scipy", "pytest", env={"PYTHONPATH": None})
+    wheels = "numpy>=2", "scipy", "pytest"
+    execute(python, "-m", "pip", "install", "--no-compile", *wheels, env={"PYTHONPATH": None})
     built = {"PYTHONPATH": str(Path(sys.modules["gnuradio.hadtrx"].__file__).parents[2])}
     tests = [
         next(ROOT.glob(f"tests/*/test_{name}.py"))
