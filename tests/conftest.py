@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -24,6 +25,13 @@ if find_spec("hypothesis") and not ISOLATED:
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
+
+# The virtual USRP runs in real time, so its tests get the cores first. On Linux each thread has its
+# own priority, and this one keeps the present one for them.
+REAL_TIME = ThreadPoolExecutor(1)
+if "PYTEST_XDIST_WORKER" in os.environ and not ISOLATED:
+    REAL_TIME.submit(int).result()
+    os.nice(10)
 
 
 @cache
@@ -50,9 +58,10 @@ def pytest_pyfunc_call(pyfuncitem):
     options = "-q", "--tb=short", "--show-capture=stderr", "-p", "no:cacheprovider", "--basetemp"
     with tempfile.TemporaryDirectory() as folder:
         words = [*UNSHARE, sys.executable, "-m", "pytest", *options, folder, pyfuncitem.nodeid]
-        result = subprocess.run(
-            words, capture_output=True, text=True, env=environment, cwd=pyfuncitem.config.rootpath
-        )
+        where = {"env": environment, "cwd": pyfuncitem.config.rootpath}
+        result = REAL_TIME.submit(
+            subprocess.run, words, capture_output=True, text=True, timeout=280, **where
+        ).result()
     if result.returncode:
         pytest.fail(f"exit status {result.returncode}\n{result.stdout}{result.stderr}", False)
     return True
