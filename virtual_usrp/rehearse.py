@@ -140,13 +140,6 @@ class Transceiver:
     def _note_rows(self, rows: dict[str, Any]) -> None:
         self.row_samples.extend(rows["sample"][rows["calibrated"].astype(bool)])
 
-    def estimate_since(self, sample: int) -> Any:
-        """The learner's estimate, once it rests on frames from this sample on."""
-        estimate = self.learner.estimate()
-        taken = self.row_samples[: estimate.measurements] if estimate else []
-        is_fresh = np.count_nonzero(np.greater_equal(taken, sample)) >= FRESH_ROWS
-        return estimate if is_fresh and not estimate.lost else None
-
 
 def _post(block: Any, port: str, message: Any) -> None:
     getattr(block, "routes", {}).get(port, block).to_basic_block()._post(pmt.intern(port), message)
@@ -197,15 +190,20 @@ class Rehearsal:
         """The learner starts afresh, as it would rightly warn of so sudden a move."""
         alice = self._alice
         self._bob.set(angle=self._arguments.bob)
-        self._arrival_sample = sample = alice.counter.nitems_read(0)
+        sample = alice.counter.nitems_read(0)
         self._wait(lambda: max(alice.row_samples, default=0) > sample, "Bob's beacon")
+        self._rows_at_mark = sum(start < sample for start in alice.row_samples)
         _post(alice.learner, "command", pmt.intern("reset"))
 
     def find_bob(self) -> None:
-        estimate = self._wait(
-            lambda: self._alice.estimate_since(self._arrival_sample), "Bob's direction"
-        )
-        found_deg, true_deg = estimate.angle_deg, self._arguments.bob
+        def fresh_estimate() -> Any:
+            estimate = self._alice.learner.estimate()
+            if not estimate or estimate.lost:
+                return None
+            return estimate if estimate.measurements >= self._rows_at_mark + FRESH_ROWS else None
+
+        true_deg = self._arguments.bob
+        found_deg = self._wait(fresh_estimate, "Bob's direction").angle_deg
         self.report["found_deg"] = found_deg
         self.say("Bob found at", f"{found_deg:.1f}°; he is at {true_deg:g}°")
 
