@@ -48,9 +48,8 @@ class Estimates(Table):
     snr: np.ndarray  # linear, at each antenna
     power: np.ndarray  # of the signal at each antenna, in the covariances' unit
     fit: np.ndarray
-    distortion_ratio: (
-        np.ndarray
-    )  # the wavefront's error over the signal, beyond what noise explains
+    # The wavefront's error over the signal, beyond what noise explains.
+    distortion_ratio: np.ndarray
     centre_slot: np.ndarray  # when in the frame the signal came
     stated_deg: np.ndarray  # (D, rows): the angles as a user's estimator gave them, or NaN
 

@@ -27,13 +27,10 @@ from .tracking.identity import Identities
 
 _PARTS = 32  # of a wide band, within each of which the squint is negligible
 _KEPT = 4  # pools of each band. A new plan, retune or calibration starts another.
-_STRICT_FALSE_ALARM = (
-    1e-12  # a frame that noise imitates as seldom as this is no false alarm in any recording
-)
-_MANY_CHAINS, _SNAPSHOTS_PER_CHAIN = (
-    8,
-    32,
-)  # with fewer, the signal or sampling error spoils that measure
+# A frame that noise imitates as seldom as this is no false alarm in any recording.
+_STRICT_FALSE_ALARM = 1e-12
+# With fewer, the signal or sampling error spoils the measurement of each chain's noise.
+_MANY_CHAINS, _SNAPSHOTS_PER_CHAIN = 8, 32
 
 
 class _Pool:

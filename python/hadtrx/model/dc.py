@@ -73,9 +73,8 @@ def find(
     level = np.einsum("fs->f", noise) / slots
     threshold = (chains + _DC_SIGMAS * chains**0.5) * level
     if not several_emitters:
-        threshold += (
-            _DC_SIGMAS * chains * (level - noise.min(1))
-        )  # an emitter's share scatters more
+        # An emitter's share scatters more.
+        threshold += _DC_SIGMAS * chains * (level - noise.min(1))
     present = size * (slots * snapshots) > threshold
     if several_emitters:
         present[np.setdiff1d(np.arange(frames), tones, True)] = True

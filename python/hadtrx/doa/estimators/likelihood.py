@@ -36,9 +36,8 @@ class Fit(Estimates):
     overall_share: np.ndarray  # of the power of all slots together
     incoherent: np.ndarray  # the share of all power that is incoherent with the beam's output
     noise: np.ndarray  # the power per chain
-    observed_misfit: (
-        np.ndarray
-    )  # the share of the signal that a steady plane wave leaves unexplained
+    # The share of the signal that a steady plane wave leaves unexplained.
+    observed_misfit: np.ndarray
     misfit: np.ndarray  # its upper confidence bound
 
 

@@ -42,9 +42,8 @@ class Mixture(Table):
     total = _figure(0)
     explained = _figure(1)  # the power within the emitters' beams
     coherent_power = _figure(2)  # the power that is coherent with the beams' outputs
-    last_power = _figure(
-        3
-    )  # the last emitter's own part of the power that the others' outputs leave
+    # The last emitter's own part of the power that the others' outputs leave.
+    last_power = _figure(3)
     residual_dimensions = _figure(4)  # outside the subspace of the beams
     noise = _figure(5)  # the power per dimension
     gain_nats = _figure(6)  # of `steps`, for each snapshot

@@ -13,9 +13,8 @@ from ..manifold.aperture import PRECISION
 _HARMLESS_SCATTER = 0.25  # of the logarithm of the noise: 1.1 dB
 _SAMPLING_MARGIN = 1.5
 _IMAGE_SHARE = 0.01  # of the power; between two chains, an IQ image passes for this much noise
-_LEVELLED = (
-    10.0  # behind a gain control, the noise scatters at least this much more than the powers
-)
+# Behind a gain control, the noise scatters at least this much more than the powers.
+_LEVELLED = 10.0
 _FEWEST_STEPS = 12
 _MEDIAN_STEP = 0.954  # between two normal values, in their standard deviations
 

@@ -11,9 +11,8 @@ from ..manifold.aperture import Aperture
 from .framing import Chunk
 from .timetable import surveyed
 
-_AMBIGUOUS_CORRELATION = (
-    0.98  # a real array's errors are as large as the difference between two such directions
-)
+# A real array's errors are as large as the difference between two such directions.
+_INDISTINGUISHABLE = 0.98
 _ROUNDING = 1e-4
 _GROUP_SLOTS, _EARLY_FRAMES = 64, (1, 2, 4, 8, 16, 32)
 _NO_POWER = 1e-8  # of a typical chain's: less than a quiet chain has beside a loud signal
@@ -126,7 +125,7 @@ def report_ambiguities(aperture: Aperture, usual_scan: bool, reporter: Reporter)
         return
     points, others, ambiguity = aperture.ambiguities
     ambiguity = ambiguity * space.in_sector(others)
-    if (alike := np.flatnonzero(ambiguity.max(1) > _AMBIGUOUS_CORRELATION)).size:
+    if (alike := np.flatnonzero(ambiguity.max(1) > _INDISTINGUISHABLE)).size:
         pairs = []
         for row in alike[np.unique([len(alike) // 4, len(alike) // 2])]:
             both = np.column_stack([points[:, row], others[:, row, ambiguity[row].argmax()]])

@@ -20,9 +20,8 @@ from .posterior import CERTAIN, Prior, same_lobe
 
 _WIDEST_SIGMA_RAD = np.pi
 _MUTED = 0.1  # of the noise; a slot with less was switched off, and would pass for a beam's null
-_STARTS_PER_BEAM = (
-    16  # a second fit starts on this lattice, so that rounding cannot move its result
-)
+# A second fit starts on this lattice, so that rounding cannot move its result.
+_STARTS_PER_BEAM = 16
 
 
 class Problem(NamedTuple):

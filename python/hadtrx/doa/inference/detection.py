@@ -23,9 +23,8 @@ from ..manifold.aperture import Aperture
 
 _UNEQUAL_SIGMAS = 3.5
 _NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its chains
-_EXTRA_FALSE_ALARM_FRACTION = (
-    0.01  # the share of the false alarms that each of the other ways to pass may add
-)
+# The share of the false alarms that each of the other ways to pass may add.
+_EXTRA_FALSE_ALARM_FRACTION = 0.01
 _FEWEST_WITH_SKEW = 3.0  # snapshots; a count as low as this already stands for the noise's peaks
 _CHAINS_FOR_SKEW = 8  # fewer cannot pick the strongest waveform out of the noise
 _FLOOR_MARGIN = 1.8  # very narrow noise stays weak in the directions that the survey found weak

@@ -101,13 +101,13 @@ def compare_lobes(
 
 
 def _candidates(
-    signals: np.ndarray, aperture: Aperture, strongest_fit: np.ndarray
+    signals: np.ndarray, aperture: Aperture, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Their points (D, F, C), and their `gain` and `sin2_angle` (F, C, S) for the posterior."""
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
     overlaps, count = aperture.overlaps(signals), np.clip(aperture.taps[0].size // 2, 2, _PEAKS)
     scores = aperture.steady_correlation(overlaps), (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
-    points = np.dstack([strongest_fit, *(aperture.peaks(each, count) for each in scores)])
+    points = np.dstack([start, *(aperture.peaks(each, count) for each in scores)])
     outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
     for _ in range(2):
         beam = aperture.beam_fit(outer, points)

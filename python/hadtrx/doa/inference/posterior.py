@@ -38,10 +38,7 @@ _LARGEST_GAMMA_SHAPE = 8.0  # keeps the shape's tails heavy, for what the model 
 # The probability that the level changes within a frame, as in fading or at a burst's edge. It is
 # far higher if the frame before had no signal, or if it has often changed by odds of this cost.
 _CHANGING, _CHANGING_AT_ONSET, _FADE_COST = 0.01, 0.7, 4.0
-_FREQUENT_COUNT, _RECENT_FRAMES = (
-    4,
-    64,
-)  # false marks, at about 1%, seldom reach this count
+_FREQUENT_COUNT, _RECENT_FRAMES = 4, 64  # false marks, at about 1%, seldom reach this count
 _CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
 _OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
 # A candidate whose shape is this much worse in candidate 0's strongest slot is no alias of that
@@ -56,9 +53,8 @@ class Evidence(NamedTuple):
     observed: np.ndarray  # (S, 1, F): the power along z, with its noise
     gain: np.ndarray  # (S, C, F): ‖b‖²
     sin2_angle: np.ndarray  # (S, C, F): of the angle between z and b
-    noise_fraction: (
-        np.ndarray
-    )  # (S, 1, F): the share of z that noise puts into each other dimension
+    # (S, 1, F): the share of z that noise puts into each other dimension.
+    noise_fraction: np.ndarray
     chains: int
     snapshots: float
 

@@ -133,9 +133,8 @@ class SingleTracker(_Tracker):
         self._last = TimedEstimates(
             *[np.zeros(1, int), *[point] * 4, *[value] * 5, point, *[value] * 3]
         )
-        self._scan_errors = np.vstack(
-            [value, point]
-        )  # the last scan's `distortion_ratio` and `bias`
+        # The last scan's `distortion_ratio` and `bias`.
+        self._scan_errors = np.vstack([value, point])
         self._last_trusted = self._last_held = False
 
     def review(self, chunk: Chunk, scanned: TimedEstimates, whitener: Whitener) -> TimedEstimates:

@@ -132,9 +132,8 @@ class PaperRounds:
                 power=np.array([signal / array.subarray_size]),
                 bias=fit.bias / array.subarray_size,
                 fit=fit.fit,
-                distortion_ratio=np.zeros(
-                    1
-                ),  # at its blind angles, the misfit is this method's own
+                # At its blind angles, the misfit is this method's own.
+                distortion_ratio=np.zeros(1),
                 centre_slot=np.array([0.5]),
                 sample=np.array([probe.sample]),
                 centre_sample=np.array([probe.sample + chunk.plan.slot_samples / 2]),
