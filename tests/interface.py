@@ -14,6 +14,7 @@ import json
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -275,6 +276,23 @@ def coded_frames(coding):
     return np.array(out.data(), np.complex64)
 
 
+def beam_scan(covariances, steering, sources, step_deg=1.0):
+    beams = steering(grid_deg := np.arange(0, 180, step_deg))
+    power = np.einsum("gsk,fskj,gsj->fg", beams.conj(), covariances, beams).real
+    return grid_deg[power.argmax(1), None]
+
+
+# What a release's checkpoint holds: ours, two settings of one function, a pair, and a precoder.
+_SWEPT = {"array": hadtrx.Array(8), "trials": 50, "executor": 1, "progress": False}
+_SCANS = {f"{step}°": partial(beam_scan, step_deg=step) for step in (0.5, 7.0)}
+SWEEPS = [
+    (["likelihood"], _SWEPT),
+    (_SCANS, _SWEPT),
+    (["likelihood"], _SWEPT | {"angle_deg": (60, 100)}),
+    (["paper"], _SWEPT | {"kind": "precoders"}),
+]
+
+
 def save_second_versions(folder):
     """Files that need version 2 of their format."""
     top, ring = gr.top_block(), hadtrx.Array.circle(2, 2, radius=0.3)
@@ -290,6 +308,14 @@ def save_second_versions(folder):
     hadtrx.save_calibration(folder / "ring_calibration.json", calibration)
 
 
+def save_third_calibration_and_checkpoint(folder):
+    errors = {"gain_error_db": 0.25, "phase_error_deg": 2.5}
+    calibration = hadtrx.Calibration(1j ** np.arange(4), "transmit", **errors)
+    hadtrx.save_calibration(folder / "transmit_calibration.json", calibration)
+    for methods, settings in SWEEPS:
+        hadtrx.sweep(methods, checkpoint=folder / "sweep.checkpoint", **settings)
+
+
 def save(folder):
     folder.mkdir()
     described = {name: part() for name, part in PARTS.items()}
@@ -303,6 +329,7 @@ def save(folder):
     np.savez_compressed(folder / "coded_frames.npz", **{c: coded_frames(c) for c in CODINGS})
     (folder / "results.json").write_text(json.dumps(released_scenes.shares(), indent=1) + "\n")
     save_second_versions(folder)
+    save_third_calibration_and_checkpoint(folder)
 
     array, learner, top = hadtrx.Array(4, 2), hadtrx.Learner(), gr.top_block()
     channel = hadtrx.array_channel(4, 2, angles_deg=70, snr_db=20, samples=1280, seed=1)

@@ -11,6 +11,7 @@ from helpers import RELEASES, doa, received
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 since_1_1 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+since_1_2 = pytest.mark.parametrize("release", RELEASES[2:], ids=lambda folder: folder.name)
 # A default may be written anew if it means the same, or if the old one gave a wrong result.
 SAME_MEANING = {
     "sector_deg/default": {("(0.0, 180.0)", "None"), ("[0, 180]", "[]")},
@@ -120,6 +121,15 @@ def test_its_files_of_version_2_open_whole(release):
     calibration = hadtrx.load_calibration(release / "ring_calibration.json")
     np.testing.assert_allclose(calibration.responses[:, 3], [1j, -1j], atol=1e-12)
     assert calibration.skew_samples == (0, 2) and calibration.noise.shape == (1, 2, 2)
+
+
+@since_1_2
+def test_its_calibration_of_version_3_opens_whole(release):
+    path = release / "transmit_calibration.json"
+    calibration = hadtrx.load_calibration(path)
+    assert json.loads(path.read_text())["version"] == 3 and calibration.direction == "transmit"
+    assert (calibration.gain_error_db, calibration.phase_error_deg) == (0.25, 2.5)
+    np.testing.assert_allclose(calibration.response, 1j ** np.arange(4), atol=1e-12)
 
 
 RESULTS = [json.loads((release / "results.json").read_text()) for release in RELEASES]
