@@ -89,7 +89,10 @@ doa/inference/detection.py:
   - ["max(snapshots / skew,", "max(snapshots,", "doa/test_receivers.py skirts"]
   - ["if slots > 1:", "if False:", "doa/test_receivers.py packets"]
 doa/inference/pool.py:
-  - ["agree &= np.arange(_HISTORY_FRAMES + 1) <= span[:, None]", "pass", "doa/test_decision.py"]
+  - [" & (back <= span[:, None])", "", "doa/test_decision.py"]
+  - ["near & alike", "near", "doa/test_decision.py not_lent"]
+  - ["(there < CERTAIN)", "(there < 0)", "doa/test_decision.py not_lent"]
+  - ["** elapsed", "** (0 * elapsed + 1)", "doa/test_decision.py vouches"]
   - ["accepted=stayed", "accepted=stayed | True", "doa/test_receivers.py sigma_holds"]
   - ["_HISTORY_FRAMES + 1  #", "_HISTORY_FRAMES  #", "doa/test_stream.py bands"]
 doa/inference/posterior.py:

@@ -196,3 +196,38 @@ def test_frames_that_stand_clear_keep_the_posteriors_verdict(monkeypatch, troubl
 def test_a_doubt_that_moving_gains_cause_gives_no_row():
     found, wrong = shares((2, 2), 10, 1000, spoil=wandering_gains)
     assert found > 0.5 and wrong < 0.01
+
+
+@pytest.mark.parametrize(
+    ("shape", "levels_db", "frames_a_turn", "most_in_other_lobe"),
+    [
+        ((2, 2), (20, 0), 4, 0.1),
+        ((2, 2), (5, 0), 1, 0.1),
+        ((4, 2), (10, -9), 1, 0.1),
+        ((2, 2), (0, 0), 16, 0.3),
+        ((2, 2), (0, 0), 4, 0.5),
+    ],
+)
+def test_one_talkers_lobe_is_not_lent_to_the_next(
+    shape, levels_db, frames_a_turn, most_in_other_lobe, rng
+):
+    """60° and 120° look nearly alike. Of 1000 rows, a share of 1.5% is known to ±0.4%."""
+    is_second, size = np.arange(2000) // frames_a_turn % 2, 64 * shape[1]
+    fronts = steering(shape[0] * shape[1], np.array([60, 120]))[is_second]
+    levels = 10 ** (np.array(levels_db)[is_second, None] / 20)
+    rows = estimate(frames_of(fronts, size, 0, rng, levels), Array(*shape))
+    own = is_second[rows["sample"] // size] == 1
+    errors_deg = np.abs(rows["angle_deg"][own] - 120)
+    assert own.sum() > 500 and np.mean(errors_deg > 10) < most_in_other_lobe
+    assert np.mean(errors_deg > np.maximum(rows["interval_deg"][own], 10)) < 0.03
+
+
+def test_after_a_silence_the_pool_vouches_for_nobody(rng):
+    """Eight frames from 60°, a long pause, and one from 120° at the same level."""
+    place = np.arange(60 * 200) % 60
+    fronts = steering(4, np.where(place < 8, 60, 120))
+    levels = ((place < 8) | (place == 50))[:, None]
+    rows = estimate(frames_of(fronts, 128, 0, rng, levels), Array(2, 2))
+    own = place[rows["sample"] // 128] == 50
+    misled = np.abs(rows["angle_deg"] - 120) > np.maximum(rows["interval_deg"], 10)
+    assert own.sum() > 100 and misled[own].mean() < 0.02

@@ -22,8 +22,8 @@ from .settings import Settings
 class ScanMemory:
     """What the frames of one scan have shown so far."""
 
-    def __init__(self, dimensions: int) -> None:
-        self.prior, self.lobes, self.weak = Prior(), LobePool(dimensions), WeakPool(1)
+    def __init__(self) -> None:
+        self.prior, self.lobes, self.weak = Prior(), LobePool(), WeakPool(1)
 
 
 class Decisions(NamedTuple):

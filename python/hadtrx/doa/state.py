@@ -110,7 +110,7 @@ class BandState:
 
     def memory(self, frame: Frame) -> ScanMemory:
         known = self._scans.pop(frame.key, None)  # it goes back in as the most recent
-        self._scans[frame.key] = known or ScanMemory(self.space.dimensions)
+        self._scans[frame.key] = known or ScanMemory()
         if len(self._scans) > _KEPT_SCANS:
             del self._scans[next(iter(self._scans))]
         return self._scans[frame.key]

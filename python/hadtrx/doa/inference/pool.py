@@ -6,7 +6,7 @@ So the mean of several frames' covariances, judged as one long frame, shows what
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -14,26 +14,43 @@ from scipy.special import bdtrc
 
 from ...model.space import Space
 from ..manifold.squint import Squint
-from ..records import Candidates, Estimates
+from ..records import Candidates, Estimates, Table
 from .decision import Problem, judge_frames, moved_to
-from .posterior import LIKELY, TIE, same_lobe
+from .posterior import CERTAIN, TIE, same_lobe
 
 _HISTORY_FRAMES = 15  # frames with a signal
 _KEPT = _HISTORY_FRAMES + 1  # the extra one shows that the stream did not begin there
 # Two frames agree within so many sigmas, and the beam widths that an emitter may move meanwhile.
 _AGREE_SIGMAS, _AGREE_BEAMS = 3.0, 0.1
+_SAME_LEVEL_DB = 2.5  # a frame that is this much louder or fainter may be another talker's
 _SIGNIFICANCE = 0.002  # frames from unrelated directions seldom agree as often as a pool's must
+_HOP_PROBABILITY = 1 / 24  # that the signal comes from another lobe than one frame earlier
+_SUREST = 0.99  # no single frame's verdict is trusted further, as its model may be wrong
 _FEWEST_FRAMES = 4  # fewer gain too little to be worth a test of their own
 
 
-class LobePool:
-    """Settles the lobe of a frame in doubt, from the recent frames that agree with it.
+@dataclass(frozen=True)
+class _Verdicts(Table):
+    """What each frame with a signal says by itself. `number` counts the silent frames too."""
 
-    The frame itself still gives the fine angle, so rows stay independent.
+    number: np.ndarray
+    point: np.ndarray
+    rival: np.ndarray
+    sigma: np.ndarray
+    level_db: np.ndarray
+    probability: np.ndarray
+
+
+class LobePool:
+    """Settles the lobe of a frame in doubt, from the recent frames of the same emitter.
+
+    Those are the frames of like level that agree with it. Their pool proposes a lobe, and
+    `_still_there` judges whether the emitter has since given way to one in another lobe. The frame
+    itself still gives the fine angle, so rows stay independent.
     """
 
-    def __init__(self, dimensions: int) -> None:
-        self._places = np.empty((3, dimensions, 0))  # the point, the rival and the sigma
+    def __init__(self) -> None:
+        self._frames, self._earlier = 0, list[_Verdicts]()
         self._covariances: deque[np.ndarray] = deque(maxlen=_KEPT)
 
     def resolve(
@@ -42,62 +59,90 @@ class LobePool:
         detected, earlier = np.flatnonzero(found.detected), len(self._covariances)
         doubt = np.flatnonzero(~found.accepted[detected])
         detected = detected if doubt.size else detected[-_KEPT:]
-        new = np.array([column[:, detected] for column in (found.point, found.rival, found.sigma)])
-        places = np.concatenate([self._places, new], axis=2)
+        new = _Verdicts(
+            self._frames + detected,
+            *(column[:, detected] for column in (found.point, found.rival, found.sigma)),
+            10 * np.log10(found.power[detected]),
+            found.probability[detected],
+        )
+        verdicts = _Verdicts.joined([*self._earlier, new])
         if doubt.size:
             seen = np.concatenate([[*self._covariances] or covariances[:0], covariances[detected]])
-            members = _members(places, earlier + doubt, problem.aperture.space)
+            members = _members(verdicts, earlier + doubt, problem.aperture.space)
             # Sizes are powers of two, as each takes a call of its own.
             sizes = 2 ** np.log2((members >= 0).sum(1)).astype(int)
             for size in np.unique(sizes[sizes > 1]).tolist():
-                frames = detected[doubt[sizes == size]]
-                pooled = reduce(np.add, (seen[m] for m in members[sizes == size, :size].T)) / size
-                decision = judge_frames(
-                    pooled, problem.pooled(size), None, squint and squint[frames]
-                )
-                found = _with_pooled_lobes(found, frames, decision, covariances, problem, squint)
-        self._places = places[..., -_KEPT:]
+                frames, own = detected[doubt[sizes == size]], members[sizes == size, :size].T
+                pooled = reduce(np.add, (seen[member] for member in own)) / size
+                pool = judge_frames(pooled, problem.pooled(size), None, squint and squint[frames])
+                pool = replace(pool, frame=frames)
+                there = _still_there(pool.point, verdicts[own[::-1]], problem)
+                found = _with_pooled_lobes(found, pool, there, covariances, problem, squint)
+        self._frames, self._earlier = self._frames + len(found), [verdicts[-_KEPT:]]
         self._covariances.extend(covariances[detected[-_KEPT:]])
         return found
 
 
-def _members(places: np.ndarray, frames: np.ndarray, space: Space) -> np.ndarray:
-    """For each of `frames`: itself, the earlier ones that agree with it, and then −1.
+def _members(verdicts: _Verdicts, frames: np.ndarray, space: Space) -> np.ndarray:
+    """For each of `frames`: itself, the earlier ones of like level that agree with it, and then −1.
 
     They are from the recent span whose agreement has the smallest p-value in a binomial test.
     """
-    earlier = frames[:, None] - np.arange(_HISTORY_FRAMES + 1)
-    own, theirs = places[..., frames, None], places[..., np.maximum(earlier, 0)]
-    reach = _AGREE_BEAMS + _AGREE_SIGMAS * space.in_beams(np.hypot(own[2], theirs[2]))
-    pairs = (0, 0), (0, 1), (1, 0)
-    agree = np.any([space.distance(own[a], theirs[b]) < reach for a, b in pairs], axis=0)
-    agree &= earlier >= 0
-    tried, agreed = np.arange(1, _HISTORY_FRAMES + 1), agree[:, 1:].cumsum(1)
+    back = np.arange(_HISTORY_FRAMES + 1)
+    earlier = frames[:, None] - back
+    own, theirs = verdicts[frames[:, None]], verdicts[np.maximum(earlier, 0)]
+    reach = _AGREE_BEAMS + _AGREE_SIGMAS * space.in_beams(np.hypot(own.sigma, theirs.sigma))
+    pairs = (own.point, theirs.point), (own.point, theirs.rival), (own.rival, theirs.point)
+    near = np.any([space.distance(*pair) < reach for pair in pairs], axis=0) & (earlier >= 0)
+    alike = np.abs(own.level_db - theirs.level_db) < _SAME_LEVEL_DB
+    agreed = near[:, 1:].cumsum(1)
     each = np.minimum(2 * (2 * reach[:, :1]) ** space.dimensions / space.beams, 1)
-    p_value = np.where(agreed > 0, bdtrc(np.maximum(agreed - 1, 0), tried, each), 1)
+    p_value = np.where(agreed > 0, bdtrc(np.maximum(agreed - 1, 0), back[1:], each), 1)
     p_value[(agreed == frames[:, None]) & (agreed > 0)] = 0  # the stream has had nothing else
-    span = np.where(p_value.min(1) < _SIGNIFICANCE, tried[p_value.argmin(1)], 0)
-    agree &= np.arange(_HISTORY_FRAMES + 1) <= span[:, None]
-    return -np.sort(-np.where(agree, earlier, -1), axis=1)
+    span = np.where(p_value.min(1) < _SIGNIFICANCE, back[1:][p_value.argmin(1)], 0)
+    is_member = (near & alike & (back <= span[:, None])) | (back == 0)
+    return -np.sort(-np.where(is_member, earlier, -1), axis=1)
+
+
+def _still_there(points: np.ndarray, members: _Verdicts, problem: Problem) -> np.ndarray:
+    """The probability (F) that each pool's last frame came from the pool's lobe, `points` (D, F).
+
+    This is the forward recursion of a hidden Markov model with the states "that lobe" and
+    "another". It starts in the first. Over n frames the state flips with the probability
+    (1 − (1 − 2h)ⁿ)/2, for the hop probability h, and each of the `members` (oldest first, F) then
+    adds its own evidence. L. R. Rabiner, Proc. IEEE 77 (2), 1989.
+    """
+    space, lobe = problem.aperture.space, same_lobe(problem.aperture.chains)
+    sure = np.clip(members.probability, 0.5, _SUREST)
+    evidence = np.where(space.distance(members.point, points[:, None]) <= lobe, sure, 1 - sure)
+    elapsed = np.diff(members.number, axis=0, prepend=members.number[:1] - 1)
+    there = np.ones(points.shape[1])
+    for memory, own in zip((1 - 2 * _HOP_PROBABILITY) ** elapsed, evidence):
+        prior = 0.5 + (there - 0.5) * memory
+        there = prior * own / (prior * own + (1 - prior) * (1 - own))
+    return there
 
 
 def _with_pooled_lobes(
     found: Candidates,
-    frames: np.ndarray,
     pool: Candidates,
+    there: np.ndarray,
     covariances: np.ndarray,
     problem: Problem,
     squint: Squint | None,
 ) -> Candidates:
+    """The pools' frames get rows. Unless the emitter is surely `there`, they span both lobes."""
     usable = pool.detected & (pool.probability > TIE)
-    frames, pool = frames[usable], pool[usable]
-    rows = moved_to(pool.point, found.estimates(), frames, covariances, problem, squint)
-    own, space, lobe = found[frames], problem.aperture.space, same_lobe(problem.aperture.chains)
-    # A frame that is fairly sure of another lobe may have met a new emitter.
-    contradicts = (space.distance(own.point, pool.point) > lobe) & (own.probability > LIKELY)
-    rival = np.where(contradicts, own.point, pool.rival)
-    stayed = space.distance(rows.point[:, frames], pool.point) <= lobe
-    return replace(found, **vars(rows)).updated(frames, rival=rival, accepted=stayed)
+    pool, there = pool[usable], there[usable]
+    own, space, lobe = found[pool.frame], problem.aperture.space, same_lobe(problem.aperture.chains)
+    differs = space.distance(own.point, pool.point) > lobe
+    has_left = differs & (there < 0.5)
+    named = np.where(has_left, own.point, pool.point)
+    other = np.where(has_left, pool.point, np.where(differs, own.point, own.rival))
+    rival = np.where((there < CERTAIN) & ~np.isnan(other), other, pool.rival)
+    rows = moved_to(named, found.estimates(), pool.frame, covariances, problem, squint)
+    stayed = space.distance(rows.point[:, pool.frame], named) <= lobe
+    return replace(found, **vars(rows)).updated(pool.frame, rival=rival, accepted=stayed)
 
 
 class WeakPool:
