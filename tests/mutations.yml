@@ -130,6 +130,11 @@ doa/frontend/whitening.py:
 doa/frontend/conditioning.py:
   - ["elif moving and", "elif False and", "doa/test_decision.py add_no_emitter"]
   - ["LEAKAGE * subband", "0 * subband", "doa/test_receivers.py bands"]
+doa/sums.py:
+  - ["+ _LOUD_OCTAVES", "+ 999", "doa/test_locate.py glitches"]
+  - ["own.count * group.has_signal", "0", "doa/test_locate.py rare_loud"]
+doa/summary.py:
+  - ["if path is not None:", "if False:", "doa/test_locate.py takes_in_its_path"]
 doa/band.py:
   - ["calibrated & state.fit_monitor", "calibrated | state.fit_monitor", "doa/test_receivers.py slips"]
 doa/reporting.py:

@@ -144,3 +144,66 @@ def test_three_sources_in_the_sky(recordings, rng, caplog):
     assert found["angle_deg"] == pytest.approx([150.0, 154.0, 352.36], abs=1.4)
     assert found["elevation_deg"] == pytest.approx([68.94, 32.65, 35.17], abs=1.4)
     assert caplog.text.count("is dead") == caplog.text.count("chain 46 is dead") == 1
+
+
+@pytest.mark.parametrize("name", ["8x1", "2x4", "16x4", "1x8", "circle"])
+@pytest.mark.parametrize(
+    ("places", "size", "over_faintest_db", "sources"),
+    [
+        ([5000], 300, 20, 1),
+        ([5118], 1e4, -5, 1),  # in two frames, beside an emitter that no single frame shows
+        ([0, 3000, 7000, 9000, -4], 1e4, 20, 1),
+        ([5000], 1e4, 20, "auto"),
+    ],
+)
+def test_glitches_do_not_outvote_the_other_frames(
+    rng, name, places, over_faintest_db, sources, size, caplog
+):
+    array = ARRAYS[name]
+    samples = scene(array, [50], faintest_db(array) + over_faintest_db, 200, rng)
+    samples[np.add.outer(places, range(4))] += size * (1 + np.eye(array.antennas)[0])
+    found = locate(samples, array, sources=sources)
+    assert len(found["fit"]) == 1 and abs(found["angle_deg"][0] - 50) < 2 * found["interval_deg"][0]
+    assert found["interval_deg"][0] < 15 and found["frames"][0] >= 200 - 2 * len(places)
+    assert "far louder" in caplog.text and "moved" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("steady_db", "sources", "angles_deg"), [(-18, 1, [50]), (5, 2, [50, 110])]
+)
+def test_rare_loud_packets_are_an_emitter_and_no_glitches(steady_db, sources, angles_deg):
+    levels_db = np.where(np.arange(64 * 400) // 64 % 40, -100, 30)
+    found = locate(waves(8, [50, 110], [levels_db, steady_db], 64 * 400), Array(8), sources=sources)
+    assert found["angle_deg"] == pytest.approx(angles_deg, abs=0.2)
+
+
+@pytest.mark.parametrize("name", ["2x1", "8x1", "2x4", "16x4", "1x8", "hybrid circle"])
+@pytest.mark.parametrize(
+    ("ends_deg", "snr_db", "sources"),
+    [((50, 80), 10, 1), ((60, 62), 20, 1), ((150, 30), 10, 1), ((50, 80), 10, "auto")],
+)
+def test_the_interval_of_an_emitter_that_moves_takes_in_its_path(
+    rng, name, ends_deg, snr_db, sources, caplog
+):
+    array = ARRAYS[name]
+    path_deg = np.linspace(*ends_deg, 100 * 64 * len(hadtrx.scan_weights(array)))
+    signal = noise(rng, len(path_deg), 1) * 10 ** (snr_db / 20)
+    samples = signal * array.steering(path_deg) + noise(rng, len(path_deg), array.antennas)
+    found = locate(samples, array, sources=sources)
+    assert len(found["fit"]) == 1
+    assert (
+        np.abs(found["angle_deg"] - ends_deg).max() < found["interval_deg"] < 1.2 * np.ptp(ends_deg)
+    )
+    assert "moved during the recording" in caplog.text
+
+
+def test_still_emitters_keep_their_intervals_beside_one_that_moves_or_takes_turns(caplog):
+    count = 64 * 320
+    turns_deg = np.where(np.arange(count) < 0.6 * count, 50, 100)
+    found = locate(waves(8, [turns_deg], [10], count), Array(8))
+    assert found["angle_deg"] == pytest.approx([50], abs=1) and not caplog.text.count("moved")
+    samples = waves(16, [np.linspace(40, 60, count), 120], [10, 10], count)
+    found = locate(samples, Array(16), sources=2)
+    order = found["angle_deg"].argsort()
+    assert found["angle_deg"][order] == pytest.approx([50, 120], abs=2)
+    assert found["interval_deg"][order[0]] > 10 and found["interval_deg"][order[1]] < 1

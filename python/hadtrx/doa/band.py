@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from enum import IntEnum
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from .tracking.beams import placed
 
 # Sees each batch of scans ahead of the whitening, and which of its frames have a signal.
 Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
+AnyEstimates = TypeVar("AnyEstimates", bound=Estimates)
 
 
 class FrameStatus(IntEnum):
@@ -180,7 +181,7 @@ class BandPipeline:
             tables += state.rounds.review(chunk, state.whitener)
         return by_frame(tables)
 
-    def in_sector(self, rows: TimedEstimates) -> TimedEstimates:
+    def in_sector(self, rows: AnyEstimates) -> AnyEstimates:
         space = self._state.space
         rows = replace(rows, point=space.folded(rows.point))
         return rows if space.has_all else rows[space.in_sector(rows.point, rows.sigma)]

@@ -208,8 +208,9 @@ def locate(
     """Finds each still emitter from a whole recording at once.
 
     The covariances of all scans are averaged, and judged as one long frame. That finds an emitter
-    that is too weak for any one frame: 100 frames reach 10 dB deeper. An emitter that moves is
-    smeared, so follow that with `estimate`.
+    that is too weak for any one frame: 100 frames reach 10 dB deeper. A few frames that are far
+    louder than the rest are left out, as glitches. An emitter that moves draws a warning, and gets
+    an interval over its path; follow it with `estimate`.
 
     Args:
         samples: As for `estimate`. A memory-mapped array is read in parts.

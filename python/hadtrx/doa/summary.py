@@ -1,11 +1,11 @@
-"""One answer from a whole recording: the mean of all its scans, judged as one long frame.
+"""One answer from a whole recording: the mean of all its scans, judged as one long frame."""
 
-Only sums of second moments are kept, so memory does not grow. Where a stage needs samples, it gets
-a square root of those moments, which has the very same ones.
-"""
-
+from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,96 +14,69 @@ from .finder import Finder
 from .frontend.framing import Chunk, Looks
 from .frontend.gains import chain_levels
 from .frontend.noise import Noise
-from .frontend.subband import BandSpectra, Subband, covariances_of
 from .frontend.whitening import Whitener
-from .inference.decision import judge_frames
+from .inference.decision import Problem, judge_frames
 from .manifold.spectrum import Spectrum, highest_of, spectrum_of
-from .records import Estimates, TimedEstimates
+from .motion import reach_deg, with_motion
+from .records import Estimates, TimedEstimates, by_frame
 from .rows import Rows, no_measurements
 from .scan import measure_scans
-from .settings import Settings
 from .state import BandState
+from .sums import Group, Sum, Sums
 from .tracking.identity import Identities
 
-_PARTS = 32  # of a wide band, within each of which the squint is negligible
-_KEPT = 4  # pools of each band. A new plan, retune or calibration starts another.
+_KEPT = 4  # scans of each band. A new plan, retune or calibration starts another.
 # A frame that noise imitates as seldom as this is no false alarm in any recording.
 _STRICT_FALSE_ALARM = 1e-12
+_PERIOD_FALSE_ALARM = 1e-4  # noise then makes no path
+_INTERVALS = "interval_deg", "elevation_interval_deg"
+_GLITCH_FRAMES = 2  # one glitch spoils so many at most; more may be an emitter's packets
 # With fewer, the signal or sampling error spoils the measurement of each chain's noise.
 _MANY_CHAINS, _SNAPSHOTS_PER_CHAIN = 8, 32
 
 
-class _Pool:
-    def __init__(self, state: BandState, chunk: Chunk, looks: Looks, settings: Settings) -> None:
-        self.frame, self.state, self.snapshots, self.count = looks.frame, state, chunk.snapshots, 0
-        self._sum = self._moments = np.zeros(())
-        self.first_sample, self._sum_of_centres = int(chunk.starts[looks.places[0]]), 0.0
-        self._subband = looks.spectra.subband if looks.spectra and settings.wideband else None
-        self._mirrored = settings.most_emitters > 1 and not self._subband and bool(looks.source)
+@dataclass
+class _Scan:
+    """A scan's sums, and what the stream knew at its last frame, when it knew the noise best."""
 
-    @property
-    def centre_sample(self) -> float:
-        return self._sum_of_centres / self.count
+    sums: Sums
+    state: BandState
+    snapshots: float
 
-    def add(self, state: BandState, chunk: Chunk, looks: Looks, frames: np.ndarray) -> None:
-        # The latest survey knows the noise best.
-        self.state, self.snapshots, self.count = (
-            copy(state),
-            chunk.snapshots,
-            self.count + len(frames),
-        )
-        self._sum = self._sum + looks.covariances[frames].sum(0, dtype=complex)
-        self._sum_of_centres += (chunk.starts + chunk.ends)[looks.places[frames]].sum() / 2
-        parts = []
-        if self._subband and looks.spectra:
-            parts = [
-                looks.spectra.bins[:, frames][..., bins] for bins in self._parts(self._subband)
-            ]
-        elif self._mirrored:  # an IQ image is known by its waveform
-            parts = [np.concatenate(looks.with_mirror(frames))]
-        each = [covariances_of(np.ascontiguousarray(part)).sum(0, dtype=complex) for part in parts]
-        self._moments = self._moments + np.array(each)
 
-    @staticmethod
-    def _parts(subband: Subband) -> list[np.ndarray]:
-        return np.array_split(subband.offsets.argsort(), min(_PARTS, len(subband.offsets)))
+class _Answer(NamedTuple):
+    """From the mean of some of a scan's frames."""
 
-    def looks(self) -> Looks:
-        looks = Looks.of(self.frame, (self._sum / self.count).astype(np.complex64)[None])
-        if not self._moments.size:
-            return looks
-        values, vectors = np.linalg.eigh(self._moments / self.count)
-        roots = vectors * np.sqrt(np.maximum(values, 0) * values.shape[-1])[..., None, :]
-        channels, chains = values.shape[-1], looks.covariances.shape[-1]
-        bins = roots.transpose(2, 1, 0, 3).reshape(channels, 1, self.frame.slots, -1)
-        bins, subband = np.ascontiguousarray(bins, np.complex64), Subband(bins.shape[-1], None, 0)
-        if self._subband:
-            centres = [self._subband.offsets[part].mean() for part in self._parts(self._subband)]
-            subband.offsets, subband.length = np.repeat(centres, channels), self._subband.length
-        spectra = BandSpectra(subband, bins[:chains], lambda frames: bins[chains:, frames])
-        return replace(looks, spectra=spectra)
+    periods: list[Sum]
+    whole: Sum
+    whitener: Whitener
+    pipeline: BandPipeline
+    covariances: np.ndarray
+    rows: Estimates
 
 
 class Summary:
     """Watches a `Finder`'s scans. A rare packet would drown in the mean of all frames, so those
-    that surely have a signal are also pooled alone.
+    that surely have a signal are also pooled alone. A glitch would drown all the others, so the few
+    frames that are far louder count only if they show an emitter more.
     """
 
     def __init__(self, finder: Finder) -> None:
         self._finder, finder.observer = finder, self._observe
-        self._pools: dict[BandState, dict[tuple, dict[str, _Pool]]] = {}
+        self._scans: dict[BandState, dict[tuple, _Scan]] = {}
 
     def _observe(self, state: BandState, chunk: Chunk, looks: Looks, detected: np.ndarray) -> None:
-        pipeline, frames = self._finder.pipeline(state), np.flatnonzero(detected)
-        if frames.size:
+        pipeline, has_signal = self._finder.pipeline(state), detected.copy()
+        if (frames := np.flatnonzero(detected)).size:
             seen = pipeline.whitened(looks, chunk.snapshots)
             # So far out in the tail, the count of independent snapshots needs a margin.
             snapshots = max(chunk.snapshots / min(state.noise.correlation_samples, 2), 1)
             problem = pipeline.problem(looks.frame, snapshots)
             problem = problem._replace(false_alarm=_STRICT_FALSE_ALARM, noise=Noise())
             squint = seen.squint and seen.squint[frames]
-            frames = frames[judge_frames(seen.covariances[frames], problem, None, squint).detected]
-        response, known = state.whitener.response, self._pools.setdefault(state, {})
+            strict = judge_frames(seen.covariances[frames], problem, None, squint)
+            has_signal[frames] = strict.detected
+        response, known = state.whitener.response, self._scans.setdefault(state, {})
         key = (
             looks.frame.key,
             chunk.plan.snapshots,
@@ -111,42 +84,92 @@ class Summary:
             response is None or response.tobytes(),
         )
         if key not in known and len(known) == _KEPT:
-            del known[min(known, key=lambda old: known[old]["all"].count)]
-        pools = known.setdefault(key, {})
-        for name, own in (("all", np.arange(len(detected))), ("detected", frames)):
-            if own.size:
-                pool = pools.get(name) or _Pool(
-                    state, chunk, looks.take(own), self._finder.settings
-                )
-                pools[name] = pool
-                pool.add(state, chunk, looks, own)
+            del known[min(known, key=lambda old: known[old].sums.count)]
+        sums = known[key].sums if key in known else Sums(looks, self._finder.settings)
+        sums.add(chunk, looks, has_signal)
+        known[key] = _Scan(sums, copy(state), chunk.snapshots)
 
     def result(self) -> tuple[Spectrum | None, Rows]:
         """The pooled spectrum, and a row for each emitter, the strongest of each band first."""
         with np.errstate(all="ignore"):
-            shown = [self._of_band(known) for known in self._pools.values()]
+            shown = [
+                self._of_scan(max(known.values(), key=lambda scan: scan.sums.count))
+                for known in self._scans.values()
+            ]
         if not shown:
             return None, no_measurements(self._finder.settings.columns)
         spectrum, rows = highest_of(shown)
         return spectrum, rows | {"emitter": np.arange(len(rows["fit"]), dtype=np.int32)}
 
-    def _of_band(self, known: dict[tuple, dict[str, _Pool]]) -> tuple[Spectrum, Rows]:
-        pools = max(known.values(), key=lambda pools: pools["all"].count)
-        results = [self._of_pool(pool) for pool in pools.values()]
-        return max(results, key=lambda result: len(result[1]["fit"]))
+    def _of_scan(self, scan: _Scan) -> tuple[Spectrum, Rows]:
+        loud = scan.sums.loud_octave()
+        loud_frames = sum(own.count for own in scan.sums.periods(lambda g: g.octave >= loud))
+        ordinary = self._best_answer(scan, lambda group: group.octave < loud)
+        answer = ordinary
+        if loud_frames > (_GLITCH_FRAMES if len(ordinary.rows) else 0):
+            with_loud = self._best_answer(scan, lambda _: True)
+            answer = max(ordinary, with_loud, key=lambda each: len(each.rows))
+        self._finder.reporter.warn(
+            "loud_frames",
+            f"left out {loud_frames} frame(s) that are far louder than the rest, as a glitch is; "
+            "if they are a packet, measure frame by frame",
+            answer is ordinary and loud_frames > 0,
+        )
+        aperture = answer.whitener.aperture(scan.sums.frame)
+        spectrum = spectrum_of(answer.covariances, aperture, over_floor=True)
+        return spectrum, self._rows_of(answer, scan)
 
-    def _of_pool(self, pool: _Pool) -> tuple[Spectrum, Rows]:
-        finder, state = self._finder, copy(pool.state)
-        settings, state.identities = finder.settings, Identities(state.space)
-        snapshots = pool.snapshots * pool.count
-        looks, state.whitener = _in_own_noise(pool.looks(), state.whitener, snapshots)
-        pipeline = BandPipeline(state, settings, finder.reporter, finder.calibration_valid)
-        problem = pipeline.problem(pool.frame, pool.snapshots).pooled(pool.count)
+    def _best_answer(self, scan: _Scan, wanted: Callable[[Group], bool]) -> _Answer:
+        """Of the `wanted` frames, or of those with a signal if they show more emitters."""
+        choices = scan.sums.periods(wanted), scan.sums.periods(lambda g: wanted(g) and g.has_signal)
+        answers = [self._answer(scan, periods) for periods in choices if periods]
+        return max(answers, key=lambda answer: len(answer.rows))
+
+    def _answer(self, scan: _Scan, periods: list[Sum]) -> _Answer:
+        finder, state, whole = self._finder, copy(scan.state), reduce(add, periods)
+        state.identities, snapshots = Identities(state.space), scan.snapshots * whole.count
+        looks, state.whitener = _in_own_noise(scan.sums.looks([whole]), state.whitener, snapshots)
+        pipeline = BandPipeline(state, finder.settings, finder.reporter, finder.calibration_valid)
+        problem = pipeline.problem(looks.frame, scan.snapshots).pooled(whole.count)
         looks = pipeline.whitened(looks, problem.snapshots)
-        found: Estimates = measure_scans(looks, problem, settings, state.whitener, None).rows
-        when = (np.full(len(found), x) for x in (pool.first_sample, pool.centre_sample, pool.count))
-        rows = pipeline.in_degrees(pipeline.in_sector(found.extended(TimedEstimates, *when)))
-        return spectrum_of(looks.covariances[0], problem.aperture, over_floor=True), rows
+        rows = pipeline.in_sector(self._measure(looks, problem, state.whitener))
+        return _Answer(periods, whole, state.whitener, pipeline, looks.covariances[0], rows)
+
+    def _measure(self, looks: Looks, problem: Problem, whitener: Whitener) -> Estimates:
+        return measure_scans(looks, problem, self._finder.settings, whitener, None).rows
+
+    def _period_rows(self, answer: _Answer, scan: _Scan) -> Estimates:
+        """Their `frame` is the period. Those of like length are measured in one call."""
+        pipeline, tables = answer.pipeline, [answer.rows[:0]]
+        one = pipeline.problem(scan.sums.frame, scan.snapshots)
+        sizes = 2 ** np.log2([own.count for own in answer.periods]).astype(int)
+        for size in np.unique(sizes).tolist() if len(sizes) > 1 else ():
+            periods = np.flatnonzero(sizes == size)
+            problem = one.pooled(size)._replace(false_alarm=_PERIOD_FALSE_ALARM)
+            looks = scan.sums.looks([answer.periods[period] for period in periods])
+            looks = pipeline.whitened(looks, problem.snapshots)
+            rows = self._measure(looks, problem, answer.whitener)
+            tables.append(replace(rows, frame=periods[rows.frame]))
+        return pipeline.in_sector(by_frame(tables))
+
+    def _rows_of(self, answer: _Answer, scan: _Scan) -> Rows:
+        space, whole, most = scan.state.space, answer.whole, self._finder.settings.most_emitters
+        found, paths = with_motion(answer.rows, self._period_rows(answer, scan), space, most)
+        when = whole.first_sample, whole.centre_samples / whole.count, whole.count
+        found = replace(found, frame=0 * found.frame)
+        timed = found.extended(TimedEstimates, *(np.full(len(found), value) for value in when))
+        rows = answer.pipeline.in_degrees(timed)
+        for row, path in enumerate(paths):
+            if path is not None:
+                for key, own_deg in zip(_INTERVALS, reach_deg(path, space)):
+                    rows[key][row] = max(rows[key][row], own_deg)
+                self._finder.reporter.warn(
+                    "moved",
+                    f"the emitter at {rows['angle_deg'][row]:.1f}° moved during the recording, or "
+                    "its wavefront changed, so the interval takes in its path; follow it frame by "
+                    "frame, with `estimate` or without --summary",
+                )
+        return rows
 
 
 def _in_own_noise(looks: Looks, whitener: Whitener, snapshots: float) -> tuple[Looks, Whitener]:

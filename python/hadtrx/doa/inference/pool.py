@@ -61,7 +61,9 @@ class LobePool:
         detected = detected if doubt.size else detected[-_KEPT:]
         new = _Verdicts(
             self._frames + detected,
-            *(column[:, detected] for column in (found.point, found.rival, found.sigma)),
+            found.point[:, detected],
+            found.rival[:, detected],
+            found.sigma[:, detected],
             10 * np.log10(found.power[detected]),
             found.probability[detected],
         )
