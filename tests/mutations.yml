@@ -138,6 +138,7 @@ doa/summary.py:
 doa/band.py:
   - ["calibrated & state.fit_monitor", "calibrated | state.fit_monitor", "doa/test_receivers.py slips"]
 doa/reporting.py:
+  - ["np.maximum(intervals_deg, twins_deg)", "intervals_deg", "doa/test_twins.py"]
   - ["(NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
 link/wiretap.py:
   - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
@@ -184,3 +185,5 @@ studies/directions.py:
   - ["whitener.equalise(plan.frames[0], covariances)", "covariances.conj()", "studies/test_sweep.py in_bulk"]
 blocks/dm_receiver.py:
   - ["quiet = bool(eavesdropper)", "quiet = False", "blocks/qa_transmit.py eavesdroppers_lost"]
+model/twins.py:
+  - ["np.hypot(spreads_rad, tilt_rad)", "spreads_rad", "doa/test_twins.py other_end"]

@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..doa.rows import Rows, take
 from ..errors import DataError
-from ..files.bearings import WRITERS, Station
+from ..files.bearings import FRONT_OR_BACK, WRITERS, Station
 from ..files.storage import PathLike, check_writable, replacing
 from .runtime.base import Block
 
@@ -65,7 +65,7 @@ class bearing_writer(Block):
             raise DataError("it has no bearings; connect a doa_sink, and give that its heading_deg")
         rows = {
             key: np.ravel(fields[key]).astype(float)
-            for key in (*_NEEDED, "offset_hz", "frequency_hz")
+            for key in (*_NEEDED, "offset_hz", "frequency_hz", "mirror_deg")
             if key in fields
         }
         if (
@@ -96,6 +96,8 @@ class bearing_writer(Block):
                 self.reporter.warn_once(
                     "no_carrier", "the carrier is not known, and is written as 0; give frequency_hz"
                 )
+            if "mirror_deg" in rows:
+                self.reporter.warn_once("front_or_back", FRONT_OR_BACK)
             text = self._write(
                 rows, self._station, heading_deg, np.full(len(rows["sample"]), time_s)
             )

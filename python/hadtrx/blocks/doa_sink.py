@@ -13,7 +13,7 @@ from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration, receive_response
 from ..doa.finder import Finder
 from ..doa.frontend.health import report_health
-from ..doa.rows import join
+from ..doa.rows import Rows, join
 from ..doa.settings import Settings
 from ..doa.tracking.identity import Registry
 from ..files.array_tables import as_weights
@@ -344,12 +344,17 @@ class doa_sink(Block):
         self.consumed(count)
         self._send_feedback()
         if len(rows["sample"]):
-            if "bearing_deg" in rows and (carrier_hz := self._settings.carrier_hz):  # for a map
-                rows = rows | {"frequency_hz": np.full(len(rows["sample"]), carrier_hz)}
-            self.publish("measurements", rows)
+            self.publish("measurements", rows | self._for_a_map(rows))
         if now_s >= self._spectrum_due_s:
             self._send_spectrum(now_s)
         return 0
+
+    def _for_a_map(self, rows: Rows) -> Rows:
+        if "bearing_deg" not in rows:
+            return {}
+        settings, count = self._settings, len(rows["sample"])
+        known = {"frequency_hz": settings.carrier_hz or None, "mirror_deg": settings.mirror_deg}
+        return {key: np.full(count, float(x)) for key, x in known.items() if x is not None}
 
     def _send_feedback(self) -> None:
         finder, shift = self.finder, self._shift

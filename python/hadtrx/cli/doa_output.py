@@ -11,7 +11,7 @@ from ..doa.manifold.spectrum import Spectrum
 from ..doa.rows import Rows, join, no_measurements, take
 from ..doa.settings import Settings
 from ..errors import SettingError
-from ..files.bearings import WRITERS, Station
+from ..files.bearings import FRONT_OR_BACK, WRITERS, Station
 from ..files.samples import Recording
 from ..files.tables import TableWriter
 from ..log import logger
@@ -36,7 +36,9 @@ class _BearingWriter:
         self._station = Station(arguments.station, *arguments.position, settings.carrier_hz)  # type: ignore[call-arg]
         self._stream = stream
         self._style = arguments.format
-        self._heading_deg = settings.heading_deg
+        self._heading_deg, self._mirror_deg = settings.heading_deg, settings.mirror_deg
+        if self._mirror_deg is not None:
+            logger.warning(FRONT_OR_BACK)
         known = (recording.start_time_s or 0) > _FIRST_PLAUSIBLE_TIME_S
         self._start_s = recording.start_time_s if known and recording.start_time_s else time.time()
         self._rate_hz, self._last = recording.sample_rate_hz or np.inf, ""
@@ -48,6 +50,8 @@ class _BearingWriter:
             return
         if self._style == "xml":
             rows = take(rows, rows["sample"] == rows["sample"][-1])
+        if self._mirror_deg is not None:
+            rows = rows | {"mirror_deg": np.full(len(rows["sample"]), self._mirror_deg)}
         lost = self._gaps[1].cumsum()[np.searchsorted(self._gaps[0], rows["sample"], "right") - 1]
         times_s = self._start_s + (rows["sample"] + lost) / self._rate_hz
         self._last = WRITERS[self._style](rows, self._station, self._heading_deg, times_s)
@@ -71,7 +75,7 @@ class Output:
         recording: Recording,
         stop: Callable[[], None],
     ) -> None:
-        self._summarises = arguments.summary
+        self._summarises, self._lobe_advice = arguments.summary, settings.lobe_advice
         columns = [k for k in settings.columns if k != "frames"]
         columns += ["frames"] * (arguments.summary or settings.pool_frames > 1)
         self._writer: _BearingWriter | TableWriter = (
@@ -115,9 +119,8 @@ class Output:
         self._writer.finish()
         if (doubtful := counts.get("ambiguous_frames")) and not (self._summarises and self._count):
             logger.warning(
-                "%d of %d frames have a signal but no certain direction, and so no row; "
-                "calibrate, narrow the sector, or use --scan spread for short packets",
-                *(doubtful, counts["frames"]),
+                "%d of %d frames have a signal but no certain direction, and so no row; %s",
+                *(doubtful, counts["frames"], self._lobe_advice),
             )
         elif not self._count:
             where = " within the sector" * bool(counts.get("outside_frames"))

@@ -10,6 +10,7 @@ from ..log import Reporter
 from ..model import dc
 from ..model.geometry import wrap_deg
 from ..model.space import SAME_LOBE, Space
+from ..model.twins import twin_reach_deg
 from .frontend.framing import Looks
 from .frontend.noise import Noise
 from .frontend.whitening import Whitener
@@ -44,10 +45,19 @@ def in_degrees(
         space.spreads_deg(rows.point, rows.bias) ** 2 + settings.array.layout.interval_deg**2
     )
     intervals_deg = np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2)
+    spreads = np.hypot(NORMAL_95 * rows.sigma, rows.bias)
+    twins_deg = twin_reach_deg(space, rows.point, spreads)
+    reporter.warn(
+        "twin_direction",
+        "another direction of the sector has the same wavefront, such as a line's other end or the "
+        "mirror image in the array's plane, so the interval takes in both; narrow the sector",
+        np.count_nonzero((twins_deg > 2 * intervals_deg).any(0)),
+    )
+    intervals_deg = np.maximum(intervals_deg, twins_deg)
     if (doubt := np.flatnonzero(~rows.certain)).size:
         rivals = space.folded(rows.rival[:, doubt])
         apart_deg = np.abs(wrap_deg(space.directions_deg(rivals) - directions_deg[:, doubt]))
-        own_deg = space.spreads_deg(rivals, np.hypot(NORMAL_95 * rows.sigma, rows.bias)[:, doubt])
+        own_deg = space.spreads_deg(rivals, spreads[:, doubt])
         intervals_deg[:, doubt] = np.maximum(
             intervals_deg[:, doubt], apart_deg[: len(rivals)] + own_deg
         )
@@ -70,7 +80,7 @@ def in_degrees(
     reporter.warn(
         "uncertain_lobe",
         "echoes or the antennas' errors leave two lobes alike, so rows name the likelier, with an "
-        'interval that takes in both; use scan="spread" (--scan spread), and calibrate',
+        f"interval that takes in both; {settings.lobe_advice}",
         doubt.size,
     )
     reporter.warn("dc_rows", dc.ADVICE, np.count_nonzero(labels["at_dc"]))

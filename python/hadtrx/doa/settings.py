@@ -144,6 +144,20 @@ class Settings:
             return "the carrier is not known; give frequency_hz (--frequency)"
         return ""
 
+    @property
+    def mirror_deg(self) -> float | None:
+        """The azimuth of a line or an upright plane, unless the sector picks one side."""
+        is_whole = self.sector_deg is None or np.ptp(self.sector_deg) >= 180
+        return self.array.layout.mirror_deg if is_whole else None
+
+    @property
+    def lobe_advice(self) -> str:
+        """What could tell two lobes apart. Only shifters on the scan of beams have another scan."""
+        beams = self.array.subarray_size > 1 and self.scan == "beams" and self.weights is None
+        has_spread = beams and self.array.subarrays > 1 and not self.needs_line
+        spread = ', or use scan="spread" (--scan spread)' if has_spread else ""
+        return f"calibrate, or narrow the sector{spread}"
+
     def _elevations(self) -> tuple[float, float] | None:
         if self.elevation_deg is None or not checks.as_list(self.elevation_deg):
             return None

@@ -16,6 +16,10 @@ from ..errors import SettingError
 from ..model.geometry import wrap_deg
 
 BEARING_FORMATS = ("kraken", "xml")
+FRONT_OR_BACK = (
+    "this array cannot tell front from back, so the map's confidence is halved; if emitters can "
+    "only be on one side, give a sector of under 180°"
+)
 _HALF_CONFIDENT_DEG = 10.0  # a row with this interval has a confidence of 0.5
 _NARROWEST_LOBE_DEG, _LOBE_DEPTH_DB = 3.0, 30.0
 
@@ -52,7 +56,8 @@ class Station:
 
 
 def _confidence(rows: Rows) -> np.ndarray:
-    return 1 / (1 + rows["interval_deg"] / _HALF_CONFIDENT_DEG)
+    """Halved for rows with a `mirror_deg`, as the emitter may as well be behind the array."""
+    return (0.5 if "mirror_deg" in rows else 1) / (1 + rows["interval_deg"] / _HALF_CONFIDENT_DEG)
 
 
 def kraken_lines(rows: Rows, station: Station, heading_deg: float, times_s: np.ndarray) -> str:
@@ -67,9 +72,9 @@ def kraken_lines(rows: Rows, station: Station, heading_deg: float, times_s: np.n
     ):
         angle_deg = rows["angle_deg"][row]
         width_deg = max(rows["interval_deg"][row], _NARROWEST_LOBE_DEG)
-        lobe_db = np.maximum(
-            _LOBE_DEPTH_DB - 3 * (wrap_deg(np.arange(360) - angle_deg) / width_deg) ** 2, 0
-        )
+        behind_deg = 2 * rows.get("mirror_deg", rows["angle_deg"])[row] - angle_deg
+        off_deg = np.abs(wrap_deg(np.arange(360) - [[angle_deg], [behind_deg]])).min(0)
+        lobe_db = np.maximum(_LOBE_DEPTH_DB - 3 * (off_deg / width_deg) ** 2, 0)
         fields = [
             f"{times_s[row] * 1000:.0f}",
             f"{round(-angle_deg, 2) % 360:.2f}",

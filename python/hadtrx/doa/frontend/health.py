@@ -137,6 +137,6 @@ def report_ambiguities(aperture: Aperture, usual_scan: bool, reporter: Reporter)
         reporter.warn(
             "ambiguous_sector",
             f"{len(alike) / len(ambiguity):.0%} of the sector's directions look alike in pairs, "
-            f"such as {', or '.join(pairs)}, and give no row; narrow the sector, or move the "
-            "antennas",
+            f"such as {', or '.join(pairs)}, and give no row or an interval over both; narrow "
+            "the sector, or move the antennas",
         )
