@@ -131,7 +131,7 @@ def test_gnu_radios_file_meta_sink(tmp_path, detached):
     run(top)
     sink.close()
     recording = reads(path, datatype="ci16_le")
-    assert (recording.sample_rate_hz, recording.start_time_s) == (1000, 7.5)
+    assert (recording.sample_rate_hz, recording.poses.clock) == (1000, [(0, (0, 7.5))])
     assert recording.events == [(0, "frequency", 2e9), (200, "gap", 50)]
 
 
@@ -158,7 +158,10 @@ def test_kraken_frames(tmp_path, caplog):
     (tmp_path / "x.iq").write_bytes(b"".join(data) + data[1][:2000])
     recording = reads(tmp_path / "x.iq")
     assert recording.events == [(0, "frequency", 433.92e6), (128, "gap", 128), (256, "gap", 384)]
-    assert recording.start_time_s == pytest.approx(1.79e9, abs=1e-3) and "cut off" in caplog.text
+    assert (
+        recording.poses.clock[0][1] == pytest.approx((0, 1.79e9), abs=1e-3)
+        and "cut off" in caplog.text
+    )
     for number, frame in enumerate(data):
         (tmp_path / f"{number}.iq").write_bytes(frame)
     assert reads([tmp_path / f"{number}.iq" for number in range(6)]).events == recording.events

@@ -26,7 +26,7 @@ from ..model.scans import calibration_frame
 from .runtime.base import Block
 from .runtime.ports import Ports
 from .runtime.steering import request_fields
-from .runtime.tags import BLANK, FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
+from .runtime.tags import BLANK, FREQUENCY, GAP, GEOMETRY, PACKET, PLAN, RATE, TagReader, plan_in
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
@@ -144,6 +144,7 @@ class doa_sink(Block):
             BLANK: self._on_blank,
             PACKET: lambda _: self.finder.start_packet(),
             FREQUENCY: self._on_frequency,
+            GEOMETRY: self._on_geometry,
             RATE: self._on_rate,
         }
         self._reader = TagReader(self, handlers, sample_rate_hz)
@@ -297,6 +298,10 @@ class doa_sink(Block):
         self._carrier.tune(frequency_hz)
         before_hz, self._frequency_hz = self._frequency_hz, frequency_hz
         self._on_retune(before_hz, frequency_hz)
+
+    def _on_geometry(self, fields: dict[str, Any]) -> None:
+        self._carrier.move(fields.get("old_m"), fields.get("positions_m"))
+        self._on_retune(None, None)
 
     def _on_retune(self, before_hz: float | None, frequency_hz: float | None) -> None:
         if self._carrier.array is not self.finder.settings.array:

@@ -16,7 +16,7 @@ from ..model.plan_fields import plan_from_fields, plan_to_fields
 from ..model.wiring import Wiring
 from .runtime.base import WORK_DONE, Block
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagWriter
+from .runtime.tags import FREQUENCY, GAP, GEOMETRY, PACKET, PLAN, RATE, TagWriter
 
 
 @with_shared_arguments
@@ -24,7 +24,8 @@ class file_source(Block):
     """Replays any recording that `gr-hadtrx doa` reads.
 
     Ports:
-        out: The channels, with the recording's plans, gaps and frequency as tags.
+        out: The channels, with the recording's plans, gaps, frequency and changes of geometry
+            as tags.
 
     Args:
         path: One file, or a list with a file for each channel.
@@ -115,5 +116,7 @@ class file_source(Block):
         elif event.kind == "gap":
             self._origin -= event.value
             self._writer.write(index, GAP, {"samples": event.value})
+        elif event.kind == "geometry":
+            self._writer.write(index, GEOMETRY, event.value)
         else:
             self._writer.write_plain(index, FREQUENCY, pmt.from_double(event.value))

@@ -34,7 +34,6 @@ from ..model.wiring import Wiring
 from . import options
 from .array_options import add_array, array_of
 from .doa_output import Output
-from .options import first_given
 from .recording import Input
 from .running import run_flowgraph
 
@@ -95,7 +94,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=FORMATS + BEARING_FORMATS, default="table")
     parser.add_argument("--station", metavar="NAME", help="for the formats kraken and xml")
     parser.add_argument(
-        "--position", type=float, nargs=2, metavar=("LAT", "LON"), help="of the station"
+        "--position",
+        type=float,
+        nargs=2,
+        metavar=("LAT", "LON"),
+        help="of the station, if FILE lacks it",
     )
     parser.add_argument("--output", metavar="FILE", help="replace this file, and print nothing")
     parser.add_argument("--plot", metavar="FILE", help="draw the spectrum and the angles")
@@ -179,7 +182,8 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
         options["mode"] = "scan"  # a replay follows its plans
     if arguments.frequency is not None:
         options["frequency_hz"] = arguments.frequency
-    options["heading_deg"] = first_given(arguments.heading, given.recording.heading_deg)
+    if arguments.heading is None and given.recording.poses.headings:
+        options["heading_deg"] = 0.0  # makes the column, which the output fills in
     options["sample_rate_hz"] = given.recording.sample_rate_hz or 0.0
     sink = (_SummarisingSink if arguments.summary else doa_sink)(
         **common, **options, vector_in=True

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..errors import DataError
 from ..model.geometry import MAX_ANTENNAS
+from .poses import Steps
 from .samples import Event, Joined, RawSamples, Recording, Samples
 
 _HEADER_BYTES, _MOST_EXTRA_BYTES = 149, 2**24
@@ -71,7 +72,8 @@ def open_gnuradio(headers: Path, data: Path) -> Recording:
         rate_hz = checks.number("rx_rate", fields["rx_rate"], 1e-9)
         (whole_s, fraction_s) = fields["rx_time"]
         if not parts:
-            recording.sample_rate_hz, recording.start_time_s = rate_hz, whole_s + fraction_s
+            recording.sample_rate_hz = rate_hz
+            recording.poses.clock = Steps([(0, (0, whole_s + fraction_s))])
         elif lost := round((whole_s - expected_s[0] + fraction_s - expected_s[1]) * rate_hz):
             recording.events.append(Event(length, "gap", lost))
         if fields.get("rx_freq", frequency_hz) != frequency_hz:

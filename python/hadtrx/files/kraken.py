@@ -11,6 +11,7 @@ from .. import checks
 from ..errors import DataError
 from ..log import logger
 from .content import KRAKEN_SYNC
+from .poses import Steps
 from .samples import Event, Joined, RawSamples, Recording, Samples
 
 _HEADER_BYTES, _DATA_FRAME = 1024, 0
@@ -71,7 +72,8 @@ def open_kraken(paths: Sequence[Path]) -> Recording:
                 recording.sample_rate_hz = rate_hz = checks.number(
                     "its rate", header.sample_rate_hz, 1
                 )
-                recording.start_time_s = header.end_time_ms / 1000 - header.samples / rate_hz
+                start_s = header.end_time_ms / 1000 - header.samples / rate_hz
+                recording.poses.clock = Steps([(0, (0, start_s))])
             elif skipped or header.number != last.number + 1:
                 lost = max(header.number - last.number - 1, skipped)
                 recording.events.append(Event(length, "gap", lost * header.samples))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import DataError
 from ..model.layouts import Layout
+from .poses import Poses
 from .storage import PathLike
 
 
@@ -112,7 +113,9 @@ class Joined:
 
 
 class Event(NamedTuple):
-    """Before `sample`: a "plan" (its fields), a "gap" (samples lost) or a "frequency" (in Hz)."""
+    """Before `sample`: a "plan" (its fields), a "gap" (samples lost), a "frequency" (in Hz), or a
+    "geometry" (the antennas' old and new places, in metres).
+    """
 
     sample: int
     kind: str
@@ -135,8 +138,7 @@ class Recording:
     snapshots: int | None = None
     settle: int | None = None
     sample_rate_hz: float | None = None
-    start_time_s: float | None = None
-    heading_deg: float | None = None
+    poses: Poses = field(default_factory=Poses)
     calibration_deg: tuple[float, float] | None = None  # where its calibration signal came from
     packet_samples: int = 0  # if it is made of packets, which no slot may span
 

@@ -1,9 +1,7 @@
 """Opens SigMF recordings, archives and collections, without loading their samples."""
 
-import re
 import tarfile
-from contextlib import suppress
-from datetime import datetime
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -26,6 +24,7 @@ from .sigmf_spatial import Stream, assemble
 from .storage import MAX_JSON_BYTES, check_version, file_size, parse_json
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf")
+_EXTENSIONS = "hadtrx", "spatial", "antenna"
 
 
 class _Extent(NamedTuple):
@@ -81,6 +80,7 @@ def open_sigmf(path: Path, calibrating: bool = False) -> Recording:
     if not (entry := folder.entry()).endswith(".sigmf-collection"):
         return assemble([_open_stream(folder, stem_of(entry))], {}, calibrating)
     collection = folder.find(entry).json()["collection"]
+    _check_extensions(collection)
     names = [s["name"] if isinstance(s, dict) else s[0] for s in collection["core:streams"]]
     checks.integer("the number of streams", len(names), 1, MAX_ANTENNAS)
     return assemble(
@@ -99,6 +99,7 @@ def _open_stream(folder: _Folder, stem: str) -> Stream:
         raise DataError("its `global` is not an object; make it again")
     meta = sigmf_package().SigMFFile(metadata={"captures": [], "annotations": []} | metadata)
     info, captures = meta.get_global_info(), meta.get_captures()
+    _check_extensions(info)
     check_version(FORMAT, info.get("hadtrx:version", VERSION), VERSION)
     if any(capture.get("core:header_bytes") for capture in captures[1:]):
         raise DataError("headers within the samples are not supported; save it as plain SigMF")
@@ -124,26 +125,35 @@ def _open_stream(folder: _Folder, stem: str) -> Stream:
     recording = Recording(str(folder.path), [samples])
     first = checks.integer("core:offset", info.get("core:offset", 0), 0)
     recording.events = _events(captures, meta.get_annotations(), first)
-    if captures and "core:datetime" in captures[0]:
-        with suppress(ValueError):  # it only dates the bearings
-            text = re.sub(r"(\.\d+)?Z$", "+00:00", str(captures[0]["core:datetime"]))
-            recording.start_time_s = datetime.fromisoformat(text).timestamp()
     if rate_hz := info.get("core:sample_rate"):
         recording.sample_rate_hz = checks.number("core:sample_rate", rate_hz, 0, 1e12)
     read_description(info, recording)
-    starts = (
-        max(checks.integer("core:sample_start", c["core:sample_start"], 0) - first, 0)
-        for c in captures
-    )
-    return Stream(
-        recording, info, [capture | {"start": start} for capture, start in zip(captures, starts)]
-    )
+
+    def placed(entries: list[dict]) -> list[dict]:
+        return [entry | {"start": _start(entry, first)} for entry in entries]
+
+    return Stream(recording, info, placed(captures), placed(meta.get_annotations()))
+
+
+def _check_extensions(section: dict[str, Any]) -> None:
+    """SigMF forbids reading a recording without an extension that it does not call optional."""
+    listed = section.get("core:extensions", [])
+    if isinstance(listed, dict):  # before SigMF 1.0: by name, a version or "optional"
+        listed = [{"name": name, "optional": need == "optional"} for name, need in listed.items()]
+    for extension in listed:
+        if not extension.get("optional", True) and extension["name"] not in _EXTENSIONS:
+            raise DataError(
+                f"it needs the extension {extension['name']!r}, which gr-hadtrx does not know; if "
+                "the samples mean the same without it, mark it optional in core:extensions"
+            )
+
+
+def _start(entry: dict, first: int) -> int:
+    return max(checks.integer("core:sample_start", entry["core:sample_start"], 0) - first, 0)
 
 
 def _events(captures: list[dict], annotations: list[dict], first: int) -> list[Event]:
-    def start(entry: dict) -> int:
-        return max(checks.integer("core:sample_start", entry["core:sample_start"], 0) - first, 0)
-
+    start = partial(_start, first=first)
     events, lost_before = [], None
     for capture in captures:
         lost = capture.get("hadtrx:lost_samples")

@@ -1,10 +1,8 @@
-"""Joins SigMF streams into one recording, as the `spatial` extension (1.1) says.
-
-Its x axis is the boresight, z is up, and its azimuths run clockwise.
-"""
+"""Joins SigMF streams into one recording, as the `spatial` extension (1.1) says."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +10,29 @@ import numpy as np
 from .. import checks
 from ..errors import DataError
 from ..log import logger
-from ..model.layouts import unit_vector
+from .poses import Poses, Steps
 from .samples import Event, Joined, Part, Recording
+from .sigmf_geometry import (
+    Geometry,
+    boresight_deg,
+    direction_deg,
+    is_tilted,
+    position_deg,
+    unix_time_s,
+)
 
-_EVEN = 0.03  # of the spacing; a line whose gaps differ by less is uniform
-_STRAIGHT = 1e-3  # of its length
+# A capture that does not state these again keeps the last one's.
+_LASTING = "spatial:element_geometry", "core:geolocation"
 
 
 @dataclass
 class Stream:
-    """One SigMF recording. Its captures have a `start` within its samples."""
+    """One SigMF recording. Its captures and annotations have a `start` within its samples."""
 
     recording: Recording
     info: dict[str, Any]
     captures: list[dict[str, Any]]
+    annotations: list[dict[str, Any]]
 
 
 class _Run(NamedTuple):
@@ -37,8 +44,11 @@ class _Run(NamedTuple):
     capture: dict[str, Any]
 
 
+_Span = tuple[int, int, list[_Run]]  # a start and a stop that all streams have, and each one's run
+
+
 def _runs(stream: Stream) -> list[_Run]:
-    length, runs, ahead = stream.recording.length, [], 0
+    length, runs, ahead, kept = stream.recording.length, [], 0, dict[str, Any]()
     places = [min(capture["start"], length) for capture in stream.captures[1:]]
     for capture, first, last in zip(stream.captures or [{}], [0, *places], [*places, length]):
         if "core:global_index" in capture:
@@ -46,17 +56,17 @@ def _runs(stream: Stream) -> list[_Run]:
                 checks.integer("core:global_index", capture["core:global_index"], 0)
                 - capture["start"]
             )
-        runs.append(_Run(first + ahead, last + ahead, first, capture))
+        kept |= {key: capture[key] for key in _LASTING if capture.get(key)}
+        runs.append(_Run(first + ahead, last + ahead, first, capture | kept))
     return [run for run in runs if run.stop > run.start]
 
 
-def _shared(each: list[list[_Run]]) -> list[tuple[int, int, list[_Run]]]:
-    """The spans that every stream has, with each one's run there."""
+def _shared(each: list[list[_Run]]) -> list[_Span]:
     if len(each) == 1:
         return [(run.start, run.stop, [run]) for run in each[0]]
     edges = sorted({edge for runs in each for run in runs for edge in run[:2]})
     starts, spans = [[run.start for run in runs] for runs in each], []
-    for start, stop in zip(edges, edges[1:]) if all(each) else ():  # noqa: RUF007
+    for start, stop in pairwise(edges) if all(each) else ():
         runs = [own[bisect_right(firsts, start) - 1] for own, firsts in zip(each, starts)]
         if all(run.start <= start < run.stop for run in runs):
             spans.append((start, stop, runs))
@@ -70,7 +80,6 @@ def assemble(streams: list[Stream], collection: dict[str, Any], calibrating: boo
         order = np.argsort([checks.integer("spatial:channel_index", index, 0) for index in indices])
         streams = [streams[place] for place in order]
     recording = streams[0].recording
-    axes = _place_antennas(streams, collection, recording)
     spans = _shared([_runs(stream) for stream in streams])
     if not spans and all(stream.recording.length for stream in streams):
         raise DataError("its streams share no samples, by core:global_index; correct those")
@@ -85,12 +94,18 @@ def assemble(streams: list[Stream], collection: dict[str, Any], calibrating: boo
         logger.warning("%s: leaving out its calibration segments", recording.name)
     if calibrating:
         wanted = next(filter(None, notes))
-        recording.calibration_deg = _bearing(wanted, axes)
     spans = [
         span for span, note in zip(spans, notes) if (note == wanted if calibrating else not note)
     ]
+    geometries = [_geometry(streams, collection, runs) for *_, runs in spans]
+    if calibrating:
+        recording.calibration_deg = direction_deg(wanted.get("bearing", {}), geometries[0])
     if spans:
-        recording.events = _moved(recording.events, spans)
+        starts = [0, *accumulate(stop - start for start, stop, _ in spans[:-1])]
+        recording.positions_m = geometries[0].positions_m if geometries[0] else None
+        recording.poses = _poses(streams[0], collection, [*zip(starts, spans, geometries)])
+        events = _moved(recording.events, spans) + _geometry_events(starts, geometries)
+        recording.events = sorted(events, key=lambda event: event.sample)
         recording.parts = [
             Joined([_part(stream, runs[number], start, stop) for start, stop, runs in spans])
             for number, stream in enumerate(streams)
@@ -104,7 +119,7 @@ def _part(stream: Stream, run: _Run, start: int, stop: int) -> Part:
     return Part(stream.recording.parts[0], run.place + start - run.start, stop - start, turn)
 
 
-def _moved(events: list[Event], spans: list[tuple[int, int, list[_Run]]]) -> list[Event]:
+def _moved(events: list[Event], spans: list[_Span]) -> list[Event]:
     """The first stream's events at their places among the spans, and a gap for what is left out."""
     moved, length, done, waiting = [], 0, 0, events[::-1]
     for start, stop, (run, *_) in spans:
@@ -121,63 +136,61 @@ def _moved(events: list[Event], spans: list[tuple[int, int, list[_Run]]]) -> lis
     return moved
 
 
-def _place_antennas(
-    streams: list[Stream], collection: dict[str, Any], recording: Recording
-) -> np.ndarray:
-    """Sets the positions and the heading. Returns our axes, as rows in SigMF's.
-
-    Angles to a line count from its own axis, which runs from its first antenna to its last.
-    """
-    points, first, axes = list[Any](), 0, np.eye(3)
-    for stream in streams:
-        sections = (*stream.captures[:1], collection, stream.info)
-        geometry: list = next(
-            filter(None, (s.get("spatial:element_geometry") for s in sections)), []
-        )
+def _geometry(
+    streams: list[Stream], collection: dict[str, Any], runs: list[_Run]
+) -> Geometry | None:
+    points, first = list[Any](), 0
+    for stream, run in zip(streams, runs):
+        sections = run.capture, collection, stream.info
+        own: list = next(filter(None, (s.get("spatial:element_geometry") for s in sections)), [])
         count = stream.recording.channels
         first = checks.integer(
             "spatial:channel_index", stream.info.get("spatial:channel_index", first), 0
         )
-        points += geometry if len(geometry) == count else geometry[first : first + count]
-        if len(streams) == 1 and len(geometry) > count and not first:
-            points = geometry  # of all the antennas behind the chains
+        points += own if len(own) == count else own[first : first + count]
+        if len(streams) == 1 and len(own) > count and not first:
+            points = own  # of all the antennas behind the chains
         first += count
     if len(points) < max(len(streams), 2) or not all("point" in point for point in points):
-        return axes
-    points_m = checks.table("spatial:element_geometry", [point["point"] for point in points], float)
-    along = points_m[-1] - points_m[0]
-    length_m, steps_m = np.linalg.norm(along), np.diff(points_m, axis=0)
-    even = np.abs(steps_m - steps_m.mean(0)).max() < _EVEN * length_m / len(steps_m)
-    if even or np.abs(np.cross(points_m - points_m[0], along)).max() < _STRAIGHT * length_m**2:
-        axes = along[None] / length_m
-        places_m = np.linspace(0, length_m, len(points_m)) if even else points_m @ axes[0]
-        points_m = np.outer(places_m, [1, 0, 0])
-    recording.positions_m = points_m
-    capture = (streams[0].captures or [{}])[0]
-    azimuth_deg = capture.get("spatial:aperture_bearing", {}).get(
-        "azimuth", capture.get("spatial:aperture_azimuth")
-    )
-    # A line along +y would have its angles behind the boresight, so it gets no heading.
-    if (
-        azimuth_deg is not None
-        and not capture.get("spatial:aperture_rotation")
-        and (len(axes) == 3 or axes[0, 1] < -0.999)
-    ):
-        recording.heading_deg = (
-            checks.number("the aperture's azimuth", azimuth_deg) + 90 * (len(axes) == 1)
-        ) % 360
-    return axes
-
-
-def _bearing(note: dict[str, Any], axes: np.ndarray) -> tuple[float, float] | None:
-    """A calibration signal's azimuth and elevation, as we count them."""
-    if "azimuth" not in (bearing := note.get("bearing", {})):
         return None
-    across_deg, up_deg = (
-        checks.number(key, bearing.get(key, 0)) for key in ("azimuth", "elevation")
-    )
-    if len(axes) == 3:
-        return -across_deg % 360, up_deg
-    return float(
-        np.degrees(np.arccos(np.clip(unit_vector(-across_deg, up_deg) @ axes[0], -1, 1)))
-    ), 0.0
+    return Geometry.of(points)
+
+
+def _geometry_events(starts: list[int], geometries: list[Geometry | None]) -> list[Event]:
+    known = [(start, each.positions_m) for start, each in zip(starts, geometries) if each]
+    if len({positions_m.shape for _, positions_m in known}) > 1:
+        raise DataError("its captures differ in their number of antennas; split the recording")
+    return [
+        Event(start, "geometry", {"old_m": old_m.ravel(), "positions_m": new_m.ravel()})
+        for (_, old_m), (start, new_m) in pairwise(known)
+        if not np.array_equal(old_m, new_m)
+    ]
+
+
+def _poses(
+    stream: Stream, collection: dict[str, Any], spans: list[tuple[int, _Span, Geometry | None]]
+) -> Poses:
+    """Each span comes with its first sample in the recording. A heading lasts until the next."""
+    poses, rate_hz = Poses(), stream.recording.sample_rate_hz or np.inf
+    noted = [(note["start"], boresight_deg(note)) for note in stream.annotations]
+    noted = sorted(note for note in noted if note[1] is not None)
+    facing_deg, is_level = boresight_deg(collection), True
+    for first, (start, stop, (run, *_)), geometry in spans:
+        capture, place = run.capture, run.place + start - run.start
+        poses.positions_deg.note(first, position_deg(capture) or position_deg(stream.info))
+        if (time_s := unix_time_s(capture)) is not None:
+            poses.clock.note(first, (first, time_s + (start - run.start) / rate_hz))
+        turns = [(place, facing_deg if (own_deg := boresight_deg(capture)) is None else own_deg)]
+        count = bisect_right(noted, (place + stop - start,))
+        turns, noted = turns + (noted[:count] if own_deg is None else []), noted[count:]
+        is_level &= not is_tilted(capture)
+        for sample, facing_deg in turns:
+            if geometry and facing_deg is not None:
+                is_level &= (heading := geometry.heading(facing_deg)) is not None
+                poses.headings.note(first + max(sample - place, 0), heading)
+    begins_unknown = len(poses.headings) > 1 and poses.headings[0][0] > 0
+    if facing_deg is not None and (begins_unknown or not is_level):
+        cause = "its first samples have no heading" if is_level else "its array is tilted"
+        logger.warning("%s: %s, so no bearings are given", stream.recording.name, cause)
+        poses.headings = Steps()
+    return poses

@@ -55,6 +55,20 @@ class Carrier:
             self._warn_of_retune(self._first_hz, frequency_hz)
         return False
 
+    def move(self, old_m: Any, new_m: Any) -> None:
+        """A recording's antennas have new places. An array that was not the recording's stays."""
+        if carrier_hz := self.array.frequency_hz:
+            old, new = (
+                Array.from_positions(
+                    np.reshape(places_m, (-1, 3)), self.array.subarray_size, frequency_hz=carrier_hz
+                )
+                for places_m in (old_m, new_m)
+            )
+            if old.shape == new.shape == self.array.shape and np.allclose(
+                old.steering(_PROBES_DEG), self.array.steering(_PROBES_DEG)
+            ):
+                self.array = new
+
     def _warn_of_retune(self, old_hz: float, new_hz: float) -> None:
         in_metres = self.array.frequency_hz
         remedy = "correct its carrier" if in_metres else "give it in metres, with its carrier"

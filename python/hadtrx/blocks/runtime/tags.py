@@ -20,11 +20,11 @@ from .base import Block
 from .messages import fields_of, from_pmt, to_pmt
 
 PLAN, WEIGHTS, GAP = "hadtrx_plan", "hadtrx_weights", "hadtrx_gap"
-PACKET, BLANK = "hadtrx_packet", "hadtrx_blank"
+PACKET, BLANK, GEOMETRY = "hadtrx_packet", "hadtrx_blank", "hadtrx_geometry"
 FREQUENCY, RATE, TIME = "rx_freq", "rx_rate", "rx_time"
 # On one sample they apply in this order: a new plan starts after the gap.
-_ORDER = (RATE, TIME, GAP, PACKET, FREQUENCY, PLAN, WEIGHTS, BLANK)
-_DICTIONARIES = (PLAN, WEIGHTS, GAP, BLANK)
+_ORDER = (RATE, TIME, GAP, PACKET, FREQUENCY, GEOMETRY, PLAN, WEIGHTS, BLANK)
+_DICTIONARIES = (PLAN, WEIGHTS, GAP, BLANK, GEOMETRY)
 
 
 def plan_in(fields: dict[str, Any], array: Array, scan: Plan) -> tuple[Plan, int]:
