@@ -446,3 +446,20 @@ def test_the_map_gets_the_strongest_band_at_its_frequency(tmp_path, latitude_deg
     assert float(data.findtext("FREQUENCY")) == 433.012
     assert data.findtext("LOCATION/LATITUDE") == ("52.0000000" if latitude_deg else "")
     assert ("position is 0, 0" in caplog.text) == (not latitude_deg)
+
+
+@pytest.mark.parametrize("name", ["x.csv", "x.cf32"])
+def test_one_channel_is_not_dealt_out_in_silence(tmp_path, name, caplog):
+    def save(samples):
+        pairs = np.asarray(samples, np.complex64).reshape(-1, 1).view(np.float32)
+        pairs.tofile(path) if name == "x.cf32" else np.savetxt(path, pairs, header="I Q")
+
+    path, tone = tmp_path / name, 5 * np.exp(0.3j * np.arange(4096))[:, None]
+    save(tone + waves(1, [], [], 4096))
+    open_recording(path, channels=4)
+    assert not caplog.text
+    open_recording(path, [4])
+    assert caplog.text.count("dealt out") == 1
+    save(tone * wavefront(np.outer(range(4), [0.5, 0, 0]), 60) + waves(4, [], [], 4096))
+    open_recording(path, [4])
+    assert caplog.text.count("dealt out") == 1 + (name == "x.csv")  # text has columns to say it

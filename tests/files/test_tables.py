@@ -1,12 +1,14 @@
 """Text tables as people save them, and the tables that describe an array."""
 
+import h5py
 import numpy as np
 import pytest
-from gnuradio.hadtrx import Array, DataError, load_array
-from gnuradio.hadtrx.files.array_tables import as_weights
+import scipy.io
+from gnuradio.hadtrx import Array, DataError, estimate, load_array, scan_weights
+from gnuradio.hadtrx.files.array_tables import as_weights, read_powers
 from gnuradio.hadtrx.files.text_tables import TextTable
 from helpers import command
-from reference import circle, wavefront
+from reference import circle, steering, wavefront
 
 POINTS = np.array([[0, 0, 0], [0.5, -0.25, 0], [1.5, 0, 0.125]])
 FORMS = {
@@ -113,3 +115,82 @@ def test_a_table_of_weights_holds_the_phases_that_the_shifters_add(tmp_path):
 def test_what_spreadsheets_do_is_not_misread(tmp_path, text, values):
     (tmp_path / "table").write_text(text)
     np.testing.assert_array_equal(TextTable(tmp_path / "table").read(100)[1], values)
+
+
+ANGLES_DEG = np.arange(0, 180, 10.0)
+RESPONSE = steering(3, ANGLES_DEG) * [1, 0.8j, -0.5]
+COLUMNS = {"angle": ANGLES_DEG} | {
+    f"{name}{n}": part(RESPONSE[:, n])
+    for n in range(3)
+    for name, part in (("re", np.real), ("im", np.imag))
+}
+
+
+def response_file(path, order, header=True):
+    names = order.split()
+    values = np.column_stack([COLUMNS[name] for name in names])
+    np.savetxt(path, values, delimiter=",", header=",".join(names) * header, comments="")
+    return path
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        "re0 im0 re1 im1 re2 im2 angle",
+        "angle re0 re1 re2 im0 im1 im2",
+        "im2 re2 angle im1 re1 im0 re0",
+    ],
+)
+def test_a_responses_header_orders_its_columns(tmp_path, order):
+    wave = load_array(response=response_file(tmp_path / "r.csv", order)).steering(60)
+    np.testing.assert_allclose(wave / wave[0], RESPONSE[6], atol=1e-9)
+
+
+def test_a_response_in_another_form_is_refused_by_name(tmp_path):
+    path = response_file(tmp_path / "r.csv", "re0 im0 re1 im1 re2 im2 angle", header=False)
+    with pytest.raises(DataError, match="column 7 looks like the angles"):
+        load_array(response=path)
+    path.write_text(
+        "angle,mag0,phase0,mag1,phase1\n" + "".join(f"{a},1,0,1,{a}\n" for a in range(9))
+    )
+    with pytest.raises(DataError, match="'mag0'; give real and imaginary"):
+        load_array(response=path)
+
+
+BEAMS = scan_weights(Array(1, 8))[:, 0]
+MILLIWATTS = np.tile(np.abs(BEAMS.conj() @ steering(8, 82)) ** 2 + 0.1, (5, 1))
+
+
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
+@pytest.mark.parametrize(
+    "save", [scipy.io.savemat, lambda path, variables: np.savez(path, **variables), save_hdf5]
+)
+def test_powers_from_any_container(tmp_path, save):
+    path, powers_db = tmp_path / "p.npz", 10 * np.log10(MILLIWATTS)
+    with open(path, "w+b") as file:
+        save(file, {"powers": powers_db.T, "time_s": np.arange(5.0)})
+    np.testing.assert_array_equal(np.vstack([*read_powers(path, 16)]), powers_db)
+    with open(path, "w+b") as file:
+        save(file, {"a": powers_db, "b": 0 * powers_db})
+    with pytest.raises(DataError, match=r"a \(5, 16\), b .*--variable"):
+        next(read_powers(path, 16))
+    np.testing.assert_array_equal(next(read_powers(path, 16, "a")), powers_db)
+
+
+@pytest.mark.parametrize(
+    ("powers", "warns"),
+    [
+        (MILLIWATTS, True),
+        (1e-9 * MILLIWATTS, True),
+        (1e4 * MILLIWATTS, True),
+        (10 * np.log10(MILLIWATTS), False),
+        (10 * np.log10(MILLIWATTS) + 40, False),
+    ],
+)
+def test_milliwatts_are_not_taken_for_db_in_silence(powers, warns, caplog):
+    estimate(powers, Array(1, 8), powers=True)
+    assert ("look like milliwatts" in caplog.text) == warns

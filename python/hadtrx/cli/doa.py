@@ -150,7 +150,8 @@ def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
     if arguments.covariances:
         tables = measure_covariances(finder, _covariances(arguments, settings))
     else:
-        powers_db = read_powers(arguments.files[0], settings.fixed_scan.frames[0].slots)
+        slots = settings.fixed_scan.frames[0].slots
+        powers_db = read_powers(arguments.files[0], slots, arguments.variable)
         tables = (measure_powers(finder, part) for part in powers_db)
     for rows in tables:
         output.take_rows(rows)

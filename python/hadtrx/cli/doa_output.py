@@ -20,7 +20,7 @@ from ..log import logger
 from ..model.geometry import wrap_deg
 
 _PLOTTED_ROWS, _RUN_ROWS = 4096, 8  # rows are kept in runs, so that each emitter has some
-_POOR_FIT = 0.8
+_POOR_FIT, _NOTABLE_TURN_DEG = 0.8, 1.0
 _FIRST_PLAUSIBLE_TIME_S = 1e9  # a radio's clock usually starts from 0, and not in 1970
 
 
@@ -130,7 +130,7 @@ class Output:
         for row in np.flatnonzero(stops > firsts):
             later_deg = [own.axis_deg for _, own in self._headings[firsts[row] : stops[row]]]
             turned_deg[row] = np.abs(wrap_deg(later_deg - axes_deg[row])).max()
-        if self._summarises and (turned_deg > rows["interval_deg"]).any():
+        if self._summarises and (turned_deg > _NOTABLE_TURN_DEG).any():
             logger.warning("the array turned, so the interval is wide; leave out --summary")
         return rows | {
             "bearing_deg": (axes_deg - turns * rows["angle_deg"]) % 360,

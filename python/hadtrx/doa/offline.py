@@ -22,6 +22,7 @@ from .settings import Settings
 from .summary import Summary
 
 _PART_VALUES = 2**21  # of a recording are converted at a time, so that it may be a mapped file
+_MOST_DB, _LINEAR_RATIO = 200, 8  # beams differ by more than this ratio in milliwatts
 _ROUNDING = 1e-2  # of a covariance that was printed with three digits
 
 
@@ -103,8 +104,21 @@ def measure_powers(finder: Finder, powers_db: ArrayLike) -> Rows:
         )
     if not len(table):
         return no_measurements(settings.columns)
+    if _look_linear(table[np.isfinite(table)]):
+        finder.reporter.warn_once(
+            "linear_powers",
+            "the powers are never negative, and look like milliwatts and not dB; if they are, "
+            "give 10·log10 of them",
+        )
     with np.errstate(all="ignore"):
         return finder.push_powers(10 ** ((table - table.max(1, keepdims=True)) / 10), POWERS_ONLY)
+
+
+def _look_linear(powers_db: np.ndarray) -> bool:
+    """Levels in dB that are all positive lie over a reference well under the noise."""
+    if not powers_db.size or (low := powers_db.min()) < 0:
+        return False
+    return bool(not 1 < (high := powers_db.max()) < _MOST_DB or high > _LINEAR_RATIO * low)
 
 
 def measure_covariances(finder: Finder, parts: Iterable[np.ndarray]) -> Iterator[Rows]:

@@ -1,8 +1,10 @@
 """The user's tables of positions, responses, weights and powers."""
 
 import os
+import re
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,27 +13,44 @@ from ..errors import DataError
 from ..log import logger
 from ..model.geometry import MAX_ANTENNAS, Array
 from ..model.plan import antenna_values
-from .storage import PathLike, file_size, reading
+from . import containers
+from .content import kind_of
+from .storage import PathLike, reading
+from .text_samples import IN_PHASE, QUADRATURE
 from .text_tables import TextTable
 
 _MOST_VALUES = 2**23
 _METRES = {"mm": 1e-3, "cm": 1e-2}
+_ANGLE_NAMES = {"angle", "angles", "azimuth", "az", "theta", "phi", "pan", "deg", "degrees"}
+_POLAR_NAMES = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "db"}
+_EVEN_STEPS = 0.1  # of the smallest
 _POWER_ROWS = 1024  # read at a time
 
 
-def _read_npy(path: PathLike) -> np.ndarray | None:
-    file_size(path)
-    with open(path, "rb") as file:
-        is_npy = file.read(6) == b"\x93NUMPY"
-    values = np.load(path, mmap_mode="r", allow_pickle=False) if is_npy else None
-    if values is not None and values.dtype.kind not in "iufc":
+def _read_binary(path: PathLike, variable: str | None = None) -> np.ndarray | None:
+    """The table in a NumPy, MATLAB or HDF5 file. None stands for text."""
+    kind, given = kind_of(Path(path)), (Path(path), variable, containers.pick_table)
+    if kind == "npy":
+        values = np.load(path, mmap_mode="r", allow_pickle=False)
+    elif kind == "zip":
+        values = containers.open_npz(*given)[...]
+    elif kind == "mat" or (kind, Path(path).suffix) == ("raw", ".mat"):  # version 4 has no mark
+        values = containers.open_mat(*given)
+    elif kind == "hdf5":
+        dataset, from_matlab = containers.open_hdf5(*given)
+        values = dataset[...].T if from_matlab else dataset[...]
+    elif kind in ("text", "raw"):  # text with a stray control character passes for raw
+        return None
+    else:
+        raise DataError("it is no table; save one as text, or as a NumPy, MATLAB or HDF5 file")
+    if values.dtype.kind not in "iufc":
         raise DataError(f"it holds {values.dtype}; save numbers")
     return values
 
 
 def _read(path: PathLike) -> tuple[list[str], list[str], np.ndarray]:
     """The columns' names, what to call each row, and the values."""
-    if (values := _read_npy(path)) is None:
+    if (values := _read_binary(path)) is None:
         table = TextTable(path)
         lines, values = table.read(_MOST_VALUES)
         return table.names, [f"line {line}" for line in lines], values
@@ -53,7 +72,7 @@ def load_array(
     subarray_size: int = 1,
     frequency_hz: float | None = None,
 ) -> Array:
-    """An array from a table in a text or `.npy` file, as `gr-hadtrx doa` reads it.
+    """An array from a table in a text, NumPy, MATLAB or HDF5 file, as `gr-hadtrx doa` reads it.
 
     Args:
         positions: A row for each antenna: x, y and perhaps z, in metres.
@@ -91,15 +110,48 @@ def _positions(path: PathLike) -> np.ndarray:
     return points
 
 
+def _response_order(names: list[str], in_parts: bool) -> list[int]:
+    """By the header: the angle's column, and then each antenna's, the real part first."""
+    words = [set(re.findall("[a-z]+", name)) for name in names]
+
+    def columns(kinds: set[str]) -> list[int]:
+        return [column for column, own in enumerate(words) if own & kinds]
+
+    if in_parts and (polar := columns(_POLAR_NAMES)):
+        raise DataError(f"it has a column {names[polar[0]]!r}; give real and imaginary parts")
+    angle = [*columns(_ANGLE_NAMES), 0][0]
+    real, imaginary = columns(IN_PHASE), columns(QUADRATURE)
+    if in_parts and real and len(real) == len(imaginary):
+        others = [column for column in range(len(names)) if column not in real + imaginary]
+        parts = [column for pair in zip(real, imaginary) for column in pair]
+        return [angle if angle in others else [*others, 0][0], *parts]
+    return [angle, *(column for column in range(len(names)) if column != angle)]
+
+
+def _check_angles_come_first(values: np.ndarray) -> None:
+    """Only the angles rise or fall by equal steps."""
+    steps = np.diff(values, axis=0)
+    if len(steps) > 2:
+        is_even = np.ptp(steps, axis=0) < _EVEN_STEPS * np.abs(steps).min(0)
+        if is_even[1:].any() and not ((steps[:, 0] > 0).all() or (steps[:, 0] < 0).all()):
+            raise DataError(
+                f"column {is_even.argmax() + 1} looks like the angles; put that first, or give it "
+                "the header `angle`"
+            )
+
+
 def _response(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
-    _, rows, values = _read(path)
+    names, rows, values = _read(path)
     in_parts = values.dtype.kind != "c"
+    if names:
+        values = values[:, _response_order(names, in_parts)]
     if values.ndim != 2 or values.shape[1] < 3 or (in_parts and values.shape[1] % 2 == 0):
         raise DataError(
             f"{rows[0]} has {values[0].size} numbers; give the angle, and then a real and an "
             "imaginary part for each antenna"
         )
     whole = ~np.isnan(values).any(1)
+    _check_angles_come_first(values[whole].real)
     for row in np.flatnonzero(whole):
         if np.isinf(values[row]).any() or not values[row, 1:].any() or abs(values[row, 0]) > 360:
             raise DataError(
@@ -132,15 +184,16 @@ def as_weights(given: Any, array: Array) -> Any:
         return antenna_values("weights", values, array, zeros=True)
 
 
-def read_powers(path: PathLike, slots: int) -> Iterator[np.ndarray]:
+def read_powers(path: PathLike, slots: int, variable: str | None = None) -> Iterator[np.ndarray]:
     """Batches (frames, slots), in dB. A gap is NaN."""
     with reading(path, "table of powers"):
         batches: Iterator[np.ndarray]
-        if (values := _read_npy(path)) is None:
+        if (values := _read_binary(path, variable)) is None:
             rows = (row.values for row in TextTable(path).rows())
             batches = map(np.array, iter(lambda: list(islice(rows, _POWER_ROWS)), []))
         else:
             values = np.atleast_2d(values)
+            values = values.T if values.shape[1] != slots == len(values) else values
             batches = (values[i : i + _POWER_ROWS] for i in range(0, len(values), _POWER_ROWS))
         for batch in batches:
             if batch.shape[1:] != (slots,) or batch.dtype.kind == "c":

@@ -80,6 +80,25 @@ def pick(
     return _Paired(load(name), load(pairs[name])) if name in pairs else load(name)
 
 
+def pick_table(
+    arrays: dict[str, Any], variable: str | None, load: Callable[[str], Any] | None = None
+) -> Any:
+    """As `pick`, for the one table of numbers. A vector counts only if there is nothing larger."""
+    axes = {
+        name: sum(size > 1 for size in array.shape)
+        for name, array in arrays.items()
+        if array.dtype.kind in "iufc"
+    }
+    names = [name for name in axes if axes[name] > 1] or [name for name in axes if axes[name]]
+    if len(chosen := [name for name in axes if name == variable] if variable else names) != 1:
+        listed = ", ".join(f"{name} {arrays[name].shape}" for name in names[:_MOST_NAMED])
+        raise DataError(
+            f"its tables are {listed or 'none'}; keep one in the file, or for --powers name it "
+            "with --variable"
+        )
+    return (load or arrays.__getitem__)(chosen[0])
+
+
 def _name_of_samples(arrays: dict[str, Any], variable: str | None) -> str:
     if variable in arrays:
         return str(variable)
@@ -106,7 +125,7 @@ def _name_of_samples(arrays: dict[str, Any], variable: str | None) -> str:
     )
 
 
-def open_npz(path: Path, variable: str | None) -> Any:
+def open_npz(path: Path, variable: str | None, pick: Callable[..., Any] = pick) -> Any:
     with zipfile.ZipFile(path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
         if not members:
@@ -136,7 +155,7 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, array: Mapped) ->
     return Mapped(path, array.dtype, array.shape, start + array.offset, array.order)
 
 
-def open_mat(path: Path, variable: str | None) -> np.ndarray:
+def open_mat(path: Path, variable: str | None, pick: Callable[..., Any] = pick) -> np.ndarray:
     import scipy.io  # slow to import, and seldom needed
 
     if sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(str(path))) > MAX_LOADED_VALUES:
@@ -183,7 +202,9 @@ class _Stacked:
         return np.stack([dataset[index[1:]] for dataset in self._datasets[index[0]]])
 
 
-def open_hdf5(path: Path, variable: str | None) -> tuple[Any, bool]:
+def open_hdf5(
+    path: Path, variable: str | None, pick: Callable[..., Any] = pick
+) -> tuple[Any, bool]:
     """The dataset, and whether MATLAB wrote it."""
     try:
         import h5py

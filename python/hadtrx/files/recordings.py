@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import checks
 from ..errors import DataError, SettingError
 from ..log import logger
@@ -24,6 +26,11 @@ _RAW_TYPES = {".cf32": "cf32_le", ".fc32": "cf32_le", ".cfile": "cf32_le", ".cf6
 _RAW_TYPES |= {".sc16": "ci16_le", ".cs16": "ci16_le", ".ci16": "ci16_le"}
 _RAW_TYPES |= {".sc8": "ci8", ".cs8": "ci8", ".cu8": "cu8"}
 _PICKLES = (".pkl", ".pickle")
+_TESTED_VALUES, _FEWEST_TESTED = 2**16, 256
+_CORRELATED, _ALIKE = (
+    0.2,
+    0.05,
+)  # a correlation that is clear, and what sampling error leaves of one
 _NEEDED = "complex samples as SigMF, NumPy, MATLAB, HDF5, WAV, text or raw"
 
 
@@ -150,7 +157,12 @@ def _open_text(path: Path, options: _Options) -> Recording:
             f"its {count} numbers are no whole number of samples on {channels} channels; give "
             "--channels"
         )
-    _warn_if_guessed(path, expected)
+    if not (options.certain or options.layout):
+        logger.warning(
+            "%s has a single row or column, which is dealt out to %d channels in turn. If it is "
+            "one channel, it shows no direction; if not, give --channels to say how many it has",
+            *(path, channels),
+        )
     shape = (count // channels, channels)[:: 1 if layout == LAYOUTS[0] else -1]
     return recording_of(str(path), replace(table, shape=shape), expected, layout)
 
@@ -190,4 +202,23 @@ def _open_raw(path: Path, datatype: str | None, expected: Sequence[int], certain
             "give the count with --channels, which also reads a cut file up to the cut"
         )
     _warn_if_guessed(path, expected)
-    return RawSamples(path, component, (length, channels))
+    samples = RawSamples(path, component, (length, channels))
+    if not certain and channels > 1 and _is_one_channel(samples[: _TESTED_VALUES // channels]):
+        logger.warning(
+            "%s looks like one channel that was dealt out to %d in turn, and that shows no "
+            "direction; if it really has so many, give --channels %d",
+            *(path, channels, channels),
+        )
+    return samples
+
+
+def _is_one_channel(samples: np.ndarray) -> bool:
+    """Whether the step from the last channel to the first one's next sample is like the others."""
+    if len(samples) < _FEWEST_TESTED:
+        return False
+    with np.errstate(all="ignore"):
+        flat = (samples - samples.mean(dtype=complex)).ravel()
+        steps = (flat[1:] * flat[:-1].conj())[samples.shape[1] - 1 :].reshape(-1, samples.shape[1])
+        correlations = steps.mean(0) / np.mean(np.abs(flat) ** 2)
+    usual = correlations.mean()
+    return bool(abs(usual) > _CORRELATED and np.abs(correlations - usual).max() < _ALIKE)

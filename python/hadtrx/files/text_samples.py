@@ -14,7 +14,7 @@ from .arrays import Mapped, spooled
 from .text_tables import TextTable
 
 _VALUES = 2**15  # converted at a time
-_IN_PHASE, _QUADRATURE = {"i", "re", "real"}, {"q", "im", "imag", "imaginary"}
+IN_PHASE, QUADRATURE = {"i", "re", "real"}, {"q", "im", "imag", "imaginary"}
 _NOT_SAMPLES = {
     "mag",
     "magnitude",
@@ -65,7 +65,7 @@ def _columns(
     if first.dtype.kind == "c":
         return columns, []
     real, imaginary = (
-        [c for c, own in enumerate(words) if own & kind] for kind in (_IN_PHASE, _QUADRATURE)
+        [c for c, own in enumerate(words) if own & kind] for kind in (IN_PHASE, QUADRATURE)
     )
     if real and len(real) == len(imaginary):
         return real, imaginary
