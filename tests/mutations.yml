@@ -177,11 +177,13 @@ doa/estimators/plugin.py:
 files/covariances.py:
   - ["axes[:1:-1] + axes[:2]", "axes[::-1]", "doa/test_covariances.py from_a_file"]
 studies/engine.py:
+  - ["claims[old_key] > 1 or old_key in store.contested", "False", "project/test_releases.py checkpoint"]
   - ["(seed, number, 0 if", "(seed, 0, 0 if", "studies/test_engine.py same_draws"]
   - ["store.save(keys[job], columns)", "pass", "studies/test_engine.py resumes"]
-  - ["store.verify(keys[job], ", "(keys[job], ", "studies/test_engine.py resumes"]
+  - ["if is_same(own[job], ", "if (own[job], ", "studies/test_engine.py resumes"]
 studies/directions.py:
-  - ["len(found_deg) < len(true_deg)", "False", "studies/test_sweep.py each_counted"]
+  - ["np.count_nonzero(~repeats)", "len(repeats)", "studies/test_sweep.py unresolved"]
+  - ["np.count_nonzero(~repeats) < len(true_deg)", "False", "studies/test_sweep.py each_counted"]
   - ["whitener.equalise(plan.frames[0], covariances)", "covariances.conj()", "studies/test_sweep.py in_bulk"]
 blocks/dm_receiver.py:
   - ["quiet = bool(eavesdropper)", "quiet = False", "blocks/qa_transmit.py eavesdroppers_lost"]

@@ -21,17 +21,18 @@ def check_method(given: Any, names: Collection[str]) -> None:
         )
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
     """With the first line that is not ours, since the command prints no traceback."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     place = next((f" in {f.filename}, line {f.lineno}" for f in frames if f.filename[0] != "<"), "")
-    return f"{type(error).__name__}{place} ({' '.join(str(error).split())})"
+    said = " ".join(str(error).split())
+    return f"{type(error).__name__}{place}" + (f" ({said})" if said else "")
 
 
 def call(function: Callable[..., Any], kind: str, signature: str, *arguments: Any) -> Any:
     try:
         return function(*arguments)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise SettingError(
             f"the {kind} {name_of(function)} raised {_describe(error)}; correct it, and note that "
             f"it is called with ({signature})"
@@ -45,7 +46,7 @@ def load(text: str) -> Any:
         return text
     try:
         found = runpy.run_path(source) if source.endswith(".py") else vars(import_module(source))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise SettingError(f"cannot load {source}: {_describe(error)}; correct that") from None
     if not callable(found.get(name)):
         raise SettingError(f"{source} has no function {name!r}; give FILE.py:NAME")

@@ -1,6 +1,8 @@
 """What worked with a release works today. tests/interface.py says how a release is added."""
 
 import json
+import shutil
+from pathlib import Path
 
 import interface
 import numpy as np
@@ -130,6 +132,30 @@ def test_its_calibration_of_version_3_opens_whole(release):
     assert json.loads(path.read_text())["version"] == 3 and calibration.direction == "transmit"
     assert (calibration.gain_error_db, calibration.phase_error_deg) == (0.25, 2.5)
     np.testing.assert_allclose(calibration.response, 1j ** np.arange(4), atol=1e-12)
+
+
+@since_1_2
+@pytest.mark.parametrize(
+    ("number", "rerun", "said"),
+    [(0, 0, ""), (1, 4, "methods of one name"), (2, 2, "scored otherwise"), (3, 0, "")],
+)
+def test_its_checkpoint_resumes(release, number, rerun, said, tmp_path, caplog):
+    methods, settings = interface.SWEEPS[number]
+    path = Path(shutil.copy(release / "sweep.checkpoint", tmp_path))
+    lines = path.read_text().count("\n")
+    resumed, fresh = (hadtrx.sweep(methods, checkpoint=own, **settings) for own in (path, None))
+    assert path.read_text().count("\n") - lines == rerun
+    assert said in caplog.text and bool(said) == bool(caplog.text)
+    for key in fresh.keys() - {"method"}:
+        np.testing.assert_allclose(resumed[key], fresh[key], rtol=1e-3, err_msg=key)
+
+
+@since_1_2
+def test_its_checkpoint_lends_no_method_the_results_of_another(release, tmp_path, caplog):
+    methods, settings = interface.SWEEPS[1]
+    path, last = shutil.copy(release / "sweep.checkpoint", tmp_path), [*methods.values()][-1:]
+    hadtrx.sweep(last, checkpoint=path, **settings)
+    assert "methods of one name" in caplog.text
 
 
 RESULTS = [json.loads((release / "results.json").read_text()) for release in RELEASES]

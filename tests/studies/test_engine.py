@@ -50,7 +50,7 @@ def test_a_lambda_that_cannot_be_sent_and_a_dead_worker_are_named():
         values(lambda *_: os._exit(1), [{}], 8, executor=2)
 
 
-def test_an_interrupted_run_resumes(tmp_path):
+def test_an_interrupted_run_resumes(tmp_path, caplog):
     def counted(*arguments, **point):
         if len(calls) == most:
             raise KeyboardInterrupt
@@ -65,6 +65,7 @@ def test_an_interrupted_run_resumes(tmp_path):
     calls, most = [], 100
     assert (values(counted, POINTS, 20, **options) == values(draw, POINTS, 20)).all()
     assert len(calls) == 3 + 1  # those that were left, and one to check that nothing has changed
+    assert "1 cut or damaged line" in caplog.text
     others = [{"scale": 3}]
     assert (values(draw, others, 20, **options) == values(draw, others, 20)).all()
     with pytest.raises(DataError, match="has changed"):
@@ -76,6 +77,13 @@ def test_another_file_is_no_checkpoint_and_stays_whole(tmp_path):
     with pytest.raises(DataError, match=r"thesis\.tex"):
         values(draw, POINTS, 4, checkpoint=path)
     assert path.read_text() == "Chapter 1"
+
+
+def test_a_checkpoint_that_was_cut_within_its_header_starts_afresh(tmp_path):
+    (path := tmp_path / "kept").write_text('{"format": "hadt')
+    for _ in range(2):
+        assert (values(draw, POINTS, 4, checkpoint=path) == values(draw, POINTS, 4)).all()
+    assert path.read_text().count("\n") == 2
 
 
 def test_checkpoint_version_1(tmp_path):

@@ -1,15 +1,19 @@
 """sweep, simulate_covariances and their command."""
 
+import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas
 import pytest
 from gnuradio.hadtrx import Array, SettingError, simulate_covariances, sweep
-from helpers import ROOT, command, python, until
+from helpers import PATIENCE_S, ROOT, command, python, until
 from own_methods import bartlett, broken, matched
+from reference import steering
 
 
 def bound_deg(antennas, snr, angle_deg, snapshots=64):
@@ -91,16 +95,24 @@ def test_precoders_have_their_rates():
 
 def test_a_dask_cluster_gives_the_same_numbers():
     code = """
+        import os
+
+        import dask
+        import pytest
         from distributed import Client
-        from gnuradio.hadtrx import Array, sweep
+        from gnuradio.hadtrx import Array, HadtrxError, sweep
+        from gnuradio.hadtrx.studies.engine import run_trials
         from own_methods import bartlett
 
         methods = ["likelihood", lambda *arguments: bartlett(*arguments)]
         grid = {"array": Array(4, 2), "trials": 50}
+        dask.config.set({"distributed.scheduler.allowed-failures": 0})
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with Client(n_workers=2, **local) as client:
             table = sweep(methods, executor=client.get_executor(), **grid)
             assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+            with pytest.raises(HadtrxError, match="a worker died"):
+                run_trials(lambda *_: os._exit(1), [{}], 1, executor=client.get_executor())
         assert table.to_csv() == sweep(methods, executor=1, **grid).to_csv()
     """
     python(code)
@@ -137,3 +149,104 @@ def test_the_command_resumes_after_ctrl_c(tmp_path):
     table = sweep(["likelihood", bartlett], array=Array(4, 2), snr_db=[-5, 0, 5], trials=100)
     assert output.read_text() == table.to_csv() and not kept.exists()
     assert (tmp_path / "table.png").read_bytes()[1:4] == b"PNG"
+
+
+def fixed(*angles_deg):
+    return lambda covariances, *_: np.tile(angles_deg, (len(covariances), 1))
+
+
+def test_an_unresolved_pair_is_a_failure():
+    methods = [fixed(90.0, np.nan), fixed(90.0, 90.1), fixed(87.0, 95.0), fixed(88.0, 92.0)]
+    table = sweep(methods, array=Array(8), angle_deg=(88.5, 91.5), trials=2, executor=1)
+    assert table["resolved"].tolist() == [0, 0, 0, 1]
+    assert table["missing_rows"].tolist() == [1, 1, 0, 0]
+    np.testing.assert_allclose(table["rms_deg"], [np.nan, np.nan, 7.25**0.5, 0.5])
+
+
+@pytest.mark.parametrize("correlation", [0, 0.6, 1])
+def test_the_emitters_have_their_correlation_and_its_bound(correlation):
+    scene = {"angle_deg": (80, 95), "snr_db": (20, 14), "correlation": correlation}
+    a = steering(8, np.array([80, 95])).T
+    signals = np.outer([10, 10**0.7], [10, 10**0.7]) * [[1, correlation], [correlation, 1]]
+    covariance = simulate_covariances(Array(8), 200, **scene)[0].mean((0, 1))
+    seen = np.linalg.pinv(a) @ (covariance - np.eye(8)) @ np.linalg.pinv(a).conj().T
+    np.testing.assert_allclose(seen, signals, atol=3)  # 12,800 snapshots scatter by 0.9
+    if correlation:  # Stoica and Nehorai's closed form, with all of P unknown
+        d = a * np.outer(np.arange(8), -1j * np.pi * np.sin(np.radians([80, 95])))
+        across = d.conj().T @ (np.eye(8) - a @ np.linalg.pinv(a)) @ d
+        inverse = np.linalg.inv(a @ signals @ a.conj().T + np.eye(8))
+        information = 128 * (across * (signals @ a.conj().T @ inverse @ a @ signals).T).real
+        expected_deg = np.degrees(np.sqrt(np.diag(np.linalg.inv(information)).mean()))
+        table = sweep("likelihood", array=Array(8), trials=1, **scene)
+        assert table["bound_deg"] == pytest.approx([expected_deg], rel=1e-3)
+
+
+def test_coherent_alone_is_said_not_to_simulate_that(caplog):
+    scene = {"array": Array(4), "angle_deg": (60, 100), "trials": 1, "coherent": True}
+    sweep("likelihood", correlation=1, **scene)
+    assert not caplog.text
+    sweep("likelihood", snr_db=[0, 10], executor=1, **scene)
+    assert caplog.text.count("give correlation=1") == 1
+
+
+class Fixed:
+    def __init__(self, angle_deg):
+        self.angle_deg = angle_deg
+
+    def __call__(self, *given):
+        return fixed(self.angle_deg)(*given)
+
+
+def at(*given, angle_deg):
+    return fixed(angle_deg)(*given)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        [partial(at, angle_deg=51), partial(at, angle_deg=53)],
+        [lambda *given: at(*given, angle_deg=51), lambda *given: at(*given, angle_deg=53)],
+        [fixed(51), fixed(53)],
+        [Fixed(51), Fixed(53)],
+    ],
+    ids=["partials", "lambdas", "closures", "objects"],
+)
+def test_methods_of_one_name_keep_their_own_results(pair, tmp_path):
+    options = {"array": Array(4), "trials": 2, "executor": 1, "checkpoint": tmp_path / "kept"}
+    for methods, expected_deg in ((pair[1:], [3]), (pair[:1], [1]), (pair, [1, 3])):
+        assert sweep(methods, **options)["rms_deg"].tolist() == expected_deg
+    assert options["checkpoint"].read_text().count("\n") == 2
+
+
+def test_names_stay_text():
+    names = ["=1+1", "$x^2$", "_mine", "-3 dB"]
+    table = sweep(dict.fromkeys(names, fixed(50)), array=Array(4), snr_db=[-3, 0], trials=1)
+    cells = [line.split(",")[:2] for line in table.to_csv().splitlines()[1:5]]
+    assert cells == [["-3", name] for name in ("'=1+1", "$x^2$", "_mine", "'-3 dB")]
+    texts = table.plot().axes[0].get_legend().get_texts()[:4]
+    assert [(text.get_text(), text.get_parse_math()) for text in texts] == [(n, 0) for n in names]
+
+
+@pytest.mark.parametrize("executor", [1, 2])
+def test_a_method_that_exits_is_named(executor):
+    def quits(*_):
+        sys.exit()
+
+    with pytest.raises(SettingError, match="quits raised SystemExit"):
+        sweep([quits], array=Array(4), executor=executor)
+
+
+def test_a_second_sweep_is_kept_off_the_output_and_sigterm_leaves_no_worker(tmp_path):
+    words = "sweep", "--array", "4x1", "--trials", "100000", "--workers", "2"
+    words, kept = (*words, "--output", tmp_path / "x"), tmp_path / "x.checkpoint"
+    call = [sys.executable, "-m", "gnuradio.hadtrx", *words]
+    with subprocess.Popen(call, stderr=subprocess.PIPE, text=True, start_new_session=True) as first:
+        try:
+            until(lambda: kept.exists() and kept.read_text().count("\n") > 1)
+            assert "another sweep is using" in command(*words, status=1).stderr
+            first.terminate()
+            said = first.communicate(timeout=PATIENCE_S)[1]  # until no worker holds the pipe
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(first.pid, signal.SIGKILL)
+    assert first.returncode == -signal.SIGTERM and "to resume" in said

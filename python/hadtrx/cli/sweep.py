@@ -1,6 +1,7 @@
 """gr-hadtrx sweep"""
 
 import re
+import signal
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
@@ -27,6 +28,7 @@ _SETTINGS = {
     "--phase-error-deg": ("phase_error_deg", "", "RMS, of each antenna (0)"),
     "--angle": ("angle_deg", "directions", "of the emitter (50); 50,70 is two emitters"),
     "--spread": ("spread_deg", "directions", "each trial's angle is drawn within ± this (0)"),
+    "--correlation": ("correlation", "directions", "between the emitters, 0 to 1 (0)"),
     "--snapshots": ("snapshots", "directions", "in each slot (64)"),
     "--frames": ("frames", "directions", "in each trial (1)"),
     "--bob": ("bob_deg", "precoders", "his angle (50)"),
@@ -69,6 +71,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         only = f"{kind}: " * bool(kind)
         grid.add_argument(flag, dest=key, type=values, nargs="+", metavar="X", help=only + text)
     grid.add_argument("--scan", choices=SCANS, nargs="+", help="directions: (beams)")
+    parser.add_argument("--coherent", action="store_true", help="ours expects coherent emitters")
     layout = parser.add_mutually_exclusive_group()
     layout.add_argument(
         "--spacing", type=float, default=0.5, metavar="D", help="in wavelengths (0.5)"
@@ -95,12 +98,16 @@ def _array(arguments: Namespace, chains: int, size: int) -> Array:
 
 
 def _settings(arguments: Namespace, kind: str) -> dict[str, Any]:
-    lists = {"array": [_array(arguments, *each) for each in arguments.array or [(16, 4)]]}
+    lists: dict[str, list] = {
+        "array": [_array(arguments, *each) for each in arguments.array or [(16, 4)]]
+    }
     for flag, (key, only, _) in (_SETTINGS | {"--scan": ("scan", "directions", "")}).items():
         if given := getattr(arguments, key):
             if only not in ("", kind):
                 raise SettingError(f"{flag} is a setting of {only}, and this sweep is of {kind}")
             lists[key] = given if key == "scan" else [value for part in given for value in part]
+    if arguments.coherent:
+        lists["coherent"] = [True]
     return {key: given if len(given) > 1 else given[0] for key, given in lists.items()}
 
 
@@ -118,15 +125,25 @@ def run(arguments: Namespace) -> None:
     if arguments.output:
         check_writable(arguments.output)
     settings |= {"trials": arguments.trials, "seed": arguments.seed, "executor": arguments.workers}
+
+    def tell_of_checkpoint() -> None:
+        if checkpoint:
+            logger.warning("kept what is done in %s; run the same command to resume", checkpoint)
+
+    def terminate(number: int, _: Any) -> None:
+        tell_of_checkpoint()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    signal.signal(signal.SIGTERM, terminate)
     try:
         table = sweep(methods, kind=kind, checkpoint=checkpoint, **settings)
     except KeyboardInterrupt:
-        if checkpoint:
-            logger.warning("kept what is done in %s; run the same command to resume", checkpoint)
+        tell_of_checkpoint()
         raise
     if checkpoint:
         table.save(arguments.output)
-        checkpoint.unlink()
+        checkpoint.unlink(missing_ok=True)
     sys.stdout.write(table.to_csv() if arguments.format == "csv" else f"{table}\n")
     if arguments.plot:
         table.plot(arguments.plot)

@@ -4,6 +4,8 @@ P. Stoica and A. Nehorai, "Performance study of conditional and unconditional di
 estimation", IEEE Transactions on Acoustics, Speech, and Signal Processing 38(10), 1990.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -94,20 +96,39 @@ def plan_bound_deg(
         Degrees, shape (emitters,); with elevations (2, emitters), the azimuths' first.
     """
     angles = [check_azimuth(array, "angle", a) for a in checks.as_list(angles_deg)]
-    powers = 10 ** (np.array(checks.one_each("snr_db", snr_db, len(angles)), float) / 10)
-    waves = _waves(array, angles, elevations_deg)
-    count = (len(waves) - 1) * len(angles)
-    information = np.zeros((count + len(angles) + 1,) * 2)
+    return correlated_bound_deg(array, weights, angles, snr_db, snapshots, elevations_deg, 0.0)
+
+
+def correlated_bound_deg(
+    array: Array,
+    weights: ArrayLike,
+    angles_deg: Sequence[float],
+    snr_db: ArrayLike,
+    snapshots: int,
+    elevations_deg: ArrayLike | None,
+    correlation: float,
+) -> np.ndarray:
+    """As `plan_bound_deg`, for R = B·P·Bᴴ + noise, with P_ij = correlation·√(p_i·p_j) if i ≠ j.
+
+    With any correlation, all of P is unknown. Its phases are those of `array.steering`.
+    """
+    sizes = 10 ** (np.array(checks.one_each("snr_db", snr_db, len(angles_deg)), float) / 20)
+    waves, emitters = _waves(array, angles_deg, elevations_deg), len(angles_deg)
+    steering = array.steering(angles_deg, 0.0 if elevations_deg is None else elevations_deg)
+    sizes = sizes * np.exp(1j * np.angle((waves[0].conj() * steering).sum(1)))
+    signals = np.outer(sizes, sizes.conj()) * np.where(np.eye(emitters), 1, correlation)
+    count, information = (len(waves) - 1) * emitters, np.zeros(())
     for slot in antenna_values("weights", weights, array, zeros=True):
         chains = (slot.conj() * waves.reshape(*waves.shape[:2], *array.shape)).sum(-1)
         b, slopes = chains[0], chains[1:]
-        by_power = b[:, :, None] * b[:, None].conj()
-        by_angle = powers[:, None, None] * slopes[..., None] * b[:, None].conj()
-        by_angle = by_angle.reshape(count, *by_power.shape[1:])
+        # R changes by each of these plus its conjugate transpose.
+        by_angle = slopes[..., None] * (signals @ b.conj())[:, None]
+        rows, columns = np.triu_indices(emitters, 1) if correlation else ([], [])
+        by_pair = b[rows][:, :, None] * b[columns][:, None].conj()
         noise = np.diag((np.abs(slot) ** 2).sum(1))
-        covariance = noise + np.tensordot(powers, by_power, 1)
-        changes = np.concatenate([by_angle + by_angle.conj().swapaxes(1, 2), by_power, [noise]])
-        whitened = np.linalg.solve(covariance[None], changes)
-        information += np.einsum("aij,bji->ab", whitened, whitened).real
+        parts = *by_angle, b[:, :, None] * b[:, None].conj(), by_pair, 1j * by_pair, [noise]
+        changes = (halves := np.concatenate(parts)) + halves.conj().swapaxes(1, 2)
+        whitened = np.linalg.solve((noise + b.T @ signals @ b.conj())[None], changes)
+        information = information + np.einsum("aij,bji->ab", whitened, whitened).real
     bounds_deg = _to_degrees(information * checks.integer("snapshots", snapshots, 1), count)
     return bounds_deg if elevations_deg is None else bounds_deg.reshape(2, -1)

@@ -98,6 +98,19 @@ def random_response(
     return 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
 
 
+def waveform_of(emitter: Emitter, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """What one antenna gets of it at these samples."""
+    if emitter.waveform == "gaussian":
+        signal = complex_noise(rng, len(times))
+    elif emitter.waveform == "qpsk":
+        signal = np.exp(0.5j * np.pi * (rng.integers(4, size=len(times)) + 0.5))
+    else:
+        signal = np.exp(2j * np.pi * emitter.frequency * times)
+    if emitter.burst:
+        signal = signal * (times % sum(emitter.burst) < emitter.burst[0])
+    return (signal * 10 ** (emitter.snr_db / 20)).astype(np.complex64)
+
+
 class Scene:
     """An endless stream of antenna samples. `response` scales each antenna, noise included."""
 
@@ -180,7 +193,7 @@ class Scene:
 
     def _signals(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
         """The waveform; if it is wide, as each antenna gets it. Delays wrap within a block."""
-        signal = self._waveform(emitter, times)[:, None]
+        signal = waveform_of(emitter, times, self._rng)[:, None]
         if not self._bandwidth:
             return signal
         toward = unit_vector(
@@ -199,17 +212,6 @@ class Scene:
         if swing := emitter.swing_deg:
             return np.abs((moved_deg - swing) % (4 * swing) - 2 * swing) - swing
         return moved_deg
-
-    def _waveform(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
-        if emitter.waveform == "gaussian":
-            signal = complex_noise(self._rng, _BLOCK)
-        elif emitter.waveform == "qpsk":
-            signal = np.exp(0.5j * np.pi * (self._rng.integers(4, size=_BLOCK) + 0.5))
-        else:
-            signal = np.exp(2j * np.pi * emitter.frequency * times)
-        if emitter.burst:
-            signal = signal * (times % sum(emitter.burst) < emitter.burst[0])
-        return (signal * 10 ** (emitter.snr_db / 20)).astype(np.complex64)
 
     def _wavefront(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
         direction_deg = emitter.angle_deg + self._moved_deg(emitter, times), emitter.elevation_deg

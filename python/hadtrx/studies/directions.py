@@ -1,6 +1,6 @@
 """Trials of direction finding. Each is a short recording that `estimate` meets afresh."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ from ..doa.offline import estimate
 from ..doa.rows import Rows
 from ..doa.settings import Settings
 from ..errors import SettingError
-from ..log import silenced
+from ..log import logger, silenced
 from ..model.beam import beam_widths
-from ..model.bounds import plan_bound_deg
+from ..model.bounds import correlated_bound_deg
 from ..model.geometry import Array, check_azimuth, laid_out, wrap_deg
-from ..model.scene import Emitter, simulate
+from ..model.scene import Emitter, simulate, waveform_of
 from . import confidence
 from .checkpoint import Columns
 from .engine import run_trials
@@ -48,6 +48,7 @@ class Trial:
     true_elevation_deg: float = 0.0
     snr_db: Any = 0.0
     waveform: str = "gaussian"
+    correlation: float = 0.0
     gain_error_db: float = 0.0
     phase_error_deg: float = 0.0
     phase_bits: int = 0
@@ -77,6 +78,8 @@ class Trial:
             check_azimuth(self.array, "angle_deg with its spread_deg", angle_deg)
         each = "for each emitter; a list makes an axis of the grid"
         self.snr_db = checks.one_each("snr_db", self.snr_db, len(angles_deg), each)
+        if checks.number("correlation", self.correlation, 0, 1) and self.waveform == "tone":
+            raise SettingError("tones of one frequency are always coherent; leave correlation out")
         checks.number("gain_error_db", self.gain_error_db, 0, 20)
         checks.number("phase_error_deg", self.phase_error_deg, 0, 1000)
         checks.integer("frames", self.frames, 1, 10**4)
@@ -104,13 +107,26 @@ class Trial:
         seed, shift_deg = int(rng.integers(2**53)), self.spread_deg * rng.uniform(-1, 1)
         errors = antenna_errors(rng, self.array.antennas, self.gain_error_db, self.phase_error_deg)
         angles_deg, length = self.angle_deg + shift_deg, self._slots() * self.plan.slot_samples
+        # Each emitter has a waveform of its own, and the share `correlation` of a common one.
+        own_db = 10 * np.log10(max(1 - self.correlation, 1e-20))
         emitters = self._emitters(angles_deg)
-        return simulate(self.array, emitters, length, response=errors, seed=seed), angles_deg
+        own = [replace(one, snr_db=max(one.snr_db + own_db, -100)) for one in emitters]
+        samples = simulate(self.array, own, length, response=errors, seed=seed)
+        if self.correlation:
+            sizes = np.sqrt(self.correlation) * 10 ** (np.array(self.snr_db) / 20)
+            front = sizes @ self.array.steering(angles_deg, self.true_elevation_deg) * errors
+            common = waveform_of(Emitter(0, 0, self.waveform), np.arange(length), rng)
+            samples += np.outer(common, front)
+        return samples, angles_deg
 
     def outcome(self, rows: Rows, true_deg: np.ndarray) -> dict[str, float]:
-        """Of the last frame that gave rows. Each row is paired with one emitter."""
+        """Of the last frame that gave rows. Each row is paired with one emitter.
+
+        Rows that are nearer to each other than half the emitters' least separation count as one.
+        With a row missing, the others may stand for two emitters, and so have no error.
+        """
         last = rows["sample"] == rows["sample"].max(initial=0)
-        found_deg = rows["angle_deg"][last]
+        found_deg, halves_deg = rows["angle_deg"][last], _separations_deg(true_deg).min(1) / 2
         errors_deg = wrap_deg(found_deg[:, None] - true_deg)
         paired = linear_sum_assignment(errors_deg**2)
         up_deg = rows.get("elevation_deg", 0 * rows["fit"] + self.true_elevation_deg)[last]
@@ -122,10 +138,13 @@ class Trial:
             key: rows[key][last][paired[0][0]] if found_deg.size else np.nan
             for key in ("angle_deg", "sigma_deg", "snr_db")
         }
+        repeats = np.tril(_separations_deg(found_deg) < halves_deg.min()).any(1)
+        missing = np.count_nonzero(~repeats) < len(true_deg)
         return first | {
-            "square_deg2": np.mean(errors_deg[paired] ** 2) if found_deg.size else np.nan,
+            "square_deg2": np.nan if missing else np.mean(errors_deg[paired] ** 2),
             "wrong": (np.min(beams, axis=0) > 1).any(),
-            "missing": len(found_deg) < len(true_deg),
+            "missing": missing,
+            "resolved": not missing and (np.abs(errors_deg) < halves_deg).any(0).all(),
             "true_deg": true_deg[paired[1][0] if found_deg.size else 0],
         }
 
@@ -143,13 +162,14 @@ class Trial:
         ):
             each = [
                 np.atleast_2d(
-                    plan_bound_deg(
+                    correlated_bound_deg(
                         array,
                         weights,
                         self.angle_deg + shift_deg,
                         self.snr_db,
                         snapshots,
-                        elevations_deg=up_deg,
+                        up_deg,
+                        self.correlation,
                     )
                 )[0]
                 for shift_deg in shifts_deg
@@ -158,8 +178,30 @@ class Trial:
         return bounds
 
 
-def check(settings: dict[str, Any]) -> None:
-    Trial.of(settings)
+def _separations_deg(angles_deg: np.ndarray) -> np.ndarray:
+    """Between each two; infinite from an angle to itself."""
+    apart_deg = np.abs(wrap_deg(angles_deg[:, None] - angles_deg))
+    return np.where(np.eye(len(angles_deg)), np.inf, apart_deg)
+
+
+def check(points: list[dict[str, Any]]) -> None:
+    trials = [Trial.of(settings) for settings in points]
+    if any(
+        trial.settings.coherent and len(trial.snr_db) > 1 and "correlation" not in settings
+        for trial, settings in zip(trials, points)
+    ):
+        logger.warning(
+            "coherent=True only tells the estimator what to expect, and the simulated emitters are "
+            "independent; give correlation=1 for coherent ones"
+        )
+
+
+def upgraded(settings: dict[str, Any], columns: Columns) -> Columns | None:
+    """A checkpoint of 1.2.0 lacks `resolved`, which follows from the rest only for one emitter."""
+    if "resolved" in columns:
+        return columns
+    is_lone = np.size(settings.get("angle_deg", 0)) == 1
+    return columns | {"resolved": 1 - columns["missing"]} if is_lone else None
 
 
 def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
@@ -178,6 +220,7 @@ def summarise(settings: dict[str, Any], columns: Columns) -> dict[str, Any]:
         "rms_deg": confidence.root_mean(columns["square_deg2"]),
         "wrong_lobes": confidence.share(columns["wrong"]),
         "missing_rows": confidence.share(columns["missing"]),
+        "resolved": confidence.share(columns["resolved"]),
     } | Trial.of(settings).bounds_deg()
 
 

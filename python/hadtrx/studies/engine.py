@@ -8,22 +8,38 @@ import multiprocessing
 import os
 import pickle
 import signal
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    as_completed,
+)
 from contextlib import ExitStack, closing, suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .. import checks
-from ..errors import HadtrxError, SettingError
+from ..errors import DataError, HadtrxError, SettingError
 from ..files.storage import PathLike
+from ..log import logger
 from ..progress import Progress
-from .checkpoint import Checkpoint, Columns, fingerprint
+from .checkpoint import Checkpoint, Columns, is_same
+from .fingerprint import fingerprint, fingerprint_by_name
 
 # From a generator, a count of trials and a point's settings, to columns of the trials' outcomes.
 Batch: TypeAlias = Callable[..., Columns]
 Point: TypeAlias = dict[str, Any]
+# From an earlier release's columns to today's, or to None if they must be computed again.
+Upgrade: TypeAlias = Callable[[Point, Columns], Columns | None]
+
+_BY_NAME = "is from a release that cannot tell methods of one name apart"
+_DASK_DEATH = "KilledWorker"  # by its name, as Dask need not be installed
 
 
 class _Job(NamedTuple):
@@ -40,10 +56,19 @@ def _start_worker(batch: Batch, points: Sequence[Point]) -> None:
     global _inherited
     _inherited = batch, points
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(ImportError):  # the workers already fill the cores
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot end its workers."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run_inherited(job: _Job) -> Columns:
@@ -79,17 +104,68 @@ def _results(
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()
-        except BrokenExecutor:
-            raise HadtrxError(
-                "a worker died, perhaps for lack of memory; try again with one worker"
-            ) from None
-        except (pickle.PicklingError, AttributeError) as error:
-            if "pickle" not in str(error).lower():
-                raise
-            raise SettingError(
-                f"the executor cannot send a method to its workers ({error}); define it at the top "
-                "of a module, or leave the executor out"
-            ) from None
+        except Exception as error:
+            if clear := _explained(error):
+                raise clear from None
+            raise
+
+
+def _explained(error: Exception) -> HadtrxError | None:
+    """An executor's own errors, in words that a user can act on."""
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == _DASK_DEATH:
+        return HadtrxError("a worker died, perhaps for lack of memory; try again with one worker")
+    if isinstance(error, CancelledError):
+        return HadtrxError("the executor cancelled a batch; check that it is still running")
+    if isinstance(error, pickle.PicklingError | AttributeError) and "pickle" in str(error).lower():
+        return SettingError(
+            f"the executor cannot send a method to its workers ({error}); define it at the top "
+            "of a module, or leave the executor out"
+        )
+    return None
+
+
+def _keys(points: Sequence[Point], jobs: Iterable[_Job], name: Callable) -> dict[_Job, str]:
+    names = [*map(name, points)]
+    return {job: f"{names[job.point]} {job.seeds} {job.trials}" for job in jobs}
+
+
+def _resumed(
+    store: Checkpoint,
+    keys: dict[_Job, str],
+    batch: Batch,
+    points: Sequence[Point],
+    upgrade: Upgrade | None,
+) -> dict[_Job, Columns]:
+    """The saved batches that still hold. One of each method is run again, to see that they do."""
+    old_keys = _keys(points, keys, fingerprint_by_name)
+    claims = Counter(old_key for _, old_key in {(keys[job], old_keys[job]) for job in keys})
+    by_method, done = defaultdict[tuple, dict[_Job, Columns]](dict), dict[_Job, Columns]()
+    causes = set[str]()
+    for job, key in keys.items():
+        point, old_key = points[job.point], old_keys[job]
+        if not (columns := store.saved.get(key) or store.saved.get(old_key)):
+            continue
+        is_old, method = key not in store.saved, point.get("method")
+        if is_old and (claims[old_key] > 1 or old_key in store.contested):
+            causes.add(_BY_NAME)
+        elif columns := upgrade(point, columns) if upgrade else columns:
+            by_method[method if isinstance(method, str) else id(method), is_old][job] = columns
+        else:
+            causes.add("has batches that an earlier release scored otherwise")
+    for (method, is_old), own in by_method.items():
+        job = next(reversed(own))
+        if is_same(own[job], _run(batch, points[job.point], *job[1:])):
+            done |= own
+        elif is_old or isinstance(method, str):
+            causes.add(_BY_NAME if is_old else f"has other results for {method} than this release")
+        else:
+            raise DataError(
+                f"a method now gives other results than those in {store.path}, so it has changed "
+                "or draws unseeded numbers; delete that file, or name another"
+            )
+    for cause in sorted(causes):
+        logger.warning("%s %s; running those again", store.path, cause)
+    return done
 
 
 def run_trials(
@@ -103,6 +179,7 @@ def run_trials(
     executor: Executor | int | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
+    upgrade: Upgrade | None = None,
 ) -> list[Columns]:
     """For each point, the outcomes of all its trials. With `same_draws`, all get the same ones.
 
@@ -116,13 +193,9 @@ def run_trials(
         for number, first in enumerate(range(0, trials, batch_trials))
         for point in range(len(points))
     ]
-    names = [fingerprint(point) if checkpoint else "" for point in points]
-    keys = {job: f"{names[job.point]} {job.seeds} {job.trials}" for job in jobs}
     with Checkpoint(checkpoint) as store, Progress(trials * len(points), " trials") as bar:
-        done = {job: store.saved[keys[job]] for job in jobs if keys[job] in store.saved}
-        # A function may have been edited since. One batch of each method would show it.
-        for job in {fingerprint(points[job.point].get("method")): job for job in done}.values():
-            store.verify(keys[job], _run(batch, points[job.point], *job[1:]))
+        keys = _keys(points, jobs, fingerprint if checkpoint else lambda _: "")
+        done = _resumed(store, keys, batch, points, upgrade) if store.saved else {}
         count, wanted = sum(job.trials for job in done), [job for job in jobs if job not in done]
         with closing(_results(batch, points, wanted, executor)) as results:
             for job, columns in results:

@@ -24,12 +24,14 @@ _LABELS = {
     "rms_deg": "RMS error (°)",
     "wrong_lobes": "Wrong lobes",
     "missing_rows": "Missing",
+    "resolved": "Resolved",
+    "correlation": "Correlation",
     "secrecy_rate": "Secrecy rate (bit/s/Hz)",
     "bob_rate": "Bob's rate (bit/s/Hz)",
     "eve_rate": "Eve's rate (bit/s/Hz)",
     "worst_listener_db": "Worst listener (dB)",
 }
-_SHARES = "wrong_lobes", "missing_rows"
+_SHARES = "wrong_lobes", "missing_rows", "resolved"
 _BOUNDS = {"bound_deg": ("CRB, this scan", "--"), "digital_bound_deg": ("CRB, fully digital", ":")}
 _COLOURS = colours.BLUE, colours.RED, colours.GREEN, colours.ORANGE, colours.PURPLE, colours.SKY
 _MOST_PANELS = 12
@@ -57,7 +59,17 @@ def draw(table: dict[str, np.ndarray], x: str, shown: list[str], others: list[st
             column[-1].set_xlabel(_LABELS.get(x, x))
         for axes, name in zip(grid[:, 0], shown):
             axes.set_ylabel(_LABELS.get(name, name))
-        grid[0, -1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+        lines = grid[0, -1].get_lines()
+        legend = grid[0, -1].legend(
+            lines,
+            [""] * len(lines),
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize=8,
+        )
+        for text, line in zip(legend.get_texts(), lines):  # a leading _ would have hidden it
+            text.set_text(line.get_label())
     return figure
 
 

@@ -46,8 +46,9 @@ def _problem(settings: dict[str, Any]) -> tuple[Scenario, tuple[Any, Any, int]]:
     return scenario_of(given["array"], bob, eves, *rest), options
 
 
-def check(settings: dict[str, Any]) -> None:
-    _problem(settings)
+def check(points: list[dict[str, Any]]) -> None:
+    for settings in points:
+        _problem(settings)
 
 
 def true_channels(rng: Any, trials: int, scenario: Scenario) -> np.ndarray:

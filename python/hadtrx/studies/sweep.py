@@ -74,9 +74,10 @@ def sweep(
 
     A trial of `directions` is one frame, which `estimate` meets with nothing learned beforehand.
     Its settings are `array` (16×4), `angle_deg` (50), `spread_deg` (the angle is drawn evenly
-    within ± this), `true_elevation_deg`, `snr_db` (0), `waveform`, `gain_error_db` and
-    `phase_error_deg` (RMS, drawn anew), `frames` (1; the last one with a row counts), and any
-    option of `estimate`, such as `snapshots`, `phase_bits` and `scan`.
+    within ± this), `true_elevation_deg`, `snr_db` (0), `waveform`, `correlation` (between the
+    emitters, 0 to 1), `gain_error_db` and `phase_error_deg` (RMS, drawn anew), `frames` (1; the
+    last one with a row counts), and any option of
+    `estimate`, such as `snapshots`, `phase_bits` and `scan`.
 
     A trial of `precoders` draws the true angles around those that the design was told. Its settings
     are `array`, `bob_deg` (50), `eve_deg` (70; None is the worst listener), `sigma_deg` (1), and
@@ -94,11 +95,13 @@ def sweep(
         **settings: As above.
 
     Returns:
-        A table. For directions it has `rms_deg`, over all rows; `wrong_lobes`, the share of trials
-        with a row outside every emitter's main lobe; `missing_rows`, the share with too few rows;
-        and the Cramér-Rao bounds `bound_deg`, of the fixed scan, and `digital_bound_deg`, of N
-        receivers on one slot of each frame. For precoders it has `secrecy_rate`, `bob_rate` and
-        `eve_rate` in bit/s/Hz, and `worst_listener_db`.
+        A table. For directions it has `rms_deg`, over the trials with no row missing;
+        `wrong_lobes`, the share of trials with a row outside every emitter's main lobe;
+        `missing_rows`, the share with too few distinct rows; `resolved`, the share in which each
+        emitter has a row nearer than half the way to the next; and the Cramér-Rao bounds
+        `bound_deg`, of the fixed scan, and `digital_bound_deg`, of N receivers on one slot of each
+        frame. For precoders it has `secrecy_rate`, `bob_rate` and `eve_rate` in bit/s/Hz, and
+        `worst_listener_db`.
     """
     study = directions if checks.choice("kind", kind, KINDS) == "directions" else precoders
     named, axes = _named(methods), _axes(settings)
@@ -112,10 +115,11 @@ def sweep(
         for name, own in named.items():
             rows.append(labels | {"method": name})
             points.append(settings | values | own)
-            study.check(points[-1])
+    study.check(points)
     outcomes = run_trials(
         study.run_batch, points, trials, seed, batch_trials=study.BATCH_TRIALS, executor=executor,
         checkpoint=checkpoint, progress=progress,
+        upgrade=directions.upgraded if study is directions else None,
     )  # fmt: skip
     for row, point, columns in zip(rows, points, outcomes):
         row |= _flat(study.summarise(point, columns)) | {"trials": trials}

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,11 @@ import numpy as np
 from .. import checks
 from ..errors import SettingError
 from ..files.storage import PathLike, replacing
+
+
+def _as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from taking a name for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
 
 
 class Table(dict):
@@ -38,7 +44,7 @@ class Table(dict):
 
     def to_csv(self) -> str:
         """The table as the text of a CSV file."""
-        lines = zip(*(column.tolist() for column in self.values()))
+        lines = zip(*(map(_as_text, column.tolist()) for column in self.values()))
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows([self.keys(), *lines])
         return text.getvalue()
 
