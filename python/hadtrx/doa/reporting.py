@@ -20,6 +20,7 @@ from .rows import Rows
 from .settings import Settings
 
 _DC_SHARE = 0.5  # a row is the constant's if that has this share of the row's power
+_SHARP_BEAMS = 0.02  # a row with more noise may have strayed to a twin, which needs no advice
 _ROWS = 16  # that are judged together
 _POOR = 0.2  # of the power, that no plane wave explains
 _FALL_FACTOR, _LEAST_FALL = 3.0, 0.01  # from the best since the calibration
@@ -47,11 +48,12 @@ def in_degrees(
     intervals_deg = np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2)
     spreads = np.hypot(NORMAL_95 * rows.sigma, rows.bias)
     twins_deg = twin_reach_deg(space, rows.point, spreads)
+    is_sharp = rows.sigma < _SHARP_BEAMS * space.beamwidth
     reporter.warn(
         "twin_direction",
         "another direction of the sector has the same wavefront, such as a line's other end or the "
         "mirror image in the array's plane, so the interval takes in both; narrow the sector",
-        np.count_nonzero((twins_deg > 2 * intervals_deg).any(0)),
+        np.count_nonzero(((twins_deg > 2 * intervals_deg) & is_sharp).any(0)),
     )
     intervals_deg = np.maximum(intervals_deg, twins_deg)
     if (doubt := np.flatnonzero(~rows.certain)).size:
