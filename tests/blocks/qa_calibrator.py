@@ -71,18 +71,19 @@ def outcome(x, command, shape=(5, 1), **options):
     return calibrator
 
 
+def with_noise_on_chain_2(x, size):
+    own = size * noise(np.random.default_rng(5), *x[:, :1].shape)
+    return np.concatenate([x[:, :2], own, x[:, 3:]], 1)
+
+
 @pytest.mark.parametrize("size", [1, 2])
 @pytest.mark.parametrize(
     ("spoil", "named"),
     [
         (lambda x: x, "all chains are in order"),
         (lambda x: x * np.array([1, 1, 0, 1, 1])[:, None], "chain 2 is dead (no signal)"),
-        (
-            lambda x: np.concatenate(
-                [x[:, :2], 10 * noise(np.random.default_rng(5), *x[:, :1].shape), x[:, 3:]], 1
-            ),
-            "chain 2 is dead (only noise)",
-        ),
+        (lambda x: with_noise_on_chain_2(x, 1), "chain 2 is dead (only noise)"),
+        (lambda x: with_noise_on_chain_2(x, 10), "or only noise"),  # as loud as a skewed one
         (lambda x: x * np.array([1, 1, 1, 1j, 1])[:, None], "chain 3 has drifted by +90°"),
         (lambda x: x * np.array([-1j, 1, 1, 1, 1])[:, None], "chain 0 has drifted by -90°"),
         (

@@ -115,3 +115,18 @@ def test_plan_tags_and_gaps_keep_their_samples_behind_a_late_chain():
     assert len(heard.rows()["fit"]) >= 200 - 2 * 1300 // 128 - 3
     got, sent = np.array(out.data())[13_200:], signal[12_300 : 25_600 - 1000, 0]
     assert abs(np.vdot(got, sent)) > 0.98 * np.linalg.norm(got) * np.linalg.norm(sent)
+
+
+@pytest.mark.parametrize(
+    ("skew", "words"), [(120_000, "skew of +120000"), (300_000, "skew of over")]
+)
+def test_a_skew_past_the_limit_is_not_called_a_dead_chain(tmp_path, skew, words, caplog):
+    samples = waves(3, [60], [15], 2**18 + skew)
+    samples = np.column_stack([samples[skew:, :2], samples[:-skew, 2]])
+    np.save(tmp_path / "x.npy", samples)
+    said = command(
+        "calibrate", tmp_path / "x.npy", "--subarrays", 3, "--angle", 60, status=1
+    ).stderr
+    assert "chain 2" in said and words in said and "dead" not in said
+    estimate(samples[:6400], Array(3))
+    assert "calibrate its skew" in caplog.text and "dead" not in caplog.text

@@ -7,7 +7,7 @@ import scipy.fft
 
 from ..errors import DataError
 from ..model import dc
-from ..model.alignment import has_skew
+from ..model.alignment import AS_LOUD, CLEAR_COHERENCE, MAX_SKEW_SAMPLES, has_skew
 from ..model.plan import Plan
 from ..model.schedule import Schedule
 from .lags import long_lags, overlap, reach_within
@@ -152,16 +152,23 @@ class Capture:
         alive = self.levels > 0.01 * self.levels.max()
         if not joined.any() and mirror.max() < least and alive.all():
             raise DataError(
-                "the chains share no signal; check that the emitter is on and strong enough"
-                + (", and that neither chain 0 nor chain 1 is dead" if chains == 2 else "")
+                "the chains share no signal; check that the emitter is on and strong enough, that "
+                f"their skew is under {MAX_SKEW_SAMPLES} samples"
+                + (", and that both chains are connected" if chains == 2 else "")
             )
         reference = int((joined.sum(1) + alive).argmax())
-        faults = []
+        faults, usual_power = [], np.median(self.levels**2)
         for chain in np.flatnonzero(
             ~(joined[reference] & alive) & (np.arange(chains) != reference)
         ):
             if alive[chain] and mirror[reference, chain] > least:
                 faults.append(f"chain {chain} is conjugated; swap its I and Q back")
+            elif plain.max() > CLEAR_COHERENCE and self.levels[chain] ** 2 > AS_LOUD * usual_power:
+                faults.append(
+                    f"chain {chain} is as loud as the others but shares no signal with them, so it "
+                    f"has a skew of over {MAX_SKEW_SAMPLES} samples or only noise; start the "
+                    "chains together, and check its cable"
+                )
             else:
                 what = "only noise" if alive[chain] else "no signal"
                 faults.append(f"chain {chain} is dead ({what}); check its cable and gain")

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.fft
 
+from ..errors import DataError
 from ..model.alignment import MAX_SKEW_SAMPLES
 from ..model.plan import Plan
 from ..model.schedule import Schedule
@@ -28,7 +29,7 @@ def long_lags(chains: np.ndarray, plan: Plan, reach: int) -> np.ndarray:
     if len(chains) == 1:
         return np.zeros(1, int)
     count = chains.shape[1]
-    most = min(MAX_SKEW_SAMPLES + reach, count - 1)
+    most = count - 1
     size, lags = scipy.fft.next_fast_len(count + most), np.arange(-most, most + 1)
     chains -= chains.mean(1, keepdims=True)
     chains = (chains / (np.abs(chains).max(1, keepdims=True) + 1e-300)).astype(np.complex64)
@@ -37,10 +38,18 @@ def long_lags(chains: np.ndarray, plan: Plan, reach: int) -> np.ndarray:
     for setting in np.unique(settings):
         own = scipy.fft.fft(chains[0] * (settings == setting), size).conj()
         match += np.abs(scipy.fft.ifft(spectra * own)[:, lags]) ** 2
-    peaks, noise = match.max(1), np.median(match, axis=1) / np.log(2)
+    # Far lags have few samples in common, and so little noise.
+    usual = np.abs(lags) <= MAX_SKEW_SAMPLES + reach
+    peaks, noise = match.max(1), np.median(match[:, usual], axis=1) / np.log(2)
     near = match[:, np.abs(lags) <= reach].max(1)
     found = (peaks > _PEAK_OVER_NOISE * noise) & (peaks > _PEAK_OVER_NEAR * near)
-    return np.append(0, lags[match.argmax(1)] * found)
+    delays = np.append(0, lags[match.argmax(1)] * found)
+    if abs(delays[chain := np.abs(delays).argmax()]) > MAX_SKEW_SAMPLES + reach:
+        raise DataError(
+            f"chain {chain} has a skew of {delays[chain]:+d} samples against chain 0, and the "
+            f"limit is {MAX_SKEW_SAMPLES}; start the chains together"
+        )
+    return delays
 
 
 def overlap(chains: np.ndarray, lags: np.ndarray, cycle_samples: int) -> np.ndarray:

@@ -14,6 +14,9 @@ from .streams import Streams
 
 MAX_SKEW_SAMPLES = 100_000
 LEAST_SKEW_SAMPLES = 0.05  # the step in which a calibration measures it
+# Where the others have this squared coherence, the signal is over half of their power. A chain with
+# this share of that power then has more than their noise, and may be skewed rather than dead.
+CLEAR_COHERENCE, AS_LOUD = 0.3, 0.7
 _HALF_TAPS, _KAISER_BETA = 16, 4.0  # within 1% of the ideal delay over 92% of the band
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _kernel
 from ...log import Reporter
+from ...model.alignment import AS_LOUD, CLEAR_COHERENCE
 from ...model.streams import Streams
 from ..manifold.aperture import Aperture
 from .framing import Chunk
@@ -58,7 +59,7 @@ class ChainMonitor:
                 if (place := int(looks.places[frame])) > done:
                     yield chunk.part(done, place)
                 done = place
-                self._report(silent)
+                self._report(silent, looks.covariances[frame])
         yield chunk.part(done, len(chunk.starts)) if done else chunk
 
     def _changes(
@@ -84,12 +85,20 @@ class ChainMonitor:
             changed = (silent != np.vstack([self.silent, silent[:-1]])).any(1)
             yield from zip(ends[:-1][clear][changed] - 1, silent[changed])
 
-    def _report(self, silent: np.ndarray) -> None:
+    def _report(self, silent: np.ndarray, covariances: np.ndarray) -> None:
+        """`covariances` (S, K, K) are of one frame."""
+        powers, live = np.einsum("skk->sk", covariances.real), ~silent
+        pairs = np.outer(live, live) & ~np.eye(len(live), dtype=bool)
+        shared = (np.abs(covariances) ** 2).sum(0)[pairs].sum()
+        is_clear = shared > CLEAR_COHERENCE * (powers.T @ powers)[pairs].sum()
         for chain in np.flatnonzero(silent & ~self.silent):
-            self._reporter.warn(
-                f"dead_chain_{chain}",
-                f"chain {chain} is dead, as it carries no signal; check its cable and gain",
-            )
+            message = f"chain {chain} is dead, as it carries no signal; check its cable and gain"
+            if is_clear and powers[:, chain].sum() > AS_LOUD * np.median(powers.sum(0)[live]):
+                message = (
+                    f"chain {chain} is left out, as it is loud but shares no signal with the "
+                    "others; calibrate its skew, or else check its cable"
+                )
+            self._reporter.warn(f"dead_chain_{chain}", message)
         self.silent = silent
 
 
