@@ -28,8 +28,8 @@ parameters:
   label: State
   dtype: string
   default: auto
-  options: [auto, stable, moving]
-  option_labels: [Automatic, Stable, Moving]
+  options: [auto, stable, moving, paper_stable, paper_moving]
+  option_labels: [Automatic, Stable, Moving, Stable as published, Moving as published]
   hide: part
 - id: warmup
   label: Warm-up (measurements)
@@ -140,7 +140,8 @@ documentation: |-
     Follow jumps: takes a lone new emitter for the target after a jump, and logs it. With No, the
       target is lost instead, and DM Source stops the payload.
     Error floor (deg): systematic error that averaging cannot remove; 0.5 to 4 on real arrays.
-    State: Stable and Moving are the paper's formulas.
+    State: Automatic tests for motion. Stable and Moving combine the two sets as the paper does, but
+      first weigh each row by its sigma and drop outliers. The last two are the paper's own.
     Warm-up (measurements): before the first estimate. The end of a stream always brings one.
     Save model: written on freeze, on save and when the flowgraph stops.
     Calibrated rows only: ignores measurements from before a calibration, or after a retune.

@@ -14,6 +14,7 @@ dm/transmit.py:
   - ["1 if design.beta == 1 else None", "1", "blocks/qa_transmit.py noise"]
   - ["peaks > self._limit", "peaks < 0", "blocks/qa_transmit.py full_scale"]
 dm/designer.py:
+  - ["if lasting or not (tentative and self.knows_bob):", "if True:", "blocks/qa_transmit.py false_alarm"]
   - [" if self._solved[0].covers(self.inputs) else None", "", "dm/test_designer.py"]
   - ["or self._lost or", "or", "dm/test_designer.py"]
   - ["self._lost or self._is_stale():", "self._lost:", "dm/test_designer.py"]
@@ -189,3 +190,5 @@ blocks/dm_receiver.py:
   - ["quiet = bool(eavesdropper)", "quiet = False", "blocks/qa_transmit.py eavesdroppers_lost"]
 model/twins.py:
   - ["np.hypot(spreads_rad, tilt_rad)", "spreads_rad", "doa/test_twins.py other_end"]
+learning/presence.py:
+  - ["+ 1 if agrees else 1", "+ 1", "learning/test_learner.py afresh"]

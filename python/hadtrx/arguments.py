@@ -33,7 +33,8 @@ _SHARED = {
     'by both ("III").',
     "variance_weights": "The same choice for their variances.",
     "state": '"auto" tests for motion, and then reads a fitted line at its end. "stable" and '
-    '"moving" are the formulas of Shu et al. as they stand.',
+    '"moving" combine the sets as Shu et al. do, but first weigh each row by its sigma and drop '
+    'outliers. "paper_stable" and "paper_moving" are their formulas as published.',
     "floor_deg": "The least systematic error to assume. It covers what the measurements cannot "
     "show, such as a crooked mounting.",
     # What secrecy assumes

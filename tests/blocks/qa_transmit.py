@@ -2,6 +2,7 @@
 
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -399,3 +400,26 @@ def test_beta_may_be_auto(method):
     run(top)
     best = hadtrx.design(hadtrx.Array(8), hadtrx.Direction(60), method="sealed").beta
     assert source.design().beta == pytest.approx(best if method == "sealed" else 0.9)
+
+
+def test_a_false_alarm_does_not_free_a_payload_that_waits_for_a_silent_bob(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr(designer, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    link, learner = Link(None, eve=False, payload="pdu", method="paper"), hadtrx.ml_learner()
+    link.top.msg_connect(learner, "estimate", link.source, "bob")
+    beamformer = link.source.routes["bob"]
+
+    def hear(frames):
+        before, samples = beamformer.designer.inputs, 256 * np.array(frames)
+        post(learner, "measurements", {"angle_deg": 50 + samples % 7 / 100, "sample": samples})
+        until(lambda: beamformer.designer.inputs is not before)
+
+    with running(link.top):
+        hear(range(20))
+        until(beamformer.designer.current)
+        clock.now_s = 6
+        post(link.source, "pdus", pmt.intern("secret"))
+        hear([5000])
+        assert not beamformer.designer.current() and "silent" in beamformer.designer.waiting_for()
+        hear(range(9000, 9008))
+        until(link.read.data)

@@ -257,3 +257,38 @@ def test_steady_rows_keep_the_target_whatever_their_ids(caplog):
         learner.update({key: column[row] for key, column in steady.items()})
         assert not learner.lost
     assert learner.estimate().angle_deg == pytest.approx(160, abs=1) and not caplog.text
+
+
+@pytest.mark.parametrize("batch", [1, 3, 100])
+@pytest.mark.parametrize(
+    ("before", "later", "angles_deg", "tentative"),
+    [
+        (range(40), [900], [50], True),
+        (range(40), range(900, 907), [50] * 7, True),
+        (range(40), range(900, 908), [50] * 8, False),
+        (range(40), range(900, 9000, 700), [50, 62] * 6, True),
+        (range(40), range(900, 9000, 1100), [50] * 8, False),  # he now sends a packet at times
+        (range(0, 4000, 100), [4200], [50], False),  # as he always did
+    ],
+)
+def test_after_a_silence_the_target_must_be_found_afresh(
+    before, later, angles_deg, tentative, batch
+):
+    table = rows(np.array([50.0] * 40 + angles_deg), sample=256 * np.array([*before, *later]))
+    learner = Learner()
+    for first in range(0, len(table["sample"]), batch):
+        learner.update({key: column[first : first + batch] for key, column in table.items()})
+    assert learner.tentative == tentative
+
+
+@pytest.mark.parametrize("state", ["paper_stable", "paper_moving"])
+def test_the_papers_own_learner_weighs_and_leaves_out_no_row(state, rng):
+    angles_deg, sigmas_deg = rng.normal(50, 0.1, 110), rng.uniform(0.01, 0.3, 110)
+    angles_deg[[30, 105]] = 53, 46
+    learner = Learner(realtime_size=10, state=state)
+    learner.update(rows(angles_deg, sigma_deg=sigmas_deg, interval_deg=np.ones(110)))
+    training, realtime, result = angles_deg[:100], angles_deg[100:], learner.estimate()
+    mean_deg = angles_deg.mean() if state == "paper_stable" else realtime.mean()
+    assert result.angle_deg == pytest.approx(mean_deg, abs=1e-12)
+    variance_deg2 = (100 * training.var(ddof=1) + 10 * realtime.var(ddof=1)) / 110
+    assert result.variance_deg2 == pytest.approx(variance_deg2)

@@ -36,8 +36,8 @@ class ml_learner(Block):
         measurements: From `doa_sink`.
         command: "train" starts a new training set, and "freeze" keeps it as it is. "reset" forgets
             all, and "save" writes the model.
-        estimate: At most every 30 ms. It says when the target is `lost`. When a finite stream ends,
-            a last one is marked `final`.
+        estimate: At most every 30 ms. It says when the target is `lost`, and is `tentative` after a
+            silence until eight rows agree. When a finite stream ends, a last one is marked `final`.
 
     Args:
         sector_deg: Two azimuths between which the target is; None is anywhere.
@@ -173,6 +173,7 @@ class ml_learner(Block):
         fields: dict[str, Any] = {"learner": self.gateway.alias(), "final": final}
         if self._latest:
             fields |= self._latest.to_fields() | {"training": self._learner.training}
+            fields["tentative"] = self._learner.tentative
             if model := self._learner.shown_model():
                 fields["histogram"] = np.array(model.histogram, np.int32)
                 fields["histogram_span_deg"] = model.histogram_span_deg

@@ -124,12 +124,16 @@ class Designer:
             self.inputs = replace(self.inputs, **changes)
             self._condition.notify()
 
-    def set_bob(self, bob: Direction, lasting: bool) -> None:
-        """A direction that is not `lasting` goes stale unless it is sent again."""
+    def set_bob(self, bob: Direction, lasting: bool, tentative: bool = False) -> None:
+        """A direction that is not `lasting` goes stale unless it is sent again.
+
+        A `tentative` one may rest on a false alarm, so it is no news of Bob.
+        """
         with self._condition:
             self._lost = False
             expires = self._stale_s and not lasting
-            self._fresh_until_s = time.monotonic() + self._stale_s if expires else float("inf")
+            if lasting or not (tentative and self.knows_bob):
+                self._fresh_until_s = time.monotonic() + self._stale_s if expires else float("inf")
             self.change(bob=bob)
 
     def lose_bob(self) -> None:
@@ -166,15 +170,15 @@ class Designer:
 
     def waiting_for(self) -> str:
         if self._lacks_calibration:
-            return "a transmit calibration: connect a transmit_calibrator, and have it calibrate"
+            return "a transmit calibration, of which none has come on `calibration` yet"
         if not self.knows_bob:
-            return "Bob's direction: connect a learner to `bob`, or give `bob`"
+            return "Bob, whom no learner on `bob` has heard yet"
         if len(self._heard_eves) < self._wait_for_eves:
-            return "an eavesdropper's direction: connect a learner to `eve`, or lower wait_for_eves"
+            return "an eavesdropper, as fewer than wait_for_eves learners on `eve` have heard one"
         if self._lost:
             return "Bob, whom the learner has lost"
         if self._is_stale():
-            return "Bob's direction, which has gone stale"
+            return "Bob, who has been silent for longer than stale_s"
         return f"a design for Bob, of which {self._sealed_optimiser.progress:.0%} is done"
 
     def _is_stale(self) -> bool:

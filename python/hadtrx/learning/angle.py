@@ -22,6 +22,7 @@ from .series import (
 )
 from .weights import Summary, combined_mean, combined_variance_deg2, training_weight
 
+PAPERS_STATES = "paper_stable", "paper_moving"
 _HISTORY = 256
 _FEWEST_FOR_A_VARIANCE = 8
 
@@ -133,6 +134,8 @@ class AngleLearner:
             return self._report(
                 rules, Trend(mean_deg, variance_deg2 / size), variance_deg2, size, snr, 1, 0
             )
+        if rules.state in PAPERS_STATES:
+            return self._as_published(rules)
         if not len(recent := inliers(self._recent)):
             return None
         latest = recent[-self._realtime_size :]
@@ -159,6 +162,27 @@ class AngleLearner:
             trend = trend._replace(angle_deg=mean_deg, variance_deg2=spread_deg2)
         outlier_share = 1 - len(recent) / len(self._recent)
         return self._report(rules, trend, variance_deg2, dof, realtime.snr, alpha, outlier_share)
+
+    def _as_published(self, rules: Rules) -> Estimate | None:
+        """Section III-B of Shu et al.: the plain mean and sample variance of each whole set."""
+        latest = self._recent[-self._realtime_size :]
+        if len(latest) < 2:
+            return None
+        realtime, trained = Summary.of(latest["angle_deg"], latest["snr"]), self._trained
+        trained = trained[trained["time"] < latest["time"][0]]
+        training = self._loaded.summary if self._loaded else None
+        if len(trained) >= 2 and not training:
+            training = Summary.of(trained["angle_deg"], trained["snr"])
+        variance_deg2, dof, alpha = realtime.variance_deg2, realtime.size - 1, 0.0
+        is_moving = rules.state == "paper_moving"
+        if training:
+            variance_deg2 = combined_variance_deg2(rules.variance_weights, training, realtime)
+            alpha = 0.0 if is_moving else training_weight(rules.angle_weights, training, realtime)
+            dof += training.size - 1
+        mean = combined_mean(alpha, training or realtime, realtime, variance_deg2)
+        return self._report(
+            rules, Trend(*mean, is_moving), variance_deg2, dof, realtime.snr, alpha, 0
+        )
 
     def _realtime(self, points: np.ndarray, state: str) -> Summary:
         if len(points) < 3:  # too few to show their scatter
@@ -191,7 +215,7 @@ class AngleLearner:
             if model
             else 0
         )
-        floor_deg2 = max(rules.floor_deg, lasting_deg) ** 2
+        floor_deg2 = max(rules.floor_deg, 0 if rules.state in PAPERS_STATES else lasting_deg) ** 2
         student = stdtrit(dof, 0.975) if dof >= 2 else NORMAL_95
         return Estimate(
             angle_deg=float(trend.angle_deg),

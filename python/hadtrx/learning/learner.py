@@ -13,13 +13,14 @@ from ..errors import DataError
 from ..log import Reporter
 from ..model.dc import ADVICE
 from ..model.geometry import wrap_deg
-from .angle import AngleLearner, Estimate, Rules
+from .angle import PAPERS_STATES, AngleLearner, Estimate, Rules
 from .model import Model
+from .presence import Presence
 from .series import POINT
 from .target import Target
 from .weights import WEIGHT_METHODS
 
-STATES = ("auto", "stable", "moving")
+STATES = ("auto", "stable", "moving", *PAPERS_STATES)
 _AZIMUTH = "angle_deg", "sigma_deg", "interval_deg"
 _ELEVATION = "elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"
 
@@ -87,6 +88,7 @@ class Learner:
         self._last_sample, self._clock = -np.inf, 0.0
         self._last_frame = self._last_emitter = -np.inf
         self._target.forget()
+        self._presence = Presence()
         self.train()
 
     def train(self) -> None:
@@ -116,6 +118,7 @@ class Learner:
             rows["angle_deg"].min(initial=low_deg),
             rows["angle_deg"].max(initial=high_deg),
         )
+        self._presence.update(rows)
         room = self._azimuth.wanted if self.training else 0
         for angle, keys in ((self._azimuth, _AZIMUTH), (self._elevation, _ELEVATION)):
             if keys[0] in rows:
@@ -141,6 +144,11 @@ class Learner:
     def lost(self) -> bool:
         """Whether another emitter could be mistaken for the target, or there seems to be none."""
         return bool(self._target.lost) or self._scattered
+
+    @property
+    def tentative(self) -> bool:
+        """Whether the target has been silent, and its few rows since then may be false alarms."""
+        return not self._presence.is_heard
 
     @property
     def _scattered(self) -> bool:

@@ -153,7 +153,7 @@ class Beamformer(Block):
         )
         self._learned = not final
         if bob and not lost:
-            return self.designer.set_bob(bob, lasting=final)
+            return self.designer.set_bob(bob, final, bool(fields.get("tentative")))
         if lost:
             self.designer.lose_bob()
         waits_for_ever = final and (lost or not self.designer.knows_bob)
