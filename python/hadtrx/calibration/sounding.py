@@ -65,9 +65,12 @@ class Sounding:
 
     def segment(self, setting: int) -> np.ndarray:
         """The chains (K, samples), with a symbol energy of 1."""
-        symbols = self._symbols * self._signs[setting, :, None, None]
-        turns = [self._order[..., None] == chain for chain in range(self.weights.shape[1])]
-        return np.array([self._shaped(symbols * own) for own in turns], np.complex64)
+        symbols = (self._symbols * self._signs[setting, :, None, None]).reshape(-1, _RUN_SYMBOLS)
+        runs = scipy.signal.upfirdn(self._pulse, symbols, self._sps)
+        chains = np.zeros((self.weights.shape[1], self.samples), np.complex64)
+        for turn, (chain, run) in enumerate(zip(self._order.ravel(), runs)):
+            chains[chain, turn * _RUN_SYMBOLS * self._sps :][: len(run)] += run
+        return chains
 
     def _shaped(self, symbols: np.ndarray) -> np.ndarray:
         samples = scipy.signal.upfirdn(self._pulse, symbols.ravel(), self._sps)

@@ -1,5 +1,6 @@
 """Design files: NumPy archives."""
 
+import io
 import zipfile
 
 import numpy as np
@@ -44,5 +45,7 @@ def save_design(path: PathLike, design: Design) -> None:
         path: The .npz file.
         design: From `design`.
     """
+    archive = io.BytesIO()  # NumPy leaves its zip file open if the disk fills under it
+    np.savez(archive, format=_FORMAT, version=_VERSION, **vars(design))
     with replacing(path) as file:
-        np.savez(file, format=_FORMAT, version=_VERSION, **vars(design))
+        file.write(archive.getbuffer())
