@@ -153,6 +153,18 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: image_db
+  label: IQ image (dB)
+  category: Room
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: coupling_db
+  label: Mutual coupling (dB)
+  category: Room
+  dtype: raw
+  default: 'None'
+  hide: part
 - id: nearest_wavelengths
   label: Nearest listener (wavelengths)
   category: Room
@@ -224,7 +236,8 @@ asserts:
 - ${ 0 <= phase_bits <= 16 }
 - ${ deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
 - ${ stale_s >= 0 and full_scale > 0 }
-- ${ listeners == 1 or (listeners == 2 and reflection_db is None) }
+- ${ listeners == 1 or (listeners == 2 and reflection_db is image_db is coupling_db is None) }
+- ${ (image_db or 0) <= 0 and (coupling_db is None or coupling_db <= -6) }
 - ${ reflection_db is None or reflection_db <= 0 }
 - ${ 16 <= frame_bytes <= 2048 }
 - ${ 3 <= samples_per_symbol <= 32 }
@@ -257,6 +270,8 @@ templates:
         coding=${coding},
         gain_error_db=${gain_error_db},
         phase_error_deg=${phase_error_deg},
+        image_db=${image_db},
+        coupling_db=${coupling_db},
         nearest_wavelengths=${nearest_wavelengths},
         reflection_db=${reflection_db},
         listeners=${listeners},
@@ -270,6 +285,8 @@ templates:
   - set_frequency_hz(getattr(${array}.get('spacing'), 'frequency_hz', None))
   - set_nearest_wavelengths(${nearest_wavelengths})
   - set_reflection_db(${reflection_db})
+  - set_image_db(${image_db})
+  - set_coupling_db(${coupling_db})
   - set_listeners(${listeners})
   - set_symbol_rate_hz(${symbol_rate_hz})
   - set_method(${function} or ${method})

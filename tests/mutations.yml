@@ -4,8 +4,11 @@ dm/noise.py:
   - ["secrets.token_bytes(32) if", "bytes(32) if", "blocks/qa_transmit.py noise"]
   - ["not in (None, os.getpid())", "== -1", "dm/test_room.py forked"]
 dm/worst.py:
-  - ["for each in sorted({size, 1}):", "for each in [size]:", "dm/test_room.py 99_of_100"]
-  - ["self._room.reflection * part", "0 * part", "dm/test_room.py reflection"]
+  - ["if arrays.coupling.any():", "if False:", "dm/test_bounds.py each_assumption"]
+  - ["image = self._room.image *", "image = 0 *", "dm/test_bounds.py each_assumption"]
+  - ["scenario.guard(_REFLECTORS_PER_BEAM[scenario.has_elevations])", "scenario.bob_places[:2]", "dm/test_bounds.py each_assumption"]
+  - ["for each in sorted({size, 1}) if", "for each in [size] if", "dm/test_room.py 99_of_100"]
+  - ["self._room.reflection * strongest", "0 * strongest", "dm/test_room.py reflection"]
 dm/promise.py:
   - ['    if fields.get("secret"):', "    if False:", "dm/test_room.py shifters"]
 dm/design.py:
@@ -145,7 +148,7 @@ link/wiretap.py:
   - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
   - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "link/test_link.py bound"]
 dm/objective.py:
-  - [" + reflected\n", "\n", "dm/test_room.py reflection"]
+  - [" + reflected[0] ** 0.5\n", "\n", "dm/test_room.py reflection"]
 dm/scenario.py:
   - ["np.unique(np.hstack(each), axis=1) if each else", "", "dm/test_sealed.py known"]
 doa/frontend/images.py:

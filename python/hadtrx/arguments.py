@@ -49,6 +49,9 @@ _SHARED = {
     "gain_error_db": "The RMS gain error of each antenna, or of each chain. The guarantee holds on "
     "99% of such arrays.",
     "phase_error_deg": "The RMS phase error, likewise.",
+    "image_db": "The chains' strongest IQ image, beside its signal, such as -30. None is none.",
+    "coupling_db": "The mutual coupling between the nearest antennas, such as -20, which falls "
+    "with the distance. None is none.",
     # The two ends of the link
     "modulation": '"bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.',
     "frame_bytes": "The payload of a frame, 16 to 2048; the same at both ends.",

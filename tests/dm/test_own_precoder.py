@@ -46,9 +46,9 @@ def test_it_gets_the_same_wiretap_sizing_as_ours():
 
 
 def test_one_that_leaks_sends_no_secret():
-    """Its like subarrays have a grating lobe that the noise does not reach."""
+    """Its like subarrays have a grating lobe at arccos(cos 50° − 1), with no noise in it."""
     source, read = link(matched)
-    assert not read and "no secret rate is left: a listener at 111" in str(source.error)
+    assert not read and "no secret rate is left: a listener at 110.9" in str(source.error)
 
 
 @pytest.mark.parametrize(

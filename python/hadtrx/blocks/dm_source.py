@@ -109,6 +109,8 @@ class dm_source(Composite):
         reflection_db: float | None = None,
         listeners: int = 1,
         symbol_rate_hz: float | None = None,
+        image_db: float | None = None,
+        coupling_db: float | None = None,
         design: Design | PathLike | None = None,
         coding: str = "none",
         payload: str = "bytes",
@@ -122,11 +124,11 @@ class dm_source(Composite):
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
         if checks.choice("coding", coding, CODINGS) == "auto":
-            # Companion files from before there was a code all have another method or beta.
+            # A file that sets no coding gets the code only with the descriptor's method and beta.
             coding = (
                 "wiretap" if beta == "auto" and (method == "sealed" or callable(method)) else "none"
             )
-        errors = gain_error_db, phase_error_deg
+        errors = gain_error_db, phase_error_deg, image_db, coupling_db
         inputs = DesignInputs(
             array,
             None if bob is None else _direction(bob),
@@ -233,6 +235,14 @@ class dm_source(Composite):
     def set_symbol_rate_hz(self, symbol_rate_hz: float | None) -> None:
         """Changes `symbol_rate_hz` while the flowgraph runs."""
         self._assume(symbol_rate_hz=symbol_rate_hz)
+
+    def set_image_db(self, image_db: float | None) -> None:
+        """Changes `image_db` while the flowgraph runs."""
+        self._assume(image_db=image_db)
+
+    def set_coupling_db(self, coupling_db: float | None) -> None:
+        """Changes `coupling_db` while the flowgraph runs."""
+        self._assume(coupling_db=coupling_db)
 
     def _assume(self, **changes: Any) -> None:
         designer = self._beamformer.designer

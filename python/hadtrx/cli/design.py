@@ -61,6 +61,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="RMS, of each antenna or chain (0)",
     )
     parser.add_argument(
+        "--image-db", type=float, metavar="DB", help="the chains' IQ image, as -30 (none)"
+    )
+    parser.add_argument(
+        "--coupling-db", type=float, metavar="DB", help="between neighbours, as -20 (none)"
+    )
+    parser.add_argument(
         "--nearest", type=float, metavar="W", help="listeners' least range in wavelengths (far)"
     )
     parser.add_argument(
@@ -117,6 +123,7 @@ def run(arguments: Namespace) -> None:
     if arguments.symbol_rate and arguments.frequency and array.is_line and not array.frequency_hz:
         array = Array(*array.shape, Wavelengths(array.spacing, arguments.frequency))
     assumed = arguments.nearest, arguments.reflection, arguments.listeners, arguments.symbol_rate
+    errors = arguments.gain_error_db, arguments.phase_error_deg
     scenario = scenario_of(
         array,
         Direction(
@@ -129,7 +136,7 @@ def run(arguments: Namespace) -> None:
         arguments.deny,
         arguments.snr_db,
         calibration,
-        Room(*assumed, arguments.gain_error_db, arguments.phase_error_deg),
+        Room(*assumed, *errors, arguments.image_db, arguments.coupling_db),
         arguments.modulation,
     )
     if calibration and arguments.frequency and not calibration.holds_at(arguments.frequency):

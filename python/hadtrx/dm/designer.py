@@ -20,7 +20,7 @@ from .exposure import Exposure, exposure_of
 from .precoder import MAX_EAVESDROPPERS, Method, check_options, scenario_of, solve
 from .room import Room
 from .scenario import Scenario
-from .sealed import SealedOptimiser
+from .sealed import SealedOptimiser, check_size
 
 _BEAM_EDGE = (2 / np.pi) ** 2  # a beam's gain halfway to its first null
 _USUAL_BETA = 0.9  # left to choose, the other methods often send no artificial noise
@@ -45,7 +45,9 @@ class DesignInputs:
 
     def __post_init__(self) -> None:
         check_options(self.method, self.message_share, self.phase_bits)
-        self.scenario()
+        scenario = self.scenario()
+        if self.method == "sealed":
+            check_size(scenario)
 
     @property
     def message_share(self) -> Any:

@@ -4,10 +4,12 @@ A listener's *ratio* is her power of message over that of artificial noise. It l
 receiver's own noise, and is the highest that the scenario's `Room` allows.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import SettingError
 from ..learning.density import Direction
 from ..model.beam import direction_grid
 from .design import Design
@@ -18,6 +20,11 @@ from .worst import Search, grid_step_deg
 WHOLE_GUARD = 0.98  # a guard with this share of all directions leaves nothing to protect
 # In one angle and in two. Many ranges, or pairs, get a coarser grid and rely on the local search.
 _POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM = (48, 8), (12, 4)
+# Places times antennas, or pairs of places: half a minute of work, in well under 1 GB.
+_MOST_WORK = {1: 2**26, 2: 2**28}
+# A listener who gets this much less noise than is sent with the message counts as getting none.
+# Pairs come nearer still to cancelling it on peaks too narrow for any search to find them all.
+_CANCELLED = {1: 1e6, 2: 10.0}
 _STEP_RAD = {1: 0.5, 2: 1.0}  # by the number of listeners
 
 
@@ -59,13 +66,29 @@ def _survey(search: Search, scenario: Scenario) -> tuple[np.ndarray, np.ndarray,
     listeners, ratios = search.scan(np.hstack([places, known]))
     order = np.lexsort((-ratios[: len(owners)], owners))
     highest = order[np.searchsorted(owners[order], np.arange(grid.shape[1]))]
-    peaks = search.refined(listeners[:, highest], ratios[highest], density)
+    peaks = search.peaks(listeners[:, highest], ratios[highest], places)
     return grid, ratios[highest], np.concatenate([listeners[:, len(owners) :], peaks], axis=1)
 
 
 def _density(scenario: Scenario) -> float:
     many = scenario.room.curvature or scenario.room.listeners > 1
     return (_FEWER_POINTS_PER_BEAM if many else _POINTS_PER_BEAM)[scenario.has_elevations]
+
+
+def check_search(scenario: Scenario) -> None:
+    """Refuses a room with more places than can be searched, as none may be left out."""
+    array, room = scenario.array, scenario.room
+    grid = direction_grid(array, _density(scenario), None, scenario.has_elevations)
+    places = grid.shape[1] * math.prod(scenario.layers(_STEP_RAD[room.listeners]))
+    most = _MOST_WORK[1] // array.antennas
+    most = min(most, math.isqrt(_MOST_WORK[2])) if room.listeners > 1 else most
+    if places > most:
+        raise SettingError(
+            f"this room has {places} places to search, and the limit for {array.antennas} antennas "
+            f"is {most}; use a smaller array, or assume a listener who is further away"
+            + " or has one antenna"
+            * (room.listeners > 1)
+        )
 
 
 def worst_listeners(design: Design, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +104,10 @@ def exposure_of(design: Design, scenario: Scenario) -> Exposure:
     if scenario.guard_share < WHOLE_GUARD and peaks.size:
         heights = search.ratios(peaks)
         worst, where_deg = heights.max(), tuple(peaks[:2, heights.argmax(), 0].tolist())
-    bound = max(worst, search.with_errors(peaks)) if room.error_variance and peaks.size else worst
+    is_drawn = (room.error_variance or room.coupling) and peaks.size
+    bound = max(worst, search.on_real_arrays(peaks)) if is_drawn else worst
+    if bound * (1 - design.beta) > _CANCELLED[room.listeners] * design.beta:
+        bound = np.inf
     exposed = levels > 1
     inside = ~scenario.outside_guard(_midpoints(grid), scenario.bob.centre_deg)
     gaps_deg = np.ones(len(inside)) if both else np.diff(grid[0]) * ~inside

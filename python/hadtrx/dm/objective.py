@@ -18,30 +18,47 @@ from .worst import error_gains
 # In one angle and in two: for a listener in the far field, and for each nearer range or for pairs.
 _POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM, _STEP_RAD = (10, 4), (4, 2.5), 1.1
 _MOST_PAIRED = 450  # places; the work grows with their square
+_MOST_VALUES = 2**24  # of the channels, and of four arrays of streams; this bounds the memory
 _PARALLEL = 1e-3  # of 1 − |correlation|²: smooths over two antennas that hear nearly the same
 _KNOWN_EVE = 4.0  # she counts as this much louder, as she is surely there
 _LEAKAGE_WEIGHT = 1.2  # the rate hardly depends on β near its best, so a little is spent on margin
 _ERROR_SIGMAS = 3.2  # the highest of some hundred side lobes, on one array in a hundred
+_BARRIER = 8.0  # y + 8y² stands for −ln(1 − y), and keeps well away from its pole
+_COUPLING_AS_ERROR = 0.5  # of its power; the rest scales the whole pattern, which changes no ratio
 # The utility of each doubling of Bob's SINR: (the slope, up to so many doublings over his need).
 _UTILITY, _KNEE_WIDTH = np.array([[3.0, 0.0], [0.08, 4.0]]), 0.3
 
 
+def _at_most(places: np.ndarray, count: int) -> np.ndarray:
+    return places[:, np.random.default_rng(0).permutation(places.shape[1])[:count]]
+
+
 class GuaranteedRate:
-    """`channels` has Bob's nodes, and then the listeners' places: a grid's, and any `more`."""
+    """`channels` has Bob's nodes, the reflectors, and the listeners: a grid's, and any `more`."""
 
     def __init__(self, scenario: Scenario, start: Design, more: Sequence[np.ndarray] = ()) -> None:
         self._room, self._power, self._needed = scenario.room, scenario.power, scenario.needed_sinr
         bob_deg, weights = scenario.nodes(scenario.bob, 1)
         bobs, self._weights = scenario.across_band(bob_deg, weights)
+        if self._room.reflection:  # Bob's nodes have the most message, and these the most noise
+            guard_deg = scenario.guard(_FEWER_POINTS_PER_BEAM[scenario.has_elevations])
+            edge_deg = guard_deg[:, scenario.outside_guard(guard_deg, scenario.bob.centre_deg)]
+            bobs = np.hstack([bobs, np.pad(edge_deg, ((0, 2), (0, 0)))])
+            self._weights = np.pad(self._weights, (0, edge_deg.shape[1]))
+        self._edge_weights = (self._weights == 0) / max(np.sum(self._weights == 0), 1)
         others, eves = np.hstack([self._others(scenario), *more]), scenario.known_places
         self.channels = scenario.channels(np.hstack([bobs, others, eves]))
         outside = scenario.outside_guard(eves[:2], scenario.bob.centre_deg)
         self._listener_weights = np.append(
             np.ones(others.shape[1]), np.where(outside, _KNOWN_EVE, 1)
         )
-        errors = self._room.error_variance**0.5 * error_gains(start, self.channels)
+        variance = self._room.error_variance + _COUPLING_AS_ERROR * self._room.coupling**2
+        errors = variance**0.5 * error_gains(start, self.channels)
         self._noise_leakage = errors[: bobs.shape[1]] ** 2
         self._error_amplitude = _ERROR_SIGMAS * errors[bobs.shape[1] :]
+        if self._room.image:  # the images of all chains may add up in any direction
+            images = np.linalg.norm(start.on_chains(self.channels), axis=1)[bobs.shape[1] :]
+            self._error_amplitude += self._room.image * images
         if not scenario.array.is_line:  # frequencies between those of the places act like errors
             self._error_amplitude += min(scenario.squint_rad, _STEP_RAD / 2)
         self.sharpness = 1.0
@@ -53,14 +70,14 @@ class GuaranteedRate:
         fine, fewer = (
             x[scenario.has_elevations] for x in (_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM)
         )
+        array, every = scenario.array, places(fewer if self._room.listeners > 1 else fine)
         if self._room.listeners > 1:
-            every = places(fewer)
-            return every[:, np.random.default_rng(0).permutation(every.shape[1])[:_MOST_PAIRED]]
-        far = places(fine)
-        if not self._room.curvature:
-            return far
-        near = places(fewer)
-        return np.hstack([far[:, far[2] == 0], near[:, near[2] > 0]])
+            return _at_most(every, _MOST_PAIRED)
+        if self._room.curvature:
+            near = places(fewer)
+            every = np.hstack([every[:, every[2] == 0], near[:, near[2] > 0]])
+        most = _MOST_VALUES // (array.antennas + 4 * array.subarrays)
+        return every if every.shape[1] <= most else _at_most(every, most)
 
     def __call__(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
         count, slopes = len(self._weights), received.conj()
@@ -74,10 +91,12 @@ class GuaranteedRate:
             leak, by_pairs = self._pairs(received[:, count:].T)  # type: ignore[assignment]
             value += leak
         elif len(message) > count:
-            reflected = self._room.reflection * (self._weights @ message[:count] + 1e-30) ** 0.5
+            gains = self._room.reflection**2 * np.array([self._weights, self._edge_weights])
+            reflected = gains[0] @ message[:count] + 1e-30, gains[1] @ noise[:count] + 1e-30
             parts = message[count:], noise[count:], reflected, beta, len(received) - 1
             leak, by_message[count:], by_noise[count:], by_reflected, more = self._singles(*parts)
-            by_message[:count] += by_reflected * self._room.reflection**2 * self._weights
+            by_message[:count] += by_reflected[0] * gains[0]
+            by_noise[:count] += by_reflected[1] * gains[1]
             value, by_beta = value + leak, by_beta + more
         slopes[0] *= by_message
         slopes[1:] *= by_noise
@@ -103,26 +122,30 @@ class GuaranteedRate:
         return scale * np.logaddexp(0, worst), shares * float(scale * expit(worst) / shares.sum())
 
     def _singles(
-        self, message: np.ndarray, noise: np.ndarray, reflected: float, beta: float, rank: int
-    ) -> tuple[float, np.ndarray, np.ndarray, float, float]:
-        """With the slopes by the two powers, by that of the reflection, and by β."""
+        self, message: np.ndarray, noise: np.ndarray, reflected: tuple, beta: float, rank: int
+    ) -> tuple[float, np.ndarray, np.ndarray, tuple, float]:
+        """With the slopes by the two powers, by those two of the reflection, and by β."""
         amplitude, noise_power, rest = np.sqrt(message + 1e-30), noise + 1e-30, max(1 - beta, 1e-9)
-        message_amplitude = amplitude + self._error_amplitude * beta**0.5 + reflected
+        message_amplitude = amplitude + self._error_amplitude * beta**0.5 + reflected[0] ** 0.5
         # Errors can cancel a share x of the noise's amplitude. −ln(1 − x) is cut to two terms.
         share = self._error_amplitude * np.sqrt(rest / (2 * rank * noise_power))
+        # A reflector that trades message for a share y of her noise power gains −ln(1 − y).
+        traded = reflected[1] / noise_power
         leak, by_log = self._leak(
             np.log(self._listener_weights * message_amplitude**2 / noise_power)
             + share * (2 + share)
+            + traded * (1 + _BARRIER * traded)
         )
         by_heard, by_share = 2 * by_log / message_amplitude, by_log * share * (1 + share)
         by_beta = (
             by_heard @ self._error_amplitude / (2 * max(beta, 1e-9) ** 0.5) - by_share.sum() / rest
         )
-        by_reflected = by_heard.sum() / (2 * reflected) if reflected else 0.0
+        by_traded = by_log * traded * (1 + 2 * _BARRIER * traded)
+        by_reflected = by_heard.sum() / (2 * reflected[0] ** 0.5), by_traded.sum() / reflected[1]
         return (
             leak,
             by_heard / (2 * amplitude),
-            -(by_log + by_share) / noise_power,
+            -(by_log + by_share + by_traded) / noise_power,
             by_reflected,
             by_beta,
         )

@@ -5,6 +5,7 @@ Mathematical Programming 45, 1989.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 from scipy.optimize import minimize
@@ -35,6 +36,11 @@ class Optimiser:
         self._antennas = shape[0] * shape[1]
         self._channels = np.ascontiguousarray(channels.reshape(-1, *shape).transpose(1, 2, 0))
         self._phase_scale = self._antennas**0.5  # gives all the variables a like curvature
+
+    def with_beta(self, beta: float) -> "Optimiser":
+        other = copy(self)
+        other._beta = beta
+        return other
 
     def improve(self, start: Design, steps: int, free: np.ndarray | bool = True) -> Design:
         """Only the phases marked `free` (K, M) may move."""

@@ -16,13 +16,14 @@ from ..link.framing import CONSTELLATIONS, needed_sinr
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
 from .design import Design, rate, without_lone_shifters
-from .exposure import WHOLE_GUARD, Exposure, exposure_of
+from .exposure import WHOLE_GUARD, Exposure, check_search, exposure_of
 from .listeners import Figures, ListenerGrid
 from .plugin import plugin_design
 from .projection import projection_design
+from .ratios import MOST_DB
 from .room import Room
 from .scenario import Scenario
-from .sealed import SealedOptimiser
+from .sealed import SealedOptimiser, check_size
 from .secrecy import secrecy_design
 
 METHODS = ("secrecy", "paper", "nonrobust", "sealed")
@@ -61,7 +62,10 @@ def scenario_of(
         )
     measured = calibration.corrected(array).layout if calibration else None
     people = bob, tuple(checks.as_list(eves))
-    return Scenario(array, *people, deny_deg, snr_db, response, room, needed, measured)
+    scenario = Scenario(array, *people, deny_deg, snr_db, response, room, needed, measured)
+    if room.curvature or room.listeners > 1:
+        check_search(scenario)
+    return scenario
 
 
 def check_options(method: Method, beta: float | None, phase_bits: int) -> None:
@@ -135,8 +139,10 @@ def solve_once(scenario: Scenario, method: Method, beta: float | None, phase_bit
     """For a user who waits for it."""
     warn_of_one_chain(scenario.array)
     warn_of_no_carrier(scenario.array, scenario.room)
-    if method == "sealed" and (complaint := guard_complaint(scenario)):
-        raise SettingError(complaint)
+    if method == "sealed":
+        check_size(scenario)
+        if complaint := guard_complaint(scenario):
+            raise SettingError(complaint)
     sealed_optimiser, due_s = SealedOptimiser(), time.monotonic() + _PROGRESS_PERIOD_S
 
     def report() -> None:
@@ -145,7 +151,14 @@ def solve_once(scenario: Scenario, method: Method, beta: float | None, phase_bit
             due_s += _PROGRESS_PERIOD_S
             logger.info("designing: %.0f%%", 100 * sealed_optimiser.progress)
 
-    return solve(scenario, method, beta, phase_bits, report, sealed_optimiser)
+    found = solve(scenario, method, beta, phase_bits, report, sealed_optimiser)
+    is_paired = method == "sealed" and scenario.room.listeners > 1
+    if is_paired and exposure_of(found, scenario).worst_listener_db >= MOST_DB:
+        raise SettingError(
+            f"two antennas in this room can cancel the noise of {scenario.array.subarrays} chains "
+            "too well for a bound; use more chains, or assume one listener or a far one"
+        )
+    return found
 
 
 def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design:
@@ -179,6 +192,8 @@ def design(
     reflection_db: float | None = None,
     listeners: int = 1,
     symbol_rate_hz: float | None = None,
+    image_db: float | None = None,
+    coupling_db: float | None = None,
     modulation: str | None = None,
 ) -> Design:
     """Designs the weights that send a message to Bob, and artificial noise elsewhere.
@@ -213,6 +228,8 @@ def design(
         symbol_rate_hz,
         gain_error_db,
         phase_error_deg,
+        image_db,
+        coupling_db,
     )
     scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, room, modulation)
     return solve_once(scenario, method, beta, phase_bits)
@@ -277,6 +294,8 @@ def expected_rates(
     reflection_db: float | None = None,
     listeners: int = 1,
     symbol_rate_hz: float | None = None,
+    image_db: float | None = None,
+    coupling_db: float | None = None,
 ) -> Rates:
     """What a design achieves, and what it gives away.
 
@@ -305,6 +324,8 @@ def expected_rates(
         symbol_rate_hz,
         gain_error_db,
         phase_error_deg,
+        image_db,
+        coupling_db,
     )
     warn_of_no_carrier(array, room)
     scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, room)

@@ -10,6 +10,7 @@ from ..model.streams import row_energy
 
 MOST_DB = 100.0  # stands for a listener who gets no artificial noise at all
 _TINY = 1e-40
+_HULL_CORNERS = 7  # 15° apart, which misses under 1% of an amplitude
 _PARALLEL = 1e-10  # what rounding can leave of 1 − |correlation|² for two antennas in one place
 
 
@@ -18,11 +19,22 @@ def amplitudes(streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.abs(streams[..., 0]), np.sqrt(row_energy(streams[..., 1:]).sum(-1))
 
 
-def single_ratios(streams: np.ndarray, reflected: tuple = (0.0, 0.0)) -> np.ndarray:
-    """At its worst phase, a reflection's amplitudes add to the message and cancel noise."""
-    message, noise = amplitudes(streams)
-    message, noise = (message + reflected[0]).astype(float), np.maximum(noise - reflected[1], 0)
-    return (message**2 + _TINY) / (noise**2 + _TINY + message**2 * 10 ** (-MOST_DB / 10))
+def single_ratios(streams: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """The highest ratio with any of J further paths, whose amplitudes are `added` (..., J, 2).
+
+    At its worst phase, a path adds all its message, and cancels as much noise as it has.
+    """
+    message, noise = (part[..., None] for part in amplitudes(streams))
+    message, noise = message + added[..., 0], np.maximum(noise - added[..., 1], 0)
+    return ((message**2 + _TINY) / (noise**2 + _TINY + message**2 * 10 ** (-MOST_DB / 10))).max(-1)
+
+
+def strongest(paths: np.ndarray) -> np.ndarray:
+    """Of amplitudes (A, G, 2), the corners of their convex hull, where alone a ratio can peak."""
+    turns_rad = np.linspace(0, np.pi / 2, _HULL_CORNERS)
+    scaled = paths / (paths.max(1, keepdims=True) + _TINY)
+    corners = (scaled @ [np.cos(turns_rad), np.sin(turns_rad)]).argmax(1)
+    return np.take_along_axis(paths, corners[..., None], 1)
 
 
 def whitened(streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +54,20 @@ def pair_ratios(streams: np.ndarray) -> np.ndarray:
     """Of (..., 2, 1 + r)."""
     one, other = np.moveaxis(whitened(streams.astype(complex))[0], -2, 0)
     return _together(one[..., 0], other[..., 0], (one[..., 1:] * other[..., 1:].conj()).sum(-1))
+
+
+def residuals(ratios: np.ndarray, streams: np.ndarray) -> np.ndarray:
+    """The noise (..., r) that comes with a unit of message, when `streams` (..., L, 1 + r) are
+    best combined. Its power is 1/`ratios`."""
+    one, *others = np.moveaxis(whitened(streams)[0], -2, 0)
+    noise = one[..., :1].conj() * one[..., 1:]
+    for other in others:
+        correlation = (one[..., 1:].conj() * other[..., 1:]).sum(-1, keepdims=True)
+        rest = other - correlation * one
+        apart = row_energy(rest[..., 1:]).sum(-1, keepdims=True) + _PARALLEL
+        noise = noise + rest[..., :1].conj() * rest[..., 1:] / apart
+    noise = noise + _TINY
+    return noise / np.sqrt(row_energy(noise).sum(-1) * (ratios + _TINY))[..., None]
 
 
 def best_partners(streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

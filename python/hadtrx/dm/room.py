@@ -15,6 +15,11 @@ CONFIDENCE = 0.99  # the share of arrays with the declared errors for which a bo
 MOST_LISTENERS = 2  # every pair of places is tried, and there are too many triples
 _WIDEST_SYMBOL_SHARE = 0.1  # beyond it, the antennas' own response would have to be known
 _NEAREST_RADII = 2.0
+_MOST_COUPLING_DB = -6  # beyond it, a wave that couples twice would count too
+
+
+def _amplitude(level_db: float | None) -> float:
+    return 0.0 if level_db is None else 10 ** (level_db / 20)
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Room:
     symbol_rate_hz: float | None = None
     gain_error_db: float = 0.0
     phase_error_deg: float = 0.0
+    image_db: float | None = None
+    coupling_db: float | None = None
 
     def __post_init__(self) -> None:
         if np.isscalar(self.nearest_wavelengths) and self.nearest_wavelengths in (0, np.inf):
@@ -35,6 +42,12 @@ class Room:
             checks.number("nearest_wavelengths", self.nearest_wavelengths, 0, 1e12)
         if self.reflection_db is not None:
             checks.number("reflection_db (below the direct path)", self.reflection_db, -200, 0)
+        if self.image_db is not None:
+            checks.number("image_db (below the signal)", self.image_db, -200, 0)
+        if self.coupling_db is not None:
+            checks.number(
+                "coupling_db (below the signal)", self.coupling_db, -200, _MOST_COUPLING_DB
+            )
         checks.integer("listeners", self.listeners, 1, MOST_LISTENERS)
         checks.number("symbol_rate_hz", self.symbol_rate_hz or 0, 0, 1e12)
         checks.number("gain_error_db", self.gain_error_db, 0, 6)
@@ -43,6 +56,11 @@ class Room:
             raise SettingError(
                 "two antennas can cancel the direct path and keep a reflection of Bob's beam, so "
                 "nothing is secret from them; assume one of the two, or encrypt"
+            )
+        if self.listeners > 1 and (self.image or self.coupling):
+            raise SettingError(
+                "there is no bound for two antennas with an IQ image or mutual coupling; assume "
+                "one listener, or correct the image and calibrate at several angles"
             )
 
     def with_errors(self, gain_error_db: float, phase_error_deg: float) -> "Room":
@@ -76,7 +94,15 @@ class Room:
     @property
     def reflection(self) -> float:
         """Its amplitude."""
-        return 0.0 if self.reflection_db is None else 10 ** (self.reflection_db / 20)
+        return _amplitude(self.reflection_db)
+
+    @property
+    def image(self) -> float:
+        return _amplitude(self.image_db)
+
+    @property
+    def coupling(self) -> float:
+        return _amplitude(self.coupling_db)
 
     @property
     def error_sigmas(self) -> np.ndarray:
@@ -95,13 +121,18 @@ class Room:
 
     def describe(self, array: Array) -> str:
         nearest, reflection = self.nearest_wavelengths, self.reflection_db
+        coupling = self.coupling_db
         errors = f"errors of {self.gain_error_db:.3g} dB and {self.phase_error_deg:.3g}° RMS"
         parts = (
             "one listening antenna" if self.listeners == 1 else "two listening antennas",
             f"{nearest:g} wavelengths away or more" if nearest else "in the far field",
-            "no reflection" if reflection is None else f"a reflection at {reflection:g} dB",
+            "no reflection"
+            if reflection is None
+            else f"a reflection at {reflection:g} dB from anywhere in the guard",
             f"a symbol rate up to {100 * self.symbol_share(array):.2g}% of the carrier",
             f"{errors} ({CONFIDENCE:.0%} of arrays)" if self.error_variance else "no array errors",
+            "no IQ image" if self.image_db is None else f"an IQ image at {self.image_db:g} dB",
+            "no mutual coupling" if coupling is None else f"mutual coupling of {coupling:g} dB",
         )
         return ", ".join(parts)
 

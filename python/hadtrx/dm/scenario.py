@@ -15,10 +15,17 @@ from .room import Room
 from .shaping import COVERED_HALF_BAND
 
 _GUARD_SIGMAS = 3.0
-_MOST_RANGES, _MOST_FREQUENCIES = 24, 9
+_MOST_FREQUENCIES = 9
+_VALUES = 2**20  # that are worked on at once, which bounds the memory
 _NO_SQUINT_RAD = 0.3  # at the ends of the array and of the band; Bob does not notice less
 _NODES_PER_BEAM = 10
 _GRATING_LOBE_GAIN = 0.9  # a lobe this like Bob's own hears what he hears, whatever the design
+
+
+def in_parts(places: np.ndarray, values_each: int) -> list[np.ndarray]:
+    """Split along their second axis."""
+    count = places.shape[1]
+    return np.array_split(places, max(min(1 + count * values_each // _VALUES, count), 1), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,12 @@ class Scenario:
 
     def channels(self, places: np.ndarray) -> np.ndarray:
         """(..., N), for places or directions, with phases referred to the array's centre."""
+        parts = in_parts(np.reshape(places, (len(places), -1)), self.array.antennas)
+        if len(parts) == 1:
+            return self._channels(places)
+        return np.vstack([*map(self._channels, parts)]).reshape(*places.shape[1:], -1)
+
+    def _channels(self, places: np.ndarray) -> np.ndarray:
         waves = (self.measured or self.array.layout).centred(*places[:2])
         if places[2:].any():
             factors, lead = spherical_paths(self.array.layout, *places[:3])
@@ -67,17 +80,20 @@ class Scenario:
         """How far the outermost antenna's phase can turn, at the band's edge."""
         return 2 * np.pi * radius_wavelengths(self.array.layout) * self.band_edge
 
-    def places(self, directions_deg: np.ndarray, step_rad: float) -> tuple[np.ndarray, np.ndarray]:
-        """These directions at ranges and frequencies that are so far apart in phase, and for each
-        place the number of its direction.
+    def layers(self, step_rad: float) -> tuple[int, int]:
+        """How many ranges and frequencies it takes, if they are so far apart in phase.
 
         On a line, another frequency looks like another direction, which matters only at the guard.
         """
-        curvature, squint_rad = self.room.curvature, self.squint_rad
         radius = radius_wavelengths(self.array.layout)
-        ranges = 1 + int(np.ceil(np.pi * radius * (radius + 1) * curvature / step_rad))
-        offsets = 1 if self.array.is_line else 1 + 2 * round(squint_rad / step_rad)
-        shares = np.linspace(-1, 1, min(offsets, _MOST_FREQUENCIES)) * (offsets > 1)
+        ranges = 1 + int(np.ceil(np.pi * radius * (radius + 1) * self.room.curvature / step_rad))
+        offsets = 1 if self.array.is_line else 1 + 2 * round(self.squint_rad / step_rad)
+        return ranges, min(offsets, _MOST_FREQUENCIES)
+
+    def places(self, directions_deg: np.ndarray, step_rad: float) -> tuple[np.ndarray, np.ndarray]:
+        """These directions at all `layers`, and for each place the number of its direction."""
+        (ranges, offsets), squint_rad = self.layers(step_rad), self.squint_rad
+        shares = np.linspace(-1, 1, offsets) * (offsets > 1)
         past = self.beams_from_bob(directions_deg) - self.guard_beams
         every, edge = np.arange(len(past)), np.flatnonzero(past < 0.01 + squint_rad / np.pi)
         layers = [(every, share) for share in shares] + [(edge, -1), (edge, 1)] * (offsets == 1)
@@ -85,7 +101,7 @@ class Scenario:
             np.vstack(
                 [directions_deg[:, own], 0 * own + near, 0 * own + share * self.band_edge, own]
             )
-            for near in np.linspace(0, curvature, min(ranges, _MOST_RANGES))
+            for near in np.linspace(0, self.room.curvature, ranges)
             for own, share in layers
         ]
         rows = np.hstack(parts)
@@ -164,24 +180,53 @@ class Scenario:
 
     def others(self, points_per_beam: float) -> np.ndarray:
         """Every direction outside Bob's guard, with the guard's own edge."""
+        return self._grid(points_per_beam, inside=False)
+
+    def guard(self, points_per_beam: float) -> np.ndarray:
+        """Every direction inside it, with its edge."""
+        return np.column_stack([self._grid(points_per_beam, inside=True), self.bob.centre_deg])
+
+    def _grid(self, points_per_beam: float, inside: bool) -> np.ndarray:
         grid = direction_grid(self.array, points_per_beam, None, self.has_elevations)
-        centre_deg = self.bob.centre_deg
-        outside = self.outside_guard(grid, centre_deg)
-        near = outside & (
-            beam_widths(self.array, grid, centre_deg) < self.guard_beams + 1.5 / points_per_beam
-        )
-        outer, inner = grid[:, near], centre_deg[:, None] + 0 * grid[:, near]
+        past = self.beams_from_bob(grid) - self.guard_beams
+        outer = grid[:, (past >= 0) & (past < 1.5 / points_per_beam)]
+        inner = self.bob.centre_deg[:, None] + 0 * outer
         if self.array.layout.mirror_deg is None:
             outer = inner + wrap_deg(outer - inner)
-        for _ in range(20):
-            middle = (inner + outer) / 2
-            beyond = self.outside_guard(middle, centre_deg)
-            inner, outer = np.where(beyond, inner, middle), np.where(beyond, middle, outer)
-        return np.hstack([grid[:, outside], outer])
+        return np.hstack([grid[:, (past < 0) == inside], self._edge(inner, outer)])
+
+    def _edge(self, inner_deg: np.ndarray, outer_deg: np.ndarray) -> np.ndarray:
+        """Where the way between these directions leaves the guard, to 8⁻⁸ of its length."""
+        shares, each = np.linspace(0, 1, 9), np.arange(inner_deg.shape[1])
+        for _ in range(8):
+            way_deg = inner_deg[..., None] + (outer_deg - inner_deg)[..., None] * shares
+            outside = self.outside_guard(way_deg[..., 1:-1], self.bob.centre_deg)
+            first = np.column_stack([outside, each >= 0]).argmax(1) + 1
+            inner_deg, outer_deg = way_deg[:, each, first - 1], way_deg[:, each, first]
+        return outer_deg
+
+    def confined(self, tried: np.ndarray, before: np.ndarray) -> np.ndarray:
+        """Places (4, ...), moved into the room: past its nearest range, and out of the guard.
+
+        They leave that straight away from Bob if that way is short, and else toward `before`.
+        """
+        edge, centre_deg = self.band_edge, self.bob.centre_deg
+        tried[2:] = tried[2].clip(0, self.room.curvature), tried[3].clip(-edge, edge)
+        if (inside := ~self.outside_guard(tried[:2], centre_deg)).any():
+            inner_deg = tried[:2, inside]
+            away_deg = inner_deg + wrap_deg(inner_deg - centre_deg[:, None]) / 2
+            back_deg = np.broadcast_to(before, tried.shape)[:2, inside]
+            is_short = self.outside_guard(away_deg, centre_deg)
+            tried[:2, inside] = self._edge(inner_deg, np.where(is_short, away_deg, back_deg))
+        return tried
 
     def protectable(self, directions_deg: np.ndarray) -> np.ndarray:
         """Those that are in no grating lobe of Bob's direction."""
-        alike = relative_gain(self.channels(directions_deg), self.channels(self.bob.centre_deg))
+        bob, parts = (
+            self.channels(self.bob.centre_deg),
+            in_parts(directions_deg, self.array.antennas),
+        )
+        alike = np.concatenate([relative_gain(self.channels(part), bob) for part in parts])
         keep = np.ones(len(alike), bool)
         while (alike * keep).max(initial=0) > _GRATING_LOBE_GAIN:
             keep &= self.outside_guard(directions_deg, directions_deg[:, (alike * keep).argmax()])

@@ -11,28 +11,40 @@ from itertools import chain, islice
 
 import numpy as np
 
+from ..errors import SettingError
 from ..model.geometry import quantise
 from .design import Design, rate, unit
-from .exposure import WHOLE_GUARD, exposure_of, worst_listeners
+from .exposure import WHOLE_GUARD, check_search, exposure_of, worst_listeners
 from .objective import GuaranteedRate
 from .optimiser import Optimiser
 from .scenario import Scenario
 
+_MOST_ANTENNAS, _MOST_CHAINS = 1024, 256  # these take under 1 GB
 # The soft maximum's exponent, and the steps taken with it.
 _STAGES = ((4.0, 120), (16.0, 200), (64.0, 200))
 _FOLLOWING_STEPS = 40
 # For coarse shifters: the stages of rounding, and the steps after each.
 _ROUNDING, _FOLLOWING_ROUNDING, _ROUNDING_SHARPNESS = (16, 30), (6, 15), 8.0
 _EXCHANGES, _PAIRS_PER_ROUND = (6, 25), 12  # the rounds, and the steps in each
-_FIRST_BETA = 0.75
+_FIRST_BETA, _GIVEN_UP_BETA = 0.75, 1e-3
 # Subarrays that are all alike share their nulls, where the noise could not reach. So their phases
 # start this far apart.
 _SCATTER_RAD = 0.35
 _NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15  # off a line, the last design is a good start only so far away
 _LIKE_POWER_DB = 1.0
 _BUDGET = 2**20  # listeners times chains squared; beyond it there are fewer steps
-_MOST_ROUNDINGS = 48  # random ones, as far as the budget allows
+_MOST_ROUNDINGS = {1: 48, 2: 6}  # random ones, as far as the budget allows; pairs are slow to judge
 _ROOM_WORK_FACTOR = 1.5  # more ranges, or pairs, also take more work to judge
+
+
+def check_size(scenario: Scenario) -> None:
+    array = scenario.array
+    if array.antennas > _MOST_ANTENNAS or array.subarrays > _MOST_CHAINS:
+        raise SettingError(
+            f"a sealed design has a limit of {_MOST_ANTENNAS} antennas and {_MOST_CHAINS} chains, "
+            f"and this array has {array.antennas} and {array.subarrays}; use a part of it"
+        )
+    check_search(scenario)
 
 
 class SealedOptimiser:
@@ -52,6 +64,7 @@ class SealedOptimiser:
         phase_bits: int,
         checkpoint: Callable[[], None],
     ) -> Design:
+        check_size(scenario)
         start, chains = _start(scenario, beta), scenario.array.subarrays
         listeners = GuaranteedRate(scenario, start)
         work = float(len(listeners.channels) * chains**2)
@@ -76,6 +89,9 @@ class SealedOptimiser:
             design, (stages, steps) = start, _ROUNDING
             for listeners.sharpness, count in _STAGES:
                 design = optimiser.improve(design, int(count * effort))
+                if scenario.room.reflection and not beta and design.beta < _GIVEN_UP_BETA:
+                    # The quickest way to leak nothing was to send no message. So shape it first.
+                    design = optimiser.with_beta(start.beta).improve(start, int(count * effort))
         if scenario.room.listeners > 1 and scenario.guard_share < WHOLE_GUARD:
             design = _against_missed_pairs(design, scenario, beta, step)
         self._last = scenario, beta, design
@@ -86,7 +102,8 @@ class SealedOptimiser:
         coarse = optimiser.quantised(design, phase_bits, int(steps * min(effort, 1)), list(shares))
         listeners.sharpness = _STAGES[-1][0]
         starts = chain([coarse], _random_roundings(design, scenario, phase_bits))
-        tries = min(_MOST_ROUNDINGS, int(_BUDGET / work)) * (scenario.guard_share < WHOLE_GUARD)
+        tries = min(_MOST_ROUNDINGS[scenario.room.listeners], int(_BUDGET / work))
+        tries *= scenario.guard_share < WHOLE_GUARD
         designs = (optimiser.improve(start, 2 * steps, free=False) for start in starts)
         return _first_sealed(islice(designs, tries), scenario) if tries > 1 else next(designs)
 
@@ -112,7 +129,7 @@ class SealedOptimiser:
 def _random_roundings(design: Design, scenario: Scenario, phase_bits: int) -> Iterator[Design]:
     """Randomised rounding with a growing dither, for when the nearest phases give a poor design."""
     rng, half_step_rad = np.random.default_rng(0), np.pi / 2**phase_bits
-    for spread in np.geomspace(0.5, 3, _MOST_ROUNDINGS):
+    for spread in np.geomspace(0.5, 3, _MOST_ROUNDINGS[scenario.room.listeners]):
         dither = np.exp(1j * rng.normal(0, spread * half_step_rad, design.analog.shape))
         yield _matched(scenario, quantise(design.analog * dither, phase_bits), design.beta)
 

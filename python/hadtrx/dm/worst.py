@@ -3,118 +3,196 @@
 A listener is (4, L): a `Scenario` place for each of her L antennas.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..model.beam import beam_widths
+from ..model.paths import coupling_matrix, radius_wavelengths
+from .climb import climb
 from .design import Design
-from .ratios import amplitudes, best_partners, pair_ratios, single_ratios
-from .scenario import Scenario
+from .ratios import amplitudes, best_partners, pair_ratios, residuals, single_ratios, strongest
+from .scenario import Scenario, in_parts
 
-_PEAKS, _PEAKS_IN_TWO_ANGLES, _ZOOMS = 48, 256, 8
-_VALUES = 2**20  # bounds the working memory
+_PEAKS, _PEAKS_IN_TWO_ANGLES = 48, 256
+# Random starts times antennas, and the most. A small array's peaks hide between the grid's points.
+_CLIMBING_WORK, _MOST_STARTS = 2**14, 512
+_CLOSE_MOVES = 0.1  # half of the random pairs are so close that they hear a slope of the pattern
+_REFLECTORS_PER_BEAM, _REFLECTOR_STEP_RAD = (16, 6), 0.5  # in one angle and in two
 # The worst of so many drawn arrays is exceeded by 1% of all with probability 0.99^500, or 0.7%.
 _DRAWN_ARRAYS = 500
-_DRAWN_POINTS_PER_BEAM, _DRAWN_STEP_RAD = {False: 6, True: 4}, 1.0
-_BETWEEN_POINTS = 1.1  # what a peak may gain between the points of that grid
+_DRAWN_POINTS_PER_BEAM, _DRAWN_STEP_RAD = (6, 4), 1.0
 _DRAWN_WORK, _DRAWN_LISTENERS = 2**29, (128, 1500)  # products for each kind of error; the limits
 _LIKELY_SIGMAS = 3.0
+
+
+class Arrays(NamedTuple):
+    """A arrays as they may really be."""
+
+    analog: np.ndarray  # (A, K, M): the design's weights, with the antennas' errors
+    coupling: np.ndarray  # (A): between the nearest antennas, complex
+    reflected: np.ndarray  # (A, J, 2): the amplitudes of message and noise, by J reflectors
+
+    def of(self, numbers: np.ndarray) -> "Arrays":
+        return Arrays(*(part[numbers] for part in self))
 
 
 class Search:
     def __init__(self, design: Design, scenario: Scenario) -> None:
         self._design, self._scenario, self._room = design, scenario, scenario.room
-        self._reflected = self._reflected_of(self._streams(scenario.bob_places))
+        self._reflectors = np.empty((4, 0))
+        if self._room.reflection:
+            guard_deg = scenario.guard(_REFLECTORS_PER_BEAM[scenario.has_elevations])
+            self._reflectors = scenario.places(guard_deg, _REFLECTOR_STEP_RAD)[0]
+        self._noise_gain = np.linalg.norm(design.digital[:, 1:], 2) if self._room.image else 0.0
+        self._ideal = self._arrays(design.analog[None], np.zeros(1))
 
-    def _streams(self, places: np.ndarray) -> np.ndarray:
-        flat = places.reshape(4, -1)
-        parts = np.array_split(flat, 1 + flat.size * self._design.analog.size // _VALUES, 1)
-        streams = np.vstack([self._design.streams(self._scenario.channels(p)) for p in parts])
-        return streams.reshape(*places.shape[1:], streams.shape[-1])
+    def _arrays(self, analog: np.ndarray, coupling: np.ndarray) -> Arrays:
+        arrays = Arrays(analog, coupling, np.zeros((len(analog), 1, 2)))
+        if not self._reflectors.size:
+            return arrays
+        parts = []
+        for places in in_parts(self._reflectors, analog.size):
+            streams, image = self._heard(places[:, None], arrays)
+            parts.append(strongest(np.stack(amplitudes(streams), -1) + image))
+        return arrays._replace(reflected=self._room.reflection * strongest(np.hstack(parts)))
 
-    def _reflected_of(self, bobs: np.ndarray) -> tuple:
-        return tuple(
-            self._room.reflection * part.max(-1, keepdims=True) for part in amplitudes(bobs)
-        )
+    def _heard(self, places: np.ndarray, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        """The streams (A, G, 1 + r) at `places` (4, A or 1, G), and the IQ image's amplitudes.
 
-    def _ratios(self, streams: np.ndarray, reflected: tuple) -> np.ndarray:
-        if streams.shape[-2] == 2:
-            return pair_ratios(streams)
-        return single_ratios(streams[..., 0, :], reflected)
+        Those are (A, G, 2), of message and noise, and hold for any phase of each chain's image.
+        """
+
+        def on_chains(channels: np.ndarray) -> np.ndarray:
+            parts = channels.reshape(*channels.shape[:2], *self._design.analog.shape)
+            if len(parts) > 1:
+                return np.einsum("agkm,akm->agk", parts, arrays.analog)
+            return (arrays.analog.swapaxes(0, 1) @ parts[0].transpose(1, 2, 0)).transpose(1, 2, 0)
+
+        channels, digital = self._scenario.channels(places), self._design.digital
+        chains = on_chains(channels)
+        if arrays.coupling.any():
+            leaks = on_chains(channels @ coupling_matrix(self._scenario.array.layout))
+            chains = chains + arrays.coupling[:, None, None] * leaks
+        image = np.zeros((1, 1, 2))
+        if self._room.image:
+            noise = np.linalg.norm(chains, axis=-1) * self._noise_gain
+            image = self._room.image * np.stack([abs(chains) @ abs(digital[:, 0]), noise], -1)
+        return np.tensordot(chains, digital, 1), image
+
+    def _judged(self, listeners: np.ndarray, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        """The ratios (A, G) of `listeners` (4, A or 1, G, L), and their streams."""
+        streams, image = self._heard(listeners.reshape(*listeners.shape[:2], -1), arrays)
+        own = streams.reshape(len(streams), *listeners.shape[2:], -1)
+        if self._room.listeners == 2:
+            return pair_ratios(own), own
+        return single_ratios(streams, image[..., None, :] + arrays.reflected[:, None]), own
+
+    def _ratios(self, listeners: np.ndarray, arrays: Arrays) -> np.ndarray:
+        """(A, G), of `listeners` (4, G, L)."""
+        size = max(self._design.analog.size, arrays.analog[..., 0].size) * listeners.shape[-1]
+        return np.hstack([self._judged(p[:, None], arrays)[0] for p in in_parts(listeners, size)])
 
     def ratios(self, listeners: np.ndarray) -> np.ndarray:
-        return self._ratios(self._streams(listeners), self._reflected)
+        return self._ratios(listeners, self._ideal)[0] if listeners.size else np.empty(0)
 
     def scan(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each place, the worst listener with an antenna there, and her ratio."""
+        listeners = places[..., None].repeat(self._room.listeners, -1)
         if self._room.listeners == 1 or not places.size:
-            listeners = places[..., None].repeat(self._room.listeners, -1)
             return listeners, self.ratios(listeners)
-        ratios, partners = best_partners(self._streams(places))
-        return np.stack([places, places[:, partners]], -1), ratios
+        ratios, partners = best_partners(self._design.streams(self._scenario.channels(places)))
+        listeners[:3, :, 1] = places[:3, partners]  # both hear one frequency
+        return listeners, ratios
 
-    def refined(self, listeners: np.ndarray, ratios: np.ndarray, density: float) -> np.ndarray:
-        """A pattern search from the highest grid points, as a peak may lie between two."""
+    def peaks(self, listeners: np.ndarray, ratios: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Climbs from the highest of a grid's listeners, and from random pairs of its `places`."""
         scenario, starts = self._scenario, np.arange(len(ratios))
         if not scenario.has_elevations:
             padded = np.pad(ratios, 1)
             starts = np.flatnonzero((ratios >= padded[2:]) & (ratios >= padded[:-2]))
         most = _PEAKS_IN_TWO_ANGLES if scenario.has_elevations else _PEAKS
-        points = listeners[:, starts[np.argsort(-ratios[starts])[:most]]]
-        if not points.size:
-            return points
-        step_deg, edge = grid_step_deg(scenario, listeners[:2, :, 0], density), scenario.band_edge
-        steps = step_deg, step_deg * scenario.has_elevations, self._room.curvature / 4, edge
-        moves = np.diag(steps)[np.flatnonzero(steps), :, None, None, None] * np.array(
-            [[0], [1], [-1]]
-        )
-        for zoom in range(_ZOOMS):
-            for move in moves / 2**zoom:
-                for antenna in np.eye(self._room.listeners):
-                    tried = points[:, :, None] + move * antenna
-                    tried[2:] = tried[2].clip(0, self._room.curvature), tried[3].clip(-edge, edge)
-                    allowed = scenario.outside_guard(tried[:2], scenario.bob.centre_deg)
-                    allowed |= (tried[:2] == points[:2, :, None]).all(0)
-                    best = (self.ratios(tried) * allowed.all(-1)).argmax(1)
-                    points = tried[:, np.arange(len(best)), best]
-        return points
+        found = [listeners[:, starts[np.argsort(-ratios[starts])[:most]]]]
+        if not found[0].size:
+            return found[0]
+        if self._room.listeners == 2:
+            found += self._random_pairs(places)
+        arrays = (self._ideal.of(np.zeros(part.shape[1], int)) for part in found)
+        return np.hstack([self._climbed(*each)[0] for each in zip(found, arrays)])
 
-    def with_errors(self, peaks: np.ndarray) -> float:
-        """The worst ratio on many arrays, whose errors are drawn for each antenna or each chain."""
+    @property
+    def _starts(self) -> int:
+        return min(_CLIMBING_WORK // self._design.analog.size + 1, _MOST_STARTS)
+
+    def _random_pairs(self, places: np.ndarray) -> list[np.ndarray]:
+        rng = np.random.default_rng(0)
+        apart = places[:, rng.choice(places.shape[1], (self._starts, 2))]
+        apart[3] = apart[3, :, :1]
+        together, moves = apart[..., [1, 1]], self._moves(apart)
+        steps = rng.normal(0, _CLOSE_MOVES, (self._starts, len(moves)))
+        close = together + np.einsum("pd,dcl->cpl", steps, moves)
+        return [apart, self._scenario.confined(close, together)]
+
+    def _moves(self, listeners: np.ndarray) -> np.ndarray:
+        """(D, 4, L): each turns the outer antennas by about π, or spans all that the room has."""
+        scenario, antennas = self._scenario, self._room.listeners
+        beam_deg = grid_step_deg(scenario, listeners[:2, :, 0], 1)
+        radius = radius_wavelengths(scenario.array.layout)
+        near = self._room.curvature and min(self._room.curvature, radius**-2)
+        sizes = np.diag([beam_deg, beam_deg * scenario.has_elevations, near, 0])
+        moves = [np.outer(size, one) for size in sizes if size.any() for one in np.eye(antennas)]
+        return np.array([*moves, np.outer([0, 0, 0, scenario.band_edge], np.ones(antennas))])
+
+    def _climbed(self, starts: np.ndarray, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        """Each start has its own array."""
+
+        def noise_left(listeners: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+            return residuals(*self._judged(listeners, arrays.of(numbers)))
+
+        return climb(noise_left, self._scenario.confined, starts, self._moves(starts))
+
+    def on_real_arrays(self, peaks: np.ndarray) -> float:
+        """The worst ratio on many drawn arrays, with errors for each antenna or for each chain.
+
+        Their coupling has any phase. Half have its declared size, and the others less.
+        """
         scenario, design, rng = self._scenario, self._design, np.random.default_rng(0)
         directions_deg = scenario.others(_DRAWN_POINTS_PER_BEAM[scenario.has_elevations])
-        listeners = self._likeliest(
-            self.scan(scenario.places(directions_deg, _DRAWN_STEP_RAD)[0])[0]
-        )
-        listeners = np.concatenate([listeners, peaks[:, :_PEAKS]], axis=1)
-        places = np.hstack([listeners.reshape(4, -1), scenario.bob_places])
-        count = listeners[0].size
+        listeners = self.scan(scenario.places(directions_deg, _DRAWN_STEP_RAD)[0])[0]
+        highest = np.argsort(-self.ratios(peaks))[: self._starts]
+        listeners = np.hstack([self._likeliest(listeners), peaks[:, highest]])
         (chains, size), worst = design.analog.shape, 0.0
-        channels = scenario.channels(places).reshape(-1, chains, size).transpose(1, 2, 0)
-        channels, digital = channels.astype(np.complex64), design.digital.astype(np.complex64)
-        for each in sorted({size, 1}):
+        sizes, turns = np.random.default_rng(1).random((2, _DRAWN_ARRAYS))
+        coupling = self._room.coupling * np.minimum(2 * sizes, 1) * np.exp(2j * np.pi * turns)
+        for each in sorted({size, 1}) if self._room.error_variance else [1]:
             normal = rng.standard_normal((2, _DRAWN_ARRAYS, chains, each))
             logs = np.tensordot(self._room.error_sigmas * [1, 1j], normal, 1)
-            drawn = (design.analog * np.exp(logs)).astype(np.complex64)
-            for analog in np.array_split(
-                drawn, min(1 + drawn.size * count // size // _VALUES, _DRAWN_ARRAYS)
-            ):
-                on_chains = analog.swapaxes(0, 1) @ channels
-                streams = np.tensordot(on_chains, digital, (0, 0))
-                own = streams[:, :count].reshape(len(analog), *listeners.shape[1:], -1)
-                ratios = self._ratios(own, self._reflected_of(streams[:, count:]))
-                worst = max(worst, float(ratios.max()))
-        return worst * _BETWEEN_POINTS
+            arrays = self._arrays(design.analog * np.exp(logs), coupling)
+            ratios = self._ratios(listeners, arrays)
+            climbed = np.argsort(-ratios.max(1))[: self._starts]
+            starts = listeners[:, ratios.argmax(1)[climbed]]
+            worst = max(worst, float(self._climbed(starts, arrays.of(climbed))[1].max()))
+        return worst
 
     def _likeliest(self, listeners: np.ndarray) -> np.ndarray:
-        """Those that errors could most easily make the worst."""
-        design, sigma = self._design, self._room.error_variance**0.5
+        """Those that errors or coupling could most easily make the worst."""
+        design, room = self._design, self._room
         most = int(
             np.clip(_DRAWN_WORK / _DRAWN_ARRAYS / len(design.analog) ** 2, *_DRAWN_LISTENERS)
         )
-        gains = error_gains(design, self._scenario.channels(listeners[..., 0]))
-        error_amplitude = _LIKELY_SIGMAS * sigma * gains * design.beta**0.5
-        ratios = self._ratios(self._streams(listeners), (self._reflected[0] + error_amplitude, 0.0))
-        return listeners[:, np.argsort(-ratios)[:most]]
+        ratios = []
+        for part in in_parts(listeners, design.analog.size):
+            channels = self._scenario.channels(part[..., 0])
+            errors = _LIKELY_SIGMAS * room.error_variance**0.5 * error_gains(design, channels)
+            raised = (errors * design.beta**0.5)[:, None, None] * [1, 0] + self._ideal.reflected
+            ratios.append(single_ratios(design.streams(channels), raised))
+        ratios = [np.concatenate(ratios) if room.listeners == 1 else self.ratios(listeners)]
+        if room.coupling:
+            quarters = self._arrays(
+                design.analog[None].repeat(4, 0), room.coupling * 1j ** np.r_[:4]
+            )
+            ratios += [*self._ratios(listeners, quarters)]
+        return listeners[:, np.argsort(-np.sum(ratios, 0))[:most]]
 
 
 def error_gains(design: Design, channels: np.ndarray) -> np.ndarray:

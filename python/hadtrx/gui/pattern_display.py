@@ -11,6 +11,8 @@ _ASSUMED = {
     "guard_share": "guard {:.0%}",
     "nearest_wavelengths": "from {:g} λ",
     "reflection_db": "reflection {:g} dB",
+    "image_db": "image {:g} dB",
+    "coupling_db": "coupling {:g} dB",
 }
 
 

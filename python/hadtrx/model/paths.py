@@ -1,7 +1,10 @@
-"""Paths to a point at a finite range, and at a frequency beside the carrier."""
+"""Paths to a point at a finite range, and from one antenna to another."""
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import pdist, squareform
 
 from .layouts import Layout, unit_vector
 
@@ -28,3 +31,15 @@ def spherical_paths(
     relative = np.sqrt(1 - inverse * shortening)  # the antenna's distance over the centre's
     lead = shortening / (1 + relative)
     return np.exp(2j * np.pi * (lead - along)) / relative, lead
+
+
+@lru_cache(maxsize=2)
+def coupling_matrix(layout: Layout) -> np.ndarray:
+    """(N, N), for a mutual coupling of 1 between the nearest antennas.
+
+    Between antennas d wavelengths apart it goes as e^(−j2πd)/d, as the mutual impedance of dipoles
+    does (Balanis, "Antenna Theory", 4th edition, section 8.6).
+    """
+    apart = squareform(pdist(layout.phase_centres))
+    inverse = np.divide(1, apart, out=np.zeros_like(apart), where=apart > 0)
+    return np.exp(-2j * np.pi * apart) * inverse / (inverse.max() or 1)
