@@ -12,6 +12,7 @@
 namespace virtual_usrp {
 
 constexpr double lo_step_hz = 7e3; // a synthesiser reaches multiples of this, and the DSP the rest
+constexpr double ubx_low_band_hz = 1e9, ubx_low_band_clock_hz = 20e6; // its phases repeat only so
 constexpr double ad9361_most_hz = 61.44e6;
 constexpr double most_decimation = 1024;
 constexpr size_t usual_packet_samples = 2000;
@@ -77,8 +78,14 @@ class Device : public uhd::device {
         add(root(board) + "/eeprom", eeprom);
         add(root(board) + "/name", _radio.traits.mboard_id);
         add(root(board) + "/tick_rate", 0.).set_publisher([this] { return _tick_rate_hz; });
-        add(root(board) + "/sensors/ref_locked",
-            uhd::sensor_value_t("Ref", true, "locked", "unlocked"));
+        _tree->create<uhd::sensor_value_t>(root(board) + "/sensors/ref_locked")
+            .set_publisher([this, board] {
+                const bool is_own =
+                    _tree->access<std::string>(root(board) + "/clock_source/value").get() ==
+                    "internal";
+                return uhd::sensor_value_t("Ref", is_own || _radio.has_reference, "locked",
+                                           "unlocked");
+            });
         for (const char* source : {"/clock_source", "/time_source"})
             add_choice(root(board) + source, {"internal", "external", "gpsdo"});
         add_time(board);
@@ -117,8 +124,7 @@ class Device : public uhd::device {
         const auto read = [this, board](double (Clock::*which)()) {
             return [this, board, which] {
                 Lock lock(mutex);
-                if (_radio.traits.clock_waits)
-                    _radio.queues[board].wait_until_at_most(lock, 0);
+                _radio.queues[board].wait_until_at_most(lock, 0); // a read is a command too
                 _radio.log("clock_reads", {_radio.clock.now_s()});
                 return Time((_radio.clock.*which)());
             };
@@ -206,7 +212,9 @@ class Device : public uhd::device {
 
     void tune(size_t board, Channel& channel, double lo_hz) {
         const auto apply = [&](double runs_s) {
-            const bool repeats = _radio.traits.timed_lo && _radio.queues[board].command_time_s;
+            const bool repeats = _radio.traits.timed_lo && _radio.queues[board].command_time_s &&
+                                 (lo_hz + lo_step_hz >= ubx_low_band_hz ||
+                                  _radio.dboard_clock_hz == ubx_low_band_clock_hz);
             channel.lo_hz.values[runs_s] = lo_hz;
             _radio.log("lo_hz", {lo_hz});
             channel.phase_rad.values[runs_s] =

@@ -36,6 +36,8 @@ bool set(Radio& radio, const std::string& key, const std::string& text) {
         radio.leakage_db = within(-200, 200);
     else if (key == "stalled")
         radio.stalled = within(0, 1);
+    else if (key == "reference")
+        radio.has_reference = within(0, 1);
     else if (key == "gpio_delay_s")
         radio.gpio_delay_s = within(0, 10);
     else if (key == "lose")
@@ -112,6 +114,7 @@ uhd::device::sptr make(const uhd::device_addr_t& address) {
     radio->phase_bits = given("phase_bits", 3, 1, 16);
     radio->first_line[RX] = given("rx_line", 0, 0, 31);
     radio->first_line[TX] = given("tx_line", 0, 0, 31);
+    radio->dboard_clock_hz = given("dboard_clock_rate", 50e6, 1e6, 1e9);
     radio->ideal = given("ideal", 0, 0, 1);
     radio->keeps_history = given("history", 0, 0, 1);
     for (const std::string& key : address.keys())

@@ -81,10 +81,11 @@ struct Radio {
     double leakage_db = 40;    // over the noise, at full scale
     std::optional<double> emitter_deg;
     double emitter_db = 15;
+    double dboard_clock_hz = 0;
     bool ideal = false, keeps_history = false;
 
     // Faults that a test brings about, and what it can see.
-    bool stalled = false;
+    bool stalled = false, has_reference = true;
     double gpio_delay_s = 0;
     size_t samples_to_lose = 0;
     std::map<std::string, std::vector<double>> logs;

@@ -6,6 +6,10 @@
 #include <uhd/exception.hpp>
 #include <uhd/stream.hpp>
 
+namespace uhd::rfnoc {
+struct action_info; // for the streamers of newer UHD releases
+}
+
 namespace virtual_usrp {
 
 constexpr double transit_s = 2e-4; // of a packet, between the host and the converters
@@ -28,34 +32,38 @@ class Receiver : public uhd::rx_streamer {
     size_t get_num_channels() const override { return _stream.channels.size(); }
     size_t get_max_num_samps() const override { return _stream.packet_samples; }
 
+    void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) {
+        throw uhd::not_implemented_error("the virtual USRP has no RFNoC graph");
+    }
+
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override {
         Lock lock(mutex);
-        _next_s.reset();
         if (command.stream_mode == command.STREAM_MODE_STOP_CONTINUOUS)
-            return;
+            return stop();
         if (command.stream_mode != command.STREAM_MODE_START_CONTINUOUS)
             throw uhd::not_implemented_error("the virtual USRP streams only continuously");
-        const double runs_s = _radio.queues[0].push(_radio.clock);
-        const double wanted_s = _radio.clock.to_host_s(command.time_spec.get_real_secs());
-        _was_late = !command.stream_now && wanted_s < runs_s;
-        if (!_was_late)
-            _next_s = command.stream_now ? runs_s : wanted_s;
+        start(command.stream_now ? std::optional<double>() : command.time_spec.get_real_secs());
     }
 
     size_t recv(const buffs_type& buffers, size_t most, uhd::rx_metadata_t& metadata,
                 double timeout_s, bool) override {
         Lock lock(mutex);
         metadata.reset();
-        const size_t count = std::min(most, _stream.packet_samples);
         const double step_s = _stream.step_s(), deadline_s = host_s() + timeout_s;
-        if (std::exchange(_was_late, false)) {
-            metadata.error_code = metadata.ERROR_CODE_LATE_COMMAND;
-            return 0;
-        }
+        size_t count;
         while (true) {
-            const bool flows = _next_s && !_radio.stalled;
-            const double ready_s =
-                flows ? *_next_s + (count + half_taps) * step_s + transit_s : never;
+            if (std::exchange(_was_late, false)) {
+                metadata.error_code = metadata.ERROR_CODE_LATE_COMMAND;
+                return 0;
+            }
+            while (!_runs.empty() && _runs[0].end_s - _runs[0].next_s < step_s)
+                _runs.pop_front();
+            double ready_s = never;
+            if (!_runs.empty() && !_radio.stalled) {
+                const double left = (_runs[0].end_s - _runs[0].next_s) / step_s;
+                count = std::min<double>(std::min(most, _stream.packet_samples), left);
+                ready_s = _runs[0].next_s + (count + half_taps) * step_s + transit_s;
+            }
             if (host_s() >= ready_s)
                 break;
             if (host_s() >= deadline_s) {
@@ -64,30 +72,67 @@ class Receiver : public uhd::rx_streamer {
             }
             sleep_until(lock, std::min(ready_s, deadline_s));
         }
-        const size_t waiting = (host_s() - *_next_s) / step_s;
-        const size_t lost = std::exchange(_radio.samples_to_lose, 0) +
-                            (waiting > _radio.traits.buffer_samples ? waiting : 0);
+        Run& run = _runs[0];
+        const size_t waiting = (host_s() - run.next_s) / step_s;
+        const size_t lost = run.end_s < never
+                                ? 0
+                                : std::exchange(_radio.samples_to_lose, 0) +
+                                      (waiting > _radio.traits.buffer_samples ? waiting : 0);
         if (lost) {
-            *_next_s += lost * step_s;
+            run.next_s += lost * step_s;
             _radio.log("overflows", {double(lost)});
+            if (_radio.traits.restart_s)
+                restart(lock);
             metadata.error_code = metadata.ERROR_CODE_OVERFLOW;
             return 0;
         }
         std::vector<Sample*> outputs;
         for (size_t k = 0; k < buffers.size(); k++)
             outputs.push_back(static_cast<Sample*>(buffers[k]));
-        receive(_radio, _stream.channels, {*_next_s, step_s, count, nullptr}, outputs.data());
+        receive(_radio, _stream.channels, {run.next_s, step_s, count, nullptr}, outputs.data());
         metadata.has_time_spec = true;
-        metadata.time_spec = _radio.clock.device_s(*_next_s);
-        *_next_s += count * step_s;
+        metadata.time_spec = _radio.clock.device_s(run.next_s);
+        run.next_s += count * step_s;
         forget_the_past(_radio);
         return count;
     }
 
   private:
+    // Samples from one start to its stop. Those that the host has not read wait for it, even
+    // through the next start.
+    struct Run {
+        double next_s, end_s;
+    };
+
+    // A stream command waits in the queue behind the timed ones.
+    void stop() {
+        const double runs_s = _radio.queues[0].push(_radio.clock);
+        for (Run& run : _runs)
+            run.end_s = std::min(run.end_s, runs_s);
+    }
+
+    void start(std::optional<double> device_s) {
+        stop();
+        const double runs_s = _radio.queues[0].push(_radio.clock);
+        const double wanted_s = device_s ? _radio.clock.to_host_s(*device_s) : runs_s;
+        _was_late = wanted_s < runs_s;
+        if (_was_late)
+            _radio.log("late_starts", {_radio.clock.now_s()});
+        else
+            _runs.push_back({wanted_s, never});
+    }
+
+    // The driver's answer to an overflow. It does not try again if this start comes late.
+    void restart(Lock& lock) {
+        _runs.clear();
+        _radio.queues[0].wait_until_at_most(lock, 0);
+        sleep_until(lock, host_s() + 2 * transit_s); // the clock's reading comes back
+        start(_radio.clock.now_s() + _radio.traits.restart_s);
+    }
+
     Stream _stream;
     Radio& _radio;
-    std::optional<double> _next_s;
+    std::deque<Run> _runs;
     bool _was_late = false;
 };
 
@@ -127,6 +172,10 @@ class Transmitter : public uhd::tx_streamer {
     size_t get_max_num_samps() const override { return _stream.packet_samples; }
     bool recv_async_msg(Event& event, double timeout_s) override {
         return _events->pop(event, timeout_s);
+    }
+
+    void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) {
+        throw uhd::not_implemented_error("the virtual USRP has no RFNoC graph");
     }
 
     size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& metadata,

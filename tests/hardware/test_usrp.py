@@ -290,3 +290,23 @@ def test_the_manuals_recipes_open_and_what_a_device_cannot_honour_is_refused_by_
     for model, options, named in cases:
         with pytest.raises(hadtrx.SettingError, match=named):
             hadtrx.usrp_source(address=Bench(serial=f"a {model}", model=model).address, **options)
+
+
+def test_a_missing_reference_and_a_ubx_whose_phases_will_not_repeat_are_named(caplog):
+    with pytest.raises(hadtrx.DeviceError, match=r"board 0 .* does not lock to its external"):
+        hadtrx.usrp_source(address=Bench(model="x310", reference=0).address, clock="external")
+    for serial, keys in ("a", {"dboard_clock_rate": "20e6"}), ("b", {}):
+        device = Bench(serial=serial, model="x310", ideal=0, **keys)
+        source = hadtrx.usrp_source(address=device.address, frequency_hz=433e6)
+        before = device.read("rx_response")
+        source.set_frequency_hz(433e6)
+        repeats = (device.read("rx_response") == before).all()
+        assert repeats == bool(keys) and caplog.text.count("dboard_clock_rate=20e6") == (not keys)
+
+
+def test_a_long_look_ahead_does_not_fill_an_x310s_queue():
+    device = Bench((2, 4), rate_hz=250e3, model="x310", emitter=65)
+    top, _, _, heard = scanning(device, snapshots=1000, gpio_ahead_slots=1024)
+    with running(top):
+        until(lambda: len(heard.rows()["fit"]) > 40)
+        assert device.blocked_s() < 0.01

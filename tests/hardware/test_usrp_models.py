@@ -51,6 +51,8 @@ def test_channels_that_share_an_lo_do_not_drift_apart(opened, model):
         ("twinrx", {"antenna": "RX1"}, "TwinRX would feed channels 0 and 1 from the one connector"),
         ("twinrx", {"antenna": "TX/RX"}, "no antenna 'TX/RX'"),
         ("n310", {"lo_sharing": "external"}, "N310.*rx_lo_source=external in the address"),
+        ("n300", {"lo_sharing": "external"}, "N300 cannot have lo_sharing"),
+        ("n300", {"address": f"{usrp.ADDRESS},rx_lo_source=external"}, "N300 has no input"),
         ("n321", {"lo_sharing": "twinrx"}, "N321 cannot have lo_sharing"),
         ("x410", {"lo_sharing": "external"}, "X410 cannot have lo_sharing"),
         ("x410", {"shifters": "gpio"}, "X410 needs set_gpio_src"),
@@ -65,7 +67,7 @@ def test_what_a_device_cannot_honour_is_refused_by_name(opened, model, options, 
         opened(model, **options)
 
 
-@pytest.mark.parametrize("model", usrp.MODELS)
+@pytest.mark.parametrize("model", sorted(usrp.MODELS.keys() - {"n300"}))
 def test_the_manuals_recipes_open_their_devices(opened, model):
     options = recipes()[model]
     address = re.sub(r"^addr=[\d.]+", usrp.ADDRESS, options["address"])

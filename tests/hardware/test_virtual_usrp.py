@@ -25,13 +25,13 @@ def heard(source, count, top=None):
 
 
 def test_the_command_queue_runs_in_order_and_blocks_when_full():
-    for model, depth, lines in (("b210", 2, 0xFF), ("x310", 8, 0xFFF)):
+    for model, depth, lines in (("b210", 2, 0xFF), ("x310", 102, 0xFFF)):
         source = stock(uhd.usrp_source, device := Bench(serial=model, model=model))
         source.set_gpio_attr("FP0", "DDR", 0xFFFF, 0xFFFF)
         due_s = source.get_time_now().get_real_secs() + 0.3
         for number in range(depth + 1):
             assert device.blocked_s() == 0
-            source.set_command_time(uhd.time_spec(due_s - 0.01 * number))
+            source.set_command_time(uhd.time_spec(due_s - 0.001 * number))
             source.set_gpio_attr("FP0", "OUT", 0xFFFF - number)
         acts_s, words, _ = device.gpio()
         assert device.blocked_s() > 0 and device.read("now_s") >= due_s
@@ -103,6 +103,44 @@ def test_a_host_that_is_too_slow_gets_an_overflow_and_a_new_time():
         until(lambda: sum(str(t.key) == "rx_time" for t in out.tags()) > 1, 0.1)
         time.sleep(0.05)
     assert device.read("overflows")[0] > 2**15
+
+
+@pytest.mark.parametrize(
+    ("model", "ahead_s", "recovers"),
+    [("x310", 0, True), ("x310", 1, False), ("b210", 1, False)],
+)
+def test_the_restart_after_an_overflow_is_lost_behind_timed_commands(model, ahead_s, recovers):
+    top, device = gr.top_block(), Bench(model=model)
+    top.connect(source := stock(uhd.usrp_source, device), out := blocks.vector_sink_c())
+
+    def write(ahead_s):
+        source.set_command_time(uhd.time_spec(device.read("now_s")[0] + ahead_s))
+        source.set_gpio_attr("FP0", "OUT", 1)
+        source.clear_command_time()
+
+    with running(top):
+        until(lambda: out.nitems_read(0))
+        write(ahead_s)
+        device.set(lose=1)
+        until(lambda: device.count("overflows"))
+        write(ahead_s * 1.2)  # while the driver waits to read the clock
+        until(lambda: device.count("late_starts") or len(out.tags()) > 3)
+    assert device.count("late_starts") == (not recovers)
+
+
+def test_packets_survive_a_stop_that_waits_behind_a_timed_command():
+    top, device = gr.top_block(), Bench(model="x310")
+    top.connect(source := stock(uhd.usrp_source, device), out := blocks.vector_sink_c())
+    with running(top):
+        until(lambda: out.nitems_read(0))
+        source.set_command_time(uhd.time_spec(due_s := device.read("now_s")[0] + 1))
+        source.set_gpio_attr("FP0", "OUT", 1)
+        source.clear_command_time()
+    out.reset()
+    with running(top):
+        until(lambda: out.tags())
+    (first_s,) = (sum(t.value) for t in map(gr.tag_to_python, out.tags()) if t.key == "rx_time")
+    assert first_s < due_s
 
 
 def test_a_mistaken_address_is_named():

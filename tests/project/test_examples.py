@@ -30,7 +30,9 @@ PYTHON_ONLY = {
 
 @pytest.fixture(scope="module")
 def platform():
-    platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+    platform = Platform(
+        name="test", prefs=gr.prefs(), version=gr.version(), install_prefix=gr.prefix()
+    )
     platform.build_library([str(ROOT / "grc"), *platform.config.block_paths])
     return platform
 

@@ -7,6 +7,7 @@ AttributeError.
 import re
 import time
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -26,6 +27,7 @@ class Model:
 
 MODELS = {
     "twinrx": Model("X310", ("TwinRX RX0", "TwinRX RX1"), ("all", "LO1", "LO2"), ("RX1", "RX2")),
+    "n300": Model("n300", ("Magnesium",), ("rfic", "lowband")),
     "n310": Model("n310", ("Magnesium",), ("rfic", "lowband")),
     "n321": Model("n320", ("Rhodium",), ("all", "lo1", "lowband")),
     "x410": Model("x410", ("0", "1"), ("LO1", "LO2"), ("TX/RX0", "RX1")),
@@ -85,6 +87,12 @@ class Source(gr.basic_block):
 
     def _get_samp_rate(self):
         return self.arguments("set_samp_rate")[-1][0]
+
+    def _get_mboard_sensor_names(self, board=0):
+        return ["ref_locked"]
+
+    def _get_mboard_sensor(self, name, board=0):
+        return SimpleNamespace(to_bool=lambda: True)
 
     def _accept(self, *arguments):
         pass

@@ -1,5 +1,6 @@
 """What the known USRPs can do, after UHD 4.3. Where they cannot, UHD often goes on in silence."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,9 @@ from typing import Any
 from ..errors import SettingError
 from .gpio import Lines
 from .radio_settings import RadioSettings
+
+USUAL_QUEUE_DEPTH = 96  # an RFNoC radio has room for about 102, and the driver needs a few
+_UBX_LOW_BAND_HZ, _UBX_LOW_BAND_CLOCK_HZ = 1e9, 20e6
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class Device:
     most_rate_hz: float = float("inf")  # with several channels
     external_lo_in_address: bool = False
     lo_name: str = "all"  # of the stage that can come from outside
-    queue_depth: int | None = None  # timed commands that may wait, where that is very few
+    queue_depth: int = USUAL_QUEUE_DEPTH  # timed commands that may wait
     symmetric: bool = False  # it streams as many channels in one direction as in the other
 
     def refuse(self, problem: str) -> SettingError:
@@ -50,9 +54,10 @@ class Device:
                 + " or ".join(self.lo_sharing)
             )
         argument = f"{settings.side}_lo_source=external"
-        if self.external_lo_in_address and (settings.lo_sharing == "external") != (
-            argument in settings.address.replace(" ", "")
-        ):
+        in_address = argument in settings.address.replace(" ", "")
+        if self.external_lo_in_address and in_address != (settings.lo_sharing == "external"):
+            if "external" not in self.lo_sharing:
+                raise self.refuse(f"has no input for an LO; take {argument} out of the address")
             raise self.refuse(
                 f"takes an external LO only as it opens; give both lo_sharing='external' and "
                 f"{argument} in the address, or neither"
@@ -91,12 +96,11 @@ class Device:
 
 TWINRX = Device("X3x0 with TwinRX", ("none", "twinrx", "external"), most_rate_hz=100e6)
 _X3X0 = Device("X3x0 with this daughterboard", ("none",))
-_N3X0 = Device("N300 or N310", ("none", "external"), external_lo_in_address=True, lo_name="rfic")
 _BY_MBOARD_ID = {
     "x300": _X3X0,
     "x310": _X3X0,
-    "n300": _N3X0,
-    "n310": _N3X0,
+    "n300": Device("N300", ("none",), external_lo_in_address=True),  # it has no LO inputs
+    "n310": Device("N310", ("none", "external"), external_lo_in_address=True, lo_name="rfic"),
     "n320": Device("N320 or N321", ("none", "n321", "external")),  # both report this id
     "x410": Device("X410", ("none",), gpio_lines=0, timed_tune=False),
     "b210": Device(
@@ -109,6 +113,19 @@ _BY_MBOARD_ID = {
         symmetric=True,
     ),
 }
+
+
+def phase_advice(front_end: str, address: str, lo_hz: float) -> str:
+    """Why the channels' phases will not repeat after this timed tune, if they could."""
+    given = re.search(r"dboard_clock_rate\s*=\s*(\d+\.?\d*(e\+?\d+)?)", address, re.IGNORECASE)
+    if "UBX" not in front_end or lo_hz >= _UBX_LOW_BAND_HZ:
+        return ""
+    if given and float(given[1]) == _UBX_LOW_BAND_CLOCK_HZ:
+        return ""
+    return (
+        "under 1 GHz, a UBX gets new phases with each start and tune, which voids a calibration; "
+        "add dboard_clock_rate=20e6 to the address"
+    )
 
 
 def identify(mboard_id: str, front_end: str) -> Device | None:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from .dc_blocker import DcBlocker
 from .gpio import Lines
 from .stepper import Span, Stepper
 from .watchdog import Watched
+
+# With no samples for this long, and for the time of the longest packet, the stream has stopped.
+_STOPPED_S, _PACKET_SAMPLES = 0.25, 4096
 
 
 class Receiver(Watched):
@@ -39,6 +43,8 @@ class Receiver(Watched):
         )
         self._tagged_hz = self._settled_hz = 0.0
         self._stepper: Stepper | None = None
+        self._has_streamed = False
+        self._restarted_at_s: float | None = None  # by the host's clock, until new samples come
         self._lock = threading.Lock()  # the stepper's thread reads the plans
         self.take_messages("plan", self._on_plan)
         self.take_messages("calibration", self._on_calibration)
@@ -46,6 +52,7 @@ class Receiver(Watched):
     def begin(self) -> None:
         self._steering.reset()
         self._reader.begin()
+        self._restarted_at_s = time.monotonic() if self._has_streamed else None
         self.usrp.use.scanned_s = -math.inf if self._lines else None
         super().begin()
 
@@ -54,6 +61,35 @@ class Receiver(Watched):
             self._stepper.stop()
         self._stepper = None
         super().end()
+
+    def revive(self, stalled_s: float) -> bool:
+        """The driver restarts a stream that overflowed just once, and behind any timed commands."""
+        is_due = stalled_s > _STOPPED_S + _PACKET_SAMPLES / self.usrp.sample_rate_hz
+        if is_due := is_due and self._has_streamed:  # a first start may be set for any time
+            self.reporter.warn(
+                "stream_restarts",
+                "the USRP's stream stopped, as it can after an overflow, so it is started again; "
+                "lower the sample rate, or the host's load",
+            )
+            self._restarted_at_s = math.inf
+            self.usrp.restart_stream()
+            self._restarted_at_s = time.monotonic()
+        return is_due
+
+    def _is_left_over(self) -> bool:
+        """Whether these samples may be from before a restart.
+
+        Such packets take gr-uhd's one `rx_time`, and the new ones follow them with no tag.
+        """
+        if self._restarted_at_s is None or self._reader.time is None:
+            return False
+        self.usrp.refresh_clock(wait=True)
+        restarted_s = self.usrp.commands.now_s() - (time.monotonic() - self._restarted_at_s)
+        if sum(self._reader.time[1:]) < restarted_s:
+            self.usrp.ask_for_time_tag()
+            return True
+        self._restarted_at_s = None
+        return False
 
     def _check_settable(self, plan: Plan, response: np.ndarray | None) -> None:
         if not self._lines:
@@ -90,13 +126,16 @@ class Receiver(Watched):
             chains = self._out.streams(output_items, start, stop)
             self._wiring.apply(self._in.streams(input_items, start, stop), chains)
             unusable = self._unusable(self.read + start, stop - start)
-            if self._lines:
+            is_left_over = self._is_left_over()
+            unusable += [(0, stop - start)] * is_left_over
+            if self._lines and (self._stepper or not is_left_over):
                 plans, unset = self._started(self._lines).advance(stop - start)
                 unusable += unset
                 for index, schedule, position in plans:
                     self._writer.write_plan(start + index, schedule, position)
             self._blank(chains, start, unusable)
         self.consumed(count)
+        self._has_streamed = True
         return count
 
     def _unusable(self, first: int, count: int) -> list[Span]:

@@ -6,6 +6,7 @@ the same device, a burst also ends with the sink's turn, at the end of a frame.
 """
 
 import math
+import time
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ START_AHEAD_S = 0.2
 _EARLY_END_S, _LAST_MOMENT_S = 0.1, 0.002
 _MOST_AHEAD_S = 0.3  # a new message or a new beam must wait for all that has been handed over
 _GUARD_S = 0.002  # around a burst, for the shifters, the antenna switch and the filters to settle
-_QUEUED_WORDS = 8  # within the command queue of any device whose depth is not known
+_QUEUED_WORDS = 8  # enough to keep ahead, and within the command queue of most devices
 _IDLE_SPEED = 4  # zeros that are not sent are taken so much faster than in real time
 _POLL_S = 0.005
 _EVENTS = {
@@ -78,6 +79,8 @@ class Sender(Watched):
         super().begin()
 
     def end(self) -> None:
+        """The device still sends what it was handed, and the shifters are ours until then."""
+        time.sleep(max(self._next_s + _GUARD_S - self.usrp.commands.now_s(), 0))
         self.usrp.use.in_burst = False
         super().end()
 
@@ -149,7 +152,7 @@ class Sender(Watched):
         return count
 
     def _queue_has_room(self) -> bool:
-        depth = self.usrp.queue_depth or _QUEUED_WORDS
+        depth = min(self.usrp.queue_depth, _QUEUED_WORDS)
         return not self._lines or self._word_is_out or not self.usrp.commands.wait_s(depth - 1)
 
     def _take_device(self, rivals: list[Use]) -> bool:

@@ -12,7 +12,8 @@ from .gpio import Lines
 from .usrp import Usrp
 
 _START_S = 0.5  # the first slots are gone before their time is known, which is no fault
-_MOST_AHEAD_S = 0.15  # beside a sink, whose burst must wait for all commands that are queued
+# Alone, and beside a sink. A tune, a stop or a burst must wait for all commands that are queued.
+_MOST_AHEAD_S = 1.0, 0.15
 _POLL_S = 0.005
 
 Span = tuple[int, int]
@@ -39,7 +40,7 @@ class Stepper:
     ) -> None:
         self._usrp, self._lines, self._shifters, self._lock = usrp, lines, shifters, lock
         self._origin_s, self._reporter, self._fail = origin_s, reporter, fail
-        self._ahead_slots = min(ahead_slots, usrp.queue_depth or ahead_slots)
+        self._ahead_slots = min(ahead_slots, usrp.queue_depth)
         self._plans: deque[Schedule] = deque()
         self._unset: deque[Span] = deque()  # slots whose beam is not known to be set in time
         self._words: list[int] = []
@@ -115,8 +116,7 @@ class Stepper:
         """Slots with an unchanged word need no command, so both the time and the queue limit us."""
         usrp, commands, shifters = self._usrp, self._usrp.commands, self._shifters
         ahead_s = self._ahead_slots * shifters.schedule.plan.slot_samples / usrp.sample_rate_hz
-        if usrp.turns.rivals(usrp.use):
-            ahead_s = min(ahead_s, _MOST_AHEAD_S)
+        ahead_s = min(ahead_s, _MOST_AHEAD_S[bool(usrp.turns.rivals(usrp.use))])
         early_s = self._time_s(shifters.position) - ahead_s - commands.now_s()
         room_s = commands.wait_s(0 if commands.stale else self._ahead_slots - 1)
         return max(early_s, room_s, _POLL_S * self._is_interrupted())
@@ -135,7 +135,9 @@ class Stepper:
             with self._lock:
                 if span in self._unset:
                     self._unset.remove(span)
-        elif self._has_begun or self._time_s(span[1]) > self._origin_s + _START_S:
+        elif due_s > self._usrp.restarted_s and (
+            self._has_begun or self._time_s(span[1]) > self._origin_s + _START_S
+        ):
             self._reporter.warn(
                 "late_slots",
                 "the shifters' commands are late; raise snapshots or gpio_ahead_slots",

@@ -1,12 +1,16 @@
 """Opens a multi-channel USRP so that its channels are coherent."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import pmt
+
 from .. import checks
 from ..errors import DeviceError, HadtrxError, SettingError
-from .devices import identify
+from ..log import logger
+from .devices import USUAL_QUEUE_DEPTH, identify, phase_advice
 from .gpio import Lines
 from .radio_settings import RadioSettings
 from .shared import SharedDevice
@@ -14,6 +18,8 @@ from .turns import Use
 
 _TUNE_AHEAD_S = 0.1
 _LO_SETTLING_S = 0.01
+_RESTART_AHEAD_S = 0.1
+_LOCKING_S, _POLL_S = 2.0, 0.02  # a reference that is there locks well within this
 
 
 class Usrp:
@@ -23,7 +29,8 @@ class Usrp:
         self.address, self._settings = settings.address, settings
         self._channels = range(len(settings.channels))
         self.use = Use(settings.side, settings.frequency_hz, settings.sample_rate_hz, bool(lines))
-        self.tuned_unix_s = 0.0
+        self.tuned_unix_s, self._advice = 0.0, ""
+        self.restarted_s = -math.inf  # when we last made the stream start again
         self.tuning_s = 0.0, 0.0  # the last tune: when it was asked for, and when it has settled
         with self._reporting():
             from gnuradio import uhd
@@ -65,9 +72,29 @@ class Usrp:
     def begin(self) -> None:
         """gr-uhd opens its stream now, so no time that we know from before can be trusted."""
         with self.commands.lock:
-            self.tuning_s = 0.0, 0.0
+            self.tuning_s, self.restarted_s = (0.0, 0.0), -math.inf
             self.commands.expire()
         self.turns.join(self.use)
+
+    def end(self) -> None:
+        """Lets the queued commands run out, as the next start would wait behind them."""
+        time.sleep(self.commands.wait_s(0))
+        self.turns.leave(self.use)
+
+    def restart_stream(self) -> None:
+        """With no command in the queue, so that this start cannot come late."""
+        uhd = self._uhd
+        with self._idle():
+            self.block.issue_stream_cmd(uhd.stream_cmd_t(uhd.STREAM_MODE_STOP_CONTINUOUS))
+            self._read_clock()
+            self.restarted_s = self.commands.now_s() + _RESTART_AHEAD_S
+            start = uhd.stream_cmd_t(uhd.STREAM_MODE_START_CONTINUOUS)
+            start.stream_now, start.time_spec = False, uhd.time_spec(self.restarted_s)
+            self.block.issue_stream_cmd(start)
+
+    def ask_for_time_tag(self) -> None:
+        request = pmt.dict_add(pmt.make_dict(), self._uhd.cmd_tag_key(), pmt.PMT_T)
+        self.block.to_basic_block()._post(pmt.intern("command"), request)
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
@@ -102,7 +129,7 @@ class Usrp:
         settings, block = self._settings, self.block
         first = block.get_usrp_info(0)
         self._device = device = identify(first.get("mboard_id", ""), self._front_end(0))
-        self.queue_depth = device.queue_depth if device else None
+        self.queue_depth = device.queue_depth if device else USUAL_QUEUE_DEPTH
         if device:
             device.check(settings, lines)
         serials = {block.get_usrp_info(n).get("mboard_serial", "") for n in self._channels}
@@ -126,6 +153,7 @@ class Usrp:
         for board in self._boards:
             if clock != "internal":
                 self.block.set_clock_source(clock, board)
+                self._await_reference(board)
             if pps != "internal":
                 self.block.set_time_source(pps, board)
         if (before := self._shared.time_source) and pps in (before, "internal"):
@@ -140,6 +168,19 @@ class Usrp:
         else:
             self.block.set_time_unknown_pps(self._uhd.time_spec(0.0))
         self._shared.time_source = pps
+
+    def _await_reference(self, board: int) -> None:
+        """UHD goes on without it, and the boards then drift apart."""
+        if "ref_locked" not in self.block.get_mboard_sensor_names(board):
+            return
+        deadline_s = time.monotonic() + _LOCKING_S
+        while not self.block.get_mboard_sensor("ref_locked", board).to_bool():
+            if time.monotonic() > deadline_s:
+                raise DeviceError(
+                    f"board {board} of the USRP at {self.address!r} does not lock to its "
+                    f"{self._settings.clock} reference; check the 10 MHz source and its cable"
+                )
+            time.sleep(_POLL_S)
 
     def _share_lo(self, channel: int) -> None:
         sharing, source = self._settings.lo_sharing, "external"
@@ -184,6 +225,10 @@ class Usrp:
         with self._idle():
             if device:
                 device.check_range("frequency_hz", frequency_hz, self.block.get_freq_range(0))
+            advice = phase_advice(self._front_end(0), self.address, frequency_hz + offset_hz)
+            if advice and advice != self._advice and len(self._channels) > 1:
+                logger.warning(advice)
+            self._advice = advice
             self._read_clock()
             asked_s = self.commands.now_s()
             self.tuning_s, due_s = (asked_s, float("inf")), asked_s + _TUNE_AHEAD_S * timed

@@ -40,7 +40,7 @@ class usrp_source(Radio):
         gain_db: One for all channels, or a list with one for each.
         channels: The device's channels to use; empty takes the first ones.
         gpio_ahead_slots: How many shifter commands are queued. More than the device's queue holds
-            would stall every Python block, so a B210 gets at most 2.
+            would stall every Python block, so a B210 gets at most 2, and others 96 or a second's.
         dc: "remove" takes out the radio's DC, and so also a tone at exactly 0 Hz. "keep" does not.
     """
 

@@ -41,23 +41,33 @@ class Watched(Block):
     def begin(self) -> None:
         self._asked_at_s = time.monotonic()
         self._ended = threading.Event()
-        threading.Thread(target=self._watch, args=[self._ended], daemon=True).start()
+        self._watcher = threading.Thread(target=self._watch, args=[self._ended], daemon=True)
+        self._watcher.start()
         self.usrp.begin()
 
     def end(self) -> None:
         self._ended.set()
-        self.usrp.turns.leave(self.usrp.use)
+        self._watcher.join()
+        self.usrp.end()
 
     def needed(self) -> int:
         self._asked_at_s = time.monotonic()
         return 1
 
+    def revive(self, stalled_s: float) -> bool:
+        """May try to end a stall that has gone on for so long, and says whether it did."""
+        return False
+
     def _watch(self, ended: threading.Event) -> None:
-        read, stalled_s = self.read, 0.0
+        read, stalled_s, tried_s = self.read, 0.0, 0.0
         while not ended.wait(0.1):
             starved = time.monotonic() - self._asked_at_s < 0.4
             stalled_s = stalled_s + 0.1 if self.read == read and starved == self._receives else 0.0
-            read = self.read
+            read, tried_s = self.read, min(tried_s, stalled_s)
+            try:
+                tried_s = stalled_s if self.revive(stalled_s - tried_s) else tried_s
+            except DeviceError as error:
+                return self.fail(error)
             if stalled_s > self._timeout_s:
                 verb = "sent" if self._receives else "taken"
                 return self.fail(
