@@ -21,7 +21,8 @@ from .stepper import Span, Stepper
 from .watchdog import Watched
 
 # With no samples for this long, and for the time of the longest packet, the stream has stopped.
-_STOPPED_S, _PACKET_SAMPLES = 0.25, 4096
+# gr-uhd itself can pause for 0.35 s: its timeout, and then the scheduler's.
+_STOPPED_S, _PACKET_SAMPLES = 0.35, 4096
 
 
 class Receiver(Watched):
@@ -72,8 +73,7 @@ class Receiver(Watched):
                 "lower the sample rate, or the host's load",
             )
             self._restarted_at_s = math.inf
-            self.usrp.restart_stream()
-            self._restarted_at_s = time.monotonic()
+            self._restarted_at_s = self.usrp.restart_stream()
         return is_due
 
     def _is_left_over(self) -> bool:

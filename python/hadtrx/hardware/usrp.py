@@ -81,16 +81,21 @@ class Usrp:
         time.sleep(self.commands.wait_s(0))
         self.turns.leave(self.use)
 
-    def restart_stream(self) -> None:
-        """With no command in the queue, so that this start cannot come late."""
+    def restart_stream(self) -> float:
+        """With an empty queue, so that it cannot be late. Returns the host's time of the stop."""
         uhd = self._uhd
         with self._idle():
             self.block.issue_stream_cmd(uhd.stream_cmd_t(uhd.STREAM_MODE_STOP_CONTINUOUS))
             self._read_clock()
+            stopped_at_s = time.monotonic()
             self.restarted_s = self.commands.now_s() + _RESTART_AHEAD_S
             start = uhd.stream_cmd_t(uhd.STREAM_MODE_START_CONTINUOUS)
             start.stream_now, start.time_spec = False, uhd.time_spec(self.restarted_s)
             self.block.issue_stream_cmd(start)
+        # A source that had no samples sleeps for 0.25 s, in which the device could overflow again.
+        time.sleep(max(self.restarted_s - self.commands.now_s(), 0))
+        self.ask_for_time_tag()  # any message wakes it
+        return stopped_at_s
 
     def ask_for_time_tag(self) -> None:
         request = pmt.dict_add(pmt.make_dict(), self._uhd.cmd_tag_key(), pmt.PMT_T)
