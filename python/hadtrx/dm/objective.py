@@ -29,10 +29,6 @@ _COUPLING_AS_ERROR = 0.5  # of its power; the rest scales the whole pattern, whi
 _UTILITY, _KNEE_WIDTH = np.array([[3.0, 0.0], [0.08, 4.0]]), 0.3
 
 
-def _at_most(places: np.ndarray, count: int) -> np.ndarray:
-    return places[:, np.random.default_rng(0).permutation(places.shape[1])[:count]]
-
-
 class GuaranteedRate:
     """`channels` has Bob's nodes, the reflectors, and the listeners: a grid's, and any `more`."""
 
@@ -72,12 +68,12 @@ class GuaranteedRate:
         )
         array, every = scenario.array, places(fewer if self._room.listeners > 1 else fine)
         if self._room.listeners > 1:
-            return _at_most(every, _MOST_PAIRED)
+            return every[:, np.random.default_rng(0).permutation(every.shape[1])[:_MOST_PAIRED]]
         if self._room.curvature:
             near = places(fewer)
             every = np.hstack([every[:, every[2] == 0], near[:, near[2] > 0]])
         most = _MOST_VALUES // (array.antennas + 4 * array.subarrays)
-        return every if every.shape[1] <= most else _at_most(every, most)
+        return every[:, np.linspace(0, every.shape[1] - 1, min(every.shape[1], most)).astype(int)]
 
     def __call__(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
         count, slopes = len(self._weights), received.conj()

@@ -61,7 +61,10 @@ class Scenario:
         parts = in_parts(np.reshape(places, (len(places), -1)), self.array.antennas)
         if len(parts) == 1:
             return self._channels(places)
-        return np.vstack([*map(self._channels, parts)]).reshape(*places.shape[1:], -1)
+        waves = np.empty((places[0].size, self.array.antennas), complex)
+        for own, part in zip(np.array_split(waves, len(parts)), parts):
+            own[:] = self._channels(part)
+        return waves.reshape(*places.shape[1:], -1)
 
     def _channels(self, places: np.ndarray) -> np.ndarray:
         waves = (self.measured or self.array.layout).centred(*places[:2])
