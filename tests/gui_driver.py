@@ -28,6 +28,17 @@ def wait_for(condition):
     raise AssertionError("it never happened")
 
 
+def insist(action, condition):
+    """Acts again every few seconds, as a user would whose busy host had dropped samples."""
+    for tick in range(PATIENCE_S * 20):
+        if tick % 160 == 0:
+            action()
+        QtTest.QTest.qWait(50)
+        if condition():
+            return
+    raise AssertionError("it never happened")
+
+
 def drag(top, name, value):
     """With the X server's own pointer. Returns where the slider landed."""
     control = getattr(top, f"_{name}_win")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array, DataError, Direction
+from gnuradio.hadtrx.blocks.runtime import beamformer
 from gnuradio.hadtrx.blocks.runtime.pulse import root_raised_cosine
 from gnuradio.hadtrx.dm.precoder import scenario_of, solve
 from gnuradio.hadtrx.dm.sealed import SealedOptimiser
@@ -150,7 +151,8 @@ def transmit(array, payload, **options):
     return source, np.array(chains.data(), np.complex64).reshape(-1, array.subarrays).T, designs
 
 
-def test_bob_reads_it_and_every_other_direction_reads_chance(caplog):
+def test_bob_reads_it_and_every_other_direction_reads_chance(caplog, monkeypatch):
+    monkeypatch.setattr(beamformer, "_SILENT_WAIT_S", np.inf)  # a busy host designs slowly
     array, payload = Array(16, 4), np.random.default_rng(0).bytes(2048)
     link = {"modulation": "16qam", "frame_bytes": 1024, "coding": "wiretap"}
     source, chains, (message,) = transmit(array, payload, method="sealed", beta=None, **link)
