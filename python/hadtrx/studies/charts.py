@@ -43,7 +43,7 @@ class Chart:
         pictures.save(self._figure(), folder / f"{self.name}.png")
 
     def _figure(self) -> Figure:
-        columns = min(len(self.panels), 3)
+        columns = 2 if len(self.panels) == 4 else min(len(self.panels), 3)
         rows = -(-len(self.panels) // columns)
         figure = Figure((2.6 + 3.6 * columns, 0.6 + 3.1 * rows), layout="constrained")
         grid = figure.subplots(rows, columns, sharey=self.shared, squeeze=False)
@@ -65,5 +65,5 @@ class Chart:
         for axes in grid[:, 0]:
             axes.set_ylabel(self.y_label)
         grid[0, -1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        figure.suptitle(self.title)
+        figure.suptitle(self.title, wrap=True)
         return figure

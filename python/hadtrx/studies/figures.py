@@ -26,6 +26,7 @@ from .engine import run_trials
 from .trials import BETA, BOB_DEG, ESTIMATORS, EVE_DEG, Measuring, bit_errors, measure, transmit
 
 SIZES = (4, 8, 16)
+_ALSO_MEASURED = 2  # the text on the paper's figure 5 has this M, and its caption has 4
 PAPER, SCAN = "I-HAD-ESPRIT", "scan (ours)"
 TRAINING_SNR_DB = -5
 _RECEIVE_DB = range(-10, 21, 5)
@@ -50,6 +51,7 @@ def _measured(trials: int, seed: int) -> Pools:
         cases |= {Measuring(name, 4, snr): 3 * trials for snr in _RECEIVE_DB}
         cases |= {Measuring(name, m, TRAINING_SNR_DB, EVE_DEG): trials for m in SIZES}
         cases[Measuring(name, 4, 0, antennas=32)] = 8 * trials
+    cases |= {Measuring(e, _ALSO_MEASURED, snr): trials for e in ESTIMATORS for snr in _RECEIVE_DB}
     pools: Pools = {}
     for frames in sorted(set(cases.values())):
         own = [case for case in cases if cases[case] == frames]
@@ -83,7 +85,7 @@ def _errors_deg(pools: Pools, case: Measuring) -> np.ndarray:
 def _histogram(pools: Pools) -> Chart:
     chart = Chart(
         "1_error_histogram",
-        "Errors at N = 32, M = 4, 0 dB",
+        "The paper's figure 2: errors at N = 32, M = 4, 0 dB",
         "Error (°)",
         "Density (1/°)",
         False,
@@ -100,9 +102,20 @@ def _histogram(pools: Pools) -> Chart:
 
 
 def _against_snr(pools: Pools) -> Iterator[Chart]:
-    angle = Chart("2_angle_error", "Angle error at 50°, N = L = 64", "SNR (dB)", "RMS error (°)")
-    snr = Chart("3_snr_error", "Error of the SNR estimate", "SNR (dB)", "RMS error (dB)", log=False)
-    for size in SIZES:
+    angle = Chart(
+        "2_angle_error",
+        "The paper's figure 5: angle error at 50°, N = L = 64",
+        "SNR (dB)",
+        "RMS error (°)",
+    )
+    snr = Chart(
+        "3_snr_error",
+        "The paper's figure 6: error of the SNR estimate",
+        "SNR (dB)",
+        "RMS error (dB)",
+        log=False,
+    )
+    for size in (_ALSO_MEASURED, *SIZES):
         array, panel = Array(64 // size, size), f"M = {size}"
         for name in ESTIMATORS:
             cases = [Measuring(name, size, snr_db) for snr_db in _RECEIVE_DB]
@@ -125,11 +138,14 @@ def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
     """Sets of 100 and 10 are drawn from the measured errors, less the pool's sample mean."""
     sets = "from 100 training and 10 real-time measurements, M = 4"
     angle = Chart(
-        "4_angle_weights", f"Angle {sets}; training at 5 dB", "Real-time SNR (dB)", "RMS error (°)"
+        "4_angle_weights",
+        f"The paper's figure 7: angle {sets}; training at 5 dB",
+        "Real-time SNR (dB)",
+        "RMS error (°)",
     )
     variance = Chart(
         "5_variance_weights",
-        f"Variance {sets}; training at 10 dB",
+        f"The paper's figure 8: variance {sets}; training at 10 dB",
         "Real-time SNR (dB)",
         "RMS error over the variance",
     )
@@ -172,10 +188,17 @@ def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
 
 def _link(sent: dict[tuple, Columns]) -> Iterator[Chart]:
     rate = Chart(
-        "6_secrecy_rate", "Secrecy rate at β = 0.9", "Transmit SNR (dB)", "bit/s/Hz", log=False
+        "6_secrecy_rate",
+        "The paper's figure 9: secrecy rate at β = 0.9",
+        "Transmit SNR (dB)",
+        "bit/s/Hz",
+        log=False,
     )
     errors = Chart(
-        "7_bit_error_rate", "Bob's bit errors, QPSK", "Transmit SNR (dB)", "Bit error rate"
+        "7_bit_error_rate",
+        "The paper's figure 10: Bob's bit errors, QPSK",
+        "Transmit SNR (dB)",
+        "Bit error rate",
     )
     for learn in (True, False):
         for size in SIZES:
