@@ -64,7 +64,7 @@ learning/learner.py:
 hardware/stepper.py:
   - ["sent[0] == word and sent[1] <= due_s", "sent[0] == word", "hardware/test_usrp.py blanked"]
   - ["self._sent, self._resumed_at = None, stop", "self._resumed_at = stop", "hardware/test_transceiver.py takes_turns"]
-  - ["min(ahead_slots, usrp.queue_depth or ahead_slots)", "ahead_slots", "hardware/test_usrp.py freezes"]
+  - ["min(ahead_slots, usrp.queue_depth)", "ahead_slots", "hardware/test_usrp.py freezes"]
   - ["if not self._is_interrupted():", "if True:", "hardware/test_transceiver.py takes_turns"]
   - ["if may_switch and", "if", "hardware/test_transceiver.py calibrated_during"]
   - ["if shifters.has_interlude:", "if False:", "hardware/test_transceiver.py calibrated_during"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import gr, hadtrx
 from gnuradio.hadtrx import Array, estimate
+from gnuradio.hadtrx.learning.learner import Learner
 from helpers import command, run, vector_source
 from reference import circle, frames_of, off_deg, steering, wavefront, waves
 
@@ -100,3 +101,12 @@ def test_the_spread_scan_is_advised_only_where_it_would_be_new(tmp_path, shape, 
     words = "--subarrays", shape[0], "--subarray-size", shape[1], "--scan", scan
     said = command("doa", tmp_path / "x.npy", *words).stderr
     assert "no certain direction" in said and ("spread" in said) == named
+
+
+@pytest.mark.parametrize(("spacing", "angle_deg"), [(0.5, 1), (0.8, 50)])
+def test_a_beam_still_reaches_a_bob_who_has_a_twin(spacing, angle_deg, rng):
+    array, learner = Array(8, 1, spacing), Learner()
+    learner.update(estimate(frames_of(steering(8, angle_deg, spacing)[None], 6400, 20, rng), array))
+    weights = hadtrx.design(array, learner.estimate().direction, beta=0.9, method="paper")
+    assert learner.estimate().interval_deg > 60
+    assert weights.patterns(array, angle_deg)[0] > 0.95 * 0.9 * 8

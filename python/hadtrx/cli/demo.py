@@ -23,7 +23,7 @@ from ..blocks.runtime.callback import Callback
 from ..blocks.runtime.pulse import root_raised_cosine
 from ..dm.design import Design
 from ..dm.exposure import exposure_of
-from ..dm.precoder import METHODS, scenario_of, solve
+from ..dm.precoder import METHODS, guard_complaint, scenario_of, solve
 from ..dm.scenario import Scenario
 from ..doa.rows import Rows, join, no_measurements, take
 from ..errors import HadtrxError
@@ -76,6 +76,8 @@ def run(arguments: Namespace) -> None:
     scenario = scenario_of(
         _ARRAY, bob.direction, [eve.direction] * (not sealed), None, arguments.snr_db
     )
+    if complaint := guard_complaint(scenario):
+        raise HadtrxError(complaint)
     link = _send(payload, scenario, arguments, angles_deg, seeds)
     exposure = exposure_of(link.design, scenario)
     others_deg = np.append(np.arange(181.0), exposure.worst_direction_deg[0])

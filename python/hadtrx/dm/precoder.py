@@ -15,6 +15,7 @@ from ..learning.density import Direction
 from ..link.framing import CONSTELLATIONS, needed_sinr
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
+from ..model.twins import sigma_in_own_beam_deg
 from .design import Design, rate, without_lone_shifters
 from .exposure import WHOLE_GUARD, Exposure, check_search, exposure_of
 from .listeners import Figures, ListenerGrid
@@ -61,8 +62,11 @@ def scenario_of(
             CONSTELLATIONS[checks.choice("modulation", modulation, CONSTELLATIONS)]
         )
     measured = calibration.corrected(array).layout if calibration else None
-    people = bob, tuple(checks.as_list(eves))
-    scenario = Scenario(array, *people, deny_deg, snr_db, response, room, needed, measured)
+    bob, *eves = (
+        replace(one, sigma_deg=sigma_in_own_beam_deg(array, one.angle_deg, one.sigma_deg))
+        for one in (bob, *checks.as_list(eves))
+    )
+    scenario = Scenario(array, bob, tuple(eves), deny_deg, snr_db, response, room, needed, measured)
     if room.curvature or room.listeners > 1:
         check_search(scenario)
     return scenario
