@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import blocks, gr, hadtrx
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 from helpers import DATA, RELEASES, ROOT, doa, execute, python, run, until
 
@@ -30,9 +31,9 @@ PYTHON_ONLY = {
 
 @pytest.fixture(scope="module")
 def platform():
-    platform = Platform(
-        name="test", prefs=gr.prefs(), version=gr.version(), install_prefix=gr.prefix()
-    )
+    more = {"install_prefix"} & set(inspect.signature(Config).parameters)  # newer releases need it
+    options = dict.fromkeys(more, gr.prefix())
+    platform = Platform(name="test", prefs=gr.prefs(), version=gr.version(), **options)
     platform.build_library([str(ROOT / "grc"), *platform.config.block_paths])
     return platform
 

@@ -47,7 +47,9 @@ def companion_folders(python: str) -> list[Path]:
     ok, text = ask(
         python,
         "from gnuradio import gr; from gnuradio.grc.core.Config import Config; import os;"
-        "c = Config(version=gr.version(), prefs=gr.prefs());"
+        # Newer releases need `install_prefix`, which earlier ones refuse.
+        "more = {'install_prefix'} & {*Config.__init__.__code__.co_varnames};"
+        "c = Config(version=gr.version(), prefs=gr.prefs(), **dict.fromkeys(more, gr.prefix()));"
         "print(os.pathsep.join([c.hier_block_lib_dir, *c.block_paths]))",
         clean=True,
     )
