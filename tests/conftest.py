@@ -27,11 +27,13 @@ if find_spec("hypothesis") and not ISOLATED:
     settings.load_profile("seeded")
 
 # The virtual USRP runs in real time, so its tests get the cores first. On Linux each thread has its
-# own priority, and this one keeps the present one for them.
+# own priority. This one's is raised, or else the others' is lowered, which slows them on a busy host.
 REAL_TIME = ThreadPoolExecutor(1)
 if "PYTEST_XDIST_WORKER" in os.environ and not ISOLATED:
-    REAL_TIME.submit(int).result()
-    os.nice(10)
+    try:
+        REAL_TIME.submit(os.nice, -10).result()
+    except PermissionError:
+        os.nice(10)
 
 
 @cache

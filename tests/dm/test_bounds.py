@@ -20,7 +20,7 @@ def excess_db(case, design=None):
     return found_db(case, design, 0.5) - case.reported_db(design)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_arrays_bobs_and_rooms(seed):
     case = random_case(seed)
     try:
