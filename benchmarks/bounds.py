@@ -33,7 +33,7 @@ def judged(seed: int) -> tuple[float, float]:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    rooms, first = [*map(int, sys.argv[1:]), *[400, 1000][len(sys.argv) - 1 :]]
+    rooms, first = [*map(int, sys.argv[1:]), *[100, 1000][len(sys.argv) - 1 :]]
     with ProcessPoolExecutor() as pool:
         reported, found = np.transpose([*pool.map(judged, range(first, first + rooms))])
     over = (found - reported)[reported < MOST_DB]

@@ -27,7 +27,7 @@ if find_spec("hypothesis") and not ISOLATED:
     settings.load_profile("seeded")
 
 # The virtual USRP runs in real time, so its tests get the cores first. On Linux each thread has its
-# own priority. This one's is raised, or else the others' is lowered, which slows them on a busy host.
+# own priority. This one's is raised, or else the others' is lowered, which a busy host punishes.
 REAL_TIME = ThreadPoolExecutor(1)
 if "PYTEST_XDIST_WORKER" in os.environ and not ISOLATED:
     try:

@@ -20,7 +20,8 @@ def excess_db(case, design=None):
     return found_db(case, design, 0.5) - case.reported_db(design)
 
 
-@pytest.mark.parametrize("seed", range(8))
+# benchmarks/bounds.py tries hundreds more.
+@pytest.mark.parametrize("seed", range(4))
 def test_random_arrays_bobs_and_rooms(seed):
     case = random_case(seed)
     try:
@@ -37,6 +38,7 @@ def test_random_arrays_bobs_and_rooms(seed):
         ((16, 1), {"image_db": -20}),
         ((4, 4), {"coupling_db": -15}),
         ((8, 2), {"listeners": 2, "nearest_wavelengths": 40}),
+        ((4, 16), {"listeners": 2}),
     ],
 )
 def test_each_assumption_is_covered_and_leaves_a_use(shape, room):
@@ -49,8 +51,8 @@ def test_each_assumption_is_covered_and_leaves_a_use(shape, room):
 
 @pytest.mark.parametrize(("bob_deg", "nearest"), [(110, 20), (35, 15)])
 def test_a_near_pair_that_cancels_the_noise_of_four_chains(bob_deg, nearest):
-    case = Case(line(16), 4, Direction(bob_deg, 0.5), {"listeners": 2})
-    near = case._replace(room=case.room | {"nearest_wavelengths": nearest})
+    case = Case(line(16), 4, Direction(bob_deg, 0.5), {})
+    near = case._replace(room={"listeners": 2, "nearest_wavelengths": nearest})
     assert excess_db(near, case.design()) < 1
     with pytest.raises(SettingError, match="too well for a bound"):
         near.design()

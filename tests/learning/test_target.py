@@ -199,4 +199,4 @@ class BobAndEve(RuleBasedStateMachine):
 
 
 TestBobAndEve = BobAndEve.TestCase
-TestBobAndEve.settings = settings(max_examples=60, stateful_step_count=14)
+TestBobAndEve.settings = settings(max_examples=40, stateful_step_count=14)

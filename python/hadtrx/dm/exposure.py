@@ -22,9 +22,10 @@ WHOLE_GUARD = 0.98  # a guard with this share of all directions leaves nothing t
 _POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM = (48, 8), (12, 4)
 # Places times antennas, or pairs of places: half a minute of work, in well under 1 GB.
 _MOST_WORK = {1: 2**26, 2: 2**28}
-# A listener who gets this much less noise than is sent with the message counts as getting none.
-# Pairs come nearer still to cancelling it on peaks too narrow for any search to find them all.
-_CANCELLED = {1: 1e6, 2: 10.0}
+# A listener who gets this much less noise than is sent with the message counts as getting none:
+# with one antenna, with two that move in one angle, and with two that are freer. Beyond it, pairs
+# have peaks too narrow for any search to find them all.
+_CANCELLED = 1e6, 300.0, 10.0
 _STEP_RAD = {1: 0.5, 2: 1.0}  # by the number of listeners
 
 
@@ -106,7 +107,8 @@ def exposure_of(design: Design, scenario: Scenario) -> Exposure:
         worst, where_deg = heights.max(), tuple(peaks[:2, heights.argmax(), 0].tolist())
     is_drawn = (room.error_variance or room.coupling) and peaks.size
     bound = max(worst, search.on_real_arrays(peaks)) if is_drawn else worst
-    if bound * (1 - design.beta) > _CANCELLED[room.listeners] * design.beta:
+    freedom = (room.listeners > 1) * (1 + bool(room.curvature or both))
+    if bound * (1 - design.beta) > _CANCELLED[freedom] * design.beta:
         bound = np.inf
     exposed = levels > 1
     inside = ~scenario.outside_guard(_midpoints(grid), scenario.bob.centre_deg)
