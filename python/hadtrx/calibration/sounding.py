@@ -92,7 +92,8 @@ class Sounding:
                 return
             start = over[0] + int(match[over[0] : over[0] + reach].argmax())
             heard = self._read(self._waiting[start : start + length])
-            self._waiting = self._waiting[start + (length // 2 if heard else reach) :]
+            # The next segment comes a little early if samples of this one were lost.
+            self._waiting = self._waiting[start + (length * 15 // 16 if heard else reach) :]
             if heard:
                 yield heard
 
