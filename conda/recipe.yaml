@@ -19,9 +19,9 @@ requirements:
     - ${{ compiler('cxx') }}
     - cmake
     - ninja
-  # The kernel links to neither GNU Radio nor NumPy, so any 3.10 release will do.
   host:
     - python >=3.10
+    - gnuradio-core 3.10.*  # not linked to, but it limits the choice of Python
     - pybind11
   run:
     - python
