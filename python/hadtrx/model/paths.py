@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import pdist, squareform
 
 from .layouts import Layout, unit_vector
 
@@ -40,6 +39,6 @@ def coupling_matrix(layout: Layout) -> np.ndarray:
     Between antennas d wavelengths apart it goes as e^(−j2πd)/d, as the mutual impedance of dipoles
     does (Balanis, "Antenna Theory", 4th edition, section 8.6).
     """
-    apart = squareform(pdist(layout.phase_centres))
+    apart = np.linalg.norm(layout.phase_centres[:, None] - layout.phase_centres, axis=2)
     inverse = np.divide(1, apart, out=np.zeros_like(apart), where=apart > 0)
     return np.exp(-2j * np.pi * apart) * inverse / (inverse.max() or 1)
