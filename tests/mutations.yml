@@ -81,7 +81,7 @@ hardware/sender.py:
   - ["out_by_s is None or out_by_s > due_s", "False", "hardware/test_usrp.py late_weights"]
   - ["ahead_s < _LAST_MOMENT_S or", "False or", "hardware/test_usrp.py late_packets"]
 hardware/receiver.py:
-  - ["is_due and self._has_streamed:", "False:", "hardware/test_restarts.py source"]
+  - ["or not self._has_streamed:", "or True:", "hardware/test_restarts.py source"]
   - [" + self._tuning_s(first_s)", "", "hardware/test_usrp.py after_a_retune_are"]
   - ["self.usrp.turns.occupied(self.usrp.use, first_s) + ", "", "hardware/test_transceiver.py emulated"]
   - ["unusable += unset", "pass", "hardware/test_usrp.py blanked"]

@@ -66,9 +66,10 @@ class GuaranteedRate:
         fine, fewer = (
             x[scenario.has_elevations] for x in (_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM)
         )
-        array, every = scenario.array, places(fewer if self._room.listeners > 1 else fine)
         if self._room.listeners > 1:
+            every = places(fewer)
             return every[:, np.random.default_rng(0).permutation(every.shape[1])[:_MOST_PAIRED]]
+        array, every = scenario.array, places(fine)
         if self._room.curvature:
             near = places(fewer)
             every = np.hstack([every[:, every[2] == 0], near[:, near[2] > 0]])

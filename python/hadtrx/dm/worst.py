@@ -180,19 +180,24 @@ class Search:
         most = int(
             np.clip(_DRAWN_WORK / _DRAWN_ARRAYS / len(design.analog) ** 2, *_DRAWN_LISTENERS)
         )
-        ratios = []
-        for part in in_parts(listeners, design.analog.size):
-            channels = self._scenario.channels(part[..., 0])
-            errors = _LIKELY_SIGMAS * room.error_variance**0.5 * error_gains(design, channels)
-            raised = (errors * design.beta**0.5)[:, None, None] * [1, 0] + self._ideal.reflected
-            ratios.append(single_ratios(design.streams(channels), raised))
-        ratios = [np.concatenate(ratios) if room.listeners == 1 else self.ratios(listeners)]
+        if room.listeners == 1:
+            parts = in_parts(listeners[..., 0], design.analog.size)
+            ratios = [np.concatenate([*map(self._raised_ratios, parts)])]
+        else:
+            ratios = [self.ratios(listeners)]
         if room.coupling:
             quarters = self._arrays(
                 design.analog[None].repeat(4, 0), room.coupling * 1j ** np.r_[:4]
             )
             ratios += [*self._ratios(listeners, quarters)]
         return listeners[:, np.argsort(-np.sum(ratios, 0))[:most]]
+
+    def _raised_ratios(self, places: np.ndarray) -> np.ndarray:
+        """Of one antenna, with as much more message as errors are likely to give her."""
+        design, channels = self._design, self._scenario.channels(places)
+        errors = _LIKELY_SIGMAS * self._room.error_variance**0.5 * error_gains(design, channels)
+        raised = (errors * design.beta**0.5)[:, None, None] * [1, 0] + self._ideal.reflected
+        return single_ratios(design.streams(channels), raised)
 
 
 def error_gains(design: Design, channels: np.ndarray) -> np.ndarray:

@@ -27,10 +27,8 @@ _RAW_TYPES |= {".sc16": "ci16_le", ".cs16": "ci16_le", ".ci16": "ci16_le"}
 _RAW_TYPES |= {".sc8": "ci8", ".cs8": "ci8", ".cu8": "cu8"}
 _PICKLES = (".pkl", ".pickle")
 _TESTED_VALUES, _FEWEST_TESTED = 2**16, 256
-_CORRELATED, _ALIKE = (
-    0.2,
-    0.05,
-)  # a correlation that is clear, and what sampling error leaves of one
+# A correlation that is clear, and what sampling error leaves of one.
+_CORRELATED, _ALIKE = 0.2, 0.05
 _NEEDED = "complex samples as SigMF, NumPy, MATLAB, HDF5, WAV, text or raw"
 
 

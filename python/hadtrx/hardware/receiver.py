@@ -65,16 +65,17 @@ class Receiver(Watched):
 
     def revive(self, stalled_s: float) -> bool:
         """The driver restarts a stream that overflowed just once, and behind any timed commands."""
-        is_due = stalled_s > _STOPPED_S + _PACKET_SAMPLES / self.usrp.sample_rate_hz
-        if is_due := is_due and self._has_streamed:  # a first start may be set for any time
-            self.reporter.warn(
-                "stream_restarts",
-                "the USRP's stream stopped, as it can after an overflow, so it is started again; "
-                "lower the sample rate, or the host's load",
-            )
-            self._restarted_at_s = math.inf
-            self._restarted_at_s = self.usrp.restart_stream()
-        return is_due
+        stopped_s = _STOPPED_S + _PACKET_SAMPLES / self.usrp.sample_rate_hz
+        if stalled_s <= stopped_s or not self._has_streamed:  # a first start may be at any time
+            return False
+        self.reporter.warn(
+            "stream_restarts",
+            "the USRP's stream stopped, as it can after an overflow, so it is started again; "
+            "lower the sample rate, or the host's load",
+        )
+        self._restarted_at_s = math.inf  # all that comes meanwhile is left over
+        self._restarted_at_s = self.usrp.restart_stream()
+        return True
 
     def _is_left_over(self) -> bool:
         """Whether these samples may be from before a restart.

@@ -41,7 +41,7 @@ class Watched(Block):
     def begin(self) -> None:
         self._asked_at_s = time.monotonic()
         self._ended = threading.Event()
-        self._watcher = threading.Thread(target=self._watch, args=[self._ended], daemon=True)
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._watcher.start()
         self.usrp.begin()
 
@@ -58,9 +58,9 @@ class Watched(Block):
         """May try to end a stall that has gone on for so long, and says whether it did."""
         return False
 
-    def _watch(self, ended: threading.Event) -> None:
+    def _watch(self) -> None:
         read, stalled_s, tried_s = self.read, 0.0, 0.0
-        while not ended.wait(0.1):
+        while not self._ended.wait(0.1):
             starved = time.monotonic() - self._asked_at_s < 0.4
             stalled_s = stalled_s + 0.1 if self.read == read and starved == self._receives else 0.0
             read, tried_s = self.read, min(tried_s, stalled_s)
