@@ -9,8 +9,8 @@ from ..files.models import load_model, save_model
 from ..files.storage import check_writable, reading
 from ..files.tables import read_measurements
 from ..learning.learner import STATES, Learner
-from ..learning.weights import WEIGHT_METHODS
 from ..log import Reporter
+from ..paper.weight_methods import WEIGHT_METHODS
 from . import options
 
 

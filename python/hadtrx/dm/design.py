@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..errors import DataError
 from ..model.geometry import Array
+from ..paper.rates import rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +67,6 @@ class Design:
     ) -> np.ndarray:
         """Bits/s/Hz that a receiver in each direction can read."""
         return rate(*self.patterns(array, angles_deg, elevations_deg), 10 ** (snr_db / 10))
-
-
-def rate(message: np.ndarray, noise: np.ndarray, power: float) -> np.ndarray:
-    return np.log2(1 + power * message / (1 + power * noise))
-
-
-def unit(values: np.ndarray) -> np.ndarray:
-    """Scaled to norm 1; from nothing at all comes an even spread."""
-    norm = np.linalg.norm(values)
-    return values / norm if norm > 1e-150 else np.ones_like(values) / np.sqrt(values.size)
 
 
 def without_lone_shifters(design: Design) -> Design:

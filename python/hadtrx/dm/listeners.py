@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.streams import row_energy
-from .design import Design, rate
+from ..paper.rates import rate
+from .design import Design
 from .scenario import Scenario
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..model.geometry import quantise, wrap_rad
-from .design import Design, unit
+from ..paper.robust_precoders import unit
+from .design import Design
 
 # From the streams that each listener receives (1 + r, G), and β: the value, and its slopes by both.
 Objective = Callable[[np.ndarray, float], tuple[float, np.ndarray, float]]

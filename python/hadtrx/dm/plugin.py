@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .. import plugins
 from ..errors import SettingError
 from ..model.geometry import quantise
-from .design import Design, unit
+from ..paper.robust_precoders import unit
+from .design import Design
 from .scenario import Scenario
 
 _SIGNATURE = "steering, bob, eves, snr_db, phase_bits"

@@ -16,7 +16,8 @@ from ..link.framing import CONSTELLATIONS, needed_sinr
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
 from ..model.twins import sigma_in_own_beam_deg
-from .design import Design, rate, without_lone_shifters
+from ..paper.rates import rate, secrecy_rate
+from .design import Design, without_lone_shifters
 from .exposure import WHOLE_GUARD, Exposure, check_search, exposure_of
 from .listeners import Figures, ListenerGrid
 from .plugin import plugin_design
@@ -262,7 +263,7 @@ class Rates(Figures):
 
     @property
     def guaranteed_rate(self) -> float:
-        return max(self.bob_rate - float(np.log2(1 + 10 ** (self.worst_listener_db / 10))), 0.0)
+        return float(secrecy_rate(self.bob_rate, np.log2(1 + 10 ** (self.worst_listener_db / 10))))
 
     def to_fields(self) -> dict[str, Any]:
         return (

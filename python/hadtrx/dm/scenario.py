@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..learning.density import TRUNCATION_SIGMAS, Direction
+from ..learning.density import Direction
 from ..model.beam import beam_widths, direction_grid, relative_gain
 from ..model.geometry import Array, wrap_deg
 from ..model.layouts import Layout
 from ..model.paths import radius_wavelengths, spherical_paths
+from ..paper.error_density import TRUNCATION_SIGMAS
 from .room import Room
 from .shaping import COVERED_HALF_BAND
 

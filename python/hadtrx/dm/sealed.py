@@ -13,7 +13,9 @@ import numpy as np
 
 from ..errors import SettingError
 from ..model.geometry import quantise
-from .design import Design, rate, unit
+from ..paper.rates import rate
+from ..paper.robust_precoders import unit
+from .design import Design
 from .exposure import WHOLE_GUARD, check_search, exposure_of, worst_listeners
 from .objective import GuaranteedRate
 from .optimiser import Optimiser

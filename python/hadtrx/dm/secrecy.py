@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.geometry import quantise
-from .design import Design, unit
+from ..paper.robust_precoders import unit
+from .design import Design
 from .listeners import ListenerGrid
 from .optimiser import Optimiser
 from .scenario import Scenario

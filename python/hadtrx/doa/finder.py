@@ -23,7 +23,7 @@ from .rows import Rows, join, no_measurements, take
 from .settings import Settings
 from .state import BandState, StreamState
 from .tracking.identity import Registry
-from .tracking.paper import probe_plan
+from .tracking.paper_rounds import probe_plan
 
 # These bound the working memory, however long the input is.
 _COVARIANCE_VALUES, _GRID_VALUES, _SPECTRUM_VALUES = 2**19, 2**22, 2**21

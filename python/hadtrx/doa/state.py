@@ -25,7 +25,7 @@ from .scan import ScanMemory
 from .settings import Settings
 from .tracking.beams import SeveralTracker, SingleTracker
 from .tracking.identity import Identities, Registry
-from .tracking.paper import PaperRounds
+from .tracking.paper_rounds import PaperRounds
 
 Band: TypeAlias = tuple[float, float] | None  # an offset and a width in Hz, or all frequencies
 

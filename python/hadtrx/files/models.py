@@ -6,7 +6,7 @@ from typing import Any
 from .. import checks
 from ..errors import DataError
 from ..learning.model import Model
-from ..learning.weights import Summary
+from ..paper.weight_methods import SetStatistics
 from .storage import PathLike, check_format, read_json, reading, write_json
 
 _FORMAT, _VERSION = "hadtrx-model", 2
@@ -33,7 +33,7 @@ def load_model(path: PathLike) -> Model:
 def _model(entry: dict[str, Any]) -> Model:
     if not isinstance(entry["steady"], bool):
         raise DataError(f"steady is {entry['steady']!r}; give true or false")
-    summary = Summary(
+    summary = SetStatistics(
         checks.integer("measurements", entry["measurements"], 2),
         checks.azimuth("angle_deg", entry["angle_deg"]),
         checks.number("variance_deg2", entry["variance_deg2"], 0, 180**2),

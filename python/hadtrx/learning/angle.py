@@ -8,6 +8,13 @@ from scipy.special import stdtrit
 
 from ..doa.inference.interval import NORMAL_95
 from ..model.geometry import wrap_deg
+from ..paper.weight_methods import (
+    WEIGHT_METHODS,
+    SetStatistics,
+    combined_angle_deg,
+    combined_variance_deg2,
+    set_statistics,
+)
 from .density import Direction
 from .model import Model
 from .series import (
@@ -20,7 +27,6 @@ from .series import (
     is_scattered,
     systematic_sigma_deg,
 )
-from .weights import Summary, combined_mean, combined_variance_deg2, training_weight
 
 PAPERS_STATES = "paper_stable", "paper_moving"
 _HISTORY = 256
@@ -34,6 +40,10 @@ class Rules(NamedTuple):
     variance_weights: str
     state: str
     floor_deg: float
+
+    def variance_deg2(self, training: SetStatistics, realtime: SetStatistics) -> float:
+        alpha = WEIGHT_METHODS[self.variance_weights](training, realtime)
+        return combined_variance_deg2(alpha, training, realtime)
 
 
 @dataclass(frozen=True)
@@ -146,7 +156,7 @@ class AngleLearner:
         variance_deg2, dof = realtime.variance_deg2, realtime.size - 1
         if model:
             model = _at_same_end(model, realtime.mean_deg)
-            variance_deg2 = combined_variance_deg2(rules.variance_weights, model.summary, realtime)
+            variance_deg2 = rules.variance_deg2(model.summary, realtime)
             dof += model.summary.size - 1
 
         trend = Trend(realtime.mean_deg, variance_deg2 / realtime.size, rules.state == "moving")
@@ -157,8 +167,8 @@ class AngleLearner:
             dof = dof if use_training else len(recent) // 2
         alpha = 0.0
         if model and use_training:
-            alpha = training_weight(rules.angle_weights, model.summary, realtime)
-            mean_deg, spread_deg2 = combined_mean(alpha, model.summary, realtime, variance_deg2)
+            alpha = WEIGHT_METHODS[rules.angle_weights](model.summary, realtime)
+            mean_deg, spread_deg2 = _combined_mean(alpha, model.summary, realtime, variance_deg2)
             trend = trend._replace(angle_deg=mean_deg, variance_deg2=spread_deg2)
         outlier_share = 1 - len(recent) / len(self._recent)
         return self._report(rules, trend, variance_deg2, dof, realtime.snr, alpha, outlier_share)
@@ -168,33 +178,33 @@ class AngleLearner:
         latest = self._recent[-self._realtime_size :]
         if len(latest) < 2:
             return None
-        realtime, trained = Summary.of(latest["angle_deg"], latest["snr"]), self._trained
+        realtime, trained = set_statistics(latest["angle_deg"], latest["snr"]), self._trained
         trained = trained[trained["time"] < latest["time"][0]]
         training = self._loaded.summary if self._loaded else None
         if len(trained) >= 2 and not training:
-            training = Summary.of(trained["angle_deg"], trained["snr"])
+            training = set_statistics(trained["angle_deg"], trained["snr"])
         variance_deg2, dof, alpha = realtime.variance_deg2, realtime.size - 1, 0.0
         is_moving = rules.state == "paper_moving"
         if training:
-            variance_deg2 = combined_variance_deg2(rules.variance_weights, training, realtime)
-            alpha = 0.0 if is_moving else training_weight(rules.angle_weights, training, realtime)
+            variance_deg2 = rules.variance_deg2(training, realtime)
+            alpha = 0.0 if is_moving else WEIGHT_METHODS[rules.angle_weights](training, realtime)
             dof += training.size - 1
-        mean = combined_mean(alpha, training or realtime, realtime, variance_deg2)
+        mean = _combined_mean(alpha, training or realtime, realtime, variance_deg2)
         return self._report(
             rules, Trend(*mean, is_moving), variance_deg2, dof, realtime.snr, alpha, 0
         )
 
-    def _realtime(self, points: np.ndarray, state: str) -> Summary:
+    def _realtime(self, points: np.ndarray, state: str) -> SetStatistics:
         if len(points) < 3:  # too few to show their scatter
             weights = points["sigma_deg"] ** -2
             mean_deg = np.average(points["angle_deg"], weights=weights)
             apart_deg2 = np.average((points["angle_deg"] - mean_deg) ** 2, weights=weights)
-            return Summary(
+            return SetStatistics(
                 len(points), mean_deg, 1 / weights.mean() + apart_deg2, points["snr"].mean()
             )
         if state == "auto":
             return Model.of(points).summary  # whose variance leaves out any motion
-        return Summary.of(points["angle_deg"], points["snr"], points["sigma_deg"])
+        return set_statistics(points["angle_deg"], points["snr"], points["sigma_deg"])
 
     def _report(
         self,
@@ -240,6 +250,20 @@ class AngleLearner:
             return model
         points = inliers(self._recent)
         return Model.of(points) if len(points) >= 2 else None
+
+
+def _combined_mean(
+    alpha: float, training: SetStatistics, realtime: SetStatistics, variance_deg2: float
+) -> tuple[float, float]:
+    """The paper's combined angle, and its variance α₁²·σ²_TDS/N_TDS + α₂²·σ²/N_RTS.
+
+    The two sets are independent, and σ² = `variance_deg2` is that of one real-time measurement.
+    """
+    return (
+        combined_angle_deg(alpha, training, realtime),
+        alpha**2 * training.variance_deg2 / training.size
+        + (1 - alpha) ** 2 * variance_deg2 / realtime.size,
+    )
 
 
 def _at_same_end(model: Model, angle_deg: float) -> Model:

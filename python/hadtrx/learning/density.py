@@ -1,14 +1,12 @@
-"""The paper's truncated Gaussian density of a direction."""
+"""A direction that is known only roughly, as the learner gives it and the precoders take it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-
-TRUNCATION_SIGMAS = 4.0
+from ..paper.error_density import TRUNCATION_SIGMAS, truncated_gaussian
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,12 @@ class Direction:
     def density(self, angles_deg: ArrayLike) -> np.ndarray:
         """Probability per degree."""
         sigma_deg = max(self.sigma_deg, 1e-12)
-        z = (np.asarray(angles_deg) - self.angle_deg) / sigma_deg
-        kept = math.erf(TRUNCATION_SIGMAS / math.sqrt(2))  # the paper's K_d
-        gaussian = np.exp(-(z**2) / 2) / (kept * math.sqrt(2 * math.pi) * sigma_deg)
-        return np.where(np.abs(z) <= TRUNCATION_SIGMAS, gaussian, 0.0)
+        return truncated_gaussian((np.asarray(angles_deg) - self.angle_deg) / sigma_deg) / sigma_deg
 
     def quadrature(self, nodes: int) -> tuple[np.ndarray, np.ndarray]:
         """Angles, and weights that sum to 1, by the midpoint rule."""
         z = TRUNCATION_SIGMAS * ((2 * np.arange(nodes) + 1) / nodes - 1)
-        weights = np.exp(-(z**2) / 2)
+        weights = truncated_gaussian(z)
         return self.angle_deg + self.sigma_deg * z, weights / weights.sum()
 
     def nodes(self, azimuths: int, elevations: int) -> tuple[np.ndarray, np.ndarray]:

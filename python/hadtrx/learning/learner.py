@@ -13,12 +13,12 @@ from ..errors import DataError
 from ..log import Reporter
 from ..model.dc import ADVICE
 from ..model.geometry import wrap_deg
+from ..paper.weight_methods import WEIGHT_METHODS
 from .angle import PAPERS_STATES, AngleLearner, Estimate, Rules
 from .model import Model
 from .presence import Presence
 from .series import POINT
 from .target import Target
-from .weights import WEIGHT_METHODS
 
 STATES = ("auto", "stable", "moving", *PAPERS_STATES)
 _AZIMUTH = "angle_deg", "sigma_deg", "interval_deg"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..paper.weight_methods import SetStatistics, set_statistics
 from .density import Direction
 from .series import (
     SIGNIFICANT,
@@ -16,7 +17,6 @@ from .series import (
     systematic_sigma_deg,
     with_measured_sigmas,
 )
-from .weights import Summary
 
 _BINS = 41
 
@@ -28,7 +28,7 @@ class Model:
     `histogram` counts the errors in equal bins from −`histogram_span_deg` to +`histogram_span_deg`.
     """
 
-    summary: Summary
+    summary: SetStatistics
     steady: bool
     skewness: float
     excess_kurtosis: float
@@ -45,7 +45,10 @@ class Model:
     @classmethod
     def of(cls, points: np.ndarray) -> "Model":
         """From two inliers or more."""
-        summary, steady = Summary.of(points["angle_deg"], points["snr"], points["sigma_deg"]), True
+        summary, steady = (
+            set_statistics(points["angle_deg"], points["snr"], points["sigma_deg"]),
+            True,
+        )
         errors_deg = points["angle_deg"] - summary.mean_deg
         if len(points) >= 8:
             line = fit_line(with_measured_sigmas(points))

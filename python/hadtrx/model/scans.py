@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..errors import DataError, SettingError
+from ..paper.i_had_esprit import probe_weights
+from ..paper.snr_estimate import aimed_weights
 from .geometry import Array
 from .plan import Frame, Plan, antenna_values
 from .space import Space, whole_space
@@ -35,8 +37,7 @@ def _fixed_words(name: str, *shape: int) -> np.ndarray:
 
 def _line_beams(array: Array, phases_rad: np.ndarray) -> np.ndarray:
     """Weights (slots, K, M) for phases (slots, K or 1), referred to each subarray's centre."""
-    offsets = np.arange(array.subarray_size) - (array.subarray_size - 1) / 2
-    weights = np.exp(1j * phases_rad[..., None] * offsets) / np.sqrt(array.subarray_size)
+    weights = aimed_weights(phases_rad, array.subarray_size)
     return np.broadcast_to(weights, (len(phases_rad), *array.shape))
 
 
@@ -172,7 +173,7 @@ def aimed_frame(
 
 def probe_frame(array: Array) -> Frame:
     """The paper's first slot: all phases zero."""
-    return Frame("probe", _line_beams(array, np.zeros((1, 1))))
+    return Frame("probe", probe_weights(*array.shape)[None])
 
 
 def calibration_frame(array: Array) -> Frame:

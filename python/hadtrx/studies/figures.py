@@ -10,16 +10,16 @@ from ..dm.precoder import design
 from ..doa.rows import Rows
 from ..learning.density import Direction
 from ..learning.model import histogram_curves
-from ..learning.weights import (
-    WEIGHT_METHODS,
-    Summary,
-    combined_mean,
-    combined_variance_deg2,
-    training_weight,
-)
 from ..model.bounds import digital_bound_deg, plan_bound_deg
 from ..model.geometry import Array
 from ..model.scans import probe_frame
+from ..paper.weight_methods import (
+    WEIGHT_METHODS,
+    SetStatistics,
+    combined_angle_deg,
+    combined_variance_deg2,
+    set_statistics,
+)
 from .charts import Chart
 from .checkpoint import Columns
 from .engine import run_trials
@@ -150,10 +150,10 @@ def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
         "RMS error over the variance",
     )
 
-    def draw(case: Measuring, size: int) -> Summary:
+    def draw(case: Measuring, size: int) -> SetStatistics:
         errors_deg = _errors_deg(pools, case)
         chosen = rng.integers(len(errors_deg), size=size)
-        return Summary.of(
+        return set_statistics(
             (errors_deg - errors_deg.mean())[chosen], 10 ** (pools[case]["snr_db"][chosen] / 10)
         )
 
@@ -167,12 +167,15 @@ def _weights(pools: Pools, trials: int, rng: Any) -> Iterator[Chart]:
                     *(draw(Measuring(name, 4, s), 100) for s in (5, 10)),
                 )
                 means = (
-                    combined_mean(training_weight(m, at_5, now), at_5, now, 0)[0]
+                    combined_angle_deg(WEIGHT_METHODS[m](at_5, now), at_5, now)
                     for m in WEIGHT_METHODS
                 )
                 angles_deg[:] = *means, now.mean_deg
                 variances[:] = (
-                    *(combined_variance_deg2(m, at_10, now) for m in WEIGHT_METHODS),
+                    *(
+                        combined_variance_deg2(f(at_10, now), at_10, now)
+                        for f in WEIGHT_METHODS.values()
+                    ),
                     now.variance_deg2,
                 )
                 variances[:] = variances / true_deg2 - 1

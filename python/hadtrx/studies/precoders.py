@@ -7,15 +7,17 @@ import numpy as np
 from scipy.stats import truncnorm
 
 from .. import checks
-from ..dm.design import Design, rate
+from ..dm.design import Design
 from ..dm.exposure import exposure_of
 from ..dm.precoder import check_options, design, scenario_of, solve
 from ..dm.room import Room
 from ..dm.scenario import Scenario
 from ..errors import SettingError
-from ..learning.density import TRUNCATION_SIGMAS, Direction
+from ..learning.density import Direction
 from ..log import silenced
 from ..model.geometry import Array
+from ..paper.error_density import TRUNCATION_SIGMAS
+from ..paper.rates import rate
 from . import confidence
 from .checkpoint import Columns
 from .directions import antenna_errors

@@ -11,18 +11,14 @@ import numpy as np
 
 from ... import _kernel
 from ...model.geometry import wrap_rad
+from ...paper.i_had_esprit import rotation_rad
 from ..manifold.aperture import Aperture
 from .likelihood import Fit, refine
 
 
 def esprit_rad(covariances: np.ndarray) -> np.ndarray:
-    """Total-least-squares ESPRIT on (frames, K, K).
-
-    With one emitter the 2×2 problem has a closed form: the rotation −E₁₂/E₂₂ is e₁ᴴ·e₂ times a
-    positive number, where e₁ and e₂ are the principal eigenvector less its last or first entry.
-    """
-    vectors = _kernel.principal_vectors(covariances)
-    return np.angle((vectors[:, :-1].conj() * vectors[:, 1:]).sum(1))
+    """Total-least-squares ESPRIT on (frames, K, K). The kernel finds the signal subspace."""
+    return rotation_rad(_kernel.principal_vectors(covariances))
 
 
 def root_music_rad(covariances: np.ndarray) -> np.ndarray:

@@ -1,19 +1,21 @@
-"""I-HAD-ESPRIT as published: a probe with all phases zero, then a slot for each candidate."""
+"""Runs `paper.i_had_esprit` on a stream: asks the shifters for its slots, and makes its rows.
+
+The paper has no test for a signal and no error bar. Those are added here.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...model.geometry import wrap_rad
 from ...model.plan import Frame, Plan
 from ...model.scans import aimed_frame, probe_frame
 from ...model.shifters import Request
+from ...paper import i_had_esprit, snr_estimate
 from ..estimators.likelihood import refine
 from ..estimators.subspace import CHAIN_PHASE, chain_sigma_rad
 from ..frontend.framing import Chunk
 from ..frontend.whitening import Whitener
 from ..inference.detection import share_threshold
-from ..manifold.aperture import PRECISION
 from ..manifold.line import subarray_gains
 from ..records import TimedEstimates
 from ..settings import Settings
@@ -30,13 +32,6 @@ class _Probe(NamedTuple):
 
 def probe_plan(settings: Settings) -> Plan:
     return Plan((probe_frame(settings.array),), settings.snapshots, settings.settle)
-
-
-def _signal_and_noise(covariance: np.ndarray) -> tuple[float, float]:
-    """Powers per chain. The noise is the mean of the small eigenvalues, as the least reads low."""
-    eigenvalues = np.linalg.eigvalsh(covariance.astype(complex))
-    noise = max(eigenvalues[:-1].mean(), PRECISION * eigenvalues.mean())
-    return max(eigenvalues.mean() - noise, PRECISION * noise), noise
 
 
 class PaperRounds:
@@ -78,14 +73,10 @@ class PaperRounds:
         aligned = (covariances * (turn * turn.conj().T)).astype(np.complex64)
         chain_rad = np.nan_to_num(CHAIN_PHASE[settings.subspace_method](aligned)[0])
         high_rad, low_rad = array.phase_rad(whitener.space.sector_deg)
-        centre_rad, half_rad = (high_rad + low_rad) / 2, (high_rad - low_rad) / 2
-        lobe_rad = 2 * np.pi / array.subarray_size
-        nearest_rad = wrap_rad(chain_rad / array.subarray_size - centre_rad, lobe_rad)
-        offsets_rad = nearest_rad + lobe_rad * np.arange(-array.subarray_size, array.subarray_size)
-        inside = np.abs(offsets_rad) <= max(min(half_rad, np.pi), abs(nearest_rad))
-        candidates = aimed_frame(
-            array, "candidates", array.angle_deg(centre_rad + offsets_rad[inside])
+        phases_rad = i_had_esprit.candidate_phases_rad(
+            chain_rad, array.subarray_size, low_rad, high_rad
         )
+        candidates = aimed_frame(array, "candidates", array.angle_deg(phases_rad))
         frames, order = (candidates, probe_frame(array)), (0,) + (1,) * 64
         self._requests.append(Request(Plan(frames, settings.snapshots, settings.settle, order), at))
 
@@ -101,8 +92,8 @@ class PaperRounds:
         """The candidate with the most power, in its own slot, through its own digital beam."""
         array, snapshots = whitener.array, chunk.snapshots
         aims_rad = whitener.aims(frame)
-        beams = whitener.aperture(frame).beam_fit(covariances[None], aims_rad[:, None])
-        winner = int(np.diagonal(beams.power[0]).argmax())
+        responses = np.einsum("cck->ck", whitener.aperture(frame).responses(aims_rad)[0])
+        winner = i_had_esprit.best_candidate(i_had_esprit.candidate_powers(covariances, responses))
         slot = Frame(
             "hold", frame.weights[winner : winner + 1], frame.aims_deg[winner : winner + 1]
         )
@@ -113,7 +104,8 @@ class PaperRounds:
         if share[0] < share_threshold(held.chains, snapshots, path, self.settings.false_alarm):
             return []
         point = aims_rad[:, winner : winner + 1]
-        signal, noise = _signal_and_noise(seen[0, 0])
+        noise = snr_estimate.noise_power(seen[0, 0])
+        snr = snr_estimate.snr(seen[0, 0], noise, array.subarray_size)
         # Measured at the chosen phase, so that a probe that was blind gives a large sigma.
         probed = whitener.aperture(probe.frame).beam_fit(probe.covariances[None], aims_rad[:, None])
         probe_snr = (probed.power[0, winner] / noise - 1) / array.subarrays
@@ -128,8 +120,8 @@ class PaperRounds:
                 rival=point * np.nan,
                 stated_deg=point * np.nan,
                 sigma=sigma_rad[None] / array.subarray_size,
-                snr=np.array([signal / (noise * array.subarray_size)]),
-                power=np.array([signal / array.subarray_size]),
+                snr=np.array([snr]),
+                power=np.array([snr * noise]),
                 bias=fit.bias / array.subarray_size,
                 fit=fit.fit,
                 # At its blind angles, the misfit is this method's own.
