@@ -36,6 +36,29 @@ if "PYTEST_XDIST_WORKER" in os.environ and not ISOLATED:
         os.nice(10)
 
 
+# Most of the time goes to these: builds, windows, radios in real time, and long statistics.
+SLOW = """
+    project/test_install project/test_docs.py::test_a_page project/test_properties
+    project/test_examples.py::test_in_a_real_window project/test_examples.py::test_demo_gui
+    project/test_releases.py::test_a_scene kernel/test_sanitizers hardware/test_transceiver
+    hardware/test_usrp.py hardware/test_restarts hardware/test_virtual_usrp cli/ studies/test_sweep
+    dm/test_bounds dm/test_room dm/test_sealed doa/test_receivers doa/test_locate doa/test_stream
+    doa/test_decision doa/test_real_recordings doa/test_track model/test_arrays
+    learning/test_learner.py::test_the_interval learning/test_target.py::TestBobAndEve
+    blocks/qa_robustness blocks/qa_transmit.py::test_a_megabyte
+""".split()  # noqa: SIM905
+SLOW_IDS = tuple(f"tests/{start}" for start in SLOW)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        items[:] = [item for item in items if not item.nodeid.startswith(SLOW_IDS)]
+
+
 @cache
 def why_no_virtual_usrp():
     if not Path(os.environ.get("HADTRX_VIRTUAL_USRP", "")).is_file():
@@ -87,6 +110,8 @@ def recordings():
 @pytest.fixture(scope="session")
 def screen(tmp_path_factory):
     """The environment of a process that draws on a virtual screen."""
+    from helpers import new_home
+
     read, write = os.pipe()
     command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1400x1000x24", "-nolisten", "tcp"]
     with subprocess.Popen(
@@ -95,7 +120,7 @@ def screen(tmp_path_factory):
         os.close(write)
         with os.fdopen(read) as pipe:
             number = pipe.readline().strip()
-        home = str(tmp_path_factory.mktemp("home"))
+        home = str(new_home(tmp_path_factory.mktemp("home")))
         yield {
             "DISPLAY": f":{number}",
             "QT_QPA_PLATFORM": "xcb",

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+from forked import run_command
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx.blocks.runtime.callback import Callback
 from gnuradio.hadtrx.blocks.runtime.messages import to_pmt
@@ -143,10 +145,23 @@ def execute(*words, status=0, env=None, **options):
     return result
 
 
-def command(*words, **options):
-    result = execute(sys.executable, "-m", "gnuradio.hadtrx", *words, **options)
+def command(*words, status=0, input="", **options):
+    if options:
+        call = sys.executable, "-m", "gnuradio.hadtrx", *words
+        result = execute(*call, status=status, input=input, **options)
+    else:
+        result = run_command([*map(str, words)], input, 280)
+    assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     return result
+
+
+def new_home(folder):
+    """With Companion's cache of the stock blocks, which takes it ten seconds to make."""
+    folder.mkdir(exist_ok=True)
+    if (cache := Path.home() / ".cache" / "grc_gnuradio").exists():
+        shutil.copytree(cache, folder / ".cache" / "grc_gnuradio")
+    return folder
 
 
 def python(code, *arguments, **options):

@@ -7,9 +7,10 @@ import scipy.linalg
 
 
 def noise(rng, *shape):
-    return ((rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)).astype(
-        np.complex64
-    )
+    samples = np.empty(shape, np.complex64)
+    for part in (samples.real, samples.imag):
+        np.multiply(rng.standard_normal(shape), 0.5**0.5, part, casting="same_kind")
+    return samples
 
 
 def steering(antennas, angle_deg, spacing=0.5):

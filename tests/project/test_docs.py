@@ -13,13 +13,17 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, tmp_path):
-    """`sh` and `python` blocks run in order in one folder; `console` blocks are only shown."""
+    """`sh` and `python` blocks run in order in one folder; `console` blocks are only shown.
+
+    Sweeps run with few trials.
+    """
     (tmp_path / "gr-hadtrx").write_text(
         f'#!/bin/sh\n[ "$1" = test ] || exec "{sys.executable}" -m gnuradio.hadtrx "$@"\n'
     )
     (tmp_path / "gr-hadtrx").chmod(0o755)
     text = page.read_text()
     for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        code = re.sub(r"(trials[= ])\d+", r"\g<1>12", code)
         if language == "sh":
             execute("bash", "-eo", "pipefail", "-c", code, cwd=tmp_path)
         else:

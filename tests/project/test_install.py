@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import PLAIN_PYTEST, ROOT, execute
+from helpers import PLAIN_PYTEST, ROOT, execute, new_home
 
 BASE_PYTHON = str(Path(sys.base_prefix, "bin", "python3"))
 # Not optimised, which takes a fifth of the time. The launcher builds as users do.
@@ -19,7 +19,7 @@ QUICK_BUILD = "None"
 def user(tmp_path):
     """Runs commands as a user with a new home would."""
     unset = dict.fromkeys(["PYTHONPATH", "GRC_BLOCKS_PATH", "HADTRX_LAUNCHER", "XDG_CACHE_HOME"])
-    (tmp_path / "home").mkdir()
+    new_home(tmp_path / "home")
     return lambda *words, env=None, **options: execute(
         *words, env=unset | {"HOME": tmp_path / "home"} | (env or {}), cwd=tmp_path, **options
     )
