@@ -35,7 +35,7 @@ _ACROSS_ANY_LAG = 3 * MAX_SKEW_SAMPLES // 2  # leaves an overlap in which a weak
 
 
 @dataclass
-class _Job:
+class _Command:
     command: str
     direction_deg: tuple[float, float]
     asked_at: int
@@ -160,7 +160,7 @@ class calibrator(Block):
 
     def reset(self) -> None:
         self._schedule, self._position = Schedule(self._scan, 0), 0
-        self._job: _Job | None = None
+        self._job: _Command | None = None
         if self._on_start:
             self._on_command({"command": self._on_start})
 
@@ -179,9 +179,9 @@ class calibrator(Block):
             self._checked(fields.get("angle_deg", self._angle_deg)),
             checks.elevation("elevation_deg", fields.get("elevation_deg", self._elevation_deg)),
         )
-        self._start(_Job(command, direction_deg, self._position, self._samples))
+        self._start(_Command(command, direction_deg, self._position, self._samples))
 
-    def _start(self, job: _Job) -> None:
+    def _start(self, job: _Command) -> None:
         self._job = job
         if self._array.subarray_size > 1:
             each = self._each_antenna(job)
@@ -196,13 +196,13 @@ class calibrator(Block):
                 "plan", request_fields(Request(plan, cycles=self._cycles(job, Schedule(plan, 0))))
             )
 
-    def _each_antenna(self, job: _Job) -> bool:
+    def _each_antenna(self, job: _Command) -> bool:
         lone = self._array.subarrays == 1 and job.command == "check"
         return lone or (
             job.command == "calibrate" and (self._antennas or self._array.subarrays == 1)
         )
 
-    def _cycles(self, job: _Job, schedule: Schedule) -> int:
+    def _cycles(self, job: _Command, schedule: Schedule) -> int:
         return -(-job.samples // schedule.cycle_samples)
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
@@ -220,7 +220,7 @@ class calibrator(Block):
         if self._job and self._is_usable(self._job):
             self._job.was_blanked = True
 
-    def _is_usable(self, job: _Job) -> bool:
+    def _is_usable(self, job: _Command) -> bool:
         """Whether the plan in force serves this job."""
         usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
         kinds = {frame.kind for frame in self._schedule.plan.frames}
@@ -261,7 +261,7 @@ class calibrator(Block):
         return 0
 
     def _collect(
-        self, job: _Job, input_items: list[np.ndarray], start: int, stop: int, position: int
+        self, job: _Command, input_items: list[np.ndarray], start: int, stop: int, position: int
     ) -> int:
         """Returns where it stopped. Item `start` is the stream's sample `position`."""
         schedule = self._schedule
@@ -284,7 +284,7 @@ class calibrator(Block):
             self._conclude(job)
         return stop
 
-    def _conclude(self, job: _Job) -> None:
+    def _conclude(self, job: _Command) -> None:
         array, old = self._array, self._calibration
         known = receive_response(old, array)
         # A result for the chains alone keeps what is known of the antennas, by direction too.
@@ -330,7 +330,7 @@ class calibrator(Block):
             faults = str(error)
         return faults + f". Note that {REMOVED}" * bool(faults and capture.lost_a_constant)
 
-    def _try_longer(self, job: _Job, faults: str) -> None:
+    def _try_longer(self, job: _Command, faults: str) -> None:
         """A chain that started long after another looks dead, until the two overlap."""
         if job.failure or job.collected < job.samples or job.samples > _ACROSS_ANY_LAG:
             return self._tell(job, False, faults)
@@ -339,14 +339,14 @@ class calibrator(Block):
             longer = replace(longer, parts=[], collected=0, asked_at=self._position)
         self._start(longer)
 
-    def _accept(self, job: _Job, calibration: Calibration, notes: list[str]) -> None:
+    def _accept(self, job: _Command, calibration: Calibration, notes: list[str]) -> None:
         if self._path:
             save_calibration(self._path, calibration)
         self._calibration = calibration
         self.publish("calibration", calibration.to_fields())
         self._tell(job, True, "; ".join(notes))
 
-    def _tell(self, job: _Job, ok: bool, text: str) -> None:
+    def _tell(self, job: _Command, ok: bool, text: str) -> None:
         self._job, self._report = None, {"command": job.command, "ok": ok, "text": text}
         if self.has_listeners("report"):
             self.publish("report", self._report)

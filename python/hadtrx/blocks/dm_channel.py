@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..arguments import with_shared_arguments
-from ..dm.receivers import Receivers
+from ..dm.placement import Placement
 from ..errors import SettingError
 from ..model import streams
 from ..model.carrier import moved_array
@@ -76,7 +76,7 @@ class dm_channel(Block):
         if self._rate_hz and not array.frequency_hz:
             raise SettingError("true delays need the carrier; give the array in metres")
         reflections = reflections_db, reflection_phases_deg
-        self._place(Receivers(angles_deg, elevations_deg, ranges_wavelengths, *reflections))
+        self._place(Placement(angles_deg, elevations_deg, ranges_wavelengths, *reflections))
         self.set_snr_db(snr_db)
         items = self._in.buffer_items(32768, 2**23)
         super().__init__("dm_channel", self._in.signature, self._out.signature, input_items=items)
@@ -107,7 +107,7 @@ class dm_channel(Block):
         self._array = moved_array(self._array, array, self.reporter)
         self._place(self._receivers)
 
-    def _place(self, receivers: Receivers) -> None:
+    def _place(self, receivers: Placement) -> None:
         taps = receivers.taps(self._array, self._out.channels, self._rate_hz)
         self._paths, self._receivers = taps * self._response, receivers
 

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..arguments import with_shared_arguments
 from ..calibration.table import Calibration
+from ..compat import chosen_coding
 from ..dm.design import Design, without_lone_shifters
 from ..dm.designer import DesignInputs
 from ..dm.precoder import Method, warn_of_no_carrier, warn_of_one_chain
@@ -123,11 +124,7 @@ class dm_source(Composite):
         vector_out: bool = False,
     ) -> None:
         array = array_of(subarrays, subarray_size, spacing, array)
-        if checks.choice("coding", coding, CODINGS) == "auto":
-            # A file that sets no coding gets the code only with the descriptor's method and beta.
-            coding = (
-                "wiretap" if beta == "auto" and (method == "sealed" or callable(method)) else "none"
-            )
+        coding = chosen_coding(checks.choice("coding", coding, CODINGS), method, beta)
         errors = gain_error_db, phase_error_deg, image_db, coupling_db
         inputs = DesignInputs(
             array,

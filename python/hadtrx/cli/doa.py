@@ -20,7 +20,7 @@ from ..doa.estimators.methods import METHODS
 from ..doa.finder import Finder
 from ..doa.offline import measure_covariances, measure_powers, settings_for
 from ..doa.settings import MODES, Settings
-from ..doa.summary import Summary
+from ..doa.summary import Locator
 from ..errors import SettingError
 from ..files.array_tables import as_weights, read_powers
 from ..files.bearings import BEARING_FORMATS
@@ -120,7 +120,7 @@ def _estimator_options(arguments: Namespace) -> dict[str, Any]:
 class _SummarisingSink(doa_sink):
     def reset(self) -> None:
         super().reset()
-        self.summary = Summary(self.finder)
+        self.summary = Locator(self.finder)
 
 
 def _covariances(arguments: Namespace, settings: Settings) -> Iterator[np.ndarray]:
@@ -146,7 +146,7 @@ def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
     settings = settings_for(array, arguments.covariances, options)
     finder = Finder(settings, calibration=as_calibration(arguments.calibration))
     output = Output(stream, arguments, settings, Recording("", []), lambda: None)
-    summary = Summary(finder) if arguments.summary else None
+    summary = Locator(finder) if arguments.summary else None
     if arguments.covariances:
         tables = measure_covariances(finder, _covariances(arguments, settings))
     else:

@@ -8,15 +8,15 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from ..log import Reporter
+from ..model.confidence import NORMAL_95
 from ..model.plan import Frame
-from .estimators.powers import fewest_slots
 from .frontend.conditioning import in_band, whitened
 from .frontend.framing import Chunk, Looks
 from .frontend.subband import is_wideband
 from .inference.decision import Problem
-from .inference.interval import NORMAL_95
-from .inference.pool import WeakPool
 from .manifold.aperture import AMBIGUOUS_CORRELATION
+from .manifold.pattern import fewest_slots
+from .pool import Pool
 from .records import Estimates, TimedEstimates, by_frame
 from .reporting import DcComponent, in_degrees
 from .rows import Rows, no_measurements, take
@@ -24,6 +24,7 @@ from .scan import measure_scans
 from .settings import Settings
 from .state import BandState
 from .tracking.beams import placed
+from .weak_runs import WeakRun
 
 # Sees each batch of scans ahead of the whitening, and which of its frames have a signal.
 Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
@@ -146,7 +147,7 @@ class BandPipeline:
     ) -> list[TimedEstimates]:
         memory, empty = self._state.memory(looks.frame), np.ones(len(looks.places), bool)
         if memory.weak.most != self._settings.pool_frames:
-            memory.weak = WeakPool(self._settings.pool_frames)
+            memory.weak = WeakRun(self._settings.pool_frames)
         empty[found.frame] = False
         measure = self._measure_pool(looks.frame, problem)
         pools = memory.weak.take(looks.covariances, empty, chunk.starts[looks.places], measure)
@@ -163,14 +164,15 @@ class BandPipeline:
         rows = tables[0] if tables else placed(Estimates.none(self._state.space.dimensions), chunk)
         return self.in_degrees(self.in_sector(rows))
 
-    def _measure_pool(
-        self, frame: Frame, problem: Problem
-    ) -> Callable[[np.ndarray, int], Estimates]:
-        def measure(covariances: np.ndarray, count: int) -> Estimates:
-            looks, whitener = Looks.of(frame, covariances), self._state.whitener
-            return measure_scans(looks, problem.pooled(count), self._settings, whitener, None).rows
+    def _measure_pool(self, frame: Frame, problem: Problem) -> Callable[[Pool], Estimates]:
+        def measure(pool: Pool) -> Estimates:
+            return self.measure_pools(Looks.of(frame, pool.mean[None]), problem.pooled(pool.frames))
 
         return measure
+
+    def measure_pools(self, means: Looks, problem: Problem) -> Estimates:
+        """Of whitened pools, each as one frame."""
+        return measure_scans(means, problem, self._settings, self._state.whitener, None).rows
 
     def _tracked(self, chunk: Chunk, rows: TimedEstimates) -> TimedEstimates:
         """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""
@@ -218,12 +220,12 @@ class BandPipeline:
 
 
 def _timed_estimates(
-    pools: Iterable[tuple[Estimates, int, int, int]], places: np.ndarray, chunk: Chunk
+    pools: Iterable[tuple[Estimates, Pool, int]], places: np.ndarray, chunk: Chunk
 ) -> list[TimedEstimates]:
     """A pool's rows count as its last frame's, but start at its first sample."""
     tables = []
-    for rows, last, first_sample, count in pools:
+    for rows, pool, last in pools:
         ones, end = np.ones(len(rows), int), chunk.ends[places[last]]
-        when = first_sample * ones, (first_sample + end) / 2 * ones, count * ones
+        when = pool.first_sample * ones, (pool.first_sample + end) / 2 * ones, pool.frames * ones
         tables.append(replace(rows, frame=places[last] * ones).extended(TimedEstimates, *when))
     return tables

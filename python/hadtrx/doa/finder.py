@@ -15,9 +15,9 @@ from ..model.plan import Plan
 from ..model.shifters import Request
 from ..model.streams import Streams
 from .band import BandPipeline, FrameStatus, Observer
+from .frontend.conditioning import spectra_of
 from .frontend.deskew import Deskewer
 from .frontend.framing import Chunk, Framer
-from .frontend.subband import spectra_of
 from .manifold.spectrum import Spectrum, highest_of, spectrum_of
 from .rows import Rows, join, no_measurements, take
 from .settings import Settings
@@ -45,7 +45,7 @@ class Finder:
         self.reporter, self.calibration_valid = reporter or Reporter(), True
         self.state = StreamState(settings, calibration, self.reporter, ids or Registry())
         self.requests = self.state.requests
-        self.observer: Observer | None = None
+        self._observer: Observer | None = None
         self._framer = Framer(settings.array.subarrays, settings.fixed_scan, self.reporter)
         self._deskewer = Deskewer(self._framer, self._skews())
         self._response = self._applied_response()
@@ -80,6 +80,9 @@ class Finder:
             self.state.start_tracking((until - self._deskewer.latency) * steered)
             if steered or settings.steers:
                 self._request_first_plan(until)
+
+    def watch(self, observer: Observer) -> None:
+        self._observer = observer
 
     def set_calibration(self, calibration: Calibration) -> None:
         receive_response(calibration, self.settings.array)
@@ -222,7 +225,7 @@ class Finder:
             pipeline = self.pipeline(band)
             if band.prepare(self._response, state.noise_estimator.noise, state.health.silent):
                 pipeline.inspect()
-            results.append(pipeline.measure(chunk, spectra, self.observer))
+            results.append(pipeline.measure(chunk, spectra, self._observer))
         if len(results) == 1:
             self._account(results[0][1])
             return results[0][0]

@@ -7,9 +7,9 @@ from none. The periods' own means show the path.
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ..model.confidence import NORMAL_95
 from ..model.geometry import wrap_deg
 from ..model.space import Space
-from .inference.interval import NORMAL_95
 from .records import Estimates
 
 _NOISE_SIGMAS = 4.5  # noise parts none of the 120 pairs of 16 periods by more, in 999 of 1000

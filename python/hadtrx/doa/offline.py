@@ -14,12 +14,12 @@ from ..log import logger
 from ..model.alignment import aligned
 from ..model.geometry import Array
 from ..model.shifters import Shifters
-from .estimators.powers import POWERS_ONLY
 from .finder import Finder
 from .frontend.deskew import MOST_MISSING
+from .inference.powers import POWERS_ONLY
 from .rows import Rows, join, no_measurements
 from .settings import Settings
-from .summary import Summary
+from .summary import Locator
 
 _PART_VALUES = 2**21  # of a recording are converted at a time, so that it may be a mapped file
 _MOST_DB, _LINEAR_RATIO = 200, 8  # beams differ by more than this ratio in milliwatts
@@ -242,7 +242,7 @@ def locate(
     """
     settings = replace(settings_for(array, covariances, options), mode="scan", pool_frames=1)
     finder, tables = _start(samples, settings, phase_bits, calibration, powers, covariances)
-    summary = Summary(finder)
+    summary = Locator(finder)
     deque(tables, maxlen=0)
     finder.finish()
     return summary.result()[1]

@@ -8,10 +8,10 @@ import numpy as np
 
 from .rows import join, take
 
-Self = TypeVar("Self", bound="Table")
+Self = TypeVar("Self", bound="Record")
 
 
-class Table:
+class Record:
     """The base of records whose fields are columns. Rows run along each column's last axis."""
 
     def __len__(self) -> int:
@@ -37,7 +37,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Estimates(Table):
+class Estimates(Record):
     """A row for each emitter in each frame, in the coordinates of a `Space`."""
 
     frame: np.ndarray  # an index into the batch, or later into the chunk

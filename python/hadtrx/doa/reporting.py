@@ -8,13 +8,13 @@ import numpy as np
 
 from ..log import Reporter
 from ..model import dc
+from ..model.confidence import NORMAL_95
 from ..model.geometry import wrap_deg
 from ..model.space import SAME_LOBE, Space
 from ..model.twins import twin_reach_deg
 from .frontend.framing import Looks
 from .frontend.noise import Noise
 from .frontend.whitening import Whitener
-from .inference.interval import NORMAL_95
 from .records import TimedEstimates
 from .rows import Rows
 from .settings import Settings

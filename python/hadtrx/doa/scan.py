@@ -6,24 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .estimators.plugin import plugin_rows
-from .estimators.several import add_emitters
-from .estimators.wideband import WideEmitters
 from .frontend.framing import Looks
 from .frontend.whitening import Whitener
 from .inference.decision import Problem, judge_frames
+from .inference.history import LobeHistory
 from .inference.lobes import compare_lobes_of_each
-from .inference.pool import LobePool, WeakPool
 from .inference.posterior import LIKELY, TIE, Prior
+from .inference.several import add_emitters
+from .inference.wideband import WideEmitters
 from .manifold.aperture import AMBIGUOUS_CORRELATION
 from .records import Candidates, Estimates
 from .settings import Settings
+from .weak_runs import WeakRun
 
 
 class ScanMemory:
     """What the frames of one scan have shown so far."""
 
     def __init__(self) -> None:
-        self.prior, self.lobes, self.weak = Prior(), LobePool(), WeakPool(1)
+        self.prior, self.lobes, self.weak = Prior(), LobeHistory(), WeakRun(1)
 
 
 class Decisions(NamedTuple):

@@ -15,7 +15,7 @@ from ..model.plan import Plan
 from ..model.scans import scan_plan
 from ..model.space import Space, space_of
 from .estimators.methods import Method, method_of
-from .estimators.powers import fewest_slots
+from .manifold.pattern import fewest_slots
 from .rows import COLUMNS, ELEVATION_COLUMNS
 
 MODES = ("scan", "track", "paper")

@@ -2,6 +2,7 @@
 makes untrue.
 """
 
+from copy import copy
 from dataclasses import fields
 from typing import TypeAlias
 
@@ -107,6 +108,12 @@ class BandState:
             self.whitener = Whitener(self.space, *parts)
         self.noise, self._response = noise, response
         return fresh
+
+    def detached(self, whitener: Whitener) -> "BandState":
+        """A copy of what is known now, for measuring apart from the stream and its ids."""
+        state = copy(self)
+        state.whitener, state.identities = whitener, Identities(self.space)
+        return state
 
     def memory(self, frame: Frame) -> ScanMemory:
         known = self._scans.pop(frame.key, None)  # it goes back in as the most recent

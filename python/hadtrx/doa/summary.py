@@ -1,7 +1,6 @@
 """One answer from a whole recording: the mean of all its scans, judged as one long frame."""
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -15,15 +14,14 @@ from .frontend.framing import Chunk, Looks
 from .frontend.gains import chain_levels
 from .frontend.noise import Noise
 from .frontend.whitening import Whitener
-from .inference.decision import Problem, judge_frames
+from .inference.decision import judge_frames
 from .manifold.spectrum import Spectrum, highest_of, spectrum_of
 from .motion import reach_deg, with_motion
+from .periods import Group, Periods
+from .pool import Pool
 from .records import Estimates, TimedEstimates, by_frame
 from .rows import Rows, no_measurements
-from .scan import measure_scans
 from .state import BandState
-from .sums import Group, Sum, Sums
-from .tracking.identity import Identities
 
 _KEPT = 4  # scans of each band. A new plan, retune or calibration starts another.
 # A frame that noise imitates as seldom as this is no false alarm in any recording.
@@ -39,7 +37,7 @@ _MANY_CHAINS, _SNAPSHOTS_PER_CHAIN = 8, 32
 class _Scan:
     """A scan's sums, and what the stream knew at its last frame, when it knew the noise best."""
 
-    sums: Sums
+    periods: Periods
     state: BandState
     snapshots: float
 
@@ -47,22 +45,23 @@ class _Scan:
 class _Answer(NamedTuple):
     """From the mean of some of a scan's frames."""
 
-    periods: list[Sum]
-    whole: Sum
+    periods: list[Pool]
+    whole: Pool
     whitener: Whitener
     pipeline: BandPipeline
     covariances: np.ndarray
     rows: Estimates
 
 
-class Summary:
+class Locator:
     """Watches a `Finder`'s scans. A rare packet would drown in the mean of all frames, so those
     that surely have a signal are also pooled alone. A glitch would drown all the others, so the few
     frames that are far louder count only if they show an emitter more.
     """
 
     def __init__(self, finder: Finder) -> None:
-        self._finder, finder.observer = finder, self._observe
+        self._finder = finder
+        finder.watch(self._observe)
         self._scans: dict[BandState, dict[tuple, _Scan]] = {}
 
     def _observe(self, state: BandState, chunk: Chunk, looks: Looks, detected: np.ndarray) -> None:
@@ -84,16 +83,16 @@ class Summary:
             response is None or response.tobytes(),
         )
         if key not in known and len(known) == _KEPT:
-            del known[min(known, key=lambda old: known[old].sums.count)]
-        sums = known[key].sums if key in known else Sums(looks, self._finder.settings)
+            del known[min(known, key=lambda old: known[old].periods.count)]
+        sums = known[key].periods if key in known else Periods(looks, self._finder.settings)
         sums.add(chunk, looks, has_signal)
-        known[key] = _Scan(sums, copy(state), chunk.snapshots)
+        known[key] = _Scan(sums, state.detached(state.whitener), chunk.snapshots)
 
     def result(self) -> tuple[Spectrum | None, Rows]:
         """The pooled spectrum, and a row for each emitter, the strongest of each band first."""
         with np.errstate(all="ignore"):
             shown = [
-                self._of_scan(max(known.values(), key=lambda scan: scan.sums.count))
+                self._of_scan(max(known.values(), key=lambda scan: scan.periods.count))
                 for known in self._scans.values()
             ]
         if not shown:
@@ -102,8 +101,8 @@ class Summary:
         return spectrum, rows | {"emitter": np.arange(len(rows["fit"]), dtype=np.int32)}
 
     def _of_scan(self, scan: _Scan) -> tuple[Spectrum, Rows]:
-        loud = scan.sums.loud_octave()
-        loud_frames = sum(own.count for own in scan.sums.periods(lambda g: g.octave >= loud))
+        loud = scan.periods.loud_octave()
+        loud_frames = sum(own.frames for own in scan.periods.pools(lambda g: g.octave >= loud))
         ordinary = self._best_answer(scan, lambda group: group.octave < loud)
         answer = ordinary
         if loud_frames > (_GLITCH_FRAMES if len(ordinary.rows) else 0):
@@ -115,47 +114,47 @@ class Summary:
             "if they are a packet, measure frame by frame",
             answer is ordinary and loud_frames > 0,
         )
-        aperture = answer.whitener.aperture(scan.sums.frame)
+        aperture = answer.whitener.aperture(scan.periods.frame)
         spectrum = spectrum_of(answer.covariances, aperture, over_floor=True)
         return spectrum, self._rows_of(answer, scan)
 
     def _best_answer(self, scan: _Scan, wanted: Callable[[Group], bool]) -> _Answer:
         """Of the `wanted` frames, or of those with a signal if they show more emitters."""
-        choices = scan.sums.periods(wanted), scan.sums.periods(lambda g: wanted(g) and g.has_signal)
+        choices = (
+            scan.periods.pools(wanted),
+            scan.periods.pools(lambda g: wanted(g) and g.has_signal),
+        )
         answers = [self._answer(scan, periods) for periods in choices if periods]
         return max(answers, key=lambda answer: len(answer.rows))
 
-    def _answer(self, scan: _Scan, periods: list[Sum]) -> _Answer:
-        finder, state, whole = self._finder, copy(scan.state), reduce(add, periods)
-        state.identities, snapshots = Identities(state.space), scan.snapshots * whole.count
-        looks, state.whitener = _in_own_noise(scan.sums.looks([whole]), state.whitener, snapshots)
-        pipeline = BandPipeline(state, finder.settings, finder.reporter, finder.calibration_valid)
-        problem = pipeline.problem(looks.frame, scan.snapshots).pooled(whole.count)
+    def _answer(self, scan: _Scan, periods: list[Pool]) -> _Answer:
+        whole = reduce(add, periods)
+        looks, snapshots = scan.periods.looks([whole]), scan.snapshots * whole.frames
+        looks, whitener = _in_own_noise(looks, scan.state.whitener, snapshots)
+        pipeline = self._finder.pipeline(scan.state.detached(whitener))
+        problem = pipeline.problem(looks.frame, scan.snapshots).pooled(whole.frames)
         looks = pipeline.whitened(looks, problem.snapshots)
-        rows = pipeline.in_sector(self._measure(looks, problem, state.whitener))
-        return _Answer(periods, whole, state.whitener, pipeline, looks.covariances[0], rows)
-
-    def _measure(self, looks: Looks, problem: Problem, whitener: Whitener) -> Estimates:
-        return measure_scans(looks, problem, self._finder.settings, whitener, None).rows
+        rows = pipeline.in_sector(pipeline.measure_pools(looks, problem))
+        return _Answer(periods, whole, whitener, pipeline, looks.covariances[0], rows)
 
     def _period_rows(self, answer: _Answer, scan: _Scan) -> Estimates:
         """Their `frame` is the period. Those of like length are measured in one call."""
         pipeline, tables = answer.pipeline, [answer.rows[:0]]
-        one = pipeline.problem(scan.sums.frame, scan.snapshots)
-        sizes = 2 ** np.log2([own.count for own in answer.periods]).astype(int)
+        one = pipeline.problem(scan.periods.frame, scan.snapshots)
+        sizes = 2 ** np.log2([own.frames for own in answer.periods]).astype(int)
         for size in np.unique(sizes).tolist() if len(sizes) > 1 else ():
             periods = np.flatnonzero(sizes == size)
             problem = one.pooled(size)._replace(false_alarm=_PERIOD_FALSE_ALARM)
-            looks = scan.sums.looks([answer.periods[period] for period in periods])
+            looks = scan.periods.looks([answer.periods[period] for period in periods])
             looks = pipeline.whitened(looks, problem.snapshots)
-            rows = self._measure(looks, problem, answer.whitener)
+            rows = pipeline.measure_pools(looks, problem)
             tables.append(replace(rows, frame=periods[rows.frame]))
         return pipeline.in_sector(by_frame(tables))
 
     def _rows_of(self, answer: _Answer, scan: _Scan) -> Rows:
         space, whole, most = scan.state.space, answer.whole, self._finder.settings.most_emitters
         found, paths = with_motion(answer.rows, self._period_rows(answer, scan), space, most)
-        when = whole.first_sample, whole.centre_samples / whole.count, whole.count
+        when = whole.first_sample, whole.centre_samples / whole.frames, whole.frames
         found = replace(found, frame=0 * found.frame)
         timed = found.extended(TimedEstimates, *(np.full(len(found), value) for value in when))
         rows = answer.pipeline.in_degrees(timed)

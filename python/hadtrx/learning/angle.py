@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ..doa.inference.interval import NORMAL_95
+from ..model.confidence import NORMAL_95
 from ..model.geometry import wrap_deg
 from ..paper.weight_methods import (
     WEIGHT_METHODS,

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import checks
 from ..arguments import with_shared_arguments
-from ..doa.inference.interval import NORMAL_95
 from ..doa.rows import Rows, take
 from ..errors import DataError
 from ..log import Reporter
+from ..model.confidence import NORMAL_95
 from ..model.dc import ADVICE
 from ..model.geometry import wrap_deg
 from ..paper.weight_methods import WEIGHT_METHODS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..doa.inference.interval import NORMAL_95
+from ..model.confidence import NORMAL_95
 from ..model.geometry import wrap_deg
 
 # A jump is believed once it has most of this many measurements behind it.

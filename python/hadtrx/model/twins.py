@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .confidence import NORMAL_95
 from .geometry import Array, wrap_deg
 from .layouts import unit_vector
 from .paths import centred_positions
@@ -16,7 +17,7 @@ from .space import PhaseSpace, Space, curvature, space_of
 
 # The 95% point of a calibrated antenna's error of 3° RMS. The part of the errors that tilts the
 # wavefront leaves no trace, and so is in no row's own interval.
-_UNSEEN_ERROR_RAD = np.radians(1.96 * 3)
+_UNSEEN_ERROR_RAD = np.radians(NORMAL_95 * 3)
 _SPANNED_SHARE, _OWN_BEAMS = 0.9, 0.05  # of the way to a twin; and the doubt that is then left
 _FLAT = 0.1  # an array whose depth is under this share of its width counts as a plane
 _NEAR_AN_END = 0.8  # the cosine to a row of antennas; no error carries a wave round from further
@@ -38,7 +39,7 @@ def sigma_in_own_beam_deg(array: Array, angle_deg: float, sigma_deg: float) -> f
         return sigma_deg
     space, point = space_of(array, None, None), np.reshape(array.phase_rad(angle_deg), (1, 1))
     reach_deg = twin_reach_deg(space, point, 0 * point).item()
-    if not 0 < _SPANNED_SHARE * reach_deg <= 1.96 * sigma_deg:
+    if not 0 < _SPANNED_SHARE * reach_deg <= NORMAL_95 * sigma_deg:
         return sigma_deg
     return min(space.spreads_deg(point, _OWN_BEAMS * space.beamwidth).flat[0], sigma_deg)
 

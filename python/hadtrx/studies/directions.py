@@ -196,14 +196,6 @@ def check(points: list[dict[str, Any]]) -> None:
         )
 
 
-def upgraded(settings: dict[str, Any], columns: Columns) -> Columns | None:
-    """A checkpoint of 1.2.0 lacks `resolved`, which follows from the rest only for one emitter."""
-    if "resolved" in columns:
-        return columns
-    is_lone = np.size(settings.get("angle_deg", 0)) == 1
-    return columns | {"resolved": 1 - columns["missing"]} if is_lone else None
-
-
 def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
     trial, outcomes = Trial.of(settings), []
     given = trial.options.copy()

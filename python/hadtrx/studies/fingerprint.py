@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compat import checkpoint_name
 from ..model.geometry import Array
 
 _PROBES_DEG = np.array([17.0, 71.0, 133.0])  # any two arrays differ in some of these directions
@@ -23,8 +24,7 @@ def fingerprint(settings: Any) -> str:
 
 
 def fingerprint_by_name(settings: Any) -> str:
-    """As release 1.2.0 made it, which knew a function by its name alone."""
-    return _hashed(_plain(settings, _name))
+    return _hashed(_plain(settings, checkpoint_name))
 
 
 def _hashed(plain: Any) -> str:
@@ -44,10 +44,6 @@ def _plain(value: Any, of_function: Callable[[Any], Any]) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [*map(plain, value)]
     return str(complex(value) + 0) if isinstance(value, np.number | int | float) else str(value)
-
-
-def _name(function: Any) -> str:
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def _is_set(cell: CellType) -> bool:
@@ -74,5 +70,5 @@ def _content(value: Any, depth: int = 0) -> Any:
         try:
             return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()
         except Exception:  # an object may refuse with any error
-            return _name(value)
+            return checkpoint_name(value)
     return [_content(part, depth + 1) for part in parts] if depth < _DEEPEST else ""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks, plugins
+from ..compat import upgraded_trials
 from ..errors import SettingError
 from ..files.storage import PathLike
 from . import directions, precoders
@@ -119,7 +120,7 @@ def sweep(
     outcomes = run_trials(
         study.run_batch, points, trials, seed, batch_trials=study.BATCH_TRIALS, executor=executor,
         checkpoint=checkpoint, progress=progress,
-        upgrade=directions.upgraded if study is directions else None,
+        upgrade=upgraded_trials if study is directions else None,
     )  # fmt: skip
     for row, point, columns in zip(rows, points, outcomes):
         row |= _flat(study.summarise(point, columns)) | {"trials": trials}

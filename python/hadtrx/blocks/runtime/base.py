@@ -60,6 +60,7 @@ class Block(gr.basic_block):
         self._input_types, self._output_types = ([*map(np.dtype, t)] for t in (inputs, outputs))
         signature = gr.py_io_signature(len(outputs) - optional_outputs, len(outputs), outputs)
         gr.basic_block.__init__(self, name, list(inputs), signature)
+        lifetime.watch_exit()
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.reporter = Reporter(name)
         self.owner: Any = None

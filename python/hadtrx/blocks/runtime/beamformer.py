@@ -11,6 +11,7 @@ import numpy as np
 from ... import checks
 from ...calibration.sounding import Sounding
 from ...calibration.table import Calibration
+from ...compat import Guarantee
 from ...dm.design import Design
 from ...dm.designer import Designer, DesignInputs
 from ...dm.exposure import Exposure, aim_of, exposure_of
@@ -21,7 +22,7 @@ from ...dm.scenario import Scenario
 from ...dm.transmit import Transmitter
 from ...errors import DataError
 from ...learning.density import Direction
-from ...link.coded import CodedFormat, Secrecy
+from ...link.coded import CodedFormat
 from ...link.framing import SAMPLES_PER_SYMBOL, FrameFormat
 from ...log import logger
 from ...model import streams
@@ -40,14 +41,6 @@ _SILENT_WAIT_S = 2.0
 # rate has risen by more than this, or Bob would no longer read it.
 _STILL_GOOD_BITS = 0.05
 _TOO_WEAK = 0.5  # of the SINR that Bob needs, which has a margin
-
-
-class Guarantee(Secrecy):
-    """Unpacks as a `Secrecy`. What it rests on is in attributes alone."""
-
-    worst_listener_db: float
-    guard_share: float
-    assumptions: str
 
 
 def _bob_share(design: Design, scenario: Scenario, sigmas: float = 0.0) -> float:

@@ -12,13 +12,11 @@ import re
 import sys
 import threading
 import time
-import traceback
+from functools import cache
 from typing import Any
 from weakref import WeakSet
 
 from gnuradio import gr
-
-from ...errors import HadtrxError
 
 _kept: set[Any] = set()
 running: set[Any] = set()
@@ -75,7 +73,12 @@ def end_flowgraph(block: Any) -> None:
     threading.Thread(target=stop, daemon=True).start()
 
 
-@atexit.register
+@cache
+def watch_exit() -> None:
+    """Once there is a block. Importing the package must change nothing in the process."""
+    atexit.register(_at_exit)
+
+
 def _at_exit() -> None:
     # A block thread that enters Python while it shuts down aborts the process.
     for top in {top for block in list(running) for top in _flowgraphs_of(block)}:
@@ -93,17 +96,3 @@ def _exit_with_failure() -> None:
     libc = ctypes.CDLL(None)
     for function, argument in ((libc._exit, 1), (libc.fflush, None)):  # they run in reverse
         libc.__cxa_atexit(function, ctypes.c_void_p(argument), None)
-
-
-def _plain_errors(kind: Any, error: BaseException, trace: Any, usual: Any = sys.excepthook) -> None:
-    """In a script made by Companion, a mistaken setting gets one line and no traceback."""
-    frames = (frame for frame, _ in traceback.walk_tb(trace))
-    if isinstance(error, HadtrxError) and any(
-        "top_block_cls" in f.f_code.co_varnames for f in frames
-    ):
-        print(f"gr-hadtrx: {error}", file=sys.stderr)
-    else:
-        usual(kind, error, trace)
-
-
-sys.excepthook = _plain_errors

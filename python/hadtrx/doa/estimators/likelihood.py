@@ -13,8 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...model.confidence import NORMAL_95
 from ...model.geometry import bounded
-from ..inference import interval
+from ..intervals import interval
 from ..manifold.aperture import PRECISION, Aperture
 from ..records import Estimates
 
@@ -200,7 +201,7 @@ def refine(
         if slots == 1 and snapshots >= FEW_SNAPSHOTS:  # errors of gain then cause no scatter
             scatter = np.minimum(noise, white_noise + phase_power)
         # `sigma` already has the part of the errors that counts as noise.
-        counted = interval.NORMAL_95**2 * np.maximum(scatter - white_noise, 0)
+        counted = NORMAL_95**2 * np.maximum(scatter - white_noise, 0)
         errors = np.maximum(errors * snapshots - counted, 0)
     bias = interval.bias(sigma, errors / noise, distortion_ratio, aperture.space.beamwidth)
     if move and slots > 1 and (some := np.flatnonzero(least_distortion)).size:

@@ -14,9 +14,9 @@ import numpy as np
 from ... import _kernel
 from ...model.space import SAME_LOBE
 from ...model.streams import row_energy
-from ..inference import interval
+from ..intervals import interval
 from ..manifold.aperture import PRECISION, Aperture
-from ..records import Estimates, Table
+from ..records import Estimates, Record
 from .likelihood import LONGEST_STEP, split_residual
 
 _MAX_STEPS, _DAMPED_AFTER_STEPS = 30, 10
@@ -32,7 +32,7 @@ def _figure(row: int) -> Any:
 
 
 @dataclass(frozen=True)
-class Mixture(Table):
+class Mixture(Record):
     """P emitters in each of F frames. Powers are summed over the slots and the chains."""
 
     points: np.ndarray  # (D, P, F)

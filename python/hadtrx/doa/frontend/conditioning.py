@@ -8,7 +8,7 @@ from ..manifold.squint import Squint
 from .framing import Looks
 from .gains import normalising_gains, scaled
 from .images import clear_band
-from .subband import LEAKAGE, BandSpectra, Subband, covariances_of
+from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, kaiser_taper
 from .whitening import Whitener
 
 
@@ -55,3 +55,9 @@ def whitened(
     if covariances is looks.covariances and squint is None:
         return looks
     return replace(looks, covariances=covariances, squint=squint, gains=gains)
+
+
+def spectra_of(batch: Looks, length: int, tapered: bool) -> np.ndarray:
+    """(K, F, S, L), scaled so that white noise keeps its power."""
+    taper = kaiser_taper(length) if tapered else np.ones(length, np.float32)
+    return batch.transformed(taper * np.float32(length**-0.5))

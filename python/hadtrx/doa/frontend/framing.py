@@ -1,7 +1,7 @@
 """Cuts the chains into frames by the plan in force, and reduces each slot to its covariance."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,9 +14,7 @@ from ...model.plan import Frame, Plan
 from ...model.schedule import Schedule
 from ...model.streams import Streams
 from ..manifold.squint import Squint
-
-if TYPE_CHECKING:
-    from .subband import BandSpectra
+from .subband import BandSpectra
 
 _SHORTEST_FAST_DFT = 64
 _DROPOUT_SIGNIFICANCE = 1e-9  # a run of zeros that is less likely than this is a dropout
@@ -47,7 +45,7 @@ class Looks:
     offsets: np.ndarray | None = None
     starts: np.ndarray | None = None
     source: _Source | None = None
-    spectra: "BandSpectra | None" = None
+    spectra: BandSpectra | None = None
     squint: Squint | None = None
     gains: np.ndarray | None = None
 

@@ -18,7 +18,6 @@ from ...model.plan import Frame
 from ...model.space import PhaseSpace, Space
 from ...model.streams import row_energy
 from ..manifold.aperture import Aperture
-from .framing import Looks
 from .whitening import Whitener
 
 _KAISER_BETA = 9.0  # side lobes under −66 dB, beyond 3 bins
@@ -28,13 +27,7 @@ _WIDE_SIGMAS, _OVER_RIPPLE = 5.0, 2.0
 _NARROW = 0.07  # RMS width in turns per sample; within less, an echo's ripple looks like a trend
 
 
-def spectra_of(batch: Looks, length: int, tapered: bool) -> np.ndarray:
-    """(K, F, S, L), scaled so that white noise keeps its power."""
-    taper = _taper(length) if tapered else np.ones(length, np.float32)
-    return batch.transformed(taper * np.float32(length**-0.5))
-
-
-def _taper(length: int) -> np.ndarray:
+def kaiser_taper(length: int) -> np.ndarray:
     window = np.kaiser(length, _KAISER_BETA)
     return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
 
@@ -63,7 +56,7 @@ class Subband:
             self._bins = np.flatnonzero(away <= max(band[1] / 2, away.min()))
             # The taper makes neighbouring bins alike, so fewer of them are independent.
             count = len(self._bins)
-            correlation = row_energy(scipy.fft.fft(_taper(length) ** 2) / length)
+            correlation = row_energy(scipy.fft.fft(kaiser_taper(length) ** 2) / length)
             lags = np.arange(1 - count, count)
             self.snapshots = float(count**2 / ((count - np.abs(lags)) * correlation[lags]).sum())
         bins = np.arange(length)[self._bins]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimators.methods import METHODS, Method
-from ..estimators.powers import fit_powers
 from ..frontend.noise import Noise
 from ..manifold.aperture import Aperture
 from ..manifold.squint import Squint
@@ -17,6 +16,7 @@ from ..records import Candidates, Estimates
 from .detection import has_signal
 from .lobes import compare_lobes, has_no_rival
 from .posterior import CERTAIN, Prior, same_lobe
+from .powers import fit_powers
 
 _WIDEST_SIGMA_RAD = np.pi
 _MUTED = 0.1  # of the noise; a slot with less was switched off, and would pass for a beam's null

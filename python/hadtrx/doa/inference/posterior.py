@@ -21,10 +21,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from ...model.space import SAME_LOBE, Space
 from ..estimators.likelihood import FEW_SNAPSHOTS
-from ..records import Table
+from ..records import Record
 
 # Probabilities of a lobe. Under the first, an interval takes in the rival; under the last, the lobe
 # is a guess.
@@ -67,7 +68,7 @@ class Evidence(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LobeDecision(Table):
+class LobeDecision(Record):
     """Each frame's likeliest `candidate`, at `point` (D, F). `rival` is as in `Estimates`."""
 
     candidate: np.ndarray
@@ -110,11 +111,6 @@ def _marginalised(costs: np.ndarray) -> np.ndarray:
     return least - np.log(np.exp(least - costs).sum(0))
 
 
-def _log_gamma(x: np.ndarray) -> np.ndarray:
-    """Less a constant, by Stirling's series: to 0.003 from 1 upward, and faster than SciPy."""
-    return (x - 0.5) * np.log(x) - x + 1 / (12 * x)
-
-
 def _sum_over_slots(values: np.ndarray) -> np.ndarray:
     return values.sum(-3, keepdims=True)
 
@@ -133,8 +129,8 @@ def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarra
     gamma_shape = 1 + np.minimum((1 - spread) ** 2 / (spread * (2 - spread)), _LARGEST_GAMMA_SHAPE)
     scale, cos2_angle = gamma_shape * spread, 1 - sin2_angle
     return (
-        _log_gamma(gamma_shape)
-        - _log_gamma(gamma_shape + others)
+        gammaln(gamma_shape)
+        - gammaln(gamma_shape + others)
         + others * np.log(scale)
         + (gamma_shape + others) * np.log(cos2_angle + sin2_angle / scale)
         - (gamma_shape - 1) * np.log(cos2_angle)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.powers import pattern_match
 from ..rows import Rows, join
 from .aperture import Aperture
+from .pattern import pattern_match
 
 _POINTS_PER_BEAM, _LEAST_POINTS, _MOST_POINTS = 8, 721, 2**15 + 1
 _MAP_POINTS_PER_BEAM, _LEAST_MAP_POINTS, _MOST_MAP_POINTS = 5, 61, 181

@@ -15,11 +15,11 @@ from ...model.scans import aimed_frame
 from ...model.shifters import Request
 from ...model.space import Space
 from ..estimators.mixture import Mixture, fisher_scoring
-from ..estimators.powers import fewest_slots
-from ..estimators.several import distinct, strongest_first
 from ..frontend.framing import Chunk, Looks
 from ..frontend.whitening import Whitener
 from ..inference.decision import Problem, judge_frames
+from ..inference.several import distinct, strongest_first
+from ..manifold.pattern import fewest_slots
 from ..records import Estimates, TimedEstimates, by_frame
 from ..settings import Settings
 

@@ -12,14 +12,14 @@ from itertools import combinations
 import numpy as np
 
 from ...model.space import Space
+from ..estimators.likelihood import LONGEST_STEP, refine
+from ..estimators.mixture import Mixture, fisher_scoring, with_best_pair
 from ..frontend.images import LOUDEST_IMAGE, image_covariances
-from ..inference.decision import Problem
-from ..inference.detection import share_threshold
-from ..inference.interval import lower_confidence_bound
+from ..intervals.interval import lower_confidence_bound
 from ..manifold.aperture import Aperture
 from ..records import Candidates, Estimates, by_frame
-from .likelihood import LONGEST_STEP, refine
-from .mixture import Mixture, fisher_scoring, with_best_pair
+from .decision import Problem
+from .detection import share_threshold
 
 # Weaker coherent copies than this are more often calibration error than a path.
 _COHERENT_RANGE = 10**-1.5

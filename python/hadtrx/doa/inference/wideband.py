@@ -8,8 +8,8 @@ from ...model.streams import row_energy
 from ..frontend.framing import Looks
 from ..frontend.subband import covariances_of
 from ..frontend.whitening import Whitener
-from ..inference.decision import Problem, judge_frames
 from ..records import Candidates, Estimates, by_frame
+from .decision import Problem, judge_frames
 from .several import FALSE_ALARM_MARGIN, first_of_several, strongest_first
 
 _APART_BEAMS = 1.5

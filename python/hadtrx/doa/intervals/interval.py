@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.confidence import LEAST_DOF, NORMAL_95, student_factor
 from ..manifold.aperture import Aperture, BeamFit
 from .wavefront import AntennaErrors, back_project, can_back_project
 
-NORMAL_95 = 1.96
 # Where only the errors' total is known, this is the ratio of the part in quadrature to an even
 # split. It is 2 for phase errors alone, and 1.4 for the usual 10° of phase to each dB of gain.
 _PHASE_SHARE, _ALL_PHASE = 1.7, 2.0
-_LEAST_DOF, _CONFIDENCE_SIGMAS = 2.0, 3.0
+_CONFIDENCE_SIGMAS = 3.0
 _SIGNIFICANT_SIGMAS = 1.75  # less significant errors are not separated into gain and phase
 # With one slot of fewer chains, separating the errors in every such frame would cost a tenth more.
 _SMALL_ARRAY_CHAINS, _SMALL_ARRAY_SIGMAS = 8, 3.5
@@ -51,12 +51,6 @@ _HIDDEN_SIGMAS = 0.16  # on one chain, noise can hide errors that already move t
 _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
 
 
-def student_95(dof: np.ndarray | np.floating | float) -> np.ndarray:
-    """Student's t to within 3%, at a hundredth of the cost."""
-    inverse = 1 / np.maximum(dof, _LEAST_DOF)
-    return NORMAL_95 + inverse * (2.2 + 4.9 * inverse)
-
-
 def chi_square_quantile(dof: np.ndarray | float, sigmas: float) -> np.ndarray | float:
     """χ²/dof at the normal quantile `sigmas`, by the approximation of Wilson and Hilferty."""
     variance = 2 / (9 * dof)
@@ -72,7 +66,7 @@ def lower_confidence_bound(
 
 def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
     """The 95% point of the errors' power per dimension, if only their total is known."""
-    return _PHASE_SHARE * distortion / dimensions * student_95(2 * dimensions - 1) ** 2
+    return _PHASE_SHARE * distortion / dimensions * student_factor(2 * dimensions - 1) ** 2
 
 
 class CoherentResidual(NamedTuple):
@@ -123,7 +117,7 @@ class CoherentResidual(NamedTuple):
         snapshots: float,
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `from_total`, (D, F), for a signal of that `level`; and the most that is of phase."""
-        widening = _ALL_PHASE * student_95(_TOTAL_DOF_FACTOR * self.dof) ** 2
+        widening = _ALL_PHASE * student_factor(_TOTAL_DOF_FACTOR * self.dof) ** 2
         unobserved = _UNOBSERVED_NOISE_FACTOR * np.maximum(1 - self.dof / _OBSERVABLE_DOF, 0)
         errors, phase_power = np.empty(points.shape), np.full(len(level), np.inf)
         most = np.maximum(_ALL_PHASE * NORMAL_95**2 * self.excess, _UNCALIBRATED * level)
@@ -151,7 +145,7 @@ def _from_antenna_errors(errors: AntennaErrors, unseparated: np.ndarray) -> np.n
     variance = np.maximum((1 - errors.gain_fraction) * phases + gains, _LEAST_OF_GAINS * gains)
     dof = errors.dof - len(gains)
     weight = np.clip(dof / _TRUSTED_DOF, 0, 1)
-    measured = variance * student_95(dof + _PRIOR_DOF) ** 2
+    measured = variance * student_factor(dof + _PRIOR_DOF) ** 2
     return weight * measured + (1 - weight) * unseparated + _from_reflection(errors)
 
 
@@ -172,7 +166,7 @@ def from_pattern(errors: AntennaErrors) -> np.ndarray:
     """(D, F): the 95% point of the errors' variance, where one chain's amplitudes show them."""
     total = np.maximum(errors.phase_variance + errors.gain_variance - 2 * errors.noise_variance, 0)
     hidden = errors.noise_variance * np.sqrt(2 / np.maximum(errors.dof - len(errors.beams), 1))
-    unseparated = total * student_95(_LEAST_DOF) ** 2
+    unseparated = total * student_factor(LEAST_DOF) ** 2
     return _from_antenna_errors(errors, unseparated) + _HIDDEN_SIGMAS * NORMAL_95**2 * hidden
 
 

@@ -15,7 +15,7 @@ _HALF_TAPS, _KAISER_BETA = 6, 9.0
 _MOST_DELAY_SAMPLES = 32
 
 
-class Receivers(NamedTuple):
+class Placement(NamedTuple):
     """`dm_channel` describes each field."""
 
     angles_deg: Any

@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ... import _kernel
+from ...model.confidence import NORMAL_95
 from ...model.geometry import bounded
-from ..inference.interval import NORMAL_95, from_pattern
-from ..inference.pattern_errors import project_pattern_errors
-from ..inference.posterior import Evidence, Prior, decide
+from ..estimators.likelihood import FEW_SNAPSHOTS, step_limit
+from ..intervals.interval import from_pattern
+from ..intervals.pattern_errors import project_pattern_errors
 from ..manifold.aperture import Aperture
+from ..manifold.pattern import pattern_match
 from ..manifold.squint import Squint, beam_gains
 from ..records import Estimates
-from .likelihood import FEW_SNAPSHOTS, step_limit
+from .posterior import Evidence, Prior, decide
 
 POWERS_ONLY = 1e6  # stands for the snapshots of readings that come already averaged
 
@@ -31,11 +32,6 @@ _KNOWN_SCATTER_SLOTS = 16
 # is strong. These bound the logarithms' scatter: in that half over chance, and in all (6.5 dB).
 _UNSTEADY_NOISE, _WIDEST_MOVES = 1.3, 1.5
 _VALUES = 2**20  # bounds the working memory
-
-
-def fewest_slots(dimensions: int) -> int:
-    """One more than the unknowns: the point, the power and the floor."""
-    return dimensions + 3
 
 
 def fit_powers(
@@ -62,15 +58,6 @@ def fit_powers(
     )
     rows = replace(Estimates.joined(tables), frame=np.arange(len(powers)))
     return rows, np.concatenate(detected), np.concatenate(probability)
-
-
-def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """(F, G): the correlation of each frame's amplitudes with those of gains (S, G)."""
-    seen, patterns = np.sqrt(powers), np.sqrt(gains)
-    seen, patterns = seen - seen.mean(1, keepdims=True), patterns - patterns.mean(0)
-    sizes = np.linalg.norm(seen, axis=1, keepdims=True) * np.linalg.norm(patterns, axis=0)
-    factors = (np.ascontiguousarray(x, np.float32) for x in (seen, patterns))
-    return _kernel.product(*factors) / (sizes + 1e-30)
 
 
 def _passes_f_test_in_db(

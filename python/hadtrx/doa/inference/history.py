@@ -1,20 +1,17 @@
-"""Pools covariances along the stream.
-
-Noise, fading and wandering gains differ from frame to frame, while an emitter's wavefront repeats.
-So the mean of several frames' covariances, judged as one long frame, shows what none does alone.
-"""
+"""Settles a frame's lobe from the recent frames of the same emitter."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.special import bdtrc
 
 from ...model.space import Space
 from ..manifold.squint import Squint
-from ..records import Candidates, Estimates, Table
+from ..pool import Pool
+from ..records import Candidates, Record
 from .decision import Problem, judge_frames, moved_to
 from .posterior import CERTAIN, TIE, same_lobe
 
@@ -26,11 +23,10 @@ _SAME_LEVEL_DB = 2.5  # a frame that is this much louder or fainter may be anoth
 _SIGNIFICANCE = 0.002  # frames from unrelated directions seldom agree as often as a pool's must
 _HOP_PROBABILITY = 1 / 24  # that the signal comes from another lobe than one frame earlier
 _SUREST = 0.99  # no single frame's verdict is trusted further, as its model may be wrong
-_FEWEST_FRAMES = 4  # fewer gain too little to be worth a test of their own
 
 
 @dataclass(frozen=True)
-class _Verdicts(Table):
+class _Verdicts(Record):
     """What each frame with a signal says by itself. `number` counts the silent frames too."""
 
     number: np.ndarray
@@ -41,7 +37,7 @@ class _Verdicts(Table):
     probability: np.ndarray
 
 
-class LobePool:
+class LobeHistory:
     """Settles the lobe of a frame in doubt, from the recent frames of the same emitter.
 
     Those are the frames of like level that agree with it. Their pool proposes a lobe, and
@@ -75,7 +71,7 @@ class LobePool:
             sizes = 2 ** np.log2((members >= 0).sum(1)).astype(int)
             for size in np.unique(sizes[sizes > 1]).tolist():
                 frames, own = detected[doubt[sizes == size]], members[sizes == size, :size].T
-                pooled = reduce(np.add, (seen[member] for member in own)) / size
+                pooled = reduce(add, (Pool(1, seen[member]) for member in own)).mean
                 pool = judge_frames(pooled, problem.pooled(size), None, squint and squint[frames])
                 pool = replace(pool, frame=frames)
                 there = _still_there(pool.point, verdicts[own[::-1]], problem)
@@ -145,45 +141,3 @@ def _with_pooled_lobes(
     rows = moved_to(named, found.estimates(), pool.frame, covariances, problem, squint)
     stayed = space.distance(rows.point[:, pool.frame], named) <= lobe
     return replace(found, **vars(rows)).updated(pool.frame, rival=rival, accepted=stayed)
-
-
-class WeakPool:
-    """Sums a run of frames that gave no row, until they give one together or number `most`."""
-
-    def __init__(self, most: int) -> None:
-        self.most, self._count, self._first_sample = most, 0, 0
-        self._sum: np.ndarray | float = 0.0
-        self._sizes = [most >> shift for shift in range(most.bit_length())[::-1]]
-        self._sizes = [size for size in self._sizes if size >= min(_FEWEST_FRAMES, most)]
-
-    def take(
-        self,
-        covariances: np.ndarray,
-        empty: np.ndarray,
-        samples: np.ndarray,
-        measure: Callable[[np.ndarray, int], Estimates],
-    ) -> Iterator[tuple[Estimates, int, int, int]]:
-        """Yields rows, with their last frame, their first sample and their number of frames."""
-        edges = np.flatnonzero(np.diff(np.concatenate([[False], empty, [False]])))
-        for at, stop in edges.reshape(-1, 2).tolist():
-            self._count *= at == 0
-            while at < stop:
-                if not self._count:
-                    self._sum, self._first_sample = 0.0, int(samples[at])
-                size = next(size for size in self._sizes if size > self._count)
-                part = covariances[at : min(at + size - self._count, stop)]
-                self._sum = self._sum + part.sum(0, dtype=complex)
-                at, self._count = at + len(part), self._count + len(part)
-                if self._count == size:
-                    yield from self.conclude(measure, at - 1, last=size == self.most)
-        self._count *= bool(empty[-1])
-
-    def conclude(
-        self, measure: Callable[[np.ndarray, int], Estimates], frame: int = 0, last: bool = True
-    ) -> Iterator[tuple[Estimates, int, int, int]]:
-        """Until the `last` try, more frames may still settle a lobe."""
-        if (count := self._count) > 1:
-            rows = measure(np.asarray(self._sum / count, np.complex64)[None], count)
-            if last or (len(rows) and rows.certain.all()):
-                self._count = 0
-                yield rows, frame, self._first_sample, count

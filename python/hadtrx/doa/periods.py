@@ -1,4 +1,4 @@
-"""Sums of a recording's covariances, kept apart by when each frame came and how loud it was.
+"""Pools of a recording's frames, kept apart by when each frame came and how loud it was.
 
 Only sums of second moments are kept, so memory does not grow. Where a stage needs samples, it gets
 a square root of those moments, which has the very same ones.
@@ -6,13 +6,14 @@ a square root of those moments, which has the very same ones.
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .frontend.framing import Chunk, Looks
 from .frontend.subband import BandSpectra, Subband, covariances_of
+from .pool import Pool
 from .settings import Settings
 
 _PARTS = 32  # of a wide band, within each of which the squint is negligible
@@ -30,30 +31,12 @@ class Group(NamedTuple):
     has_signal: bool
 
 
-@dataclass(frozen=True)
-class Sum:
-    count: int
-    first_sample: int
-    centre_samples: float
-    covariances: np.ndarray
-    moments: np.ndarray  # of each part of a wide band, or of the chains with their IQ images
-
-    def __add__(self, other: "Sum") -> "Sum":
-        return Sum(
-            self.count + other.count,
-            min(self.first_sample, other.first_sample),
-            self.centre_samples + other.centre_samples,
-            self.covariances + other.covariances,
-            self.moments + other.moments,
-        )
-
-
-class Sums:
+class Periods:
     """Of the frames of one scan. Whenever the periods run out, their length doubles."""
 
     def __init__(self, looks: Looks, settings: Settings) -> None:
         self.frame, self.count = looks.frame, 0
-        self._groups: dict[Group, Sum] = {}
+        self._groups: dict[Group, Pool] = {}
         self._subband = looks.spectra.subband if looks.spectra and settings.wideband else None
         self._mirrored = settings.most_emitters > 1 and not self._subband and bool(looks.source)
         values = looks.covariances[0].size * (_PARTS if self._subband else 1)
@@ -71,10 +54,10 @@ class Sums:
         for frames in np.split(order, 1 + np.flatnonzero(np.diff(labels[order], axis=0).any(1))):
             self._include(Group(*labels[frames[0]].tolist()), self._sum_of(chunk, looks, frames))
 
-    def _include(self, group: Group, own: Sum) -> None:
+    def _include(self, group: Group, own: Pool) -> None:
         self._groups[group] = self._groups[group] + own if group in self._groups else own
 
-    def _sum_of(self, chunk: Chunk, looks: Looks, frames: np.ndarray) -> Sum:
+    def _sum_of(self, chunk: Chunk, looks: Looks, frames: np.ndarray) -> Pool:
         parts, places = [], looks.places[frames]
         if self._subband and looks.spectra:
             bins = looks.spectra.bins[:, frames]
@@ -82,17 +65,17 @@ class Sums:
         elif self._mirrored:  # an IQ image is known by its waveform
             parts = [np.concatenate(looks.with_mirror(frames))]
         each = [covariances_of(np.ascontiguousarray(part)).sum(0, dtype=complex) for part in parts]
-        return Sum(
+        return Pool(
             len(frames),
+            looks.covariances[frames].sum(0, dtype=complex),
             int(chunk.starts[places[0]]),
             (chunk.starts + chunk.ends)[places].sum() / 2,
-            looks.covariances[frames].sum(0, dtype=complex),
             np.array(each),
         )
 
-    def periods(self, wanted: Callable[[Group], bool]) -> list[Sum]:
+    def pools(self, wanted: Callable[[Group], bool]) -> list[Pool]:
         """The sum of the `wanted` frames, for each period that has any."""
-        sums: dict[int, Sum] = {}
+        sums: dict[int, Pool] = {}
         for group in filter(wanted, sorted(self._groups)):
             own = self._groups[group]
             sums[group.period] = sums[group.period] + own if group.period in sums else own
@@ -105,21 +88,21 @@ class Sums:
         """
         frames, signals = Counter[int](), Counter[int]()
         for group, own in self._groups.items():
-            frames[group.octave] += own.count
-            signals[group.octave] += own.count * group.has_signal
+            frames[group.octave] += own.frames
+            signals[group.octave] += own.frames * group.has_signal
         octaves = sorted(frames, reverse=True)
         louder = np.cumsum([[frames[octave], signals[octave]] for octave in octaves], axis=0)
         is_few = (louder <= np.maximum(_LOUD_SHARE * louder[-1], _FEWEST_LOUD)).all(1)
         is_few &= 2 * louder[:, 0] < self.count
         return octaves[is_few.argmin()] + _LOUD_OCTAVES
 
-    def looks(self, sums: Sequence[Sum]) -> Looks:
+    def looks(self, sums: Sequence[Pool]) -> Looks:
         """The mean of each, as one frame."""
-        means = np.array([own.covariances / own.count for own in sums], np.complex64)
+        means = np.array([own.mean for own in sums])
         looks = Looks.of(self.frame, means)
         if not sums[0].moments.size:
             return looks
-        values, vectors = np.linalg.eigh([own.moments / own.count for own in sums])
+        values, vectors = np.linalg.eigh([own.moments / own.frames for own in sums])
         roots = vectors * np.sqrt(np.maximum(values, 0) * values.shape[-1])[..., None, :]
         channels, chains = values.shape[-1], means.shape[-1]
         bins = roots.transpose(3, 0, 2, 1, 4).reshape(channels, len(sums), self.frame.slots, -1)
