@@ -8,6 +8,8 @@ import numpy as np
 
 from .errors import SettingError
 
+MOST_PHASE_BITS = 16
+
 
 def _is_real(value: Any) -> bool:
     return isinstance(value, numbers.Real)
@@ -34,7 +36,7 @@ def decibels(name: str, value: Any) -> float:
 
 
 def phase_bits(value: Any) -> int:
-    return integer("phase_bits", value, 0, 16)
+    return integer("phase_bits", value, 0, MOST_PHASE_BITS)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
@@ -78,7 +80,7 @@ def table(name: str, value: Any, kind: type) -> np.ndarray:
         values = np.asarray(value)
     except ValueError:
         values = np.empty(0)
-    if values.ndim != 2 or values.dtype.kind not in "iuf" + "c" * (kind is complex):
+    if values.ndim != 2 or values.dtype.kind not in "iuf" + ("c" if kind is complex else ""):
         raise SettingError(f"{name} is no table of numbers; give rows of equal length")
     for row in np.flatnonzero(~np.isfinite(values).all(1)):
         raise SettingError(f"row {row + 1} of {name} is not finite; correct or delete it")

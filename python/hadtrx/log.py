@@ -46,8 +46,8 @@ class Reporter:
         if not self.quiet and now_s - self._logged_at_s.get(kind, -_QUIET_S) >= _QUIET_S:
             self._logged_at_s[kind] = now_s
             total, message = self.counts[kind], with_plain_numbers(message)
-            origin = f"{self.name}: " * bool(self.name)
-            logger.warning("%s%s%s", origin, message, f" ({total} so far)" * (total > 1))
+            origin = f"{self.name}: " if self.name else ""
+            logger.warning("%s%s%s", origin, message, f" ({total} so far)" if total > 1 else "")
 
     def warn_once(self, kind: str, message: str) -> None:
         """For what will not change while the block runs."""

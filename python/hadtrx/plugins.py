@@ -2,7 +2,7 @@
 
 import runpy
 import traceback
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -12,13 +12,6 @@ from .errors import SettingError
 def name_of(function: Any) -> str:
     inner = getattr(function, "func", function)  # of a functools.partial
     return getattr(inner, "__name__", type(inner).__name__)
-
-
-def check_method(given: Any, names: Collection[str]) -> None:
-    if not (callable(given) or (isinstance(given, str) and given in names)):
-        raise SettingError(
-            f"method is {given!r}; choose one of {', '.join(names)}, or give a function"
-        )
 
 
 def _describe(error: BaseException) -> str:

@@ -60,7 +60,8 @@ def test_the_combiner_applies_and_tags_the_quantised_plan(vector):
     top.connect(combiner, out := blocks.vector_sink_c(2))
     post(combiner, "plan", {"weights": weights.ravel(), "at": 35})
     run(top)
-    assert [t.offset for t in out.tags()] == [0, 60]  # one for each plan, at a frame's start
+    plans = [tag for tag in out.tags() if str(tag.key) == "hadtrx_plan"]
+    assert [tag.offset for tag in plans] == [0, 60]  # one for each plan, at a frame's start
     applied = np.exp(0.5j * np.pi * np.rint(np.angle(weights) / (np.pi / 2))) / np.sqrt(3)
     np.testing.assert_allclose(
         fields_of(out.tags()[1].value)["weights"], applied.ravel(), atol=1e-6

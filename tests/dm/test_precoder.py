@@ -92,7 +92,7 @@ def test_a_sector_or_everyone_else_is_denied(deny_deg):
     ("room", "modulation"),
     [
         (None, None),
-        (Room(20, -20, gain_error_db=1, phase_error_deg=5), None),
+        (Room(nearest_wavelengths=20, reflection_db=-20, gain_error_db=1, phase_error_deg=5), None),
         (Room(phase_error_deg=2), "qpsk"),
         (Room(listeners=2), None),
     ],

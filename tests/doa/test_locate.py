@@ -207,3 +207,15 @@ def test_still_emitters_keep_their_intervals_beside_one_that_moves_or_takes_turn
     order = found["angle_deg"].argsort()
     assert found["angle_deg"][order] == pytest.approx([50, 120], abs=2)
     assert found["interval_deg"][order[0]] > 10 and found["interval_deg"][order[1]] < 1
+
+
+def test_unequal_noise_under_a_weak_signal_does_not_widen_the_summary(rng):
+    """The chains' noise differs by ±1 dB, which would pass for errors of the wavefront."""
+    signal = noise(rng, 200_000, 1) * 10 ** (-22 / 20) * Array(8).steering(70)
+    floor = noise(rng, 200_000, 8)
+    equal, unequal = (
+        locate(signal + floor * 10 ** (spread_db * np.resize([1, -1], 8) / 20), Array(8))
+        for spread_db in (0, 1)
+    )
+    assert abs(unequal["angle_deg"][0] - 70) < unequal["interval_deg"][0]
+    assert unequal["interval_deg"][0] < 1.5 * equal["interval_deg"][0]

@@ -137,11 +137,18 @@ def real_streams(recordings):
         yield from ((part, ring, {"snapshots": snapshots}) for snapshots in (4, 8))
 
 
-def test_the_learner_keeps_every_still_emitter(recordings, caplog):
+def test_the_learner_keeps_every_still_emitter(recordings):
+    """Row by row, as in a flowgraph. It may pass over a stray row, but not over most."""
+    taken, given = [], []
     for samples, array, options in real_streams(recordings):
         rows, learner = estimate(samples, array, **options), Learner()
-        if learner.update(rows) > 2:
-            learned = learner.estimate()
-            latest_deg = off_deg(rows["angle_deg"][-15:], learned.angle_deg)  # ring8's rows wander
-            assert latest_deg.min() < learned.interval_deg > -latest_deg.max()
-    assert "the target is lost" not in caplog.text
+        if (count := len(rows["sample"])) < 3:
+            continue
+        for part in np.array_split(np.arange(count), min(count, 16)):
+            learner.update({key: column[part] for key, column in rows.items()})
+        learned = learner.estimate()
+        assert not learned.lost
+        latest_deg = off_deg(rows["angle_deg"][-15:], learned.angle_deg)  # ring8's rows wander
+        assert max(latest_deg.min(), -latest_deg.max()) < learned.interval_deg
+        taken.append(learner.measurements), given.append(count)
+    assert len(taken) >= 100 and np.min(np.divide(taken, given)) > 0.5

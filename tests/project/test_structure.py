@@ -13,7 +13,7 @@ TREES = {
 }
 # A module imports only from its own layer and from earlier ones. The longest name that fits counts.
 LAYERS = """
-    __init__ errors log checks arguments plugins progress paper model calibration link compat
+    __init__ errors log checks options plugins progress paper model calibration link compat
     doa.rows doa.records doa.pool doa.manifold doa.frontend doa.intervals doa.estimators
     doa.inference doa.settings doa.tracking doa learning dm files blocks hardware gui companion
     studies cli __main__

@@ -1,24 +1,52 @@
 """The emulated receiving network."""
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arguments import with_shared_arguments
-from ..calibration.table import Calibration
+from ..calibration.table import CALIBRATION, Calibration
 from ..files.storage import PathLike
 from ..model import streams
+from ..model.agreement import ArrayClaim, is_placed
 from ..model.alignment import Aligner
-from ..model.geometry import Array, array_of
-from ..model.impairments import Impairments, Receivers
+from ..model.context import GAP, PACKET, PLAN, StreamContext
+from ..model.impairments import DC_DB, IMAGE_DB, Impairments, Receivers
+from ..model.scans import SNAPSHOTS
+from ..model.shifters import PHASE_BITS
+from ..options import described, option, takes
 from .runtime.base import Block
+from .runtime.options import (
+    VECTOR_IN,
+    VECTOR_OUT,
+    ScannedOptions,
+)
 from .runtime.ports import Ports
 from .runtime.steering import Steering
-from .runtime.tags import GAP, PACKET, PLAN, TagReader, TagWriter
+from .runtime.tags import TagReader, TagWriter
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CombinerOptions(ScannedOptions):
+    snapshots: int = SNAPSHOTS(tab="", drawn=True)
+    phase_bits: int = PHASE_BITS()
+    calibration: Calibration | PathLike | None = CALIBRATION()
+    dc_db: float | None = DC_DB(
+        help="The receivers' DC behind the shifters, over the noise; None is none."
+    )
+    image_db: float | None = IMAGE_DB()
+    live: bool = option(
+        False,
+        "Live source",
+        "Whether never to wait for the sink. An `rx_time` tag has the same effect.",
+        tab="Advanced",
+    )
+    vector_in: bool = VECTOR_IN(default=True)
+    vector_out: bool = VECTOR_OUT()
+
+
+@described
 class analog_combiner(Block):
     """Emulates the receiving phase shifters: chain k is the sum of conj(w[k, m])·x[k·M + m].
 
@@ -32,39 +60,22 @@ class analog_combiner(Block):
         plan: Messages from `doa_sink` or `calibrator`.
         calibration: Messages from `calibrator`.
         out: The K chains, tagged with each plan as it was really applied.
-
-    Args:
-        dc_db: The receivers' DC behind the shifters, over the noise; None is none.
-        image_db: The level of the receivers' IQ image, such as -30; None is none.
-        live: Whether never to wait for the sink. An `rx_time` tag has the same effect.
     """
+
+    tags_array = True
 
     patience_s = 5.0
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        snapshots: int = 64,
-        phase_bits: int = 0,
-        settle: int = 0,
-        calibration: Calibration | PathLike | None = None,
-        scan: str = "beams",
-        weights: Any = None,
-        dc_db: float | None = None,
-        image_db: float | None = None,
-        live: bool = False,
-        vector_in: bool = True,
-        vector_out: bool = False,
-    ) -> None:
-        array = array_of(subarrays, subarray_size, spacing, array)
+    @takes(CombinerOptions)
+    def __init__(self, options: CombinerOptions) -> None:
+        array = options.geometry
         self._steering = Steering(
-            array, snapshots, settle, phase_bits, calibration, False, scan, weights
+            array, options.fixed_scan, options.phase_bits, options.calibration, fixed=False
         )
-        self._in, self._out = Ports(array.antennas, vector_in), Ports(array.subarrays, vector_out)
+        self._in, self._out = (
+            Ports(array.antennas, options.vector_in),
+            Ports(array.subarrays, options.vector_out),
+        )
         super().__init__(
             "analog_combiner",
             self._in.signature,
@@ -72,17 +83,24 @@ class analog_combiner(Block):
             input_items=self._in.buffer_items(32768, 2**23),
             output_items=self._in.buffer_items(32768, 2**23),
         )
-        self._live = live
-        impaired = dc_db is not None or image_db is not None
+        self._live = options.live
+        impaired = options.dc_db is not None or options.image_db is not None
         self._receivers = (
-            Receivers(Impairments(dc_db, image_db), array.subarrays) if impaired else None
+            Receivers(Impairments(dc_db=options.dc_db, image_db=options.image_db), array.subarrays)
+            if impaired
+            else None
         )
         self._writer = TagWriter(self, len(self._out.signature))
         handlers: dict[str, Any] = {GAP: self._on_gap, PACKET: self._on_packet}
         handlers[PLAN] = lambda _: None  # an earlier plan is not passed on
-        self._reader = TagReader(self, handlers, forward=self._writer)
+        self._reader = TagReader(self, StreamContext(self.reporter, handlers), forward=self._writer)
         self.take_messages("plan", self._steering.on_plan)
         self.take_messages("calibration", self._on_calibration)
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(
+            self.reporter.name, self._steering.array, True, is_placed(self._steering.array)
+        )
 
     def reset(self) -> None:
         self._steering.reset()
@@ -114,7 +132,7 @@ class analog_combiner(Block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count, shifters = min(len(input_items[0]), len(output_items[0])), self._steering.shifters
         until = self._steering.hold_until
-        if until is not None and not (self._live or self._gave_up or self._reader.time):
+        if until is not None and not (self._live or self._gave_up or self._reader.context.time):
             count = min(count, until - self.read)
         if count <= 0:
             return self._wait()

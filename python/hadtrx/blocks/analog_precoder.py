@@ -1,50 +1,63 @@
 """The emulated transmitting network."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arguments import with_shared_arguments
 from ..dm.promise import check_rounding
 from ..errors import DataError
 from ..model import streams
-from ..model.geometry import Array, array_of, quantise
+from ..model.agreement import ArrayClaim, is_placed
+from ..model.context import WEIGHTS, StreamContext
+from ..model.geometry import quantise
 from ..model.plan import antenna_values
+from ..model.shifters import PHASE_BITS
+from ..options import described, option, takes
 from .runtime.base import Block
+from .runtime.options import (
+    VECTOR_IN,
+    VECTOR_OUT,
+    ArrayOptions,
+)
 from .runtime.ports import Ports
-from .runtime.tags import WEIGHTS, TagReader, TagWriter
+from .runtime.tags import TagReader, TagWriter
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PrecoderOptions(ArrayOptions):
+    phase_bits: int = PHASE_BITS()
+    analog: np.ndarray | None = option(
+        None,
+        "",
+        "Complex weights (K, M) to use until the first tag; None stays silent until then.",
+        in_companion=False,
+    )
+    vector_in: bool = VECTOR_IN()
+    vector_out: bool = VECTOR_OUT(default=True)
+
+
+@described
 class analog_precoder(Block):
     """Emulates the transmitting phase shifters, with the weights in the stream's tags.
 
     Ports:
         in: The K chains from `dm_source`.
         out: The N antennas, tagged with the weights that were applied.
-
-    Args:
-        analog: Complex weights (K, M) to use until the first tag; None stays silent until then.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        phase_bits: int = 0,
-        analog: np.ndarray | None = None,
-        vector_in: bool = False,
-        vector_out: bool = True,
-    ) -> None:
-        self._array = array = array_of(subarrays, subarray_size, spacing, array)
-        self._phase_bits = checks.phase_bits(phase_bits)
+    tags_array = True
+
+    @takes(PrecoderOptions)
+    def __init__(self, options: PrecoderOptions) -> None:
+        self._array = array = options.geometry
+        self._phase_bits, analog = options.phase_bits, options.analog
         self._first = np.zeros(array.shape) if analog is None else self._applied(analog)
         self._chain_of = np.arange(array.antennas) // array.subarray_size
-        self._in, self._out = Ports(array.subarrays, vector_in), Ports(array.antennas, vector_out)
+        self._in, self._out = (
+            Ports(array.subarrays, options.vector_in),
+            Ports(array.antennas, options.vector_out),
+        )
         items = self._out.buffer_items(32768, 2**23)
         super().__init__(
             "analog_precoder",
@@ -54,10 +67,15 @@ class analog_precoder(Block):
             output_items=items,
         )
         self._writer = TagWriter(self, len(self._out.signature))
-        self._reader = TagReader(self, {WEIGHTS: self._on_weights}, forward=self._writer)
+        self._reader = TagReader(
+            self, StreamContext(self.reporter, {WEIGHTS: self._on_weights}), forward=self._writer
+        )
 
     def _applied(self, analog: Any) -> np.ndarray:
         return quantise(antenna_values("analog", analog, self._array)[0], self._phase_bits)
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(self.reporter.name, self._array, False, is_placed(self._array))
 
     def reset(self) -> None:
         self._analog = self._first

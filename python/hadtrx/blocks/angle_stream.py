@@ -1,31 +1,39 @@
 """Angles as a stream, for GNU Radio's own sinks."""
 
 from collections import deque
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..errors import DataError
+from ..options import UNLIMITED, Options, described, option, takes
 from .runtime.buffered import Buffered
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AngleStreamOptions(Options):
+    key: str = option(
+        "angle_deg", "Field", 'The field to send, such as "angle_deg" or "snr_db".', drawn=True
+    )
+    emitter: int | None = option(
+        None, "Emitter id", "The id whose rows are sent; None sends all.", limits=(0, UNLIMITED)
+    )
+
+
+@described
 class angle_stream(Buffered):
     """Turns messages into a stream, for a stock number or time sink.
 
     Ports:
         measurements: From `doa_sink`, or the estimates of `ml_learner`.
         out: One float for each row.
-
-    Args:
-        key: The field to send, such as "angle_deg" or "snr_db".
-        emitter: The id whose rows are sent; None sends all.
     """
 
-    def __init__(self, *, key: str = "angle_deg", emitter: int | None = None) -> None:
+    @takes(AngleStreamOptions)
+    def __init__(self, options: AngleStreamOptions) -> None:
         super().__init__("angle_stream", (), [np.float32])
-        self._key = key
-        self._emitter = None if emitter is None else checks.integer("emitter", emitter, 0)
+        self._key, self._emitter = options.key, options.emitter
         self._batches: deque[np.ndarray] = deque(maxlen=2**14)
         self.take_messages("measurements", self._on_measurements)
 

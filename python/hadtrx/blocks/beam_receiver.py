@@ -1,78 +1,71 @@
 """Hears one emitter."""
 
 from collections import deque
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _kernel
-from ..arguments import with_shared_arguments
-from ..calibration.table import Calibration, receive_response
+from ..calibration.table import CALIBRATION, Calibration, receive_response
 from ..doa.manifold.beamformer import combining_taps
 from ..doa.rows import Rows, take
 from ..errors import DataError
-from ..files.array_tables import as_weights
 from ..files.calibrations import as_calibration
 from ..files.storage import PathLike
-from ..learning.target import Target
+from ..learning.target import Target, TargetOptions
 from ..model import streams
+from ..model.agreement import ArrayClaim
 from ..model.alignment import Aligner, has_skew
 from ..model.carrier import Carrier, moved_array
-from ..model.geometry import Array, array_of
-from ..model.scans import scan_plan
+from ..model.context import FREQUENCY, GAP, PACKET, PLAN, StreamContext
+from ..model.geometry import Array
+from ..model.plan_fields import plan_in
 from ..model.schedule import Schedule
+from ..options import described, takes
 from .runtime.base import Block
+from .runtime.options import (
+    VECTOR_IN,
+    ScannedOptions,
+)
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, TagReader, plan_in
+from .runtime.tags import TagReader
 
 _NEEDED = ("sample", "angle_deg", "sigma_deg", "snr_db", "emitter")
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BeamOptions(TargetOptions, ScannedOptions):
+    calibration: Calibration | PathLike | None = CALIBRATION(
+        help="A `Calibration` or its path; None takes the one in the plan tags."
+    )
+    vector_in: bool = VECTOR_IN()
+
+
+@described
 class beam_receiver(Block):
     """Combines the K chains into one emitter's signal, and nulls the other emitters.
 
     It nulls only what the sink reports, so set the sink's `sources` to match. The gain is the same
     in every slot. In a slot whose beam is held on the emitter, the SNR is N times an antenna's. In
-    the others it falls by as much as the subarrays' beams miss.
+    the others it falls by as much as the subarrays' beams miss. The scan's options describe
+    shifters that send no tags.
 
     Ports:
         in: The same K chains as a `doa_sink`.
         measurements: From that sink.
         calibration: From `calibrator`.
         out: The emitter's signal; zeros until it is found.
-
-    Args:
-        emitter: The id of the emitter to hear; None takes the first one in the sector.
-        sector_deg: Two azimuths between which that emitter is; None is anywhere.
-        snapshots: The samples used of each slot, if the stream has no plan tags.
-        settle: The samples skipped before them, likewise.
-        calibration: A `Calibration` or its path; None takes the one in the plan tags.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        emitter: int | None = None,
-        sector_deg: tuple[float, float] | None = None,
-        snapshots: int = 64,
-        settle: int = 0,
-        scan: str = "beams",
-        weights: Any = None,
-        calibration: Calibration | PathLike | None = None,
-        vector_in: bool = False,
-    ) -> None:
-        array = array_of(subarrays, subarray_size, spacing, array)
-        self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
-        self._use(as_calibration(calibration), array)
-        self._ports = Ports(array.subarrays, vector_in)
+    @takes(BeamOptions)
+    def __init__(self, options: BeamOptions) -> None:
+        array, self._scan = options.geometry, options.fixed_scan
+        self._use(as_calibration(options.calibration), array)
+        self._ports = Ports(array.subarrays, options.vector_in)
         super().__init__("beam_receiver", self._ports.signature, [np.complex64])
         self._target, self._carrier = (
-            Target(emitter, sector_deg, True, self.reporter),
+            Target(options.emitter, options.sector_deg, True, self.reporter),
             Carrier(array, self.reporter),
         )
         self._seen: tuple[Rows, Rows] | None = None
@@ -82,7 +75,7 @@ class beam_receiver(Block):
             PACKET: lambda _: self._latest.skip_to_frame(self._position),
             FREQUENCY: self._on_frequency,
         }
-        self._reader = TagReader(self, handlers)
+        self._reader = TagReader(self, StreamContext(self.reporter, handlers))
         self.take_messages("measurements", self._on_measurements)
         self.take_messages("calibration", self._on_calibration)
 
@@ -93,6 +86,9 @@ class beam_receiver(Block):
 
     def _forget_taps(self) -> None:
         self._taps: np.ndarray | None = None
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(self.reporter.name, self._carrier.array, chains=True)
 
     def reset(self) -> None:
         self._schedule, self._position = Schedule(self._scan, 0), 0

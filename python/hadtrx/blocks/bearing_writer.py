@@ -1,52 +1,70 @@
 """Hands bearings to mapping tools."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..doa.rows import Rows, take
 from ..errors import DataError
-from ..files.bearings import FRONT_OR_BACK, WRITERS, Station
+from ..files.bearings import FRONT_OR_BACK, LATITUDES_DEG, LONGITUDES_DEG, WRITERS, Station
 from ..files.storage import PathLike, check_writable, replacing
+from ..options import REQUIRED, Options, described, option, takes
 from .runtime.base import Block
 
 _PERIOD_S = 0.2
 _NEEDED = ("sample", "angle_deg", "bearing_deg", "interval_deg", "snr_db")
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WriterOptions(Options):
+    path: PathLike = option(
+        REQUIRED, "File", "The file.", drawn=True, field_type="file_save", field_default="doa.xml"
+    )
+    format: str = option(
+        "xml",
+        "Format",
+        '"kraken" for the Kraken app\'s CSV, or "xml" for DF Aggregator\'s.',
+        choices={"xml": "DF Aggregator XML", "kraken": "Kraken app CSV"},
+        drawn=True,
+    )
+    station: str = option("hadtrx", "Station", "The station's name.", drawn=True)
+    latitude_deg: float = option(
+        0.0,
+        "Latitude",
+        "North of the equator. While the position is 0, 0, the file has none.",
+        unit="°",
+        limits=LATITUDES_DEG,
+    )
+    longitude_deg: float = option(
+        0.0, "Longitude", "East of Greenwich.", unit="°", limits=LONGITUDES_DEG
+    )
+    frequency_hz: float = option(
+        0.0, "Carrier", "The carrier, which the tools show; 0 takes the sink's.", unit="Hz"
+    )
+
+
+@described
 class bearing_writer(Block):
     """Keeps the latest bearings in a file that a mapping tool reads.
 
-    Connect `measurements` from a `doa_sink` that has a `heading_deg`. The file is replaced whole,
-    up to five times per second, so a reader never sees half of it. No network port is opened.
+    The file is replaced whole, up to five times per second, so a reader never sees half of it. No
+    network port is opened.
 
-    Args:
-        path: The file.
-        format: "kraken" for the Kraken app's CSV, or "xml" for DF Aggregator's.
-        station: The station's name.
-        latitude_deg: North of the equator. While the position is 0, 0, the file has none.
-        longitude_deg: East of Greenwich.
-        frequency_hz: The carrier, which the tools show; 0 takes the sink's.
+    Ports:
+        measurements: From a `doa_sink` that has a `heading_deg`.
     """
 
-    def __init__(
-        self,
-        *,
-        path: PathLike,
-        format: str = "xml",
-        station: str = "hadtrx",
-        latitude_deg: float = 0.0,
-        longitude_deg: float = 0.0,
-        frequency_hz: float = 0.0,
-    ) -> None:
-        self._write = WRITERS[checks.choice("format", format, WRITERS)]
-        self._station = Station(station, latitude_deg, longitude_deg, frequency_hz)
-        check_writable(path)
+    @takes(WriterOptions)
+    def __init__(self, options: WriterOptions) -> None:
+        self._write = WRITERS[options.format]
+        self._station = Station(
+            options.station, options.latitude_deg, options.longitude_deg, options.frequency_hz
+        )
+        check_writable(options.path)
         super().__init__("bearing_writer")
-        self._path, self._due_s = path, 0.0
+        self._path, self._due_s = options.path, 0.0
         self._latest: tuple[Rows, float] | None = None
         self.take_messages("measurements", self._on_measurements)
 

@@ -1,44 +1,56 @@
 """Reorders and conjugates channels."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..arguments import with_shared_arguments
-from ..model.wiring import Wiring
+from ..model.context import StreamContext
+from ..model.geometry import MAX_ANTENNAS
+from ..model.wiring import CHANNEL_MAP, Wiring, WiringOptions
+from ..options import described, option, takes
 from .runtime.base import Block
+from .runtime.options import (
+    VECTOR_IN,
+    VECTOR_OUT,
+)
 from .runtime.ports import Ports
 from .runtime.tags import TagReader, TagWriter
 
 
-@with_shared_arguments
+@dataclass(frozen=True, eq=False)
+class MapOptions(WiringOptions):
+    channels: int = option(
+        4,
+        "Channels",
+        "The number of input channels.",
+        limits=(1, MAX_ANTENNAS),
+        drawn=True,
+    )
+    _: KW_ONLY
+    channel_map: Sequence[int] | None = CHANNEL_MAP(drawn=True)
+    vector_in: bool = VECTOR_IN(field_default=None)
+    vector_out: bool = VECTOR_OUT()
+
+
+@described
 class channel_map(Block):
     """Reorders and conjugates the channels of any source.
 
     Ports:
         in: The channels as they are wired.
         out: The channels in the antennas' order, each with the tags of input 0.
-
-    Args:
-        channels: The number of input channels.
     """
 
-    def __init__(
-        self,
-        channels: int = 4,
-        *,
-        channel_map: Sequence[int] | None = None,
-        conjugate: bool = False,
-        vector_in: bool = False,
-        vector_out: bool = False,
-    ) -> None:
-        self._in = Ports(channels, vector_in)
-        self._wiring = Wiring(self._in.channels, channel_map, conjugate)
-        self._out = Ports(len(self._wiring.order), vector_out)
+    @takes(MapOptions)
+    def __init__(self, options: MapOptions) -> None:
+        self._in = Ports(options.channels, options.vector_in)
+        self._wiring = Wiring(self._in.channels, options.channel_map, options.conjugate)
+        self._out = Ports(len(self._wiring.order), options.vector_out)
         items = self._in.buffer_items(2**16, 2**23)
         super().__init__("channel_map", self._in.signature, self._out.signature, input_items=items)
         self._writer = TagWriter(self, len(self._out.signature))
-        self._reader = TagReader(self, {}, forward=self._writer)
+        self._reader = TagReader(self, StreamContext(self.reporter, {}), forward=self._writer)
 
     def set_conjugate(self, conjugate: bool) -> None:
         """Changes `conjugate` while the flowgraph runs."""

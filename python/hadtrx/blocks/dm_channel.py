@@ -1,26 +1,95 @@
 """The simulated transmit channel."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arguments import with_shared_arguments
 from ..dm.placement import Placement
 from ..errors import SettingError
 from ..model import streams
+from ..model.agreement import ArrayClaim
 from ..model.carrier import moved_array
+from ..model.context import WEIGHTS, StreamContext
 from ..model.gaussian import complex_noise
-from ..model.geometry import Array, array_of
+from ..model.geometry import Array
 from ..model.plan import antenna_values
 from ..model.streams import Streams
+from ..options import described, option, takes
 from .runtime.base import Block
+from .runtime.options import (
+    SEED,
+    VECTOR_IN,
+    VECTOR_OUT,
+    ArrayOptions,
+)
 from .runtime.ports import Ports
-from .runtime.tags import WEIGHTS, TagReader
+from .runtime.tags import TagReader
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AirOptions(ArrayOptions):
+    angles_deg: float | Sequence[float] = option(
+        (50.0, 70.0), "Angles", "The azimuth of each receiver.", unit="°", drawn=True
+    )
+    elevations_deg: float | Sequence[float] = option(
+        0.0,
+        "Elevations",
+        "One for all receivers, or one for each.",
+        unit="°",
+        shown="'array' in array",
+    )
+    snr_db: float | Sequence[float] = option(
+        10.0,
+        "Power",
+        "The transmit power P of a symbol, over the noise: one for all receivers, or one for each.",
+        unit="dB over noise",
+        drawn=True,
+    )
+    response: np.ndarray | None = option(
+        None, "", "The true complex gain of each antenna, (N); None is ideal.", in_companion=False
+    )
+    ranges_wavelengths: float | Sequence[float] = option(
+        0.0,
+        "Ranges",
+        "From the array's centre, for all receivers or for each; 0 is the far field.",
+        unit="λ",
+        tab="Room",
+    )
+    reflections_db: float | Sequence[float | None] | None = option(
+        None,
+        "Reflections",
+        "A second path's level beside the direct one, for all receivers or for each; None is none. "
+        "It leaves the array toward the first receiver, who is usually Bob.",
+        unit="dB",
+        tab="Room",
+        field_type="raw",
+    )
+    reflection_phases_deg: float | Sequence[float] = option(
+        0.0,
+        "Reflection phases",
+        "Of that path, for all receivers or for each.",
+        unit="°",
+        tab="Room",
+        shown="reflections_db is not None",
+    )
+    sample_rate_hz: float = option(
+        0.0,
+        "Sample rate",
+        "With an array that has a carrier, each antenna then has its true delay. 0 gives only its "
+        "phase.",
+        unit="Hz",
+        limits=(0, 1e12),
+        tab="Room",
+    )
+    seed: int | None = SEED()
+    vector_in: bool = VECTOR_IN(default=True)
+    vector_out: bool = VECTOR_OUT(field_default=None)
+
+
+@described
 class dm_channel(Block):
     """Simulates the paths to receivers. In the far field each gets a(θ)ᵀ·s, and noise of power 1.
 
@@ -30,57 +99,27 @@ class dm_channel(Block):
     Ports:
         in: The N antennas.
         out: One channel for each receiver.
-
-    Args:
-        angles_deg: The azimuth of each receiver.
-        elevations_deg: One for all receivers, or one for each.
-        snr_db: The transmit power P of a symbol, over the noise: one for all receivers, or one for
-            each.
-        response: The true complex gain of each antenna, (N); None is ideal.
-        ranges_wavelengths: From the array's centre, for all receivers or for each; 0 is the far
-            field.
-        reflections_db: A second path's level beside the direct one, for all receivers or for each;
-            None is none. It leaves the array toward the first receiver, who is usually Bob.
-        reflection_phases_deg: Of that path, likewise.
-        sample_rate_hz: With an array that has a carrier, each antenna then has its true delay. 0
-            gives only its phase.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        angles_deg: float | Sequence[float] = (50.0, 70.0),
-        elevations_deg: float | Sequence[float] = 0.0,
-        snr_db: float | Sequence[float] = 10.0,
-        response: np.ndarray | None = None,
-        ranges_wavelengths: float | Sequence[float] = 0.0,
-        reflections_db: float | Sequence[float | None] | None = None,
-        reflection_phases_deg: float | Sequence[float] = 0.0,
-        sample_rate_hz: float = 0.0,
-        seed: int | None = None,
-        vector_in: bool = True,
-        vector_out: bool = False,
-    ) -> None:
-        self._array = array = array_of(subarrays, subarray_size, spacing, array)
-        self._in = Ports(array.antennas, vector_in)
-        self._out = Ports(len(checks.as_list(angles_deg)), vector_out)
+    @takes(AirOptions)
+    def __init__(self, options: AirOptions) -> None:
+        self._array = array = options.geometry
+        self._in = Ports(array.antennas, options.vector_in)
+        self._out = Ports(len(checks.as_list(options.angles_deg)), options.vector_out)
         self._response = (
-            1 if response is None else antenna_values("response", response, array)[0].ravel()
+            1
+            if options.response is None
+            else antenna_values("response", options.response, array)[0].ravel()
         )
-        self._seed = checks.seed(seed)
-        self._rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 0, 1e12)
+        self._seed = options.seed
+        self._rate_hz = options.sample_rate_hz
         if self._rate_hz and not array.frequency_hz:
             raise SettingError("true delays need the carrier; give the array in metres")
-        reflections = reflections_db, reflection_phases_deg
-        self._place(Placement(angles_deg, elevations_deg, ranges_wavelengths, *reflections))
-        self.set_snr_db(snr_db)
+        self._place(Placement(*(getattr(options, name) for name in Placement._fields)))
+        self.set_snr_db(options.snr_db)
         items = self._in.buffer_items(32768, 2**23)
         super().__init__("dm_channel", self._in.signature, self._out.signature, input_items=items)
-        self._reader = TagReader(self, {WEIGHTS: self._on_weights})
+        self._reader = TagReader(self, StreamContext(self.reporter, {WEIGHTS: self._on_weights}))
 
     def set_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
         """Changes `angles_deg` while the flowgraph runs."""
@@ -115,6 +154,9 @@ class dm_channel(Block):
         """Changes `snr_db` while the flowgraph runs."""
         levels_db = checks.one_each("snr_db", snr_db, self._out.channels)
         self._levels = 10 ** (np.array([[checks.decibels("snr_db", x)] for x in levels_db]) / 20)
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(self.reporter.name, self._array, chains=False)
 
     def reset(self) -> None:
         self._rng, self._power = np.random.default_rng(self._seed), 1.0

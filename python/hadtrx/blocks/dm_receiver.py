@@ -1,18 +1,17 @@
 """The link's receiver, for Bob and Eve alike."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pmt
 from gnuradio import blocks, filter
 
-from .. import checks
-from ..arguments import with_shared_arguments
-from ..link.coded import CODINGS, CodedFormat
-from ..link.framing import FrameFormat
+from ..link.coded import CODING, CodedFormat
+from ..link.framing import FrameFormat, FrameOptions
 from ..link.other_rate import RateProbe
 from ..link.reassembly import Reassembly, Statistics
 from ..link.sync import FrameSync
+from ..options import described, option, takes
 from .runtime.buffered import Buffered
 from .runtime.composite import Composite
 from .runtime.messages import to_pmt
@@ -28,9 +27,7 @@ class _Reader(Buffered):
             "dm_receiver", [np.complex64] * 2, outputs, optional_outputs=1, input_items=2**16
         )
         self._frames, self._reference, self._either = frames, reference, coding == "auto"
-        self._coded = (
-            None if checks.choice("coding", coding, CODINGS) == "none" else CodedFormat(frames)
-        )
+        self._coded = None if coding == "none" else CodedFormat(frames)
         self.send_messages("pdus", "statistics")
         self.reset()
 
@@ -75,42 +72,45 @@ class _Reader(Buffered):
         self.consumed(len(input_items[0]))
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReceiverOptions(FrameOptions):
+    coding: str = CODING()
+    reference: bytes | str = option(
+        b"",
+        "Reference payload",
+        "The payload that is sent, once or over and over, to count bit errors against.",
+    )
+    eavesdropper: bool = option(
+        False,
+        "Eavesdropper",
+        "Whether lost frames are the wanted result. They are then counted, and not logged.",
+    )
+
+
+@described
 class dm_receiver(Composite):
     """Reads the frames of `dm_source` through offsets in timing, carrier and gain, DC and echoes.
 
     Ports:
         in: One antenna.
-        out 0: The payload of the intact frames. It may be left open.
-        out 1: The symbols, for a constellation sink. Between frames they are those of the best
+        bytes: Output 0, the payload of the intact frames. It may be left open.
+        symbols: Output 1, for a constellation sink. Between frames they are those of the best
             timing alone, which shows what an eavesdropper gets. It may be left open.
         pdus: The payload as messages.
         statistics: The fields of `statistics`, as messages.
-
-    Args:
-        coding: As at the source. "auto" reads frames with and without a code.
-        reference: The payload that is sent, once or over and over, to count bit errors against.
-        eavesdropper: Whether lost frames are the wanted result. They are then counted, and not
-            logged.
     """
 
-    def __init__(
-        self,
-        *,
-        modulation: str = "qpsk",
-        frame_bytes: int = 256,
-        samples_per_symbol: int = 4,
-        coding: str = "none",
-        reference: bytes | str = b"",
-        eavesdropper: bool = False,
-    ) -> None:
-        frames = FrameFormat(modulation, frame_bytes, samples_per_symbol)
+    @takes(ReceiverOptions)
+    def __init__(self, options: ReceiverOptions) -> None:
+        frames, reference = FrameFormat(**options.values(FrameOptions)), options.reference
         super().__init__("dm_receiver", [np.complex64], [np.uint8, np.complex64])
         matched = filter.fir_filter_ccf(1, root_raised_cosine(frames.samples_per_symbol).tolist())
         self._reader = _Reader(
-            frames, coding, reference.encode() if isinstance(reference, str) else bytes(reference)
+            frames,
+            options.coding,
+            reference.encode() if isinstance(reference, str) else bytes(reference),
         )
-        self._reader.reporter.quiet = bool(eavesdropper)
+        self._reader.reporter.quiet = options.eavesdropper
         self.connect(self, matched, self._reader, self)
         self.connect(self, (self._reader, 1))
         # GNU Radio lets output 1 be used only if output 0 is.

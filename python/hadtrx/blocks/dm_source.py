@@ -1,30 +1,38 @@
 """The directional-modulation transmitter."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arguments import with_shared_arguments
-from ..calibration.table import Calibration
+from ..calibration.table import CALIBRATION, Calibration
 from ..compat import chosen_coding
 from ..dm.design import Design, without_lone_shifters
 from ..dm.designer import DesignInputs
-from ..dm.precoder import Method, warn_of_no_carrier, warn_of_one_chain
+from ..dm.gate import GateOptions
+from ..dm.options import DENY_DEG, METHOD, POWER_DB, Method
+from ..dm.precoder import warn_of_no_carrier, warn_of_one_chain
 from ..dm.room import Room
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
 from ..files.designs import load_design
 from ..files.storage import PathLike
 from ..learning.density import Direction
-from ..link.coded import CODINGS, Secrecy
-from ..link.framing import FrameFormat
+from ..link.coded import CODING, Secrecy
+from ..link.framing import FrameFormat, FrameOptions
 from ..model.carrier import moved_array
-from ..model.geometry import Array, array_of
+from ..model.geometry import Array
+from ..model.shifters import PHASE_BITS
+from ..options import described, option, takes
 from .runtime.beamformer import Beamformer
 from .runtime.composite import Composite
+from .runtime.options import (
+    SEED,
+    VECTOR_OUT,
+    ArrayOptions,
+)
 from .runtime.packer import Packer
 from .runtime.ports import Ports
 
@@ -40,7 +48,81 @@ def _direction(given: Any) -> Direction:
     return Direction(*values)
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SourceOptions(Room, GateOptions, FrameOptions, ArrayOptions):
+    bob: Any = option(
+        None,
+        "Bob",
+        "A fixed direction: an angle, (angle_deg, sigma_deg) or a `Direction`. None waits for the "
+        "port `bob`.",
+        unit="°",
+        shown="not design",
+        drawn=True,
+    )
+    method: Method = METHOD(field_default="sealed", shown="not design")
+    snr_db: float = POWER_DB()
+    coding: str = CODING(
+        help='"wiretap" makes the payload secret outside Bob\'s guard, and "fec" only corrects '
+        'errors. "auto" is "wiretap" if `beta` is "auto" and `method` is "sealed" or a function. '
+        'Otherwise it is "none".'
+    )
+    payload: str = option(
+        "bytes",
+        "Payload",
+        '"bytes" takes a stream, and "pdu" takes messages.',
+        choices={"bytes": "Bytes", "pdu": "PDUs"},
+    )
+    eves: Sequence[Any] = option(
+        (),
+        "Eves",
+        "Fixed directions of eavesdroppers, each like `bob`, besides those on the port `eve`.",
+        unit="°",
+        tab="Design",
+    )
+    deny_deg: tuple[float, float] | None = DENY_DEG()
+    beta: float | str | None = option(
+        0.9,
+        "Beta",
+        'The message\'s share of the power; None chooses the best. "auto" is None for "sealed" and '
+        "for a function, and 0.9 for the other methods.",
+        unit="share of power",
+        tab="Design",
+        shown="not design",
+        field_default="'auto'",
+    )
+    phase_bits: int = PHASE_BITS(tab="Design")
+    calibration: Calibration | PathLike | None = CALIBRATION(
+        help="A transmit `Calibration`, or the path of one.", tab="Design"
+    )
+    design: Design | PathLike | None = option(
+        None,
+        "Fixed design file",
+        "A `Design` or the path of one, used in place of any directions.",
+        tab="Design",
+        field_type="file_open",
+    )
+    full_scale: float = option(
+        1.0,
+        "Full scale",
+        "The largest magnitude that is sent.",
+        unit="amplitude",
+        limits=(1e-6, 1e6),
+        tab="Link",
+        field_default="1.0",
+    )
+    continuous: bool = option(
+        False,
+        "Zeros while waiting",
+        "Whether to send zeros while there is nothing else, which keeps a radio fed.",
+        tab="Waiting",
+    )
+    seed: int | None = SEED(
+        help="For simulations only, since it lets a listener predict the artificial noise."
+    )
+    vector_out: bool = VECTOR_OUT()
+
+
+@described
 class dm_source(Composite):
     """Sends a payload toward Bob and artificial noise elsewhere, with weights from `design`.
 
@@ -58,86 +140,24 @@ class dm_source(Composite):
         sounding: Requests from `transmit_calibrator`, which go out ahead of the payload.
         out: The K chains, tagged with the analog weights.
         design: Each new design and what it exposes, for `pattern_display`.
-
-    Args:
-        bob: A fixed direction: an angle, (angle_deg, sigma_deg) or a `Direction`. None waits for
-            the port.
-        eves: Fixed directions of eavesdroppers, each like `bob`.
-        deny_deg: Two azimuths between which anyone may listen.
-        wait_for_eves: The number of learners on `eve` to hear from before sending.
-        wait_for_calibration: Whether to send no payload until there is a transmit calibration.
-        method: "sealed", "secrecy", "paper", "nonrobust" or your own function, as for `design`.
-        beta: The message's share of the power; None chooses the best. "auto" is None for "sealed"
-            and for a function, and 0.9 for the other methods.
-        snr_db: The transmit power P that the design assumes, over a receiver's noise.
-        uncertainty: Whether to design for the variance of a learner's "mean", or of one
-            "measurement".
-        stale_s: Without news of Bob for this long, the payload waits; 0 never. A fixed or `final`
-            direction does not go stale.
-        calibration: A transmit `Calibration`, or the path of one.
-        coding: "wiretap" makes the payload secret outside Bob's guard, and "fec" only corrects
-            errors. "auto" is "wiretap" if `beta` is "auto" and `method` is "sealed" or a function.
-            Otherwise it is "none".
-        design: A `Design` or the path of one, used in place of any directions.
-        payload: "bytes" or "pdu".
-        full_scale: The largest magnitude that is sent.
-        continuous: Whether to send zeros while there is nothing else, which keeps a radio fed.
-        seed: For simulations only, since it lets a listener predict the artificial noise.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        bob: Any = None,
-        eves: Sequence[Any] = (),
-        deny_deg: tuple[float, float] | None = None,
-        wait_for_eves: int = 0,
-        wait_for_calibration: bool = False,
-        method: Method = "secrecy",
-        beta: float | str | None = 0.9,
-        snr_db: float = 10.0,
-        uncertainty: str = "mean",
-        stale_s: float = 5.0,
-        phase_bits: int = 0,
-        calibration: Calibration | PathLike | None = None,
-        gain_error_db: float = 0.0,
-        phase_error_deg: float = 0.0,
-        nearest_wavelengths: float | None = None,
-        reflection_db: float | None = None,
-        listeners: int = 1,
-        symbol_rate_hz: float | None = None,
-        image_db: float | None = None,
-        coupling_db: float | None = None,
-        design: Design | PathLike | None = None,
-        coding: str = "none",
-        payload: str = "bytes",
-        modulation: str = "qpsk",
-        frame_bytes: int = 256,
-        samples_per_symbol: int = 4,
-        full_scale: float = 1.0,
-        continuous: bool = False,
-        seed: int | None = None,
-        vector_out: bool = False,
-    ) -> None:
-        array = array_of(subarrays, subarray_size, spacing, array)
-        coding = chosen_coding(checks.choice("coding", coding, CODINGS), method, beta)
-        errors = gain_error_db, phase_error_deg, image_db, coupling_db
+    @takes(SourceOptions)
+    def __init__(self, options: SourceOptions) -> None:
+        array, design = options.geometry, options.design
+        coding = chosen_coding(options.coding, options.method, options.beta)
         inputs = DesignInputs(
-            array,
-            None if bob is None else _direction(bob),
-            tuple(map(_direction, checks.as_list(eves))),
-            deny_deg,
-            snr_db,
-            beta,
-            method,
-            phase_bits,
-            as_calibration(calibration),
-            Room(nearest_wavelengths, reflection_db, listeners, symbol_rate_hz, *errors),
-            modulation if coding == "wiretap" else None,
+            array=array,
+            bob=None if options.bob is None else _direction(options.bob),
+            eves=tuple(map(_direction, checks.as_list(options.eves))),
+            deny_deg=options.deny_deg,
+            snr_db=options.snr_db,
+            beta=options.beta,
+            method=options.method,
+            phase_bits=options.phase_bits,
+            calibration=as_calibration(options.calibration),
+            room=Room(**options.values(Room)),
+            modulation=options.modulation if coding == "wiretap" else None,
         )
         warn_of_one_chain(array)
         warn_of_no_carrier(array, inputs.room)
@@ -146,10 +166,10 @@ class dm_source(Composite):
             raise DataError(
                 f"the design is for {fixed.analog.shape} and the array is {array}; make one for it"
             )
-        frames = FrameFormat(modulation, frame_bytes, samples_per_symbol)
-        ports = Ports(array.subarrays, vector_out)
-        from_stream = checks.choice("payload", payload, ("bytes", "pdu")) == "bytes"
-        super().__init__("dm_source", [np.uint8] * from_stream, ports.signature)
+        frames = FrameFormat(**options.values(FrameOptions))
+        ports = Ports(array.subarrays, options.vector_out)
+        from_stream = options.payload == "bytes"
+        super().__init__("dm_source", [np.uint8] if from_stream else [], ports.signature)
 
         packer = Packer(frames, from_stream)
         self._beamformer = Beamformer(
@@ -158,15 +178,14 @@ class dm_source(Composite):
             frames,
             ports,
             coding=coding,
-            uncertainty=uncertainty,
-            stale_s=stale_s,
-            wait_for_eves=wait_for_eves,
-            wait_for_calibration=bool(wait_for_calibration),
-            full_scale=full_scale,
-            seed=seed,
-            keep_busy=lambda: continuous and packer.running,
+            waiting=options,
+            full_scale=options.full_scale,
+            seed=options.seed,
+            keep_busy=lambda: options.continuous and packer.running,
         )
-        self.connect(*[self] * from_stream, packer, self._beamformer)
+        if from_stream:
+            self.connect(self, packer)
+        self.connect(packer, self._beamformer)
         for port in range(len(ports.signature)):
             self.connect((self._beamformer, port), (self, port))
         self.route_in(packer, "pdus")
@@ -183,7 +202,7 @@ class dm_source(Composite):
 
         It also has the attributes `worst_listener_db`, `guard_share` and `assumptions`.
         """
-        return self._beamformer.secrecy
+        return self._beamformer.gate.secrecy
 
     def set_bob(self, bob: Any) -> None:
         """Changes `bob` while the flowgraph runs."""

@@ -1,60 +1,59 @@
 """Replays recordings."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ..arguments import with_shared_arguments
 from ..errors import DataError
-from ..files.recordings import open_recording
+from ..files.recordings import FileOptions, open_recording
 from ..files.samples import Event, Recording
 from ..files.storage import PathLike, reading
+from ..model.context import FREQUENCY, GAP, GEOMETRY, PACKET, PLAN, RATE
 from ..model.geometry import Array
 from ..model.plan_fields import plan_from_fields, plan_to_fields
-from ..model.wiring import Wiring
+from ..model.wiring import Wiring, WiringOptions
+from ..options import REQUIRED, described, option, takes
 from .runtime.base import WORK_DONE, Block
+from .runtime.options import (
+    VECTOR_OUT,
+)
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, GEOMETRY, PACKET, PLAN, RATE, TagWriter
+from .runtime.tags import TagWriter
 
 
-@with_shared_arguments
+@dataclass(frozen=True, eq=False)
+class ReplayOptions(WiringOptions, FileOptions):
+    path: PathLike | Sequence[PathLike] | Recording = option(
+        REQUIRED,
+        "File",
+        "One file, or a list with a file for each channel.",
+        drawn=True,
+        field_type="file_open",
+    )
+    _: KW_ONLY
+    repeat: bool = option(False, "Repeat", "Whether to start again at the end.")
+    vector_out: bool = VECTOR_OUT()
+
+
+@described
 class file_source(Block):
     """Replays any recording that `gr-hadtrx doa` reads.
 
     Ports:
         out: The channels, with the recording's plans, gaps, frequency and changes of geometry
             as tags.
-
-    Args:
-        path: One file, or a list with a file for each channel.
-        channels: How many the recording has, if the file does not say.
-        datatype: The sample type of a raw file whose name does not show it, such as "ci16_le".
-        layout: The axes of a saved array, such as "samples-channels" or "packets-samples-channels".
-        variable: The name of the array, in a file that holds several.
-        repeat: Whether to start again at the end.
     """
 
-    def __init__(
-        self,
-        path: PathLike | Sequence[PathLike] | Recording,
-        *,
-        channels: int | None = None,
-        datatype: str | None = None,
-        layout: str | None = None,
-        variable: str | None = None,
-        channel_map: Sequence[int] | None = None,
-        conjugate: bool = False,
-        repeat: bool = False,
-        vector_out: bool = False,
-    ) -> None:
+    @takes(ReplayOptions)
+    def __init__(self, options: ReplayOptions) -> None:
+        path, channels = options.path, options.channels
         self._recording = recording = (
             path
             if isinstance(path, Recording)
-            else open_recording(
-                path, channels=channels, datatype=datatype, layout=layout, variable=variable
-            )
+            else open_recording(path, **options.values(FileOptions))
         )
         if channels not in (None, recording.channels):
             raise DataError(
@@ -62,8 +61,11 @@ class file_source(Block):
             )
         if not recording.length:
             raise DataError(f"{recording.name} has no samples; record it again")
-        self._wiring, self._repeat = Wiring(recording.channels, channel_map, conjugate), repeat
-        self._ports = Ports(len(self._wiring.order), vector_out)
+        self._wiring, self._repeat = (
+            Wiring(recording.channels, options.channel_map, options.conjugate),
+            options.repeat,
+        )
+        self._ports = Ports(len(self._wiring.order), options.vector_out)
         self._most = Ports(recording.channels, True).buffer_items(2**16, 2**22)
         super().__init__("file_source", (), self._ports.signature, output_items=self._most)
         self._writer = TagWriter(self, len(self._ports.signature))

@@ -1,18 +1,19 @@
 """The learner."""
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arguments import with_shared_arguments
 from ..doa.rows import join, take
 from ..errors import DataError
 from ..files.models import load_model, save_model
 from ..files.storage import PathLike, check_writable
-from ..learning.angle import Estimate
-from ..learning.learner import Learner
+from ..learning.angle import Estimate, Rules
+from ..learning.learner import Learner, LearningOptions
+from ..options import UNLIMITED, described, option, takes
 from .runtime.base import Block
 
 # Taking measurements in is cheap and an estimate is not, so estimates are spaced this far apart.
@@ -28,7 +29,34 @@ def _alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
     return is_table and one.keys() == other.keys()
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LearnerBlockOptions(LearningOptions):
+    warmup: int = option(
+        8,
+        "Warm-up",
+        "The measurements needed for the first estimate. The end of a stream always brings one.",
+        unit="measurements",
+        limits=(0, UNLIMITED),
+        tab="Sets",
+        shown="not load",
+    )
+    calibrated_only: bool = option(
+        False,
+        "Calibrated rows only",
+        "Whether to ignore the rows that the sink does not mark as `calibrated`.",
+    )
+    load: PathLike = option(
+        "", "Load model", "The path of a model to start from.", field_type="file_open"
+    )
+    save: PathLike = option(
+        "",
+        "Save model",
+        'The path to write the model to, on "freeze", on "save" and when the flowgraph stops.',
+        field_type="file_save",
+    )
+
+
+@described
 class ml_learner(Block):
     """Learns one emitter's direction and how sure it is, by the method of `Learner`.
 
@@ -38,52 +66,19 @@ class ml_learner(Block):
             all, and "save" writes the model.
         estimate: At most every 30 ms. It says when the target is `lost`, and is `tentative` after a
             silence until eight rows agree. When a finite stream ends, a last one is marked `final`.
-
-    Args:
-        sector_deg: Two azimuths between which the target is; None is anywhere.
-        warmup: The measurements needed for the first estimate.
-        calibrated_only: Whether to ignore the rows that the sink does not mark as `calibrated`.
-        load: The path of a model to start from.
-        save: The path to write the model to, on "freeze", on "save" and when the flowgraph stops.
     """
 
-    def __init__(
-        self,
-        *,
-        emitter: int | None = None,
-        sector_deg: tuple[float, float] | None = None,
-        follow_jumps: bool = True,
-        training_size: int = 1000,
-        realtime_size: int = 32,
-        angle_weights: str = "III",
-        variance_weights: str = "II",
-        state: str = "auto",
-        floor_deg: float = 0.0,
-        warmup: int = 8,
-        calibrated_only: bool = False,
-        load: PathLike = "",
-        save: PathLike = "",
-    ) -> None:
+    @takes(LearnerBlockOptions)
+    def __init__(self, options: LearnerBlockOptions) -> None:
         super().__init__("ml_learner")
-        self._options: dict[str, Any] = {
-            "angle_weights": angle_weights,
-            "variance_weights": variance_weights,
-        }
-        self._options |= {"state": state, "floor_deg": floor_deg}
-        self._learner = Learner(
-            training_size=training_size,
-            realtime_size=realtime_size,
-            emitter=emitter,
-            sector_deg=sector_deg,
-            follow_jumps=follow_jumps,
-            model=load_model(load) if load else None,
-            reporter=self.reporter,
-            **self._options,
-        )
-        self._warmup = 0 if load else checks.integer("warmup", warmup, 0)
-        self._save, self._calibrated_only = save, calibrated_only
-        if save:
-            check_writable(save)
+        self._options = {name: getattr(options, name) for name in Rules._fields}
+        model = load_model(options.load) if options.load else None
+        given = options.values(LearningOptions)
+        self._learner = Learner(**given, model=model, reporter=self.reporter)
+        self._warmup = 0 if model else options.warmup
+        self._save, self._calibrated_only = options.save, options.calibrated_only
+        if options.save:
+            check_writable(options.save)
         self._latest: Estimate | None = None
         self._due_s, self._unsent = 0.0, False
         self._sent = 0.0, 0

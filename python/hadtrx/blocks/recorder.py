@@ -1,24 +1,64 @@
 """Records streams with their plans."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arguments import with_shared_arguments
-from ..files.array_tables import as_weights
 from ..files.sigmf_array import describe
 from ..files.sigmf_writer import SigmfWriter
 from ..files.storage import PathLike
+from ..model.agreement import ArrayClaim
 from ..model.carrier import moved_array
-from ..model.geometry import Array, array_of
-from ..model.scans import scan_plan
+from ..model.context import FREQUENCY, GAP, PACKET, PLAN, RATE, StreamContext
+from ..model.geometry import Array
+from ..model.plan_fields import plan_in
+from ..model.scans import HAS_SHIFTERS
+from ..options import REQUIRED, described, option, takes
 from .runtime.base import Block
+from .runtime.options import (
+    VECTOR_IN,
+    ScannedOptions,
+)
 from .runtime.ports import Ports
-from .runtime.tags import FREQUENCY, GAP, PACKET, PLAN, RATE, TagReader, plan_in
+from .runtime.tags import TagReader
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RecorderOptions(ScannedOptions):
+    path: PathLike = option(
+        REQUIRED,
+        "File",
+        'The recording\'s name; ".sigmf-data" and ".sigmf-meta" are added.',
+        drawn=True,
+        field_type="file_save",
+        field_default="recording",
+    )
+    antennas: bool = option(
+        False,
+        "Record",
+        "Whether the input is the N antennas.",
+        choices={False: "The chains", True: "All antennas"},
+        shown=HAS_SHIFTERS,
+    )
+    sample_rate_hz: float = option(
+        0.0,
+        "Sample rate",
+        "To note in the file; 0 takes the `rx_rate` tag's, if any.",
+        unit="Hz",
+        limits=(0, 1e12),
+    )
+    frequency_hz: float = option(
+        0.0,
+        "Carrier",
+        "The carrier to note in the file; 0 takes the `rx_freq` tag's, or the array's.",
+        unit="Hz",
+        limits=(0, 1e12),
+    )
+    vector_in: bool = VECTOR_IN()
+
+
+@described
 class recorder(Block):
     """Records the streams and their plans as SigMF. A recording that is cut off opens up to the
     cut.
@@ -28,49 +68,23 @@ class recorder(Block):
 
     Ports:
         in: The K chains, or the N antennas.
-
-    Args:
-        path: The recording's name; ".sigmf-data" and ".sigmf-meta" are added.
-        sample_rate_hz: To note in the file; 0 takes the `rx_rate` tag's, if any.
-        frequency_hz: The carrier to note in the file; 0 takes the `rx_freq` tag's, or the array's.
-        antennas: Whether the input is the N antennas.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        path: PathLike,
-        snapshots: int = 64,
-        settle: int = 0,
-        scan: str = "beams",
-        weights: Any = None,
-        sample_rate_hz: float = 0.0,
-        frequency_hz: float = 0.0,
-        antennas: bool = False,
-        vector_in: bool = False,
-    ) -> None:
-        array = array_of(subarrays, subarray_size, spacing, array)
-        self._scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
-        self._recorded, self._array = False, array
-        self._ports = Ports(array.antennas if antennas else array.subarrays, vector_in)
+    @takes(RecorderOptions)
+    def __init__(self, options: RecorderOptions) -> None:
+        array, self._scan = options.geometry, options.fixed_scan
+        self._recorded, self._array, sample_rate_hz = False, array, options.sample_rate_hz
+        self._ports = Ports(
+            array.antennas if options.antennas else array.subarrays, options.vector_in
+        )
         super().__init__(
             "recorder", self._ports.signature, input_items=self._ports.buffer_items(2**17, 2**24)
         )
         description = describe(array, self._scan)
         if sample_rate_hz:
-            description["core:sample_rate"] = checks.number(
-                "sample_rate_hz", sample_rate_hz, 0, 1e12
-            )
-        self._writer = SigmfWriter(path, self._ports.channels, description, self._scan)
-        if (
-            frequency_hz := checks.number("frequency_hz", frequency_hz, 0, 1e12)
-            or array.frequency_hz
-            or 0
-        ):
+            description["core:sample_rate"] = sample_rate_hz
+        self._writer = SigmfWriter(options.path, self._ports.channels, description, self._scan)
+        if frequency_hz := options.frequency_hz or array.frequency_hz:
             self._writer.note_frequency(frequency_hz)
         handlers: dict[str, Any] = {
             PLAN: lambda fields: self._writer.note_plan(*plan_in(fields, array, self._scan)),
@@ -79,11 +93,11 @@ class recorder(Block):
             FREQUENCY: self._writer.note_frequency,
             RATE: self._writer.note_rate,
         }
-        self._reader = TagReader(self, handlers, sample_rate_hz)
+        self._reader = TagReader(self, StreamContext(self.reporter, handlers, sample_rate_hz))
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
         """Changes `frequency_hz` while the flowgraph runs."""
-        if checks.number("frequency_hz", frequency_hz, 0, 1e12):
+        if RecorderOptions.checked("frequency_hz", frequency_hz):
             self.later(lambda: self._writer.note_frequency(float(frequency_hz)))
 
     def set_array(self, array: Array | dict[str, Any]) -> None:
@@ -96,6 +110,9 @@ class recorder(Block):
                 "fixed_shape", "a recording keeps the array that it began with; start a new one"
             )
         self._array = new
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(self.reporter.name, self._array, chains=True)
 
     def reset(self) -> None:
         if self._recorded:

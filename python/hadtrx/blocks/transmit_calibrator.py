@@ -1,28 +1,83 @@
 """Calibrates the transmit paths over the air, inside a running flowgraph."""
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arguments import with_shared_arguments
 from ..calibration.sounding import Sounding, sounding_weights, transmit_response
 from ..calibration.table import Calibration
 from ..errors import DataError
 from ..files.calibrations import save_calibration
 from ..files.storage import PathLike, check_writable
-from ..link.framing import SAMPLES_PER_SYMBOL
+from ..link.framing import SYMBOL_SAMPLES
 from ..log import logger
 from ..model.carrier import moved_array
-from ..model.geometry import Array, array_of, check_azimuth
+from ..model.geometry import Array, check_azimuth
+from ..model.shifters import PHASE_BITS
+from ..options import described, option, takes
 from .runtime.base import Block
+from .runtime.options import (
+    SAVE_CALIBRATION,
+    ArrayOptions,
+)
 from .runtime.pulse import root_raised_cosine
 
 _DB_PER_NEPER = 20 / np.log(10)
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SoundingOptions(ArrayOptions):
+    angle_deg: float = option(90.0, "Probe's angle", "The probe's azimuth.", unit="°", drawn=True)
+    elevation_deg: float = option(
+        0.0,
+        "Probe's elevation",
+        "The probe's elevation.",
+        unit="°",
+        limits=(-90, 90),
+        shown="'array' in array",
+    )
+    phase_bits: int = PHASE_BITS()
+    path: PathLike = SAVE_CALIBRATION()
+    on_start: bool = option(
+        False,
+        "At the start",
+        "Whether to calibrate at once.",
+        choices={False: "Wait", True: "Calibrate"},
+    )
+    samples_per_symbol: int = SYMBOL_SAMPLES(
+        help="The sounding's. With the link's, it keeps within the link's band.", tab="Measurement"
+    )
+    drift_db: float = option(
+        0.1,
+        "Gain drift",
+        "The RMS change of each path's gain that is to be expected after the measurement. It is "
+        "added to the error that was measured.",
+        unit="dB RMS",
+        limits=(0, 3),
+        tab="Measurement",
+    )
+    drift_deg: float = option(
+        1.0,
+        "Phase drift",
+        "The same for the phase.",
+        unit="° RMS",
+        limits=(0, 20),
+        tab="Measurement",
+    )
+    timeout_s: float = option(
+        5.0,
+        "Time-out",
+        "How long to wait for the next part of the sounding.",
+        unit="s",
+        limits=(0.1, 3600),
+        tab="Measurement",
+    )
+
+
+@described
 class transmit_calibrator(Block):
     """Measures each antenna's transmit path, from one probe antenna at a known angle.
 
@@ -30,52 +85,23 @@ class transmit_calibrator(Block):
     any radio with the same nominal carrier and sample rate, and a clock of its own.
 
     Ports:
-        in: The probe.
+        probe: The probe antenna: a spare channel, or any radio with the same nominal carrier and
+            sample rate.
         command: "calibrate".
         sounding: To `dm_source`.
         calibration: A good result with the errors that remain, for `dm_source`.
         report: Every outcome, in words.
-
-    Args:
-        angle_deg: The probe's azimuth.
-        elevation_deg: The probe's elevation.
-        samples_per_symbol: The sounding's. With the link's, it keeps within the link's band.
-        drift_db: The RMS change of each path's gain that is to be expected after the measurement.
-            It is added to the error that was measured.
-        drift_deg: The same for the phase.
-        path: Where to save a good result; empty saves nothing.
-        on_start: Whether to calibrate at once.
-        timeout_s: How long to wait for the next part of the sounding.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 16,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        angle_deg: float = 90.0,
-        elevation_deg: float = 0.0,
-        phase_bits: int = 0,
-        samples_per_symbol: int = 4,
-        drift_db: float = 0.1,
-        drift_deg: float = 1.0,
-        path: PathLike = "",
-        on_start: bool = False,
-        timeout_s: float = 5.0,
-    ) -> None:
-        self._array = array = array_of(subarrays, subarray_size, spacing, array)
-        self.set_angle_deg(angle_deg)
-        self.set_elevation_deg(elevation_deg)
-        self._weights = sounding_weights(array, checks.phase_bits(phase_bits))
-        self._sps = checks.integer("samples_per_symbol", samples_per_symbol, *SAMPLES_PER_SYMBOL)
-        self._drift_db = checks.number("drift_db", drift_db, 0, 3)
-        self._drift_deg = checks.number("drift_deg", drift_deg, 0, 20)
-        self._timeout_s = checks.number("timeout_s", timeout_s, 0.1, 3600)
-        self._path, self._on_start = path, on_start
-        if path:
-            check_writable(path)
+    @takes(SoundingOptions)
+    def __init__(self, options: SoundingOptions) -> None:
+        self._array, self._options = options.geometry, options
+        self.set_angle_deg(options.angle_deg)
+        self.set_elevation_deg(options.elevation_deg)
+        self._weights = sounding_weights(self._array, options.phase_bits)
+        self._sps = options.samples_per_symbol
+        if options.path:
+            check_writable(options.path)
         self._calibration: Calibration | None = None
         self._report: dict[str, Any] | None = None
         self._sounding: Sounding | None = None
@@ -89,7 +115,7 @@ class transmit_calibrator(Block):
 
     def set_elevation_deg(self, elevation_deg: float) -> None:
         """Changes `elevation_deg` while the flowgraph runs."""
-        self._elevation_deg = checks.elevation("elevation_deg", elevation_deg)
+        self._elevation_deg = SoundingOptions.checked("elevation_deg", elevation_deg)
 
     def set_array(self, array: Array | dict[str, Any]) -> None:
         """Changes the array's size or carrier while the flowgraph runs. K and M are fixed."""
@@ -104,7 +130,7 @@ class transmit_calibrator(Block):
         return self._report
 
     def begin(self) -> None:
-        if self._on_start and not self.resumed:
+        if self._options.on_start and not self.resumed:
             self._start()
 
     def end(self) -> None:
@@ -122,7 +148,7 @@ class transmit_calibrator(Block):
     def _start(self) -> None:
         self._sounding = Sounding(self._weights, root_raised_cosine(self._sps), self._sps)
         self._heard: dict[int, np.ndarray] = {}
-        self._deadline_s = time.monotonic() + self._timeout_s
+        self._deadline_s = time.monotonic() + self._options.timeout_s
         self.publish("sounding", {"weights": self._weights, "samples_per_symbol": self._sps})
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -130,7 +156,7 @@ class transmit_calibrator(Block):
         if self._sounding:
             for setting, paths in self._sounding.hear(samples):
                 self._heard[setting] = paths
-                self._deadline_s = time.monotonic() + self._timeout_s
+                self._deadline_s = time.monotonic() + self._options.timeout_s
             if len(self._weights) - 1 in self._heard or time.monotonic() > self._deadline_s:
                 self._conclude()
         self.consumed(len(samples))
@@ -146,11 +172,11 @@ class transmit_calibrator(Block):
                 response,
                 "transmit",
                 array.frequency_hz,
-                gain_error_db=float(np.hypot(_DB_PER_NEPER * error, self._drift_db)),
-                phase_error_deg=float(np.hypot(np.degrees(error), self._drift_deg)),
+                gain_error_db=float(np.hypot(_DB_PER_NEPER * error, self._options.drift_db)),
+                phase_error_deg=float(np.hypot(np.degrees(error), self._options.drift_deg)),
             )
-            if self._path:
-                save_calibration(self._path, calibration)
+            if self._options.path:
+                save_calibration(self._options.path, calibration)
         except DataError as problem:
             return self._tell(False, str(problem))
         self._calibration = calibration

@@ -82,8 +82,7 @@ def measure_response(
         raise DataError(
             f"{misfit:.0%} of the signal does not fit one steady emitter; check "
             "the angle and the shifters' timing, and switch other emitters off"
-            + _AHEAD_OF_EMULATION
-            * bool(size > 1 and capture.lags.any())
+            + (_AHEAD_OF_EMULATION if size > 1 and capture.lags.any() else "")
         )
     return normalised(check_live(response))
 

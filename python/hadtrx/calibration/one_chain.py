@@ -29,7 +29,7 @@ def retrieve(powers: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
     guesses = np.linalg.eigh((taps.conj().T * emphasis) @ taps)[1].T[::-1] * size**0.5
     best = np.zeros(size, complex), 1.0
     for number in range(_STARTS):
-        guess = guesses[0] + 1j**number * guesses[1] * (number > 0)
+        guess = guesses[0] + 1j**number * guesses[1] if number else guesses[0]
         start = np.concatenate([guess.real, guess.imag, [0.3]])
         fit = least_squares(lambda v: model(v)[1] - amplitudes, start, slopes, max_nfev=100)
         misfit = 2 * fit.cost / (amplitudes.var() * len(taps) + 1e-30)

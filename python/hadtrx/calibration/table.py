@@ -12,9 +12,19 @@ from ..errors import DataError
 from ..model.alignment import MAX_SKEW_SAMPLES, has_skew
 from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array, with_errors
+from ..options import Option
 
 DIRECTIONS = ("receive", "transmit")
 _FARTHEST = 10 * MAX_SKEW_SAMPLES  # bounds the memory that undoing it takes
+
+
+CALIBRATION = Option(
+    None,
+    "Calibration file",
+    "A receive `Calibration`, or the path of one, as `calibrator` or `gr-hadtrx calibrate` saves.",
+    argparse={"metavar": "FILE"},
+    field_type="file_open",
+)
 
 
 @dataclass(frozen=True, eq=False)

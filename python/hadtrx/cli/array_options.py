@@ -3,18 +3,22 @@
 from argparse import ArgumentParser, Namespace
 
 from .. import checks
+from ..calibration.table import CALIBRATION
 from ..errors import SettingError
 from ..files.array_tables import load_array
 from ..files.samples import Recording
 from ..files.storage import reading
 from ..model.geometry import Array, laid_out, wavelengths
 from ..model.layouts import Layout, Positions
+from ..model.shifters import PHASE_BITS
+from ..options import Declared
+from .flags import add_flag
 from .options import first_given
 
 
 def add_array(parser: ArgumentParser, required: bool = False) -> None:
     group = parser.add_argument_group(
-        "the array" + " (a SigMF recording may describe it)" * (not required)
+        "the array" + ("" if required else " (a SigMF recording may describe it)")
     )
     group.add_argument("--subarrays", type=int, metavar="K", help="radio chains")
     group.add_argument("--subarray-size", type=int, metavar="M", help="antennas per chain (1)")
@@ -31,10 +35,8 @@ def add_array(parser: ArgumentParser, required: bool = False) -> None:
         "--response", metavar="FILE", help="measured: the angle, then re and im of each antenna"
     )
     group.add_argument("--frequency", type=float, metavar="HZ", help="of the carrier")
-    group.add_argument(
-        "--phase-bits", type=int, default=0, metavar="B", help="of the shifters (0: ideal)"
-    )
-    group.add_argument("--calibration", metavar="FILE", help="from `gr-hadtrx calibrate`")
+    add_flag(group, Declared("phase_bits", int, PHASE_BITS))
+    add_flag(group, Declared("calibration", str, CALIBRATION), help="From `gr-hadtrx calibrate`.")
 
 
 def expected_channels(arguments: Namespace) -> list[int]:

@@ -14,6 +14,7 @@ from ..blocks.calibrator import calibrator
 from ..blocks.runtime.callback import Callback
 from ..calibration.lags import long_lags, reach_within
 from ..calibration.measure import average, normalised, skew_warning
+from ..calibration.session import SessionOptions
 from ..calibration.table import DIRECTIONS, Calibration
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration, save_calibration
@@ -22,8 +23,10 @@ from ..files.storage import check_writable
 from ..log import logger
 from ..model.geometry import Array, merge_rows
 from ..model.scans import calibration_frame, scan_plan
+from ..options import declared
 from . import options
 from .array_options import add_array
+from .flags import add_flag
 from .recording import Input
 from .running import run_flowgraph
 
@@ -57,7 +60,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="receive",
         help="for transmit, channel n is what antenna n sent, via the --calibration receivers",
     )
-    parser.add_argument("--gain-db", type=float, metavar="DB", help="the radio's gain, to be noted")
+    for name in ("gain_db", "dc"):
+        add_flag(parser, declared(SessionOptions)[name])
     options.add_report_format(parser)
     add_array(parser)
     options.add_input(parser)

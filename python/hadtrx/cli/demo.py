@@ -23,7 +23,8 @@ from ..blocks.runtime.callback import Callback
 from ..blocks.runtime.pulse import root_raised_cosine
 from ..dm.design import Design
 from ..dm.exposure import exposure_of
-from ..dm.precoder import METHODS, guard_complaint, scenario_of, solve
+from ..dm.options import METHODS
+from ..dm.precoder import guard_complaint, scenario_of, solve
 from ..dm.scenario import Scenario
 from ..doa.rows import Rows, join, no_measurements, take
 from ..errors import HadtrxError
@@ -74,7 +75,7 @@ def run(arguments: Namespace) -> None:
     # Only the other methods need to know of Eve.
     sealed = arguments.method == "sealed"
     scenario = scenario_of(
-        _ARRAY, bob.direction, [eve.direction] * (not sealed), None, arguments.snr_db
+        _ARRAY, bob.direction, [] if sealed else [eve.direction], None, arguments.snr_db
     )
     if complaint := guard_complaint(scenario):
         raise HadtrxError(complaint)

@@ -2,20 +2,19 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .. import checks, plugins
+from .. import checks
 from ..dm.exposure import Exposure
-from ..dm.precoder import METHODS, rates_of, scenario_of, solve_once
+from ..dm.options import DesignOptions
+from ..dm.precoder import given_scenario, rates_of, solve_once
 from ..dm.ratios import MOST_DB
-from ..dm.room import Room
 from ..dm.scenario import Scenario
 from ..files.calibrations import as_calibration
 from ..files.designs import save_design
 from ..files.storage import check_writable
 from ..learning.density import Direction
-from ..link.framing import CONSTELLATIONS
 from ..log import logger
 from ..model.geometry import Array, Wavelengths
-from . import options
+from . import flags, options
 from .array_options import add_array, array_of
 
 
@@ -32,57 +31,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--eve-elevation", **several, help="one for all, or one each (0)")  # type: ignore[arg-type]
     parser.add_argument("--eve", **several, help="known eavesdroppers")  # type: ignore[arg-type]
     parser.add_argument("--eve-sigma", **several, help="one for all, or one each (0)")  # type: ignore[arg-type]
-    parser.add_argument(
-        "--deny",
-        type=float,
-        nargs=2,
-        metavar=("LO", "HI"),
-        help="a sector (with no --eve: all but Bob's beam)",
-    )
-    parser.add_argument(
-        "--snr-db", type=float, default=10.0, metavar="P", help="transmit power (10)"
-    )
-    parser.add_argument(
-        "--beta", type=float, metavar="B", help="the message's share of it (the best)"
-    )
-    options.add_method(parser, METHODS, "secrecy")
-    parser.add_argument(
-        "--gain-error-db",
-        type=float,
-        default=0.0,
-        metavar="G",
-        help="RMS, of each antenna or chain (0)",
-    )
-    parser.add_argument(
-        "--phase-error-deg",
-        type=float,
-        default=0.0,
-        metavar="P",
-        help="RMS, of each antenna or chain (0)",
-    )
-    parser.add_argument(
-        "--image-db", type=float, metavar="DB", help="the chains' IQ image, as -30 (none)"
-    )
-    parser.add_argument(
-        "--coupling-db", type=float, metavar="DB", help="between neighbours, as -20 (none)"
-    )
-    parser.add_argument(
-        "--nearest", type=float, metavar="W", help="listeners' least range in wavelengths (far)"
-    )
-    parser.add_argument(
-        "--reflection", type=float, metavar="DB", help="of Bob's beam to a listener, as -20 (none)"
-    )
-    parser.add_argument(
-        "--listeners", type=int, default=1, metavar="N", help="antennas that work together, 1 or 2"
-    )
-    parser.add_argument(
-        "--symbol-rate", type=float, metavar="HZ", help="with --frequency (0.2%% of the carrier)"
-    )
-    parser.add_argument(
-        "--modulation",
-        choices=tuple(CONSTELLATIONS),
-        help="design for it, and not for Shannon's rate",
-    )
+    flags.add_flags(
+        parser, DesignOptions, but=("phase_bits", "calibration")
+    )  # those are the array's
     parser.add_argument(
         "--rate", type=float, default=1.0, metavar="R", help="wanted, in bit/s/Hz (1)"
     )
@@ -108,7 +59,7 @@ def exposure_lines(exposure: Exposure, scenario: Scenario) -> list[tuple[str, st
         mirrors.append(f"{(2 * layout.mirror_deg - bob.angle_deg) % 360:.1f}°, behind the array")
     if layout.flat and bob.elevation_deg:
         mirrors.append(f"elevation {-bob.elevation_deg:.1f}°")
-    return lines + [("Hears what Bob hears", "; ".join(mirrors))] * bool(mirrors)
+    return lines + ([("Hears what Bob hears", "; ".join(mirrors))] if mirrors else [])
 
 
 def run(arguments: Namespace) -> None:
@@ -120,25 +71,21 @@ def run(arguments: Namespace) -> None:
     wanted = checks.number("--rate", arguments.rate, 0, 100)
     calibration = as_calibration(arguments.calibration)
     array = array_of(arguments)
-    if arguments.symbol_rate and arguments.frequency and array.is_line and not array.frequency_hz:
+    if (
+        arguments.symbol_rate_hz
+        and arguments.frequency
+        and array.is_line
+        and not array.frequency_hz
+    ):
         array = Array(*array.shape, Wavelengths(array.spacing, arguments.frequency))
-    assumed = arguments.nearest, arguments.reflection, arguments.listeners, arguments.symbol_rate
-    errors = arguments.gain_error_db, arguments.phase_error_deg
-    scenario = scenario_of(
-        array,
-        Direction(
-            arguments.bob,
-            arguments.bob_sigma,
-            arguments.bob_elevation,
-            arguments.bob_elevation_sigma,
-        ),
-        [*map(Direction, angles_deg, sigmas_deg, elevations_deg)],
-        arguments.deny,
-        arguments.snr_db,
-        calibration,
-        Room(*assumed, *errors, arguments.image_db, arguments.coupling_db),
-        arguments.modulation,
+    bob = Direction(
+        arguments.bob, arguments.bob_sigma, arguments.bob_elevation, arguments.bob_elevation_sigma
     )
+    eves = [*map(Direction, angles_deg, sigmas_deg, elevations_deg)]
+    given = flags.given(arguments, DesignOptions)
+    given["calibration"] = calibration
+    chosen = DesignOptions(array, bob, eves, **given)
+    scenario = given_scenario(chosen, chosen.modulation)
     if calibration and arguments.frequency and not calibration.holds_at(arguments.frequency):
         logger.warning("the calibration is for another frequency; calibrate again")
     if arguments.plot:
@@ -148,8 +95,7 @@ def run(arguments: Namespace) -> None:
     if arguments.output:
         check_writable(arguments.output)
     logger.setLevel("INFO")  # shows the progress of a long design
-    method = plugins.load(arguments.method)
-    design = solve_once(scenario, method, arguments.beta, arguments.phase_bits)
+    design = solve_once(scenario, chosen.method, chosen.beta, chosen.phase_bits)
     figures = rates_of(design, scenario, wanted)
     if arguments.output:
         save_design(arguments.output, design)

@@ -11,15 +11,13 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .. import plugins
 from ..blocks import gr
 from ..blocks.analog_combiner import analog_combiner
 from ..blocks.doa_sink import doa_sink
 from ..blocks.runtime.callback import Callback
-from ..doa.estimators.methods import METHODS
 from ..doa.finder import Finder
 from ..doa.offline import measure_covariances, measure_powers, settings_for
-from ..doa.settings import MODES, Settings
+from ..doa.settings import FinderOptions, Settings
 from ..doa.summary import Locator
 from ..errors import SettingError
 from ..files.array_tables import as_weights, read_powers
@@ -31,15 +29,11 @@ from ..files.storage import replacing
 from ..files.tables import FORMATS
 from ..log import logger
 from ..model.wiring import Wiring
-from . import options
+from . import flags, options
 from .array_options import add_array, array_of
 from .doa_output import Output
 from .recording import Input
 from .running import run_flowgraph
-
-
-def sources(text: str) -> int | str:
-    return text if text == "auto" else int(text)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -49,26 +43,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="SigMF, NumPy, MATLAB, HDF5, WAV, text, GNU Radio, Kraken or raw; or a file each",
     )
-    parser.add_argument("--mode", choices=MODES, default="scan")
+    flags.add_flags(parser, FinderOptions)
     parser.add_argument(
         "--summary", action="store_true", help="one row for each still emitter, from all of FILE"
-    )
-    parser.add_argument(
-        "--pool-frames",
-        type=int,
-        default=1,
-        metavar="N",
-        help="up to N frames that show nothing may together give a row (1)",
-    )
-    parser.add_argument(
-        "--sources", type=sources, default=1, metavar="N|auto", help="most emitters (1)"
-    )
-    parser.add_argument("--coherent", action="store_true", help="the emitters may be copies of one")
-    parser.add_argument(
-        "--sector", type=float, nargs=2, metavar=("LO", "HI"), help="azimuths (all it can tell)"
-    )
-    parser.add_argument(
-        "--elevation", type=float, nargs=2, metavar=("LO", "HI"), help="search these too (only 0)"
     )
     reduced = parser.add_mutually_exclusive_group()
     reduced.add_argument(
@@ -77,20 +54,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     reduced.add_argument(
         "--covariances", action="store_true", help="FILE has covariances of --snapshots samples"
     )
-    parser.add_argument(
-        "--false-alarm", type=float, default=1e-3, metavar="P", help="a frame (0.001)"
-    )
-    options.add_method(parser, METHODS, "likelihood")
-    parser.add_argument("--wideband", action="store_true", help="steer each frequency for itself")
-    parser.add_argument(
-        "--band",
-        type=float,
-        nargs=2,
-        action="append",
-        metavar=("OFFSET_HZ", "WIDTH_HZ"),
-        help="measure this band alone; repeatable",
-    )
-    parser.add_argument("--heading", type=float, metavar="DEG", help="the compass bearing of +x")
     parser.add_argument("--format", choices=FORMATS + BEARING_FORMATS, default="table")
     parser.add_argument("--station", metavar="NAME", help="for the formats kraken and xml")
     parser.add_argument(
@@ -104,17 +67,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw the spectrum and the angles")
     add_array(parser)
     options.add_input(parser)
-
-
-def _estimator_options(arguments: Namespace) -> dict[str, Any]:
-    same = ("mode", "pool_frames", "sources", "coherent", "false_alarm", "dc", "wideband")
-    return {key: getattr(arguments, key) for key in same} | {
-        "method": plugins.load(arguments.method),
-        "bands": arguments.band or (),
-        "heading_deg": arguments.heading,
-        "sector_deg": arguments.sector,
-        "elevation_deg": arguments.elevation,
-    }
 
 
 class _SummarisingSink(doa_sink):
@@ -135,7 +87,7 @@ def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
     """Powers or covariances, whose samples are gone."""
     if len(arguments.files) > 1:
         raise SettingError("--powers and --covariances read one file; name one")
-    array, options = array_of(arguments), _estimator_options(arguments)
+    array, options = array_of(arguments), flags.given(arguments, FinderOptions)
     options |= {
         "scan": arguments.scan or "beams",
         "weights": as_weights(arguments.weights, array),
@@ -168,7 +120,7 @@ def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
 
 def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
     given, top = Input(arguments, arguments.files), gr.top_block()
-    array, options = given.array, _estimator_options(arguments)
+    array, options = given.array, flags.given(arguments, FinderOptions)
     calibration = as_calibration(arguments.calibration)
     if calibration and given.antennas:  # emulated shifters come after the skew
         calibration = calibration.with_antenna_skews(array)
@@ -183,7 +135,7 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
         options["mode"] = "scan"  # a replay follows its plans
     if arguments.frequency is not None:
         options["frequency_hz"] = arguments.frequency
-    if arguments.heading is None and given.recording.poses.headings:
+    if arguments.heading_deg is None and given.recording.poses.headings:
         options["heading_deg"] = 0.0  # makes the column, which the output fills in
     options["sample_rate_hz"] = given.recording.sample_rate_hz or 0.0
     sink = (_SummarisingSink if arguments.summary else doa_sink)(
@@ -195,7 +147,9 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
     if settings.missing:
         raise SettingError(settings.missing)
     if given.antennas or not given.plans:
-        given.require_slots(given.scan_slots + (steers and arguments.mode == "paper"))
+        given.require_slots(
+            given.scan_slots + 1 if steers and arguments.mode == "paper" else given.scan_slots
+        )
     elif arguments.snapshots not in (None, given.plans[0].get("snapshots")):
         logger.warning("the recording's plan sets the snapshots; --snapshots is ignored")
     if arguments.frequency is not None and given.recording.frequency_hz is None:

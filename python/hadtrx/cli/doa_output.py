@@ -106,8 +106,8 @@ class Output:
         columns = [k for k in settings.columns if k != "frames"]
         columns += ["frames"] * (arguments.summary or settings.pool_frames > 1)
         self._headings = recording.poses.headings
-        if arguments.heading is not None:
-            self._headings = Steps([(0, Heading(arguments.heading))])
+        if arguments.heading_deg is not None:
+            self._headings = Steps([(0, Heading(arguments.heading_deg))])
         self._writer: _BearingWriter | TableWriter = (
             _BearingWriter(stream, arguments, settings, recording, self._headings)
             if arguments.format in WRITERS
@@ -172,7 +172,7 @@ class Output:
                 *(doubtful, counts["frames"], self._lobe_advice),
             )
         elif not self._count:
-            where = " within the sector" * bool(counts.get("outside_frames"))
+            where = " within the sector" if counts.get("outside_frames") else ""
             advice = "" if where or self._summarises else "; --summary looks deeper"
             logger.warning(
                 "no signal found%s in %d frames%s", where, counts.get("frames", 0), advice

@@ -25,7 +25,8 @@ def run(arguments: Namespace) -> int:
     problems = 0
     for verdict, text in _findings():
         print(f"{verdict:8}{text}", flush=True)
-        problems += verdict == "PROBLEM"
+        if verdict == "PROBLEM":
+            problems += 1
     return int(problems > 0)
 
 

@@ -8,10 +8,10 @@ from ..errors import DataError
 from ..files.models import load_model, save_model
 from ..files.storage import check_writable, reading
 from ..files.tables import read_measurements
-from ..learning.learner import STATES, Learner
+from ..learning.learner import Learner, LearningOptions
 from ..log import Reporter
-from ..paper.weight_methods import WEIGHT_METHODS
-from . import options
+from ..options import declared
+from . import flags, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,22 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--output", metavar="FILE", help="save the model")
     parser.add_argument("--model", metavar="FILE", help="take the training from a saved model")
-    parser.add_argument("--emitter", type=int, metavar="ID", help="the target's id")
-    parser.add_argument(
-        "--sector", type=float, nargs=2, metavar=("LO", "HI"), help="where the target is"
-    )
-    parser.add_argument(
-        "--floor", type=float, default=0.0, metavar="DEG", help="systematic error (0)"
-    )
-    parser.add_argument(
-        "--training-size", type=int, default=100_000, metavar="N", help="at most (100000)"
-    )
-    parser.add_argument(
-        "--realtime-size", type=int, default=32, metavar="N", help="the last ones (32)"
-    )
-    parser.add_argument("--angle-weights", choices=WEIGHT_METHODS, default="III")
-    parser.add_argument("--variance-weights", choices=WEIGHT_METHODS, default="II")
-    parser.add_argument("--state", choices=STATES, default="auto")
+    flags.add_flags(parser, LearningOptions, but=("training_size",))
+    whole_file = {"default": 100_000, "help": "The most measurements in the training set. (100000)"}
+    flags.add_flag(parser, declared(LearningOptions)["training_size"], **whole_file)
     parser.add_argument("--plot", metavar="FILE", help="draw the errors' histogram")
     options.add_report_format(parser)
 
@@ -54,18 +41,8 @@ class _Strict(Reporter):
 
 
 def run(arguments: Namespace) -> None:
-    keys = (
-        "emitter",
-        "training_size",
-        "realtime_size",
-        "angle_weights",
-        "variance_weights",
-        "state",
-    )
     learner = Learner(
-        **{key: getattr(arguments, key) for key in keys},
-        sector_deg=arguments.sector,
-        floor_deg=arguments.floor,
+        **flags.given(arguments, LearningOptions),
         model=load_model(arguments.model) if arguments.model else None,
         reporter=_Strict("learn"),
     )
@@ -100,7 +77,7 @@ def run(arguments: Namespace) -> None:
         (
             "Angle",
             f"{estimate.angle_deg:.4f}° ± {estimate.interval_deg:.4f}° (95%), {estimate.state}"
-            + ", and then lost" * estimate.lost,
+            + (", and then lost" if estimate.lost else ""),
         ),
         ("Sigma of one measurement", f"{estimate.variance_deg2**0.5:.4f}°"),
         ("Sigma of the angle", f"{estimate.mean_variance_deg2**0.5:.4f}°"),

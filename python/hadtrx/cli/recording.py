@@ -8,10 +8,11 @@ import numpy as np
 from .. import checks
 from ..errors import DataError
 from ..files.array_tables import as_weights
-from ..files.recordings import open_recording
+from ..files.recordings import FileOptions, open_recording
 from ..model.scans import scan_plan
 from ..model.wiring import Wiring
 from .array_options import array_of, expected_channels
+from .flags import given
 from .options import first_given
 
 
@@ -21,9 +22,7 @@ class Input:
     def __init__(self, arguments: Namespace, files: list[str], calibrating: bool = False) -> None:
         self._arguments = arguments
         checks.integer("--snapshots", first_given(arguments.snapshots, 1), 1)
-        options = {
-            key: getattr(arguments, key) for key in ("channels", "datatype", "layout", "variable")
-        }
+        options = given(arguments, FileOptions)
         self.recording = recording = open_recording(
             files, expected_channels(arguments), calibrating=calibrating, **options
         )
@@ -72,7 +71,7 @@ class Input:
     def require_slots(self, slots: int) -> None:
         length, needed = self.recording.unbroken_length, slots * (self.snapshots + self.settle)
         if length < needed:
-            each = " a packet" * bool(self.recording.packet_samples)
+            each = " a packet" if self.recording.packet_samples else ""
             most = length // slots - self.settle
             raise DataError(
                 f"{self.recording.name} has {length} samples{each} and one frame needs {needed}; "

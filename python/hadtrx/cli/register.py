@@ -35,7 +35,9 @@ def run(arguments: Namespace) -> None:
     for descriptor in (PACKAGE / "grc").glob("*.yml"):
         if not (link := folders[0] / descriptor.name).exists():
             link.symlink_to(descriptor)
-    roots = [str(PACKAGE.parents[1])] + site.getsitepackages()[:1] * (sys.prefix != sys.base_prefix)
+    roots = [str(PACKAGE.parents[1])] + (
+        site.getsitepackages()[:1] if sys.prefix != sys.base_prefix else []
+    )
     with replacing(path_file) as file:
         file.write(os.fsencode("\n".join(dict.fromkeys(roots)) + "\n"))
     print(f"Linked the blocks into {folders[0]}, and the module through {path_file}")

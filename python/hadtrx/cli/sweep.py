@@ -68,7 +68,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     grid = parser.add_argument_group("the grid", "Each takes several values, or FIRST:LAST:STEP.")
     grid.add_argument("--array", type=shape, nargs="+", metavar="KxM", help="on a line (16x4)")
     for flag, (key, kind, text) in _SETTINGS.items():
-        only = f"{kind}: " * bool(kind)
+        only = f"{kind}: " if kind else ""
         grid.add_argument(flag, dest=key, type=values, nargs="+", metavar="X", help=only + text)
     grid.add_argument("--scan", choices=SCANS, nargs="+", help="directions: (beams)")
     parser.add_argument("--coherent", action="store_true", help="ours expects coherent emitters")

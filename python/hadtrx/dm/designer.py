@@ -10,14 +10,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .. import checks
 from ..calibration.table import Calibration
 from ..learning.density import Direction
 from ..model.beam import beam_widths, relative_gain
 from ..model.geometry import Array
 from .design import Design
 from .exposure import Exposure, exposure_of
-from .precoder import MAX_EAVESDROPPERS, Method, check_options, scenario_of, solve
+from .options import Method
+from .precoder import check_options, scenario_of, solve
 from .room import Room
 from .scenario import Scenario
 from .sealed import SealedOptimiser, check_size
@@ -40,7 +40,7 @@ class DesignInputs:
     method: Method
     phase_bits: int
     calibration: Calibration | None
-    room: Room = Room()  # noqa: RUF009
+    room: Room = Room()
     modulation: str | None = None  # of a link with the wiretap code
 
     def __post_init__(self) -> None:
@@ -97,8 +97,7 @@ class Designer:
         on_change: Callable[[Exception | None], None],
         wait_for_calibration: bool = False,
     ) -> None:
-        self._stale_s = checks.number("stale_s", stale_s, 0, 1e9)
-        self._wait_for_eves = checks.integer("wait_for_eves", wait_for_eves, 0, MAX_EAVESDROPPERS)
+        self._stale_s, self._wait_for_eves = stale_s, wait_for_eves
         self.inputs, self._on_change = inputs, on_change
         self._wait_for_calibration = wait_for_calibration
         self._given_eves = inputs.eves

@@ -53,7 +53,7 @@ class Exposure(NamedTuple):
             return "none"
         widest = np.sort(np.argsort(-np.ptp(self.sectors_deg, axis=1), kind="stable")[:most])
         names = [f"{low:.1f}° to {high:.1f}°" for low, high in self.sectors_deg[widest]]
-        more = f", and {len(self.sectors_deg) - most} more" * (len(self.sectors_deg) > most)
+        more = f", and {len(self.sectors_deg) - most} more" if len(self.sectors_deg) > most else ""
         share = f"{self.exposed_share:.1%}" if self.exposed_share >= 0.001 else "under 0.1%"
         return f"{share} of the directions: {', '.join(names)}{more}"
 
@@ -73,7 +73,7 @@ def _survey(search: Search, scenario: Scenario) -> tuple[np.ndarray, np.ndarray,
 
 def _density(scenario: Scenario) -> float:
     many = scenario.room.curvature or scenario.room.listeners > 1
-    return (_FEWER_POINTS_PER_BEAM if many else _POINTS_PER_BEAM)[scenario.has_elevations]
+    return scenario.by_dimensions(_FEWER_POINTS_PER_BEAM if many else _POINTS_PER_BEAM)
 
 
 def check_search(scenario: Scenario) -> None:
@@ -87,8 +87,7 @@ def check_search(scenario: Scenario) -> None:
         raise SettingError(
             f"this room has {places} places to search, and the limit for {array.antennas} antennas "
             f"is {most}; use a smaller array, or assume a listener who is further away"
-            + " or has one antenna"
-            * (room.listeners > 1)
+            + (" or has one antenna" if room.listeners > 1 else "")
         )
 
 
@@ -107,7 +106,7 @@ def exposure_of(design: Design, scenario: Scenario) -> Exposure:
         worst, where_deg = heights.max(), tuple(peaks[:2, heights.argmax(), 0].tolist())
     is_drawn = (room.error_variance or room.coupling) and peaks.size
     bound = max(worst, search.on_real_arrays(peaks)) if is_drawn else worst
-    freedom = (room.listeners > 1) * (1 + bool(room.curvature or both))
+    freedom = 0 if room.listeners == 1 else 2 if room.curvature or both else 1
     if bound * (1 - design.beta) > _CANCELLED[freedom] * design.beta:
         bound = np.inf
     exposed = levels > 1

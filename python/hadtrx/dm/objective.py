@@ -37,7 +37,7 @@ class GuaranteedRate:
         bob_deg, weights = scenario.nodes(scenario.bob, 1)
         bobs, self._weights = scenario.across_band(bob_deg, weights)
         if self._room.reflection:  # Bob's nodes have the most message, and these the most noise
-            guard_deg = scenario.guard(_FEWER_POINTS_PER_BEAM[scenario.has_elevations])
+            guard_deg = scenario.guard(scenario.by_dimensions(_FEWER_POINTS_PER_BEAM))
             edge_deg = guard_deg[:, scenario.outside_guard(guard_deg, scenario.bob.centre_deg)]
             bobs = np.hstack([bobs, np.pad(edge_deg, ((0, 2), (0, 0)))])
             self._weights = np.pad(self._weights, (0, edge_deg.shape[1]))
@@ -64,7 +64,7 @@ class GuaranteedRate:
             return scenario.places(scenario.protectable(scenario.others(density)), _STEP_RAD)[0]
 
         fine, fewer = (
-            x[scenario.has_elevations] for x in (_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM)
+            scenario.by_dimensions(x) for x in (_POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM)
         )
         if self._room.listeners > 1:
             every = places(fewer)

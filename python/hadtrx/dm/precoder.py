@@ -3,12 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from .. import checks, plugins
-from ..arguments import with_shared_arguments
+from .. import checks
 from ..calibration.table import Calibration
 from ..errors import SettingError
 from ..learning.density import Direction
@@ -16,10 +15,12 @@ from ..link.framing import CONSTELLATIONS, needed_sinr
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
 from ..model.twins import sigma_in_own_beam_deg
+from ..options import described, takes, takes_only
 from ..paper.rates import rate, secrecy_rate
 from .design import Design, without_lone_shifters
 from .exposure import WHOLE_GUARD, Exposure, check_search, exposure_of
 from .listeners import Figures, ListenerGrid
+from .options import DesignOptions, Method, RatesOptions, ScenarioOptions
 from .plugin import plugin_design
 from .projection import projection_design
 from .ratios import MOST_DB
@@ -28,8 +29,6 @@ from .scenario import Scenario
 from .sealed import SealedOptimiser, check_size
 from .secrecy import secrecy_design
 
-METHODS = ("secrecy", "paper", "nonrobust", "sealed")
-Method: TypeAlias = str | Callable[..., Any]
 MAX_EAVESDROPPERS = 16
 _PROGRESS_PERIOD_S = 2.0
 
@@ -55,13 +54,10 @@ def scenario_of(
         response = response / np.sqrt(np.mean(np.abs(response) ** 2))
         room = room.with_errors(calibration.gain_error_db or 0, calibration.phase_error_deg or 0)
     deny_deg = sector_of(array, deny_deg, "the sector to deny")
-    snr_db = checks.decibels("snr_db", snr_db)
+    snr_db = DesignOptions.checked("snr_db", snr_db)
     room.check(array)
-    needed = None
-    if modulation is not None:
-        needed = needed_sinr(
-            CONSTELLATIONS[checks.choice("modulation", modulation, CONSTELLATIONS)]
-        )
+    modulation = DesignOptions.checked("modulation", modulation)
+    needed = needed_sinr(CONSTELLATIONS[modulation]) if modulation else None
     measured = calibration.corrected(array).layout if calibration else None
     bob, *eves = (
         replace(one, sigma_deg=sigma_in_own_beam_deg(array, one.angle_deg, one.sigma_deg))
@@ -74,10 +70,15 @@ def scenario_of(
 
 
 def check_options(method: Method, beta: float | None, phase_bits: int) -> None:
-    plugins.check_method(method, METHODS)
-    checks.phase_bits(phase_bits)
-    if beta is not None:
-        checks.number("beta (the message's share of the power)", beta, 0.001, 1)
+    for name, value in {"method": method, "beta": beta, "phase_bits": phase_bits}.items():
+        DesignOptions.checked(name, value)
+
+
+def given_scenario(options: ScenarioOptions, modulation: str | None = None) -> Scenario:
+    people = options.bob, options.eves, options.deny_deg
+    return scenario_of(
+        options.array, *people, options.snr_db, options.calibration, options.room, modulation
+    )
 
 
 def warn_of_one_chain(array: Array) -> None:
@@ -179,65 +180,16 @@ def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design
     return replace(design, beta=float(beta))  # type: ignore[arg-type]
 
 
-@with_shared_arguments
-def design(
-    array: Array,
-    bob: Direction,
-    eves: Sequence[Direction] = (),
-    *,
-    deny_deg: tuple[float, float] | None = None,
-    snr_db: float = 10.0,
-    beta: float | None = None,
-    method: Method = "secrecy",
-    phase_bits: int = 0,
-    calibration: Calibration | None = None,
-    gain_error_db: float = 0.0,
-    phase_error_deg: float = 0.0,
-    nearest_wavelengths: float | None = None,
-    reflection_db: float | None = None,
-    listeners: int = 1,
-    symbol_rate_hz: float | None = None,
-    image_db: float | None = None,
-    coupling_db: float | None = None,
-    modulation: str | None = None,
-) -> Design:
+@described
+@takes_only(DesignOptions)
+def design(options: DesignOptions) -> Design:
     """Designs the weights that send a message to Bob, and artificial noise elsewhere.
-
-    Args:
-        array: The transmitting array.
-        bob: His direction.
-        eves: Known eavesdroppers.
-        deny_deg: Two azimuths, between which anyone may listen. With neither this nor `eves`,
-            all but Bob's beam is denied. `sealed` always denies that.
-        snr_db: The transmit power P, over a receiver's noise.
-        beta: The message's share of the power; None chooses the best.
-        method: "sealed" guards against the assumed listeners in any direction outside Bob's.
-            "secrecy" maximises E[max(0, Bob's rate − Eve's)] against the given ones alone.
-            "paper" is the published projection, and "nonrobust" that with exact angles.
-            Or your own function `f(steering, bob, eves, snr_db, phase_bits)`, in which
-            `steering(angles_deg, elevations_deg=0)` gives the channels (..., K, M). It returns the
-            shifters' phasors (K, M), and the chains' weights for the message (K) and for the noise
-            (K, any). Their total power is set to 1, and `beta=None` keeps their split.
-        phase_bits: The shifters' resolution; 0 is ideal.
-        calibration: A transmit calibration.
-        modulation: That of a coded link. `sealed` then gives Bob what it needs, and the rest of the
-            power to the noise. None designs for Shannon's rate.
 
     Returns:
         A `Design`.
     """
-    room = Room(
-        nearest_wavelengths,
-        reflection_db,
-        listeners,
-        symbol_rate_hz,
-        gain_error_db,
-        phase_error_deg,
-        image_db,
-        coupling_db,
-    )
-    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, room, modulation)
-    return solve_once(scenario, method, beta, phase_bits)
+    scenario = given_scenario(options, options.modulation)
+    return solve_once(scenario, options.method, options.beta, options.phase_bits)
 
 
 class Rates(Figures):
@@ -282,37 +234,13 @@ def rates_of(design: Design, scenario: Scenario, wanted_rate: float = 0.0) -> Ra
     return rates
 
 
-@with_shared_arguments
-def expected_rates(
-    design: Design,
-    array: Array,
-    bob: Direction,
-    eves: Sequence[Direction] = (),
-    *,
-    deny_deg: tuple[float, float] | None = None,
-    snr_db: float = 10.0,
-    wanted_rate: float = 0.0,
-    calibration: Calibration | None = None,
-    gain_error_db: float = 0.0,
-    phase_error_deg: float = 0.0,
-    nearest_wavelengths: float | None = None,
-    reflection_db: float | None = None,
-    listeners: int = 1,
-    symbol_rate_hz: float | None = None,
-    image_db: float | None = None,
-    coupling_db: float | None = None,
-) -> Rates:
+@described
+@takes(RatesOptions)
+def expected_rates(design: Design, options: RatesOptions) -> Rates:
     """What a design achieves, and what it gives away.
 
     Args:
         design: From `design` or `load_design`.
-        array: The transmitting array.
-        bob: His direction.
-        eves: Known eavesdroppers.
-        deny_deg: A sector whose worst spot counts as one more.
-        snr_db: The transmit power P, over a receiver's noise.
-        wanted_rate: In bit/s/Hz, for `outage`.
-        calibration: The array's true transmit response.
 
     Returns:
         A tuple of `bob_rate`, `eve_rate`, `secrecy_rate` = E[max(0, Bob's − the best Eve's)], all
@@ -322,16 +250,5 @@ def expected_rates(
         `guaranteed_rate`, which is Bob's less log₂(1 + the worst ratio); `guard_share`, the guard's
         share of all directions; and `assumptions`, in words.
     """
-    room = Room(
-        nearest_wavelengths,
-        reflection_db,
-        listeners,
-        symbol_rate_hz,
-        gain_error_db,
-        phase_error_deg,
-        image_db,
-        coupling_db,
-    )
-    warn_of_no_carrier(array, room)
-    scenario = scenario_of(array, bob, eves, deny_deg, snr_db, calibration, room)
-    return rates_of(design, scenario, checks.number("the wanted rate", wanted_rate, 0, 100))
+    warn_of_no_carrier(options.array, options.room)
+    return rates_of(design, given_scenario(options), options.wanted_rate)

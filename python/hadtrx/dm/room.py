@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..errors import SettingError
 from ..model.geometry import Array
 from ..model.paths import radius_wavelengths
+from ..options import Options, option
 
 USUAL_SYMBOL_SHARE = 0.002  # of the carrier
 CONFIDENCE = 0.99  # the share of arrays with the declared errors for which a bound holds
@@ -22,36 +22,87 @@ def _amplitude(level_db: float | None) -> float:
     return 0.0 if level_db is None else 10 ** (level_db / 20)
 
 
-@dataclass(frozen=True)
-class Room:
-    """`design` describes each field."""
-
-    nearest_wavelengths: float | None = None
-    reflection_db: float | None = None
-    listeners: int = 1
-    symbol_rate_hz: float | None = None
-    gain_error_db: float = 0.0
-    phase_error_deg: float = 0.0
-    image_db: float | None = None
-    coupling_db: float | None = None
+@dataclass(frozen=True, kw_only=True)
+class Room(Options):
+    nearest_wavelengths: float | None = option(
+        None,
+        "Nearest listener",
+        "Listeners may stand this near to the array's centre; None is the far field.",
+        unit="λ",
+        limits=(0, 1e12),
+        flag="--nearest",
+        tab="Room",
+    )
+    reflection_db: float | None = option(
+        None,
+        "Reflection",
+        "A listener also gets Bob's beam by a path of this level beside her direct one, such as "
+        "-20, at any phase; None is no reflection.",
+        unit="dB",
+        limits=(-200, 0),
+        flag="--reflection",
+        tab="Room",
+        shown="listeners == 1",
+    )
+    listeners: int = option(
+        1,
+        "Listening antennas",
+        "So many antennas, anywhere outside the guard, work together: 1 or 2. Two can isolate any "
+        "reflection, so none may be assumed then.",
+        limits=(1, MOST_LISTENERS),
+        tab="Room",
+    )
+    symbol_rate_hz: float | None = option(
+        None,
+        "Symbol rate",
+        "With an array that has a carrier, the guarantee covers this band. Otherwise it covers a "
+        "symbol rate of up to 0.2% of the carrier.",
+        unit="Hz",
+        limits=(0, 1e12),
+        flag="--symbol-rate",
+        tab="Room",
+    )
+    gain_error_db: float = option(
+        0.0,
+        "Gain error",
+        "The RMS gain error of each antenna, or of each chain. The guarantee holds on 99% of such "
+        "arrays.",
+        unit="dB RMS",
+        limits=(0, 6),
+        tab="Room",
+    )
+    phase_error_deg: float = option(
+        0.0,
+        "Phase error",
+        "The RMS phase error of each antenna, or of each chain.",
+        unit="° RMS",
+        limits=(0, 45),
+        tab="Room",
+    )
+    image_db: float | None = option(
+        None,
+        "IQ image",
+        "The chains' strongest IQ image, beside its signal, such as -30. None is none.",
+        unit="dB",
+        limits=(-200, 0),
+        tab="Room",
+        shown="listeners == 1",
+    )
+    coupling_db: float | None = option(
+        None,
+        "Mutual coupling",
+        "The mutual coupling between the nearest antennas, such as -20, which falls with the "
+        "distance. None is none.",
+        unit="dB",
+        limits=(-200, _MOST_COUPLING_DB),
+        tab="Room",
+        shown="listeners == 1",
+    )
 
     def __post_init__(self) -> None:
         if np.isscalar(self.nearest_wavelengths) and self.nearest_wavelengths in (0, np.inf):
             object.__setattr__(self, "nearest_wavelengths", None)
-        if self.nearest_wavelengths is not None:
-            checks.number("nearest_wavelengths", self.nearest_wavelengths, 0, 1e12)
-        if self.reflection_db is not None:
-            checks.number("reflection_db (below the direct path)", self.reflection_db, -200, 0)
-        if self.image_db is not None:
-            checks.number("image_db (below the signal)", self.image_db, -200, 0)
-        if self.coupling_db is not None:
-            checks.number(
-                "coupling_db (below the signal)", self.coupling_db, -200, _MOST_COUPLING_DB
-            )
-        checks.integer("listeners", self.listeners, 1, MOST_LISTENERS)
-        checks.number("symbol_rate_hz", self.symbol_rate_hz or 0, 0, 1e12)
-        checks.number("gain_error_db", self.gain_error_db, 0, 6)
-        checks.number("phase_error_deg", self.phase_error_deg, 0, 45)
+        super().__post_init__()
         if self.listeners > 1 and self.reflection_db is not None:
             raise SettingError(
                 "two antennas can cancel the direct path and keep a reflection of Bob's beam, so "

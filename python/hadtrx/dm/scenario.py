@@ -43,13 +43,17 @@ class Scenario:
     deny_deg: tuple[float, float] | None
     snr_db: float
     response: np.ndarray | None = None
-    room: Room = Room()  # noqa: RUF009
+    room: Room = Room()
     needed_sinr: float | None = None  # by Bob's modulation
     measured: Layout | None = None  # the array's layout, with what a calibration found by direction
 
     @property
     def power(self) -> float:
         return 10 ** (self.snr_db / 10)
+
+    def by_dimensions(self, pair: tuple[float, float]) -> float:
+        """The first if directions have one angle, and the second if they have two."""
+        return pair[1] if self.has_elevations else pair[0]
 
     @property
     def has_elevations(self) -> bool:
@@ -97,10 +101,12 @@ class Scenario:
     def places(self, directions_deg: np.ndarray, step_rad: float) -> tuple[np.ndarray, np.ndarray]:
         """These directions at all `layers`, and for each place the number of its direction."""
         (ranges, offsets), squint_rad = self.layers(step_rad), self.squint_rad
-        shares = np.linspace(-1, 1, offsets) * (offsets > 1)
+        shares = np.linspace(-1, 1, offsets) if offsets > 1 else np.zeros(1)
         past = self.beams_from_bob(directions_deg) - self.guard_beams
         every, edge = np.arange(len(past)), np.flatnonzero(past < 0.01 + squint_rad / np.pi)
-        layers = [(every, share) for share in shares] + [(edge, -1), (edge, 1)] * (offsets == 1)
+        layers = [(every, share) for share in shares] + (
+            [(edge, -1), (edge, 1)] if offsets == 1 else []
+        )
         parts = [
             np.vstack(
                 [directions_deg[:, own], 0 * own + near, 0 * own + share * self.band_edge, own]

@@ -76,7 +76,7 @@ class SealedOptimiser:
         total = (
             (scenario.room.listeners - 1) * math.prod(_EXCHANGES)
             + effort * sum(count for _, count in _STAGES)
-            + bool(phase_bits) * math.prod(_ROUNDING)
+            + (math.prod(_ROUNDING) if phase_bits else 0)
         )
 
         def step() -> None:
@@ -105,7 +105,8 @@ class SealedOptimiser:
         listeners.sharpness = _STAGES[-1][0]
         starts = chain([coarse], _random_roundings(design, scenario, phase_bits))
         tries = min(_MOST_ROUNDINGS[scenario.room.listeners], int(_BUDGET / work))
-        tries *= scenario.guard_share < WHOLE_GUARD
+        if scenario.guard_share >= WHOLE_GUARD:
+            tries = 0
         designs = (optimiser.improve(start, 2 * steps, free=False) for start in starts)
         return _first_sealed(islice(designs, tries), scenario) if tries > 1 else next(designs)
 

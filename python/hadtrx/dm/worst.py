@@ -42,7 +42,7 @@ class Search:
         self._design, self._scenario, self._room = design, scenario, scenario.room
         self._reflectors = np.empty((4, 0))
         if self._room.reflection:
-            guard_deg = scenario.guard(_REFLECTORS_PER_BEAM[scenario.has_elevations])
+            guard_deg = scenario.guard(scenario.by_dimensions(_REFLECTORS_PER_BEAM))
             self._reflectors = scenario.places(guard_deg, _REFLECTOR_STEP_RAD)[0]
         self._noise_gain = np.linalg.norm(design.digital[:, 1:], 2) if self._room.image else 0.0
         self._ideal = self._arrays(design.analog[None], np.zeros(1))
@@ -139,7 +139,7 @@ class Search:
         beam_deg = grid_step_deg(scenario, listeners[:2, :, 0], 1)
         radius = radius_wavelengths(scenario.array.layout)
         near = self._room.curvature and min(self._room.curvature, radius**-2)
-        sizes = np.diag([beam_deg, beam_deg * scenario.has_elevations, near, 0])
+        sizes = np.diag([beam_deg, beam_deg if scenario.has_elevations else 0.0, near, 0])
         moves = [np.outer(size, one) for size in sizes if size.any() for one in np.eye(antennas)]
         return np.array([*moves, np.outer([0, 0, 0, scenario.band_edge], np.ones(antennas))])
 
@@ -157,7 +157,7 @@ class Search:
         Their coupling has any phase. Half have its declared size, and the others less.
         """
         scenario, design, rng = self._scenario, self._design, np.random.default_rng(0)
-        directions_deg = scenario.others(_DRAWN_POINTS_PER_BEAM[scenario.has_elevations])
+        directions_deg = scenario.others(scenario.by_dimensions(_DRAWN_POINTS_PER_BEAM))
         listeners = self.scan(scenario.places(directions_deg, _DRAWN_STEP_RAD)[0])[0]
         highest = np.argsort(-self.ratios(peaks))[: self._starts]
         listeners = np.hstack([self._likeliest(listeners), peaks[:, highest]])

@@ -212,7 +212,8 @@ class Finder:
         settings, coloured = self.settings, self.state.noise_estimator.noise.correlation_samples > 1
         always = settings.dc == "remove"
         chunk = self.state.dc.removed(chunk, always, settings.most_emitters > 1, coloured)
-        return chunk._replace(snapshots=max(chunk.snapshots - (always and not coloured), 1))
+        spent = 1 if always and not coloured else 0  # on the mean
+        return chunk._replace(snapshots=max(chunk.snapshots - spent, 1))
 
     def _measure(self, chunk: Chunk) -> Rows:
         state, settings, spectra = self.state, self.settings, []

@@ -198,7 +198,7 @@ def estimate(
         covariances: Whether it holds the chains' covariances instead, each the mean of x·xᴴ over
             `snapshots` independent samples: (K, K) or (frames, K, K), or behind the fixed scan
             (frames, slots, K, K).
-        **options: Any of `doa_sink`'s arguments from `snapshots` to `pool_frames`.
+        **options: Any of `doa_sink`'s keyword arguments but `array` and `vector_in`.
 
     Returns:
         A dictionary of equally long arrays, with a row for each emitter in each frame. Its keys are

@@ -89,7 +89,7 @@ class Periods:
         frames, signals = Counter[int](), Counter[int]()
         for group, own in self._groups.items():
             frames[group.octave] += own.frames
-            signals[group.octave] += own.frames * group.has_signal
+            signals[group.octave] += own.frames if group.has_signal else 0
         octaves = sorted(frames, reverse=True)
         louder = np.cumsum([[frames[octave], signals[octave]] for octave in octaves], axis=0)
         is_few = (louder <= np.maximum(_LOUD_SHARE * louder[-1], _FEWEST_LOUD)).all(1)

@@ -9,67 +9,175 @@ import scipy.fft
 
 from .. import checks
 from ..errors import SettingError
-from ..model.dc import CHOICES
+from ..model.dc import DC
 from ..model.geometry import Array, require_line, sector_of
 from ..model.plan import Plan
-from ..model.scans import scan_plan
+from ..model.scans import ScanOptions, scan_plan
 from ..model.space import Space, space_of
-from .estimators.methods import Method, method_of
+from ..options import Options, option
+from .estimators.methods import METHODS, Method, method_of
 from .manifold.pattern import fewest_slots
 from .rows import COLUMNS, ELEVATION_COLUMNS
 
-MODES = ("scan", "track", "paper")
 MAX_EMITTERS, MAX_BANDS = 8, 64
 _TRACK_LEAD_SLOTS = 6
 
 
+def number_or_auto(text: str) -> int | str:
+    return text if text == "auto" else int(text)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FinderOptions(Options):
+    mode: str = option(
+        "scan",
+        "Mode",
+        '"scan" needs no feedback. "track" holds the beams on the emitters, and "paper" is '
+        "I-HAD-ESPRIT as published. Those two need the sink's `plan` connected.",
+        choices={"scan": "Scan", "track": "Track", "paper": "Paper"},
+        drawn=True,
+    )
+    sources: int | str = option(
+        1,
+        "Emitters",
+        'The most emitters to report, below K; or "auto", which counts them.',
+        unit="at most",
+        argparse={"type": number_or_auto, "metavar": "N|auto"},
+        shown="mode != 'paper'",
+        drawn=True,
+    )
+    coherent: bool = option(
+        False,
+        "Coherent emitters",
+        "Whether copies of one signal, such as reflections, count as emitters.",
+        shown="sources != 1",
+    )
+    sector_deg: tuple[float, float] | None = option(
+        None,
+        "Sector",
+        "Two azimuths between which emitters are wanted; empty is all that the array can tell "
+        "apart.",
+        unit="°",
+        flag="--sector",
+    )
+    elevation_deg: tuple[float, float] | None = option(
+        None,
+        "Elevations",
+        "The lowest and the highest elevation to search; empty takes it as 0.",
+        unit="°",
+        flag="--elevation",
+        shown="'array' in array",
+    )
+    false_alarm: float = option(
+        1e-3,
+        "False alarms",
+        "The probability that a frame of noise gives a row.",
+        unit="per frame",
+        limits=(1e-12, 0.1),
+        tab="Estimator",
+    )
+    method: str | Callable[..., Any] = option(
+        "likelihood",
+        "Method",
+        '"likelihood"; or on a uniform line "esprit" or "root_music", without refinement. In scan '
+        "mode it may be your own function `f(covariances, steering, sources)`, as the guide to "
+        "your own methods describes.",
+        choices={name: method.label for name, method in METHODS.items()},
+        tab="Estimator",
+        function_label="Own estimator",
+    )
+    pool_frames: int = option(
+        1,
+        "Pool",
+        "Where single scans show nothing, up to so many in a row may together give one row, whose "
+        "`frames` counts them. 16 reach about 6 dB deeper, and 256 about 12 dB.",
+        unit="frames, at most",
+        limits=(1, 2**20),
+        tab="Estimator",
+    )
+    rescan_slots: int = option(
+        0,
+        "Rescan after",
+        "The held slots between rescans while tracking; 0 is 6·M.",
+        unit="slots",
+        limits=(0, 10_000),
+        tab="Estimator",
+        shown="mode == 'track'",
+    )
+    dc: str = DC(tab="Estimator")
+    heading_deg: float | None = option(
+        None,
+        "Heading",
+        "The compass bearing of +x. Rows then gain `bearing_deg`.",
+        unit="°",
+        limits=(-360, 360),
+        flag="--heading",
+        tab="Estimator",
+    )
+    wideband: bool = option(
+        False,
+        "Wideband",
+        "Whether to steer each frequency for itself. It needs the sample rate and the carrier.",
+        tab="Frequencies",
+    )
+    bands: Sequence[tuple[float, float]] = option(
+        (),
+        "Bands",
+        "Pairs of (offset_hz, width_hz). Each band is measured alone, and rows gain `offset_hz`. "
+        "In track mode, the beams follow the first.",
+        unit="Hz",
+        flag="--band",
+        argparse={
+            "type": float,
+            "nargs": 2,
+            "action": "append",
+            "default": None,
+            "metavar": ("OFFSET_HZ", "WIDTH_HZ"),
+        },
+        tab="Frequencies",
+    )
+    # The command takes these two with the recording's flags.
+    sample_rate_hz: float = option(
+        0.0,
+        "Sample rate",
+        "For `wideband`, `bands` and counting lost samples; 0 takes the `rx_rate` tag's.",
+        unit="Hz",
+        limits=(0, 1e12),
+        flag=None,
+        tab="Frequencies",
+    )
+    frequency_hz: float = option(
+        0.0,
+        "Carrier",
+        "The carrier; 0 takes the array's, or the `rx_freq` tag's.",
+        unit="Hz",
+        limits=(0, 1e13),
+        flag=None,
+        tab="Frequencies",
+    )
+
+
 @dataclass(frozen=True, eq=False)
-class Settings:
-    """`doa_sink` describes each field. `fixed_scan` is kept through later changes, as shifters
-    that run on a timer cannot know of those.
+class Settings(FinderOptions, ScanOptions):
+    """The options, checked against each other and the array.
+
+    `fixed_scan` is kept through later changes, as shifters that run on a timer cannot know of them.
     """
 
     array: Array
-    snapshots: int = 64
-    mode: str = "scan"
-    sources: int | str = 1
-    coherent: bool = False
-    sector_deg: tuple[float, float] | None = None
-    false_alarm: float = 1e-3
-    method: str | Callable[..., Any] = "likelihood"
-    settle: int = 0
-    rescan_slots: int = 0
-    elevation_deg: tuple[float, float] | None = None
-    scan: str = "beams"
-    weights: Any = None
-    dc: str = "keep"
-    wideband: bool = False
-    bands: Sequence[tuple[float, float]] = ()
-    sample_rate_hz: float = 0.0
-    frequency_hz: float = 0.0
-    heading_deg: float | None = None
     fixed_scan: Plan = field(default=None, repr=False)  # type: ignore[assignment]
-    pool_frames: int = 1
 
     def __post_init__(self) -> None:
         array = self.array
         if not isinstance(array, Array):
             raise SettingError(f"array is {array!r}; give a hadtrx.Array")
-        checks.choice("mode", self.mode, MODES)
+        super().__post_init__()
         if method_of(self.method).plugin and self.mode != "scan":
             raise SettingError(f"your own estimator cannot steer; use scan mode, not {self.mode}")
-        checks.choice("dc", self.dc, CHOICES)
-        if self.heading_deg is not None:
-            checks.azimuth("the heading", self.heading_deg)
-        checks.number("false_alarm", self.false_alarm, 1e-12, 0.1)
         checked: dict[str, Any] = {
             "sector_deg": sector_of(array, self.sector_deg),
             "elevation_deg": self._elevations(),
-            "sample_rate_hz": checks.number("sample_rate_hz", self.sample_rate_hz, 0, 1e12),
-            "frequency_hz": checks.number("frequency_hz", self.frequency_hz, 0, 1e13),
             "bands": tuple(map(self._band, checks.as_list(self.bands))),
-            "rescan_slots": checks.integer("rescan_slots", self.rescan_slots, 0, 10_000),
-            "pool_frames": checks.integer("pool_frames", self.pool_frames, 1, 2**20),
         }
         if self.sources != "auto":
             name = f"sources (or 'auto'; {array.subarrays} chains set the limit)"
@@ -168,7 +276,7 @@ class Settings:
         return checks.sector("the elevations", self.elevation_deg, checks.elevation)
 
     def _check_line(self) -> None:
-        what = "paper mode" if self.mode == "paper" else self.estimator.title
+        what = "paper mode" if self.mode == "paper" else self.estimator.label
         require_line(self.array, what)
         if self.sources != 1:
             raise SettingError(
@@ -196,7 +304,9 @@ class Settings:
 
     @property
     def columns(self) -> dict[str, Any]:
-        extra = ["offset_hz"] * bool(self.bands) + ["bearing_deg"] * (self.heading_deg is not None)
+        extra = ["offset_hz"] if self.bands else []
+        if self.heading_deg is not None:
+            extra.append("bearing_deg")
         elevations = ELEVATION_COLUMNS if self.elevation_deg else {}
         return COLUMNS | elevations | dict.fromkeys(extra, np.float64)
 

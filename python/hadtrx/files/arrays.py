@@ -97,7 +97,7 @@ class _ArraySamples:
             present.index(role) for role in ("packets", "samples", "channels") if role in present
         ]
         values = values.transpose(order).reshape(-1, self.shape[1])
-        return values[skipped * (last - first > 1) :][: stop - start]
+        return values[skipped if last - first > 1 else 0 :][: stop - start]
 
 
 def as_complex(values: np.ndarray, array: Any) -> np.ndarray:
@@ -132,7 +132,9 @@ def recording_of(
     found = dict(zip(axes, named or _guess(sizes, expected, origin)))
     roles = [found.get(axis) for axis in range(len(shape))]
     samples = _ArraySamples(array, tuple(roles[::-1] if backwards else roles))
-    return Recording(name, [samples], packet_samples=samples.size("samples") * ("packets" in roles))
+    return Recording(
+        name, [samples], packet_samples=samples.size("samples") if "packets" in roles else 0
+    )
 
 
 def _guess(shape: tuple[int, ...], expected: Collection[int], origin: str) -> list[str]:

@@ -22,6 +22,7 @@ FRONT_OR_BACK = (
 )
 _HALF_CONFIDENT_DEG = 10.0  # a row with this interval has a confidence of 0.5
 _NARROWEST_LOBE_DEG, _LOBE_DEPTH_DB = 3.0, 30.0
+LATITUDES_DEG, LONGITUDES_DEG = (-90, 90), (-180, 180)
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Station:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise SettingError("the station has no name; give one")
-        checks.number("the latitude", self.latitude_deg, -90, 90)
-        checks.number("the longitude", self.longitude_deg, -180, 180)
+        checks.number("the latitude", self.latitude_deg, *LATITUDES_DEG)
+        checks.number("the longitude", self.longitude_deg, *LONGITUDES_DEG)
         checks.number("frequency_hz", self.frequency_hz, 0, 1e13)
 
     @property

@@ -35,7 +35,7 @@ def _opened(path: Path, chains: int, variable: str | None) -> tuple[Any, str]:
                 f"{chains} rows of {chains} for each covariance"
             )
         frames = table.shape[0] // chains
-        return table[:].reshape((frames,) * (frames > 1) + (chains, chains)), "text"
+        return table[:].reshape(((frames,) if frames > 1 else ()) + (chains, chains)), "text"
     raise DataError("it is no file of covariances; save them as NumPy, MATLAB, HDF5 or text")
 
 
@@ -56,7 +56,7 @@ def read_covariances(
         sizes = [shape[axis] for axis in axes]
         if origin == "text" and slots > 1 and len(sizes) == 3 and sizes[0] % slots == 0:
             yield stored.reshape(-1, slots, chains, chains)
-        elif len(sizes) < 3 + (slots > 1):  # one frame
+        elif len(sizes) < (4 if slots > 1 else 3):  # one frame
             yield as_complex(stored[(slice(None),) * len(shape)], stored).transpose(axes)
         else:
             step = max(_PART_VALUES * sizes[0] // max(int(np.prod(sizes)), 1), 1)

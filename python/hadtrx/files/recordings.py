@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from .. import checks
 from ..errors import DataError, SettingError
 from ..log import logger
 from ..model.geometry import MAX_ANTENNAS
+from ..options import Option, Options, option
 from . import containers, sigmf_reader
 from .arrays import LAYOUTS, recording_of
 from .content import kind_of
@@ -40,6 +41,44 @@ class _Options(NamedTuple):
     layout: str | None
     variable: str | None
     calibrating: bool
+
+
+CHANNELS = Option(
+    None,
+    "Channels",
+    "How many the recording has, if the file does not say.",
+    limits=(1, MAX_ANTENNAS),
+    drawn=True,
+    field_type="int",
+    field_default="16",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FileOptions(Options):
+    channels: int | None = CHANNELS()
+    datatype: str | None = option(
+        None,
+        "Sample type",
+        'The sample type of a raw file whose name does not show it, such as "ci16_le".',
+        argparse={"metavar": "TYPE"},
+        tab="Format",
+    )
+    layout: str | None = option(
+        None,
+        "Matrix layout",
+        'The axes of a saved array, such as "samples-channels" or "packets-samples-channels".',
+        choices={axes: axes.replace("-", " by ").capitalize() for axes in LAYOUTS},
+        argparse={"metavar": "AXES"},
+        tab="Format",
+    )
+    variable: str | None = option(
+        None,
+        "Variable",
+        "The name of the array, in a file that holds several.",
+        argparse={"metavar": "NAME"},
+        tab="Format",
+    )
 
 
 def open_recording(

@@ -66,7 +66,7 @@ def to_full_scale(parts: np.ndarray) -> np.ndarray:
     if parts.dtype.kind == "f":
         return values
     half = np.float32(2.0 ** (8 * parts.dtype.itemsize - 1))
-    return (values - (half - np.float32(0.5)) * (parts.dtype.kind == "u")) / half
+    return (values - (half - np.float32(0.5) if parts.dtype.kind == "u" else np.float32(0))) / half
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,9 @@ class TableWriter:
     def __init__(self, stream: TextIO, style: str, columns: Collection[str]) -> None:
         self._stream = stream
         self._keys = [
-            key for key in columns if key not in ("at_dc", "centre_sample" * (style == "table"))
+            key
+            for key in columns
+            if key not in ("at_dc", "centre_sample" if style == "table" else "")
         ]
         specs = [
             f".{_DECIMALS.get(key, 6)}f" if ALL_COLUMNS[key] is np.float64 else "d"

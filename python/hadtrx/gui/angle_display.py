@@ -1,35 +1,41 @@
 """Angle over time."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arguments import with_shared_arguments
+from ..options import Options, described, option, takes
 from . import colours
-from .display import Display, numbers, pyqtgraph
+from .display import TITLE, Display, numbers, pyqtgraph
 
 _MOST_POINTS = 1000
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AngleDisplayOptions(Options):
+    title: str = TITLE(default="Angle")
+    sample_rate_hz: float = option(
+        32e3, "Sample rate", "Of the chains, for the time axis.", unit="Hz", limits=(1e-3, 1e12)
+    )
+    span_s: float = option(
+        10.0, "Span", "How much of the past is shown.", unit="s", limits=(1e-6, 1e7)
+    )
+
+
+@described
 class angle_display(Display):
     """Shows the measured angles over time, in a colour for each emitter.
 
     Ports:
         measurements: From `doa_sink`.
-
-    Args:
-        sample_rate_hz: Of the chains, for the time axis.
-        span_s: How much of the past is shown.
     """
 
-    def __init__(
-        self, *, title: str = "Angle", sample_rate_hz: float = 32e3, span_s: float = 10.0
-    ) -> None:
-        super().__init__("angle_display", "measurements", title)
-        self._rate_hz = checks.number("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
-        self._span_s = checks.number("span_s", span_s, 1e-6, 1e7)
+    @takes(AngleDisplayOptions)
+    def __init__(self, options: AngleDisplayOptions) -> None:
+        super().__init__("angle_display", "measurements", options.title)
+        self._rate_hz = options.sample_rate_hz
+        self._span_s = options.span_s
         self.label_axes("Time (s)", "Angle (°)")
         self._widen(0, 180)
         self.dots = [

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..blocks.runtime.base import Block
 from ..errors import DataError, HadtrxError
+from ..options import Option
 from .colours import GREY
 
 try:
@@ -17,6 +18,10 @@ except ImportError as error:
     raise HadtrxError(f"the displays need PyQt5 and pyqtgraph ({error}); install them") from None
 
 _REDRAW_MS = 100
+
+
+TITLE = Option("", "Title", "Shown at the top.", drawn=True)
+RANGE_DB = Option(30.0, "Range", "From the dial's rim to its centre.", unit="dB", limits=(4, 120))
 
 
 def numbers(fields: dict[str, Any], *keys: str) -> list[np.ndarray]:

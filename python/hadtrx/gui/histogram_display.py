@@ -1,26 +1,32 @@
 """The histogram of the errors."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..learning.model import histogram_curves
+from ..options import Options, described, takes
 from . import colours
-from .display import Display, numbers, pyqtgraph
+from .display import TITLE, Display, numbers, pyqtgraph
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HistogramDisplayOptions(Options):
+    title: str = TITLE(default="Errors")
+
+
+@described
 class histogram_display(Display):
     """Shows the histogram of the measurements' errors, under the Gaussian that was learned.
 
     Ports:
         estimate: From `ml_learner`.
-
-    Args:
-        title: Shown above the plot.
     """
 
-    def __init__(self, *, title: str = "Errors") -> None:
-        super().__init__("histogram_display", "estimate", title)
+    @takes(HistogramDisplayOptions)
+    def __init__(self, options: HistogramDisplayOptions) -> None:
+        super().__init__("histogram_display", "estimate", options.title)
         self.label_axes("Error (°)", "Density (1/°)")
         self.bars = self.plot.plot(
             stepMode="center", fillLevel=0, brush=colours.SKY, pen=colours.BLUE

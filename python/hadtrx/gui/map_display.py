@@ -1,28 +1,34 @@
 """The spectrum over azimuth and elevation."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..errors import DataError
+from ..options import Options, described, takes
 from . import colours
-from .display import Display, numbers, pyqtgraph
+from .display import RANGE_DB, TITLE, Display, numbers, pyqtgraph
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MapDisplayOptions(Options):
+    title: str = TITLE(default="Map")
+    range_db: float = RANGE_DB(default=15.0, help="From the peak down to the darkest colour.")
+
+
+@described
 class map_display(Display):
     """Power by azimuth and elevation, with a cross on each bearing.
 
-    Connect `spectrum` from a `doa_sink` that searches elevations.
-
-    Args:
-        title: Shown above the plot.
-        range_db: From the peak down to the darkest colour.
+    Ports:
+        spectrum: From a `doa_sink` that searches elevations.
     """
 
-    def __init__(self, *, title: str = "Map", range_db: float = 15.0) -> None:
-        super().__init__("map_display", "spectrum", title)
-        self._range_db = checks.number("range_db", range_db, 4, 120)
+    @takes(MapDisplayOptions)
+    def __init__(self, options: MapDisplayOptions) -> None:
+        super().__init__("map_display", "spectrum", options.title)
+        self._range_db = options.range_db
         self.label_axes("Azimuth (°)", "Elevation (°)")
         self.image = pyqtgraph.ImageItem(axisOrder="col-major")
         self.image.setLookupTable(pyqtgraph.colormap.get("viridis").getLookupTable())

@@ -1,10 +1,11 @@
 """The transmit patterns."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from ..arguments import with_shared_arguments
+from ..options import Options, described, takes
 from . import colours
-from .display import Display, numbers
+from .display import RANGE_DB, TITLE, Display, numbers
 from .polar import Dial
 
 _ASSUMED = {
@@ -20,23 +21,27 @@ def _assumed(fields: dict[str, Any]) -> list[str]:
     texts = [
         text.format(numbers(fields, key)[0][0]) for key, text in _ASSUMED.items() if key in fields
     ]
-    return texts + ["two antennas"] * (fields.get("listeners") == 2)
+    return texts + (["two antennas"] if fields.get("listeners") == 2 else [])
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PatternDisplayOptions(Options):
+    title: str = TITLE(default="Transmit patterns")
+    range_db: float = RANGE_DB(default=50.0)
+
+
+@described
 class pattern_display(Display):
     """Shows where the message and the artificial noise go, and which directions are exposed.
 
     Ports:
         design: From `dm_source`.
-
-    Args:
-        range_db: From the dial's rim to its centre.
     """
 
-    def __init__(self, *, title: str = "Transmit patterns", range_db: float = 50.0) -> None:
-        super().__init__("pattern_display", "design", title)
-        self._dial = Dial(self.plot, range_db)
+    @takes(PatternDisplayOptions)
+    def __init__(self, options: PatternDisplayOptions) -> None:
+        super().__init__("pattern_display", "design", options.title)
+        self._dial = Dial(self.plot, options.range_db)
         self.noise_curve = self.plot.plot(pen=colours.ORANGE)
         self.message_curve = self.plot.plot(pen=colours.BLUE)
 

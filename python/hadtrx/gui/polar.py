@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from .colours import GREY
 from .display import pyqtgraph
 
@@ -19,7 +18,7 @@ def point(angles_deg: ArrayLike, radius: ArrayLike) -> tuple[np.ndarray, np.ndar
 
 class Dial:
     def __init__(self, plot: Any, range_db: float) -> None:
-        self._plot, self._range_db = plot, checks.number("range_db", range_db, 4, 120)
+        self._plot, self._range_db = plot, range_db
         self._marks: list[Any] = []
         plot.hideAxis("left")
         plot.hideAxis("bottom")
@@ -43,7 +42,12 @@ class Dial:
         pen, end_deg = pyqtgraph.mkPen("#cccccc"), 360 if whole else 180
         lines = [point(np.arange(end_deg + 1), radius) for radius in (0.25, 0.5, 0.75, 1.0)]
         for radius in (0.5, 1.0):
-            self._text(f"{(radius - 1) * self._range_db:g} dB", GREY, radius - 0.15 * whole, -0.09)
+            self._text(
+                f"{(radius - 1) * self._range_db:g} dB",
+                GREY,
+                radius - (0.15 if whole else 0.0),
+                -0.09,
+            )
         for angle_deg in range(0, min(end_deg + 1, 360), 30):
             lines.append(point(angle_deg, np.array([0, 1])))
             label = f"{angle_deg - 360 * (signed and angle_deg > 180)}°"

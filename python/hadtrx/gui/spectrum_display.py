@@ -1,27 +1,32 @@
 """The polar spectrum."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from ..arguments import with_shared_arguments
+from ..options import Options, described, takes
 from . import colours
-from .display import Display, numbers
+from .display import RANGE_DB, TITLE, Display, numbers
 from .polar import Dial
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpectrumDisplayOptions(Options):
+    title: str = TITLE(default="Spectrum")
+    range_db: float = RANGE_DB()
+
+
+@described
 class spectrum_display(Display):
     """Shows power by direction on a dial, and each bearing with its 95% interval.
 
     Ports:
         spectrum: From `doa_sink`.
-
-    Args:
-        range_db: From the dial's rim to its centre.
     """
 
-    def __init__(self, *, title: str = "Spectrum", range_db: float = 30.0) -> None:
-        super().__init__("spectrum_display", "spectrum", title)
-        self._dial = Dial(self.plot, range_db)
+    @takes(SpectrumDisplayOptions)
+    def __init__(self, options: SpectrumDisplayOptions) -> None:
+        super().__init__("spectrum_display", "spectrum", options.title)
+        self._dial = Dial(self.plot, options.range_db)
         self.curve = self.plot.plot(pen=colours.BLUE)
 
     def take(self, fields: dict[str, Any]) -> None:

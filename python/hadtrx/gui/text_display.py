@@ -1,29 +1,36 @@
 """The text that a receiver reads."""
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import pmt
 
 from ..blocks.runtime.messages import from_pmt
 from ..errors import DataError
+from ..options import Options, described, takes
 from . import colours
-from .display import Panel, QtCore, QtWidgets
+from .display import TITLE, Panel, QtCore, QtWidgets
 
 _FRESH_S, _MOST_CHARACTERS = 2.0, 200
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TextDisplayOptions(Options):
+    title: str = TITLE(default="Text")
+
+
+@described
 class text_display(Panel):
     """Shows the last payload that a `dm_receiver` has read intact, or that it reads nothing.
 
-    Connect the receiver's `pdus`.
-
-    Args:
-        title: Shown above the text.
+    Ports:
+        pdus: From `dm_receiver`.
     """
 
-    def __init__(self, *, title: str = "Text") -> None:
-        super().__init__("text_display", title)
+    @takes(TextDisplayOptions)
+    def __init__(self, options: TextDisplayOptions) -> None:
+        super().__init__("text_display", options.title)
         self.label = QtWidgets.QLabel()
         self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)

@@ -43,19 +43,21 @@ class Device:
                 f"has {self.most_channels} channels, and two of them cannot form one device; "
                 "use fewer `channels`, or external shifters"
             )
-        if len(settings.channels) > 1 and settings.sample_rate_hz > self.most_rate_hz:
+        if len(settings.channels) > 1 and settings.options.sample_rate_hz > self.most_rate_hz:
             raise self.refuse(
                 f"gives several channels at most {self.most_rate_hz / 1e6:g} MS/s; lower "
                 "sample_rate_hz"
             )
-        if settings.lo_sharing not in self.lo_sharing:
+        if settings.options.lo_sharing not in self.lo_sharing:
             raise self.refuse(
-                f"cannot have lo_sharing={settings.lo_sharing!r}; choose "
+                f"cannot have lo_sharing={settings.options.lo_sharing!r}; choose "
                 + " or ".join(self.lo_sharing)
             )
         argument = f"{settings.side}_lo_source=external"
-        in_address = argument in settings.address.replace(" ", "")
-        if self.external_lo_in_address and in_address != (settings.lo_sharing == "external"):
+        in_address = argument in settings.options.address.replace(" ", "")
+        if self.external_lo_in_address and in_address != (
+            settings.options.lo_sharing == "external"
+        ):
             if "external" not in self.lo_sharing:
                 raise self.refuse(f"has no input for an LO; take {argument} out of the address")
             raise self.refuse(

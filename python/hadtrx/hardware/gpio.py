@@ -30,13 +30,13 @@ class Lines:
         encode: str | Encoder,
         scan: Plan | None = None,
     ) -> None:
-        self.bank, self.mask = bank, checks.integer("gpio_mask", mask, 1, 2**32 - 1)
+        self.bank, self.mask = bank, mask
         self._lines = [line for line in range(32) if self.mask >> line & 1]
-        self._bits = checks.phase_bits(phase_bits)
+        self._bits = phase_bits
         self._table = (scan or scan_plan(array)).as_applied(self._bits, None).weights.conj()
         if callable(encode):
             self._encode, needed = encode, 1
-        elif checks.choice("gpio_encode", encode, ("slot", "phases")) == "slot":
+        elif encode == "slot":
             self._encode, needed = self._slot, (len(self._table) - 1).bit_length()
         else:
             self._encode, needed = self._phases, array.antennas * self._bits

@@ -4,24 +4,45 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pmt
 
 from .. import checks
-from ..arguments import with_shared_arguments
 from ..blocks.runtime.base import Block
+from ..blocks.runtime.options import (
+    ARRAY,
+    SPACING,
+    SUBARRAY_SIZE,
+    SUBARRAYS,
+    VECTOR_OUT,
+    ArrayOptions,
+)
 from ..blocks.runtime.ports import Ports
 from ..blocks.runtime.steering import Steering
-from ..blocks.runtime.tags import FREQUENCY, RATE, TagWriter
-from ..calibration.table import Calibration
+from ..blocks.runtime.tags import TagWriter
+from ..calibration.table import CALIBRATION, Calibration
 from ..errors import DeviceError, HadtrxError, SettingError
+from ..files.array_tables import as_weights
 from ..files.storage import PathLike
 from ..model import streams
-from ..model.geometry import Array, array_of
-from ..model.wiring import Wiring
+from ..model.agreement import ArrayClaim, is_placed
+from ..model.context import FREQUENCY, RATE
+from ..model.geometry import Array
+from ..model.scans import SCAN, SNAPSHOTS, WEIGHTS, scan_plan
+from ..model.wiring import CHANNEL_MAP, CONJUGATE, Wiring
+from ..options import REQUIRED, described, option, takes
+from .options import (
+    CARRIER,
+    GAIN,
+    SAMPLE_RATE,
+    TIMEOUT,
+)
 from .phaser import LOWEST_RATE_HZ, PHASE_BITS, Phaser
+
+_SPACING = 0.479  # 14 mm, in wavelengths at the usual 10.25 GHz
 
 
 def _in_background(action: Callable[[], Any]) -> Future:
@@ -38,7 +59,38 @@ def _in_background(action: Callable[[], Any]) -> Future:
     return future
 
 
-@with_shared_arguments
+@dataclass(frozen=True, eq=False)
+class PhaserOptions(ArrayOptions):
+    subarrays: int | Array = SUBARRAYS(default=2)
+    subarray_size: int = SUBARRAY_SIZE(default=4)
+    spacing: float = SPACING(default=_SPACING)
+    _: KW_ONLY
+    array: Array | None = ARRAY(field_default=f"hadtrx.flowgraph_array(2, 4, {_SPACING})")
+    address: str = option(
+        REQUIRED,
+        "Phaser address",
+        'Of the board\'s Raspberry Pi, such as "ip:phaser.local". No device is searched for.',
+        drawn=True,
+    )
+    sdr_address: str = option(
+        REQUIRED, "Pluto address", 'Of its Pluto, such as "ip:phaser.local:50901".', drawn=True
+    )
+    frequency_hz: float = CARRIER(
+        default=10.25e9, help="The emitter's carrier.", limits=(8e9, 11.5e9)
+    )
+    sample_rate_hz: float = SAMPLE_RATE(default=3e6, limits=(LOWEST_RATE_HZ, 30.72e6))
+    gain_db: float = GAIN(help="The Pluto's receive gain.", limits=(-3, 71), field_type="")
+    calibration: Calibration | PathLike | None = CALIBRATION()
+    snapshots: int = SNAPSHOTS(default=1024)
+    scan: str = SCAN()
+    weights: Any = WEIGHTS()
+    channel_map: Sequence[int] = CHANNEL_MAP(default=(1, 0), tab="Device")
+    conjugate: bool = CONJUGATE(default=True, tab="Device")
+    timeout_s: float = TIMEOUT(default=10.0, limits=(0.1, 3600))
+    vector_out: bool = VECTOR_OUT()
+
+
+@described
 class phaser_source(Block):
     """Receives with the ADALM-PHASER, a 2×4 hybrid array, one slot at a time.
 
@@ -49,37 +101,13 @@ class phaser_source(Block):
         plan: As for `analog_combiner`.
         calibration: Likewise.
         out: The two chains, tagged with each plan as it was really applied.
-
-    Args:
-        address: Of the board's Raspberry Pi, such as "ip:phaser.local". No device is searched for.
-        sdr_address: Of its Pluto, such as "ip:phaser.local:50901".
-        frequency_hz: The emitter's carrier.
-        sample_rate_hz: Of both chains.
-        gain_db: The Pluto's receive gain.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 2,
-        subarray_size: int = 4,
-        spacing: float = 0.479,
-        *,
-        array: Array | None = None,
-        address: str,
-        sdr_address: str,
-        frequency_hz: float = 10.25e9,
-        sample_rate_hz: float = 3e6,
-        gain_db: float = 20.0,
-        snapshots: int = 1024,
-        calibration: Calibration | PathLike | None = None,
-        scan: str = "beams",
-        weights: Any = None,
-        channel_map: Sequence[int] = (1, 0),
-        conjugate: bool = True,
-        timeout_s: float = 10.0,
-        vector_out: bool = False,
-    ) -> None:
-        array = array_of(subarrays, subarray_size, spacing, array)
+    tags_array = True
+
+    @takes(PhaserOptions)
+    def __init__(self, options: PhaserOptions) -> None:
+        array, address, sdr_address = options.geometry, options.address, options.sdr_address
         if array.shape != (2, 4):
             raise SettingError(
                 f"the Phaser is a 2x4 array, not {array}; set subarrays=2, subarray_size=4"
@@ -91,16 +119,20 @@ class phaser_source(Block):
                 "the Phaser needs both addresses in full; give them, such as "
                 "address='ip:phaser.local' and sdr_address='ip:phaser.local:50901'"
             )
-        self._steering = Steering(array, snapshots, 0, PHASE_BITS, calibration, True, scan, weights)
-        self._wiring, self._ports = Wiring(2, channel_map, conjugate), Ports(2, vector_out)
-        checks.integer("the length of the channel map", len(self._wiring.order), 2, 2)
-        self._timeout_s = checks.number("timeout_s", timeout_s, 0.1, 3600)
-        self._where = f"the Phaser at {address!r} or its Pluto at {sdr_address!r}"
-        self.set_frequency_hz(frequency_hz)
-        self.set_gain_db(gain_db)
-        self._rate_hz = rate_hz = checks.number(
-            "sample_rate_hz", sample_rate_hz, LOWEST_RATE_HZ, 30.72e6
+        plan = scan_plan(
+            array, options.snapshots, 0, options.scan, as_weights(options.weights, array)
         )
+        self._steering = Steering(array, plan, PHASE_BITS, options.calibration, fixed=True)
+        self._wiring, self._ports = (
+            Wiring(2, options.channel_map, options.conjugate),
+            Ports(2, options.vector_out),
+        )
+        checks.integer("the length of the channel map", len(self._wiring.order), 2, 2)
+        self._timeout_s = options.timeout_s
+        self._where = f"the Phaser at {address!r} or its Pluto at {sdr_address!r}"
+        self.set_frequency_hz(options.frequency_hz)
+        self.set_gain_db(options.gain_db)
+        self._rate_hz = rate_hz = options.sample_rate_hz
         opening = _in_background(
             lambda: Phaser(address, sdr_address, rate_hz, self._steering.scan.snapshots)
         )
@@ -115,11 +147,11 @@ class phaser_source(Block):
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
         """Changes `frequency_hz` while the flowgraph runs."""
-        self._frequency_hz = checks.number("frequency_hz", frequency_hz, 8e9, 11.5e9)
+        self._frequency_hz = PhaserOptions.checked("frequency_hz", frequency_hz)
 
     def set_gain_db(self, gain_db: float) -> None:
         """Changes `gain_db` while the flowgraph runs."""
-        self._gain_db = checks.number("gain_db", gain_db, -3, 71)
+        self._gain_db = PhaserOptions.checked("gain_db", gain_db)
 
     def _result(self, future: Future) -> Any:
         error = (
@@ -134,6 +166,14 @@ class phaser_source(Block):
                 f"{self._where} failed ({error}); check their power, network and addresses"
             )
         return future.result()
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(
+            self.reporter.name,
+            self._steering.array,
+            True,
+            is_placed(self._steering.array, _SPACING),
+        )
 
     def reset(self) -> None:
         self._steering.reset()

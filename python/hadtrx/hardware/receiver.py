@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..blocks.runtime.steering import Steering
-from ..blocks.runtime.tags import BLANK, FREQUENCY, GAP, TagReader, TagWriter
+from ..blocks.runtime.tags import TagReader, TagWriter
 from ..calibration.table import Calibration
 from ..errors import DataError
 from ..model import streams
+from ..model.agreement import ArrayClaim, is_placed
+from ..model.context import BLANK, FREQUENCY, GAP, StreamContext
 from ..model.plan import Plan
 from ..model.plan_fields import plan_from_fields
 from ..model.streams import Streams
@@ -26,6 +28,7 @@ _STOPPED_S, _PACKET_SAMPLES = 0.35, 4096
 
 
 class Receiver(Watched):
+    tags_array = True
     blocker: DcBlocker | None = None
 
     def __init__(
@@ -33,14 +36,15 @@ class Receiver(Watched):
         steering: Steering,
         lines: Lines | None,
         ahead_slots: int,
-        *arguments: Any,
-        **buffers: Any,
+        **watched: Any,
     ) -> None:
-        super().__init__("usrp_source", *arguments, **buffers)
+        super().__init__("usrp_source", **watched)
         self._steering, self._lines, self._ahead_slots = steering, lines, ahead_slots
         self._writer = TagWriter(self, len(self._out.signature))
         self._reader = TagReader(
-            self, {GAP: self._on_gap, FREQUENCY: self._on_frequency}, forward=self._writer
+            self,
+            StreamContext(self.reporter, {GAP: self._on_gap, FREQUENCY: self._on_frequency}),
+            forward=self._writer,
         )
         self._tagged_hz = self._settled_hz = 0.0
         self._stepper: Stepper | None = None
@@ -49,6 +53,14 @@ class Receiver(Watched):
         self._lock = threading.Lock()  # the stepper's thread reads the plans
         self.take_messages("plan", self._on_plan)
         self.take_messages("calibration", self._on_calibration)
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(
+            self.reporter.name,
+            self._steering.array,
+            bool(self._lines),
+            is_placed(self._steering.array),
+        )
 
     def begin(self) -> None:
         self._steering.reset()
@@ -82,11 +94,11 @@ class Receiver(Watched):
 
         Such packets take gr-uhd's one `rx_time`, and the new ones follow them with no tag.
         """
-        if self._restarted_at_s is None or self._reader.time is None:
+        if self._restarted_at_s is None or self._reader.context.time is None:
             return False
         self.usrp.refresh_clock(wait=True)
         restarted_s = self.usrp.commands.now_s() - (time.monotonic() - self._restarted_at_s)
-        if sum(self._reader.time[1:]) < restarted_s:
+        if sum(self._reader.context.time[1:]) < restarted_s:
             self.usrp.ask_for_time_tag()
             return True
         self._restarted_at_s = None
@@ -128,7 +140,7 @@ class Receiver(Watched):
             self._wiring.apply(self._in.streams(input_items, start, stop), chains)
             unusable = self._unusable(self.read + start, stop - start)
             is_left_over = self._is_left_over()
-            unusable += [(0, stop - start)] * is_left_over
+            unusable += [(0, stop - start)] if is_left_over else []
             if self._lines and (self._stepper or not is_left_over):
                 plans, unset = self._started(self._lines).advance(stop - start)
                 unusable += unset
@@ -141,9 +153,9 @@ class Receiver(Watched):
 
     def _unusable(self, first: int, count: int) -> list[Span]:
         """Among these samples, those taken during a tune or during the device's own bursts."""
-        if self._reader.time is None:
+        if self._reader.context.time is None:
             return []
-        tagged, rate_hz = self._reader.time, self.usrp.sample_rate_hz
+        tagged, rate_hz = self._reader.context.time, self.usrp.sample_rate_hz
         first_s = tagged[1] + tagged[2] + (first - tagged[0]) / rate_hz
         spans_s = self.usrp.turns.occupied(self.usrp.use, first_s) + self._tuning_s(first_s)
         edges = np.clip((np.reshape(spans_s, (-1, 2)) - first_s) * rate_hz, 0, count)
@@ -173,12 +185,12 @@ class Receiver(Watched):
 
     def _started(self, lines: Lines) -> Stepper:
         if self._stepper is None:
-            if self._reader.time is None:
+            if self._reader.context.time is None:
                 raise DataError(
                     "the stream does not start with `rx_time`; use a USRP that keeps time"
                 )
             self.usrp.refresh_clock(wait=True)
-            origin_s, shifters = sum(self._reader.time[1:]), self._steering.shifters
+            origin_s, shifters = sum(self._reader.context.time[1:]), self._steering.shifters
             self._stepper = Stepper(
                 self.usrp,
                 lines,

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
-from ..blocks.runtime.tags import WEIGHTS, TagReader, TagWriter
+from ..blocks.runtime.tags import TagReader, TagWriter
 from ..dm.promise import check_radio, check_rounding
 from ..errors import DataError
 from ..model import streams
+from ..model.agreement import ArrayClaim, is_placed
 from ..model.carrier import SAME_CARRIER
+from ..model.context import WEIGHTS, StreamContext
 from ..model.geometry import Array, quantise
 from ..model.plan import antenna_values
 from ..model.streams import Streams
@@ -55,20 +56,23 @@ class Sender(Watched):
         phase_bits: int,
         lines: Lines | None,
         turns_s: tuple[float, float],
-        *arguments: Any,
-        **buffers: Any,
+        **watched: Any,
     ) -> None:
-        super().__init__("usrp_sink", *arguments, **buffers)
+        super().__init__("usrp_sink", **watched)
         self._array, self._phase_bits, self._lines = array, phase_bits, lines
-        self._send_s = checks.number("send_s", turns_s[0], 0.01, 3600)
-        self._listen_s = checks.number("listen_s", turns_s[1], 0.001, 3600)
+        self._send_s, self._listen_s = turns_s
         self._writer = TagWriter(self, 1)  # gr-uhd reads tags from its first input alone
-        self._reader = TagReader(self, {WEIGHTS: self._on_weights})
+        self._reader = TagReader(self, StreamContext(self.reporter, {WEIGHTS: self._on_weights}))
         self._analog = quantise(np.ones(array.shape), 0)  # until the stream has weights
         self._designed_hz: float | None = None
         self._carrier_hz: float | None = None  # the radio's, when the weights were right for it
         self._has_frames = self._secret = False
         self.take_messages("async_msgs", self._on_event, raw=True)
+
+    def array_claim(self) -> ArrayClaim:
+        return ArrayClaim.of(
+            self.reporter.name, self._array, bool(self._lines), is_placed(self._array)
+        )
 
     def begin(self) -> None:
         self._reader.begin()
@@ -85,7 +89,7 @@ class Sender(Watched):
         super().end()
 
     def needed(self) -> int:
-        return super().needed() * (not self._in_burst)  # a burst must end even with no input
+        return 0 if self._in_burst else super().needed()  # a burst must end even with no input
 
     def _on_weights(self, fields: dict[str, Any]) -> None:
         analog = antenna_values("analog", fields.get("analog"), self._array)[0]
@@ -178,7 +182,7 @@ class Sender(Watched):
     def _set_shifters(self, shared: bool) -> bool:
         """Whether the next sample will surely meet its own weights."""
         if self._lines and not self._word_is_out and (self._has_frames or shared):
-            due_s = self._next_s - _GUARD_S * (not self._in_burst)
+            due_s = self._next_s - (0.0 if self._in_burst else _GUARD_S)
             out_by_s = self.usrp.write_gpio(self._lines, self._lines.word(self._analog), due_s)
             if out_by_s is None or out_by_s > due_s:
                 self.reporter.warn(

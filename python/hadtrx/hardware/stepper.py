@@ -13,7 +13,7 @@ from .usrp import Usrp
 
 _START_S = 0.5  # the first slots are gone before their time is known, which is no fault
 # Alone, and beside a sink. A tune, a stop or a burst must wait for all commands that are queued.
-_MOST_AHEAD_S = 1.0, 0.15
+_MOST_AHEAD_S, _MOST_AHEAD_IN_TURNS_S = 1.0, 0.15
 _POLL_S = 0.005
 
 Span = tuple[int, int]
@@ -116,7 +116,9 @@ class Stepper:
         """Slots with an unchanged word need no command, so both the time and the queue limit us."""
         usrp, commands, shifters = self._usrp, self._usrp.commands, self._shifters
         ahead_s = self._ahead_slots * shifters.schedule.plan.slot_samples / usrp.sample_rate_hz
-        ahead_s = min(ahead_s, _MOST_AHEAD_S[bool(usrp.turns.rivals(usrp.use))])
+        ahead_s = min(
+            ahead_s, _MOST_AHEAD_IN_TURNS_S if usrp.turns.rivals(usrp.use) else _MOST_AHEAD_S
+        )
         early_s = self._time_s(shifters.position) - ahead_s - commands.now_s()
         room_s = commands.wait_s(0 if commands.stale else self._ahead_slots - 1)
         return max(early_s, room_s, _POLL_S * self._is_interrupted())

@@ -26,9 +26,14 @@ class Usrp:
     """Wraps one gr-uhd `block`, which by itself starts a multi-channel stream at a set time."""
 
     def __init__(self, settings: RadioSettings, lines: Lines | None) -> None:
-        self.address, self._settings = settings.address, settings
+        self.address, self._settings = settings.options.address, settings
         self._channels = range(len(settings.channels))
-        self.use = Use(settings.side, settings.frequency_hz, settings.sample_rate_hz, bool(lines))
+        self.use = Use(
+            settings.side,
+            settings.options.frequency_hz,
+            settings.options.sample_rate_hz,
+            bool(lines),
+        )
         self.tuned_unix_s, self._advice = 0.0, ""
         self.restarted_s = -math.inf  # when we last made the stream start again
         self.tuning_s = 0.0, 0.0  # the last tune: when it was asked for, and when it has settled
@@ -37,10 +42,10 @@ class Usrp:
 
             self._uhd = uhd
             streams = uhd.stream_args(
-                cpu_format="fc32", args=settings.stream_args, channels=settings.channels
+                cpu_format="fc32", args=settings.options.stream_args, channels=settings.channels
             )
             make = uhd.usrp_source if settings.side == "rx" else uhd.usrp_sink
-            self.block = make(settings.address, streams)
+            self.block = make(settings.options.address, streams)
             self._boards = range(self.block.get_num_mboards())
             specs = checks.one_each("subdev", settings.subdev, len(self._boards), "a device")
             for board, spec in enumerate(specs):
@@ -49,20 +54,20 @@ class Usrp:
             self._check_device(lines)
         with self._idle():
             self._share_time()
-            self.block.set_samp_rate(settings.sample_rate_hz)
+            self.block.set_samp_rate(settings.options.sample_rate_hz)
             self.sample_rate_hz = self.use.sample_rate_hz = self.block.get_samp_rate()
             self.commands.forget()  # a B210's clock jumps with a new rate
             for channel, antenna in enumerate(settings.antenna):
                 if antenna:
                     self.block.set_antenna(antenna, channel)
-                if settings.bandwidth_hz:
-                    self.block.set_bandwidth(settings.bandwidth_hz, channel)
+                if settings.options.bandwidth_hz:
+                    self.block.set_bandwidth(settings.options.bandwidth_hz, channel)
                 self._share_lo(channel)
             if lines:
                 self.block.set_gpio_attr(lines.bank, "CTRL", 0, lines.mask, 0)
                 self.block.set_gpio_attr(lines.bank, "DDR", lines.mask, lines.mask, 0)
         self.set_gain_db(settings.gain_db)
-        self.tune(settings.frequency_hz)  # only now, as the LOs must be routed first
+        self.tune(settings.options.frequency_hz)  # only now, as the LOs must be routed first
         self._shared.users.add(settings)
 
     @property
@@ -144,13 +149,13 @@ class Usrp:
             device.check_beside(settings, self._shared.users)
             front_ends = [*map(self._front_end, self._channels)]
             device.check_antennas(list(settings.antenna), front_ends, block.get_antennas(0))
-            if settings.bandwidth_hz:
+            if settings.options.bandwidth_hz:
                 device.check_range(
-                    "bandwidth_hz", settings.bandwidth_hz, block.get_bandwidth_range(0)
+                    "bandwidth_hz", settings.options.bandwidth_hz, block.get_bandwidth_range(0)
                 )
 
     def _share_time(self) -> None:
-        clock, pps = self._settings.clock, self._settings.pps
+        clock, pps = self._settings.options.clock, self._settings.pps
         if "internal" in (clock, pps) and len(self._boards) > 1:
             raise SettingError(
                 "several USRPs need a common 10 MHz and PPS; set clock and pps to external"
@@ -183,12 +188,13 @@ class Usrp:
             if time.monotonic() > deadline_s:
                 raise DeviceError(
                     f"board {board} of the USRP at {self.address!r} does not lock to its "
-                    f"{self._settings.clock} reference; check the 10 MHz source and its cable"
+                    f"{self._settings.options.clock} reference; check the 10 MHz source and "
+                    "its cable"
                 )
             time.sleep(_POLL_S)
 
     def _share_lo(self, channel: int) -> None:
-        sharing, source = self._settings.lo_sharing, "external"
+        sharing, source = self._settings.options.lo_sharing, "external"
         if sharing == "none":
             return
         name = "lo1" if sharing == "n321" else self._device.lo_name if self._device else "all"
@@ -223,9 +229,9 @@ class Usrp:
 
     def tune(self, frequency_hz: float) -> None:
         """All channels at one instant, which makes their phases repeat on most daughterboards."""
-        frequency_hz, uhd = checks.number("frequency_hz", frequency_hz, 1, 1e12), self._uhd
-        offset_hz, device = self._settings.lo_offset_hz, self._device
-        request = uhd.tune_request(frequency_hz, *[offset_hz] * bool(offset_hz))
+        frequency_hz, uhd = self._settings.options.checked("frequency_hz", frequency_hz), self._uhd
+        offset_hz, device = self._settings.options.lo_offset_hz, self._device
+        request = uhd.tune_request(frequency_hz, *([offset_hz] if offset_hz else []))
         timed = not device or device.timed_tune
         with self._idle():
             if device:
@@ -240,7 +246,7 @@ class Usrp:
             try:
                 with self._at(due_s, self._boards if timed else range(0)):
                     first = self.block.set_center_freq(request, 0)
-                    if self._settings.lo_sharing != "none":
+                    if self._settings.options.lo_sharing != "none":
                         # Only the LO's owner knows how it was rounded, and what the DSP must add.
                         request = uhd.tune_request(frequency_hz)
                         request.rf_freq = first.target_rf_freq

@@ -1,19 +1,49 @@
 """A USRP as the array's transmitters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from .. import checks
-from ..arguments import with_shared_arguments
+from ..blocks.runtime.options import (
+    VECTOR_IN,
+)
 from ..blocks.runtime.ports import Ports
-from ..model.geometry import Array, array_of
-from .gpio import Encoder, Lines
+from ..model.wiring import CHANNEL_MAP, CONJUGATE
+from ..options import described, option, takes
+from .gpio import Lines
+from .options import (
+    ANTENNA,
+    GAIN,
+    GPIO_ENCODE,
+    LO_SHARING,
+    TurnOptions,
+    UsrpOptions,
+)
 from .radio import Radio
 from .radio_settings import RadioSettings
 from .sender import START_AHEAD_S, Sender
 from .usrp import Usrp
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UsrpSinkOptions(TurnOptions, UsrpOptions):
+    gain_db: float | Sequence[float] = GAIN(default=0.0)
+    antenna: str | Sequence[str] = ANTENNA()
+    lo_sharing: str = LO_SHARING(choices={"none": "None", "n321": "N321", "external": "External"})
+    gpio_encode: str | Callable[..., int] = GPIO_ENCODE(choices={"phases": "Each antenna's phase"})
+    channel_map: Sequence[int] | None = CHANNEL_MAP(
+        help="Channel i sends input `channel_map[i]`; empty keeps the order.", tab="Device"
+    )
+    conjugate: bool = CONJUGATE(tab="Device")
+    take_turns: bool = option(
+        True,
+        "Take turns",
+        "False lets a source in the same band hear this sink, as in a loopback test.",
+        tab="Turns",
+    )
+    vector_in: bool = VECTOR_IN()
+
+
+@described
 class usrp_sink(Radio):
     """Transmits with a multi-channel USRP, with common time, a timed tune and a timed start.
 
@@ -24,69 +54,34 @@ class usrp_sink(Radio):
     Ports:
         in: The N antennas from `analog_precoder`; or with real shifters, the K chains of
             `dm_source`.
-
-    Args:
-        frequency_hz: The carrier.
-        sample_rate_hz: Of every channel.
-        gain_db: One for all channels, or a list with one for each.
-        channels: The device's channels to use; empty takes the first ones.
-        channel_map: Channel i sends input `channel_map[i]`; None keeps the order.
-        take_turns: False lets a source in the same band hear this sink, as in a loopback test.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 2,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        address: str,
-        frequency_hz: float = 2.4e9,
-        sample_rate_hz: float = 1e6,
-        gain_db: float | Sequence[float] = 0.0,
-        antenna: str | Sequence[str] = "",
-        clock: str = "internal",
-        lo_sharing: str = "none",
-        pps: str = "",
-        subdev: str | Sequence[str] = "",
-        channels: Sequence[int] = (),
-        lo_offset_hz: float = 0.0,
-        bandwidth_hz: float = 0.0,
-        stream_args: str = "",
-        shifters: str = "emulated",
-        phase_bits: int = 0,
-        gpio_bank: str = "FP0",
-        gpio_mask: int = 0xFFF,
-        gpio_encode: str | Encoder = "phases",
-        channel_map: Sequence[int] | None = None,
-        conjugate: bool = False,
-        timeout_s: float = 5.0,
-        take_turns: bool = True,
-        send_s: float = 0.4,
-        listen_s: float = 0.1,
-        vector_in: bool = False,
-    ) -> None:
-        array = array_of(subarrays, subarray_size, spacing, array)
-        gpio = checks.choice("shifters", shifters, ("emulated", "gpio")) == "gpio"
-        count = array.subarrays if gpio else array.antennas
-        settings = RadioSettings(
-            "tx", count, address, frequency_hz, sample_rate_hz, gain_db, antenna, clock, pps,
-            lo_sharing, subdev, channels, lo_offset_hz, bandwidth_hz, stream_args,
-        )  # fmt: skip
-        if not callable(gpio_encode):
-            checks.choice("gpio_encode", gpio_encode, ("phases",))
-        lines = Lines(array, phase_bits, gpio_bank, gpio_mask, gpio_encode) if gpio else None
-        ports = Ports(count, vector_in), Ports(count, False)
+    @takes(UsrpSinkOptions)
+    def __init__(self, options: UsrpSinkOptions) -> None:
+        array, count = options.geometry, options.channel_count
+        settings = RadioSettings("tx", options, options.gain_db, options.antenna)
+        wires = options.gpio_bank, options.gpio_mask, options.gpio_encode
+        lines = Lines(array, options.phase_bits, *wires) if options.shifters == "gpio" else None
+        ports = Ports(count, options.vector_in), Ports(count, False)
         # Samples that wait here were precoded for where Bob was, so the input holds few. The
         # output holds a burst's start, so that the device need not.
-        ahead = max(ports[1].buffer_items(round(START_AHEAD_S * sample_rate_hz), 2**26), 2**15)
+        start_samples = round(START_AHEAD_S * options.sample_rate_hz)
+        ahead = max(ports[1].buffer_items(start_samples, 2**26), 2**15)
         sender = Sender(
-            array, phase_bits, lines, (send_s, listen_s), address, ports, channel_map, conjugate,
-            timeout_s, input_items=min(ahead // 4, 2**17), output_items=ahead,
-        )  # fmt: skip
+            array,
+            options.phase_bits,
+            lines,
+            (options.send_s, options.listen_s),
+            address=options.address,
+            ports=ports,
+            channel_map=options.channel_map,
+            conjugate=options.conjugate,
+            timeout_s=options.timeout_s,
+            input_items=min(ahead // 4, 2**17),
+            output_items=ahead,
+        )
         self._usrp = sender.usrp = Usrp(settings, lines)
-        self._usrp.use.takes_turns = bool(take_turns)
+        self._usrp.use.takes_turns = options.take_turns
         super().__init__("usrp_sink", ports[0].signature, [])
         for port in range(len(ports[0].signature)):
             self.connect((self, port), (sender, port))

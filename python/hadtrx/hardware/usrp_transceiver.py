@@ -1,25 +1,77 @@
 """One USRP as the array's receivers and transmitters."""
 
-import inspect
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from ..arguments import with_shared_arguments
 from ..blocks.runtime.composite import Composite
+from ..blocks.runtime.options import (
+    VECTOR_IN,
+    VECTOR_OUT,
+    ArrayOptions,
+)
 from ..errors import SettingError
-from ..model.geometry import Array, array_of
+from ..options import declared, described, option, options_of, takes
+from .options import (
+    ANTENNA,
+    GAIN,
+    GPIO_MASK,
+    ReceivingOptions,
+    TurnOptions,
+    UsrpOptions,
+)
 from .usrp_sink import usrp_sink
 from .usrp_source import usrp_source
 
-
-def _with_more(name: str, more: Any, block: type, options: dict[str, Any]) -> dict[str, Any]:
-    free = set(inspect.signature(block).parameters) - {"subarrays", "subarray_size", "spacing"}
-    if not (isinstance(more, dict) and more.keys() <= (free := free - options.keys())):
-        raise SettingError(f"{name} is {more!r}; give a dict of {', '.join(sorted(free))}")
-    return options | more
+# The two directions can only take turns if they agree on these.
+_COMMON = ("address", "frequency_hz", "sample_rate_hz", "clock", "shifters", "take_turns")
+_OWN_FIELDS = ("gain_db", "vector_in", "vector_out")  # each direction has its own argument
 
 
-@with_shared_arguments
+def _overrides(name: str, given: Any, block: type) -> dict[str, Any]:
+    free = options_of(block).keys() - {*declared(ArrayOptions), *_COMMON, *_OWN_FIELDS}
+    if not (isinstance(given or {}, dict) and (given or {}).keys() <= free):
+        raise SettingError(f"{name} is {given!r}; give a dict of {', '.join(sorted(free))}")
+    return given or {}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TransceiverOptions(TurnOptions, ReceivingOptions):
+    rx_gain_db: float | Sequence[float] = GAIN(label="Receive gain")
+    tx_gain_db: float | Sequence[float] = GAIN(default=0.0, label="Transmit gain")
+    antenna: str | Sequence[str] = ANTENNA(
+        label="Receiving port",
+        help='The port to receive on. "TX/RX" shares the antennas with the transmitters.',
+        tab="Device",
+    )
+    tx_antenna: str | Sequence[str] = ANTENNA(
+        label="Transmitting port", help="The port to transmit on.", tab="Device"
+    )
+    tx_gpio_mask: int = GPIO_MASK(
+        default=0,
+        label="Transmit lines",
+        help="The lines of separate transmitting shifters; 0 shares the receiver's.",
+        field_default=None,
+    )
+    receive: dict[str, Any] | None = option(
+        None,
+        "For receiving alone",
+        "Options of `usrp_source` that differ between the directions, as {'channel_map': [1, 0]}.",
+        tab="Advanced",
+        field_default="{}",
+    )
+    transmit: dict[str, Any] | None = option(
+        None,
+        "For transmitting alone",
+        "Options of `usrp_sink`, likewise.",
+        tab="Advanced",
+        field_default="{}",
+    )
+    vector_in: bool = VECTOR_IN()
+    vector_out: bool = VECTOR_OUT()
+
+
+@described
 class usrp_transceiver(Composite):
     """A `usrp_source` and a `usrp_sink` on one device, which take turns to scan and to send.
 
@@ -29,78 +81,27 @@ class usrp_transceiver(Composite):
         in: As for `usrp_sink`.
         plan: As for `usrp_source`.
         calibration: A receive calibration, likewise.
-        out: As for `usrp_source`, and then the probe if there is one.
-
-    Args:
-        frequency_hz: The carrier, in both directions.
-        sample_rate_hz: Of every channel.
-        rx_gain_db: One for all channels, or a list with one for each.
-        tx_gain_db: Likewise.
-        antenna: The port to receive on. "TX/RX" shares the antennas with the transmitters.
-        tx_gpio_mask: The lines of separate transmitting shifters; 0 shares the receiver's.
-        receive: Any other options of `usrp_source`, as a dict.
-        transmit: Any other options of `usrp_sink`.
+        out: As for `usrp_source`.
+        probe: The last output, if there is a `probe_channel`.
     """
 
-    def __init__(
-        self,
-        subarrays: int | Array = 2,
-        subarray_size: int = 1,
-        spacing: float = 0.5,
-        *,
-        array: Array | None = None,
-        address: str,
-        frequency_hz: float = 2.4e9,
-        sample_rate_hz: float = 1e6,
-        rx_gain_db: float | Sequence[float] = 20.0,
-        tx_gain_db: float | Sequence[float] = 0.0,
-        antenna: str | Sequence[str] = "",
-        clock: str = "internal",
-        send_s: float = 0.4,
-        listen_s: float = 0.1,
-        probe_channel: int = -1,
-        shifters: str = "emulated",
-        snapshots: int = 4096,
-        settle: int = 256,
-        scan: str = "beams",
-        phase_bits: int = 0,
-        gpio_mask: int = 0xFFF,
-        tx_gpio_mask: int = 0,
-        receive: dict[str, Any] | None = None,
-        transmit: dict[str, Any] | None = None,
-        vector_in: bool = False,
-        vector_out: bool = False,
-    ) -> None:
-        both: dict[str, Any] = {
-            "array": array_of(subarrays, subarray_size, spacing, array),
-            "address": address,
-            "frequency_hz": frequency_hz,
-            "sample_rate_hz": sample_rate_hz,
-            "clock": clock,
-            "shifters": shifters,
-            "phase_bits": phase_bits,
+    @takes(TransceiverOptions)
+    def __init__(self, options: TransceiverOptions) -> None:
+        receiving: dict[str, Any] = options.values(ReceivingOptions) | {
+            "gain_db": options.rx_gain_db,
+            "antenna": options.antenna,
+            "vector_out": options.vector_out,
         }
-        receiving = both | {
-            "gain_db": rx_gain_db,
-            "antenna": antenna,
-            "probe_channel": probe_channel,
-            "snapshots": snapshots,
-            "settle": settle,
-            "scan": scan,
-            "gpio_mask": gpio_mask,
-            "vector_out": vector_out,
+        sending: dict[str, Any] = options.values(UsrpOptions, TurnOptions) | {
+            "gain_db": options.tx_gain_db,
+            "antenna": options.tx_antenna,
+            "gpio_mask": options.tx_gpio_mask or options.gpio_mask,
+            "vector_in": options.vector_in,
         }
-        sending = both | {
-            "gain_db": tx_gain_db,
-            "send_s": send_s,
-            "listen_s": listen_s,
-            "take_turns": True,
-            "gpio_mask": tx_gpio_mask or gpio_mask,
-            "vector_in": vector_in,
-        }
-        receiving = _with_more("receive", receive or {}, usrp_source, receiving)
-        sending = _with_more("transmit", transmit or {}, usrp_sink, sending)
-        receiving.setdefault("gpio_encode", "phases")  # a table of the scan holds no other beam
+        if options.lo_sharing == "twinrx":  # which cannot transmit
+            sending["lo_sharing"] = "none"
+        receiving |= _overrides("receive", options.receive, usrp_source)
+        sending |= _overrides("transmit", options.transmit, usrp_sink)
         self._source = source = usrp_source(**receiving)
         self._sink = sink = usrp_sink(**sending)
         super().__init__("usrp_transceiver", sink.port_types[0], source.port_types[1])

@@ -34,7 +34,7 @@ class Watched(Block):
         checks.integer(
             "the length of the channel map", len(self._wiring.order), *[self._in.channels] * 2
         )
-        self._timeout_s = checks.number("timeout_s", timeout_s, 0.5, 3600)
+        self._timeout_s = timeout_s
         self._receives, self._address = name == "usrp_source", address
         super().__init__(name, self._in.signature, self._out.signature, **buffers)
 

@@ -47,7 +47,7 @@ class Direction:
     def quadrature(self, nodes: int) -> tuple[np.ndarray, np.ndarray]:
         """Angles, and weights that sum to 1, by the midpoint rule."""
         z = TRUNCATION_SIGMAS * ((2 * np.arange(nodes) + 1) / nodes - 1)
-        weights = truncated_gaussian(z)
+        weights = np.exp(-(z**2) / 2)
         return self.angle_deg + self.sigma_deg * z, weights / weights.sum()
 
     def nodes(self, azimuths: int, elevations: int) -> tuple[np.ndarray, np.ndarray]:

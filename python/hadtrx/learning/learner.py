@@ -1,31 +1,102 @@
 """The learner: picks its target's measurements, and learns each of its angles."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arguments import with_shared_arguments
 from ..doa.rows import Rows, take
 from ..errors import DataError
 from ..log import Reporter
 from ..model.confidence import NORMAL_95
 from ..model.dc import ADVICE
 from ..model.geometry import wrap_deg
+from ..options import described, option, takes
 from ..paper.weight_methods import WEIGHT_METHODS
-from .angle import PAPERS_STATES, AngleLearner, Estimate, Rules
+from .angle import AngleLearner, Estimate, Rules
 from .model import Model
 from .presence import Presence
 from .series import POINT
-from .target import Target
+from .target import Target, TargetOptions
 
-STATES = ("auto", "stable", "moving", *PAPERS_STATES)
+_METHOD_LABELS = dict(zip(WEIGHT_METHODS, ("I (SNR)", "II (size)", "III (both)")))
 _AZIMUTH = "angle_deg", "sigma_deg", "interval_deg"
 _ELEVATION = "elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"
 
 
-@with_shared_arguments
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LearningOptions(TargetOptions):
+    follow_jumps: bool = option(
+        True,
+        "Follow jumps",
+        "Whether a lone new emitter may be the target after a jump, which is logged. If not, the "
+        "target is lost instead, and `dm_source` stops the payload.",
+        flag=None,
+    )
+    floor_deg: float = option(
+        0.0,
+        "Error floor",
+        "The least systematic error to assume. It covers what the measurements cannot show, such "
+        "as a crooked mounting. Real arrays need 0.5 to 4.",
+        unit="°",
+        limits=(0, 90),
+        flag="--floor",
+    )
+    state: str = option(
+        "auto",
+        "State",
+        '"auto" tests for motion, and then reads a fitted line at its end. "stable" and "moving" '
+        "combine the sets as Shu et al. do, but first weigh each row by its sigma and drop "
+        'outliers. "paper_stable" and "paper_moving" are their formulas as published.',
+        choices={
+            "auto": "Automatic",
+            "stable": "Stable",
+            "moving": "Moving",
+            "paper_stable": "Stable as published",
+            "paper_moving": "Moving as published",
+        },
+        tab="Sets",
+    )
+    training_size: int = option(
+        1000,
+        "Training set",
+        "The most measurements in the training set.",
+        unit="measurements",
+        limits=(0, 10**6),
+        tab="Sets",
+    )
+    realtime_size: int = option(
+        32,
+        "Real-time set",
+        "The number of latest measurements that make the real-time set.",
+        unit="measurements",
+        limits=(2, 10**5),
+        tab="Sets",
+    )
+    angle_weights: str = option(
+        "III",
+        "Weights for the angle",
+        'How the means of the two sets are weighted: by SNR ("I"), by size ("II") or by both '
+        '("III").',
+        choices=_METHOD_LABELS,
+        tab="Sets",
+    )
+    variance_weights: str = option(
+        "II",
+        "Weights for the variance",
+        "How their variances are weighted, with the same choices.",
+        choices=_METHOD_LABELS,
+        tab="Sets",
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LearnerOptions(LearningOptions):
+    model: Model | None = option(None, "", "A model to start from, from `model` or `load_model`.")
+    reporter: Reporter | None = option(None, "", "Counts and logs the warnings; None makes one.")
+
+
+@described
 class Learner:
     """Learns one emitter's direction from many measurements, and how sure it is.
 
@@ -33,33 +104,16 @@ class Learner:
     estimate is a weighted mean of the two, as in F. Shu et al., "Machine-Learning-based
     High-resolution DOA Measurement and Robust DM for Hybrid Analog-Digital Massive MIMO
     Transceiver". It depends on the measurements so far, and not on how they were batched.
-
-    Args:
-        sector_deg: Two azimuths between which the target is; None is anywhere.
-        model: A model to start from, from `model` or `load_model`.
-        reporter: Counts and logs the warnings; None makes one.
     """
 
-    def __init__(
-        self,
-        *,
-        training_size: int = 1000,
-        realtime_size: int = 32,
-        angle_weights: str = "III",
-        variance_weights: str = "II",
-        state: str = "auto",
-        floor_deg: float = 0.0,
-        emitter: int | None = None,
-        sector_deg: tuple[float, float] | None = None,
-        follow_jumps: bool = True,
-        model: Model | None = None,
-        reporter: Reporter | None = None,
-    ) -> None:
-        self._training_size = checks.integer("training_size", training_size, 0, 10**6)
-        self._realtime_size = checks.integer("realtime_size", realtime_size, 2, 10**5)
-        self.configure(angle_weights, variance_weights, state, floor_deg)
-        self._reporter = reporter or Reporter("learner")
-        self._target = Target(emitter, sector_deg, follow_jumps, self._reporter)
+    @takes(LearnerOptions)
+    def __init__(self, options: LearnerOptions) -> None:
+        self._training_size, self._realtime_size = options.training_size, options.realtime_size
+        self.configure(*(getattr(options, name) for name in Rules._fields))
+        self._reporter, model = options.reporter or Reporter("learner"), options.model
+        self._target = Target(
+            options.emitter, options.sector_deg, options.follow_jumps, self._reporter
+        )
         self.reset()
         sizes = self._training_size, self._realtime_size
         self._azimuth: AngleLearner = AngleLearner(*sizes, model)
@@ -71,12 +125,8 @@ class Learner:
         self, angle_weights: str, variance_weights: str, state: str, floor_deg: float
     ) -> None:
         """Changes these four arguments, and keeps what was learned."""
-        self._rules = Rules(
-            checks.choice("angle_weights", angle_weights, WEIGHT_METHODS),
-            checks.choice("variance_weights", variance_weights, WEIGHT_METHODS),
-            checks.choice("state", state, STATES),
-            checks.number("floor_deg", floor_deg, 0, 90),
-        )
+        given = angle_weights, variance_weights, state, floor_deg
+        self._rules = Rules(*map(LearningOptions.checked, Rules._fields, given))
 
     def reset(self) -> None:
         """Forget everything, and train."""
@@ -229,7 +279,7 @@ def _complete(measurements: dict[str, Any], last_sample: float, reporter: Report
         raise DataError("measurements need the key 'angle_deg'; send them from doa_sink")
     count = np.size(measurements["angle_deg"])
     rows: Rows = {}
-    angles = _AZIMUTH + _ELEVATION * ("elevation_deg" in measurements)
+    angles = _AZIMUTH + (_ELEVATION if "elevation_deg" in measurements else ())
     for key in (*angles, "snr_db", "emitter", "at_dc", "sample", "centre_sample"):
         if key in measurements:
             column = np.ravel(measurements[key])

@@ -214,5 +214,5 @@ def follow(points: np.ndarray, now: float) -> Trend:
         return Trend(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
     weight = points["sigma_deg"] ** -2
     mean_deg = weight @ points["angle_deg"] / weight.sum()
-    lag_deg = abs(whole.angle_deg - mean_deg) * (abs(whole.rate_z) > 1.7)
+    lag_deg = abs(whole.angle_deg - mean_deg) if abs(whole.rate_z) > 1.7 else 0.0
     return Trend(mean_deg, 1 / weight.sum(), settled=True, lag_deg=lag_deg)

@@ -12,6 +12,7 @@ import numpy as np
 from .. import checks
 from ..doa.rows import Rows, join, take
 from ..log import Reporter
+from ..options import UNLIMITED, Options, option
 
 # Rows before an emitter counts as more than a stray reading. The outlier filter needs as many.
 BELIEVED_ROWS = 8
@@ -21,6 +22,25 @@ _APART_SIGMAS = 3.0  # closer than this, two emitters' rows could be either's
 _CLEAR_RATIO = 2.0  # a row belongs to a path if the other one is this many times as far from it
 _MOVED_SIGMAS = 8.0  # a shift this large gives a speed to within a fifth
 _MOST_UNSEEN_FRAMES = 10_000  # after these, a silent rival could be anywhere
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TargetOptions(Options):
+    emitter: int | None = option(
+        None,
+        "Emitter id",
+        "The target's id; None takes the first emitter that is seen in the sector.",
+        limits=(0, UNLIMITED),
+        argparse={"metavar": "ID"},
+    )
+    sector_deg: tuple[float, float] | None = option(
+        None,
+        "Sector",
+        "Two azimuths between which the target is; empty is anywhere.",
+        unit="°",
+        flag="--sector",
+        drawn=True,
+    )
 
 
 class _Row(NamedTuple):
@@ -95,7 +115,7 @@ class Target:
         follow_jumps: bool,
         reporter: Reporter,
     ) -> None:
-        self._emitter = None if emitter is None else checks.integer("emitter", emitter, 0)
+        self._emitter = emitter
         edges = checks.as_list((0, 360) if sector_deg is None else sector_deg) or [0, 360]
         # Edges in the wrong order are a slip, unless they can only mean the sector through 0°.
         wraps = checks.azimuth("the sector", edges[0]) > 180
@@ -123,7 +143,7 @@ class Target:
         if self._met:
             return f"emitter id {self._met.last.emitter} came too close to tell them apart"
         # A newcomer that may take over gets time for its rows to do so among stray ones.
-        if self._missed >= BELIEVED_ROWS * (1 + bool(self._newcomers)):
+        if self._missed >= BELIEVED_ROWS * (2 if self._newcomers else 1):
             return "it is not heard where it should be, and another emitter may be"
         return ""
 
@@ -187,7 +207,7 @@ class Target:
         if self._crowded or row.emitter in (path.last.emitter, *self._rivals):
             return False
         reach_deg = _APART_SIGMAS * (row.sigma_deg**2 + path.last.sigma_deg**2) ** 0.5
-        reach_deg = max(reach_deg, row.interval_deg * self._follow_jumps)
+        reach_deg = max(reach_deg, row.interval_deg if self._follow_jumps else 0.0)
         return abs(_offset_deg(path.expected_deg(row.time), row.place_deg)) < reach_deg
 
     def _note_newcomer(self, row: Rows, emitter: int) -> list[Rows]:
@@ -222,7 +242,8 @@ class Target:
         if self._path is None or row.emitter != self._path.last.emitter:
             if self._path and (not wanted or row.emitter in self._rivals):
                 self._note_rival(row)
-            self._missed += wanted and not self._heard_in_frame() and not any(w for _, w in beside)
+            if wanted and not self._heard_in_frame() and not any(w for _, w in beside):
+                self._missed += 1
             return False
         self._newcomers.clear()
         if not self._met:

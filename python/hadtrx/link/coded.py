@@ -8,15 +8,24 @@ Each further level makes it 4.4% longer, with random bits for the wiretap code.
 import hashlib
 import zlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..options import Option
 from . import wiretap
 from .convolutional import HALF_RATE, THREE_QUARTER_RATE, Convolutional, sent_bits
 from .framing import CONSTELLATIONS, GUARD_SYMBOLS, PREAMBLE, FrameFormat, to_numbers
 
-CODINGS = ("none", "fec", "wiretap", "auto")
+CODING = Option(
+    "none",
+    "Coding",
+    'As at the source. "auto" reads frames with and without a code.',
+    choices={"auto": "Auto", "none": "None", "fec": "FEC", "wiretap": "Wiretap"},
+    drawn=True,
+    field_default="auto",
+)
 LEAD_POINTS = CONSTELLATIONS["qpsk"].astype(np.complex64)
 _SEED_BYTES, _LEAD_BITS = 12, 8 * (1 + 12 + 2)
 LEAD_SYMBOLS = sent_bits(_LEAD_BITS, HALF_RATE) // 2
@@ -57,11 +66,16 @@ def soft_bits(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 class CodedFormat:
     def __init__(self, plain: FrameFormat) -> None:
-        self.plain, self._codec = plain, Convolutional()
+        self.plain = plain
         self._secret_bits = 8 * plain.body_bytes
         self._levels = (
             int(_LEVELS_PER_OCTAVE * np.log2(_LONGEST_BLOCK_BITS / self._secret_bits)) + 1
         )
+
+    @cached_property
+    def _codec(self) -> Convolutional:
+        """Only sending and reading need GNU Radio; sizing a frame does not."""
+        return Convolutional()
 
     def _block_bits(self, level: int) -> int:
         return 8 * round(self.plain.body_bytes * 2 ** (level / _LEVELS_PER_OCTAVE))

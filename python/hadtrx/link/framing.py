@@ -7,11 +7,12 @@ the weights may change. The body is a header, `frame_bytes` of payload and a CRC
 import hashlib
 import struct
 import zlib
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
+from ..options import Option, Options, option
 
 PREAMBLE_SYMBOLS = 127
 GUARD_SYMBOLS = 20
@@ -84,15 +85,38 @@ class Received(NamedTuple):
     valid: bool
 
 
+MODULATION = Option(
+    "qpsk",
+    "Modulation",
+    '"bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.',
+    choices={name: name.upper() for name in CONSTELLATIONS},
+    drawn=True,
+)
+SYMBOL_SAMPLES = Option(
+    4, "Samples per symbol", "The same at both ends.", limits=SAMPLES_PER_SYMBOL, tab="Link"
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FrameOptions(Options):
+    modulation: str = MODULATION()
+    frame_bytes: int = option(
+        256,
+        "Frame payload",
+        "The payload of a frame, 16 to 2048; the same at both ends.",
+        unit="bytes",
+        limits=(16, 2048),
+        tab="Link",
+    )
+    samples_per_symbol: int = SYMBOL_SAMPLES()
+
+
 class FrameFormat:
     def __init__(
         self, modulation: str = "qpsk", frame_bytes: int = 256, samples_per_symbol: int = 4
     ) -> None:
-        self.points = CONSTELLATIONS[checks.choice("modulation", modulation, CONSTELLATIONS)]
-        self.frame_bytes = checks.integer("frame_bytes", frame_bytes, 16, 2048)
-        self.samples_per_symbol = checks.integer(
-            "samples_per_symbol", samples_per_symbol, *SAMPLES_PER_SYMBOL
-        )
+        self.points = CONSTELLATIONS[modulation]
+        self.frame_bytes, self.samples_per_symbol = frame_bytes, samples_per_symbol
         self.bits_per_symbol = len(self.points).bit_length() - 1
         self.body_bytes = _HEADER.size + self.frame_bytes + 4
         self._mask = _fixed_bytes(b"scrambler", self.body_bytes)

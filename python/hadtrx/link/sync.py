@@ -95,7 +95,7 @@ class FrameSync:
         if len(self._samples) < start + (PREAMBLE_SYMBOLS + count) * self._sps * _FASTEST_CLOCK:
             return None
         symbols, nearest = np.empty(count, np.complex64), np.empty(count, np.uint8)
-        known = _PREAMBLE, LEAD_POINTS, LEAD_SYMBOLS * bool(coded), self._points
+        known = _PREAMBLE, LEAD_POINTS, LEAD_SYMBOLS if coded else 0, self._points
         end, *figures = _kernel.equalise(
             self._samples, start, turn_rad, self._sps, *known, symbols, nearest
         )
@@ -139,7 +139,7 @@ class FrameSync:
         clear = quality.noise * needed < 1
         # The preamble shows the noise only roughly, so a frame near the limit gets its try too.
         for walk_variance in _GAIN_WALK_VARIANCES if quality.noise * needed < _CHANGED else ():
-            known = LEAD_POINTS, LEAD_SYMBOLS * bool(self._coded), self._points
+            known = LEAD_POINTS, LEAD_SYMBOLS if self._coded else 0, self._points
             _kernel.remove_gain(
                 levelled := symbols.copy(), *known, max(quality.noise, 1e-4), walk_variance
             )

@@ -34,7 +34,7 @@ class Aligner:
         skews = np.subtract(skew_samples, skew_samples[0])
         self._whole = np.rint(skews).astype(int)
         self._fractions = skews - self._whole
-        self.filter_samples = half = _HALF_TAPS * bool(self._fractions.any())
+        self.filter_samples = half = _HALF_TAPS if self._fractions.any() else 0
         self.latency, self.lead_in = int(self._whole.max()) + half, int(-self._whole.min())
         places = np.arange(-half, half + 1) - self._fractions[:, None]
         window = np.i0(_KAISER_BETA * np.sqrt(1 - (places / (half + 1)) ** 2)) / np.i0(_KAISER_BETA)

@@ -6,9 +6,16 @@ Without shifters, or ahead of emulated ones, nothing tells the two apart.
 
 import numpy as np
 
+from ..options import Option
 from .streams import row_energy
 
-CHOICES = ("keep", "remove")
+DC = Option(
+    "keep",
+    "DC",
+    '"remove" takes out any constant, and so also a tone at exactly 0 Hz. "keep" removes only what '
+    "cannot be an emitter.",
+    choices={"keep": "Keep", "remove": "Remove"},
+)
 ADVICE = (
     "a constant on the chains is taken for an emitter; if it is the receiver's DC and no tone at "
     '0 Hz, set dc="remove" (--dc remove)'

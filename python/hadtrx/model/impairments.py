@@ -1,31 +1,59 @@
 """What real receivers add to their channels, for the simulator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import checks
+from ..options import Option, Options, option
 
 _TAPS = 201  # enough for a band of 1/50
 _AGC_SAMPLES = 32.0  # the time constant of a fast gain control
 
 
-@dataclass(frozen=True)
-class Impairments:
-    """`array_channel` describes each. Levels are in dB over a power of 1, and None is none."""
+DC_DB = Option(
+    None,
+    "DC",
+    "A constant on every channel, over the noise; None is none.",
+    unit="dB",
+    limits=(-100, 100),
+    tab="Impairments",
+)
+IMAGE_DB = Option(
+    None,
+    "IQ image",
+    "The level of the receivers' IQ image, such as -30; None is none.",
+    unit="dB",
+    limits=(-100, 0),
+    tab="Impairments",
+)
 
-    dc_db: float | None = None
-    image_db: float | None = None
-    filter_width: float = 1.0
-    skew_samples: tuple[float, ...] = ()
-    agc: bool = False
+
+@dataclass(frozen=True, kw_only=True)
+class Impairments(Options):
+    dc_db: float | None = DC_DB()
+    image_db: float | None = IMAGE_DB()
+    filter_width: float = option(
+        1.0,
+        "Filter",
+        "The share of the band that a filter passes, of signal and noise alike.",
+        unit="share of the band",
+        limits=(0.02, 1),
+        tab="Impairments",
+    )
+    skew_samples: Sequence[float] = option(
+        (), "Skew", "A delay for each antenna.", unit="samples", tab="Impairments"
+    )
+    agc: bool = option(
+        False,
+        "Fast AGC",
+        "Whether each channel has a fast gain control of its own.",
+        tab="Impairments",
+    )
 
     def __post_init__(self) -> None:
-        if self.dc_db is not None:
-            checks.decibels("dc_db", self.dc_db)
-        if self.image_db is not None:
-            checks.number("image_db", self.image_db, -100, 0)
-        checks.number("filter_width (a share of the band)", self.filter_width, 0.02, 1)
+        super().__post_init__()
         skews = (
             checks.number("a skew", skew, -32, 32) for skew in checks.as_list(self.skew_samples)
         )

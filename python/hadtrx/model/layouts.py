@@ -87,7 +87,7 @@ class Layout:
         """
         level = 0.0 if elevation_deg is None else elevation_deg
         parts = [self.steering(azimuth_deg, level)]
-        for across, up in ((_STEP_DEG, 0), (0, _STEP_DEG))[: 1 + (elevation_deg is not None)]:
+        for across, up in ((_STEP_DEG, 0), (0, _STEP_DEG))[: 2 if elevation_deg is not None else 1]:
             after = self.steering(azimuth_deg + across, level + up)
             before = self.steering(azimuth_deg - across, level - up)
             parts.append((after - before) / np.radians(2 * _STEP_DEG))

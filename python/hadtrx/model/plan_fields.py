@@ -8,6 +8,7 @@ from .. import checks
 from ..errors import DataError
 from .geometry import Array
 from .plan import FRAME_KINDS, Frame, Plan, antenna_values
+from .shifters import Request
 
 _AIMED_KINDS = ("hold", "candidates")
 
@@ -63,7 +64,7 @@ def plan_from_fields(fields: dict[str, Any], array: Array, snapshots: int = 64) 
         )
         aims_deg = tuple(checks.azimuth("aims_deg", aim) for aim in aims[aimed])
         up_deg = tuple(checks.elevation("aim_elevations_deg", aim) for aim in elevations[aimed])
-        frames.append(Frame(kind, weights[own], aims_deg, up_deg * any(up_deg)))
+        frames.append(Frame(kind, weights[own], aims_deg, up_deg if any(up_deg) else ()))
     response = fields.get("response")
     return Plan(
         tuple(frames),
@@ -73,3 +74,15 @@ def plan_from_fields(fields: dict[str, Any], array: Array, snapshots: int = 64) 
         None if response is None else antenna_values("response", response, array)[0],
         bool(fields.get("sized")),
     )
+
+
+def plan_in(fields: dict[str, Any], array: Array, scan: Plan) -> tuple[Plan, int]:
+    """A plan tag's plan, and the samples that it has run for. With no weights it is the `scan`."""
+    elapsed = checks.integer("elapsed", fields.get("elapsed", 0), -(2**53))
+    if "elapsed" in fields and "weights" not in fields:
+        return scan, elapsed
+    return plan_from_fields(fields, array, scan.snapshots), elapsed
+
+
+def request_fields(request: Request) -> dict[str, Any]:
+    return plan_to_fields(request.plan) | {"at": request.at, "cycles": request.cycles}

@@ -1,21 +1,68 @@
 """The settings that the shifters step through: scans, aimed beams and the calibration's."""
 
 import hashlib
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..errors import DataError, SettingError
+from ..options import UNLIMITED, Option, Options
 from ..paper.i_had_esprit import probe_weights
 from ..paper.snr_estimate import aimed_weights
 from .geometry import Array
 from .plan import Frame, Plan, antenna_values
 from .space import Space, whole_space
 
-SCANS = ("beams", "spread")
+SCANS = {"beams": "Beams", "spread": "Spread"}
+HAS_SHIFTERS = "array['subarray_size'] > 1"  # a condition in Companion
+
+SNAPSHOTS = Option(
+    64,
+    "Slot",
+    "L, the samples that are used of each slot.",
+    unit="snapshots",
+    limits=(1, UNLIMITED),
+    tab="Scan",
+)
+SETTLE = Option(
+    0,
+    "Settling",
+    "The samples that are skipped at the start of each slot, while the shifters settle.",
+    unit="samples",
+    limits=(0, UNLIMITED),
+    tab="Scan",
+)
+SCAN = Option(
+    "beams",
+    "Scan",
+    'The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction, which '
+    "suits short packets. All blocks on one array need the same.",
+    choices=SCANS,
+    tab="Scan",
+    shown=f"{HAS_SHIFTERS} and not weights",
+)
+WEIGHTS = Option(
+    None,
+    "Own weights file",
+    "Your own scan in place of `scan`: complex (slots, K, M), or the path of a .npy file or of a "
+    "table of phases in degrees.",
+    argparse={"metavar": "FILE"},
+    tab="Scan",
+    shown=HAS_SHIFTERS,
+    field_type="file_open",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScanOptions(Options):
+    snapshots: int = SNAPSHOTS()
+    settle: int = SETTLE()
+    scan: str = SCAN()
+    weights: Any = WEIGHTS()
+
 
 # Timer-driven shifters and recordings without a plan depend on every constant in this file.
 _SQUINT = 1 / 6  # beam widths
@@ -131,7 +178,7 @@ def scan_plan(
     array: Array, snapshots: int = 64, settle: int = 0, scan: str = "beams", weights: Any = None
 ) -> Plan:
     """The fixed scan or the user's own, which is what a sink assumes until a tag says otherwise."""
-    checks.choice("scan", scan, SCANS)
+    ScanOptions.checked("scan", scan)
     if weights is None:
         return Plan((scan_frame(array, scan),), snapshots, settle)
     if np.ndim(weights) == 3 and np.shape(weights)[1:] != array.shape:
@@ -167,7 +214,7 @@ def aimed_frame(
     else:
         weights = _steered(array, array.steering(aims, elevations))
     return Frame(
-        kind, weights, tuple(aims.tolist()), tuple(elevations.tolist()) * bool(elevations.any())
+        kind, weights, tuple(aims.tolist()), tuple(elevations.tolist()) if elevations.any() else ()
     )
 
 

@@ -91,9 +91,8 @@ def random_response(
 ) -> np.ndarray:
     """Gaussian errors (K, M) with these deviations; the last is common to each subarray."""
     rng = np.random.default_rng(None if seed is None else [seed, 1])
-    gains_db = rng.normal(0, checks.number("gain_error_db", gain_db, 0, 20), array.shape)
-    phases_deg = rng.normal(0, checks.number("phase_error_deg", phase_deg, 0, 360), array.shape)
-    chain_phase_deg = checks.number("chain_phase_error_deg", chain_phase_deg, 0, 360)
+    gains_db = rng.normal(0, gain_db, array.shape)
+    phases_deg = rng.normal(0, phase_deg, array.shape)
     phases_deg += rng.normal(0, chain_phase_deg, (array.subarrays, 1))
     return 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
 
@@ -183,7 +182,9 @@ class Scene:
         return samples if self._response is None else samples * self._response
 
     def _noise_block(self) -> np.ndarray:
-        noise = complex_noise(self._rng, _BLOCK, self.array.antennas + bool(self._correlation))
+        noise = complex_noise(
+            self._rng, _BLOCK, self.array.antennas + 1 if self._correlation else self.array.antennas
+        )
         if self._correlation:  # neighbours share a part, of which 2·cos·sin is their correlation
             turn = np.arcsin(2 * self._correlation) / 2
             noise = noise[:, 1:] * np.float32(np.cos(turn)) + noise[:, :-1] * np.float32(

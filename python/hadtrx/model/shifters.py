@@ -6,10 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernel, checks
+from ..options import Option
 from .geometry import Array
 from .plan import Plan
+from .scans import HAS_SHIFTERS
 from .schedule import Schedule
 from .streams import Streams
+
+PHASE_BITS = Option(
+    0,
+    "Shifter resolution",
+    "The phase shifters' resolution; 0 is ideal.",
+    unit="bits",
+    limits=(0, checks.MOST_PHASE_BITS),
+    shown=HAS_SHIFTERS,
+)
 
 
 @dataclass(frozen=True)

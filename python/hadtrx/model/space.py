@@ -263,7 +263,7 @@ class AngleSpace(Space):
 
     def __init__(self, array: Array, sector_deg: Sector, elevation_deg: Sector | None) -> None:
         self.array, self.sector_deg, self.elevation_deg = array, sector_deg, elevation_deg
-        self.dimensions, layout = 1 + (elevation_deg is not None), array.layout
+        self.dimensions, layout = 2 if elevation_deg is not None else 1, array.layout
         spans = [_half_with(sector_deg, layout.mirror_deg, 180) or layout.span_deg]
         self._mirrors = [spans[0] != layout.span_deg]
         self.periodic = spans[0][1] - spans[0][0] >= 360

@@ -1,12 +1,27 @@
 """Undoes wiring that differs from the antennas' order, or a mirrored spectrum."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from .. import checks
 from ..errors import SettingError
+from ..options import Option, Options
 from .streams import Streams
+
+CHANNEL_MAP = Option(
+    None,
+    "Channel map",
+    "Output i is channel `channel_map[i]`, counted from 0; empty keeps the order.",
+)
+CONJUGATE = Option(False, "Conjugate", "Whether to undo a mirrored spectrum.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WiringOptions(Options):
+    channel_map: Sequence[int] | None = CHANNEL_MAP()
+    conjugate: bool = CONJUGATE()
 
 
 class Wiring:

@@ -31,4 +31,4 @@ def share(events: np.ndarray) -> Figure:
     count, seen, z = len(events), float(events.mean()), ndtri(_UPPER)
     centre, half = count * seen + z**2 / 2, z * np.sqrt(count * seen * (1 - seen) + z**2 / 4)
     low, high = np.array([centre - half, centre + half]) / (count + z**2)
-    return seen, float(low) * (seen > 0), float(high) if seen < 1 else 1.0
+    return seen, float(low) if seen > 0 else 0.0, float(high) if seen < 1 else 1.0

@@ -83,7 +83,7 @@ def _sink_rate(
         plan = Plan(
             (aimed_frame(array, "hold", 50), scan_frame(array)), snapshots, order=order[::-1]
         )
-        sink.later(lambda: sink._on_plan(plan_to_fields(plan)))
+        sink.later(lambda: sink._stream._on_plan(plan_to_fields(plan)))
         top.msg_connect(sink, "plan", blocks.message_debug(), "store")
     feed(top, chain_samples(array, plan, (50, 70)[: options.get("sources", 1)]), samples, sink)
     if learn:

@@ -12,6 +12,8 @@ from gnuradio import gr
 
 from ...errors import HadtrxError
 from ...log import Reporter, logger
+from ...model.agreement import ArrayClaim
+from ...model.context import ARRAY
 from . import lifetime
 from .consumers import PATIENCE_S, Consumer
 from .messages import fields_of, to_pmt
@@ -45,6 +47,7 @@ class Block(gr.basic_block):
     """
 
     queue_patience_s = PATIENCE_S  # how long a sender waits for room in this block's queue
+    tags_array = False  # whether its outputs are an array's channels, and so carry `array_claim`
 
     def __init__(
         self,
@@ -64,6 +67,7 @@ class Block(gr.basic_block):
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.reporter = Reporter(name)
         self.owner: Any = None
+        self._connected_as: ArrayClaim | None = None
         self.resumed = False
         self.read = self.written = 0
         self._error: BaseException | None = None
@@ -95,6 +99,17 @@ class Block(gr.basic_block):
     def needed(self) -> int:
         """Items needed on each input for `general_work` to get on."""
         return 1
+
+    def array_claim(self) -> ArrayClaim | None:
+        """The array that this block assumes, which those before and after it must share."""
+        return None
+
+    def stated_array(self) -> ArrayClaim | None:
+        """`array_claim`, less positions that have changed: shifters do not follow a retune."""
+        now, then = self.array_claim(), self._connected_as
+        if now and then and not np.array_equal(now.positions, then.positions):  # type: ignore[arg-type]
+            return now._replace(positions=None)
+        return now
 
     # For users.
 
@@ -184,6 +199,7 @@ class Block(gr.basic_block):
 
     def to_basic_block(self) -> Any:
         call = lifetime.adopt(self)
+        self._connected_as = self._connected_as or self.array_claim()
         if call.get("src") is self:
             self.note_consumer(call["srcport"], call["dst"], call["dstport"])
         return self.gateway.to_basic_block()
@@ -217,6 +233,7 @@ class Block(gr.basic_block):
         if not self.resumed:
             self.read = self.written = 0
             self._guard(self.reset)
+            self._guard(self._tag_array)
         self._guard(self.begin)
         return True
 
@@ -225,6 +242,10 @@ class Block(gr.basic_block):
         self._ask_for_input_buffers()
         lifetime.running.discard(self)
         return True
+
+    def _tag_array(self) -> None:
+        if self.tags_array and (claim := self.stated_array()):
+            self.gateway.add_item_tag(0, 0, pmt.intern(ARRAY), to_pmt(claim.to_fields()))
 
     def _guard(self, action: Callable[[], None]) -> None:
         try:

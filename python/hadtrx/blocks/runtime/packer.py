@@ -20,9 +20,9 @@ class Packer(Buffered):
     def __init__(self, frame_format: FrameFormat, from_stream: bool) -> None:
         super().__init__(
             "dm_source",
-            [np.uint8] * from_stream,
+            [np.uint8] if from_stream else [],
             [np.uint8],
-            input_items=2**16 * from_stream,
+            input_items=2**16 if from_stream else 0,
         )
         self._format, self._from_stream = frame_format, from_stream
         self._pieces: deque[Piece] = deque()

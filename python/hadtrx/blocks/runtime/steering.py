@@ -6,17 +6,12 @@ from typing import Any
 from ... import checks
 from ...calibration.table import Calibration, receive_response
 from ...errors import DataError
-from ...files.array_tables import as_weights
 from ...files.calibrations import as_calibration
 from ...files.storage import PathLike
 from ...model.geometry import Array
-from ...model.plan_fields import plan_from_fields, plan_to_fields
-from ...model.scans import scan_plan
+from ...model.plan import Plan
+from ...model.plan_fields import plan_from_fields
 from ...model.shifters import Request, Shifters
-
-
-def request_fields(request: Request) -> dict[str, Any]:
-    return plan_to_fields(request.plan) | {"at": request.at, "cycles": request.cycles}
 
 
 class Steering:
@@ -25,17 +20,12 @@ class Steering:
     def __init__(
         self,
         array: Array,
-        snapshots: int,
-        settle: int,
+        scan: Plan,
         phase_bits: int,
         calibration: Calibration | PathLike | None,
         fixed: bool,
-        scan: str = "beams",
-        weights: Any = None,
     ) -> None:
-        self.array = array
-        self.scan = scan_plan(array, snapshots, settle, scan, as_weights(weights, array))
-        self.phase_bits, self._fixed = phase_bits, fixed
+        self.array, self.scan, self.phase_bits, self._fixed = array, scan, phase_bits, fixed
         self.calibration = as_calibration(calibration)
         self.response = receive_response(self.calibration, array)
         self.reset()

@@ -158,10 +158,11 @@ def refine(
     white_noise, distortion = split_residual(
         noise, coherent_residual, residual_dimensions, 1 / snapshots, precision_limit
     )
-    # With one snapshot, noise is as coherent as the array's errors, and `sigma` has both.
     least_distortion = interval.lower_confidence_bound(
         distortion, white_noise / snapshots, residual_dimensions
-    ) * (snapshots > 1)
+    )
+    if snapshots <= 1:  # noise is then as coherent as the array's errors, and `sigma` has both
+        least_distortion = np.zeros_like(least_distortion)
     if snapshots < FEW_SNAPSHOTS:  # the errors must not count as much more noise than usual
         noise = np.maximum(
             noise - least_distortion / residual_dimensions * (1 - snapshots / FEW_SNAPSHOTS),

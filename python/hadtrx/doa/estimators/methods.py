@@ -17,21 +17,20 @@ class Method(NamedTuple):
     snapshots, and points (D, F) in whose lobes to look, or None for the strongest.
     """
 
-    title: str
+    label: str
     fit: Callable[[np.ndarray, Aperture, float, np.ndarray | None], Fit]
     needs_line: bool = False
     plugin: Callable[..., Any] | None = None  # a user's function, whose angles are reported
 
 
 METHODS = {
-    "likelihood": Method("the likelihood method", maximum_likelihood),
+    "likelihood": Method("Likelihood", maximum_likelihood),
     "esprit": Method("ESPRIT", partial(subspace_fit, "esprit"), needs_line=True),
-    "root_music": Method("root-MUSIC", partial(subspace_fit, "root_music"), needs_line=True),
+    "root_music": Method("Root-MUSIC", partial(subspace_fit, "root_music"), needs_line=True),
 }
 
 
 def method_of(given: Any) -> Method:
-    plugins.check_method(given, METHODS)
     if callable(given):
         return Method(plugins.name_of(given), maximum_likelihood, plugin=given)
     return METHODS[given]

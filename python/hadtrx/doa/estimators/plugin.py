@@ -40,14 +40,14 @@ def _ask(
 
     arguments = covariances.astype(complex), steering, sources  # a copy, which it may change
     answer = plugins.call(function, "estimator", "covariances, steering, sources", *arguments)
-    wanted = (len(covariances), sources) + (2,) * (space.dimensions == 2)
+    wanted = (len(covariances), sources) + ((2,) if space.dimensions == 2 else ())
     try:
         angles_deg = np.asarray(answer)
     except (ValueError, TypeError, RuntimeError):
         angles_deg = np.asarray(None)
     if angles_deg.shape != wanted or angles_deg.dtype.kind not in "iuf":
         got = f"{angles_deg.dtype} of shape {angles_deg.shape}" if angles_deg.ndim else repr(answer)
-        axes = "(frames, sources" + ", 2" * (space.dimensions == 2) + ")"
+        axes = "(frames, sources" + (", 2" if space.dimensions == 2 else "") + ")"
         problem = f"{got:.80}; return real angles of shape {axes}, here {wanted}"
     elif (np.abs(angles_deg) > (360, 90)[: space.dimensions]).any():
         problem = "an angle that is infinite or out of range; return degrees, and NaN for none"

@@ -18,7 +18,7 @@ class DcRemover:
     def removed(self, chunk: Chunk, always: bool, several_emitters: bool, coloured: bool) -> Chunk:
         count = len(chunk.starts)
         removing = np.full(count + 1, self._removing or always)
-        common = np.tile(self._common * (not always), (count + 1, 1))
+        common = np.tile(np.zeros_like(self._common) if always else self._common, (count + 1, 1))
         judged = np.zeros(count + 1, int)
         for looks in () if always else chunk.batches:
             if looks.frame.slots > 1 and looks.frame.kind != "hold" and looks.means is not None:

@@ -186,7 +186,7 @@ class Framer:
         self._reporter.count("frames", len(covariances))
         looks = Looks.of(plan.frames[0], np.ascontiguousarray(covariances, np.complex64))
         looks = self._usable(looks)
-        batches = [looks] * bool(looks.places.size)
+        batches = [looks] if looks.places.size else []
         return Chunk(plan, starts, starts + length, batches, length / looks.frame.slots, snapshots)
 
     def _abandon(self) -> None:

@@ -139,7 +139,8 @@ def report_ambiguities(aperture: Aperture, usual_scan: bool, reporter: Reporter)
         for row in alike[np.unique([len(alike) // 4, len(alike) // 2])]:
             both = np.column_stack([points[:, row], others[:, row, ambiguity[row].argmax()]])
             names = [
-                f"{azimuth:.0f}°" + f" (elevation {round(elevation)}°)" * (space.dimensions == 2)
+                f"{azimuth:.0f}°"
+                + (f" (elevation {round(elevation)}°)" if space.dimensions == 2 else "")
                 for azimuth, elevation in space.directions_deg(space.folded(both)).T
             ]
             pairs.append(" and ".join(names))

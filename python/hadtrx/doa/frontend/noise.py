@@ -98,7 +98,8 @@ def _one_chains_correlation(slots: np.ndarray, about_mean: bool) -> float:
     """Of (F, S, L). One chain has no quiet direction, so its dimmest slots stand in."""
     dimmest = row_energy(slots).sum((0, 2)).argsort()[: max(slots.shape[1] // 2, 1)]
     segments, length = slots[:, dimmest], slots.shape[2]
-    segments = segments - segments.mean(2, keepdims=True) * about_mean
+    if about_mean:
+        segments = segments - segments.mean(2, keepdims=True)
     each = _correlation(segments.reshape(-1, 1, length), about_mean / length)[0]
     # A tone that leaks into them is narrow too, but its power is steady where that of noise is not.
     halves = np.concatenate([row_energy(x).mean(2) for x in np.array_split(segments, 2, axis=2)])
@@ -158,7 +159,10 @@ class NoiseEstimator:
             longest = _LONGEST_PAUSE_SAMPLES // (slots * chunk.plan.slot_samples)
             for span, reports in self._schedule.spans(len(looks.places), wanted, longest):
                 afresh = self._schedule.gathered == span.stop - span.start
-                self._gathered = [*self._gathered * (not afresh), looks.samples(span, _LONGEST)]
+                self._gathered = [
+                    *([] if afresh else self._gathered),
+                    looks.samples(span, _LONGEST),
+                ]
                 if reports:
                     if (place := int(looks.places[span.stop - 1])) > done:
                         yield self._counted(chunk.part(done, place))

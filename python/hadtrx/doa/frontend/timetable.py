@@ -29,7 +29,8 @@ class SurveySchedule:
             self.pause, self._seen, at = self.pause - skipped, self._seen + skipped, at + skipped
             if at == count:
                 return
-            self.gathered *= self.gathered < wanted
+            if self.gathered >= wanted:
+                self.gathered = 0
             due = min(1 << self.gathered.bit_length(), wanted) if self._first else wanted
             span = slice(at, min(at + due - self.gathered, count))
             before, at = self.gathered, span.stop

@@ -37,7 +37,7 @@ class WideEmitters:
         problem, unsure = self._problem, first.detected & ~first.accepted
         found = [first_of_several(self._looks.covariances, problem, first)]
         while len(found) < most and (frames := found[-1].frame).size:
-            left = max(problem.snapshots - len(found) * self._ignore_coherent, 1)
+            left = max(problem.snapshots - (len(found) if self._ignore_coherent else 0), 1)
             further = problem._replace(
                 snapshots=left, false_alarm=problem.false_alarm * FALSE_ALARM_MARGIN
             )
@@ -90,9 +90,8 @@ class WideEmitters:
             # What is left lies in the slots that hear that emitter.
             theirs = row_energy(self._aperture.responses(known.point)[0]).sum(2)
             shared = (gains * theirs).sum(1) / (gains**2).sum(1)
-            least = (
-                _LEAST_RESIDUAL
-                + _RESIDUAL_OF_DISTORTION * known.distortion_ratio * self._ignore_coherent
+            least = _LEAST_RESIDUAL + (
+                _RESIDUAL_OF_DISTORTION * known.distortion_ratio if self._ignore_coherent else 0
             )
             new &= apart & (rows.power > np.maximum(left * shared, least) * known.power)
         return new

@@ -20,7 +20,8 @@ class LineAperture(Aperture):
 
     def __init__(self, taps: np.ndarray, space: Space) -> None:
         super().__init__(taps, space)
-        self.steps = 1 + (self.slots > 1)  # with one slot, the grid's peak is the likelihood's
+        # With one slot, the grid's peak is the likelihood's.
+        self.steps = 2 if self.slots > 1 else 1
         self._kernel_taps = np.ascontiguousarray(taps, np.complex64)
 
     def responses(self, points: np.ndarray) -> np.ndarray:

@@ -240,7 +240,9 @@ class SingleTracker(_Tracker):
                 break
             frame += int(due.argmax())
             self._scanned_at = int(scanned_at[frame])
-            self._request(points[:, frame : frame + (not missed[frame])], int(chunk.ends[frame]))
+            self._request(
+                points[:, frame : frame if missed[frame] else frame + 1], int(chunk.ends[frame])
+            )
             frame += 1
         self._scanned_at, self._missed = int(scanned_at[-1]), bool(missed[-1])
 
