@@ -1,81 +1,85 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_analog_combiner
 label: Analog Combiner
 category: '[Hybrid Array]/Receive'
 flags: [python]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
-  hide: part
+  default: hadtrx.flowgraph_array()
+  hide: none
 - id: snapshots
   label: Slot (snapshots)
   dtype: int
   default: '64'
+  hide: none
 - id: phase_bits
   label: Shifter resolution (bits)
   dtype: int
   default: '0'
-  hide: part
-- id: settle
-  label: Settling (samples)
-  dtype: int
-  default: '0'
-  hide: part
+  hide: ${ 'part' if (array['subarray_size'] > 1) or phase_bits != 0 else 'all' }
 - id: calibration
   label: Calibration file
   dtype: file_open
   default: ''
   hide: part
-- id: live
-  label: Live source
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: vector_in
-  label: Antenna inputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
-- id: vector_out
-  label: Chain outputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
-- id: scan
-  label: Scan
+- id: settle
+  label: Settling (samples)
   category: Scan
-  dtype: string
-  default: 'beams'
-  options: ['beams', 'spread']
-  option_labels: ['Beams', 'Spread']
+  dtype: int
+  default: '0'
   hide: part
 - id: weights
   label: Own weights file
   category: Scan
   dtype: file_open
   default: ''
-  hide: part
+  hide: ${ 'part' if (array['subarray_size'] > 1) or weights != '' else 'all' }
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: beams
+  options: [beams, spread]
+  option_labels: [Beams, Spread]
+  hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
 - id: dc_db
   label: DC (dB)
   category: Impairments
   dtype: raw
-  default: 'None'
+  default: None
   hide: part
 - id: image_db
   label: IQ image (dB)
   category: Impairments
   dtype: raw
-  default: 'None'
+  default: None
   hide: part
-
+- id: live
+  label: Live source
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: vector_in
+  label: Inputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
+- id: vector_out
+  label: Outputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
 inputs:
 - domain: stream
   label: in
@@ -88,66 +92,72 @@ inputs:
 - domain: message
   id: calibration
   optional: true
-
 outputs:
 - domain: stream
   label: out
   dtype: complex
   vlen: ${ array['subarrays'] if vector_out else 1 }
   multiplicity: ${ 1 if vector_out else array['subarrays'] }
-
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ snapshots >= 1 }
+- ${ 1 <= snapshots }
 - ${ 0 <= phase_bits <= 16 }
-- ${ settle >= 0 }
-
+- ${ 0 <= settle }
+- ${ dc_db is None or -100 <= dc_db <= 100 }
+- ${ image_db is None or -100 <= image_db <= 0 }
+- ${ hadtrx._companion.check_connections() }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.analog_combiner(
-        **${array},
+        **${getattr(array(), 'code', '') or array},
         snapshots=${snapshots},
         phase_bits=${phase_bits},
-        settle=${settle},
         calibration=${calibration},
+        settle=${settle},
+        weights=${weights},
+        scan=${scan},
+        dc_db=${dc_db},
+        image_db=${image_db},
         live=${live},
         vector_in=${vector_in},
         vector_out=${vector_out},
-        scan=${scan},
-        weights=${weights},
-        dc_db=${dc_db},
-        image_db=${image_db},
     )
-
 documentation: |-
-  Emulates the receiving phase shifters: N antennas to K chains. It scans until it is sent a
-  plan.
+  Emulates the receiving phase shifters: chain k is the sum of conj(w[k, m])·x[k·M + m].
+
+  It runs the fixed scan until it is sent a plan. While the shifters settle, they keep their old
+  setting. A sink that steers holds the combiner a few slots ahead of itself, so that a simulation
+  gives the same numbers on every run. A calibration with a skew for each antenna delays the early
+  ones, and the output is zero until all have begun.
 
   Input:
-    in: the N antennas.
-    plan: from DOA Sink in track or paper mode, and from Calibrator.
-    calibration: from Calibrator.
+    in: The N antennas.
+    plan: Messages from DOA Sink or Calibrator.
+    calibration: Messages from Calibrator.
 
   Output:
-    out: the K chains, tagged with each plan as really applied.
+    out: The K chains, tagged with each plan as it was really applied.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Slot (snapshots): L, the samples used of each slot.
-    Shifter resolution (bits): 0 for ideal shifters.
-    Settling (samples): skipped after each switch of the shifters.
-    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-    Live source: never wait for the sink. A simulation waits, so that it repeats exactly.
-    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
-      packets. All blocks on one array need the same.
-    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
-      empty.
-    DC (dB): the receivers' DC behind the shifters, over the noise.
-    IQ image (dB): the receivers' image, such as -30.
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Slot (snapshots): L, the samples that are used of each slot.
+    Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
+    Calibration file: A receive Calibration, or the path of one, as Calibrator or gr-hadtrx
+      calibrate saves.
+    Settling (samples): The samples that are skipped at the start of each slot, while the shifters
+      settle.
+    Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
+      file or of a table of phases in degrees.
+    Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
+      which suits short packets. All blocks on one array need the same.
+    DC (dB): The receivers' DC behind the shifters, over the noise; None is none.
+    IQ image (dB): The level of the receivers' IQ image, such as -30; None is none.
+    Live source: Whether never to wait for the sink. An rx_time tag has the same effect.
+    Inputs: Whether the input channels come as one vector stream, or as separate streams.
+    Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Slot (snapshots); Shifter resolution
-    (bits); Settling (samples); Calibration file; Live source; Antenna inputs; Chain outputs;
-    Scan; Own weights file; DC (dB); IQ image (dB).
-
+  (bits); Calibration file; Settling (samples); Own weights file; Scan; DC (dB); IQ image (dB);
+  Live source; Inputs; Outputs.
 file_format: 1

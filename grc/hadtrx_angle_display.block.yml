@@ -1,17 +1,18 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_angle_display
 label: Angle Display
 category: '[Hybrid Array]/Displays'
 flags: [python, need_qt_gui]
-
 parameters:
 - id: title
   label: Title
   dtype: string
   default: Angle
+  hide: none
 - id: sample_rate_hz
   label: Sample rate (Hz)
   dtype: real
-  default: '32e3'
+  default: 32e3
   hide: part
 - id: span_s
   label: Span (s)
@@ -22,16 +23,14 @@ parameters:
   label: GUI Hint
   dtype: gui_hint
   hide: part
-
 inputs:
 - domain: message
   id: measurements
-
 asserts:
-- ${ sample_rate_hz > 0 and span_s > 0 }
-
+- ${ 1e-3 <= sample_rate_hz <= 1e12 }
+- ${ 1e-6 <= span_s <= 10e6 }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     <% window = 'self._%s_win' % id %>\
     hadtrx.angle_display(
@@ -41,20 +40,19 @@ templates:
     )
     ${window} = self.${id}.qwidget()
     ${gui_hint() % window}
-
 documentation: |-
-  Angle over time, in a colour for each emitter.
+  Shows the measured angles over time, in a colour for each emitter.
 
   Input:
-    measurements: from DOA Sink.
+    measurements: From DOA Sink.
 
   Output:
     None.
 
   Parameters:
-    Title: shown above the plot.
-    Sample rate (Hz): of the chains, for the time axis.
+    Title: Shown at the top.
+    Sample rate (Hz): Of the chains, for the time axis.
+    Span (s): How much of the past is shown.
 
   Fixed while running, so a slider does not move them: Title; Sample rate (Hz); Span (s).
-
 file_format: 1

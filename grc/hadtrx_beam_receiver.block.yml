@@ -1,30 +1,24 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_beam_receiver
 label: Beam Receiver
 category: '[Hybrid Array]/Receive'
 flags: [python]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
-  hide: part
-- id: vector_in
-  label: Chain inputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
-- id: sector_deg
-  label: Sector (deg)
-  dtype: real_vector
-  default: '[]'
+  default: hadtrx.flowgraph_array()
+  hide: none
 - id: emitter
   label: Emitter id
   dtype: raw
-  default: 'None'
+  default: None
   hide: part
+- id: sector_deg
+  label: Sector (°)
+  dtype: real_vector
+  default: '[]'
+  hide: ${ ('none' if list(sector_deg) != [] else 'part') }
 - id: calibration
   label: Calibration file
   dtype: file_open
@@ -42,21 +36,28 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-- id: scan
-  label: Scan
-  category: Scan
-  dtype: string
-  default: 'beams'
-  options: ['beams', 'spread']
-  option_labels: ['Beams', 'Spread']
-  hide: part
 - id: weights
   label: Own weights file
   category: Scan
   dtype: file_open
   default: ''
+  hide: ${ 'part' if (array['subarray_size'] > 1) or weights != '' else 'all' }
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: beams
+  options: [beams, spread]
+  option_labels: [Beams, Spread]
+  hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
+- id: vector_in
+  label: Inputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
   hide: part
-
 inputs:
 - domain: stream
   label: in
@@ -68,54 +69,63 @@ inputs:
 - domain: message
   id: calibration
   optional: true
-
 outputs:
 - domain: stream
   label: out
   dtype: complex
-
 asserts:
+- ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
+- ${ emitter is None or 0 <= emitter }
+- ${ 1 <= snapshots }
+- ${ 0 <= settle }
 - ${ len(sector_deg) in (0, 2) }
-
+- ${ hadtrx._companion.check_connections() }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.beam_receiver(
-        **${array},
-        vector_in=${vector_in},
-        sector_deg=${sector_deg},
+        **${getattr(array(), 'code', '') or array},
         emitter=${emitter},
+        sector_deg=${sector_deg},
         calibration=${calibration},
         snapshots=${snapshots},
         settle=${settle},
-        scan=${scan},
         weights=${weights},
+        scan=${scan},
+        vector_in=${vector_in},
     )
   callbacks:
-  - set_array(${array})
-
+  - set_array(${getattr(array(), 'code', '') or array})
 documentation: |-
-  Combines the chains into one emitter's signal, and nulls the others that the sink reports.
+  Combines the K chains into one emitter's signal, and nulls the other emitters.
+
+  It nulls only what the sink reports, so set the sink's sources to match. The gain is the same in
+  every slot. In a slot whose beam is held on the emitter, the SNR is N times an antenna's. In the
+  others it falls by as much as the subarrays' beams miss. The scan's options describe shifters
+  that send no tags.
 
   Input:
-    in: the K chains, as for DOA Sink.
-    measurements: from DOA Sink.
-    calibration: from Calibrator.
+    in: The same K chains as a DOA Sink.
+    measurements: From that sink.
+    calibration: From Calibrator.
 
   Output:
-    out: the emitter's signal; zeros until it is found.
+    out: The emitter's signal; zeros until it is found.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Sector (deg): where the wanted emitter is; [] is anywhere.
-    Emitter id: None takes the first one in the sector.
-    Calibration file: may be empty.
-    Slot (snapshots): of shifters that send no tags.
-    Settling (samples): likewise.
-    Scan: likewise.
-    Own weights file: likewise; may be empty.
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Emitter id: The target's id; None takes the first emitter that is seen in the sector.
+    Sector (°): Two azimuths between which the target is; empty is anywhere.
+    Calibration file: A Calibration or its path; None takes the one in the plan tags.
+    Slot (snapshots): L, the samples that are used of each slot.
+    Settling (samples): The samples that are skipped at the start of each slot, while the shifters
+      settle.
+    Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
+      file or of a table of phases in degrees.
+    Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
+      which suits short packets. All blocks on one array need the same.
+    Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Chain inputs; Sector (deg); Emitter id;
-    Calibration file; Slot (snapshots); Settling (samples); Scan; Own weights file.
-
+  Fixed while running, so a slider does not move them: Emitter id; Sector (°); Calibration file;
+  Slot (snapshots); Settling (samples); Own weights file; Scan; Inputs.
 file_format: 1

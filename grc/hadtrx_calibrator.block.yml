@@ -1,88 +1,14 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_calibrator
 label: Calibrator
 category: '[Hybrid Array]/Receive'
 flags: [python]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
-  hide: part
-- id: angle_deg
-  label: "Emitter's angle (deg)"
-  dtype: real
-  default: '90'
-- id: antennas
-  label: Calibrate
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [The chains, Each antenna]
-  hide: part
-- id: on_start
-  label: At the start
-  dtype: string
-  default: ''
-  options: ['', calibrate, check]
-  option_labels: [Wait, Calibrate, Check]
-  hide: part
-- id: samples
-  label: Length (samples)
-  dtype: int
-  default: '16384'
-  hide: part
-- id: snapshots
-  label: Slot (snapshots)
-  dtype: int
-  default: '64'
-  hide: part
-- id: settle
-  label: Settling (samples)
-  dtype: int
-  default: '0'
-  hide: part
-- id: calibration
-  label: Calibration file
-  dtype: file_open
-  default: ''
-  hide: part
-- id: path
-  label: Save to
-  dtype: file_save
-  default: ''
-  hide: part
-- id: frequency_hz
-  label: Carrier (Hz)
-  dtype: real
-  default: '0'
-  hide: part
-- id: vector_in
-  label: Chain inputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
-- id: scan
-  label: Scan
-  category: Scan
-  dtype: string
-  default: 'beams'
-  options: ['beams', 'spread']
-  option_labels: ['Beams', 'Spread']
-  hide: part
-- id: weights
-  label: Own weights file
-  category: Scan
-  dtype: file_open
-  default: ''
-  hide: part
-- id: elevation_deg
-  label: Elevation (deg)
-  dtype: real
-  default: '0'
-  hide: part
+  default: hadtrx.flowgraph_array()
+  hide: none
 - id: splitter
   label: Splitter
   dtype: bool
@@ -90,14 +16,96 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: angle_deg
+  label: Emitter's angle (°)
+  dtype: real
+  default: '90'
+  hide: ${ 'none' if (not splitter) or angle_deg != 90 else 'all' }
+- id: elevation_deg
+  label: Emitter's elevation (°)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if (not splitter and 'array' in array) or elevation_deg != 0 else 'all' }
+- id: on_start
+  label: At the start
+  dtype: string
+  default: ''
+  options: ['', calibrate, check, quiet]
+  option_labels: [Wait, Calibrate, Check, Quiet]
+  hide: part
+- id: path
+  label: Save to
+  dtype: file_save
+  default: ''
+  hide: part
+- id: snapshots
+  label: Slot (snapshots)
+  category: Scan
+  dtype: int
+  default: '64'
+  hide: part
+- id: settle
+  label: Settling (samples)
+  category: Scan
+  dtype: int
+  default: '0'
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: ${ 'part' if (array['subarray_size'] > 1) or weights != '' else 'all' }
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: beams
+  options: [beams, spread]
+  option_labels: [Beams, Spread]
+  hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
+- id: antennas
+  label: Calibrate
+  category: Measurement
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [The chains, Each antenna]
+  hide: ${ 'part' if (array['subarray_size'] > 1) or antennas != True else 'all' }
+- id: samples
+  label: Length (samples)
+  category: Measurement
+  dtype: int
+  default: '16384'
+  hide: part
 - id: dc
   label: DC
+  category: Measurement
   dtype: string
-  default: 'keep'
-  options: ['keep', 'remove']
-  option_labels: ['Keep', 'Remove']
+  default: keep
+  options: [keep, remove]
+  option_labels: [Keep, Remove]
   hide: part
-
+- id: frequency_hz
+  label: Carrier (Hz)
+  category: Measurement
+  dtype: real
+  default: '0'
+  hide: part
+- id: calibration
+  label: Calibration file
+  category: Measurement
+  dtype: file_open
+  default: ''
+  hide: part
+- id: vector_in
+  label: Inputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
 inputs:
 - domain: stream
   label: in
@@ -107,7 +115,6 @@ inputs:
 - domain: message
   id: command
   optional: true
-
 outputs:
 - domain: message
   id: plan
@@ -118,70 +125,79 @@ outputs:
 - domain: message
   id: report
   optional: true
-
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
+- ${ -90 <= elevation_deg <= 90 }
+- ${ 1 <= snapshots }
+- ${ 0 <= settle }
+- ${ 1 <= samples <= 33554432 }
+- ${ 0 <= frequency_hz <= 10e12 }
 - ${ 'array' in array or 0 <= angle_deg <= 180 }
-- ${ samples >= 1 and snapshots >= 1 and settle >= 0 }
-
+- ${ hadtrx._companion.check_connections() }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.calibrator(
-        **${array},
+        **${getattr(array(), 'code', '') or array},
+        splitter=${splitter},
         angle_deg=${angle_deg},
-        antennas=${antennas},
+        elevation_deg=${elevation_deg},
         on_start=${on_start},
-        samples=${samples},
+        path=${path},
         snapshots=${snapshots},
         settle=${settle},
-        calibration=${calibration},
-        path=${path},
-        frequency_hz=${frequency_hz},
-        vector_in=${vector_in},
-        scan=${scan},
         weights=${weights},
-        elevation_deg=${elevation_deg},
-        splitter=${splitter},
+        scan=${scan},
+        antennas=${antennas},
+        samples=${samples},
         dc=${dc},
+        frequency_hz=${frequency_hz},
+        calibration=${calibration},
+        vector_in=${vector_in},
     )
   callbacks:
-  - set_array(${array})
-  - set_frequency_hz(${frequency_hz})
-  - set_elevation_deg(${elevation_deg})
+  - set_array(${getattr(array(), 'code', '') or array})
   - set_angle_deg(${angle_deg})
-
+  - set_elevation_deg(${elevation_deg})
+  - set_frequency_hz(${frequency_hz})
 documentation: |-
-  Measures each antenna's gain and phase, or checks the chains, inside a running flowgraph.
+  Measures each antenna's gain and phase from an emitter at a known angle, in a running flowgraph.
 
   Input:
-    in: the K chains.
-    command: calibrate or check.
+    in: The K chains.
+    command: "calibrate"; "check", which only names faulty chains; or "quiet", which learns the
+      noise while no emitter is on.
 
   Output:
-    plan: to whatever sets the shifters.
-    calibration: to that block too, and to DOA Sink.
-    report: the outcome in words. Left open, failures are logged.
+    plan: To whatever sets the shifters, which it borrows while it measures.
+    calibration: A good result, for that block and for DOA Sink.
+    report: Every outcome, in words.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Emitter's angle (deg): 90 for a splitter. A check needs an emitter off broadside to see
-      swapped chains.
-    Slot (snapshots): L, the samples used of each slot.
-    Settling (samples): skipped after each switch of the shifters.
-    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-    Save to: a failed calibration leaves the file as it is.
-    Carrier (Hz): noted in the file, if there is no rx_freq tag.
-    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
-      packets. All blocks on one array need the same.
-    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
-      empty.
-    Elevation (deg): the emitter's.
-    Splitter: all antennas are fed in phase, so the angle is not used.
-    DC: as for DOA Sink.
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Splitter: Whether all antennas are fed in phase by cables. The angles are then not used.
+    Emitter's angle (°): The emitter's azimuth. A check needs it off broadside, to see swapped
+      chains.
+    Emitter's elevation (°): The emitter's elevation.
+    At the start: A command to run at once.
+    Save to: Where to save a good result; empty saves nothing.
+    Slot (snapshots): L, the samples that are used of each slot.
+    Settling (samples): The samples that are skipped at the start of each slot, while the shifters
+      settle.
+    Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
+      file or of a table of phases in degrees.
+    Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
+      which suits short packets. All blocks on one array need the same.
+    Calibrate: Whether to measure each antenna, or only each chain.
+    Length (samples): About how many samples to measure. If the chains share no signal, it tries
+      again with enough to show a skew of 100,000 samples.
+    DC: "remove" takes out any constant, and so also a tone at exactly 0 Hz. "keep" removes only
+      what cannot be an emitter.
+    Carrier (Hz): The carrier to note in the result, if there is no rx_freq tag.
+    Calibration file: The one in force at the start, as a Calibration or its path.
+    Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Calibrate; At the start; Length (samples);
-    Slot (snapshots); Settling (samples); Calibration file; Save to; Chain inputs; Scan; Own
-    weights file; Splitter; DC.
-
+  Fixed while running, so a slider does not move them: Splitter; At the start; Save to; Slot
+  (snapshots); Settling (samples); Own weights file; Scan; Calibrate; Length (samples); DC;
+  Calibration file; Inputs.
 file_format: 1

@@ -1,36 +1,28 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_dm_receiver
 label: DM Receiver
 category: '[Hybrid Array]/Transmit'
 flags: [python]
-
 parameters:
 - id: modulation
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, '8psk', '16qam', '64qam']
-  option_labels: [BPSK, QPSK, '8PSK', '16QAM', '64QAM']
-- id: frame_bytes
-  label: Frame payload (bytes)
-  dtype: int
-  default: '256'
-  hide: part
-- id: samples_per_symbol
-  label: Samples per symbol
-  dtype: int
-  default: '4'
-  hide: part
-- id: reference
-  label: Reference payload
-  dtype: raw
-  default: "b''"
-  hide: part
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  hide: none
 - id: coding
   label: Coding
   dtype: string
-  default: 'auto'
-  options: ['auto', 'none', 'fec', 'wiretap']
-  option_labels: ['Auto', 'None', 'FEC', 'Wiretap']
+  default: auto
+  options: [auto, none, fec, wiretap]
+  option_labels: [Auto, None, FEC, Wiretap]
+  hide: none
+- id: reference
+  label: Reference payload
+  dtype: raw
+  default: b''
+  hide: part
 - id: eavesdropper
   label: Eavesdropper
   dtype: bool
@@ -38,11 +30,22 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-
+- id: frame_bytes
+  label: Frame payload (bytes)
+  category: Link
+  dtype: int
+  default: '256'
+  hide: part
+- id: samples_per_symbol
+  label: Samples per symbol
+  category: Link
+  dtype: int
+  default: '4'
+  hide: part
 inputs:
 - domain: stream
+  label: in
   dtype: complex
-
 outputs:
 - domain: stream
   label: bytes
@@ -58,42 +61,43 @@ outputs:
 - domain: message
   id: statistics
   optional: true
-
 asserts:
 - ${ 16 <= frame_bytes <= 2048 }
 - ${ 3 <= samples_per_symbol <= 32 }
-
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.dm_receiver(
         modulation=${modulation},
+        coding=${coding},
+        reference=${reference},
+        eavesdropper=${eavesdropper},
         frame_bytes=${frame_bytes},
         samples_per_symbol=${samples_per_symbol},
-        reference=${reference},
-        coding=${coding},
-        eavesdropper=${eavesdropper},
     )
-
 documentation: |-
-  Finds the frames of DM Source through timing, carrier and phase offsets. Bob and Eve use the
-  same block.
+  Reads the frames of DM Source through offsets in timing, carrier and gain, DC and echoes.
 
   Input:
-    in: one antenna.
+    in: One antenna.
 
   Output:
-    bytes, pdus: the payload of the frames whose CRC holds.
-    symbols: for a constellation sink, also when no frame is found.
-    statistics: counts of frames, bytes and bit errors.
+    bytes: Output 0, the payload of the intact frames. It may be left open.
+    symbols: Output 1, for a constellation sink. Between frames they are those of the best timing
+      alone, which shows what an eavesdropper gets. It may be left open.
+    pdus: The payload as messages.
+    statistics: The fields of statistics, as messages.
 
   Parameters:
-    Frame payload (bytes): the same at both ends.
-    Reference payload: the text or bytes that are sent, to count bit errors against.
-    Coding: as at the source. Auto reads frames with and without a code.
-    Eavesdropper: lost frames are the wanted result, so they are counted and not logged.
+    Modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.
+    Coding: As at the source. "auto" reads frames with and without a code.
+    Reference payload: The payload that is sent, once or over and over, to count bit errors
+      against.
+    Eavesdropper: Whether lost frames are the wanted result. They are then counted, and not
+      logged.
+    Frame payload (bytes): The payload of a frame, 16 to 2048; the same at both ends.
+    Samples per symbol: The same at both ends.
 
-  Fixed while running, so a slider does not move them: Modulation; Frame payload (bytes); Samples
-    per symbol; Reference payload; Coding; Eavesdropper.
-
+  Fixed while running, so a slider does not move them: Modulation; Coding; Reference payload;
+  Eavesdropper; Frame payload (bytes); Samples per symbol.
 file_format: 1

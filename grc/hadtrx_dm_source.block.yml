@@ -1,114 +1,52 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_dm_source
 label: DM Source
 category: '[Hybrid Array]/Transmit'
 flags: [python]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
-  hide: part
+  default: hadtrx.flowgraph_array()
+  hide: none
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  hide: none
+- id: bob
+  label: Bob (°)
+  dtype: raw
+  default: None
+  hide: ${ ('none' if bob is not None else 'part') if (not design) or bob is not None else 'all' }
 - id: method
   label: Method
   dtype: string
   default: sealed
-  options: [sealed, secrecy, paper, nonrobust]
-  option_labels: [Sealed, Secrecy, Paper, Non-robust]
-- id: function
-  label: Own precoder
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: beta
-  label: Beta (share of power)
-  dtype: raw
-  default: "'auto'"
+  options: [secrecy, paper, nonrobust, sealed]
+  option_labels: [Secrecy, Paper, Non-robust, Sealed]
+  hide: ${ 'none' if (not design) or method != 'sealed' else 'all' }
 - id: snr_db
   label: Power (dB over noise)
   dtype: real
   default: '10'
   hide: part
-- id: phase_bits
-  label: Shifter resolution (bits)
-  dtype: int
-  default: '0'
-  hide: part
-- id: calibration
-  label: Calibration file
-  dtype: file_open
-  default: ''
-  hide: part
-- id: design
-  label: Fixed design file
-  dtype: file_open
-  default: ''
-  hide: part
-- id: seed
-  label: Seed
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: vector_out
-  label: Chain outputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
-- id: bob
-  label: 'Bob (deg, sigma deg)'
-  category: Directions
-  dtype: raw
-  default: 'None'
-  hide: ${ 'part' if bob is None else 'none' }
-- id: eves
-  label: 'Eves [(deg, sigma deg)]'
-  category: Directions
-  dtype: raw
-  default: '[]'
-  hide: part
-- id: deny_deg
-  label: Denied sector (deg)
-  category: Directions
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: wait_for_eves
-  label: Wait for Eves (learners)
-  category: Directions
-  dtype: int
-  default: '0'
-  hide: part
-- id: uncertainty
-  label: Uncertainty of
-  category: Directions
+- id: coding
+  label: Coding
   dtype: string
-  default: mean
-  options: [mean, measurement]
-  option_labels: [The mean, One measurement]
-  hide: part
-- id: stale_s
-  label: Stale after (s)
-  category: Directions
-  dtype: real
-  default: '5'
-  hide: part
+  default: auto
+  options: [auto, none, fec, wiretap]
+  option_labels: [Auto, None, FEC, Wiretap]
+  hide: none
 - id: payload
   label: Payload
-  category: Link
   dtype: string
   default: bytes
   options: [bytes, pdu]
   option_labels: [Bytes, PDUs]
   hide: part
-- id: modulation
-  label: Modulation
-  category: Link
-  dtype: string
-  default: qpsk
-  options: [bpsk, qpsk, '8psk', '16qam', '64qam']
-  option_labels: [BPSK, QPSK, '8PSK', '16QAM', '64QAM']
 - id: frame_bytes
   label: Frame payload (bytes)
   category: Link
@@ -127,20 +65,102 @@ parameters:
   dtype: real
   default: '1.0'
   hide: part
-- id: continuous
-  label: Zeros while waiting
-  category: Link
+- id: wait_for_eves
+  label: Wait for Eves (learners)
+  category: Waiting
+  dtype: int
+  default: '0'
+  hide: part
+- id: wait_for_calibration
+  label: Wait for calibration
+  category: Waiting
   dtype: bool
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: coding
-  label: Coding
+- id: stale_s
+  label: Stale after (s)
+  category: Waiting
+  dtype: real
+  default: '5'
+  hide: part
+- id: continuous
+  label: Zeros while waiting
+  category: Waiting
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: uncertainty
+  label: Uncertainty of
+  category: Design
   dtype: string
-  default: 'auto'
-  options: ['auto', 'none', 'fec', 'wiretap']
-  option_labels: ['Auto', 'None', 'FEC', 'Wiretap']
+  default: mean
+  options: [mean, measurement]
+  option_labels: [The mean, One measurement]
+  hide: part
+- id: eves
+  label: Eves (°)
+  category: Design
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: deny_deg
+  label: Denied sector (°)
+  category: Design
+  dtype: raw
+  default: None
+  hide: ${ 'part' if (method != 'sealed') or deny_deg is not None else 'all' }
+- id: phase_bits
+  label: Shifter resolution (bits)
+  category: Design
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if (array['subarray_size'] > 1) or phase_bits != 0 else 'all' }
+- id: calibration
+  label: Calibration file
+  category: Design
+  dtype: file_open
+  default: ''
+  hide: part
+- id: design
+  label: Fixed design file
+  category: Design
+  dtype: file_open
+  default: ''
+  hide: part
+- id: beta
+  label: Beta (share of power)
+  category: Design
+  dtype: raw
+  default: '''auto'''
+  hide: ${ 'part' if (not design) or beta != 'auto' else 'all' }
+- id: nearest_wavelengths
+  label: Nearest listener (λ)
+  category: Room
+  dtype: raw
+  default: None
+  hide: part
+- id: listeners
+  label: Listening antennas
+  category: Room
+  dtype: int
+  default: '1'
+  hide: part
+- id: reflection_db
+  label: Reflection (dB)
+  category: Room
+  dtype: raw
+  default: None
+  hide: ${ 'part' if (listeners == 1) or reflection_db is not None else 'all' }
+- id: symbol_rate_hz
+  label: Symbol rate (Hz)
+  category: Room
+  dtype: raw
+  default: None
+  hide: part
 - id: gain_error_db
   label: Gain error (dB RMS)
   category: Room
@@ -148,7 +168,7 @@ parameters:
   default: '0'
   hide: part
 - id: phase_error_deg
-  label: Phase error (deg RMS)
+  label: Phase error (° RMS)
   category: Room
   dtype: real
   default: '0'
@@ -157,49 +177,37 @@ parameters:
   label: IQ image (dB)
   category: Room
   dtype: raw
-  default: 'None'
-  hide: part
+  default: None
+  hide: ${ 'part' if (listeners == 1) or image_db is not None else 'all' }
 - id: coupling_db
   label: Mutual coupling (dB)
   category: Room
   dtype: raw
-  default: 'None'
-  hide: part
-- id: nearest_wavelengths
-  label: Nearest listener (wavelengths)
-  category: Room
+  default: None
+  hide: ${ 'part' if (listeners == 1) or coupling_db is not None else 'all' }
+- id: function
+  label: Own precoder
+  category: Advanced
   dtype: raw
-  default: 'None'
+  default: None
   hide: part
-- id: reflection_db
-  label: Reflection (dB)
-  category: Room
+- id: seed
+  label: Seed
+  category: Advanced
   dtype: raw
-  default: 'None'
+  default: None
   hide: part
-- id: listeners
-  label: Listening antennas
-  category: Room
-  dtype: int
-  default: '1'
-  hide: part
-- id: symbol_rate_hz
-  label: Symbol rate (Hz)
-  category: Room
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: wait_for_calibration
-  label: Wait for calibration
-  category: Directions
+- id: vector_out
+  label: Outputs
+  category: Advanced
   dtype: bool
-  default: 'False'
+  default: 'True'
   options: ['False', 'True']
-  option_labels: ['No', 'Yes']
+  option_labels: [One stream each, One vector]
   hide: part
-
 inputs:
 - domain: stream
+  label: in
   dtype: byte
   hide: ${ payload != 'bytes' }
 - domain: message
@@ -218,7 +226,6 @@ inputs:
 - domain: message
   id: sounding
   optional: true
-
 outputs:
 - domain: stream
   label: out
@@ -228,117 +235,155 @@ outputs:
 - domain: message
   id: design
   optional: true
-
 asserts:
-- ${ function is None or callable(function) }
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ beta in (None, 'auto') or 0.001 <= beta <= 1 }
-- ${ 0 <= phase_bits <= 16 }
-- ${ deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
-- ${ stale_s >= 0 and full_scale > 0 }
-- ${ listeners == 1 or (listeners == 2 and reflection_db is image_db is coupling_db is None) }
-- ${ (image_db or 0) <= 0 and (coupling_db is None or coupling_db <= -6) }
-- ${ reflection_db is None or reflection_db <= 0 }
+- ${ -100 <= snr_db <= 100 }
 - ${ 16 <= frame_bytes <= 2048 }
 - ${ 3 <= samples_per_symbol <= 32 }
-
+- ${ 1e-6 <= full_scale <= 1e6 }
+- ${ 0 <= wait_for_eves <= 16 }
+- ${ 0 <= stale_s <= 1e9 }
+- ${ 0 <= phase_bits <= 16 }
+- ${ nearest_wavelengths is None or 0 <= nearest_wavelengths <= 1e12 }
+- ${ 1 <= listeners <= 2 }
+- ${ reflection_db is None or -200 <= reflection_db <= 0 }
+- ${ symbol_rate_hz is None or 0 <= symbol_rate_hz <= 1e12 }
+- ${ 0 <= gain_error_db <= 6 }
+- ${ 0 <= phase_error_deg <= 45 }
+- ${ image_db is None or -200 <= image_db <= 0 }
+- ${ coupling_db is None or -200 <= coupling_db <= -6 }
+- ${ seed is None or 0 <= seed }
+- ${ beta in (None, 'auto') or 0.001 <= beta <= 1 }
+- ${ deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180 }
+- ${ listeners == 1 or reflection_db is image_db is coupling_db is None }
+- ${ function is None or callable(function) }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.dm_source(
-        **${array},
-        method=${function} or ${method},
-        beta=${beta},
-        snr_db=${snr_db},
-        phase_bits=${phase_bits},
-        calibration=${calibration},
-        design=${design},
-        seed=${seed},
-        vector_out=${vector_out},
-        bob=${bob},
-        eves=${eves},
-        deny_deg=${deny_deg},
-        wait_for_eves=${wait_for_eves},
-        uncertainty=${uncertainty},
-        stale_s=${stale_s},
-        payload=${payload},
+        **${getattr(array(), 'code', '') or array},
         modulation=${modulation},
+        bob=${bob},
+        method=${function} or ${method},
+        snr_db=${snr_db},
+        coding=${coding},
+        payload=${payload},
         frame_bytes=${frame_bytes},
         samples_per_symbol=${samples_per_symbol},
         full_scale=${full_scale},
+        wait_for_eves=${wait_for_eves},
+        wait_for_calibration=${wait_for_calibration},
+        stale_s=${stale_s},
         continuous=${continuous},
-        coding=${coding},
+        uncertainty=${uncertainty},
+        eves=${eves},
+        deny_deg=${deny_deg},
+        phase_bits=${phase_bits},
+        calibration=${calibration},
+        design=${design},
+        beta=${beta},
+        nearest_wavelengths=${nearest_wavelengths},
+        listeners=${listeners},
+        reflection_db=${reflection_db},
+        symbol_rate_hz=${symbol_rate_hz},
         gain_error_db=${gain_error_db},
         phase_error_deg=${phase_error_deg},
         image_db=${image_db},
         coupling_db=${coupling_db},
-        nearest_wavelengths=${nearest_wavelengths},
-        reflection_db=${reflection_db},
-        listeners=${listeners},
-        symbol_rate_hz=${symbol_rate_hz},
-        wait_for_calibration=${wait_for_calibration},
+        seed=${seed},
+        vector_out=${vector_out},
     )
   callbacks:
-  - set_array(${array})
-  - set_gain_error_db(${gain_error_db})
-  - set_phase_error_deg(${phase_error_deg})
-  - set_frequency_hz(getattr(${array}.get('spacing'), 'frequency_hz', None))
-  - set_nearest_wavelengths(${nearest_wavelengths})
-  - set_reflection_db(${reflection_db})
-  - set_image_db(${image_db})
-  - set_coupling_db(${coupling_db})
-  - set_listeners(${listeners})
-  - set_symbol_rate_hz(${symbol_rate_hz})
-  - set_method(${function} or ${method})
+  - set_array(${getattr(array(), 'code', '') or array})
+  - set_frequency_hz(getattr(${getattr(array(), 'code', '') or array}.get('spacing'), 'frequency_hz', None))
   - set_beta(${beta})
-  - set_snr_db(${snr_db})
   - set_bob(${bob})
-  - set_eves(${eves})
+  - set_coupling_db(${coupling_db})
   - set_deny_deg(${deny_deg})
-
+  - set_eves(${eves})
+  - set_gain_error_db(${gain_error_db})
+  - set_image_db(${image_db})
+  - set_listeners(${listeners})
+  - set_method(${function} or ${method})
+  - set_nearest_wavelengths(${nearest_wavelengths})
+  - set_phase_error_deg(${phase_error_deg})
+  - set_reflection_db(${reflection_db})
+  - set_snr_db(${snr_db})
+  - set_symbol_rate_hz(${symbol_rate_hz})
 documentation: |-
-  Sends the payload toward Bob and artificial noise elsewhere. Sealed with Wiretap keeps it
-  secret outside Bob's beam; the manual says what defeats that.
+  Sends a payload toward Bob and artificial noise elsewhere, with weights from design.
+
+  A redesign runs beside the stream, and takes over between two frames. The payload waits while
+  Bob is unknown, lost, stale, or outside the beam of the last design. A secret also waits while a
+  change has left that design more exposed. For a secret, use method="sealed", beta=None and
+  coding="wiretap", and state your room.
 
   Input:
-    in or pdus: the payload.
-    bob, eve: ML Learner's estimates. Several learners may feed eve.
-    calibration, sounding: from Transmit Calibrator.
+    in: The payload's bytes. A short frame goes out after 0.1 s.
+    pdus: The payload as messages, if Payload is "pdu". A symbol is sent as its text.
+    bob: Estimates from ML Learner.
+    eve: Estimates from any number of learners.
+    calibration: A transmit calibration.
+    sounding: Requests from Transmit Calibrator, which go out ahead of the payload.
 
   Output:
-    out: the K chains, tagged with the analog weights.
-    design: for the Pattern display.
+    out: The K chains, tagged with the analog weights.
+    design: Each new design and what it exposes, for Pattern Display.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Beta (share of power): for the message; None chooses the best. 'auto' is None for Sealed,
-      and 0.9 for the other methods.
-    Power (dB over noise): the P that the design assumes.
-    Shifter resolution (bits): 0 for ideal shifters.
-    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-    Fixed design file: from gr-hadtrx design, in place of the directions.
-    Seed: for simulations only: it makes the artificial noise predictable.
-    Bob (deg, sigma deg): None waits for the port bob.
-    Eves [(deg, sigma deg)]: besides those on the port eve. With none at all, everything but
-      Bob's beam is denied.
-    Stale after (s): without news of Bob, the payload waits; 0 never.
-    Frame payload (bytes): the same at both ends.
-    Zeros while waiting: keeps a radio fed.
-    Coding: Wiretap makes the payload secret outside Bob's guard, and FEC only corrects errors. Auto
-      is Wiretap if Method starts as Sealed and Beta as 'auto', and otherwise None.
-    Gain error (dB RMS): of each antenna or each chain. The secrecy holds on 99% of such arrays.
-    Phase error (deg RMS): likewise.
-    Nearest listener (wavelengths): from the array's centre; None is the far field.
-    Reflection (dB): a path that carries Bob's beam to a listener, such as -20; None is none.
-    Listening antennas: 1, or 2 that work together; two allow no reflection.
-    Symbol rate (Hz): with an array in metres; None assumes up to 0.2% of the carrier.
-    Wait for calibration: sends no payload until there is a transmit calibration.
-    Own precoder: in place of Method, your function f(steering, bob, eves, snr_db, phase_bits), such
-      as mine.steer from a Python Module block.
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.
+    Bob (°): A fixed direction: an angle, (angle_deg, sigma_deg) or a Direction. None waits for
+      the port bob.
+    Method: "sealed" guards against the assumed listeners in any direction outside Bob's.
+      "secrecy" maximises E[max(0, Bob's rate − Eve's)] against the given ones alone. "paper" is
+      the published projection, and "nonrobust" that with exact angles. It may also be your own
+      function f(steering, bob, eves, snr_db, phase_bits), as the guide to your own methods
+      describes.
+    Power (dB over noise): The transmit power P that the design assumes, over a receiver's noise.
+    Coding: "wiretap" makes the payload secret outside Bob's guard, and "fec" only corrects
+      errors. "auto" is "wiretap" if Beta is "auto" and Method is "sealed" or a function.
+      Otherwise it is "none".
+    Payload: "bytes" takes a stream, and "pdu" takes messages.
+    Frame payload (bytes): The payload of a frame, 16 to 2048; the same at both ends.
+    Samples per symbol: The same at both ends.
+    Full scale (amplitude): The largest magnitude that is sent.
+    Wait for Eves (learners): The number of learners on eve to hear from before sending.
+    Wait for calibration: Whether to send no payload until there is a transmit calibration.
+    Stale after (s): Without news of Bob for this long, the payload waits; 0 never. A fixed or
+      final direction does not go stale.
+    Zeros while waiting: Whether to send zeros while there is nothing else, which keeps a radio
+      fed.
+    Uncertainty of: Whether to design for the variance of a learner's "mean", or of one
+      "measurement".
+    Eves (°): Fixed directions of eavesdroppers, each like bob, besides those on the port eve.
+    Denied sector (°): Two azimuths between which anyone may listen. With neither this nor Eves,
+      all but Bob's beam is denied. "sealed" always denies that.
+    Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
+    Calibration file: A transmit Calibration, or the path of one.
+    Fixed design file: A Design or the path of one, used in place of any directions.
+    Beta (share of power): The message's share of the power; None chooses the best. "auto" is None
+      for "sealed" and for a function, and 0.9 for the other methods.
+    Nearest listener (λ): Listeners may stand this near to the array's centre; None is the far
+      field.
+    Listening antennas: So many antennas, anywhere outside the guard, work together: 1 or 2. Two
+      can isolate any reflection, so none may be assumed then.
+    Reflection (dB): A listener also gets Bob's beam by a path of this level beside her direct
+      one, such as -20, at any phase; None is no reflection.
+    Symbol rate (Hz): With an array that has a carrier, the guarantee covers this band. Otherwise
+      it covers a symbol rate of up to 0.2% of the carrier.
+    Gain error (dB RMS): The RMS gain error of each antenna, or of each chain. The guarantee holds
+      on 99% of such arrays.
+    Phase error (° RMS): The RMS phase error of each antenna, or of each chain.
+    IQ image (dB): The chains' strongest IQ image, beside its signal, such as -30. None is none.
+    Mutual coupling (dB): The mutual coupling between the nearest antennas, such as -20, which
+      falls with the distance. None is none.
+    Own precoder: In place of Method: your function, as from a Python Module block.
+    Seed: For simulations only, since it lets a listener predict the artificial noise.
+    Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Shifter resolution (bits); Calibration file;
-    Fixed design file; Seed; Chain outputs; Wait for Eves (learners); Uncertainty of; Stale after
-    (s); Payload; Modulation; Frame payload (bytes); Samples per symbol; Full scale (amplitude); Zeros
-    while waiting; Coding; Wait for calibration.
-
+  Fixed while running, so a slider does not move them: Modulation; Coding; Payload; Frame payload
+  (bytes); Samples per symbol; Full scale (amplitude); Wait for Eves (learners); Wait for
+  calibration; Stale after (s); Zeros while waiting; Uncertainty of; Shifter resolution (bits);
+  Calibration file; Fixed design file; Seed; Outputs.
 file_format: 1

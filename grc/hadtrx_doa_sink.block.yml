@@ -1,64 +1,79 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_doa_sink
 label: DOA Sink
 category: '[Hybrid Array]/Receive'
 flags: [python]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
-  hide: part
-- id: snapshots
-  label: Slot (snapshots)
-  dtype: int
-  default: '64'
-  hide: part
+  default: hadtrx.flowgraph_array()
+  hide: none
 - id: mode
   label: Mode
   dtype: string
   default: scan
   options: [scan, track, paper]
   option_labels: [Scan, Track, Paper]
+  hide: none
 - id: sources
   label: Emitters (at most)
   dtype: raw
   default: '1'
+  hide: ${ 'none' if (mode != 'paper') or sources != 1 else 'all' }
 - id: coherent
   label: Coherent emitters
   dtype: bool
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
-  hide: part
+  hide: ${ 'part' if (sources != 1) or coherent != False else 'all' }
 - id: sector_deg
-  label: Sector (deg)
+  label: Sector (°)
   dtype: real_vector
   default: '[]'
   hide: part
+- id: elevation_deg
+  label: Elevations (°)
+  dtype: real_vector
+  default: '[]'
+  hide: ${ 'part' if ('array' in array) or list(elevation_deg) != [] else 'all' }
 - id: calibration
   label: Calibration file
   dtype: file_open
   default: ''
   hide: part
-- id: vector_in
-  label: Chain inputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
+- id: snapshots
+  label: Slot (snapshots)
+  category: Scan
+  dtype: int
+  default: '64'
   hide: part
+- id: settle
+  label: Settling (samples)
+  category: Scan
+  dtype: int
+  default: '0'
+  hide: part
+- id: weights
+  label: Own weights file
+  category: Scan
+  dtype: file_open
+  default: ''
+  hide: ${ 'part' if (array['subarray_size'] > 1) or weights != '' else 'all' }
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: beams
+  options: [beams, spread]
+  option_labels: [Beams, Spread]
+  hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
 - id: false_alarm
   label: False alarms (per frame)
   category: Estimator
   dtype: real
-  default: '1e-3'
-  hide: part
-- id: pool_frames
-  label: Pool (frames, at most)
-  category: Estimator
-  dtype: int
-  default: '1'
+  default: 1e-3
   hide: part
 - id: method
   label: Method
@@ -72,52 +87,33 @@ parameters:
   label: Own estimator
   category: Estimator
   dtype: raw
-  default: 'None'
+  default: None
   hide: part
-- id: settle
-  label: Settling (samples)
+- id: pool_frames
+  label: Pool (frames, at most)
   category: Estimator
   dtype: int
-  default: '0'
+  default: '1'
   hide: part
 - id: rescan_slots
   label: Rescan after (slots)
   category: Estimator
   dtype: int
   default: '0'
-  hide: part
-- id: sample_rate_hz
-  label: Sample rate (Hz)
-  category: Estimator
-  dtype: real
-  default: '0'
-  hide: part
-- id: scan
-  label: Scan
-  category: Scan
-  dtype: string
-  default: 'beams'
-  options: ['beams', 'spread']
-  option_labels: ['Beams', 'Spread']
-  hide: part
-- id: weights
-  label: Own weights file
-  category: Scan
-  dtype: file_open
-  default: ''
-  hide: part
-- id: elevation_deg
-  label: Elevations (deg)
-  dtype: real_vector
-  default: '[]'
-  hide: ${ 'none' if len(elevation_deg) else 'part' }
+  hide: ${ 'part' if (mode == 'track') or rescan_slots != 0 else 'all' }
 - id: dc
   label: DC
   category: Estimator
   dtype: string
-  default: 'keep'
-  options: ['keep', 'remove']
-  option_labels: ['Keep', 'Remove']
+  default: keep
+  options: [keep, remove]
+  option_labels: [Keep, Remove]
+  hide: part
+- id: heading_deg
+  label: Heading (°)
+  category: Estimator
+  dtype: raw
+  default: None
   hide: part
 - id: wideband
   label: Wideband
@@ -133,18 +129,26 @@ parameters:
   dtype: raw
   default: '[]'
   hide: part
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  category: Frequencies
+  dtype: real
+  default: '0'
+  hide: part
 - id: frequency_hz
   label: Carrier (Hz)
   category: Frequencies
   dtype: real
   default: '0'
   hide: part
-- id: heading_deg
-  label: Heading (deg)
-  dtype: raw
-  default: 'None'
+- id: vector_in
+  label: Inputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
   hide: part
-
 inputs:
 - domain: stream
   label: in
@@ -154,7 +158,6 @@ inputs:
 - domain: message
   id: calibration
   optional: true
-
 outputs:
 - domain: message
   id: measurements
@@ -165,106 +168,118 @@ outputs:
 - domain: message
   id: plan
   optional: true
-
 asserts:
-- ${ function is None or callable(function) }
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ snapshots >= 1 and pool_frames >= 1 and settle >= 0 }
+- ${ 1 <= snapshots }
+- ${ 0 <= settle }
+- ${ 1e-12 <= false_alarm <= 0.1 }
+- ${ 1 <= pool_frames <= 1048576 }
+- ${ 0 <= rescan_slots <= 10000 }
+- ${ heading_deg is None or -360 <= heading_deg <= 360 }
+- ${ 0 <= sample_rate_hz <= 1e12 }
+- ${ 0 <= frequency_hz <= 10e12 }
 - ${ mode in ('scan', 'track', 'paper') }
 - ${ sources == 'auto' or 1 <= sources <= min(max(array['subarrays'] - 1, 1), 8) }
-- ${ sources == 1 or (mode != 'paper' and (method == 'likelihood' or function is not None)) }
+- ${ sources == 1 or (mode != 'paper' and (method == 'likelihood' or bool(function))) }
 - ${ len(sector_deg) in (0, 2) }
 - ${ not len(sector_deg) or 'array' in array or 0 <= sector_deg[0] < sector_deg[1] <= 180 }
-- ${ 1e-12 <= false_alarm <= 0.1 }
-
+- ${ hadtrx._companion.check_connections() }
+- ${ function is None or callable(function) }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.doa_sink(
-        **${array},
-        snapshots=${snapshots},
+        **${getattr(array(), 'code', '') or array},
         mode=${mode},
         sources=${sources},
         coherent=${coherent},
         sector_deg=${sector_deg},
+        elevation_deg=${elevation_deg},
         calibration=${calibration},
-        vector_in=${vector_in},
+        snapshots=${snapshots},
+        settle=${settle},
+        weights=${weights},
+        scan=${scan},
         false_alarm=${false_alarm},
         method=${function} or ${method},
-        settle=${settle},
+        pool_frames=${pool_frames},
         rescan_slots=${rescan_slots},
-        sample_rate_hz=${sample_rate_hz},
-        scan=${scan},
-        weights=${weights},
-        elevation_deg=${elevation_deg},
         dc=${dc},
+        heading_deg=${heading_deg},
         wideband=${wideband},
         bands=${bands},
+        sample_rate_hz=${sample_rate_hz},
         frequency_hz=${frequency_hz},
-        heading_deg=${heading_deg},
-        pool_frames=${pool_frames},
+        vector_in=${vector_in},
     )
   callbacks:
-  - set_array(${array})
-  - set_frequency_hz(${frequency_hz})
-  - set_sample_rate_hz(${sample_rate_hz})
-  - set_elevation_deg(${elevation_deg})
-  - set_wideband(${wideband})
-  - set_mode(${mode})
-  - set_sources(${sources})
-  - set_coherent(${coherent})
-  - set_sector_deg(${sector_deg})
-  - set_false_alarm(${false_alarm})
-  - set_method(${function} or ${method})
-  - set_dc(${dc})
+  - set_array(${getattr(array(), 'code', '') or array})
   - set_bands(${bands})
+  - set_coherent(${coherent})
+  - set_dc(${dc})
+  - set_elevation_deg(${elevation_deg})
+  - set_false_alarm(${false_alarm})
+  - set_frequency_hz(${frequency_hz})
   - set_heading_deg(${heading_deg})
+  - set_method(${function} or ${method})
+  - set_mode(${mode})
   - set_pool_frames(${pool_frames})
-
+  - set_sample_rate_hz(${sample_rate_hz})
+  - set_sector_deg(${sector_deg})
+  - set_sources(${sources})
+  - set_wideband(${wideband})
 documentation: |-
-  Measures the direction of each emitter in each frame.
+  Measures the direction of each emitter in each frame, by the method of estimate.
+
+  It believes the plan in the stream's tags, and never its own requests. Until there is a tag, it
+  assumes the fixed scan from sample 0.
 
   Input:
-    in: the K chains. With no plan tag, they must follow the fixed scan from sample 0.
-    calibration: from Calibrator.
+    in: The K chains.
+    calibration: Messages from Calibrator.
 
   Output:
-    measurements: batches of sample, angle_deg, sigma_deg, snr_db, fit, emitter, centre_sample,
-      calibrated, interval_deg, at_dc and frames.
-    spectrum: for the Spectrum display.
-    plan: to Analog Combiner or the hardware source, in track and paper mode.
+    measurements: Batches of rows with angle_deg, its 95% interval_deg, snr_db and more.
+    spectrum: Power by direction, for the displays.
+    plan: Requests to whatever sets the shifters, in track and paper mode.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Slot (snapshots): L, the samples used of each slot.
-    Mode: Scan needs no feedback. Track holds the beam on the emitter. Paper is I-HAD-ESPRIT as
-      published.
-    Emitters (at most): a number below K, or 'auto'.
-    Coherent emitters: also find copies of one signal, such as reflections.
-    Sector (deg): two azimuths; [] is all that the array can tell apart.
-    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-    Pool (frames, at most): where single frames show nothing, so many may together give one row. 16
-      reach about 6 dB deeper.
-    Settling (samples): skipped at the start of each slot, if the plan skips fewer.
-    Rescan after (slots): while tracking; 0 is 6 M.
-    Sample rate (Hz): for lost samples, bands and wideband; 0 takes the rx_rate tag's.
-    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
-      packets. All blocks on one array need the same.
-    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
-      empty.
-    Elevations (deg): the lowest and the highest to search; [] takes the elevation as 0.
-    DC: Remove takes out any constant, and so also a tone at exactly 0 Hz. Keep removes only what
-      cannot be an emitter.
-    Wideband: steer each frequency for itself. It needs the sample rate and the carrier, from tags
-      or from here.
-    Bands (Hz): pairs of offset and width, such as [(-2e5, 5e4), (1e5, 5e4)]; each is measured
-      alone.
-    Carrier (Hz): 0 takes the array's, or the rx_freq tag's.
-    Heading (deg): the compass bearing of +x; rows then have bearing_deg.
-    Own estimator: in place of Method, your function f(covariances, steering, sources), such as
-      mine.music from a Python Module block.
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Mode: "scan" needs no feedback. "track" holds the beams on the emitters, and "paper" is I-HAD-
+      ESPRIT as published. Those two need the sink's plan connected.
+    Emitters (at most): The most emitters to report, below K; or "auto", which counts them.
+    Coherent emitters: Whether copies of one signal, such as reflections, count as emitters.
+    Sector (°): Two azimuths between which emitters are wanted; empty is all that the array can
+      tell apart.
+    Elevations (°): The lowest and the highest elevation to search; empty takes it as 0.
+    Calibration file: A receive Calibration, or the path of one, as Calibrator or gr-hadtrx
+      calibrate saves.
+    Slot (snapshots): L, the samples that are used of each slot.
+    Settling (samples): The samples skipped at the start of each slot. It may exceed the plan's,
+      to skip the ringing of a filter before the sink. That filter must not decimate.
+    Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
+      file or of a table of phases in degrees.
+    Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
+      which suits short packets. All blocks on one array need the same.
+    False alarms (per frame): The probability that a frame of noise gives a row.
+    Method: "likelihood"; or on a uniform line "esprit" or "root_music", without refinement. In
+      scan mode it may be your own function f(covariances, steering, sources), as the guide to
+      your own methods describes.
+    Own estimator: In place of Method: your function, as from a Python Module block.
+    Pool (frames, at most): Where single scans show nothing, up to so many in a row may together
+      give one row, whose frames counts them. 16 reach about 6 dB deeper, and 256 about 12 dB.
+    Rescan after (slots): The held slots between rescans while tracking; 0 is 6·M.
+    DC: "remove" takes out any constant, and so also a tone at exactly 0 Hz. "keep" removes only
+      what cannot be an emitter.
+    Heading (°): The compass bearing of +x. Rows then gain bearing_deg.
+    Wideband: Whether to steer each frequency for itself. It needs the sample rate and the
+      carrier.
+    Bands (Hz): Pairs of (offset_hz, width_hz). Each band is measured alone, and rows gain
+      offset_hz. In track mode, the beams follow the first.
+    Sample rate (Hz): For Wideband, Bands and counting lost samples; 0 takes the rx_rate tag's.
+    Carrier (Hz): The carrier; 0 takes the array's, or the rx_freq tag's.
+    Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Slot (snapshots); Calibration file; Chain
-    inputs; Settling (samples); Rescan after (slots); Scan; Own weights file.
-
+  Fixed while running, so a slider does not move them: Calibration file; Slot (snapshots);
+  Settling (samples); Own weights file; Scan; Rescan after (slots); Inputs.
 file_format: 1

@@ -1,13 +1,14 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_pattern_display
 label: Pattern Display
 category: '[Hybrid Array]/Displays'
 flags: [python, need_qt_gui]
-
 parameters:
 - id: title
   label: Title
   dtype: string
   default: Transmit patterns
+  hide: none
 - id: range_db
   label: Range (dB)
   dtype: real
@@ -17,16 +18,13 @@ parameters:
   label: GUI Hint
   dtype: gui_hint
   hide: part
-
 inputs:
 - domain: message
   id: design
-
 asserts:
 - ${ 4 <= range_db <= 120 }
-
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     <% window = 'self._%s_win' % id %>\
     hadtrx.pattern_display(
@@ -35,20 +33,18 @@ templates:
     )
     ${window} = self.${id}.qwidget()
     ${gui_hint() % window}
-
 documentation: |-
-  Where the message and the artificial noise go, with Bob and Eve marked.
+  Shows where the message and the artificial noise go, and which directions are exposed.
 
   Input:
-    design: from DM Source.
+    design: From DM Source.
 
   Output:
     None.
 
   Parameters:
-    Title: shown above the plot.
-    Range (dB): from the rim to the centre.
+    Title: Shown at the top.
+    Range (dB): From the dial's rim to its centre.
 
   Fixed while running, so a slider does not move them: Title; Range (dB).
-
 file_format: 1

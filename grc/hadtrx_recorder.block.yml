@@ -1,25 +1,26 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_recorder
 label: Array Recorder
 category: '[Hybrid Array]/Receive'
 flags: [python]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=16, subarray_size=4, spacing=0.5)'
-  hide: part
+  default: hadtrx.flowgraph_array()
+  hide: none
 - id: path
   label: File
   dtype: file_save
   default: recording
+  hide: none
 - id: antennas
   label: Record
   dtype: bool
   default: 'False'
   options: ['False', 'True']
   option_labels: [The chains, All antennas]
-  hide: part
+  hide: ${ 'part' if (array['subarray_size'] > 1) or antennas != False else 'all' }
 - id: sample_rate_hz
   label: Sample rate (Hz)
   dtype: real
@@ -32,89 +33,97 @@ parameters:
   hide: part
 - id: snapshots
   label: Slot (snapshots)
+  category: Scan
   dtype: int
   default: '64'
   hide: part
 - id: settle
   label: Settling (samples)
+  category: Scan
   dtype: int
   default: '0'
-  hide: part
-- id: vector_in
-  label: Inputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
-- id: scan
-  label: Scan
-  category: Scan
-  dtype: string
-  default: 'beams'
-  options: ['beams', 'spread']
-  option_labels: ['Beams', 'Spread']
   hide: part
 - id: weights
   label: Own weights file
   category: Scan
   dtype: file_open
   default: ''
+  hide: ${ 'part' if (array['subarray_size'] > 1) or weights != '' else 'all' }
+- id: scan
+  label: Scan
+  category: Scan
+  dtype: string
+  default: beams
+  options: [beams, spread]
+  option_labels: [Beams, Spread]
+  hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
+- id: vector_in
+  label: Inputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
   hide: part
-
 inputs:
 - domain: stream
   label: in
   dtype: complex
-  vlen: ${ array['subarrays'] * (array['subarray_size'] if antennas else 1) if vector_in else 1 }
-  multiplicity: ${ 1 if vector_in else array['subarrays'] * (array['subarray_size'] if antennas else 1) }
-
+  vlen: ${ (array['subarrays'] * array['subarray_size'] if antennas else array['subarrays']) if vector_in else 1 }
+  multiplicity: ${ 1 if vector_in else (array['subarrays'] * array['subarray_size'] if antennas else array['subarrays']) }
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
+- ${ 0 <= sample_rate_hz <= 1e12 }
+- ${ 0 <= frequency_hz <= 1e12 }
+- ${ 1 <= snapshots }
+- ${ 0 <= settle }
 - ${ len(path) > 0 }
-- ${ snapshots >= 1 and settle >= 0 }
-- ${ sample_rate_hz >= 0 and frequency_hz >= 0 }
-
+- ${ hadtrx._companion.check_connections() }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.recorder(
-        **${array},
+        **${getattr(array(), 'code', '') or array},
         path=${path},
         antennas=${antennas},
         sample_rate_hz=${sample_rate_hz},
         frequency_hz=${frequency_hz},
         snapshots=${snapshots},
         settle=${settle},
-        vector_in=${vector_in},
-        scan=${scan},
         weights=${weights},
+        scan=${scan},
+        vector_in=${vector_in},
     )
   callbacks:
-  - set_array(${array})
+  - set_array(${getattr(array(), 'code', '') or array})
   - set_frequency_hz(${frequency_hz})
-
 documentation: |-
   Records the streams and their plans as SigMF. A recording that is cut off opens up to the cut.
 
+  Slot, Settling, Scan and Own weights file describe shifters that send no tags. A flowgraph that
+  is started again adds to its recording.
+
   Input:
-    in: the K chains, or the N antennas.
+    in: The K chains, or the N antennas.
 
   Output:
     None.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    File: .sigmf-data and .sigmf-meta are added.
-    Sample rate (Hz): noted in the file; 0 leaves it out.
-    Slot (snapshots): L, the samples used of each slot.
-    Settling (samples): skipped after each switch of the shifters.
-    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
-      packets. All blocks on one array need the same.
-    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
-      empty.
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    File: The recording's name; ".sigmf-data" and ".sigmf-meta" are added.
+    Record: Whether the input is the N antennas.
+    Sample rate (Hz): To note in the file; 0 takes the rx_rate tag's, if any.
+    Carrier (Hz): The carrier to note in the file; 0 takes the rx_freq tag's, or the array's.
+    Slot (snapshots): L, the samples that are used of each slot.
+    Settling (samples): The samples that are skipped at the start of each slot, while the shifters
+      settle.
+    Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
+      file or of a table of phases in degrees.
+    Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
+      which suits short packets. All blocks on one array need the same.
+    Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: File; Record; Sample rate (Hz); Slot
-    (snapshots); Settling (samples); Inputs; Scan; Own weights file.
-
+  (snapshots); Settling (samples); Own weights file; Scan; Inputs.
 file_format: 1

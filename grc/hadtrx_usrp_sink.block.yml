@@ -1,26 +1,35 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_usrp_sink
 label: USRP Array Sink
 category: '[Hybrid Array]/Hardware'
 flags: [python, throttle]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=2, subarray_size=2, spacing=0.5)'
-  hide: part
+  default: hadtrx.flowgraph_array(2, 2)
+  hide: none
 - id: address
   label: Device address
   dtype: string
   default: ''
+  hide: none
 - id: frequency_hz
   label: Carrier (Hz)
   dtype: real
-  default: '2.4e9'
+  default: 2.4e9
+  hide: none
 - id: sample_rate_hz
   label: Sample rate (Hz)
   dtype: real
-  default: '1e6'
+  default: 1e6
+  hide: part
+- id: clock
+  label: Clock
+  dtype: string
+  default: internal
+  options: [internal, external, gpsdo]
+  option_labels: [Internal, External, GPSDO]
   hide: part
 - id: gain_db
   label: Gain (dB)
@@ -32,44 +41,6 @@ parameters:
   dtype: string
   default: ''
   hide: part
-- id: clock
-  label: Clock
-  dtype: string
-  default: internal
-  options: [internal, external, gpsdo]
-  option_labels: [Internal, External, GPSDO]
-  hide: part
-- id: lo_sharing
-  label: Shared LO
-  dtype: string
-  default: none
-  options: [none, n321, external]
-  option_labels: ['None', N321, External]
-  hide: part
-- id: channel_map
-  label: Channel map
-  dtype: int_vector
-  default: '[]'
-  hide: part
-- id: conjugate
-  label: Conjugate
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: timeout_s
-  label: Time-out (s)
-  dtype: real
-  default: '5'
-  hide: part
-- id: vector_in
-  label: Inputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
 - id: pps
   label: PPS
   category: Device
@@ -77,6 +48,14 @@ parameters:
   default: ''
   options: ['', internal, external, gpsdo]
   option_labels: [As the clock, Internal, External, GPSDO]
+  hide: part
+- id: lo_sharing
+  label: Shared LO
+  category: Device
+  dtype: string
+  default: none
+  options: [none, n321, external]
+  option_labels: [None, N321, External]
   hide: part
 - id: subdev
   label: Subdev spec
@@ -108,6 +87,26 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: timeout_s
+  label: Time-out (s)
+  category: Device
+  dtype: real
+  default: '5'
+  hide: part
+- id: channel_map
+  label: Channel map
+  category: Device
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: conjugate
+  label: Conjugate
+  category: Device
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 - id: shifters
   label: Shifters
   category: Shifters
@@ -115,38 +114,33 @@ parameters:
   default: emulated
   options: [emulated, gpio]
   option_labels: [Emulated, 'External, by GPIO']
+  hide: none
 - id: phase_bits
   label: Shifter resolution (bits)
   category: Shifters
   dtype: int
   default: '0'
-  hide: part
+  hide: ${ 'part' if (shifters == 'gpio') or phase_bits != 0 else 'all' }
 - id: gpio_bank
   label: GPIO bank
   category: Shifters
   dtype: string
   default: FP0
-  hide: part
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_bank != 'FP0' else 'all' }
 - id: gpio_mask
   label: GPIO lines (mask)
   category: Shifters
   dtype: int
   default: '0xFFF'
-  hide: part
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_mask != 0xFFF else 'all' }
 - id: gpio_encode
   label: GPIO word
   category: Shifters
   dtype: raw
-  default: "'phases'"
-  hide: part
-- id: take_turns
-  label: Take turns
-  category: Turns
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
+  default: '''phases'''
+  options: ['''phases''']
+  option_labels: [Each antenna's phase]
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_encode != 'phases' else 'all' }
 - id: send_s
   label: Send for (s)
   category: Turns
@@ -159,93 +153,124 @@ parameters:
   dtype: real
   default: '0.1'
   hide: part
-
+- id: take_turns
+  label: Take turns
+  category: Turns
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: vector_in
+  label: Inputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
 inputs:
 - domain: stream
   label: in
   dtype: complex
-  vlen: ${ array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) if vector_in else 1 }
-  multiplicity: ${ 1 if vector_in else array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) }
-
+  vlen: ${ (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size']) if vector_in else 1 }
+  multiplicity: ${ 1 if vector_in else (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size']) }
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ frequency_hz > 0 and sample_rate_hz > 0 }
+- ${ 1 <= frequency_hz <= 1e12 }
+- ${ 1 <= sample_rate_hz <= 10e9 }
+- ${ -1e9 <= lo_offset_hz <= 1e9 }
+- ${ 0 <= bandwidth_hz <= 10e9 }
+- ${ 0.5 <= timeout_s <= 3600 }
 - ${ 0 <= phase_bits <= 16 }
-- ${ len(channel_map) in (0, array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size'])) }
-
+- ${ 0 <= gpio_mask <= 4294967295 }
+- ${ 0.01 <= send_s <= 3600 }
+- ${ 1e-3 <= listen_s <= 3600 }
+- ${ len(channel_map) in (0, (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size'])) }
+- ${ hadtrx._companion.check_connections() }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.usrp_sink(
-        **${array},
+        **${getattr(array(), 'code', '') or array},
         address=${address},
         frequency_hz=${frequency_hz},
         sample_rate_hz=${sample_rate_hz},
+        clock=${clock},
         gain_db=${gain_db},
         antenna=${antenna},
-        clock=${clock},
-        lo_sharing=${lo_sharing},
         pps=${pps},
+        lo_sharing=${lo_sharing},
         subdev=${subdev},
         channels=${channels},
         lo_offset_hz=${lo_offset_hz},
         bandwidth_hz=${bandwidth_hz},
         stream_args=${stream_args},
+        timeout_s=${timeout_s},
         channel_map=${channel_map},
         conjugate=${conjugate},
-        timeout_s=${timeout_s},
-        vector_in=${vector_in},
         shifters=${shifters},
         phase_bits=${phase_bits},
         gpio_bank=${gpio_bank},
         gpio_mask=${gpio_mask},
         gpio_encode=${gpio_encode},
-        take_turns=${take_turns},
         send_s=${send_s},
         listen_s=${listen_s},
+        take_turns=${take_turns},
+        vector_in=${vector_in},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
   - set_gain_db(${gain_db})
-
 documentation: |-
-  A multi-channel USRP with common time, a timed tune and a timed start. It has run only on
-  the virtual USRP.
+  Transmits with a multi-channel USRP, with common time, a timed tune and a timed start.
+
+  It has run only on the virtual USRP. A stream that pauses leaves as timed bursts. Real shifters
+  switch when the tagged sample goes on the air. It takes turns with a USRP Array Source on the
+  same device, if their bands overlap or both set shifters.
 
   Input:
-    in: the N antennas from Analog Precoder, or with external shifters the K chains of DM
-      Source.
+    in: The N antennas from Analog Precoder; or with real shifters, the K chains of DM Source.
 
   Output:
     None.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Device address: such as addr=192.168.10.2. There is no search for devices.
-    Gain (dB): one for all channels, or a list with one for each.
-    Antenna port: one for all channels, or one for each with commas between, such as RX1, RX2.
-    Clock, PPS: several devices need common ones.
-    Subdev spec: such as A:0 A:1 B:0 B:1; with several devices, one for each with commas between.
-    Channels: the device's channels to use; empty takes the first ones.
-    LO offset (Hz): moves the LO, and with it DC, away from the carrier.
-    Bandwidth (Hz): of the analog filter; 0 leaves it as it is.
-    Stream arguments: for UHD, such as spp=256.
-    Channel map: the input that each channel sends; empty keeps the order.
-    Conjugate: undoes a mirrored spectrum.
-    Shifters: Emulated gives every antenna a channel. External puts K channels behind real
-      shifters.
-    Shifter resolution (bits): 0 for ideal shifters.
-    GPIO word: 'phases' for each antenna's phase code, or a function.
-    Take turns: with a USRP Array Source on the same device and band. No lets it hear this sink.
-    Send for (s): the longest turn to send. A frame that has begun is finished.
-    Listen for (s): the receiver's turn after that. Behind real shifters it gets a whole frame at
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Device address: The UHD device address, such as "addr=192.168.10.2". No device is searched
+      for.
+    Carrier (Hz): The carrier.
+    Sample rate (Hz): Of every channel.
+    Clock: "internal"; or "external" or "gpsdo", which several devices need.
+    Gain (dB): One for all channels, or a list with one for each.
+    Antenna port: The antenna port: one for all channels, or one for each, as "RX1, RX2".
+    PPS: The time source; empty follows Clock.
+    Shared LO: "none"; "twinrx" (to receive) or "n321", where channel 0 exports its LO; or
+      "external".
+    Subdev spec: UHD's subdev spec, such as "A:0 B:0", or one for each device with commas between.
+    Channels: The device's channels to use; empty takes the first ones.
+    LO offset (Hz): Moves the LO, and with it DC, away from the carrier.
+    Bandwidth (Hz): Of the analog filter; 0 leaves it as it is.
+    Stream arguments: For UHD, such as "spp=256".
+    Time-out (s): A device that is absent or stalls for this long stops the flowgraph.
+    Channel map: Channel i sends input channel_map[i]; empty keeps the order.
+    Conjugate: Whether to undo a mirrored spectrum.
+    Shifters: "emulated" gives each of the N antennas a channel. "gpio" puts K channels behind
+      real phase shifters.
+    Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
+    GPIO bank: The GPIO bank that drives the shifters.
+    GPIO lines (mask): The lines of that bank to use.
+    GPIO word: "slot" sends the slot's number, to a receiving controller that holds scan_weights.
+      "phases" sends Shifter resolution lines for each antenna, antenna 0 lowest. A function makes
+      the word from the (K, M) factors.
+    Send for (s): The longest turn to send. A frame that has begun is finished.
+    Listen for (s): The receiver's turn after that. Behind real shifters it gets a whole frame at
       least.
-
-  A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
+    Take turns: False lets a source in the same band hear this sink, as in a loopback test.
+    Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
-    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Inputs; PPS; Subdev spec;
-    Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution (bits);
-    GPIO bank; GPIO lines (mask); GPIO word; Take turns; Send for (s); Listen for (s).
-
+  Clock; Antenna port; PPS; Shared LO; Subdev spec; Channels; LO offset (Hz); Bandwidth (Hz);
+  Stream arguments; Time-out (s); Channel map; Conjugate; Shifters; Shifter resolution (bits);
+  GPIO bank; GPIO lines (mask); GPIO word; Send for (s); Listen for (s); Take turns; Inputs.
 file_format: 1

@@ -1,26 +1,35 @@
+# Written by grc/generate.py, which says how to change it.
 id: hadtrx_usrp_source
 label: USRP Array Source
 category: '[Hybrid Array]/Hardware'
 flags: [python, throttle]
-
 parameters:
 - id: array
   label: Array
   dtype: raw
-  default: 'dict(subarrays=2, subarray_size=2, spacing=0.5)'
-  hide: part
+  default: hadtrx.flowgraph_array(2, 2)
+  hide: none
 - id: address
   label: Device address
   dtype: string
   default: ''
+  hide: none
 - id: frequency_hz
   label: Carrier (Hz)
   dtype: real
-  default: '2.4e9'
+  default: 2.4e9
+  hide: none
 - id: sample_rate_hz
   label: Sample rate (Hz)
   dtype: real
-  default: '1e6'
+  default: 1e6
+  hide: part
+- id: clock
+  label: Clock
+  dtype: string
+  default: internal
+  options: [internal, external, gpsdo]
+  option_labels: [Internal, External, GPSDO]
   hide: part
 - id: gain_db
   label: Gain (dB)
@@ -32,44 +41,78 @@ parameters:
   dtype: string
   default: ''
   hide: part
-- id: clock
-  label: Clock
+- id: shifters
+  label: Shifters
+  category: Shifters
   dtype: string
-  default: internal
-  options: [internal, external, gpsdo]
-  option_labels: [Internal, External, GPSDO]
-  hide: part
-- id: lo_sharing
-  label: Shared LO
+  default: emulated
+  options: [emulated, gpio]
+  option_labels: [Emulated, 'External, by GPIO']
+  hide: none
+- id: snapshots
+  label: Slot (snapshots)
+  category: Shifters
+  dtype: int
+  default: '4096'
+  hide: ${ 'part' if (shifters == 'gpio') or snapshots != 4096 else 'all' }
+- id: settle
+  label: Settling (samples)
+  category: Shifters
+  dtype: int
+  default: '256'
+  hide: ${ 'part' if (shifters == 'gpio') or settle != 256 else 'all' }
+- id: scan
+  label: Scan
+  category: Shifters
   dtype: string
-  default: none
-  options: [none, twinrx, n321, external]
-  option_labels: ['None', TwinRX, N321, External]
-  hide: part
-- id: channel_map
-  label: Channel map
-  dtype: int_vector
-  default: '[]'
-  hide: part
-- id: conjugate
-  label: Conjugate
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: timeout_s
-  label: Time-out (s)
-  dtype: real
-  default: '5'
-  hide: part
-- id: vector_out
-  label: Outputs
-  dtype: bool
-  default: 'True'
-  options: ['False', 'True']
-  option_labels: [One stream each, One vector]
-  hide: part
+  default: beams
+  options: [beams, spread]
+  option_labels: [Beams, Spread]
+  hide: ${ 'part' if (shifters == 'gpio') or scan != 'beams' else 'all' }
+- id: weights
+  label: Own weights file
+  category: Shifters
+  dtype: file_open
+  default: ''
+  hide: ${ 'part' if (shifters == 'gpio') or weights != '' else 'all' }
+- id: phase_bits
+  label: Shifter resolution (bits)
+  category: Shifters
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if (shifters == 'gpio') or phase_bits != 0 else 'all' }
+- id: gpio_bank
+  label: GPIO bank
+  category: Shifters
+  dtype: string
+  default: FP0
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_bank != 'FP0' else 'all' }
+- id: gpio_mask
+  label: GPIO lines (mask)
+  category: Shifters
+  dtype: int
+  default: '0xFFF'
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_mask != 0xFFF else 'all' }
+- id: gpio_encode
+  label: GPIO word
+  category: Shifters
+  dtype: raw
+  default: '''slot'''
+  options: ['''slot''', '''phases''']
+  option_labels: [The slot's number, Each antenna's phase]
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_encode != 'slot' else 'all' }
+- id: calibration
+  label: Calibration file
+  category: Shifters
+  dtype: file_open
+  default: ''
+  hide: ${ 'part' if (shifters == 'gpio') or calibration != '' else 'all' }
+- id: gpio_ahead_slots
+  label: Commands ahead (slots)
+  category: Shifters
+  dtype: int
+  default: '8'
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_ahead_slots != 8 else 'all' }
 - id: pps
   label: PPS
   category: Device
@@ -77,6 +120,14 @@ parameters:
   default: ''
   options: ['', internal, external, gpsdo]
   option_labels: [As the clock, Internal, External, GPSDO]
+  hide: part
+- id: lo_sharing
+  label: Shared LO
+  category: Device
+  dtype: string
+  default: none
+  options: [none, twinrx, n321, external]
+  option_labels: [None, TwinRX, N321, External]
   hide: part
 - id: subdev
   label: Subdev spec
@@ -108,81 +159,19 @@ parameters:
   dtype: string
   default: ''
   hide: part
-- id: shifters
-  label: Shifters
-  category: Shifters
-  dtype: string
-  default: emulated
-  options: [emulated, gpio]
-  option_labels: [Emulated, 'External, by GPIO']
-- id: phase_bits
-  label: Shifter resolution (bits)
-  category: Shifters
-  dtype: int
-  default: '0'
-  hide: part
-- id: gpio_bank
-  label: GPIO bank
-  category: Shifters
-  dtype: string
-  default: FP0
-  hide: part
-- id: gpio_mask
-  label: GPIO lines (mask)
-  category: Shifters
-  dtype: int
-  default: '0xFFF'
-  hide: part
-- id: gpio_encode
-  label: GPIO word
-  category: Shifters
-  dtype: raw
-  default: "'slot'"
-  hide: part
-- id: snapshots
-  label: Slot (snapshots)
-  category: Shifters
-  dtype: int
-  default: '4096'
-  hide: part
-- id: settle
-  label: Settling (samples)
-  category: Shifters
-  dtype: int
-  default: '256'
-  hide: part
-- id: gpio_ahead_slots
-  label: Commands ahead (slots)
-  category: Shifters
-  dtype: int
-  default: '8'
-  hide: part
-- id: calibration
-  label: Calibration file
-  category: Shifters
-  dtype: file_open
-  default: ''
-  hide: part
-- id: scan
-  label: Scan
-  category: Scan
-  dtype: string
-  default: 'beams'
-  options: ['beams', 'spread']
-  option_labels: ['Beams', 'Spread']
-  hide: part
-- id: weights
-  label: Own weights file
-  category: Scan
-  dtype: file_open
-  default: ''
+- id: timeout_s
+  label: Time-out (s)
+  category: Device
+  dtype: real
+  default: '5'
   hide: part
 - id: dc
   label: DC
+  category: Device
   dtype: string
-  default: 'keep'
-  options: ['keep', 'remove']
-  option_labels: ['Keep', 'Remove']
+  default: keep
+  options: [keep, remove]
+  option_labels: [Keep, Remove]
   hide: part
 - id: probe_channel
   label: Probe channel
@@ -190,7 +179,28 @@ parameters:
   dtype: int
   default: '-1'
   hide: part
-
+- id: channel_map
+  label: Channel map
+  category: Device
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: conjugate
+  label: Conjugate
+  category: Device
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: vector_out
+  label: Outputs
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: [One stream each, One vector]
+  hide: part
 inputs:
 - domain: message
   id: plan
@@ -200,109 +210,131 @@ inputs:
   id: calibration
   optional: true
   hide: ${ shifters != 'gpio' }
-
 outputs:
 - domain: stream
   label: out
   dtype: complex
-  vlen: ${ array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) if vector_out else 1 }
-  multiplicity: ${ 1 if vector_out else array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size']) }
+  vlen: ${ (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size']) if vector_out else 1 }
+  multiplicity: ${ 1 if vector_out else (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size']) }
 - domain: stream
   label: probe
   dtype: complex
   hide: ${ probe_channel < 0 }
-
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
-- ${ frequency_hz > 0 and sample_rate_hz > 0 }
+- ${ 1 <= frequency_hz <= 1e12 }
+- ${ 1 <= sample_rate_hz <= 10e9 }
+- ${ 1 <= snapshots }
+- ${ 0 <= settle }
 - ${ 0 <= phase_bits <= 16 }
-- ${ len(channel_map) in (0, array['subarrays'] * (1 if shifters == 'gpio' else array['subarray_size'])) }
-
+- ${ 0 <= gpio_mask <= 4294967295 }
+- ${ 2 <= gpio_ahead_slots <= 1024 }
+- ${ -1e9 <= lo_offset_hz <= 1e9 }
+- ${ 0 <= bandwidth_hz <= 10e9 }
+- ${ 0.5 <= timeout_s <= 3600 }
+- ${ -1 <= probe_channel <= 4095 }
+- ${ len(channel_map) in (0, (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size'])) }
 templates:
-  imports: from gnuradio import hadtrx
+  imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.usrp_source(
-        **${array},
+        **${getattr(array(), 'code', '') or array},
         address=${address},
         frequency_hz=${frequency_hz},
         sample_rate_hz=${sample_rate_hz},
+        clock=${clock},
         gain_db=${gain_db},
         antenna=${antenna},
-        clock=${clock},
-        lo_sharing=${lo_sharing},
+        shifters=${shifters},
+        snapshots=${snapshots},
+        settle=${settle},
+        scan=${scan},
+        weights=${weights},
+        phase_bits=${phase_bits},
+        gpio_bank=${gpio_bank},
+        gpio_mask=${gpio_mask},
+        gpio_encode=${gpio_encode},
+        calibration=${calibration},
+        gpio_ahead_slots=${gpio_ahead_slots},
         pps=${pps},
+        lo_sharing=${lo_sharing},
         subdev=${subdev},
         channels=${channels},
         lo_offset_hz=${lo_offset_hz},
         bandwidth_hz=${bandwidth_hz},
         stream_args=${stream_args},
-        channel_map=${channel_map},
-        conjugate=${conjugate},
         timeout_s=${timeout_s},
-        vector_out=${vector_out},
-        shifters=${shifters},
-        phase_bits=${phase_bits},
-        gpio_bank=${gpio_bank},
-        gpio_mask=${gpio_mask},
-        gpio_encode=${gpio_encode},
-        snapshots=${snapshots},
-        settle=${settle},
-        gpio_ahead_slots=${gpio_ahead_slots},
-        calibration=${calibration},
-        scan=${scan},
-        weights=${weights},
         dc=${dc},
         probe_channel=${probe_channel},
+        channel_map=${channel_map},
+        conjugate=${conjugate},
+        vector_out=${vector_out},
     )
   callbacks:
   - set_frequency_hz(${frequency_hz})
   - set_gain_db(${gain_db})
-
 documentation: |-
-  A multi-channel USRP with common time, a timed tune and a shared LO. It has run only on the
-  virtual USRP.
+  Receives with a multi-channel USRP, with common time, a timed tune and a shared LO.
+
+  It has run only on the virtual USRP. Its output is blanked for the 0.1 s that a retune takes,
+  and while a USRP Array Sink on the same device has its turn.
 
   Input:
-    plan, calibration: as for Analog Combiner, with external shifters.
+    plan: As for Analog Combiner, with real shifters.
+    calibration: Likewise.
 
   Output:
-    out: the N antennas, or with external shifters the K chains and their plans.
-    probe: the probe channel, if there is one.
+    out: The N antennas, for an Analog Combiner; or with real shifters, the K chains and their
+      plans.
+    probe: The last output, if there is a Probe channel.
 
   Parameters:
-    Array: the id of an Array block, such as array.
-    Device address: such as addr=192.168.10.2. There is no search for devices.
-    Gain (dB): one for all channels, or a list with one for each.
-    Antenna port: one for all channels, or one for each with commas between, such as RX1, RX2.
-    Clock, PPS: several devices need common ones.
-    Subdev spec: such as A:0 A:1 B:0 B:1; with several devices, one for each with commas between.
-    Channels: the device's channels to use; empty takes the first ones.
-    LO offset (Hz): moves the LO, and with it DC, away from the carrier.
-    Bandwidth (Hz): of the analog filter; 0 leaves it as it is.
-    Stream arguments: for UHD, such as spp=256.
-    Channel map: the channel of each output, counted from 0; empty keeps the order.
-    Conjugate: undoes a mirrored spectrum.
-    Shifters: Emulated gives every antenna a channel. External puts K channels behind real
-      shifters.
-    Shifter resolution (bits): 0 for ideal shifters.
-    GPIO word: 'slot' for the scan's slot number, 'phases' for each antenna's phase code, or a
-      function.
-    Slot (snapshots): L, the samples used of each slot.
-    Settling (samples): skipped after each switch of the shifters.
-    Calibration file: from Calibrator or gr-hadtrx calibrate; may be empty.
-    Scan: Beams sweeps a beam. In Spread every slot sees every direction, which suits short
-      packets. All blocks on one array need the same.
-    Own weights file: your own scan, as .npy (slots, K, M) or a table of phases in degrees; may be
-      empty.
-    DC: Remove takes the radio's DC out, and so also a tone at exactly 0 Hz.
-    Probe channel: a spare channel with a probe antenna, for Transmit Calibrator; -1 is none.
-
-  A Python Snippet reaches the gr-uhd block as self.ID.uhd_block().
+    Array: The flowgraph's Array block. If there are several, type the id of one.
+    Device address: The UHD device address, such as "addr=192.168.10.2". No device is searched
+      for.
+    Carrier (Hz): The carrier.
+    Sample rate (Hz): Of every channel.
+    Clock: "internal"; or "external" or "gpsdo", which several devices need.
+    Gain (dB): One for all channels, or a list with one for each.
+    Antenna port: The antenna port: one for all channels, or one for each, as "RX1, RX2".
+    Shifters: "emulated" gives each of the N antennas a channel. "gpio" puts K channels behind
+      real phase shifters.
+    Slot (snapshots): L, the samples that are used of each slot.
+    Settling (samples): The samples that are skipped at the start of each slot, while the shifters
+      settle.
+    Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
+      which suits short packets. All blocks on one array need the same.
+    Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
+      file or of a table of phases in degrees.
+    Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
+    GPIO bank: The GPIO bank that drives the shifters.
+    GPIO lines (mask): The lines of that bank to use.
+    GPIO word: "slot" sends the slot's number, to a receiving controller that holds scan_weights.
+      "phases" sends Shifter resolution lines for each antenna, antenna 0 lowest. A function makes
+      the word from the (K, M) factors.
+    Calibration file: A receive Calibration, or the path of one, as Calibrator or gr-hadtrx
+      calibrate saves.
+    Commands ahead (slots): How many shifter commands are queued. More than the device's queue
+      holds would stall every Python block, so a B210 gets at most 2, and others 96 or a second's.
+    PPS: The time source; empty follows Clock.
+    Shared LO: "none"; "twinrx" (to receive) or "n321", where channel 0 exports its LO; or
+      "external".
+    Subdev spec: UHD's subdev spec, such as "A:0 B:0", or one for each device with commas between.
+    Channels: The device's channels to use; empty takes the first ones.
+    LO offset (Hz): Moves the LO, and with it DC, away from the carrier.
+    Bandwidth (Hz): Of the analog filter; 0 leaves it as it is.
+    Stream arguments: For UHD, such as "spp=256".
+    Time-out (s): A device that is absent or stalls for this long stops the flowgraph.
+    DC: "remove" takes out the radio's DC, and so also a tone at exactly 0 Hz. "keep" does not.
+    Probe channel: A spare channel with a probe antenna, for Transmit Calibrator. It gets an
+      output of its own, which is never blanked; -1 is none.
+    Channel map: Output i is channel channel_map[i], counted from 0; empty keeps the order.
+    Conjugate: Whether to undo a mirrored spectrum.
+    Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
-    Antenna port; Clock; Shared LO; Channel map; Conjugate; Time-out (s); Outputs; PPS; Subdev spec;
-    Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Shifters; Shifter resolution (bits);
-    GPIO bank; GPIO lines (mask); GPIO word; Slot (snapshots); Settling (samples); Commands ahead
-    (slots); Calibration file; Scan; Own weights file; DC; Probe channel.
-
+  Clock; Antenna port; Shifters; Slot (snapshots); Settling (samples); Scan; Own weights file;
+  Shifter resolution (bits); GPIO bank; GPIO lines (mask); GPIO word; Calibration file; Commands
+  ahead (slots); PPS; Shared LO; Subdev spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream
+  arguments; Time-out (s); DC; Probe channel; Channel map; Conjugate; Outputs.
 file_format: 1

@@ -1,3 +1,4 @@
+import inspect
 import os
 import subprocess
 import sys
@@ -136,3 +137,18 @@ def no_unnoticed_block_failure():
     from gnuradio.hadtrx.blocks.runtime.lifetime import unseen_failures
 
     assert [block.error for block in list(unseen_failures)] == []
+
+
+@pytest.fixture(scope="session")
+def platform():
+    """Companion without its windows."""
+    from gnuradio import gr
+    from gnuradio.grc.core.Config import Config
+    from gnuradio.grc.core.platform import Platform
+    from helpers import ROOT
+
+    more = {"install_prefix"} & set(inspect.signature(Config).parameters)  # newer releases need it
+    options = dict.fromkeys(more, gr.prefix())
+    platform = Platform(name="test", prefs=gr.prefs(), version=gr.version(), **options)
+    platform.build_library([str(ROOT / "grc"), *platform.config.block_paths])
+    return platform

@@ -46,6 +46,7 @@ _MODULES = {
     "hardware.usrp_sink": ("usrp_sink",),
     "hardware.usrp_transceiver": ("usrp_transceiver",),
     "hardware.phaser_source": ("phaser_source",),
+    "companion": ("flowgraph_array",),
     "gui.spectrum_display": ("spectrum_display",),
     "gui.map_display": ("map_display",),
     "gui.text_display": ("text_display",),
@@ -58,6 +59,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "_companion":  # for the descriptors, which can import only the package
+        return import_module(".companion", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -31,6 +31,18 @@ SAME_MEANING = {
             "('sink', 'two', 'hybrid', 'arrays', 'link', 'blocks', 'response', 'memory', 'growth')",
         )
     },
+    # The same line as before, unless the flowgraph has an Array block, which it used to ignore.
+    "parameters/array/default": {
+        (
+            f"dict(subarrays={chains}, subarray_size={size}, spacing={spacing})",
+            f"hadtrx.flowgraph_array({given})",
+        )
+        for chains, size, spacing, given in [
+            (16, 4, 0.5, ""),
+            (2, 2, 0.5, "2, 2"),
+            (2, 4, 0.479, "2, 4, 0.479"),
+        ]
+    },
     "--sector/default": {("(0, 180)", None)},
 }
 
