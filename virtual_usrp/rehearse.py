@@ -87,7 +87,7 @@ def _snr_db(path: Path, first_byte: int) -> float:
 
 
 class Transceiver:
-    """The flowgraph of examples/usrp_transceiver.grc."""
+    """The flowgraph of examples/radios/usrp_transceiver.grc."""
 
     def __init__(self, top: gr.top_block, name: str, seed: int) -> None:
         setup, (chains, size) = SETUPS[name], map(int, name.split("x"))

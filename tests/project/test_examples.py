@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import blocks, gr, hadtrx
-from gnuradio.grc.core.Config import Config
-from gnuradio.grc.core.platform import Platform
 from helpers import DATA, RELEASES, ROOT, doa, execute, python, run, until
 
-EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
+from grc import generate
+
+EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").rglob("*.grc"))}
 DESCRIPTORS = {
     path.name.split(".")[0]: yaml.safe_load(path.read_text())
     for path in (ROOT / "grc").glob("*.yml")
@@ -29,21 +29,12 @@ PYTHON_ONLY = {
 }
 
 
-@pytest.fixture(scope="module")
-def platform():
-    more = {"install_prefix"} & set(inspect.signature(Config).parameters)  # newer releases need it
-    options = dict.fromkeys(more, gr.prefix())
-    platform = Platform(name="test", prefs=gr.prefs(), version=gr.version(), **options)
-    platform.build_library([str(ROOT / "grc"), *platform.config.block_paths])
-    return platform
-
-
 def versions(*names):
     """Today's folder of examples, and each release's where it saved these examples otherwise."""
     folders = {}
     for folder in (ROOT / "examples", *(release / "examples" for release in RELEASES)):
-        paths = [folder / f"{name}.grc" for name in names]
-        if all(path.exists() for path in paths):
+        paths = [path for name in names for path in folder.rglob(f"{name}.grc")]
+        if len(paths) == len(names):
             folders.setdefault(b"".join(path.read_bytes() for path in paths), folder)
     return list(folders.values())
 
@@ -56,7 +47,7 @@ def version_name(value):
 def compile_into(platform, tmp_path):
     def compile_examples(folder, *names):
         for name in names:
-            path = str(folder / f"{name}.grc")
+            path = str(next(folder.rglob(f"{name}.grc")))
             assert platform.load_and_generate_flow_graph(path, str(tmp_path))[1], name
         return tmp_path
 
@@ -95,13 +86,13 @@ def test_every_block_has_a_descriptor_help_and_an_example():
     assert sorted(BLOCKS) == sorted(
         f"hadtrx_{n}" for n in hadtrx.__all__ if n.islower() and inspect.isclass(getattr(hadtrx, n))
     )
-    used = "".join((ROOT / "examples" / f"{name}.grc").read_text() for name in EXAMPLES)
+    used = "".join(path.read_text() for path in EXAMPLES.values())
     for name, descriptor in DESCRIPTORS.items():
         assert f"id: {name}\n" in used and descriptor["asserts"]
-        groups = "/(Receive|Transmit|Hardware|Displays|Simulation)" * (name in BLOCKS)
+        groups = "/(Receive|Transmit|Hardware|Displays|Simulation)" if name in BLOCKS else ""
         assert re.fullmatch(rf"\[Hybrid Array\]{groups}", descriptor["category"])
         assert re.search("Input:.*Output:.*Parameters:", descriptor["documentation"], re.DOTALL)
-        for callback in descriptor["templates"].get("callbacks", []) * (name in BLOCKS):
+        for callback in descriptor["templates"].get("callbacks", []) if name in BLOCKS else ():
             assert callable(
                 getattr(getattr(hadtrx, name.removeprefix("hadtrx_")), callback.split("(")[0])
             )
@@ -112,6 +103,7 @@ def test_a_parameter_follows_its_slider_or_is_shown_as_fixed(name):
     """Companion underlines a parameter if its id occurs anywhere in a callback's text."""
     descriptor = DESCRIPTORS[name]
     callbacks = " ".join(descriptor["templates"].get("callbacks", []))
+    callbacks = callbacks.replace(generate.ARRAY_CODE, "${array}")
     listed = " ".join(descriptor["documentation"].partition("Fixed while running")[2].split())
     fixed = listed.partition(": ")[2].removesuffix(".").split("; ")
     for parameter in descriptor["parameters"]:
@@ -136,7 +128,7 @@ def test_a_parameter_follows_its_slider_or_is_shown_as_fixed(name):
 @pytest.mark.parametrize("layout", ["line", "circle"])
 def test_a_carrier_slider_reaches_every_block(platform, tmp_path, layout):
     """The simulated channel and the sink must move alike, and the recording must say so."""
-    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    document = yaml.safe_load(EXAMPLES["record"].read_text())
     blocks = {block["name"]: block for block in document["blocks"]}
     sizes = {"layout": layout, "spacing": "0.16", "radius": "0.3", "frequency_hz": "carrier"}
     blocks["array"]["parameters"] |= sizes | {"subarrays": "8", "subarray_size": "1"}
@@ -157,7 +149,7 @@ def test_a_carrier_slider_reaches_every_block(platform, tmp_path, layout):
 
 
 def test_an_own_estimator_comes_from_a_python_module_block(platform, tmp_path):
-    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    document = yaml.safe_load(EXAMPLES["record"].read_text())
     sink = next(block for block in document["blocks"] if block["id"] == "hadtrx_doa_sink")
     sink["parameters"] |= {"function": "mine.guess", "mode": "scan"}
     code = "def guess(covariances, steering, sources): return [[51.25]] * len(covariances)"
@@ -209,6 +201,7 @@ def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
     [
         ("variable_hadtrx_array", {"subarrays": 1, "subarray_size": 1}),
         ("variable_hadtrx_array", {"spacing": 14, "frequency_hz": 1e10}),
+        ("variable_hadtrx_array", {"layout": "circle", "radius": -1}),
         ("hadtrx_array_channel", {"angles_deg": [-20]}),
         ("hadtrx_doa_sink", {"sources": 16}),
         ("hadtrx_doa_sink", {"sources": 2, "mode": "paper"}),
@@ -225,7 +218,7 @@ def test_asserts_catch_a_bad_setting(platform, key, values):
 def test_ports_follow_the_array_and_message_ports_keep_their_names(
     platform, tmp_path, chains, vector
 ):
-    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    document = yaml.safe_load(EXAMPLES["record"].read_text())
     parameters = {block["name"]: block["parameters"] for block in document["blocks"]}
     parameters["array"]["subarrays"], parameters["channel"]["snr_db"] = str(chains), "[20]"
     for name, key in (("combiner", "vector_out"), ("sink", "vector_in"), ("recorder", "vector_in")):
@@ -256,7 +249,7 @@ def test_the_array_block_builds_any_array(platform, tmp_path, values):
     angles_deg = np.arange(0, 360, 5)
     rows = np.exp(2j * np.cos(np.radians(angles_deg)[:, None] - np.angle(turn)))
     np.savetxt(tmp_path / "response.csv", np.c_[angles_deg, rows.view(float)], delimiter=",")
-    document = yaml.safe_load((ROOT / "examples" / "record.grc").read_text())
+    document = yaml.safe_load(EXAMPLES["record"].read_text())
     parameters = {block["name"]: block["parameters"] for block in document["blocks"]}
     parameters["array"] |= {k: str(v) for k, v in values.items()}
     parameters["array"] |= {"subarrays": "4", "subarray_size": "2"}
@@ -270,7 +263,7 @@ def test_the_array_block_builds_any_array(platform, tmp_path, values):
 
 
 def test_the_array_blocks_carrier_reaches_the_transmitter(platform, tmp_path):
-    document = yaml.safe_load((ROOT / "examples" / "paper_chain.grc").read_text())
+    document = yaml.safe_load(EXAMPLES["paper_chain"].read_text())
     (array,) = (block for block in document["blocks"] if block["name"] == "array")
     array["parameters"] |= {"spacing": "spacing", "frequency_hz": "frequency_hz"}
     for name, value in (("spacing", "0.06"), ("frequency_hz", "2.4e9")):
@@ -299,7 +292,7 @@ def test_a_file_of_the_first_release_keeps_its_emitter_at_0_hz(platform, tmp_pat
         assert place(platform, name)[0].params["dc"].value == "keep"
 
 
-def test_no_example_has_an_overlap_an_error_or_lacks_its_note(screen):
+def test_each_example_fits_the_screen_and_has_a_note_no_overlap_and_no_error(screen):
     code = """
         import itertools, sys
         import gi
@@ -323,14 +316,13 @@ def test_no_example_has_an_overlap_an_error_or_lacks_its_note(screen):
                 for part in (block, *block.active_ports()):
                     part.create_labels(cairo.Context(cairo.ImageSurface(cairo.FORMAT_RGB24, 1, 1)))
                 block.create_shapes()
-                boxes[block.name] = list(block.get_extents())
+                boxes[block.name] = box = list(block.get_extents())
+                assert min(box) >= 0 and box[2] <= 1920 and box[3] <= 1080, (path, block.name)
             for (one, a), (other, b) in itertools.combinations(boxes.items(), 2):
                 apart = a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
                 assert apart, (path, one, a, other, b)
     """
-    python(
-        code, ROOT / "grc", *(ROOT / "examples" / f"{name}.grc" for name in EXAMPLES), env=screen
-    )
+    python(code, ROOT / "grc", *EXAMPLES.values(), env=screen)
 
 
 @pytest.mark.parametrize("folder", versions("paper_chain"), ids=version_name)
@@ -493,8 +485,10 @@ bob.stop(), bob.wait()
 
 
 def test_every_example_is_run():
-    assert sorted([*WINDOWS, "paper_chain", "record", "replay", "usrp_bob"]) == EXAMPLES
-    assert {path.stem for path in DATA.glob("releases/*/examples/*.grc")} <= set(EXAMPLES)
+    assert sorted([*WINDOWS, "paper_chain", "record", "replay", "usrp_bob"]) == sorted(EXAMPLES)
+    first = {path.stem for path in (ROOT / "examples").glob("*.grc")}
+    assert first == {"first_direction", "tracking", "secure_link"}
+    assert {path.stem for path in DATA.glob("releases/*/examples/**/*.grc")} <= set(EXAMPLES)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def assert_works(user, command, python, needs_register):
         assert "descriptors are not found" in user(command, "doctor", status=1).stdout
         user(command, "register")
     assert "PROBLEM" not in user(command, "doctor").stdout
-    user("grcc", "-o", ".", ROOT / "examples" / "paper_chain.grc")
+    user("grcc", "-o", ".", ROOT / "examples" / "simulated" / "paper_chain.grc")
     assert "Only one direction" in user(python, "paper_chain.py").stdout
     if needs_register:
         user(command, "register", "--remove")
