@@ -12,12 +12,13 @@ import numpy as np
 
 from ..model.streams import row_energy
 
-# From listeners (4, P, T, L), and the number of the start that each of the P came from: (P, T, r).
+# Maps T tries for each of P listeners (4, P, T, L), and their starts' numbers (P), to e (P, T, r).
 Residuals = Callable[[np.ndarray, np.ndarray], np.ndarray]
-# From tried listeners, and those that they came from: the nearest that the room allows.
+# Maps tried listeners, and those that they came from, to the nearest that the room allows.
 Confine = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_DIFFERENCE = 1e-4  # of a move, for the Jacobian
+# The step of the Jacobian's finite differences, as a share of a move.
+_DIFFERENCE = 1e-4
 # Each step tries all of these, as (damping, length). Long ones cross a flat ridge.
 _DAMPINGS, _LENGTHS = np.array([[1e-3, 1], [0.3, 1], [10, 1], [300, 1], [0.3, 6]]).T
 _MOST_STEPS, _LEAST_GAIN = 40, 2e-3

@@ -40,7 +40,7 @@ class Design:
 
     @property
     def digital(self) -> np.ndarray:
-        """(K, 1 + r): from the message and the noise streams to the chains, at a power of 1."""
+        """[√β·v, √(1 − β)·T], (K, 1 + r): from the streams to the chains, at a power of 1."""
         return np.column_stack([self.beta**0.5 * self.message, (1 - self.beta) ** 0.5 * self.noise])
 
     def on_chains(self, channels: np.ndarray) -> np.ndarray:

@@ -23,7 +23,8 @@ from .scenario import Scenario
 from .sealed import SealedOptimiser, check_size
 
 _BEAM_EDGE = (2 / np.pi) ** 2  # a beam's gain halfway to its first null
-_USUAL_BETA = 0.9  # left to choose, the other methods often send no artificial noise
+# For the methods other than "sealed". Left to choose β, they often send no artificial noise.
+_USUAL_BETA = 0.9
 _NEGLIGIBLE_BEAMS, _NEGLIGIBLE_SIGMAS = 0.002, 0.25
 
 

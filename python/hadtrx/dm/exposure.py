@@ -18,13 +18,14 @@ from .scenario import Scenario
 from .worst import Search, grid_step_deg
 
 WHOLE_GUARD = 0.98  # a guard with this share of all directions leaves nothing to protect
-# In one angle and in two. Many ranges, or pairs, get a coarser grid and rely on the local search.
+# The search's grid, in points to a beam for one angle and for two. Many ranges, or two antennas,
+# get the coarser one, and rely on the climb.
 _POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM = (48, 8), (12, 4)
 # Places times antennas, or pairs of places: half a minute of work, in well under 1 GB.
 _MOST_WORK = {1: 2**26, 2: 2**28}
-# A listener who gets this much less noise than is sent with the message counts as getting none:
-# with one antenna, with two that move in one angle, and with two that are freer. Beyond it, pairs
-# have peaks too narrow for any search to find them all.
+# A ratio of more than these times β/(1 − β) counts as infinite, as its peaks are too narrow to find
+# them all. They are for one antenna, for two that move in one angle, and for two that also move in
+# range or elevation.
 _CANCELLED = 1e6, 300.0, 10.0
 _STEP_RAD = {1: 0.5, 2: 1.0}  # by the number of listeners
 
@@ -98,6 +99,12 @@ def worst_listeners(design: Design, scenario: Scenario) -> tuple[np.ndarray, np.
 
 
 def exposure_of(design: Design, scenario: Scenario) -> Exposure:
+    """The worst listener's ratio ρ = β·|hᵀ·V·v|²/((1 − β)·‖hᵀ·V·T‖²), and where ρ exceeds 1.
+
+    Here h is her channel. A grid over all that the room allows gives the exposed sectors, and
+    climbing from its peaks gives the worst. If the array has errors, the worst of many drawn arrays
+    counts. A ratio so high that its peaks are too narrow to find them all counts as infinite.
+    """
     both, room, search = scenario.has_elevations, scenario.room, Search(design, scenario)
     (grid, levels, peaks), density = _survey(search, scenario), _density(scenario)
     worst, where_deg = 10 ** (MOST_DB / 10), (scenario.bob.angle_deg, scenario.bob.elevation_deg)

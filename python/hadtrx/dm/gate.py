@@ -30,7 +30,8 @@ _VARIANCE_KEYS = {"mean": "mean_variance_deg2", "measurement": "variance_deg2"}
 # During a redesign the old design serves, with its code sized anew, unless the worst listener's
 # rate has risen by more than this, or Bob would no longer read it.
 _STILL_GOOD_BITS = 0.05
-_TOO_WEAK = 0.5  # of the SINR that Bob needs, which has a margin
+# Bob is warned of if he gets under this share of the SINR that he needs, which has a margin.
+_TOO_WEAK = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,7 +80,10 @@ class Verdict(NamedTuple):
 
 
 def _bob_share(design: Design, scenario: Scenario, sigmas: float = 0.0) -> float:
-    """His least SINR so many sigmas from where he is thought to be, over what he needs."""
+    """Bob's least SINR so many sigmas from where he is thought to be, over what he needs.
+
+    The SINR is message/(noise + 1/P), for the design's gains at a power of 1.
+    """
     bob, steps = scenario.bob, sigmas * np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
     directions_deg = bob.centre_deg[:, None] + bob.spreads_deg[:, None] * steps
     message, noise = design.gains(scenario.channels(directions_deg))
@@ -87,6 +91,7 @@ def _bob_share(design: Design, scenario: Scenario, sigmas: float = 0.0) -> float
 
 
 def _still_serves(design: Design, scenario: Scenario, now: Exposure, before: Exposure) -> bool:
+    """Whether the worst listener's rate log₂(1 + ρ) has hardly risen, and Bob can still read."""
     bits = np.log2(1 + 10 ** (np.array([now.worst_listener_db, before.worst_listener_db]) / 10))
     return bits[0] - bits[1] <= _STILL_GOOD_BITS and _bob_share(design, scenario, 1) >= 1
 

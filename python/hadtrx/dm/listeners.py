@@ -50,7 +50,13 @@ class ListenerGrid:
         return values, probabilities
 
     def objective(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
-        """A smooth stand-in for the expected secrecy rate, as `Optimiser` takes it."""
+        """A smooth stand-in for E[max(0, R_Bob − R_Eve)], with its slopes, as `Optimiser` takes it.
+
+        `received` (1 + r, G) is the message and each noise stream at each direction. A rate is R =
+        log₂(1 + P·m/(1 + P·n)), for the powers m and n. The worst denied direction is a
+        log-sum-exp. Each of Bob's nodes counts by the probability that Eve is behind it, and each
+        of hers by the probability that Bob is ahead.
+        """
         message, noise = row_energy(received[0]), row_energy(received[1:]).sum(0)
         rates = rate(message, noise, self.power)
         softness, denied = 0.1, rates[len(rates) - self._denied :]
@@ -76,6 +82,11 @@ class ListenerGrid:
         return self.figures_of(rate(*design.gains(self.channels), self.power), wanted_rate)
 
     def figures_of(self, rates: np.ndarray, wanted_rate: float = 0.0) -> Figures:
+        """The expectations over the nodes, given each one's rate (G).
+
+        As Bob and Eve are independent, E[max(0, B − E)] = Σ w·(B·P(E < B) − E[E; E < B]) over Bob's
+        nodes. The outage is 1 − P(E < B − wanted).
+        """
         values, probabilities = self._best_eve(
             rates, rates[len(rates) - self._denied :].max(initial=0)
         )

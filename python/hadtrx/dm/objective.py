@@ -15,17 +15,24 @@ from .ratios import whitened
 from .scenario import Scenario
 from .worst import error_gains
 
-# In one angle and in two: for a listener in the far field, and for each nearer range or for pairs.
+# The listeners' grid, in points to a beam for one angle and for two. The first pair is for the far
+# field, and the second for nearer ranges and for two antennas. The last figure is the step in phase
+# between ranges.
 _POINTS_PER_BEAM, _FEWER_POINTS_PER_BEAM, _STEP_RAD = (10, 4), (4, 2.5), 1.1
 _MOST_PAIRED = 450  # places; the work grows with their square
 _MOST_VALUES = 2**24  # of the channels, and of four arrays of streams; this bounds the memory
 _PARALLEL = 1e-3  # of 1 − |correlation|²: smooths over two antennas that hear nearly the same
 _KNOWN_EVE = 4.0  # she counts as this much louder, as she is surely there
-_LEAKAGE_WEIGHT = 1.2  # the rate hardly depends on β near its best, so a little is spent on margin
+# The listener's rate counts a little more than Bob's. That buys margin cheaply, as the rate is flat
+# in β near its best.
+_LEAKAGE_WEIGHT = 1.2
 _ERROR_SIGMAS = 3.2  # the highest of some hundred side lobes, on one array in a hundred
 _BARRIER = 8.0  # y + 8y² stands for −ln(1 − y), and keeps well away from its pole
-_COUPLING_AS_ERROR = 0.5  # of its power; the rest scales the whole pattern, which changes no ratio
-# The utility of each doubling of Bob's SINR: (the slope, up to so many doublings over his need).
+# This share of the coupling's power acts as a random error. The rest scales the whole pattern,
+# which changes no ratio.
+_COUPLING_AS_ERROR = 0.5
+# Each row is a utility for each doubling of Bob's SINR, and how many doublings above his need it
+# lasts. The width rounds those corners.
 _UTILITY, _KNEE_WIDTH = np.array([[3.0, 0.0], [0.08, 4.0]]), 0.3
 
 
@@ -33,10 +40,15 @@ class GuaranteedRate:
     """`channels` has Bob's nodes, the reflectors, and the listeners: a grid's, and any `more`."""
 
     def __init__(self, scenario: Scenario, start: Design, more: Sequence[np.ndarray] = ()) -> None:
+        """Lays out the G places, and what the array's errors add at each.
+
+        At Bob, errors leak artificial noise, by their variance. At a listener, they add message, by
+        `_ERROR_SIGMAS` of their amplitude. Both are worked out once, for the `start`.
+        """
         self._room, self._power, self._needed = scenario.room, scenario.power, scenario.needed_sinr
         bob_deg, weights = scenario.nodes(scenario.bob, 1)
         bobs, self._weights = scenario.across_band(bob_deg, weights)
-        if self._room.reflection:  # Bob's nodes have the most message, and these the most noise
+        if self._room.reflection:  # reflectors at the guard's edge get the most noise
             guard_deg = scenario.guard(scenario.by_dimensions(_FEWER_POINTS_PER_BEAM))
             edge_deg = guard_deg[:, scenario.outside_guard(guard_deg, scenario.bob.centre_deg)]
             bobs = np.hstack([bobs, np.pad(edge_deg, ((0, 2), (0, 0)))])
@@ -77,6 +89,11 @@ class GuaranteedRate:
         return every[:, np.linspace(0, every.shape[1] - 1, min(every.shape[1], most)).astype(int)]
 
     def __call__(self, received: np.ndarray, beta: float) -> tuple[float, np.ndarray, float]:
+        """E[utility(Bob's SINR)] − c·log₂(1 + worst ρ), and its slopes by `received` and by β.
+
+        `received` (1 + r, G) is the message and each noise stream at each place. Bob's SINR is
+        message/(noise + leakage + 1/P), and c is `_LEAKAGE_WEIGHT`.
+        """
         count, slopes = len(self._weights), received.conj()
         message, noise = row_energy(received[0]), row_energy(received[1:]).sum(0)
         by_message, by_noise = np.zeros((2, len(message)))
@@ -101,7 +118,12 @@ class GuaranteedRate:
         return value, slopes, by_beta
 
     def _utility(self, sinrs: np.ndarray) -> tuple[float, np.ndarray]:
-        """Of Bob's nodes, and the slope by each one's ln SINR."""
+        """The mean utility of Bob's nodes, and its slope by each one's ln SINR.
+
+        With no modulation that is log₂(1 + SINR). With one, it is a sum of softplus penalties on
+        the bits by which the SINR falls short: a steep one at what he needs, and a slight one 12 dB
+        above.
+        """
         if not self._needed:
             each, slopes = np.log2(1 + sinrs), sinrs / (1 + sinrs)
         else:
@@ -111,7 +133,11 @@ class GuaranteedRate:
         return float(self._weights @ each), self._weights * slopes / np.log(2)
 
     def _leak(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
-        """Less the worst listener's rate, and its slope by each ln ρ."""
+        """−c·log₂(1 + ρ) for the worst listener, and its slope by each of the `logs` ln ρ.
+
+        The worst is the soft maximum ln(Σ exp(s·ln ρ)/n)/s, which nears the true one as the
+        sharpness s grows.
+        """
         top = float(logs.max())
         shares = np.exp(np.maximum(self.sharpness * (logs - top), -30))
         worst = top + np.log(shares.sum() / min(shares.size, 64)) / self.sharpness
@@ -121,7 +147,12 @@ class GuaranteedRate:
     def _singles(
         self, message: np.ndarray, noise: np.ndarray, reflected: tuple, beta: float, rank: int
     ) -> tuple[float, np.ndarray, np.ndarray, tuple, float]:
-        """With the slopes by the two powers, by those two of the reflection, and by β."""
+        """`_leak` for listeners with one antenna, who get these powers (G) of message and noise.
+
+        Errors and a reflection add to her message in amplitude, at their worst phase:
+        ρ = (√message + error·√β + √reflected)²/noise, raised by what they can cancel of the noise.
+        Returns the value, and its slopes by the two powers, by those of the reflection, and by β.
+        """
         amplitude, noise_power, rest = np.sqrt(message + 1e-30), noise + 1e-30, max(1 - beta, 1e-9)
         message_amplitude = amplitude + self._error_amplitude * beta**0.5 + reflected[0] ** 0.5
         # Errors can cancel a share x of the noise's amplitude. −ln(1 − x) is cut to two terms.
@@ -148,7 +179,12 @@ class GuaranteedRate:
         )
 
     def _pairs(self, streams: np.ndarray) -> tuple[float, np.ndarray]:
-        """ρ is the highest 2·Re(a·m) − ‖a·n‖² over the weights a, which so gives its slopes."""
+        """`_leak` for every pair of the places' `streams` (G, 1 + r), and its slopes (1 + r, G).
+
+        A pair's ρ = mᴴ·N⁻¹·m is the highest 2·Re(a·m) − ‖a·n‖² over her weights a. The slope of a
+        maximum may be taken with a held fixed, by the envelope theorem. With each antenna's noise
+        scaled to 1, N is [[1, c], [c*, 1]], whose inverse is in closed form.
+        """
         white, scale = whitened(streams)
         message, noise = white[:, :1].astype(np.complex64), white[:, 1:].astype(np.complex64)
         correlation, ridge = noise.conj() @ noise.T, 1 + _PARALLEL

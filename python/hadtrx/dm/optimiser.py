@@ -44,7 +44,10 @@ class Optimiser:
         return other
 
     def improve(self, start: Design, steps: int, free: np.ndarray | bool = True) -> Design:
-        """Only the phases marked `free` (K, M) may move."""
+        """The design after at most so many L-BFGS steps. Only phases marked `free` (K, M) may move.
+
+        If β is not fixed, it is the message column's share of the digital weights' power.
+        """
         digital = (
             start.digital if self._beta is None else np.column_stack([start.message, start.noise])
         )
@@ -87,12 +90,18 @@ class Optimiser:
         return design
 
     def _unpack(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The analog weights exp(j·phase)/√M, (K, M), and the unscaled digital ones (K, 1 + r)."""
         phases_rad = variables[: self._antennas].reshape(self._shape) * self._phase_scale
         digital = variables[self._antennas :].copy().view(complex).reshape(self._shape[0], -1)
         return np.exp(1j * phases_rad) / self._shape[1] ** 0.5, digital
 
     def cost(self, variables: np.ndarray, free: np.ndarray | bool) -> tuple[float, np.ndarray]:
-        """The negated objective and its gradient."""
+        """The negated objective and its gradient, for L-BFGS to minimise.
+
+        Chain k reaches a place by c_k = Σ_m analog[k, m]·h[k, m], and the streams arrive as Dᵀ·c,
+        for the normalised digital weights D. The chain rule leads back through both. Normalising
+        removes the gradient's part along D itself.
+        """
         self._checkpoint()
         analog, raw = self._unpack(variables)
         groups = [(slice(None), 1.0)]

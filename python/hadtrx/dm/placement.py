@@ -25,7 +25,12 @@ class Placement(NamedTuple):
     reflection_phases_deg: Any
 
     def taps(self, array: Array, count: int, sample_rate_hz: float) -> np.ndarray:
-        """(taps, receivers, N). Without a sample rate there is one tap."""
+        """The impulse responses (taps, receivers, N) from the antennas to the receivers.
+
+        A path is the steering vector times the factor for a spherical wave. With a sample rate,
+        each antenna also gets its own delay, as a sinc under a Kaiser window; otherwise there is
+        one tap. A reflection adds the first receiver's path, at its level and phase.
+        """
         given = {
             k: checks.one_each(k, v, count) for k, v in self._asdict().items() if v is not None
         }

@@ -21,7 +21,11 @@ _LEAST_SHARE = 1e-6
 def plugin_design(
     function: Callable[..., Any], scenario: Scenario, beta: float | None, phase_bits: int
 ) -> Design:
-    """As it would be sent: with a total power of 1, and the phases that the shifters can set."""
+    """The function's weights as they would be sent, with the phases that the shifters can set.
+
+    Unless β is given, it is ‖v‖²/(‖v‖² + ‖T‖²). Then v (K) and T (K, r) are scaled to norm 1. A T
+    with over K columns becomes U·Σ of its SVD, which has the same T·Tᴴ.
+    """
     shape = scenario.array.shape
 
     def steering(angles_deg: ArrayLike, elevations_deg: ArrayLike = 0.0) -> np.ndarray:

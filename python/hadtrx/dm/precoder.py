@@ -168,6 +168,11 @@ def solve_once(scenario: Scenario, method: Method, beta: float | None, phase_bit
 
 
 def _with_beta(design: Design, beta: float | None, grid: ListenerGrid) -> Design:
+    """The design with this β; or for None, with the one of the highest expected secrecy rate.
+
+    The message's power is in proportion to β and the noise's to 1 − β, so the gains are worked out
+    once. β is then searched in steps of 0.05, and around the best in steps of 0.005.
+    """
     if beta is None:
         message, noise = replace(design, beta=0.5).gains(grid.channels)
 

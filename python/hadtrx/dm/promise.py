@@ -11,7 +11,9 @@ from ..log import Reporter
 from .scenario import Scenario
 
 _LEAST_ROUNDING_DEG = 0.1  # RMS; less changes the worst listener by under 0.1 dB
-_ROUNDING_SHARE = 0.5  # of the declared phase error, to which it then adds a tenth
+# Rounding may be this share of the declared phase error. As a root sum of squares, it then adds a
+# tenth.
+_ROUNDING_SHARE = 0.5
 _RATE_SLACK = 1.01
 
 

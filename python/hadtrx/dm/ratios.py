@@ -22,7 +22,8 @@ def amplitudes(streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def single_ratios(streams: np.ndarray, added: np.ndarray) -> np.ndarray:
     """The highest ratio with any of J further paths, whose amplitudes are `added` (..., J, 2).
 
-    At its worst phase, a path adds all its message, and cancels as much noise as it has.
+    At its worst phase, a path adds all its message, and cancels as much noise as it has. So
+    ρ = max (|m| + m_j)²/max(‖n‖ − n_j, 0)², up to `MOST_DB`.
     """
     message, noise = (part[..., None] for part in amplitudes(streams))
     message, noise = message + added[..., 0], np.maximum(noise - added[..., 1], 0)
@@ -38,7 +39,7 @@ def strongest(paths: np.ndarray) -> np.ndarray:
 
 
 def whitened(streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Scaled so that the noise has a power of 1, and that scale."""
+    """The streams (..., 1 + r) over the norm of their noise, and that scale (...)."""
     message, noise = amplitudes(streams)
     scale = 1 / (noise + _TINY**0.25 + message * 10 ** (-MOST_DB / 20))
     return streams * scale[..., None], scale
@@ -57,8 +58,12 @@ def pair_ratios(streams: np.ndarray) -> np.ndarray:
 
 
 def residuals(ratios: np.ndarray, streams: np.ndarray) -> np.ndarray:
-    """The noise (..., r) that comes with a unit of message, when `streams` (..., L, 1 + r) are
-    best combined. Its power is 1/`ratios`."""
+    """The noise e (..., r) that comes with a unit of message, when L antennas are best combined.
+
+    Their `streams` are (..., L, 1 + r). Gram-Schmidt makes the antennas' noise vectors n_l
+    orthogonal, and the best combination then has the noise Σ conj(m_l)·n_l/‖n_l‖². It is scaled so
+    that ‖e‖² = 1/`ratios`, which is what `climb` minimises.
+    """
     one, *others = np.moveaxis(whitened(streams)[0], -2, 0)
     noise = one[..., :1].conj() * one[..., 1:]
     for other in others:

@@ -10,7 +10,8 @@ from ..model.geometry import Array
 from ..model.paths import radius_wavelengths
 from ..options import Options, option
 
-USUAL_SYMBOL_SHARE = 0.002  # of the carrier
+# The symbol rate that is assumed if none is stated, as a share of the carrier.
+USUAL_SYMBOL_SHARE = 0.002
 CONFIDENCE = 0.99  # the share of arrays with the declared errors for which a bound holds
 MOST_LISTENERS = 2  # every pair of places is tried, and there are too many triples
 _WIDEST_SYMBOL_SHARE = 0.1  # beyond it, the antennas' own response would have to be known

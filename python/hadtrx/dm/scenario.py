@@ -17,8 +17,11 @@ from .shaping import COVERED_HALF_BAND
 
 _GUARD_SIGMAS = 3.0
 _MOST_FREQUENCIES = 9
-_VALUES = 2**20  # that are worked on at once, which bounds the memory
-_NO_SQUINT_RAD = 0.3  # at the ends of the array and of the band; Bob does not notice less
+# How many channel values are worked on at once, which bounds the memory.
+_VALUES = 2**20
+# The squint is the phase that the array's ends gain at the band's edges. Bob does not notice less
+# than this.
+_NO_SQUINT_RAD = 0.3
 _NODES_PER_BEAM = 10
 _GRATING_LOBE_GAIN = 0.9  # a lobe this like Bob's own hears what he hears, whatever the design
 
@@ -72,6 +75,11 @@ class Scenario:
         return waves.reshape(*places.shape[1:], -1)
 
     def _channels(self, places: np.ndarray) -> np.ndarray:
+        """The channels (..., N) to places (4, ...), relative to the array's centre.
+
+        Each is the plane wave, times the factor for a spherical one, times exp(j·2π·δ·lead) for the
+        relative offset δ and the antenna's lead in wavelengths, times the calibration.
+        """
         waves = (self.measured or self.array.layout).centred(*places[:2])
         if places[2:].any():
             factors, lead = spherical_paths(self.array.layout, *places[:3])
@@ -89,8 +97,9 @@ class Scenario:
         return 2 * np.pi * radius_wavelengths(self.array.layout) * self.band_edge
 
     def layers(self, step_rad: float) -> tuple[int, int]:
-        """How many ranges and frequencies it takes, if they are so far apart in phase.
+        """How many ranges and frequencies it takes, if they are `step_rad` apart in phase.
 
+        At the range r, the edge of an array of radius a lags by about π·a²/r, all in wavelengths.
         On a line, another frequency looks like another direction, which matters only at the guard.
         """
         radius = radius_wavelengths(self.array.layout)
@@ -99,7 +108,11 @@ class Scenario:
         return ranges, min(offsets, _MOST_FREQUENCIES)
 
     def places(self, directions_deg: np.ndarray, step_rad: float) -> tuple[np.ndarray, np.ndarray]:
-        """These directions at all `layers`, and for each place the number of its direction."""
+        """The places (4, P) of directions (2, G) at all `layers`, and each one's direction (P).
+
+        The ranges are evenly spaced in 1/r. With a single frequency, the directions at the guard's
+        edge also get the two ends of the band.
+        """
         (ranges, offsets), squint_rad = self.layers(step_rad), self.squint_rad
         shares = np.linspace(-1, 1, offsets) if offsets > 1 else np.zeros(1)
         past = self.beams_from_bob(directions_deg) - self.guard_beams
@@ -143,7 +156,11 @@ class Scenario:
         return np.array([azimuths_deg, np.full(count, self.bob.elevation_deg)])
 
     def nodes(self, direction: Direction, fineness: int) -> tuple[np.ndarray, np.ndarray]:
-        """Directions and their weights: enough to follow the pattern, which turns once a beam."""
+        """Quadrature nodes (2, n) and weights (n) for a direction's Gaussian error.
+
+        The pattern turns once in a beam width, so the count grows with the beams that ±4 sigmas
+        span.
+        """
         spreads_deg = direction.spreads_deg
         fewest, most = (7, 32) if spreads_deg.all() else (15 * fineness, 256 * fineness)
         counts = []
@@ -161,7 +178,7 @@ class Scenario:
         """Bob's ±3σ, and the beam's width to its first null."""
         bob = self.bob
         corners = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) * bob.spreads_deg
-        # A very unsure angle comes round again, so its farthest point need not be its last.
+        # A wide error can wrap around, so the farthest angle need not be at its end.
         edges = (np.linspace(0, _GUARD_SIGMAS, 33)[:, None, None] * corners).reshape(-1, 2)
         return 1 + float(beam_widths(self.array, (bob.centre_deg + edges).T, bob.centre_deg).max())
 

@@ -32,7 +32,9 @@ _FIRST_BETA, _GIVEN_UP_BETA = 0.75, 1e-3
 # Subarrays that are all alike share their nulls, where the noise could not reach. So their phases
 # start this far apart.
 _SCATTER_RAD = 0.35
-_NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15  # off a line, the last design is a good start only so far away
+# The last design serves as a start if Bob has moved by fewer beams than the first figure, and his
+# guard's width by a smaller share than the second.
+_NEAR_BEAMS, _LIKE_GUARD = 3.0, 0.15
 _LIKE_POWER_DB = 1.0
 _BUDGET = 2**20  # listeners times chains squared; beyond it there are fewer steps
 _MOST_ROUNDINGS = {1: 48, 2: 6}  # random ones, as far as the budget allows; pairs are slow to judge
@@ -66,6 +68,14 @@ class SealedOptimiser:
         phase_bits: int,
         checkpoint: Callable[[], None],
     ) -> Design:
+        """The design with the highest guaranteed rate, by local search.
+
+        1. It starts from a beam at Bob, or from the last design if he has moved only a little.
+        2. L-BFGS maximises `GuaranteedRate`, at each sharpness of `_STAGES`.
+        3. Against two antennas, the worst pairs that the grid missed are added, and it goes on.
+        4. For coarse shifters, the phases are rounded in stages. If a listener then still gets more
+           message than noise, random roundings are tried.
+        """
         check_size(scenario)
         start, chains = _start(scenario, beta), scenario.array.subarrays
         listeners = GuaranteedRate(scenario, start)
@@ -92,7 +102,7 @@ class SealedOptimiser:
             for listeners.sharpness, count in _STAGES:
                 design = optimiser.improve(design, int(count * effort))
                 if scenario.room.reflection and not beta and design.beta < _GIVEN_UP_BETA:
-                    # The quickest way to leak nothing was to send no message. So shape it first.
+                    # β fell to nothing, as silence leaks least. Shape the beams at a fixed β first.
                     design = optimiser.with_beta(start.beta).improve(start, int(count * effort))
         if scenario.room.listeners > 1 and scenario.guard_share < WHOLE_GUARD:
             design = _against_missed_pairs(design, scenario, beta, step)
@@ -111,7 +121,11 @@ class SealedOptimiser:
         return _first_sealed(islice(designs, tries), scenario) if tries > 1 else next(designs)
 
     def _moved(self, scenario: Scenario, beta: float | None) -> Design | None:
-        """The last design with its phases turned to Bob, which on a line shifts its patterns."""
+        """The last design turned to the new Bob, or None if that would be a poor start.
+
+        Each analog weight is multiplied by the phase of h_old·conj(h_new). On a line, that shifts
+        both patterns as they are.
+        """
         if self._last is None:
             return None
         old, old_beta, design = self._last
@@ -130,7 +144,10 @@ class SealedOptimiser:
 
 
 def _random_roundings(design: Design, scenario: Scenario, phase_bits: int) -> Iterator[Design]:
-    """Randomised rounding with a growing dither, for when the nearest phases give a poor design."""
+    """Designs whose phases get a Gaussian dither before they are rounded, and a growing one.
+
+    This is for when the nearest phases give a poor design. The digital weights are matched anew.
+    """
     rng, half_step_rad = np.random.default_rng(0), np.pi / 2**phase_bits
     for spread in np.geomspace(0.5, 3, _MOST_ROUNDINGS[scenario.room.listeners]):
         dither = np.exp(1j * rng.normal(0, spread * half_step_rad, design.analog.shape))
@@ -138,7 +155,7 @@ def _random_roundings(design: Design, scenario: Scenario, phase_bits: int) -> It
 
 
 def _first_sealed(designs: Iterable[Design], scenario: Scenario) -> Design:
-    """The best in guaranteed rate, up to the first whose noise outdoes its message everywhere."""
+    """The best in R_Bob − log₂(1 + ρ), up to the first whose worst listener has a ρ under 1."""
     tried = []
     for design in designs:
         ratio = 10 ** (exposure_of(design, scenario).worst_listener_db / 10)
@@ -170,6 +187,10 @@ def _against_missed_pairs(
 
 
 def _start(scenario: Scenario, beta: float | None) -> Design:
+    """A beam at Bob, with analog phases −arg(h) and a little scatter.
+
+    Without the scatter, all subarrays would share their nulls, and no noise could be sent there.
+    """
     chains, size = scenario.array.shape
     bob = scenario.channels(scenario.bob.centre_deg).reshape(chains, size)
     scatter_rad = (

@@ -40,7 +40,12 @@ def _weighted(grid: ListenerGrid, channels: np.ndarray) -> list[np.ndarray]:
 
 
 def _beams(grid: ListenerGrid) -> tuple[np.ndarray, np.ndarray]:
-    """Bob's dominant beam whitened against the eavesdroppers, and that beam as it is."""
+    """Two starts (N) for the message's beam: Bob's dominant beam d turned away from Eve, and d.
+
+    The first is (I + P·Eᴴ·E)⁻¹·d, for her weighted channels E, by Woodbury's identity. It has the
+    highest ratio of signal to leakage and noise. M. Sadek, A. Tarighat and A. H. Sayed, IEEE Trans.
+    Wireless Communications 6 (5), 2007.
+    """
     bob, eves = _weighted(grid, grid.channels)
     dominant = np.linalg.svd(bob, full_matrices=False)[2][0].conj()
     if len(eves) > len(dominant):  # the same covariance from fewer rows
@@ -50,6 +55,12 @@ def _beams(grid: ListenerGrid) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _fitted(grid: ListenerGrid, beam: np.ndarray, noise_columns: int, beta: float | None) -> Design:
+    """A hybrid design near a fully digital `beam` (K, M).
+
+    The analog weights are its phases, and v is its projection on them. The noise takes the
+    strongest eigenvectors of S·Eᴴ·E·S, where S = (I + P·Bᴴ·B)⁻¹ keeps it off Bob's channels B on
+    the chains.
+    """
     analog, eye = quantise(beam, 0), np.eye(len(beam))
     bob, eves = _weighted(grid, (grid.channels.reshape(-1, *beam.shape) * analog).sum(2))
     spare_bob = np.linalg.inv(eye + grid.power * bob.conj().T @ bob)

@@ -8,11 +8,16 @@ import scipy.fft
 COVERED_HALF_BAND = 0.92
 SKIRT_FILTER_SYMBOLS, _CUT_OFF, _SKIRT_KAISER_BETA = 9, 0.77, 4.2
 _NOISE_FILTER_SYMBOLS, _NOISE_KAISER_BETA, _BINS_PER_SYMBOL_RATE = 16, 5.0, 256
-_NOISE_FLOOR = 5e-4  # of its density within the band, and still far over what the skirts keep
+# The noise's density outside the band, over that within. It is far above the message's there.
+_NOISE_FLOOR = 5e-4
 
 
 def skirt_filter(samples_per_symbol: int) -> np.ndarray:
-    """A low-pass with an odd number of taps."""
+    """A low-pass that takes the skirts off the message's spectrum, where the noise is weak.
+
+    It is a sinc under a Kaiser window, cut off at `_CUT_OFF` symbol rates. It has an odd number of
+    taps, and a gain of 1 at 0 Hz.
+    """
     half = SKIRT_FILTER_SYMBOLS * samples_per_symbol // 2
     taps = np.sinc(2 * _CUT_OFF * np.arange(-half, half + 1) / samples_per_symbol)
     taps *= np.kaiser(len(taps), _SKIRT_KAISER_BETA)

@@ -10,9 +10,10 @@ from .design import Design
 from .noise import SecretNoise
 from .shaping import SKIRT_FILTER_SYMBOLS, noise_filter, skirt_filter
 
-# The noise is drawn from a table. A mix of so many values has no lattice that float32 can resolve.
+# Noise values come from a finite table. Mixing at least this many hides that from a listener, even
+# one with no noise of her own.
 _FEWEST_STREAMS = 4
-# Of the noise, once the last pulse has ended. A frame's last symbol is silent.
+# The noise fades out over the symbols that are left of the guard once the last pulse has ended.
 _RAMP_SYMBOLS = GUARD_SYMBOLS - PULSE_SYMBOLS - SKIRT_FILTER_SYMBOLS // 2 - 1
 
 
@@ -30,6 +31,10 @@ class Transmitter:
         full_scale: float,
         noise: SecretNoise,
     ) -> None:
+        """Scales the weights to the most that `full_scale` allows on any chain.
+
+        A chain's peak is taken as the pulses' worst sum, plus 3.5 times the RMS of its noise.
+        """
         self.design = design
         self._format, self._pulse, self._noise = frame_format, pulse, noise
         self._limit = full_scale * (1 - 1e-5)  # room for rounding
@@ -47,13 +52,15 @@ class Transmitter:
     def send(self, message: np.ndarray, out: Streams | None = None) -> Streams:
         """The chains (K, samples) for the symbols (frames, frame_symbols) of whole frames.
 
-        They are written into `out`, if that is given.
+        They are √P·(√β·v·x + √(1 − β)·T·z), for the pulse-shaped message x, and white Gaussian
+        noise z that is filtered to cover x's spectrum. They are written into `out`, if that is
+        given.
         """
         sps, count = self._format.samples_per_symbol, self._weights.shape[1] - 1
         frames, size = len(message), message.shape[1] * sps
         rows = np.empty((1 + count, frames, size), np.complex64)
         rows[0] = _kernel.interpolate(np.asarray(message, np.complex64), self._pulse, sps)
-        if count:  # with no delay: what would come ahead of the frame is only its preamble's
+        if count:  # the filter's delay is undone, which cuts only the preamble's first skirt
             lead = len(self._skirt) // 2
             rows[0, :, :-lead] = _kernel.interpolate(rows[0], self._skirt, 1)[:, lead:]
         ramp = np.sin(np.linspace(0, np.pi / 2, _RAMP_SYMBOLS * sps, dtype=np.float32)) ** 2

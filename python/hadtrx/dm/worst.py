@@ -15,14 +15,19 @@ from .ratios import amplitudes, best_partners, pair_ratios, residuals, single_ra
 from .scenario import Scenario, in_parts
 
 _PEAKS, _PEAKS_IN_TWO_ANGLES = 48, 256
-# Random starts times antennas, and the most. A small array's peaks hide between the grid's points.
+# A small array's peaks can hide between the grid's points, so the climb also has random starts: the
+# first figure over the number of antennas, and the second at most.
 _CLIMBING_WORK, _MOST_STARTS = 2**14, 512
 _CLOSE_MOVES = 0.1  # half of the random pairs are so close that they hear a slope of the pattern
-_REFLECTORS_PER_BEAM, _REFLECTOR_STEP_RAD = (16, 6), 0.5  # in one angle and in two
+# The grid of reflectors: points to a beam, for one angle and for two; and the step in phase between
+# ranges.
+_REFLECTORS_PER_BEAM, _REFLECTOR_STEP_RAD = (16, 6), 0.5
 # The worst of so many drawn arrays is exceeded by 1% of all with probability 0.99^500, or 0.7%.
 _DRAWN_ARRAYS = 500
 _DRAWN_POINTS_PER_BEAM, _DRAWN_STEP_RAD = (6, 4), 1.0
-_DRAWN_WORK, _DRAWN_LISTENERS = 2**29, (128, 1500)  # products for each kind of error; the limits
+# The multiplications to spend on the drawn arrays, and the least and the most listeners that this
+# may come to.
+_DRAWN_WORK, _DRAWN_LISTENERS = 2**29, (128, 1500)
 _LIKELY_SIGMAS = 3.0
 
 
@@ -60,7 +65,9 @@ class Search:
     def _heard(self, places: np.ndarray, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
         """The streams (A, G, 1 + r) at `places` (4, A or 1, G), and the IQ image's amplitudes.
 
-        Those are (A, G, 2), of message and noise, and hold for any phase of each chain's image.
+        On each of A arrays, the channel is h·(I + c·C), for its coupling c and the coupling matrix
+        C. The image's amplitudes are (A, G, 2), of message and noise. They are bounds by the
+        triangle inequality, and so hold for any phase of each chain's image.
         """
 
         def on_chains(channels: np.ndarray) -> np.ndarray:
@@ -154,7 +161,9 @@ class Search:
     def on_real_arrays(self, peaks: np.ndarray) -> float:
         """The worst ratio on many drawn arrays, with errors for each antenna or for each chain.
 
-        Their coupling has any phase. Half have its declared size, and the others less.
+        Each weight is multiplied by exp(gain + j·phase), both normal. The coupling has any phase;
+        half of the arrays have its declared size, and the others less. The worst of n draws exceeds
+        that of 99% of all arrays with the probability 1 − 0.99ⁿ, which is 99.3% for 500.
         """
         scenario, design, rng = self._scenario, self._design, np.random.default_rng(0)
         directions_deg = scenario.others(scenario.by_dimensions(_DRAWN_POINTS_PER_BEAM))
@@ -175,7 +184,10 @@ class Search:
         return worst
 
     def _likeliest(self, listeners: np.ndarray) -> np.ndarray:
-        """Those that errors or coupling could most easily make the worst."""
+        """The `listeners` (4, P, L) that errors or coupling could most easily make the worst.
+
+        They are ranked by `_raised_ratios`, plus their ratios at four phases of the coupling.
+        """
         design, room = self._design, self._room
         most = int(
             np.clip(_DRAWN_WORK / _DRAWN_ARRAYS / len(design.analog) ** 2, *_DRAWN_LISTENERS)
@@ -193,7 +205,7 @@ class Search:
         return listeners[:, np.argsort(-np.sum(ratios, 0))[:most]]
 
     def _raised_ratios(self, places: np.ndarray) -> np.ndarray:
-        """Of one antenna, with as much more message as errors are likely to give her."""
+        """One antenna's ratios at `places` (4, P), with three sigmas of errors as message."""
         design, channels = self._design, self._scenario.channels(places)
         errors = _LIKELY_SIGMAS * self._room.error_variance**0.5 * error_gains(design, channels)
         raised = (errors * design.beta**0.5)[:, None, None] * [1, 0] + self._ideal.reflected

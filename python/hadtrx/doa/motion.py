@@ -12,7 +12,9 @@ from ..model.geometry import wrap_deg
 from ..model.space import Space
 from .records import Estimates
 
-_NOISE_SIGMAS = 4.5  # noise parts none of the 120 pairs of 16 periods by more, in 999 of 1000
+# Two periods' angles differ by more than so many sigmas only if the emitter moved. Noise does that
+# to any of the 120 pairs of 16 periods in one recording of a thousand.
+_NOISE_SIGMAS = 4.5
 _LINKED_BEAMS = 1.0  # directions this near are one emitter's
 _AT_REST_BEAMS = 0.25  # an emitter that is seen twice within this has stopped there
 _FEWEST_PERIODS = 3  # that make a path without a row of the whole recording

@@ -22,8 +22,10 @@ from .settings import Settings
 from .summary import Locator
 
 _PART_VALUES = 2**21  # of a recording are converted at a time, so that it may be a mapped file
-_MOST_DB, _LINEAR_RATIO = 200, 8  # beams differ by more than this ratio in milliwatts
-_ROUNDING = 1e-2  # of a covariance that was printed with three digits
+# The limit of a power in dB. Powers that differ by over the ratio look like milliwatts.
+_MOST_DB, _LINEAR_RATIO = 200, 8
+# A covariance may be this far from Hermitian, as when it was printed with three digits.
+_ROUNDING = 1e-2
 
 
 def _start(
@@ -122,6 +124,7 @@ def _look_linear(powers_db: np.ndarray) -> bool:
 
 
 def measure_covariances(finder: Finder, parts: Iterable[np.ndarray]) -> Iterator[Rows]:
+    """The rows for covariances (F, S, K, K) in any unit, which come in `parts`."""
     settings, scale = finder.settings, 0.0
     if settings.steers or settings.needs_spectra or settings.dc == "remove":
         raise SettingError(
@@ -152,7 +155,10 @@ def _as_frames(given: np.ndarray, slots: int, chains: int) -> np.ndarray:
 
 
 def _checked_covariances(matrices: np.ndarray) -> np.ndarray:
-    """A frame with NaN or Inf becomes zeros, and is skipped like one of samples."""
+    """(R + Rᴴ)/2 for matrices (F, S, K, K) that are Hermitian but for rounding.
+
+    A frame with NaN or Inf becomes zeros, and is skipped like one of samples.
+    """
     matrices[~np.isfinite(matrices).all((1, 2, 3))] = 0
     mirrored, slack = matrices.conj().swapaxes(2, 3), _ROUNDING * np.abs(matrices).max((2, 3))
     if (np.abs(matrices - mirrored).max((2, 3)) > slack).any():

@@ -16,9 +16,11 @@ from .frontend.subband import BandSpectra, Subband, covariances_of
 from .pool import Pool
 from .settings import Settings
 
-_PARTS = 32  # of a wide band, within each of which the squint is negligible
+# A wide band is summed in so many parts, within each of which the beams hardly squint.
+_PARTS = 32
 _MOST_PERIODS, _MOST_VALUES = 16, 2**22  # the second bounds the memory of a large array's periods
-_LOUD_OCTAVES = 2  # of power, over the ordinary frames
+# A frame is loud if its power is so many doublings above that of the ordinary ones.
+_LOUD_OCTAVES = 2
 # So few frames may be glitches: two, as one can straddle a boundary, or this share of them.
 _FEWEST_LOUD, _LOUD_SHARE = 2, 0.1
 
@@ -43,6 +45,7 @@ class Periods:
         self._periods, self._period_frames = np.clip(_MOST_VALUES // values, 2, _MOST_PERIODS), 1
 
     def add(self, chunk: Chunk, looks: Looks, has_signal: np.ndarray) -> None:
+        """Adds each frame to a pool, by its period, its octave of power and `has_signal`."""
         numbers, self.count = self.count + np.arange(len(has_signal)), self.count + len(has_signal)
         while self.count > self._periods * self._period_frames:
             self._period_frames, groups, self._groups = 2 * self._period_frames, self._groups, {}
@@ -97,7 +100,11 @@ class Periods:
         return octaves[is_few.argmin()] + _LOUD_OCTAVES
 
     def looks(self, sums: Sequence[Pool]) -> Looks:
-        """The mean of each, as one frame."""
+        """The mean of each pool, as one frame.
+
+        For stages that need samples, a mean C = V·Λ·Vᴴ of n channels gets the n snapshots V·√(n·Λ).
+        Their sample covariance is exactly C.
+        """
         means = np.array([own.mean for own in sums])
         looks = Looks.of(self.frame, means)
         if not sums[0].moments.size:

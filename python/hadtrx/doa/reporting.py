@@ -37,7 +37,11 @@ def in_degrees(
     settings: Settings,
     reporter: Reporter,
 ) -> Rows:
-    """`labels` are the columns that depend on the stream so far."""
+    """The columns that users get. `labels` are those that depend on the stream so far.
+
+    The interval is √((1.96·sigma)² + bias² + the layout's own interval²), in degrees. It is then
+    widened to reach any direction with the same wavefront, and any rival lobe.
+    """
     directions_deg = space.directions_deg(rows.point)
     sigmas_deg = space.spreads_deg(rows.point, rows.sigma)
     if settings.estimator.plugin:

@@ -26,7 +26,8 @@ from .state import BandState
 _KEPT = 4  # scans of each band. A new plan, retune or calibration starts another.
 # A frame that noise imitates as seldom as this is no false alarm in any recording.
 _STRICT_FALSE_ALARM = 1e-12
-_PERIOD_FALSE_ALARM = 1e-4  # noise then makes no path
+# Of one period. It is low enough that noise does not string periods into a path.
+_PERIOD_FALSE_ALARM = 1e-4
 _INTERVALS = "interval_deg", "elevation_interval_deg"
 _GLITCH_FRAMES = 2  # one glitch spoils so many at most; more may be an emitter's packets
 # With fewer, the signal or sampling error spoils the measurement of each chain's noise.
@@ -172,7 +173,11 @@ class Locator:
 
 
 def _in_own_noise(looks: Looks, whitener: Whitener, snapshots: float) -> tuple[Looks, Whitener]:
-    """Under weak signals even slightly unequal noise looks like distortion, so it is measured."""
+    """One pooled frame (1, S, K, K), and a whitener for the chains' noise as that frame shows it.
+
+    Under a weak signal even slightly unequal noise looks like distortion, and widens the interval.
+    A long average measures it well, by `chain_levels`. Silent chains get the mean power meanwhile.
+    """
     chains, from_calibration = len(whitener.silent), np.ndim(whitener.noise) > 1  # type: ignore[arg-type]
     if from_calibration or chains < _MANY_CHAINS or snapshots < _SNAPSHOTS_PER_CHAIN * chains:
         return looks, whitener

@@ -216,6 +216,11 @@ class AngleLearner:
         alpha: float,
         outlier_share: float,
     ) -> Estimate:
+        """The estimate, with the array's error f added to both variances, as no mean removes it.
+
+        The mean's variance v is the trend's, plus the square of its lag. The 95% interval is
+        √(t²·v + 1.96²·f²), for Student's t with `dof` degrees of freedom.
+        """
         mean_variance_deg2 = trend.variance_deg2 + trend.lag_deg**2
         model = self.shown_model()
         lasting_deg = (
@@ -277,6 +282,11 @@ def _at_same_end(model: Model, angle_deg: float) -> Model:
 
 
 def _agrees(model: Model, trend: Trend) -> bool:
+    """Whether the training set and the recent trend may share one mean.
+
+    This is a z test: their difference must be under `SIGNIFICANT` times √(σ²_TDS/N_TDS + v), for
+    the trend's variance v.
+    """
     trained = model.summary
     apart_deg2 = trend.variance_deg2 + trained.variance_deg2 / trained.size
     return (

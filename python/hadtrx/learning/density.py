@@ -45,7 +45,11 @@ class Direction:
         return truncated_gaussian((np.asarray(angles_deg) - self.angle_deg) / sigma_deg) / sigma_deg
 
     def quadrature(self, nodes: int) -> tuple[np.ndarray, np.ndarray]:
-        """Angles, and weights that sum to 1, by the midpoint rule."""
+        """Angles (nodes), and weights that sum to 1, for an expectation over the azimuth's error.
+
+        By the midpoint rule, the angles are evenly spaced over ±4 sigmas, and z sigmas off the
+        centre has a weight in proportion to exp(−z²/2).
+        """
         z = TRUNCATION_SIGMAS * ((2 * np.arange(nodes) + 1) / nodes - 1)
         weights = np.exp(-(z**2) / 2)
         return self.angle_deg + self.sigma_deg * z, weights / weights.sum()

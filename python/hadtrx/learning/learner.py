@@ -262,6 +262,11 @@ def _rising(times: np.ndarray, before: np.ndarray) -> np.ndarray:
 
 
 def _points(rows: Rows, keys: tuple[str, ...], which: slice) -> np.ndarray:
+    """Some rows as `POINT`s of one angle, whose columns are the `keys`.
+
+    The array's part of the error is what the interval has beyond the noise's:
+    bias = √(interval² − (1.96·sigma)²).
+    """
     rows = take(rows, which)
     points = np.empty(len(rows["time"]), POINT)
     points["time"], points["emitter"] = rows["time"], rows["emitter"]

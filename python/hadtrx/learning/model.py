@@ -39,12 +39,20 @@ class Model:
 
     @property
     def gaussian_p(self) -> float:
-        """Jarque-Bera: how often Gaussian errors would look this far from Gaussian."""
+        """How often Gaussian errors would look this far from Gaussian.
+
+        n/6·(skewness² + excess kurtosis²/4) is χ² with two degrees of freedom, whose tail is
+        exp(−x/2). C. M. Jarque and A. K. Bera, Economics Letters 6 (3), 1980.
+        """
         return math.exp(-self.summary.size / 12 * (self.skewness**2 + self.excess_kurtosis**2 / 4))
 
     @classmethod
     def of(cls, points: np.ndarray) -> "Model":
-        """From two inliers or more."""
+        """The mean, variance and shape of the errors, from two or more inlying `POINT`s.
+
+        The errors are taken about the mean if a fitted line shows neither slope nor curve.
+        Otherwise the target moved, and `pseudo_residuals` stand for them.
+        """
         summary, steady = (
             set_statistics(points["angle_deg"], points["snr"], points["sigma_deg"]),
             True,

@@ -11,7 +11,8 @@ from ..doa.rows import Rows
 from ..model.geometry import wrap_deg
 from .target import BELIEVED_ROWS
 
-_SILENCE_RATIO = 4.0  # times the longest recent pause; a talker's own pauses seldom grow so much
+# A target is silent once a gap between its rows is this many times the longest recent one.
+_SILENCE_RATIO = 4.0
 _AGREE_SIGMAS, _AGREE_DEG = 3.0, 5.0  # the second allows for motion between two rows
 _KEYS = "time", "angle_deg", "sigma_deg"
 

@@ -8,15 +8,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..model.confidence import NORMAL_95
 from ..model.geometry import wrap_deg
 
-# A jump is believed once it has most of this many measurements behind it.
+# The window of the median that finds outliers. A jump is believed once it fills half of it.
 _NEIGHBOURS = 15
 END_DEG = 8  # this near the axis, noise can carry an angle over to the other end
 SIGNIFICANT = 3.3  # standard errors; exceeded by chance once in a thousand
 _JUMP_SIGMAS, _LEAST_JUMP_DEG, _SCATTERED_SHARE = 4.0, 5.0, 0.55
-_ROUNDING = 0.1  # of a sigma; tables round the interval, which can leave this much
+# A bias under this share of a sigma may come from a table's rounded digits.
+_ROUNDING = 0.1
 # A row's sigma and interval are estimates. By chance they differ from its neighbours' by these.
 _SIGMA_SCATTER, _INTERVAL_SCATTER = 1.5, 2.0
-_WEAK = 3.0  # times its neighbours' sigma; at the end of a fitted line, such a row would tilt it
+# A row with this many times its neighbours' sigma is dropped, as it could tilt a fitted line.
+_WEAK = 3.0
 
 POINT = np.dtype(
     [(key, float) for key in ("time", "angle_deg", "sigma_deg", "bias_deg", "snr", "emitter")]
@@ -32,9 +34,11 @@ def _local_median(values: np.ndarray) -> np.ndarray:
 
 
 def pseudo_residuals(points: np.ndarray) -> np.ndarray:
-    """How far each inner point is off the line through its neighbours, in sigmas.
+    """How far each inner point is off the line through its neighbours, in sigmas: (n − 2).
 
-    That is the noise without the motion.
+    For a point a share a of the way between them, that is y − (1 − a)·y₋ − a·y₊, over the root of
+    σ² + (1 − a)²·σ₋² + a²·σ₊². It shows the noise without the motion. T. Gasser, L. Sroka and
+    C. Jennen-Steinmetz, Biometrika 73 (3), 1986.
     """
     time, angle, variance = points["time"], points["angle_deg"], points["sigma_deg"] ** 2
     after = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
@@ -58,9 +62,10 @@ def _unwrapped_deg(angles_deg: np.ndarray) -> np.ndarray:
 
 
 def systematic_sigma_deg(points: np.ndarray) -> float:
-    """The array's own error, which all the points share.
+    """The array's own error, which all the points share: their median bias over 1.96.
 
-    On a perfect array, noise makes about half of them claim a little. That is no evidence.
+    On a perfect array, noise makes about half of them claim a little. So it is 0 unless the median
+    is significant by a sign test: the bias of rank n/2 − z·√n/2 must exceed rounding.
     """
     biases_deg, count = np.sort(points["bias_deg"]), len(points)
     lower_bound_deg = biases_deg[max(int(count / 2 - SIGNIFICANT * count**0.5 / 2), 0)]
@@ -137,10 +142,16 @@ class Line(NamedTuple):
     rate_deg: float  # per unit of time
     rate_z: float
     curvature_z: float
-    chi_square: float  # χ²
+    chi_square: float  # of the residuals
 
 
 def fit_line(points: np.ndarray, ahead: float = 0.0) -> Line:
+    """The weighted least-squares line through angle over time, with the weights w = 1/σ².
+
+    With times t and angles y about their weighted means, the rate is Σ w·t·y/Σ w·t², and the line
+    at t has the variance 1/Σ w + t²/Σ w·t². The curve's z score is the residuals' projection on the
+    quadratic that is orthogonal to the line.
+    """
     weight = points["sigma_deg"] ** -2
     total = weight.sum()
     mean_deg = weight @ points["angle_deg"] / total
@@ -203,13 +214,18 @@ class Trend(NamedTuple):
 
 
 def follow(points: np.ndarray, now: float) -> Trend:
+    """Where the target is `now`, from its recent `POINT`s.
+
+    If their slope is significant, or only the latest lie on a line, that is the end of a fitted
+    line. Otherwise it is their weighted mean, with the variance 1/Σ σ⁻². A slope too slight to be
+    sure of is then kept as a lag.
+    """
     points, ahead = with_measured_sigmas(points), now - points["time"][-1]
     length = _straight_length(points)
     whole = fit_line(points[-length:], ahead)
     moving = bool(abs(whole.rate_z) > SIGNIFICANT)
     if moving or length < len(points):
-        # A third of the straight stretch: curvature too slight to detect then hardly biases its
-        # end.
+        # Only the last third is fitted, so that a curve too slight to detect hardly biases its end.
         line = fit_line(points[-max(length // 3, 4) :], ahead * moving)
         return Trend(line.angle_deg, line.variance_deg2, moving, line.rate_deg * moving)
     weight = points["sigma_deg"] ** -2

@@ -17,7 +17,8 @@ from ..options import UNLIMITED, Options, option
 # Rows before an emitter counts as more than a stray reading. The outlier filter needs as many.
 BELIEVED_ROWS = 8
 _JUDGED_FRAMES, _SCATTERED_IDS = 32, 4
-_REMEMBERED = 32  # rivals, and ids that the target has had
+# How many other emitters, and earlier ids of the target, are kept in mind.
+_REMEMBERED = 32
 _APART_SIGMAS = 3.0  # closer than this, two emitters' rows could be either's
 _CLEAR_RATIO = 2.0  # a row belongs to a path if the other one is this many times as far from it
 _MOVED_SIGMAS = 8.0  # a shift this large gives a speed to within a fifth
@@ -79,6 +80,10 @@ class _Path:
     rate_deg: complex = 0.0
 
     def extend(self, row: _Row, frame: int, rows: int = 1) -> None:
+        """Adds a row. The rate is distance over time since `mark`, once that far exceeds the noise.
+
+        If the old rate would by now have carried it twice so far, the emitter has stopped.
+        """
         moved_deg = _offset_deg(self.mark.place_deg, row.place_deg)
         elapsed = max(row.time - self.mark.time, 1)
         least_deg = _MOVED_SIGMAS * row.sigma_deg
@@ -92,7 +97,11 @@ class _Path:
         return self.last.place_deg + self.rate_deg * (time - self.last.time)
 
     def owns(self, row: _Row, other: "_Path") -> bool:
-        """Whether `row` is clearly on this path and not on the other."""
+        """Whether `row` is clearly on this path and not on the other.
+
+        The two predictions must be over 3·√(σ₁² + σ₂²) apart, and the row twice as far from the
+        other as from this one.
+        """
         own_deg, other_deg = self.expected_deg(row.time), other.expected_deg(row.time)
         uncertainty_deg = _APART_SIGMAS * (self.last.sigma_deg**2 + other.last.sigma_deg**2) ** 0.5
         return abs(_offset_deg(own_deg, other_deg)) > uncertainty_deg and (

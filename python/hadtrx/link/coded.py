@@ -54,7 +54,12 @@ def _expanded(seed: bytes, use: bytes, count: int) -> np.ndarray:
 
 
 def soft_bits(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """For each bit, how much nearer the symbol is to a point with a 1 there than with a 0."""
+    """The soft value of each bit of the `symbols`, in order; positive stands for a 1.
+
+    It is (min ‖y − x₀‖² − min ‖y − x₁‖²)/2, over the `points` with a 0 there and those with a 1. In
+    Gaussian noise that is the max-log likelihood ratio, up to a factor that Viterbi's decoder
+    ignores.
+    """
     count, points = len(points).bit_length() - 1, points.astype(np.complex64)[:, None]
     nearness = points.real * symbols.real + points.imag * symbols.imag - np.abs(points) ** 2 / 2
     soft = np.empty((len(symbols), count), np.float32)
@@ -78,6 +83,7 @@ class CodedFormat:
         return Convolutional()
 
     def _block_bits(self, level: int) -> int:
+        """The plain body's length times 2^(level/16), in whole bytes."""
         return 8 * round(self.plain.body_bytes * 2 ** (level / _LEVELS_PER_OCTAVE))
 
     def block_symbols(self, level: int) -> int:

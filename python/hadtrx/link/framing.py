@@ -27,11 +27,16 @@ _FIRST, _LAST = 1 << 15, 1 << 14
 
 
 def _gray_psk(count: int, first_rad: float) -> np.ndarray:
+    """The points exp(j·(first + 2π·i/count)), where point i stands for the Gray code i ⊕ (i >> 1).
+
+    Neighbours then differ in one bit.
+    """
     index = np.arange(count)
     return np.exp(1j * (first_rad + 2 * np.pi * index / count))[np.argsort(index ^ (index >> 1))]
 
 
 def _gray_qam(side: int) -> np.ndarray:
+    """A square of side² points with a mean power of 1, Gray-coded along each axis."""
     index = np.arange(side)
     levels = (2 * index - side + 1)[np.argsort(index ^ (index >> 1))]
     return (levels[:, None] + 1j * levels).ravel() / np.sqrt(2 * np.mean(levels**2))
@@ -45,7 +50,8 @@ CONSTELLATIONS = {
     "16qam": _gray_qam(4),
     "64qam": _gray_qam(8),
 }
-_NEEDED_MARGIN = 4.0  # of (half the points' distance)² over the noise
+# A modulation needs (half the distance between its points)² to be this many times the noise.
+_NEEDED_MARGIN = 4.0
 
 
 def needed_sinr(points: np.ndarray) -> float:
@@ -166,7 +172,10 @@ class FrameFormat:
         return Received(header, payload, zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:])
 
     def decide(self, symbols: np.ndarray) -> np.ndarray:
-        """The number of the nearest point."""
+        """The number of the point x nearest to each symbol y: the highest Re(y·x*) − |x|²/2.
+
+        That is the maximum-likelihood decision in Gaussian noise.
+        """
         x, y = symbols.real[:, None], symbols.imag[:, None]
         score = x * self.points.real + y * self.points.imag - np.abs(self.points) ** 2 / 2
         return score.argmax(1).astype(np.uint8)

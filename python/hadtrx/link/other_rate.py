@@ -27,6 +27,7 @@ class RateProbe:
         return self._look(at_once=True) if self._parts or self._power else None
 
     def _look(self, at_once: bool) -> int | None:
+        """Keeps the strongest block. When a search is due, returns a rate that fits it."""
         block = np.concatenate([self._strongest[:0], *self._parts])
         self._parts, self._count, self._wait = [], 0, self._wait - 1
         if (power := float(np.vdot(block, block).real) / max(len(block), 1)) > self._power:

@@ -17,11 +17,13 @@ _PREAMBLE = PREAMBLE.astype(np.float32)
 _MARGIN_SYMBOLS = 4  # that the equaliser needs before a preamble
 _WINDOW_SYMBOLS = 160
 _FASTEST_CLOCK = 1 - 5e-4  # a frame is surely not complete before this share of its length
-_CHANGED = 2.0  # the body's error, over the preamble's
+# A body whose error is this many times the preamble's has met something other than noise.
+_CHANGED = 2.0
 # Variances for each symbol, tried in turn on a frame that fails: the equaliser's own loops move the
 # gain by about the first after a jump, and the second is the phase noise of a poor oscillator.
 _GAIN_WALK_VARIANCES = 2e-4, 3e-3
-_WALK_SHARE = 0.25  # of the error that a frame can bear; the outer points feel a walk the most
+# Phase noise is blamed if it takes this share of the error that the modulation can bear.
+_WALK_SHARE = 0.25
 
 
 class Quality(NamedTuple):
@@ -88,7 +90,11 @@ class FrameSync:
         self._coded, self._other = self._other, self._coded
 
     def _read(self, start: int, turn_rad: float) -> Heard | None:
-        """None while the frame is not all here."""
+        """Equalises and decodes the frame that begins at `start`; None until it is all here.
+
+        `turn_rad` is the carrier's offset as the preamble shows it. A coded frame's length is in
+        its lead, so that is read first.
+        """
         coded, count = self._coded, self._format.body_symbols
         if coded:
             count = LEAD_SYMBOLS + (coded.block_symbols(self._lead.level) if self._lead else 0)
@@ -130,7 +136,12 @@ class FrameSync:
     def _second_try(
         self, symbols: np.ndarray, body: bytes, quality: Quality
     ) -> tuple[np.ndarray, bytes, str]:
-        """For a frame that failed its check: the same with its gain followed, or else the cause."""
+        """For a frame that failed its check: the same with its gain followed, or else the cause.
+
+        The gain is modelled as a random walk, with each of `_GAIN_WALK_VARIANCES` in turn. The
+        cause comes from comparing the noise and the phase's walk with 1/SINR, for the SINR that the
+        modulation needs.
+        """
         needed = needed_sinr(self._points) * (1 if self._coded else 3)
         level = f"at {-10 * np.log10(quality.noise):.0f} dB over the noise"
         mirrored = symbols.conj()

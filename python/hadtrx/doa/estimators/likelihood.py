@@ -47,13 +47,17 @@ def sum_over_slots(values: np.ndarray) -> np.ndarray:
 
 
 def matrix_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """For one or two coordinates, along the first axes."""
+    """The products (D, ...) of matrices (D, D, ...) and vectors (D, ...), for D of 1 or 2."""
     product = matrices[:, 0] * vectors[0]
     return product if len(vectors) == 1 else product + matrices[:, 1] * vectors[1]
 
 
 def inverse(matrices: np.ndarray) -> np.ndarray:
-    """Of Hessians (D, D, ...). For a singular one the result is huge, but finite."""
+    """The inverses of symmetric Hessians (D, D, ...), for D of 1 or 2.
+
+    [[a, b], [b, d]]⁻¹ = [[d, −b], [−b, a]]/(a·d − b²). A small ridge is added to the diagonal, so a
+    singular matrix gives a huge variance and not a NaN.
+    """
     if len(matrices) == 1:
         return 1 / np.maximum(matrices, 1e-100)
     (a, b), (_, d) = matrices
@@ -87,7 +91,15 @@ def split_residual(
 
 
 class _QuadraticModel:
-    """The gradient and the Gauss-Newton Hessian of the log-likelihood, and the next step."""
+    """The log-likelihood near `points` (D, F), as a parabola, and the step to its peak.
+
+    For covariances (F, S, K, K), slot s has the beam power P_s = uᴴ·R_s·u. The noise σ² is the
+    power outside the beams, per dimension, and the slot's weight is w_s = γ_s/(1 + γ_s). Then
+
+        H = 2·Σ w_s·(P_s − σ²)·C_s,    step = H⁻¹·Σ w_s·∇P_s,
+
+    where C_s is the beam's `curvature`. This is a Gauss-Newton step, cut to `LONGEST_STEP`.
+    """
 
     def __init__(self, covariances: np.ndarray, aperture: Aperture, points: np.ndarray) -> None:
         self.beam = beam = aperture.beam_fit(covariances, points)
@@ -111,9 +123,11 @@ class _QuadraticModel:
         )
 
     def reflection_shift(self, frames: np.ndarray) -> np.ndarray:
-        """The shift of the estimate by slots that hold far more power than this wave can give them.
+        """The estimate's shift (D, frames) by slots with far more power than this wave gives.
 
         That happens when a beam has a reflection in its main lobe, and the emitter in a side lobe.
+        The shift is H⁻¹·Σ f_s·w_s·∇P_s at the peak, where f_s is the share of slot s's signal that
+        exceeds `_REFLECTION_RATIO` times what one steady emitter would put there.
         """
         beam, noise = self.beam, self.noise[frames, None]
         signal, gain = np.maximum(beam.power[frames] - noise, 1e-30), beam.gain[frames]
@@ -131,7 +145,17 @@ class _QuadraticModel:
 def refine(
     covariances: np.ndarray, aperture: Aperture, points: np.ndarray, snapshots: float, move: bool
 ) -> Fit:
-    """One Gauss-Newton step from `points` (D, F) if `move`, and the statistics of the result."""
+    """One Gauss-Newton step from `points` (D, F) if `move`, and the statistics of the result.
+
+    For covariances (F, S, K, K) of L snapshots, in the terms of `_QuadraticModel`:
+
+    1. The power outside the beams is split into noise σ² and distortion, by `split_residual`.
+    2. The variance is H⁻¹·G·H⁻¹, where G = (2σ²/L)·Σ w_s²·P_s·C_s is the gradient's covariance.
+    3. The emitter's power is (Σ P_s − S·σ²)/Σ ‖b_s‖², and `fit` is signal/(signal + distortion).
+    4. The distortion gives the array's part of the error, as `intervals.interval` describes.
+    5. `misfit` adds the departure of the slots' amplitudes from the beams' pattern, which is
+       1 − (Σ √(seen_s·‖b_s‖²))²/(Σ seen_s·Σ ‖b_s‖²).
+    """
     near, slots = _QuadraticModel(covariances, aperture, points), aperture.slots
     beam = near.beam
     hessian = near.hessian

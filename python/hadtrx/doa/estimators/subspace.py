@@ -36,7 +36,13 @@ def root_music_rad(covariances: np.ndarray) -> np.ndarray:
 def chain_sigma_rad(
     method: str, chains: int, snapshots: float, chain_snr: np.ndarray
 ) -> np.ndarray:
-    """To first order. Root-MUSIC meets the bound; ESPRIT in effect uses only the two end chains."""
+    """The standard error of the phase between chains, to first order.
+
+    For K chains, L snapshots and the SNR γ on one chain, its square is (1 + 1/(K·γ))/(L·γ·c).
+    Root-MUSIC meets the Cramér-Rao bound, with c = (K³ − K)/6. ESPRIT in effect uses only the two
+    end chains, so c = (K − 1)². It is capped at π²/3, the variance of a uniform phase. B. D. Rao
+    and K. V. S. Hari, IEEE Trans. ASSP 37 (12), 1989, analyse both.
+    """
     chain_snr = np.maximum(chain_snr, 1e-9)
     lever = (chains - 1) ** 2 if method == "esprit" else (chains**3 - chains) / 6
     variance = (1 + 1 / (chains * chain_snr)) / (snapshots * chain_snr * lever)
@@ -53,7 +59,12 @@ def subspace_fit(
     snapshots: float,
     near: np.ndarray | None,
 ) -> Fit:
-    """The method on the summed covariances, in the lobe of `near`, or else the strongest one."""
+    """ESPRIT or root-MUSIC on covariances (F, S, K, K), summed over the slots.
+
+    Either gives φ = M·ψ modulo 2π, so ψ = (φ + 2π·m)/M for an unknown m. This takes the m that is
+    nearest to `near` (1, F), or else to the peak of the steered power. The other statistics are
+    those of the likelihood at that point.
+    """
     # The weights and the calibration leave fixed phases between the chains.
     overlap = np.einsum("skm,sjm->kj", aperture.taps.conj(), aperture.taps)
     aligned = covariances.sum(1) * np.exp(1j * np.angle(overlap)).astype(np.complex64)

@@ -15,7 +15,11 @@ from .whitening import Whitener
 def in_band(
     looks: Looks, whole: np.ndarray, subband: Subband, whitener: Whitener, snapshots: float
 ) -> Looks:
-    """With the spectra and the covariances of one band, from the `whole` spectra."""
+    """The batch with one band's spectra and covariances, from the `whole` spectra (K, F, S, L).
+
+    A slot's covariance is the mean of X·Xᴴ over the band's bins, plus ε·I. Here ε bounds what the
+    taper lets in from other bands, so that a strong signal there looks like noise and gives no row.
+    """
     spectra = BandSpectra(subband, subband.pick(whole), lambda f: subband.pick(whole[:, f], True))
     if not subband.is_band:
         return replace(looks, spectra=spectra)

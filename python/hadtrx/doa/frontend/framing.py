@@ -89,7 +89,11 @@ class Looks:
         return out
 
     def transformed(self, taper: np.ndarray) -> np.ndarray:
-        """The DFTs (K, F, S, L) of `samples` times `taper`."""
+        """The DFTs (K, F, S, L) of `samples` times `taper`.
+
+        The DFT is linear, so a slot's DC c is taken out afterwards: DFT(w·(x − c)) = DFT(w·x) −
+        c·DFT(w).
+        """
         assert self.source and self.starts is not None
         chains, carry, slot_offsets, length = self.source
         if length < _SHORTEST_FAST_DFT or length & (length - 1):
@@ -249,7 +253,11 @@ def _reduce(
 
 
 def _starts_with_dropout(samples: np.ndarray) -> np.ndarray:
-    """Whether each slot (slots, L, K) opens with more zeros than rounding to integers explains."""
+    """Whether each slot (slots, L, K) opens with more zeros than rounding to integers explains.
+
+    If a share q of the slot's later values are zero, then n opening values are all zero with the
+    probability qⁿ. Under `_DROPOUT_SIGNIFICANCE`, samples were lost.
+    """
     zeros = samples.view(np.float32) == 0
     _, snapshots, parts = zeros.shape
     run = np.logical_and.accumulate(zeros.all(2), axis=1).sum(1)

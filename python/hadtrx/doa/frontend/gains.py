@@ -16,7 +16,8 @@ _IMAGE_SHARE = 0.01  # of the power; between two chains, an IQ image passes for 
 # Behind a gain control, the noise scatters at least this much more than the powers.
 _LEVELLED = 10.0
 _FEWEST_STEPS = 12
-_MEDIAN_STEP = 0.954  # between two normal values, in their standard deviations
+# The median of |x − y| for two standard normal values.
+_MEDIAN_STEP = 0.954
 
 
 def have_moved(covariances: np.ndarray, snapshots: float) -> bool:
@@ -42,7 +43,12 @@ def have_moved(covariances: np.ndarray, snapshots: float) -> bool:
 
 
 def normalising_gains(covariances: np.ndarray, snapshots: float) -> np.ndarray:
-    """(F, S, K): the factors that undo the gains, with any number of emitters short of K."""
+    """The factors g (F, S, K) that undo moving gains, for covariances (F, S, K, K).
+
+    The model is R = G·(signal + σ²·I)·G, for an unknown diagonal G in each slot. `relative_noise`
+    gives G² up to a factor, and the smallest eigenvalues give that factor. Then g = 1/G, scaled to
+    a geometric mean of 1. It holds for any number of emitters short of K.
+    """
     each = relative_noise(covariances, snapshots)
     each *= _least_power(scaled(covariances, each**-0.5))[..., None]
     return (np.exp(np.log(each).mean((1, 2), keepdims=True)) / each).astype(np.float32) ** 0.5
@@ -64,7 +70,11 @@ def _least_power(covariances: np.ndarray) -> np.ndarray:
 
 
 def relative_noise(covariances: np.ndarray, snapshots: float) -> np.ndarray:
-    """(..., K), with a mean of 1: what the other chains cannot predict of each one."""
+    """Each chain's noise (..., K), with a mean of 1, from covariances (..., K, K).
+
+    A signal is shared among the chains, and noise is not. So the noise of chain k is about the
+    error of its best linear prediction from the others, which is 1/[R⁻¹]_kk.
+    """
     chains = covariances.shape[-1]
     if snapshots < 2 * chains:
         return np.ones(covariances.shape[:-1])
@@ -75,6 +85,10 @@ def relative_noise(covariances: np.ndarray, snapshots: float) -> np.ndarray:
 
 
 def chain_levels(covariances: np.ndarray, snapshots: float, frame: Frame) -> np.ndarray:
-    """Each chain's noise ahead of its weights, from (F, S, K, K). A signal adds about 1/K."""
+    """Each chain's noise (K) ahead of its weights, from covariances (F, S, K, K).
+
+    That is the geometric mean, over frames and slots, of `relative_noise`/‖w_k‖². A strong signal
+    raises it by about 1/K.
+    """
     levels = relative_noise(covariances, snapshots) / row_energy(frame.weights).sum(2)
     return np.exp(np.log(levels).mean((0, 1)))

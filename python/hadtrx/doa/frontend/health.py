@@ -23,6 +23,11 @@ _CROSSTALK = 0.01  # of a typical chain's coherence; a dead one may pick this mu
 
 
 def report_health(chains: Streams, reporter: Reporter) -> None:
+    """Warns of dead and clipping chains, from their samples (K, n).
+
+    A chain is dead if its power is 40 dB under the strongest one's. It clips if the histogram of
+    its |I| and |Q| has a spike in the last of 500 bins.
+    """
     samples = np.array(chains)
     if not np.isfinite(samples).all():
         return
@@ -86,7 +91,11 @@ class ChainMonitor:
             yield from zip(ends[:-1][clear][changed] - 1, silent[changed])
 
     def _report(self, silent: np.ndarray, covariances: np.ndarray) -> None:
-        """`covariances` (S, K, K) are of one frame."""
+        """Warns of the chains that have fallen `silent`, given one frame's covariances (S, K, K).
+
+        If the live chains' coherence Σ|R_jk|²/Σ R_jj·R_kk is high, a loud chain that shares none of
+        it is more likely delayed than dead.
+        """
         powers, live = np.einsum("skk->sk", covariances.real), ~silent
         pairs = np.outer(live, live) & ~np.eye(len(live), dtype=bool)
         shared = (np.abs(covariances) ** 2).sum(0)[pairs].sum()
@@ -105,7 +114,13 @@ class ChainMonitor:
 def _judged(
     sums: np.ndarray, counts: np.ndarray, snapshots: float, slots: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The groups of `counts` slots that show which chains are silent, and those (groups, K)."""
+    """Which groups of slots can show a silent chain, and the silent ones (those groups, K).
+
+    `sums` (groups, 2, K) has each chain's squared coherence with the others, and its power, over
+    `counts` slots. Independent chains have a mean squared coherence of 1/L, so c = L·mean − 1 is
+    zero for them, with a standard error of about 1/√counts. A chain is silent if its c is not
+    significant where the median chain's clearly is, or if it has no power.
+    """
     chains = sums.shape[-1]
     # Independent chains have a coherence of 1/L. That is the unit here, and is taken off.
     shared, powers = sums[:, 0] * (snapshots / (chains - 1) / counts[:, None]) - 1, sums[:, 1]
@@ -121,7 +136,11 @@ def _judged(
 
 
 def report_ambiguities(aperture: Aperture, usual_scan: bool, reporter: Reporter) -> None:
-    """Names directions within the sector that look alike through this scan."""
+    """Names directions within the sector that look alike through this scan.
+
+    On a line with the spacing d, two do if their cosines differ by 1/d. Otherwise they do where the
+    ambiguity function, the correlation of their responses, exceeds `_INDISTINGUISHABLE`.
+    """
     space, array = aperture.space, aperture.space.array
     if array.is_line and np.ptp(array.phase_rad(space.sector_deg)) > 2 * np.pi * (1 + _ROUNDING):
         reporter.warn(

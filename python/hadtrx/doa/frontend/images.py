@@ -25,7 +25,10 @@ def _by_slot(samples: np.ndarray) -> np.ndarray:
 
 
 def _waveforms(slots: np.ndarray, count: int) -> np.ndarray:
-    """The conjugates (F, S, L, count) of the strongest waveforms in slots (F, S, K, L)."""
+    """The conjugates (F, S, L, count) of the strongest waveforms in slots X (F, S, K, L).
+
+    They are Xᴴ·E, for the principal eigenvectors E of X·Xᴴ.
+    """
     return _hermitian(slots) @ np.linalg.eigh(slots @ _hermitian(slots))[1][..., -count:]
 
 
@@ -44,7 +47,12 @@ def image_covariances(samples: np.ndarray, mirrored: np.ndarray, beams: np.ndarr
 def clear_band(
     spectra: np.ndarray, mirrored: np.ndarray, frame: Frame, whitener: Whitener, snapshots: float
 ) -> np.ndarray:
-    """A band's spectra (K, F, S, bins), less the image of a stronger signal opposite it."""
+    """A band's spectra (K, F, S, bins), less the image of a stronger signal opposite it.
+
+    The model is X = own + c·vᴴ, where v is the strongest waveform of the `mirrored` spectra, of
+    norm 1. Least squares gives c = X·v. That is subtracted if its power is significant, is faint
+    enough for an image, and is no tone of its own.
+    """
     own, opposite = (row_energy(x).sum((0, 2, 3)) for x in (spectra, mirrored))
     if not (frames := np.flatnonzero(opposite > _LOUDER_MIRROR * own)).size:
         return spectra
@@ -88,6 +96,9 @@ def _is_a_tone_of_its_own(
 
 
 def _squared_correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Of vectors (F, S, size), whatever the phase of each slot."""
+    """(Σ_s |a_sᴴ·b_s|)²/(‖a‖²·‖b‖²), for vectors (F, S, size).
+
+    It is 1 if the two are the same but for a phase in each slot, and 0 if they are orthogonal.
+    """
     sizes = row_energy(one).sum((1, 2)) * row_energy(other).sum((1, 2))
     return np.abs((one.conj() * other).sum(2)).sum(1) ** 2 / (sizes + 1e-300)

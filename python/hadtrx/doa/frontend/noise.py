@@ -18,16 +18,19 @@ from .gains import chain_levels, have_moved
 from .timetable import SurveySchedule, surveyed
 
 _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
-_SEGMENTS, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48  # that one look gathers
+# A survey gathers about so many segments of noise, from a number of frames between the other two.
+_SEGMENTS, _FEWEST_FRAMES, _MOST_FRAMES = 128, 4, 48
 _LONGEST_PAUSE_SAMPLES = 2**22  # the pause triples up to this
 _WHITE, _WHITE_SIGMAS = 1.04, 1.5  # noise is white unless significantly more correlated
-# Coloured noise shows this share of its unsteadiness, or this much more than white noise has.
+# On one chain, correlated samples are noise if the scatter of their power is this share of what
+# such noise has, or this many times that of white noise. Otherwise they are a tone.
 _AS_UNSTEADY, _OVER_WHITE = 0.3, 2.0
 _MOST_SKEW = 3.0  # a filter of one pole gives 2.25
-# Without its mean, the narrowest noise is a ramp, whose spectrum feigns about this many
-# snapshots where there is one. Wider noise is less and less affected.
+# Very narrow noise, less its mean, looks like a ramp. A ramp's spectrum reads as this many
+# independent snapshots, though it is one, so the count is corrected.
 _RAMP_SNAPSHOTS = 2.55
-_FEWEST_LEFT = 1.05  # exactly one snapshot could not show the array's errors, and this noise can
+# The count stays just above 1, as estimators take exactly 1 to mean that errors cannot be measured.
+_FEWEST_LEFT = 1.05
 _CONSTANT_SIGMAS = 6.0
 _MOST_CHAINS = 32  # show the spectrum well enough; the eigenvectors of more would take long
 
@@ -72,7 +75,12 @@ def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
 
 
 def _spectrum(samples: np.ndarray, about_mean: bool) -> tuple[float, float, float]:
-    """`Noise`'s first three fields, of samples (F, S, K, L)."""
+    """The noise's correlation length, skewness factor and power, from samples (F, S, K, L).
+
+    The even frames' K/2 weakest eigenvectors span a subspace with no signal. The odd frames are
+    projected onto it, and the other way round, since a frame's own weakest directions would show
+    too little noise. `_correlation` then measures those projections.
+    """
     _, _, chains, length = samples.shape
     if about_mean:
         samples = samples - samples.mean(-1, keepdims=True)
@@ -95,7 +103,12 @@ def _spectrum(samples: np.ndarray, about_mean: bool) -> tuple[float, float, floa
 
 
 def _one_chains_correlation(slots: np.ndarray, about_mean: bool) -> float:
-    """Of (F, S, L). One chain has no quiet direction, so its dimmest slots stand in."""
+    """The samples for each independent snapshot of one chain's noise, from its slots (F, S, L).
+
+    One chain has no subspace without signal, so the dimmer half of the slots stands in. Their
+    correlation counts only if their power scatters as that of narrow noise does: var(ln P) is about
+    the correlation length over the samples averaged.
+    """
     dimmest = row_energy(slots).sum((0, 2)).argsort()[: max(slots.shape[1] // 2, 1)]
     segments, length = slots[:, dimmest], slots.shape[2]
     if about_mean:
@@ -108,6 +121,12 @@ def _one_chains_correlation(slots: np.ndarray, about_mean: bool) -> float:
 
 
 def _survey(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
+    """All of `Noise`, from samples (K, F, S, L).
+
+    A constant is present if the power of the slots' means significantly exceeds P·c/n, which noise
+    of power P and correlation length c leaves in a mean of n samples. `about_mean` measures each
+    slot about its own mean, and corrects for the snapshots that this takes from narrow noise.
+    """
     chains, frames, _, length = samples.shape
     slots = samples.transpose(1, 2, 0, 3).astype(complex)
     count, constant = frames * length, slots.mean((0, 3))

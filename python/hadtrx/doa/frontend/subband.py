@@ -33,6 +33,7 @@ def kaiser_taper(length: int) -> np.ndarray:
 
 
 def covariances_of(spectra: np.ndarray) -> np.ndarray:
+    """The means of X·Xᴴ over the bins, (F, S, K, K), for spectra (K, F, S, bins)."""
     chains, frames, slots, bins = spectra.shape
     out = np.empty((frames, slots, chains, chains), np.complex64)
     _kernel.slot_covariances(
@@ -48,6 +49,11 @@ class Subband:
     """
 
     def __init__(self, length: int, band: tuple[float, float] | None, relative_rate: float) -> None:
+        """Picks the bins, and counts the independent `snapshots` among them.
+
+        A taper w correlates bins that are τ apart by ρ(τ) = DFT(w²)(τ)/L. So n bins are worth
+        n²/Σ (n − |τ|)·|ρ(τ)|² snapshots. P. D. Welch, IEEE Trans. Audio Electroacoust. 15, 1967.
+        """
         self.length, self.is_band = length, bool(band)
         turns, self.snapshots = scipy.fft.fftfreq(length), float(length)
         self._bins: np.ndarray | slice = slice(None)
@@ -81,6 +87,11 @@ class Subband:
         return table[:, owner]
 
     def _phase_table(self, space: Space, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The focusing phases (K, distinct points, bins), and for each point (D, P) its column.
+
+        Chain k is multiplied by exp(−j·2π·τ_k·δ), for its lead τ_k in cycles of the carrier and the
+        bin's relative offset δ.
+        """
         # Directions are rounded as far as the focus allows, so that frames share their phases.
         step = space.beamwidth * min(
             _FOCUSED_BEAMS / 2 / np.abs(self.offsets).max(initial=1e-9), 0.25
@@ -96,9 +107,11 @@ class Subband:
     def focus(
         self, spectra: np.ndarray, covariances: np.ndarray, frame: Frame, whitener: Whitener
     ) -> np.ndarray:
-        """The covariances focused on each frame's strongest emitter.
+        """Covariances (F, S, K, K) of spectra (K, F, S, bins), focused on the strongest emitter.
 
-        `covariances` are those without focus. Both kinds are equalised.
+        That is the mean of T·X·Xᴴ·Tᴴ over the bins, where the diagonal T holds `phases`. The
+        direction is first taken from the unfocused `covariances`, and then found again and
+        refocused until it stops moving. Both kinds of covariance are equalised.
         """
         aperture, space = whitener.aperture(frame), whitener.space
 

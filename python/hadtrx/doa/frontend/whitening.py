@@ -13,7 +13,9 @@ from ..manifold.line import HeldLine, LineAperture
 
 _KEPT = 16  # apertures; a plan has few frames, and tracking keeps making new ones
 _HELD_REACH = 0.5  # subarray beam widths; further from the aim, other lobes begin to look alike
-_LEVEL_SLACK, _LEVEL_SIGMAS = 0.8, 4.0  # in nepers of power: a signal adds up to this to a level
+# Measured noise levels may be this far from a model's, as a natural logarithm, since a signal adds
+# to them; and so many standard errors more.
+_LEVEL_SLACK, _LEVEL_SIGMAS = 0.8, 4.0
 
 
 class _Whitening(NamedTuple):
@@ -64,13 +66,18 @@ class Whitener:
         return self._whitening(frame).taps
 
     def equalise(self, frame: Frame, covariances: np.ndarray) -> np.ndarray:
+        """W·R·Wᴴ for covariances R (F, S, K, K), where W makes the noise white.
+
+        W = C^(−1/2)·D, for the diagonal D that levels the chains' noise, and the correlation matrix
+        C that remains.
+        """
         _, scale, mixing = self._whitening(frame)
         if scale is not None:
             covariances = covariances * (scale[:, :, None] * scale[:, None])
         return covariances if mixing is None else mixing @ covariances @ mixing
 
     def whiten(self, frame: Frame, samples: np.ndarray, undo: bool = False) -> np.ndarray:
-        """What `equalise` does, for samples (K, F, S, L)."""
+        """W·x for samples x (K, F, S, L), with the W of `equalise`; or W⁻¹·x to `undo` that."""
         _, scale, mixing = self._whitening(frame)
         if scale is None:
             return samples.astype(np.complex64, copy=False)
@@ -80,6 +87,12 @@ class Whitener:
         return np.ascontiguousarray(white.transpose(2, 0, 1, 3))
 
     def _whitening(self, frame: Frame) -> _Whitening:
+        """The parts D and C^(−1/2) of W, and the taps (S, K, M) as they act behind D.
+
+        The taps are conj(weights)·calibration. D is 1/√(each chain's noise), with a mean gain of 1.
+        The inverse root of C comes from its eigendecomposition.
+        """
+
         def build() -> _Whitening:
             response = 1 if self.response is None else self.response
             noise = self.noise

@@ -47,7 +47,15 @@ def judge_frames(
     prior: Prior | None = None,
     squint: Squint | None = None,
 ) -> Candidates:
-    """For covariances (frames, slots, K, K). `squint` is for a wide signal on one chain."""
+    """The likeliest direction in each frame of covariances (F, S, K, K), and how sure it is.
+
+    1. `problem.method` estimates the strongest direction; with one chain, `fit_powers` does.
+    2. `has_signal` tests it against noise.
+    3. Unless it plainly has no rival, `compare_lobes` gives the posterior probability of its lobe.
+
+    A frame with a slot far under the noise is never accepted. `squint` is for a wide signal on one
+    chain.
+    """
     aperture, snapshots, false_alarm, method, noise, _ = problem
     if aperture.chains == 1:
         powers = covariances.real[..., 0, 0]

@@ -25,10 +25,15 @@ _UNEQUAL_SIGMAS = 3.5
 _NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its chains
 # The share of the false alarms that each of the other ways to pass may add.
 _EXTRA_FALSE_ALARM_FRACTION = 0.01
-_FEWEST_WITH_SKEW = 3.0  # snapshots; a count as low as this already stands for the noise's peaks
+# The correction for skewed noise stops at so many snapshots, where the tails are heavy enough.
+_FEWEST_WITH_SKEW = 3.0
 _CHAINS_FOR_SKEW = 8  # fewer cannot pick the strongest waveform out of the noise
-_FLOOR_MARGIN = 1.8  # very narrow noise stays weak in the directions that the survey found weak
-_MOSTLY_COHERENT = 0.25  # of the incoherent share that noise has; a jump in its level keeps that
+# The surveyed floor is raised by this. It was measured in the weakest directions, and very narrow
+# noise stays weak in those.
+_FLOOR_MARGIN = 1.8
+# A frame over the floor must have under this share of the incoherent power of noise. A mere jump in
+# the noise's level fails that.
+_MOSTLY_COHERENT = 0.25
 
 
 def has_signal(
@@ -39,6 +44,17 @@ def has_signal(
     false_alarm: float,
     noise: Noise,
 ) -> np.ndarray:
+    """Which frames of covariances (F, S, K, K) hold a signal, given the `fit` of their best beam.
+
+    A frame passes if any of these exceeds its threshold. The first has the probability
+    `false_alarm` in noise, and each other a hundredth of that.
+
+    - The share uᴴ·R·u/tr R, averaged over the slots by their gains.
+    - The same share of the slots' sum.
+    - With few snapshots, the share that is coherent with the beam's output, which tests for rank
+      one.
+    - With few snapshots, tr R over the surveyed floor, which has an F distribution.
+    """
     chains, slots, skew = aperture.chains, aperture.slots, noise.skewness_factor
     counts, each = _thresholds_by_slot_count(
         chains, slots, snapshots, aperture.manifold_length, false_alarm, skew

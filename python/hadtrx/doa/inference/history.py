@@ -52,6 +52,11 @@ class LobeHistory:
     def resolve(
         self, found: Candidates, covariances: np.ndarray, problem: Problem, squint: Squint | None
     ) -> Candidates:
+        """`found`, with the frames in doubt settled where recent frames allow it.
+
+        The `covariances` (F, S, K, K) of a frame's `_members` are averaged, and the mean is judged
+        as one frame with so many more snapshots.
+        """
         detected, earlier = np.flatnonzero(found.detected), len(self._covariances)
         doubt = np.flatnonzero(~found.accepted[detected])
         detected = detected if doubt.size else detected[-_KEPT:]
@@ -84,7 +89,10 @@ class LobeHistory:
 def _members(verdicts: _Verdicts, frames: np.ndarray, space: Space) -> np.ndarray:
     """For each of `frames`: itself, the earlier ones of like level that agree with it, and then −1.
 
-    They are from the recent span whose agreement has the smallest p-value in a binomial test.
+    The result is (frames, history + 1). Frames from unrelated directions agree by chance with the
+    probability q, the share of all beams that is within reach. So k agreements among the last n
+    frames have the p-value P(Binomial(n, q) ≥ k). The members come from the n with the smallest
+    one.
     """
     back = np.arange(_HISTORY_FRAMES + 1)
     earlier = frames[:, None] - back

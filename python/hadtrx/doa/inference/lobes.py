@@ -29,9 +29,9 @@ _CONFIDENCE_SIGMAS = 2.0
 # ambiguous. In one slot, rivals are far; over several, a changing level brings some nearer.
 _CLEAR_MISFIT_ONE_SLOT, _CLEAR_MISFIT = 0.1, 0.02
 _DIGITAL_LINE_MISFIT = 0.15  # a misfit under this cannot give a full digital line a second lobe
-# A clear lead covers twice what the array's errors left, what a peak loses between the grid's
-# points (in one angle, and in two), and odds that no prior can turn. A steady wave must also fit
-# fairly.
+# A lobe's lead is clear if it exceeds the sum of three things: so many times the distortion, the
+# share that a peak loses between the grid's points (for one angle, and for two), and more nats than
+# any prior has. The misfit must also be under the last figure.
 _CLEAR_ERRORS, _GRID_LOSS, _CLEAR_NATS, _PLAIN_MISFIT = 2.0, {1: 0.05, 2: 0.18}, 12.0, 0.2
 _BETTER_BEAM = 2.0  # a slot's signal is taken from another beam if that has this much more power
 _CLEAN = 0.005  # of the signal: errors of 3° and 0.4 dB, which mislead no mixture
@@ -57,7 +57,12 @@ def has_no_rival(
 def _has_clear_lead(
     covariances: np.ndarray, aperture: Aperture, strongest_fit: Fit, snapshots: float
 ) -> np.ndarray:
-    """Whether no other lobe comes near, in the likelihood for any level in each slot."""
+    """Whether no other lobe comes near, for covariances (F, S, K, K).
+
+    If each slot may have any level, the log-likelihood of a direction is (L/σ²)·Σ w_s·uᴴ·R_s·u,
+    with w_s = signal/(signal + noise). The fit's lobe must lead all others on the grid by
+    `_CLEAR_NATS`, and by what the array's errors and the grid's coarseness could explain.
+    """
     noise, space = strongest_fit.noise[:, None], aperture.space
     signal = np.maximum(np.einsum("fskk->fs", covariances.real) - aperture.chains * noise, 0)
     weights = (signal / (signal + noise)).astype(np.float32)
@@ -80,7 +85,12 @@ def compare_lobes(
     prior: Prior | None = None,
     onset: np.ndarray | None = None,
 ) -> LobeDecision:
-    """`onset` marks the frames that follow one with no signal."""
+    """The likeliest lobe of each frame of covariances (F, S, K, K), and its probability.
+
+    Each slot is reduced to one wavefront z. `_candidates` lists the directions that match z, and
+    `posterior.decide` weighs them. Noise puts a share (γ + 1)/(L·γ²) of z into each other
+    dimension, for the slot's SNR γ. `onset` marks the frames that follow one with no signal.
+    """
     step, decisions = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1), []
     for first in range(0, len(strongest_fit), step):
         part = slice(first, first + step)
@@ -103,7 +113,12 @@ def compare_lobes(
 def _candidates(
     signals: np.ndarray, aperture: Aperture, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their points (D, F, C), and their `gain` and `sin2_angle` (F, C, S) for the posterior."""
+    """The C directions that best match the wavefronts z (F, S, K), with `start` (D, F) first.
+
+    They are the peaks of Σ |bᴴ·z|/‖b‖ for a steady level, and of Σ |uᴴ·z|² for any level in each
+    slot, refined by two Gauss-Newton steps. Returns their points (D, F, C), and for each slot
+    (F, C, S) the gain ‖b‖² and 1 − |uᴴ·z|²/‖z‖².
+    """
     # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
     overlaps, count = aperture.overlaps(signals), np.clip(aperture.taps[0].size // 2, 2, _PEAKS)
     scores = aperture.steady_correlation(overlaps), (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
@@ -122,9 +137,11 @@ def _candidates(
 def _signals(
     covariances: np.ndarray, beams: np.ndarray, snapshots: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The wavefront (F, S, K) that is coherent with each beam's output, and the power along it.
+    """The wavefront z (F, S, K) that is coherent with each beam's output, and the power along it.
 
-    Taking only that leaves out other emitters. The noise has a power of 1.
+    For R = z·zᴴ + I and a unit beam u, z ≈ (R·u − u)/√(uᴴ·R·u): one step of the power method. That
+    leaves out other emitters, which are incoherent with the output. The covariances (F, S, K, K)
+    are in units of the noise.
     """
 
     def through(beams: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -173,7 +190,12 @@ def compare_lobes_of_each(
 
 
 def _alone(covariances: np.ndarray, beams: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """(F, P, S, K, K), for beams (F, S, K, P) that are scaled by their emitters' amplitudes."""
+    """Covariances (F, P, S, K, K) with all but one emitter taken out, for each of P in turn.
+
+    `beams` (F, S, K, P) are scaled by their emitters' amplitudes. With Q an orthonormal basis of
+    the others' MMSE beamformers, R − R·Q·(Qᴴ·R·Q)⁻¹·Qᴴ·R is what their outputs cannot predict. The
+    noise that this also removes is put back.
+    """
     count, noise = beams.shape[-1], noise[:, None, None, None]
     gram = beams.conj().swapaxes(2, 3) @ beams
     weights = beams @ np.linalg.inv(gram + noise * np.eye(count))  # MMSE beamformers

@@ -39,7 +39,8 @@ _LARGEST_GAMMA_SHAPE = 8.0  # keeps the shape's tails heavy, for what the model 
 # The probability that the level changes within a frame, as in fading or at a burst's edge. It is
 # far higher if the frame before had no signal, or if it has often changed by odds of this cost.
 _CHANGING, _CHANGING_AT_ONSET, _FADE_COST = 0.01, 0.7, 4.0
-_FREQUENT_COUNT, _RECENT_FRAMES = 4, 64  # false marks, at about 1%, seldom reach this count
+# Something happens often if it marks so many of the recent frames. Chance marks about 1% of them.
+_FREQUENT_COUNT, _RECENT_FRAMES = 4, 64
 _CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
 _OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
 # A candidate whose shape is this much worse in candidate 0's strongest slot is no alias of that
@@ -106,7 +107,7 @@ def same_lobe(chains: int) -> float:
 
 
 def _marginalised(costs: np.ndarray) -> np.ndarray:
-    """−ln Σ exp(−cost), over the first axis."""
+    """−ln Σ exp(−cost) over the first axis: the cost once that unknown is summed out."""
     least = costs.min(0)
     return least - np.log(np.exp(least - costs).sum(0))
 
@@ -138,9 +139,13 @@ def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarra
 
 
 def _steady_costs(evidence: Evidence, errors: np.ndarray, gaussian: bool = True) -> np.ndarray:
-    """(E, C, F). The antennas' errors add to the amplitudes, and fill in the beams' nulls.
+    """The cost (E, C, F) of the slots' amplitudes, if the emitter's level p is steady.
 
-    The signal's own power scatters if it is `gaussian`, and not if its envelope is constant.
+    Slot s has the expected power m = p·g + 1, where the antennas' errors ε² fill in the gain:
+    g = ‖b‖² + K·ε². Its amplitude is taken as normal about √m, with the variance v = m/(4L) from
+    sampling, plus ε²·p/2 where it has signal. The cost is ½·Σ ((√observed − √m)²/v + ln v), plus
+    Laplace's term ½·ln(information) for the unknown p. If the signal is not `gaussian` but has a
+    constant envelope, its own power does not scatter.
     """
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     signal = np.maximum(observed - 1, 0)
@@ -155,7 +160,13 @@ def _steady_costs(evidence: Evidence, errors: np.ndarray, gaussian: bool = True)
 
 
 def _changing_costs(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
-    """(E, C, F). Each slot is silent, or has a log-normal level of its own."""
+    """The cost (E, C, F) of the slots' amplitudes, if each slot has a level of its own.
+
+    A slot is either silent, so that ln(observed) is normal about 0 with the variance 1/L. Or it is
+    normal about ln(p·g + 1), with `_CHANGING_VARIANCE` more for the part that is signal. The
+    likelier counts. A Jacobian turns the density of logarithms into that of amplitudes, as in
+    `_steady_costs`.
+    """
     observed, gain = evidence.observed, evidence.gain + errors * evidence.chains
     logs, scatter = np.log(observed), 1 / evidence.snapshots
     silent = 0.5 * (logs**2 / scatter + np.log(scatter))

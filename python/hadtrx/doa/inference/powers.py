@@ -28,8 +28,9 @@ _SIDE_LOBE_BEAMS = 0.5  # from a side lobe to its null
 _LEAST_FLOOR = 1e-5  # of the mean power
 # The noise's scatter is known from the snapshots. It counts as this many slots that showed it.
 _KNOWN_SCATTER_SLOTS = 16
-# A gain that moves scatters the dimmer half of the slots, which a signal that fades does only if it
-# is strong. These bound the logarithms' scatter: in that half over chance, and in all (6.5 dB).
+# A receiver's gain is taken to move if ln(power) of the dimmer half of the slots scatters by this
+# many times what sampling gives, and that of all slots by under the second figure (6.5 dB). A
+# fading signal scatters the bright slots instead.
 _UNSTEADY_NOISE, _WIDEST_MOVES = 1.3, 1.5
 _VALUES = 2**20  # bounds the working memory
 
@@ -63,7 +64,12 @@ def fit_powers(
 def _passes_f_test_in_db(
     powers: np.ndarray, pattern: np.ndarray, aperture: Aperture, false_alarm: float
 ) -> np.ndarray:
-    """The F test in decibels, for a gain that moves by an unknown amount from slot to slot."""
+    """Whether the `pattern` (F, S) explains the `powers` better than a constant, in decibels.
+
+    A gain that moves from slot to slot adds to the logarithms. The statistic is the explained over
+    the remaining variance, times the degrees of freedom. It is F(1, dof), the square of Student's
+    t, and the false alarms are shared among all the beams that were tried.
+    """
     dof = aperture.slots - aperture.space.dimensions - 2
     logs = np.log(powers + _LEAST_FLOOR)
     left = (logs - np.log(pattern)).var(1)
@@ -80,6 +86,14 @@ def _fit(
     prior: Prior | None,
     points: np.ndarray | None,
 ) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    """Fits √power_s = √(p·g_s(point) + n) to powers (F, S), for several candidate points at once.
+
+    1. The candidates are the best matches on the grid, unless `points` (D, F, C) are given.
+    2. Weighted Gauss-Newton steps fit the point, p and n. An amplitude has the variance power/(4L)
+       from sampling, plus that of the array's errors, which is estimated from the residual.
+    3. `posterior.decide` picks the lobe, and an F test against equal powers detects the signal.
+    4. The point's variance is Σ influence²·variance, where influence is ∂point/∂amplitude.
+    """
     unit = powers.mean(1).astype(float)
     powers, slots = powers / unit[:, None], aperture.slots
     if from_grid := points is None:

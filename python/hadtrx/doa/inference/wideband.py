@@ -52,9 +52,12 @@ class WideEmitters:
         return strongest_first(rows[~unsure[rows.frame]])
 
     def _refined_together(self, found: list[Estimates]) -> tuple[list[Estimates], np.ndarray]:
-        """Measures each emitter with the others' signals subtracted, as suppression biases it.
+        """Measures each emitter again with the others subtracted, as suppression biases it.
 
-        Also returns the frames in which that confirms the first.
+        In each bin, an emitter's wave is estimated as u·(uᴴ·x)·γ/(1 + γ), the Wiener filter on its
+        beam u, from the spectra x less the other waves. Sweeping over the emitters is backfitting,
+        as in M. Feder and E. Weinstein, IEEE Trans. ASSP 36 (4), 1988. Also returns the frames in
+        which the first emitter is confirmed.
         """
         frames, frame = found[-1].frame, self._looks.frame
         left = self._whitener.whiten(frame, self._spectra[:, frames])
@@ -78,6 +81,11 @@ class WideEmitters:
         return refined, confirmed[0]
 
     def _is_new(self, rows: Estimates, found: list[Estimates]) -> np.ndarray:
+        """Which `rows` are too far off, and too strong, to be left over from those `found`.
+
+        Suppression leaves a share of an emitter that grows with its delay across the array over the
+        slot's length, since the array's ends then hear different samples.
+        """
         new, subband = np.ones(len(rows), bool), self._subband
         gains = row_energy(self._aperture.responses(rows.point)[0]).sum(2)
         for known in found:
@@ -113,7 +121,11 @@ class WideEmitters:
         return replace(rows, frame=frames[rows.frame])
 
     def _beams(self, rows: Estimates) -> tuple[np.ndarray, np.ndarray]:
-        """Each emitter's unit beam (K, F, S, bins) at each frequency, and its SNR there."""
+        """Each emitter's unit beam (K, F, S, bins) at each frequency, and its SNR there.
+
+        At the relative offset δ, antenna n sees its wave times exp(j·2π·δ·τ_n), for its lead τ_n in
+        cycles of the carrier.
+        """
         space, subband = self._space, self._subband
         squint = 2 * np.pi * subband.offsets[:, None] * space.delays(rows.point)[:, None]
         waves = space.waves(rows.point)[0][:, None] * np.exp(1j * squint.astype(np.float32))
@@ -122,7 +134,11 @@ class WideEmitters:
         return beams / np.sqrt(gains + 1e-30), rows.snr[:, None, None].astype(np.float32) * gains
 
     def _suppressed(self, spectra: np.ndarray, rows: Estimates, whole: bool) -> np.ndarray:
-        """Scales each emitter's beam down to the noise's level, so that the noise stays white."""
+        """Spectra x (K, F, S, bins) with each row's beam u scaled down to the noise's level.
+
+        That is x − u·uᴴ·x·(1 − 1/√(1 + γ)), which is R^(−1/2)·x for R = I + γ·u·uᴴ, so the noise
+        stays white. With `whole`, what is coherent with the beam's output goes too.
+        """
         frame, (beams, signal) = self._looks.frame, self._beams(rows)
         white = self._whitener.whiten(frame, spectra)
         output = (beams.conj() * white).sum(0)

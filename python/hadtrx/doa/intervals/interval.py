@@ -24,7 +24,8 @@ _CONFIDENCE_SIGMAS = 3.0
 _SIGNIFICANT_SIGMAS = 1.75  # less significant errors are not separated into gain and phase
 # With one slot of fewer chains, separating the errors in every such frame would cost a tenth more.
 _SMALL_ARRAY_CHAINS, _SMALL_ARRAY_SIGMAS = 8, 3.5
-_TOTAL_DOF_FACTOR = 1 / 3  # of a total's degrees of freedom count, as the errors' kind is a guess
+# Only this share of the degrees of freedom counts while gain and phase are not separated.
+_TOTAL_DOF_FACTOR = 1 / 3
 # Two or three chains, with the emitter in one beam, hardly show errors of phase. Up to this many
 # times the noise is added for those, and nothing from this many degrees of freedom on.
 _UNOBSERVED_NOISE_FACTOR, _OBSERVABLE_DOF = 2.5, 5.0
@@ -34,7 +35,8 @@ _UNCALIBRATED = _ALL_PHASE * (NORMAL_95 * np.radians(15)) ** 2
 _TRUSTED_DOF = 1.6  # with fewer, the estimate of the phase errors gives way to the total
 _PRIOR_DOF = 2.0  # added to theirs, as the reflection's term already covers the worst frames
 _MOST_CROSSTALK = 0.4  # at a half, the two kinds cannot be separated at all
-_LEAST_OF_GAINS = 1 / 3  # of their effect is kept, however small the phases' errors seem
+# The variance is at least this share of what the gains' errors alone would give.
+_LEAST_OF_GAINS = 1 / 3
 # A reflection within a beam or two tilts the wavefront, and what it leaves is smooth. A polynomial
 # counts by how far it exceeds this many times the rougher errors.
 _SMOOTH_RATIO = 4.5
@@ -52,7 +54,10 @@ _SMEARED, _SMEAR_BEAMS = 0.4, 0.6
 
 
 def chi_square_quantile(dof: np.ndarray | float, sigmas: float) -> np.ndarray | float:
-    """χ²/dof at the normal quantile `sigmas`, by the approximation of Wilson and Hilferty."""
+    """χ²/dof at the normal quantile z = `sigmas`: (1 − v + z·√v)³, with v = 2/(9·dof).
+
+    E. B. Wilson and M. M. Hilferty, Proc. Natl. Acad. Sci. 17 (12), 1931.
+    """
     variance = 2 / (9 * dof)
     return (1 - variance + sigmas * variance**0.5) ** 3
 
@@ -65,7 +70,11 @@ def lower_confidence_bound(
 
 
 def from_total(distortion: np.ndarray, dimensions: np.ndarray | int) -> np.ndarray:
-    """The 95% point of the errors' power per dimension, if only their total is known."""
+    """The 95% point of the errors' power per dimension, if only their total is known.
+
+    That is t²·distortion/n for n complex dimensions, with Student's t of 2n − 1 degrees of freedom.
+    `_PHASE_SHARE` allows for most of it being errors of phase, which move the angle.
+    """
     return _PHASE_SHARE * distortion / dimensions * student_factor(2 * dimensions - 1) ** 2
 
 
@@ -85,7 +94,12 @@ class CoherentResidual(NamedTuple):
         snapshots: float,
         chains: int,
     ) -> "CoherentResidual":
-        """`step_increase` is the part of it that the last Gauss-Newton step has explained."""
+        """From a beam's fit, whose fields are (F, S), and the `noise` (F) on a chain.
+
+        Noise alone gives σ²/L in each of the K − 1 dimensions beside the beam. The excess over that
+        is averaged over the slots, each weighted by the share 1 − σ²/P of its output that is
+        signal. `step_increase` is the part that the last Gauss-Newton step has explained.
+        """
         noise_floor, others = noise / snapshots, chains - 1
         if beam.coherent_residual.shape[1] == 1:
             excess = (beam.coherent_residual[:, 0] - step_increase) / others - noise_floor
@@ -116,7 +130,12 @@ class CoherentResidual(NamedTuple):
         level: np.ndarray,
         snapshots: float,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `from_total`, (D, F), for a signal of that `level`; and the most that is of phase."""
+        """The 95% point (D, F) of the errors' power, and the most of it that is phase (F).
+
+        At first that is 2·t²·excess, as if all of it were errors of phase. Where the excess is
+        significant, `back_project` separates gain from phase, and `_from_antenna_errors` replaces
+        it. `level` (F) is the emitter's power.
+        """
         widening = _ALL_PHASE * student_factor(_TOTAL_DOF_FACTOR * self.dof) ** 2
         unobserved = _UNOBSERVED_NOISE_FACTOR * np.maximum(1 - self.dof / _OBSERVABLE_DOF, 0)
         errors, phase_power = np.empty(points.shape), np.full(len(level), np.inf)
@@ -136,7 +155,12 @@ class CoherentResidual(NamedTuple):
 
 
 def _from_antenna_errors(errors: AntennaErrors, unseparated: np.ndarray) -> np.ndarray:
-    """(D, F): as `from_total`, in shares of the signal. `unseparated` is from the total."""
+    """The 95% point (D, F) of the errors' variance that moves the angle, as a share of the signal.
+
+    Each measured variance holds a share c of the other kind, so c/(1 − 2c) of their difference is
+    moved back. Less the noise, they are then weighted by how much each kind moves the angle, and
+    multiplied by Student's t². With few degrees of freedom, the `unseparated` total takes over.
+    """
     crosstalk = np.minimum(errors.crosstalk, _MOST_CROSSTALK)
     moved = (errors.phase_variance - errors.gain_variance) * crosstalk / (1 - 2 * crosstalk)
     phases = errors.phase_variance - errors.noise_variance + moved
@@ -150,6 +174,12 @@ def _from_antenna_errors(errors: AntennaErrors, unseparated: np.ndarray) -> np.n
 
 
 def _from_reflection(errors: AntennaErrors) -> np.ndarray:
+    """What a near reflection adds (D, F) to the same 95% point.
+
+    Within a beam or two of the emitter, it changes the gains and phases smoothly along the array.
+    Its linear phase is a tilt that no fit can tell from the direction. So the tilt is inferred from
+    the other low-order polynomials, as far as they exceed what independent errors would give them.
+    """
     slope, curve = errors.polynomial_gain
     rough = (errors.gain_variance * errors.dof - slope - curve) / np.maximum(errors.dof - 2, 1)
     gain_threshold, phase_threshold = (
@@ -163,7 +193,11 @@ def _from_reflection(errors: AntennaErrors) -> np.ndarray:
 
 
 def from_pattern(errors: AntennaErrors) -> np.ndarray:
-    """(D, F): the 95% point of the errors' variance, where one chain's amplitudes show them."""
+    """As `_from_antenna_errors`, (D, F), where only one chain's amplitudes show the errors.
+
+    A variance measured with n degrees of freedom has the standard error √(2/n) times the noise's.
+    A part of that is added, for errors that noise hides.
+    """
     total = np.maximum(errors.phase_variance + errors.gain_variance - 2 * errors.noise_variance, 0)
     hidden = errors.noise_variance * np.sqrt(2 / np.maximum(errors.dof - len(errors.beams), 1))
     unseparated = total * student_factor(LEAST_DOF) ** 2
@@ -176,7 +210,11 @@ def bias(
     distortion_ratio: np.ndarray,
     beamwidth: np.ndarray,
 ) -> np.ndarray:
-    """Half the 95% interval (D, rows), from errors measured against the noise that gave `sigma`."""
+    """Half the 95% interval (D, rows) of the array's own error.
+
+    Errors move the angle as noise of the same power does, so it is sigma·√(errors/noise). A
+    wavefront that is far from plane adds a share of the beam width, as a root sum of squares.
+    """
     spread = sigma * np.sqrt(errors_over_noise)
     if (distortion_ratio > _SMEARED).any():
         return np.hypot(

@@ -10,8 +10,10 @@ from ..manifold.aperture import Aperture
 from .wavefront import AntennaErrors
 
 _MOST_SLOTS = 48  # the brightest; more add little, at a cost that grows with their square
-_IN_NULLS = 0.02  # of each kind shows as the other, as an amplitude is not linear near zero
-# The gains' curve is all that shows of a near reflection's even part, so it counts this many times.
+# An amplitude is not linear near zero, so this share of each kind of error shows as the other.
+_IN_NULLS = 0.02
+# One chain sees a near reflection only as a curve of the gains along the array, so that counts this
+# many times.
 _CURVE_ALONE = 3.5
 _TINY = 1e-30
 

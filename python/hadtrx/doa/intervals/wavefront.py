@@ -48,7 +48,12 @@ def back_project(
     errors: np.ndarray,
     snapshots: float,
 ) -> AntennaErrors:
-    """For some `frames`, each with its point, a chain's noise, and a first guess at its |ε|²."""
+    """The antennas' errors in some `frames` of covariances (all frames, S, K, K).
+
+    Each has its point (D, F), a chain's `noise` (F), and a first guess `errors` (F) at |ε|². The
+    kernel forms y = W·ε as above; the powers of Re y and Im y, over the size of W, are the
+    variances of gain and of phase. tests/reference.py has the same in NumPy.
+    """
     figures = _kernel.trace_wavefronts(
         aperture.before_whitening(covariances),
         frames,

@@ -81,7 +81,10 @@ class Aperture:
         return chains if self._mixing is None else (self._mixing @ chains[..., None])[..., 0]
 
     def before_whitening(self, covariances: np.ndarray) -> np.ndarray:
-        """Matrices that act on the chains ahead of `mixing` as the covariances do behind it."""
+        """W⁻¹·R·W, for the Hermitian `mixing` W and covariances R (F, slots, K, K).
+
+        It acts on the responses ahead of W as R does on those behind it.
+        """
         if self._mixing is None:
             return covariances
         return np.linalg.inv(self._mixing) @ covariances @ self._mixing
@@ -121,7 +124,11 @@ class Aperture:
         return row_energy(by_slot).swapaxes(0, 1)
 
     def steered_power(self, covariances: np.ndarray) -> np.ndarray:
-        """Σ bᴴ·R·b over the slots: (F, G)."""
+        """Σ_s b_sᴴ·R_s·b_s at each point of the grid: (F, G), for covariances (F, slots, K, K).
+
+        This is Bartlett's beamformer. As bᴴ·R·b is the inner product of R with b·bᴴ, one matrix
+        product with a table does it for all frames.
+        """
         if self._tables is None:
             b = self.grid_response
             return np.array([(b.conj() * (frame @ b)).real.sum((0, 1)) for frame in covariances])
@@ -145,6 +152,7 @@ class Aperture:
         return table, self._matched(table, np.tile(np.eye(self.chains).ravel(), self.slots))
 
     def _power_table(self, scale: np.ndarray | float) -> np.ndarray | None:
+        """The features of scale·b·bᴴ, (slots·K·K, G), or None if that is too large."""
         if self.grid_gain.size * self.chains**2 > _MOST_TABLE_VALUES:
             return None
         outer = (self.grid_response * scale)[:, :, None] * self.grid_response[:, None].conj()
@@ -167,6 +175,11 @@ class Aperture:
         return self._power_table(1 / (self.grid_gain[:, None] + np.float32(1e-9)))
 
     def _rank_one_score(self, covariances: np.ndarray) -> np.ndarray:
+        """As `strongest` scores the grid, (F, G), with no table.
+
+        Each slot's covariance is replaced by z·zᴴ, where z is its principal eigenvector times
+        √(eigenvalue − noise). The steered power is then |bᴴ·z|².
+        """
         flat = covariances.reshape(-1, self.chains, self.chains)
         vectors = np.nan_to_num(_kernel.principal_vectors(flat))
         largest = (vectors.conj() * (flat @ vectors[..., None])[..., 0]).real.sum(1)
@@ -179,6 +192,11 @@ class Aperture:
         return np.concatenate(parts) * self._pattern[1]
 
     def _matched(self, steered: np.ndarray, traces: np.ndarray) -> np.ndarray:
+        """The score (Σ bᴴ·R·b − n·Σ ‖b‖²)/√(Σ ‖b‖⁴), for the mean power n on a chain.
+
+        That is the correlation of R − n·I with b·bᴴ over all slots. It does not favour directions
+        in which the beams happen to have more gain.
+        """
         floor = (traces / (self.slots * self.chains)).astype(np.float32)
         return (steered - floor[:, None] * self._pattern[0]) * self._pattern[1]
 

@@ -38,6 +38,10 @@ class LineAperture(Aperture):
 
     @cached_property
     def grid_response(self) -> np.ndarray:
+        """b at the grid's phases ψ, (slots, K, G): e^(j·k·M·ψ)·Σ_m taps[s, k, m]·e^(j·m·ψ).
+
+        The sum over m is an inverse DFT of the taps.
+        """
         self.space.check_size(self.slots * self.chains)
         between = np.outer(np.arange(self.chains), self.subarray_size * self.space.axes[0])
         return (self._subarray_gains(self.taps) * np.exp(1j * between)).astype(np.complex64)

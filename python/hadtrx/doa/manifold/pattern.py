@@ -11,7 +11,11 @@ def fewest_slots(dimensions: int) -> int:
 
 
 def pattern_match(powers: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """(F, G): the correlation of each frame's amplitudes with those of gains (S, G)."""
+    """Pearson's correlation (F, G) of each frame's amplitudes with each direction's.
+
+    The amplitudes are the square roots of `powers` (F, S) and of the beams' `gains` (S, G). It
+    depends on neither the emitter's level nor a common offset.
+    """
     seen, patterns = np.sqrt(powers), np.sqrt(gains)
     seen, patterns = seen - seen.mean(1, keepdims=True), patterns - patterns.mean(0)
     sizes = np.linalg.norm(seen, axis=1, keepdims=True) * np.linalg.norm(patterns, axis=0)

@@ -33,7 +33,11 @@ def highest_of(bands: list[tuple[Spectrum, Rows]]) -> tuple[Spectrum, Rows]:
 
 @np.errstate(all="ignore")
 def spectrum_of(covariance: np.ndarray, aperture: Aperture, over_floor: bool = False) -> Spectrum:
-    """Of one frame (slots, K, K), over the sector. Weak signals show only `over_floor`."""
+    """Bartlett's spectrum of one frame's covariances (slots, K, K), in dB below its peak.
+
+    It covers the sector with several points to a beam. With `over_floor` its minimum is subtracted
+    first, or the noise would hide a weak signal.
+    """
     space = aperture.space
 
     def power_db(directions_deg: np.ndarray) -> np.ndarray:
@@ -56,6 +60,11 @@ def spectrum_of(covariance: np.ndarray, aperture: Aperture, over_floor: bool = F
 
 
 def _power(covariance: np.ndarray, aperture: Aperture, directions_deg: np.ndarray) -> np.ndarray:
+    """At directions (2, P): n + (Σ bᴴ·R·b − n·Σ ‖b‖²)/√(Σ ‖b‖⁴), with sums over the slots.
+
+    Here n is the floor, the least of Σ bᴴ·R·b/Σ ‖b‖². One held beam shows bᴴ·R·b as it is, and one
+    chain the square of `pattern_match`.
+    """
     points = aperture.space.points(directions_deg)
     parts = np.array_split(points, 1 + points.shape[1] * aperture.taps[0].size // 2**18, axis=1)
     beams = [aperture.beam_fit(covariance[None], part[:, None]) for part in parts]

@@ -24,7 +24,12 @@ class Squint:
 
     @classmethod
     def of(cls, spectra: np.ndarray, offsets: np.ndarray) -> "Squint":
-        """From one chain's (F, S, bins). What the bright slots have over the dim ones is signal."""
+        """From one chain's spectra (F, S, bins), and the bins' relative `offsets`.
+
+        Noise is alike in all slots, and the signal is not. So a bin's signal is in proportion to
+        the covariance, over the slots, of its power with the whole slot's. The bins are then
+        gathered into a few parts, each at its centroid.
+        """
         parts = np.array_split(offsets.argsort(), min(_PARTS, len(offsets)))
         powers = row_energy(spectra)
         totals = powers.sum(2, keepdims=True)
@@ -37,7 +42,11 @@ class Squint:
 
 
 def beam_gains(aperture: Aperture, points: np.ndarray, squint: Squint | None) -> np.ndarray:
-    """Each beam's gain and its slopes, (1 + D, F, C, S); for a wide signal, over its spectrum."""
+    """Each beam's gain |b|² and its slopes 2·Re(conj(b)·∂b), as (1 + D, F, C, S).
+
+    The points are (D, F, C). For a wide signal both are averaged over its spectrum: at the relative
+    offset δ, antenna n's wave turns by 2π·δ·τ_n, for its lead τ_n in cycles of the carrier.
+    """
     if squint is None:
         responses = aperture.responses(points)[..., 0]
         products = (responses[0].conj() * responses).real

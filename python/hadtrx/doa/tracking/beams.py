@@ -32,10 +32,14 @@ _AIM_SIGMAS = 3.0
 _DRIFT, _DRIFT_SLOTS, _LONGEST_DRIFT = 0.3, 4, 1 / np.pi
 _JOIN_SIGMAS = 4.0
 _DEEPEST_FADE = 10.0  # a held beam's side lobes are weaker than this
-_CORRUPTED_FIT = 0.9  # of the row before; a rescan that fits worse than this caught only a jump
+# A rescan that fits worse than this share of the row before it was spoilt by a jump, and is
+# dropped.
+_CORRUPTED_FIT = 0.9
 _VISIBLE_SIGMAS = 4.0
 _CHAINS_TO_SEE_ERRORS = 4  # a held slot of fewer shows one error of phase at most
-_MORE_DISTORTED = 2.0  # than its scan; such a slot has met something new
+# A held slot with this many times its scan's distortion has met something new, and keeps its own
+# bias.
+_MORE_DISTORTED = 2.0
 # One chain finds a direction from the powers of neighbouring beams. The outer two show the noise.
 _ONE_CHAIN_OFFSETS = np.array([[0, -0.5, 0.5, -1, 1, 0, 0], [0, 0, 0, 0, 0, -0.5, 0.5]])
 
@@ -113,7 +117,12 @@ class _Tracker:
         self._requests.append(Request(replace(scan, frames=(hold, *scan.frames), order=order), at))
 
     def _joins(self, now: TimedEstimates, before: TimedEstimates, slot_samples: int) -> np.ndarray:
-        """An emitter that jumped is either elsewhere in the lobe, or far weaker in another."""
+        """Which rows continue those `before`, pair by pair.
+
+        A row must be within drift + 4·(σ_now + σ_before) beam widths, where the drift grows with
+        the time between them, and must not have faded to a side lobe's level. An emitter that
+        jumped fails one of the two: it is elsewhere in the lobe, or far weaker in another.
+        """
         space, chains = self.space, self.settings.array.subarrays
         slots = (now.centre_sample - before.centre_sample) / slot_samples
         drift = np.minimum(_DRIFT * (1 + slots / _DRIFT_SLOTS), _LONGEST_DRIFT * space.widening)
@@ -168,6 +177,11 @@ class SingleTracker(_Tracker):
         return rows[trusted & ~confirms]
 
     def _measure(self, batch: Looks, chunk: Chunk, whitener: Whitener) -> Estimates:
+        """The rows of held slots, searched only near the beam's aim.
+
+        On a line, the K chains are a digital array whose phase is M·ψ. So its errors are divided by
+        M, and its levels by the beam's gain at the emitter.
+        """
         line = whitener.held_line(batch.frame)
         aperture = line.aperture if line else whitener.held(batch.frame)
         problem = Problem(
@@ -288,6 +302,11 @@ class SeveralTracker(_Tracker):
         chunk: Chunk,
         whitener: Whitener,
     ) -> TimedEstimates | None:
+        """The `last` emitters, fitted jointly to one held frame (1, S, K, K), from where they were.
+
+        None unless each is still in a beam, joins its last row, is resolved from the others, and
+        has an array SNR of over 4/√L.
+        """
         if (self._off_aim(last.point, whitener.aims(frame)) > self.space.widening / 2).any():
             return None
         aperture, snapshots = whitener.aperture(frame), chunk.snapshots

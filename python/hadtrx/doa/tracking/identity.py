@@ -56,9 +56,11 @@ class Identities:
         frames: np.ndarray,
         several: bool,
     ) -> np.ndarray:
-        """With `several`, each track's speed carries its id through a crossing.
+        """An id for each row, from its point and sigma (D, rows), its time and its frame.
 
-        Otherwise the last track is kept for as long as it is in reach.
+        A track is in reach within one beam width plus four sigmas. With `several`, each track's
+        speed carries its id through a crossing. Otherwise the last track is kept while it is in
+        reach.
         """
         reaches = self._reach + _REACH_SIGMAS * self._space.in_beams(sigmas)
         rows = self._places(points), reaches, times, frames

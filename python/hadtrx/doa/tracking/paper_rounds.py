@@ -66,6 +66,10 @@ class PaperRounds:
         return sum(len(batch.places) for batch in chunk.batches) < len(chunk.starts)
 
     def _request(self, probe: Frame, covariances: np.ndarray, whitener: Whitener, at: int) -> None:
+        """Asks for one slot aimed at each candidate, given the probe's covariance (1, K, K).
+
+        The chains' fixed phases are taken out first, so that ESPRIT sees only M·ψ.
+        """
         settings, array = self.settings, self.settings.array
         turn = np.exp(
             -1j * np.angle(subarray_gains(whitener.taps(probe)[0], whitener.space, np.zeros(1)))
@@ -89,7 +93,11 @@ class PaperRounds:
         chunk: Chunk,
         index: int,
     ) -> list[TimedEstimates]:
-        """The candidate with the most power, in its own slot, through its own digital beam."""
+        """The row for the candidate with the most power, from their slots' covariances (C, K, K).
+
+        Each is read in its own slot, through its own digital beam. There is no row unless the
+        winner's slot passes `share_threshold`. The sigma is ESPRIT's at the SNR that the probe had.
+        """
         array, snapshots = whitener.array, chunk.snapshots
         aims_rad = whitener.aims(frame)
         responses = np.einsum("cck->ck", whitener.aperture(frame).responses(aims_rad)[0])
