@@ -1,198 +1,214 @@
-# For each file: [a guard, the same broken, the test file and the -k words that must notice].
-dm/noise.py:
-  - ["self._counter += 1", "pass", "blocks/qa_transmit.py noise"]
-  - ["secrets.token_bytes(32) if", "bytes(32) if", "blocks/qa_transmit.py noise"]
-  - ["not in (None, os.getpid())", "== -1", "dm/test_room.py forked"]
-dm/worst.py:
-  - ["if arrays.coupling.any():", "if False:", "dm/test_bounds.py each_assumption"]
-  - ["image = self._room.image *", "image = 0 *", "dm/test_bounds.py each_assumption"]
-  - ["scenario.guard(_REFLECTORS_PER_BEAM[scenario.has_elevations])", "scenario.bob_places[:2]", "dm/test_bounds.py each_assumption"]
-  - ["for each in sorted({size, 1}) if", "for each in [size] if", "dm/test_room.py 99_of_100"]
-  - ["self._room.reflection * strongest", "0 * strongest", "dm/test_room.py reflection"]
-dm/promise.py:
-  - ['    if fields.get("secret"):', "    if False:", "dm/test_room.py shifters"]
-dm/design.py:
-  - ["turns.shape[1] > 1 or", "True or", "dm/test_room.py no_precoder"]
-dm/transmit.py:
-  - ["1 if design.beta == 1 else None", "1", "blocks/qa_transmit.py noise"]
-  - ["peaks > self._limit", "peaks < 0", "blocks/qa_transmit.py full_scale"]
-dm/designer.py:
-  - ["if lasting or not (tentative and self.knows_bob):", "if True:", "blocks/qa_transmit.py false_alarm"]
-  - [" if self._solved[0].covers(self.inputs) else None", "", "dm/test_designer.py"]
-  - ["or self._lost or", "or", "dm/test_designer.py"]
-  - ["self._lost or self._is_stale():", "self._lost:", "dm/test_designer.py"]
-  - ["None or len(self._heard_eves) < self._wait_for_eves", "None", "blocks/qa_transmit.py eavesdroppers"]
-  - ["len(old.eves) != len(inputs.eves)", "False", "dm/test_designer.py"]
-link/framing.py:
-  - ['zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:]', "True", "project/test_properties.py frames"]
-  - ["check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or", "", "blocks/qa_transmit.py header"]
-link/reassembly.py:
-  - ["if not (frame.valid and header)", "if not header", "blocks/qa_transmit.py spoilt"]
-  - ["if header.first or missed", "if header.first", "blocks/qa_transmit.py spoilt"]
-  - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py never_ends"]
-blocks/runtime/composite.py:
-  - ["self._impl.disconnect_all()", "pass", "hardware/test_transceiver.py dropped"]
-blocks/runtime/packer.py:
-  - ["self._offset -= first", "pass", "blocks/qa_transmit.py second_run"]
-  - ["> MAX_PDU_BYTES", "> 2**60", "blocks/qa_transmit.py too_much"]
-blocks/runtime/beamformer.py:
-  - ["bits[0] - bits[1] <= _STILL_GOOD_BITS and _bob_share(design, scenario, 1) >= 1", "True", "dm/test_room.py exposed_the_old"]
-  - [" and _bob_share(design, scenario, 1) >= 1", "", "dm/test_room.py exposed_the_old"]
-  - ["return bool(secrecy)", "return True", "dm/test_sealed.py nothing_is_sent"]
-  - ["if bob and not lost", "if bob", "blocks/qa_transmit.py lost"]
-  - ["self.designer.lose_bob()", "pass", "blocks/qa_transmit.py lost"]
-blocks/doa_sink.py:
-  - ["self.finder.lose(samples)", "pass", "blocks/qa_receive.py a_gap"]
-  - ["self.finder.lose(0)  # the frame", "pass  # the frame", "blocks/qa_retune.py follows"]
-  - ["self._lose_track()\n            raise", "raise", "blocks/qa_robustness.py malformed_tags"]
-  - ["self._calibration, self._identities)", "self._calibration)", "blocks/qa_receive.py restart"]
-learning/target.py:
-  - ["self._follow_jumps and not self._crowded", "self._follow_jumps", "learning/test_target.py"]
-  - ["self._mistaken |= row.emitter in self._earlier_ids", "pass", "learning/test_target.py"]
-  - ["if not self._path.owns(row, rival)", "if False", "learning/test_target.py BobAndEve"]
-  - [" and self._path.owns(own[0], met) and met.owns(row, self._path)", "", "learning/test_target.py"]
-  - ["wanted) or row.emitter in (path.last.emitter, *self._rivals)", "wanted) or row.emitter == path.last.emitter", "learning/test_target.py"]
-  - ["abs(_offset_deg(own_deg, other_deg)) > uncertainty_deg and", "", "learning/test_target.py"]
-learning/series.py:
-  - ["points[near]", "points", "learning/test_learner.py wrong_lobes"]
-  - ["_WEAK = 3.0", "_WEAK = 1e9", "learning/test_learner.py weak_row"]
-  - ["angle[mirrored] = 180 - angle[mirrored]", "pass", "learning/test_learner.py ends"]
-learning/angle.py:
-  - [" and _agrees(model, trend)", "", "learning/test_learner.py jump"]
-learning/learner.py:
-  - ["return take(rows, usable)", "return rows", "learning/test_learner.py out_of_range"]
-hardware/stepper.py:
-  - ["sent[0] == word and sent[1] <= due_s", "sent[0] == word", "hardware/test_usrp.py blanked"]
-  - ["self._sent, self._resumed_at = None, stop", "self._resumed_at = stop", "hardware/test_transceiver.py takes_turns"]
-  - ["min(ahead_slots, usrp.queue_depth)", "ahead_slots", "hardware/test_usrp.py freezes"]
-  - ["if not self._is_interrupted():", "if True:", "hardware/test_transceiver.py takes_turns"]
-  - ["if may_switch and", "if", "hardware/test_transceiver.py calibrated_during"]
-  - ["if shifters.has_interlude:", "if False:", "hardware/test_transceiver.py calibrated_during"]
-hardware/turns.py:
-  - ["return self.side != other.side and", "return False and", "hardware/test_transceiver.py takes_turns"]
-hardware/shared.py:
-  - ["*filter(None, serials), ", "", "hardware/test_transceiver.py spelled"]
-hardware/usrp.py:
-  - ["self.commands.expire()", "pass", "hardware/test_usrp.py freezes"]
-hardware/sender.py:
-  - ["self._is_retuned() and self._secret", "self._is_retuned() and False", "hardware/test_usrp.py withheld"]
-  - ["bool(rivals) and self._next_s >= self._turn_ends_s", "False", "hardware/test_transceiver.py takes_turns"]
-  - ["shared and self._silent and not any(", "False and not any(", "hardware/test_transceiver.py emulated"]
-  - ["out_by_s is None or out_by_s > due_s", "False", "hardware/test_usrp.py late_weights"]
-  - ["ahead_s < _LAST_MOMENT_S or", "False or", "hardware/test_usrp.py late_packets"]
-hardware/receiver.py:
-  - ["or not self._has_streamed:", "or True:", "hardware/test_restarts.py source"]
-  - [" + self._tuning_s(first_s)", "", "hardware/test_usrp.py after_a_retune_are"]
-  - ["self.usrp.turns.occupied(self.usrp.use, first_s) + ", "", "hardware/test_transceiver.py emulated"]
-  - ["unusable += unset", "pass", "hardware/test_usrp.py blanked"]
-  - ["self._stepper.position += samples", "pass", "hardware/test_usrp.py realigns"]
-doa/inference/decision.py:
-  - ["probability >= CERTAIN", "probability >= 0", "doa/test_decision.py"]
-  - ["rows = rows.updated(doubt, rival=decision.rival)", "pass", "doa/test_decision.py doubt"]
-doa/inference/detection.py:
-  - ["own[faint] > part for", "own[faint] > 0 for", "doa/test_receivers.py unequal"]
-  - ["max(snapshots / skew,", "max(snapshots,", "doa/test_receivers.py skirts"]
-  - ["if slots > 1:", "if False:", "doa/test_receivers.py packets"]
-doa/inference/pool.py:
-  - [" & (back <= span[:, None])", "", "doa/test_decision.py"]
-  - ["near & alike", "near", "doa/test_decision.py not_lent"]
-  - ["(there < CERTAIN)", "(there < 0)", "doa/test_decision.py not_lent"]
-  - ["** elapsed", "** (0 * elapsed + 1)", "doa/test_decision.py vouches"]
-  - ["accepted=stayed", "accepted=stayed | True", "doa/test_receivers.py sigma_holds"]
-  - ["_HISTORY_FRAMES + 1  #", "_HISTORY_FRAMES  #", "doa/test_stream.py bands"]
-doa/inference/posterior.py:
-  - ["        if prior:", "        if False:", "doa/test_decision.py keeps_changing"]
-  - ["changing - np.log(prior_probability)", "changing + 99", "doa/test_decision.py"]
-  - ["steady - np.log(1 - prior_probability)", "steady + 99", "doa/test_decision.py"]
-doa/inference/lobes.py:
-  - ["clear &= aperture.ambiguity_at(strongest_fit.point) < AMBIGUOUS_CORRELATION", "pass", "model/test_arrays.py look_alike"]
-  - ["(best - scores.max(1) > least) & (strongest_fit.observed_misfit < _PLAIN_MISFIT)", "best > 0", "doa/test_decision.py stand_clear"]
-  - ["np.where(same, decision.rival, decision.point)", "np.nan", "doa/test_decision.py each_of_two"]
-doa/frontend/health.py:
-  - ["self.silent = silent", "pass", "doa/test_decision.py dead"]
-doa/tracking/beams.py:
-  - ["np.where(shared, np.maximum", "np.where(False, np.maximum", "doa/test_receivers.py held_slots"]
-  - ["(held & ~joins)", "False", "doa/test_track.py"]
-  - [" & (level > earlier / fade)", "", "doa/test_track.py"]
-model/dc.py:
-  - ["(present | dominant | coloured) & ~steady", "coloured & ~steady", "doa/test_receivers.py dc"]
-  - [") & ~steady, steady & dominant", "), steady & dominant", "doa/test_receivers.py 0_hz"]
-doa/frontend/dc.py:
-  - ["self._removing, self._common = removing[last[-1]], common[last[-1]]", "pass", "doa/test_receivers.py held"]
-doa/frontend/noise.py:
-  - ["return each if unsteady >", "return 1.0 if unsteady >", "doa/test_receivers.py one_chain"]
-  - ["return min(each, rest**2),", "return 1.0,", "doa/test_receivers.py filtered"]
-  - ["return min(each, rest**2),", "return each,", "doa/test_receivers.py hop"]
-doa/estimators/powers.py:
-  - ["prior.gains_move(unsteady & ~detected) & detected", "False & detected", "doa/test_decision.py no_beam"]
-doa/estimators/several.py:
-  - [" | _exceeds_array_errors(*tested[:-1])", " | True", "doa/test_decision.py too_high"]
-  - ["(counting or problem.noise.moving)", "counting", "doa/test_decision.py add_no_emitter"]
-  - ["if not coherent and aperture.slots > 1 and", "if False and", "doa/test_receivers.py fills"]
-  - ["if faint.size and", "if False and", "doa/test_receivers.py image"]
-doa/frontend/whitening.py:
-  - ["if response is None or levels is None:", "if True:", "doa/test_receivers.py weak_chain"]
-doa/frontend/conditioning.py:
-  - ["elif moving and", "elif False and", "doa/test_decision.py add_no_emitter"]
-  - ["LEAKAGE * subband", "0 * subband", "doa/test_receivers.py bands"]
-doa/sums.py:
-  - ["+ _LOUD_OCTAVES", "+ 999", "doa/test_locate.py glitches"]
-  - ["own.count * group.has_signal", "0", "doa/test_locate.py rare_loud"]
-doa/summary.py:
-  - ["if path is not None:", "if False:", "doa/test_locate.py takes_in_its_path"]
-doa/band.py:
-  - ["calibrated & state.fit_monitor", "calibrated | state.fit_monitor", "doa/test_receivers.py slips"]
-doa/reporting.py:
-  - ["np.maximum(intervals_deg, twins_deg)", "intervals_deg", "doa/test_twins.py"]
-  - ["(NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2", "(NORMAL_95 * sigmas_deg) ** 2", "doa/test_receivers.py interval"]
-link/wiretap.py:
-  - ["[secret ^ _toeplitz(diagonals, random), random]) ^ offset", "[secret, random]) ^ offset", "link/test_link.py hash"]
-  - ["    cumulant += _TILTS * np.log1p(ratio) - np.log(spread)", "    cumulant -= np.log(spread)", "link/test_link.py bound"]
-dm/objective.py:
-  - [" + reflected[0] ** 0.5\n", "\n", "dm/test_room.py reflection"]
-dm/scenario.py:
-  - ["np.unique(np.hstack(each), axis=1) if each else", "", "dm/test_sealed.py known"]
-doa/frontend/images.py:
-  - ["~_is_a_tone_of_its_own(parts[found], sources[found], frame, whitener)", "True", "doa/test_wide.py opposite"]
-  - ["opposite > _LOUDER_MIRROR * own", "opposite < 0", "doa/test_wide.py opposite"]
-doa/estimators/wideband.py:
-  - ["rows.power > np.maximum(left * shared, least) * known.power", "rows.power > 0", "doa/test_wide.py strong"]
-  - ["_ROUNDS, _SWEEPS = 2, 3", "_ROUNDS, _SWEEPS = 0, 3", "doa/test_wide.py bend"]
-doa/manifold/squint.py:
-  - ["    if squint is None:", "    if True:", "doa/test_wide.py squint"]
-doa/frontend/gains.py:
-  - ["(shown[1:] | shown[:-1])", "1", "doa/test_decision.py image"]
-  - ["noise[1:].size >= _FEWEST_STEPS", "False", "doa/test_decision.py low_snr"]
-doa/estimators/likelihood.py:
-  - ["_REFLECTION_MARGIN * near", "0 * near", "doa/test_receivers.py another_beam"]
-doa/inference/pattern_errors.py:
-  - ["_CURVE_ALONE * smooth[0]", "smooth[0]", "doa/test_receivers.py interval"]
-doa/inference/interval.py:
-  - [" + _from_reflection(errors)", "", "doa/test_receivers.py interval"]
-  - [".size and can_back_project(aperture)", ".size and False", "doa/test_receivers.py mostly_of_gain"]
-  - ["* crosstalk / (1 - 2 * crosstalk)", "* 0", "doa/test_receivers.py mostly_of_gain"]
-dm/sealed.py:
-  - ["if ratio < 1:", "if True:", "dm/test_sealed.py coarse_shifters_leave"]
-dm/plugin.py:
-  - ["quantise(analog, phase_bits)", "quantise(analog, 0)", "dm/test_own_precoder.py rounded"]
-  - ["elif not np.ptp(", "elif False and not np.ptp(", "dm/test_own_precoder.py mistake"]
-doa/estimators/plugin.py:
-  - ["np.hypot(ours.sigma[:, rows], offsets)", "ours.sigma[:, rows]", "doa/test_own_estimator.py unchanged"]
-  - ["np.full(likeliest.sigma.shape, _UNKNOWN_SIGMA_RAD)", "likeliest.sigma", "doa/test_own_estimator.py vague"]
-files/covariances.py:
-  - ["axes[:1:-1] + axes[:2]", "axes[::-1]", "doa/test_covariances.py from_a_file"]
-studies/engine.py:
-  - ["claims[old_key] > 1 or old_key in store.contested", "False", "project/test_releases.py checkpoint"]
-  - ["(seed, number, 0 if", "(seed, 0, 0 if", "studies/test_engine.py same_draws"]
-  - ["store.save(keys[job], columns)", "pass", "studies/test_engine.py resumes"]
-  - ["if is_same(own[job], ", "if (own[job], ", "studies/test_engine.py resumes"]
-studies/directions.py:
-  - ["np.count_nonzero(~repeats)", "len(repeats)", "studies/test_sweep.py unresolved"]
-  - ["np.count_nonzero(~repeats) < len(true_deg)", "False", "studies/test_sweep.py each_counted"]
-  - ["whitener.equalise(plan.frames[0], covariances)", "covariances.conj()", "studies/test_sweep.py in_bulk"]
+# For each file: [a function, a name in it, what becomes of that, the test file and its -k words].
+# The name is a variable, an attribute or something that is called. It may become:
+#   true or false   each comparison that it takes part in has that result, or else it has itself
+#   pass            the statements that assign it or call it are dropped
+#   "expression"    which takes its place, or that of its call; _ stands for the original
 blocks/dm_receiver.py:
-  - ["quiet = bool(eavesdropper)", "quiet = False", "blocks/qa_transmit.py eavesdroppers_lost"]
-model/twins.py:
-  - ["np.hypot(spreads_rad, tilt_rad)", "spreads_rad", "doa/test_twins.py other_end"]
+  - [dm_receiver.__init__, eavesdropper, "False", blocks/qa_transmit.py eavesdroppers_lost]
+blocks/runtime/composite.py:
+  - [Composite.__del__, disconnect_all, pass, hardware/test_transceiver.py dropped]
+blocks/runtime/lifetime.py:
+  - [adopt, co_name, false, blocks/qa_robustness.py temporaries]
+  - [_flowgraphs_of, get_objects, "()", blocks/qa_robustness.py script_whose_block]
+  - [_at_exit, _exit_with_failure, pass, blocks/qa_robustness.py status]
+blocks/runtime/packer.py:
+  - [Packer.reset, _offset, pass, blocks/qa_transmit.py second_run]
+  - [Packer._on_pdu, MAX_PDU_BYTES, "2**60", blocks/qa_transmit.py too_much]
+companion.py:
+  - [check_connections, compare, pass, project/test_companion.py is_marked]
+  - [flowgraph_array, iter_enabled_blocks, "()", project/test_companion.py follow_the_array]
+dm/design.py:
+  - [without_lone_shifters, shape, true, dm/test_room.py no_precoder]
+dm/designer.py:
+  - [Designer.set_bob, tentative, "False", blocks/qa_transmit.py false_alarm]
+  - [Designer.current, covers, "True", dm/test_designer.py]
+  - [Designer.current, _lost, "False", dm/test_designer.py]
+  - [Designer.current, _is_stale, "False", dm/test_designer.py]
+  - [Designer._is_due, _wait_for_eves, "0", blocks/qa_transmit.py eavesdroppers]
+  - [Designer.has_left, len, false, blocks/test_without_gnuradio.py new_eve]
+dm/gate.py:
+  - [_still_serves, _STILL_GOOD_BITS, true, dm/test_room.py exposed_the_old]
+  - [_still_serves, _bob_share, true, dm/test_room.py exposed_the_old]
+  - [Gate._size_code, bool, "True", dm/test_sealed.py nothing_is_sent]
+  - [Gate.hear_bob, lost, "False", blocks/qa_transmit.py lost]
+  - [Gate.hear_bob, lose_bob, pass, blocks/qa_transmit.py lost]
+dm/noise.py:
+  - [SecretNoise.draw_bytes, _counter, pass, blocks/qa_transmit.py noise]
+  - [SecretNoise.__init__, token_bytes, "bytes(32)", blocks/qa_transmit.py noise]
+  - [SecretNoise.draw_bytes, getpid, "self._process", dm/test_room.py forked]
+dm/objective.py:
+  - [GuaranteedRate._singles, reflected, "(1e-30, _[1])", dm/test_room.py reflection]
+dm/plugin.py:
+  - [plugin_design, phase_bits, "0", dm/test_own_precoder.py rounded]
+  - [_checked, _UNEVEN, true, dm/test_own_precoder.py mistake]
+dm/promise.py:
+  - [check_rounding, fields.get, "None", dm/test_room.py shifters]
+dm/scenario.py:
+  - [Scenario.known_places, each, "[]", dm/test_sealed.py known]
+dm/sealed.py:
+  - [_first_sealed, ratio, "0", dm/test_sealed.py coarse_shifters_leave]
+dm/transmit.py:
+  - [Transmitter.__init__, beta, true, blocks/qa_transmit.py noise]
+  - [Transmitter.send, _limit, false, blocks/qa_transmit.py full_scale]
+dm/worst.py:
+  - [Search._heard, coupling.any, "False", dm/test_bounds.py each_assumption]
+  - [Search._heard, _room.image, "1e-30", dm/test_bounds.py each_assumption]
+  - [Search.__init__, guard, "scenario.bob_places[:2]", dm/test_bounds.py each_assumption]
+  - [Search.on_real_arrays, sorted, "[size]", dm/test_room.py 99_of_100]
+  - [Search._arrays, reflection, "0", dm/test_room.py reflection]
+doa/band.py:
+  - [BandPipeline.in_degrees, review, "True", doa/test_receivers.py slips]
+doa/estimators/likelihood.py:
+  - [refine, _REFLECTION_MARGIN, "0", doa/test_receivers.py another_beam]
+doa/estimators/plugin.py:
+  - [plugin_rows, offsets, "0 * _", doa/test_own_estimator.py unchanged]
+  - [plugin_rows, _UNKNOWN_SIGMA_RAD, "1e-4", doa/test_own_estimator.py vague]
+doa/frontend/conditioning.py:
+  - [whitened, moving, "False", doa/test_decision.py add_no_emitter]
+  - [in_band, LEAKAGE, "0", doa/test_receivers.py bands]
+doa/frontend/dc.py:
+  - [DcRemover.removed, _removing, pass, doa/test_receivers.py held]
+doa/frontend/gains.py:
+  - [have_moved, shown, true, doa/test_decision.py image]
+  - [have_moved, _FEWEST_STEPS, false, doa/test_decision.py low_snr]
+doa/frontend/health.py:
+  - [ChainMonitor._report, silent, pass, doa/test_decision.py dead]
+doa/frontend/images.py:
+  - [clear_band, _is_a_tone_of_its_own, false, doa/test_wide.py opposite]
+  - [clear_band, _LOUDER_MIRROR, false, doa/test_wide.py opposite]
+doa/frontend/noise.py:
+  - [_one_chains_correlation, unsteady, false, doa/test_receivers.py one_chain]
+  - [_spectrum, min, "1.0", doa/test_receivers.py filtered]
+  - [_spectrum, rest, "np.inf", doa/test_receivers.py hop]
+doa/frontend/whitening.py:
+  - [chain_noise, levels, "None", doa/test_receivers.py weak_chain]
+doa/inference/decision.py:
+  - [judge_frames, CERTAIN, true, doa/test_decision.py]
+  - [judge_frames, rival, "np.nan", doa/test_decision.py doubt]
+doa/inference/detection.py:
+  - [has_signal, part, "0", doa/test_receivers.py unequal]
+  - [has_signal, _FEWEST_WITH_SKEW, "np.inf", doa/test_receivers.py skirts]
+  - [has_signal, overall_share, "0 * _", doa/test_receivers.py packets]
+doa/inference/history.py:
+  - [_members, span, true, doa/test_decision.py]
+  - [_members, alike, true, doa/test_decision.py not_lent]
+  - [_with_pooled_lobes, CERTAIN, false, doa/test_decision.py not_lent]
+  - [_still_there, elapsed, "0 * _ + 1", doa/test_decision.py vouches]
+  - [_with_pooled_lobes, stayed, true, doa/test_receivers.py sigma_holds]
+  - [LobeHistory.resolve, _KEPT, "_ - 1", doa/test_stream.py bands]
+doa/inference/lobes.py:
+  - [has_no_rival, AMBIGUOUS_CORRELATION, true, model/test_arrays.py look_alike]
+  - [has_no_rival, _has_clear_lead, "True", doa/test_decision.py stand_clear]
+  - [compare_lobes_of_each, where, "np.nan", doa/test_decision.py each_of_two]
+doa/inference/posterior.py:
+  - [decide, fades, "False", doa/test_decision.py keeps_changing]
+  - [decide, _CHANGING_AT_ONSET, "_CHANGING", doa/test_decision.py]
+  - [decide, _CHANGING, "0.999999", doa/test_decision.py]
+doa/inference/powers.py:
+  - [_fit, gains_move, "False", doa/test_decision.py no_beam]
+doa/inference/several.py:
+  - [add_emitters, _exceeds_array_errors, "True", doa/test_decision.py too_high]
+  - [add_emitters, moving, "False", doa/test_decision.py add_no_emitter]
+  - [add_emitters, _is_a_filled_null, false, doa/test_receivers.py fills]
+  - [add_emitters, LOUDEST_IMAGE, false, doa/test_receivers.py image]
+doa/inference/wideband.py:
+  - [WideEmitters._is_new, least, true, doa/test_wide.py strong]
+  - [WideEmitters.add_emitters, _ROUNDS, "0", doa/test_wide.py bend]
+doa/intervals/interval.py:
+  - [_from_antenna_errors, _from_reflection, "0", doa/test_receivers.py interval]
+  - [CoherentResidual.interval_terms, can_back_project, "False", doa/test_receivers.py mostly_of_gain]
+  - [_from_antenna_errors, moved, "0", doa/test_receivers.py mostly_of_gain]
+doa/intervals/pattern_errors.py:
+  - [project_pattern_errors, _CURVE_ALONE, "1", doa/test_receivers.py interval]
+doa/manifold/squint.py:
+  - [beam_gains, squint, "None", doa/test_wide.py squint]
+doa/periods.py:
+  - [Periods.loud_octave, _LOUD_OCTAVES, "999", doa/test_locate.py glitches]
+  - [Periods.loud_octave, has_signal, "False", doa/test_locate.py rare_loud]
+doa/reporting.py:
+  - [in_degrees, twins_deg, "0 * _", doa/test_twins.py]
+  - [in_degrees, systematic_deg2, "0", doa/test_receivers.py interval]
+doa/stream.py:
+  - [FinderStream._on_gap, lose, pass, blocks/qa_receive.py a_gap]
+  - [FinderStream._on_retune, lose, pass, blocks/qa_retune.py follows]
+  - [FinderStream._on_plan, _lose_track, pass, blocks/qa_robustness.py malformed_tags]
+  - [FinderStream.restart, _identities, "None", blocks/qa_receive.py restart]
+doa/summary.py:
+  - [Locator._rows_of, path, "None", doa/test_locate.py takes_in_its_path]
+  - [_in_own_noise, from_calibration, "True", doa/test_locate.py unequal_noise]
+doa/tracking/beams.py:
+  - [SingleTracker._shared_bias, shared, false, doa/test_receivers.py held_slots]
+  - [SingleTracker._verify, joins, true, doa/test_track.py]
+  - [_Tracker._joins, fade, true, doa/test_track.py]
+files/covariances.py:
+  - [read_covariances, transpose, "_.conj()", doa/test_covariances.py from_a_file]
+hardware/receiver.py:
+  - [Receiver.revive, _has_streamed, "False", hardware/test_restarts.py source]
+  - [Receiver._unusable, _tuning_s, "[]", hardware/test_usrp.py after_a_retune_are]
+  - [Receiver._unusable, occupied, "[]", hardware/test_transceiver.py emulated]
+  - [Receiver.general_work, unset, "[]", hardware/test_usrp.py blanked]
+  - [Receiver._on_gap, position, pass, hardware/test_usrp.py realigns]
+hardware/sender.py:
+  - [Sender._send, _secret, "False", hardware/test_usrp.py withheld]
+  - [Sender.general_work, _turn_ends_s, false, hardware/test_transceiver.py takes_turns]
+  - [Sender._prepare, _silent, "False", hardware/test_transceiver.py emulated]
+  - [Sender._set_shifters, out_by_s, false, hardware/test_usrp.py late_weights]
+  - [Sender.general_work, _LAST_MOMENT_S, false, hardware/test_usrp.py late_packets]
+hardware/shared.py:
+  - [SharedDevice.of, serials, "()", hardware/test_transceiver.py spelled]
+hardware/stepper.py:
+  - [Stepper._step, due_s, true, hardware/test_usrp.py blanked]
+  - [Stepper._take_slot, _sent, pass, hardware/test_transceiver.py takes_turns]
+  - [Stepper.__init__, queue_depth, "10**9", hardware/test_usrp.py freezes]
+  - [Stepper._run, _is_interrupted, "False", hardware/test_transceiver.py takes_turns]
+  - [Stepper._take_slot, may_switch, "True", hardware/test_transceiver.py calibrated_during]
+  - [Stepper._take_slot, has_interlude, "False", hardware/test_transceiver.py calibrated_during]
+hardware/turns.py:
+  - [Use.clashes, other.side, "self.side", hardware/test_transceiver.py takes_turns]
+hardware/usrp.py:
+  - [Usrp.begin, expire, pass, hardware/test_usrp.py freezes]
+learning/angle.py:
+  - [AngleLearner.estimate, _agrees, "True", learning/test_learner.py jump]
+learning/learner.py:
+  - [_complete, take, "rows", learning/test_learner.py out_of_range]
 learning/presence.py:
-  - ["+ 1 if agrees else 1", "+ 1", "learning/test_learner.py afresh"]
+  - [Presence.update, agrees, "True", learning/test_learner.py afresh]
+learning/series.py:
+  - [inliers, near, true, learning/test_learner.py wrong_lobes]
+  - [inliers, _WEAK, "1e9", learning/test_learner.py weak_row]
+  - [inliers, mirrored, false, learning/test_learner.py ends]
+learning/target.py:
+  - [Target._may_take_over, _crowded, "False", learning/test_target.py]
+  - [Target._note_crowd, _mistaken, pass, learning/test_target.py]
+  - [Target._is_target, owns, "True", learning/test_target.py]
+  - [Target._note_crowd, owns, "True", learning/test_target.py]
+  - [Target._may_take_over, _rivals, "()", learning/test_target.py]
+  - [_Path.owns, uncertainty_deg, true, learning/test_target.py]
+  - [Target._is_stray, reach_deg, "0", doa/test_real_recordings.py still_emitter]
+link/framing.py:
+  - [FrameFormat.unpack, to_bytes, "body[-4:]", project/test_properties.py frames]
+  - [FrameFormat.unpack, check, false, blocks/qa_transmit.py header]
+link/reassembly.py:
+  - [Reassembly.take, valid, "True", blocks/qa_transmit.py spoilt]
+  - [Reassembly.take, missed, "0", blocks/qa_transmit.py spoilt]
+  - [Reassembly.take, MAX_PDU_BYTES, "2**60", blocks/qa_transmit.py never_ends]
+link/wiretap.py:
+  - [hide, _toeplitz, "0", link/test_link.py hash]
+  - [leak_bound, log1p, "0", link/test_link.py bound]
+model/agreement.py:
+  - [compare, _ALIKE, false, blocks/test_without_gnuradio.py another_array]
+  - [compare, same_chains, "False", project/test_companion.py python_too]
+model/dc.py:
+  - [find, present, false, doa/test_receivers.py dc]
+  - [find, steady, false, doa/test_receivers.py 0_hz]
+model/twins.py:
+  - [_on_a_line, tilt_rad, "0", doa/test_twins.py other_end]
+studies/directions.py:
+  - [Trial.outcome, repeats, false, studies/test_sweep.py unresolved]
+  - [Trial.outcome, count_nonzero, false, studies/test_sweep.py each_counted]
+  - [_covariances, equalise, "covariances.conj()", studies/test_sweep.py in_bulk]
+studies/engine.py:
+  - [_resumed, is_old, "False", project/test_releases.py checkpoint]
+  - [run_trials, number, "0", studies/test_engine.py same_draws]
+  - [run_trials, save, pass, studies/test_engine.py resumes]
+  - [_resumed, is_same, "True", studies/test_engine.py resumes]

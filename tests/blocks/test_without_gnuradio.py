@@ -107,6 +107,13 @@ def test_the_gate_opens_for_a_known_bob_and_shuts_when_he_is_lost():
         gate.designer.stop()
 
 
+def test_a_new_eve_outdates_a_design():
+    designer = gate_for("sealed").designer
+    before = designer.inputs
+    designer.set_eves((Direction(100),))
+    assert designer.has_left(before) and not designer.has_left(designer.inputs)
+
+
 def test_the_gate_refuses_a_secret_under_a_design_with_no_noise():
     gate = gate_for("paper", design(Array(16, 4), Direction(50), beta=1, method="paper"))
     verdict = gate.judge(gate.design())

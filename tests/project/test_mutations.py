@@ -1,12 +1,10 @@
 """mutations.py is run by hand. This keeps its list of guards from going stale."""
 
-from mutations import GUARDS, PACKAGE, TESTS
+from mutations import GUARDS, TESTS, mutated
 
 
-def test_every_listed_guard_stands_once_in_the_code():
+def test_every_listed_guard_stands_in_the_code():
     stale = [
-        (name, guard)
-        for name, guard, _, tests in GUARDS
-        if (PACKAGE / name).read_text().count(guard) != 1 or not (TESTS / tests.split()[0]).exists()
+        it for it in GUARDS if not (mutated(*it[:-1]) and (TESTS / it[-1].split()[0]).exists())
     ]
     assert GUARDS and not stale
