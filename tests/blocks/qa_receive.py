@@ -63,9 +63,7 @@ def test_the_combiner_applies_and_tags_the_quantised_plan(vector):
     plans = [tag for tag in out.tags() if str(tag.key) == "hadtrx_plan"]
     assert [tag.offset for tag in plans] == [0, 60]  # one for each plan, at a frame's start
     applied = np.exp(0.5j * np.pi * np.rint(np.angle(weights) / (np.pi / 2))) / np.sqrt(3)
-    np.testing.assert_allclose(
-        fields_of(out.tags()[1].value)["weights"], applied.ravel(), atol=1e-6
-    )
+    np.testing.assert_allclose(fields_of(plans[1].value)["weights"], applied.ravel(), atol=1e-6)
     in_force = applied[
         (np.arange(62, 200) - 62) // 10 % 2
     ]  # the old setting lingers while settling
