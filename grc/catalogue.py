@@ -90,8 +90,8 @@ BLOCKS = {
         messages("measurements", "spectrum", "plan"),
         [
             "mode in ('scan', 'track', 'paper')",
-            f"sources == 'auto' or 1 <= sources <= min(max({CHAINS} - 1, 1), 8)",
-            "sources == 1 or (mode != 'paper' and (method == 'likelihood' or bool(function)))",
+            f"sources == 'auto' or 1 <= sources <= (8 if {CHAINS} > 1 else 1)",
+            "sources == 1 or mode != 'paper'",
             _SECTOR,
             "not len(sector_deg) or 'array' in array or 0 <= sector_deg[0] < sector_deg[1] <= 180",
         ],
@@ -99,7 +99,7 @@ BLOCKS = {
     "beam_receiver": Entry(
         "Beam Receiver",
         "Receive",
-        [channels("in", CHAINS), needed("measurements"), *messages("calibration")],
+        [channels("in", CHAINS), *messages("measurements", "calibration")],
         [stream("out")],
         [_SECTOR],
     ),

@@ -19,6 +19,23 @@ parameters:
   dtype: real_vector
   default: '[]'
   hide: ${ ('none' if list(sector_deg) != [] else 'part') }
+- id: angle_deg
+  label: Angle (°)
+  dtype: raw
+  default: None
+  hide: ${ ('none' if angle_deg is not None else 'part') }
+- id: nulls_deg
+  label: Nulls (°)
+  dtype: real_vector
+  default: '[]'
+  hide: ${ ('none' if list(nulls_deg) != [] else 'part') }
+- id: mvdr
+  label: MVDR
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 - id: calibration
   label: Calibration file
   dtype: file_open
@@ -50,6 +67,12 @@ parameters:
   options: [beams, spread]
   option_labels: [Beams, Spread]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
+- id: elevation_deg
+  label: Elevation (°)
+  category: Advanced
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if ('array' in array) or elevation_deg != 0 else 'all' }
 - id: vector_in
   label: Inputs
   category: Advanced
@@ -66,6 +89,7 @@ inputs:
   multiplicity: ${ 1 if vector_in else array['subarrays'] }
 - domain: message
   id: measurements
+  optional: true
 - domain: message
   id: calibration
   optional: true
@@ -78,6 +102,7 @@ asserts:
 - ${ emitter is None or 0 <= emitter }
 - ${ 1 <= snapshots }
 - ${ 0 <= settle }
+- ${ -90 <= elevation_deg <= 90 }
 - ${ len(sector_deg) in (0, 2) }
 - ${ hadtrx._companion.check_connections() }
 templates:
@@ -87,20 +112,27 @@ templates:
         **${getattr(array(), 'code', '') or array},
         emitter=${emitter},
         sector_deg=${sector_deg},
+        angle_deg=${angle_deg},
+        nulls_deg=${nulls_deg},
+        mvdr=${mvdr},
         calibration=${calibration},
         snapshots=${snapshots},
         settle=${settle},
         weights=${weights},
         scan=${scan},
+        elevation_deg=${elevation_deg},
         vector_in=${vector_in},
     )
   callbacks:
   - set_array(${getattr(array(), 'code', '') or array})
+  - set_angle_deg(${angle_deg})
+  - set_nulls_deg(${nulls_deg})
 documentation: |-
   Combines the K chains into one emitter's signal, and nulls the other emitters.
 
-  It nulls only what the sink reports, so set the sink's sources to match. The gain is the same in
-  every slot. In a slot whose beam is held on the emitter, the SNR is N times an antenna's. In the
+  It nulls what the sink reports, so set the sink's sources to match; or set the directions by
+  hand, and leave measurements open. It does not steer the shifters. The gain is the same in every
+  slot. In a slot whose beam is held on the emitter, the SNR is N times an antenna's. In the
   others it falls by as much as the subarrays' beams miss. The scan's options describe shifters
   that send no tags.
 
@@ -116,6 +148,10 @@ documentation: |-
     Array: The flowgraph's Array block. If there are several, type the id of one.
     Emitter id: The target's id; None takes the first emitter that is seen in the sector.
     Sector (°): Two azimuths between which the target is; empty is anywhere.
+    Angle (°): An azimuth to listen to, set by hand. None follows the emitter in measurements.
+    Nulls (°): Further azimuths to null.
+    MVDR: Whether to minimise the measured output power, which also nulls what no sink reports. A
+      strong echo of the wanted signal can then cancel it.
     Calibration file: A Calibration or its path; None takes the one in the plan tags.
     Slot (snapshots): L, the samples that are used of each slot.
     Settling (samples): The samples that are skipped at the start of each slot, while the shifters
@@ -124,8 +160,9 @@ documentation: |-
       file or of a table of phases in degrees.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
       which suits short packets. All blocks on one array need the same.
+    Elevation (°): Of the directions that are set by hand.
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Emitter id; Sector (°); Calibration file;
-  Slot (snapshots); Settling (samples); Own weights file; Scan; Inputs.
+  Fixed while running, so a slider does not move them: Emitter id; Sector (°); MVDR; Calibration
+  file; Slot (snapshots); Settling (samples); Own weights file; Scan; Elevation (°); Inputs.
 file_format: 1

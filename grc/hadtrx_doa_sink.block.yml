@@ -80,8 +80,8 @@ parameters:
   category: Estimator
   dtype: string
   default: likelihood
-  options: [likelihood, esprit, root_music]
-  option_labels: [Likelihood, ESPRIT, Root-MUSIC]
+  options: [likelihood, esprit, root_music, music, capon, beam_scan]
+  option_labels: [Likelihood, ESPRIT, Root-MUSIC, MUSIC, Capon, Beam scan]
   hide: part
 - id: function
   label: Own estimator
@@ -179,8 +179,8 @@ asserts:
 - ${ 0 <= sample_rate_hz <= 1e12 }
 - ${ 0 <= frequency_hz <= 10e12 }
 - ${ mode in ('scan', 'track', 'paper') }
-- ${ sources == 'auto' or 1 <= sources <= min(max(array['subarrays'] - 1, 1), 8) }
-- ${ sources == 1 or (mode != 'paper' and (method == 'likelihood' or bool(function))) }
+- ${ sources == 'auto' or 1 <= sources <= (8 if array['subarrays'] > 1 else 1) }
+- ${ sources == 1 or mode != 'paper' }
 - ${ len(sector_deg) in (0, 2) }
 - ${ not len(sector_deg) or 'array' in array or 0 <= sector_deg[0] < sector_deg[1] <= 180 }
 - ${ hadtrx._companion.check_connections() }
@@ -247,8 +247,10 @@ documentation: |-
     Array: The flowgraph's Array block. If there are several, type the id of one.
     Mode: "scan" needs no feedback. "track" holds the beams on the emitters, and "paper" is I-HAD-
       ESPRIT as published. Those two need the sink's plan connected.
-    Emitters (at most): The most emitters to report, below K; or "auto", which counts them.
-    Coherent emitters: Whether copies of one signal, such as reflections, count as emitters.
+    Emitters (at most): The most emitters to report, up to 8 and to the limit of the array and its
+      scan; or "auto", which counts them.
+    Coherent emitters: Whether copies of one signal, such as reflections, count as emitters. Rows
+      then gain group, and the textbook's methods use spatial smoothing.
     Sector (°): Two azimuths between which emitters are wanted; empty is all that the array can
       tell apart.
     Elevations (°): The lowest and the highest elevation to search; empty takes it as 0.
@@ -262,9 +264,9 @@ documentation: |-
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
       which suits short packets. All blocks on one array need the same.
     False alarms (per frame): The probability that a frame of noise gives a row.
-    Method: "likelihood"; or on a uniform line "esprit" or "root_music", without refinement. In
-      scan mode it may be your own function f(covariances, steering, sources), as the guide to
-      your own methods describes.
+    Method: "likelihood"; or the textbook's "music", "capon" or "beam_scan", or on a uniform line
+      "esprit" or "root_music". In scan mode it may be your own function f(covariances, steering,
+      sources), as the guide to your own methods describes.
     Own estimator: In place of Method: your function, as from a Python Module block.
     Pool (frames, at most): Where single scans show nothing, up to so many in a row may together
       give one row, whose frames counts them. 16 reach about 6 dB deeper, and 256 about 12 dB.

@@ -106,11 +106,13 @@ doa/inference/posterior.py:
   - [decide, _CHANGING, "0.999999", doa/test_decision.py]
 doa/inference/powers.py:
   - [_fit, gains_move, "False", doa/test_decision.py no_beam]
-doa/inference/several.py:
-  - [add_emitters, _exceeds_array_errors, "True", doa/test_decision.py too_high]
-  - [add_emitters, moving, "False", doa/test_decision.py add_no_emitter]
-  - [add_emitters, _is_a_filled_null, false, doa/test_receivers.py fills]
-  - [add_emitters, LOUDEST_IMAGE, false, doa/test_receivers.py image]
+doa/inference/further.py:
+  - [all_emitters, samples, "None", doa/test_receivers.py image]
+  - [_has_signal, is_better, "False", doa/test_crowds.py digital_line]
+doa/inference/ghosts.py:
+  - [ghosts, coherent, "0 * _", doa/test_decision.py too_high]
+  - [ghosts, _LEVEL_MARGIN, "0", doa/test_receivers.py fills]
+  - [ghosts, _MOVING_ERRORS, "0", doa/test_decision.py add_no_emitter]
 doa/inference/wideband.py:
   - [WideEmitters._is_new, least, true, doa/test_wide.py strong]
   - [WideEmitters.add_emitters, _ROUNDS, "0", doa/test_wide.py bend]

@@ -206,23 +206,34 @@ def find_preamble(samples, signs, sps, window):
     return divmod((np.abs(steps.sum(1)) ** 2 / (np.abs(steps) ** 2).sum(1)).argmax(), window)
 
 
-def mixture_fit(covariances, responses, powers):
-    """Of one frame, with K×K matrices: the step, the variances, the noise and the explained power.
+def mixture_fit(covariances, responses, powers, noise):
+    """Of one frame, with K×K matrices: the kernel's figures undamped, and the model's inverse.
 
-    `responses` is (1 + D, P, slots, K). The unknowns are the points, and then the powers'
-    logarithms.
+    `responses` is (1 + D, P, slots, K). The unknowns are the points, and then the logarithms of the
+    powers and of the noise.
     """
-    beams = responses[0].transpose(1, 2, 0)
-    explained = np.einsum("skj,sjk->", beams @ np.linalg.pinv(beams), covariances).real
-    slots, chains, count = beams.shape
-    noise = (np.einsum("skk->", covariances).real - explained) / (slots * (chains - count))
+    slots, chains = responses.shape[2:]
     outer = np.einsum("p,dpsk,psj->dpskj", powers, responses, responses[0].conj())
     changes = np.concatenate([outer[1:] + outer[1:].conj().swapaxes(-1, -2), outer[:1]])
-    inverse = np.linalg.inv(outer[0].sum(0) + noise * np.eye(chains))
-    whitened = inverse @ changes.reshape(-1, slots, chains, chains)
+    white = noise * np.tile(np.eye(chains), (1, slots, 1, 1))
+    model = outer[0].sum(0) + white[0]
+    inverse = np.linalg.inv(model)
+    whitened = inverse @ np.concatenate([changes.reshape(-1, slots, chains, chains), white])
     gradient = np.einsum("uskj,sjk->u", whitened, inverse @ covariances - np.eye(chains)).real
     spread = np.linalg.inv(np.einsum("uskj,vsjk->uv", whitened, whitened).real)
-    return spread @ gradient, np.diag(spread), noise, explained, inverse
+    cost = np.linalg.slogdet(model)[1].sum() + np.einsum("skk->", inverse @ covariances).real
+    figures = [np.einsum("skk->", covariances).real, cost, gradient @ spread @ gradient / 2]
+    figures += [spread @ gradient, np.diag(spread)]
+    for beams, own, difference in zip(
+        responses[0].transpose(1, 2, 0), inverse, covariances - model
+    ):
+        filters = own @ beams
+        outputs, left = (beams.conj() * filters).sum(0).real, difference @ filters
+        correlations = np.abs(filters.conj().T @ left) ** 2 / np.outer(outputs, outputs)
+        figures += [noise**2 * np.trace(own @ own).real, (np.abs(beams) ** 2).sum(0)]
+        figures += [powers * outputs, correlations.sum(1) - np.diag(correlations)]
+        figures += [(left.conj() * (own @ left)).sum(0).real / outputs]
+    return np.hstack(figures), inverse
 
 
 def track_labels(frames, turn, several):

@@ -64,13 +64,15 @@ def mixture_fit(
     covariances: ndarray,
     responses: Responses,
     powers: ndarray,
-    coherent: bool,
+    noise: ndarray,
+    point_damping: float,
+    power_damping: float,
     frames: ndarray,
     out: ndarray,
 ) -> None:
-    """Write the figures of Mixture for some `frames` into out (figures, all frames).
+    """Write the figures of MixtureFit for some `frames` into out (figures, all frames).
 
-    The responses and the powers (frames, P) are of those frames alone.
+    The responses, the powers (frames, P) and the noise are of those frames alone.
     """
 
 def mixture_search(

@@ -225,7 +225,7 @@ def test_calibrate_check_and_use(tmp_path):
         "doa FILE --subarrays 99999999 --subarray-size 99999999",
         "doa FILE ARRAY --snapshots 0",
         "doa FILE ARRAY --snapshots 99999999999",
-        "doa FILE ARRAY --sources 4",
+        "doa FILE ARRAY --sources 9",
         "doa FILE ARRAY --sector 90 10",
         "doa FILE ARRAY --spacing -1",
         "doa FILE ARRAY --spacing-m 0.1",

@@ -142,10 +142,13 @@ def test_traced_wavefronts(rng, shape, dimensions):
     np.testing.assert_allclose(figures.T, expected, rtol=1e-3, atol=1e-4)
 
 
-def mixture_fit(matrices, responses, powers, unknowns):
-    out = np.empty((7 + 2 * unknowns + powers.shape[1] * matrices.shape[1], len(matrices)))
-    _kernel.mixture_fit(matrices, responses, powers, False, np.arange(len(matrices)), out)
-    return out
+NOISE = np.linspace(0.5, 2, 11)
+
+
+def mixture_fit(matrices, responses, powers, size):
+    figures = np.empty((3 + 2 * (size + 1) + 3 * (1 + 4 * powers.shape[1]), 11))
+    _kernel.mixture_fit(matrices, responses, powers, NOISE, 0, 0, np.arange(11), figures)
+    return figures
 
 
 @pytest.mark.parametrize(("dimensions", "count"), [(1, 1), (1, 2), (1, 3), (2, 2)])
@@ -158,17 +161,11 @@ def test_mixture_fit_and_search(rng, dimensions, count):
     )
     figures = mixture_fit(matrices, responses, powers, size)
     steered = np.einsum("skg,fskj,sjg->fg", grid.conj(), matrices, grid).real
-    scores, added = _kernel.mixture_search(matrices, responses, powers, figures[5], grid, steered)
+    scores, added = _kernel.mixture_search(matrices, responses, powers, NOISE, grid, steered)
     for frame, matrix in enumerate(matrices.astype(complex)):
-        *expected, inverse = reference.mixture_fit(
-            matrix, responses[:, frame].astype(complex), powers[frame]
-        )
-        own = (
-            figures[7 : 7 + size, frame],
-            figures[7 + size :][:size, frame],
-            *figures[[5, 1], frame],
-        )
-        np.testing.assert_allclose(np.hstack(own), np.hstack(expected), rtol=1e-3, atol=1e-4)
+        given = responses[:, frame].astype(complex), powers[frame], NOISE[frame]
+        expected, inverse = reference.mixture_fit(matrix, *given)
+        np.testing.assert_allclose(figures[:, frame], expected, rtol=1e-3, atol=1e-4)
         excess = np.einsum(
             "skg,skj,sjg->g", grid.conj(), inverse @ matrix @ inverse - inverse, grid
         ).real
@@ -184,10 +181,12 @@ def test_a_mixture_on_a_line_steers_for_itself_in_the_frames_named(rng):
     given = Aperture(taps, space_of(Array(5, 2))).for_kernel(phases[None])
     expected, found, some = (
         mixture_fit(matrices, given, powers, 4),
-        np.zeros((21, 11)),
+        np.zeros((40, 11)),
         np.r_[0:4, 5:10],
     )
-    _kernel.mixture_fit(matrices, (taps, phases[some]), powers[some], False, some, found)
+    _kernel.mixture_fit(
+        matrices, (taps, phases[some]), powers[some], NOISE[some], 0, 0, some, found
+    )
     np.testing.assert_allclose(found[:, some], expected[:, some], rtol=1e-3, atol=1e-4)
     assert not found[:, [4, 10]].any()
 

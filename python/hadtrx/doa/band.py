@@ -10,12 +10,14 @@ import numpy as np
 from ..log import Reporter
 from ..model.confidence import NORMAL_95
 from ..model.plan import Frame
+from .estimators.textbook import PseudoSpectrum
 from .frontend.conditioning import in_band, whitened
 from .frontend.framing import Chunk, Looks
 from .frontend.subband import is_wideband
 from .inference.decision import Problem
-from .manifold.aperture import AMBIGUOUS_CORRELATION
+from .manifold.aperture import AMBIGUOUS_CORRELATION, Aperture
 from .manifold.pattern import fewest_slots
+from .manifold.spectrum import Spectrum, spectrum_of
 from .pool import Pool
 from .records import Estimates, TimedEstimates, by_frame
 from .reporting import DcComponent, in_degrees
@@ -109,7 +111,7 @@ class BandPipeline:
         rows = by_frame(scans or [placed(Estimates.none(space.dimensions), chunk)])
         statuses[rows.frame] = FrameStatus.OUTSIDE
         rows = self.in_sector(rows)
-        if settings.array.subarray_size > 1 and not settings.estimator.plugin:
+        if settings.array.subarray_size > 1 and not settings.estimator.states_angles:
             statuses[rows.frame] = FrameStatus.STEERING
             rows = self.in_sector(self._tracked(chunk, rows))
         rows = by_frame([rows, *map(self.in_sector, pooled)])
@@ -130,6 +132,17 @@ class BandPipeline:
         settings, state = self._settings, self._state
         aperture = state.whitener.aperture(frame)
         return Problem(aperture, snapshots, settings.false_alarm, settings.estimator, state.noise)
+
+    def spectrum(
+        self, covariance: np.ndarray, aperture: Aperture, rows: int, over_floor: bool = False
+    ) -> Spectrum:
+        """Of one frame with so many `rows`: a textbook method's own, or else the beam scan."""
+        settings = self._settings
+        if not (name := settings.estimator.textbook):
+            return spectrum_of(covariance, aperture, over_floor)
+        count = max(rows, 1) if settings.sources == "auto" else settings.most_emitters
+        own = PseudoSpectrum(name, covariance[None], aperture, count, settings.coherent)
+        return spectrum_of(covariance, aperture, power_at=lambda points: own(points[:, None])[0])
 
     def _has_too_few_beams(self, frame: Frame) -> bool:
         aperture = self._state.whitener.aperture(frame)

@@ -18,7 +18,7 @@ from .band import BandPipeline, FrameStatus, Observer
 from .frontend.conditioning import spectra_of
 from .frontend.deskew import Deskewer
 from .frontend.framing import Chunk, Framer
-from .manifold.spectrum import Spectrum, highest_of, spectrum_of
+from .manifold.spectrum import Spectrum, highest_of
 from .rows import Rows, join, no_measurements, take
 from .settings import Settings
 from .state import BandState, StreamState
@@ -137,7 +137,9 @@ class Finder:
                 part = covariances[first : first + step]
                 chunk = self._framer.push_covariances(part, plan.snapshots, length)
                 state.noise_estimator.survey_covariances(chunk)
-                self._unsent += map(self._measure, state.health.parts(chunk))
+                self._unsent += map(
+                    self._measure, state.health.parts(chunk, self.settings.most_emitters > 1)
+                )
         return self._rows()
 
     def finish(self) -> Rows:
@@ -156,7 +158,8 @@ class Finder:
         for band in self.state.bands:
             if band.latest and band.latest[2].keys() == self.settings.columns.keys():
                 frame, covariances, rows = band.latest
-                shown.append((spectrum_of(covariances, band.whitener.aperture(frame)), rows))
+                given = covariances, band.whitener.aperture(frame), len(rows["fit"])
+                shown.append((self.pipeline(band).spectrum(*given), rows))
         return highest_of(shown) if shown else None
 
     def _skews(self) -> tuple[float, ...] | None:
@@ -204,7 +207,9 @@ class Finder:
                     continue
                 for surveyed in state.noise_estimator.parts(chunk, about_mean):
                     cleaned = self._without_dc(surveyed) if about_mean else surveyed
-                    self._unsent += map(self._measure, state.health.parts(cleaned))
+                    self._unsent += map(
+                        self._measure, state.health.parts(cleaned, self.settings.most_emitters > 1)
+                    )
         if latency := self._deskewer.latency:
             self.requests[asked:] = [replace(r, at=r.at + latency) for r in self.requests[asked:]]
 

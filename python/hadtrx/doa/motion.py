@@ -17,6 +17,7 @@ from .records import Estimates
 _NOISE_SIGMAS = 4.5
 _LINKED_BEAMS = 1.0  # directions this near are one emitter's
 _AT_REST_BEAMS = 0.25  # an emitter that is seen twice within this has stopped there
+_SPLIT_SHARE = 0.25  # a row this much fainter than one in the same beam is a part of it
 _FEWEST_PERIODS = 3  # that make a path without a row of the whole recording
 
 
@@ -52,6 +53,11 @@ def with_motion(
     periods' rows. There are `most` emitters at most.
     """
     seen = seen[seen.certain]
+    # An emitter that moves within a period can show there as two, of which the stronger stands.
+    beside = (_distances(seen, seen, space)[0] < _LINKED_BEAMS) & (
+        seen.frame == seen.frame[:, None]
+    )
+    seen = seen[~(beside & (_SPLIT_SHARE * seen.power > seen.power[:, None])).any(1)]
     if len(seen):  # a period that found fewer emitters may have merged two
         counts = np.bincount(seen.frame)[seen.frame]
         seen = seen[counts == np.bincount(counts).argmax()]

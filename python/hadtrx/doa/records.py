@@ -52,11 +52,12 @@ class Estimates(Record):
     distortion_ratio: np.ndarray
     centre_slot: np.ndarray  # when in the frame the signal came
     stated_deg: np.ndarray  # (D, rows): the angles as a user's estimator gave them, or NaN
+    group: np.ndarray  # for coherent paths: the same in a frame's rows that carry one signal
 
     @staticmethod
     def none(dimensions: int) -> "Estimates":
         points, values = np.empty((dimensions, 0)), np.empty(0)
-        return Estimates(*[np.empty(0, int), *[points] * 4, *[values] * 5, points])
+        return Estimates(*[np.empty(0, int), *[points] * 4, *[values] * 5, points, values])
 
     @property
     def certain(self) -> np.ndarray:

@@ -44,7 +44,7 @@ def in_degrees(
     """
     directions_deg = space.directions_deg(rows.point)
     sigmas_deg = space.spreads_deg(rows.point, rows.sigma)
-    if settings.estimator.plugin:
+    if settings.estimator.states_angles:
         directions_deg[: space.dimensions] = rows.stated_deg
     systematic_deg2 = (
         space.spreads_deg(rows.point, rows.bias) ** 2 + settings.array.layout.interval_deg**2
@@ -77,6 +77,7 @@ def in_degrees(
         "centre_sample": rows.centre_sample,
         "interval_deg": intervals_deg[0],
         "frames": rows.frames,
+        "group": rows.group,
         "elevation_deg": directions_deg[1],
         "elevation_sigma_deg": sigmas_deg[-1],
         "elevation_interval_deg": intervals_deg[-1],

@@ -23,7 +23,13 @@ COLUMNS = {
 ELEVATION_COLUMNS = dict.fromkeys(
     ("elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"), np.float64
 )
-ALL_COLUMNS = COLUMNS | ELEVATION_COLUMNS | {"offset_hz": np.float64, "bearing_deg": np.float64}
+GROUP_COLUMNS = {"group": np.int32}
+ALL_COLUMNS = (
+    COLUMNS
+    | ELEVATION_COLUMNS
+    | {"offset_hz": np.float64, "bearing_deg": np.float64}
+    | GROUP_COLUMNS
+)
 
 
 def no_measurements(columns: dict = COLUMNS) -> Rows:

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .estimators.plugin import plugin_rows
+from .estimators.plugin import plugin_rows, stated_rows
+from .estimators.textbook import textbook_points
 from .frontend.framing import Looks
 from .frontend.whitening import Whitener
 from .inference.decision import Problem, judge_frames
+from .inference.further import all_emitters
 from .inference.history import LobeHistory
 from .inference.lobes import compare_lobes_of_each
 from .inference.posterior import LIKELY, TIE, Prior
-from .inference.several import add_emitters
 from .inference.wideband import WideEmitters
 from .manifold.aperture import AMBIGUOUS_CORRELATION
 from .records import Candidates, Estimates
@@ -57,6 +58,14 @@ def measure_scans(
     if function := problem.method.plugin:
         given = covariances, aperture, settings.most_emitters
         rows = plugin_rows(function, *given, rows, found.estimates())
+    elif name := problem.method.textbook:
+        counts = np.bincount(rows.frame, minlength=len(found))
+        counts = np.maximum(counts, found.detected)
+        if settings.sources != "auto":
+            counts = np.where(counts > 0, settings.most_emitters, 0)
+        frames, points = textbook_points(name, covariances, aperture, counts, settings.coherent)
+        stated_deg = aperture.space.directions_deg(points)[: len(points)]
+        rows = stated_rows(frames, points, stated_deg, aperture.space, rows, found.estimates())
     return Decisions(rows, found.detected)
 
 
@@ -84,7 +93,7 @@ def _with_further_emitters(
         return own, mirrored
 
     known = samples if looks.source or looks.spectra else None
-    rows = add_emitters(covariances, problem, found, most, counting, settings.coherent, known)
+    rows = all_emitters(covariances, problem, found, most, counting, settings.coherent, known)
     if aperture.slots > 1 and not settings.coherent:
         weighed = compare_lobes_of_each(
             covariances, aperture, rows, problem.snapshots, problem.noise.moving

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from ..model.scans import ScanOptions, scan_plan
 from ..model.space import Space, space_of
 from ..options import Options, option
 from .estimators.methods import METHODS, Method, method_of
+from .manifold.aperture import Aperture
+from .manifold.capacity import MAX_EMITTERS, most_independent_emitters
 from .manifold.pattern import fewest_slots
-from .rows import COLUMNS, ELEVATION_COLUMNS
+from .rows import COLUMNS, ELEVATION_COLUMNS, GROUP_COLUMNS
 
-MAX_EMITTERS, MAX_BANDS = 8, 64
+MAX_BANDS = 64
 _TRACK_LEAD_SLOTS = 6
 
 
@@ -40,7 +43,8 @@ class FinderOptions(Options):
     sources: int | str = option(
         1,
         "Emitters",
-        'The most emitters to report, below K; or "auto", which counts them.',
+        "The most emitters to report, up to 8 and to the limit of the array and its scan; or "
+        '"auto", which counts them.',
         unit="at most",
         argparse={"type": number_or_auto, "metavar": "N|auto"},
         shown="mode != 'paper'",
@@ -49,7 +53,8 @@ class FinderOptions(Options):
     coherent: bool = option(
         False,
         "Coherent emitters",
-        "Whether copies of one signal, such as reflections, count as emitters.",
+        "Whether copies of one signal, such as reflections, count as emitters. Rows then "
+        "gain `group`, and the textbook's methods use spatial smoothing.",
         shown="sources != 1",
     )
     sector_deg: tuple[float, float] | None = option(
@@ -79,9 +84,9 @@ class FinderOptions(Options):
     method: str | Callable[..., Any] = option(
         "likelihood",
         "Method",
-        '"likelihood"; or on a uniform line "esprit" or "root_music", without refinement. In scan '
-        "mode it may be your own function `f(covariances, steering, sources)`, as the guide to "
-        "your own methods describes.",
+        '"likelihood"; or the textbook\'s "music", "capon" or "beam_scan", or on a uniform line '
+        '"esprit" or "root_music". In scan mode it may be your own function '
+        "`f(covariances, steering, sources)`, as the guide to your own methods describes.",
         choices={name: method.label for name, method in METHODS.items()},
         tab="Estimator",
         function_label="Own estimator",
@@ -179,9 +184,6 @@ class Settings(FinderOptions, ScanOptions):
             "elevation_deg": self._elevations(),
             "bands": tuple(map(self._band, checks.as_list(self.bands))),
         }
-        if self.sources != "auto":
-            name = f"sources (or 'auto'; {array.subarrays} chains set the limit)"
-            checked["sources"] = checks.integer(name, self.sources, 1, self._limit)
         space = space_of(array, checked["sector_deg"], checked["elevation_deg"])
         plan = self.fixed_scan or scan_plan(
             array, self.snapshots, self.settle, self.scan, self.weights
@@ -189,6 +191,19 @@ class Settings(FinderOptions, ScanOptions):
         checked |= {"fixed_scan": plan, "snapshots": plan.snapshots, "settle": plan.settle}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.sources != "auto":
+            object.__setattr__(
+                self, "sources", checks.integer("sources (or 'auto')", self.sources, 1)
+            )
+            if self.most_emitters > 1 and self.most_emitters > (limit := self._limit)[0]:
+                raise SettingError(
+                    f"sources is {self.sources}, and the limit is {limit[0]} {limit[1]}; lower it"
+                )
+        if self.estimator.textbook and self.steers:
+            raise SettingError(
+                f"{self.estimator.label} cannot steer for these emitters; use scan mode, or the "
+                "likelihood method"
+            )
         slots = plan.frames[0].slots
         if not array.is_line or array.subarrays == 1 or self.most_emitters > 1:
             space.check_size(slots * array.subarrays)
@@ -277,11 +292,12 @@ class Settings(FinderOptions, ScanOptions):
 
     def _check_line(self) -> None:
         what = "paper mode" if self.mode == "paper" else self.estimator.label
+        if not self.estimator.needs_line:
+            what += " with spatial smoothing"
         require_line(self.array, what)
-        if self.sources != 1:
+        if self.mode == "paper" and self.sources != 1:
             raise SettingError(
-                "paper mode and the subspace methods measure one emitter; set sources to 1, "
-                "or use the likelihood method in scan or track mode"
+                "paper mode measures one emitter; set sources to 1, or use scan or track mode"
             )
         alike = self.array.subarray_size == 1 or (self.scan == "beams" and self.weights is None)
         if self.array.subarrays == 1 or not alike:
@@ -292,11 +308,17 @@ class Settings(FinderOptions, ScanOptions):
 
     @property
     def needs_line(self) -> bool:
-        return self.estimator.needs_line
+        return self.estimator.needs_line or self._smooths
+
+    @property
+    def _smooths(self) -> bool:
+        return self.coherent and self.estimator.textbook not in ("", "beam_scan")
 
     @property
     def estimator(self) -> Method:
-        return method_of(self.subspace_method if self.mode == "paper" else self.method)
+        if self.mode == "paper":
+            return method_of(self.subspace_method)
+        return method_of(self.method, self.sources != 1)
 
     @property
     def space(self) -> Space:
@@ -308,15 +330,24 @@ class Settings(FinderOptions, ScanOptions):
         if self.heading_deg is not None:
             extra.append("bearing_deg")
         elevations = ELEVATION_COLUMNS if self.elevation_deg else {}
-        return COLUMNS | elevations | dict.fromkeys(extra, np.float64)
+        groups = GROUP_COLUMNS if self.coherent else {}
+        return COLUMNS | elevations | dict.fromkeys(extra, np.float64) | groups
 
-    @property
-    def _limit(self) -> int:
-        return int(np.clip(self.array.subarrays - 1, 1, MAX_EMITTERS))
+    @cached_property
+    def _limit(self) -> tuple[int, str]:
+        """The most emitters, and what sets that."""
+        (chains, size), method = self.array.shape, self.estimator
+        by_rank = int(np.clip(chains - 1, 1, MAX_EMITTERS))
+        if self.coherent or self.wideband:
+            return by_rank, f"for coherent or wide emitters on {chains} chain(s)"
+        if method.needs_line or (method.textbook == "music" and size == 1):
+            return by_rank, f"for {method.label} on {chains} chain(s)"
+        aperture = Aperture(self.fixed_scan.frames[0].weights.conj(), self.space)
+        return most_independent_emitters(aperture), "for this array and its scan"
 
     @property
     def most_emitters(self) -> int:
-        return self._limit if self.sources == "auto" else int(self.sources)
+        return self._limit[0] if self.sources == "auto" else int(self.sources)
 
     @property
     def subspace_method(self) -> str:

@@ -15,7 +15,7 @@ from .frontend.gains import chain_levels
 from .frontend.noise import Noise
 from .frontend.whitening import Whitener
 from .inference.decision import judge_frames
-from .manifold.spectrum import Spectrum, highest_of, spectrum_of
+from .manifold.spectrum import Spectrum, highest_of
 from .motion import reach_deg, with_motion
 from .periods import Group, Periods
 from .pool import Pool
@@ -116,7 +116,7 @@ class Locator:
             answer is ordinary and loud_frames > 0,
         )
         aperture = answer.whitener.aperture(scan.periods.frame)
-        spectrum = spectrum_of(answer.covariances, aperture, over_floor=True)
+        spectrum = answer.pipeline.spectrum(answer.covariances, aperture, len(answer.rows), True)
         return spectrum, self._rows_of(answer, scan)
 
     def _best_answer(self, scan: _Scan, wanted: Callable[[Group], bool]) -> _Answer:

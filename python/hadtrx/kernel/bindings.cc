@@ -232,40 +232,41 @@ Dense<double> py_trace_wavefronts(Dense<Sample> R, Indices frames, Dense<Sample>
 }
 
 MixtureInput mixture_input(const Dense<Sample>& R, const Steering& steering,
-                           const Dense<double>& powers) {
+                           const Dense<double>& powers, const Dense<double>& noise) {
+    require(noise.size() == steering.in.frames, "each frame must have its noise");
     require(powers.ndim() == 2 && powers.shape(0) == steering.in.frames && powers.shape(1) > 0 &&
                 powers.shape(1) <= most_emitters && powers.shape(1) == steering.in.emitters,
             "powers must be (frames, 1 to 8 emitters), as the responses are");
-    return {steering.in, aligned(R), aligned(powers), R.shape(0)};
+    return {steering.in, aligned(R), aligned(powers), aligned(noise), R.shape(0)};
 }
 
-void py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers, bool coherent,
-                    Indices frames, Dense<double> out) {
+void py_mixture_fit(Dense<Sample> R, py::object responses, Dense<double> powers,
+                    Dense<double> noise, double point_damping, double power_damping, Indices frames,
+                    Dense<double> out) {
     const Steering steering(responses, R, frames.size());
-    MixtureInput in = mixture_input(R, steering, powers);
+    MixtureInput in = mixture_input(R, steering, powers, noise);
+    in.point_damping = point_damping, in.power_damping = power_damping;
     require_some_frames(frames, in.all_frames);
     in.places = frames.data();
     require(out.size() == in.figures() * in.all_frames, "out must be (figures, all frames)");
     aligned(out);
     double* to = out.mutable_data();
-    run_compiled(fit_mixture, in, coherent, to);
+    run_compiled(fit_mixture, in, to);
 }
 
 py::tuple py_mixture_search(Dense<Sample> R, py::object responses, Dense<double> powers,
                             Dense<double> noise, Dense<Sample> grid, Dense<float> steered) {
     const Steering steering(responses, R);
-    const MixtureInput in = mixture_input(R, steering, powers);
+    const MixtureInput in = mixture_input(R, steering, powers, noise);
     require(grid.ndim() == 3 && grid.shape(0) == in.slots && grid.shape(1) == in.chains,
             "the grid must be (slots, K, points)");
     const Index points = grid.shape(2);
-    require(noise.size() == in.frames && steered.size() == in.frames * points,
-            "each frame must have its noise, and its power at each point");
+    require(steered.size() == in.frames * points, "each frame must have its power at each point");
     Dense<float> scores({in.frames, points}), found({in.frames, points});
-    const double* noises = aligned(noise);
     const Sample* b = aligned(grid);
     const float* from = aligned(steered);
     float *to_scores = scores.mutable_data(), *to_powers = found.mutable_data();
-    run_compiled(search_mixture, in, noises, b, points, from, to_scores, to_powers);
+    run_compiled(search_mixture, in, b, points, from, to_scores, to_powers);
     return py::make_tuple(scores, found);
 }
 
@@ -434,7 +435,8 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("line_responses", py_line_responses);
     m.def("trace_wavefronts", py_trace_wavefronts);
     m.def("mixture_fit", py_mixture_fit, py::arg("covariances"), py::arg("responses"),
-          py::arg("powers"), py::arg("coherent"), py::arg("frames"), py::arg("out").noconvert());
+          py::arg("powers"), py::arg("noise"), py::arg("point_damping"), py::arg("power_damping"),
+          py::arg("frames"), py::arg("out").noconvert());
     m.def("mixture_search", py_mixture_search);
     m.def("follow_tracks", py_follow_tracks);
     m.def("mix", py_mix);

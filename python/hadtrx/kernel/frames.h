@@ -111,6 +111,12 @@ struct Frames {
         return x;
     }
 
+    static Real log(Real x) {
+        for (int lane = 0; lane < lanes; ++lane)
+            x[lane] = __builtin_log(x[lane]);
+        return x;
+    }
+
     // e^{jx}, from the series for an eighth of the angle, to about 1e-12.
     static Complex phasor(Real x) {
         constexpr double turn = 6.283185307179586, rounder = 0x1.8p52;
@@ -150,18 +156,23 @@ struct Frames {
             }
     }
 
-    static Real trace_of_product(Matrix a, Matrix b, Index size) {
-        Real sum = {};
-        for (Index i = 0; i < size; ++i)
-            for (Index j = 0; j < size; ++j)
-                sum += (a(i, j) * b(j, i)).re;
-        return sum;
+    // aᴴ·b
+    static void adjoint_times(Matrix a, Matrix b, Matrix out, Index rows, Index inner,
+                              Index columns) {
+        for (Index i = 0; i < rows; ++i)
+            for (Index j = 0; j < columns; ++j) {
+                Complex by_real, by_imag;
+                for (Index k = 0; k < inner; ++k)
+                    by_real += b(k, j) * a(k, i).re, by_imag += b(k, j) * a(k, i).im;
+                out(i, j) = {by_real.re + by_imag.im, by_real.im - by_imag.re};
+            }
     }
 
     // Of a positive matrix plus `extra` on its diagonal, or plus the ridge if that is null.
+    // Returns the determinant.
     template <bool real = false>
-    static void invert(Matrix a, const Real* extra, Matrix out, Index size) {
-        Real trace = {};
+    static Real invert(Matrix a, const Real* extra, Matrix out, Index size) {
+        Real trace = {}, determinant = Real{} + 1;
         for (Index i = 0; i < size; ++i) {
             trace += a(i, i).re;
             for (Index j = 0; j < size; ++j)
@@ -171,6 +182,7 @@ struct Frames {
             out(i, i).re += extra ? extra[i] : ridge * trace + 1e-200;
         for (Index pivot = 0; pivot < size; ++pivot) {
             const Real inverse = 1 / out(pivot, pivot).re;
+            determinant *= out(pivot, pivot).re;
             out(pivot, pivot) = Complex(), out(pivot, pivot).re += 1;
             for (Index j = 0; j < size; ++j)
                 out(pivot, j) = out(pivot, j) * inverse;
@@ -186,6 +198,7 @@ struct Frames {
                         out(i, j) -= factor * out(pivot, j);
             }
         }
+        return determinant;
     }
 
     Index used, frame[lanes];

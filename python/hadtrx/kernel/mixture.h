@@ -10,13 +10,16 @@ namespace hadtrx {
 
 struct MixtureInput : Responses {
     const Sample* covariances;
-    const double* powers;
-    // The responses and powers may be of only some of all frames, at these rising places.
+    const double *powers, *noises;
+    // The responses, powers and noises may be of only some of all frames, at these rising places.
     Index all_frames;
     const std::int64_t* places = nullptr;
+    // Added to the information of each coordinate, and of each logarithm.
+    double point_damping = 0, power_damping = 0;
 
-    // Seven sums, a step and a variance for each unknown, and each emitter's gain in each slot.
-    Index figures() const { return 7 + 2 * columns() + emitters * slots; }
+    Index unknowns() const { return columns() + 1; }
+    // Three sums, a step and a variance for each unknown, and those of each slot.
+    Index figures() const { return 3 + 2 * unknowns() + slots * (1 + 4 * emitters); }
 };
 
 // `Fixed` is the number of emitters in one angle, if it is known when compiling; otherwise 0.
@@ -26,57 +29,42 @@ class MixtureFitter {
     using Real = typename F::Real;
     using Complex = typename F::Complex;
     using Matrix = typename F::Matrix;
-    static constexpr Index rows_at_once = 4;
+    static constexpr Index rows_at_once = 4, most_unknowns = 3 * most_emitters + 1;
+    // Of a steered power in single precision. Beside a strong emitter it could pass for a weak one.
+    static constexpr double rounding = 5e-7;
 
   public:
     explicit MixtureFitter(const MixtureInput& in)
         : in(in), K(in.chains), steerer(in),
-          store(rows_at_once * K + 2 * K * in.columns() +
-                (2 * in.slots + 7) * in.columns() * in.columns()) {}
+          store(rows_at_once * K + 3 * K * in.columns() + 8 * in.unknowns() * in.unknowns()) {}
 
-    void fit(Index first, bool coherent, double* out) {
+    // The unknowns are the coordinates, and then the logarithms of the powers and of the noise.
+    void fit(Index first, double* out) {
         const F frames(first, in.frames), placed = frames.at(in.places);
-        const Index P = emitters(), n = columns();
-        steerer.aim(frames);
-        for (Index i = 0; i < P; ++i)
-            power[i] = frames.load(in.powers + i, P);
-        Real total = {}, explained = {}, rank = {}, coherent_power = {}, last_power = {};
-        const Matrix inverse_gram = scratch(0), inverse_beam_covariance = scratch(1),
-                     outputs = scratch(2);
+        const Index P = emitters(), n = columns() + 1;
+        begin(frames);
+        const auto put = [&](Index row, const Real& x) {
+            placed.store(x, out + row * in.all_frames);
+        };
+        Real total = {}, cost = double(in.slots * K) * F::log(noise);
+        Real gradient[most_unknowns], scale[most_unknowns];
+        const Matrix information = scratch(6), inverse = scratch(7);
+        std::fill_n(gradient, n, Real{});
+        std::fill_n(information.data, n * n, Complex{});
         for (Index s = 0; s < in.slots; ++s) {
-            const Real trace = project(frames, s, n);
-            F::invert(gram(s), nullptr, inverse_gram, P);
-            const Real within = F::trace_of_product(inverse_gram, seen(s), P);
-            // A beam that the others already span must then show only the noise's power.
-            Real extra[most_emitters] = {};
-            for (Index i = 0; i < P; ++i)
-                for (Index j = 0; j < P; ++j)
-                    extra[i] += gram(s)(j, j).re * ridge * (trace * (1 + 100 * ridge) - within) /
-                                    double(K) +
-                                1e-200;
-            F::invert(seen(s), extra, inverse_beam_covariance, P);
-            F::gram(correlated(), correlated(), outputs, K, P);
-            total += trace, explained += within;
-            rank += F::trace_of_product(inverse_gram, gram(s), P);
-            coherent_power += F::trace_of_product(inverse_beam_covariance, outputs, P);
-            last_power += inverse_gram(P - 1, P - 1).re / inverse_beam_covariance(P - 1, P - 1).re;
-            for (Index i = 0; i < P; ++i)
-                placed.store(gram(s)(i, i).re, out + (7 + 2 * n + s * P + i) * in.all_frames);
+            const Real trace = project(frames, s, n - 1);
+            const Index row = 3 + 2 * n + s * (1 + 4 * P);
+            total += trace;
+            cost += score(trace, gradient, [&](Index i, const Real& x) { put(row + i, x); });
         }
-        const Real rest = double(in.slots * K) - rank, least = ridge * total;
-        const Real left = total - explained, noise = (left > least ? left : least) / rest;
-
-        Real gradient[3 * most_emitters] = {}, scale[3 * most_emitters];
-        const Matrix information = scratch(5), inverse = scratch(6);
-        score(noise, coherent, gradient, information);
-        for (Index i = 0; i < n; ++i) // the unknowns' units differ by many decades
-        {
-            const Real own = information(i, i).re;
-            scale[i] = 1 / F::sqrt((own < 0 ? -own : own) + 1e-100);
+        for (Index i = 0; i < n; ++i) { // the unknowns' units differ by many decades
+            Real& own = information(i, i).re;
+            own = (own > 0 ? own : 0) + (i < n - 1 - P ? in.point_damping : in.power_damping);
+            scale[i] = 1 / F::sqrt(own + 1e-100);
         }
         for (Index i = 0; i < n; ++i)
-            for (Index j = 0; j < n; ++j)
-                information(i, j).re *= scale[i] * scale[j];
+            for (Index j = 0; j <= i; ++j)
+                information(j, i).re = information(i, j).re *= scale[i] * scale[j];
         F::template invert<true>(information, nullptr, inverse, n);
         Real gain = {};
         for (Index i = 0; i < n; ++i) {
@@ -84,30 +72,25 @@ class MixtureFitter {
             for (Index j = 0; j < n; ++j)
                 step += inverse(i, j).re * scale[j] * gradient[j];
             gain += step * scale[i] * gradient[i] / 2;
-            placed.store(step * scale[i], out + (7 + i) * in.all_frames);
-            placed.store(inverse(i, i).re * scale[i] * scale[i], out + (7 + n + i) * in.all_frames);
+            put(3 + i, step * scale[i]);
+            put(3 + n + i, inverse(i, i).re * scale[i] * scale[i]);
         }
-        const Real sums[] = {total, explained, coherent_power, last_power, rest, noise, gain};
-        for (Index i = 0; i < 7; ++i)
-            placed.store(sums[i], out + i * in.all_frames);
+        put(0, total), put(1, cost), put(2, gain);
     }
 
     // For each of the grid's responses[slots, K, points]: how fast the likelihood would rise with
     // an emitter there, in standard errors, and that emitter's power. `steered` is Σ bᴴ·R·b.
-    void search(Index first, const double* noises, const Sample* grid, Index points,
-                const float* steered, float* scores, float* powers) {
+    void search(Index first, const Sample* grid, Index points, const float* steered, float* scores,
+                float* powers) {
         const F frames(first, in.frames);
         const Index P = emitters();
-        const Real noise = frames.load(noises);
-        steerer.aim(frames);
-        Real inverse_snr[most_emitters];
-        for (Index i = 0; i < P; ++i)
-            inverse_snr[i] = noise / frames.load(in.powers + i, P);
+        begin(frames);
         sums.assign(points, {}); // of the excess power, and of the information
-        const Matrix posterior = scratch(0), X = beams(), C = correlated();
+        const Matrix posterior = scratch(1), seen = scratch(2), X = beams(), C = correlated();
         for (Index s = 0; s < in.slots; ++s) {
             project(frames, s, P);
-            F::invert(gram(s), inverse_snr, posterior, P);
+            F::gram(X, C, seen, K, P);
+            F::invert(gram(), inverse_snr, posterior, P);
             for (Index g = 0; g < points; ++g) {
                 const Sample* b = grid + s * K * points + g;
                 Real free = {}, change = {};
@@ -124,13 +107,13 @@ class MixtureFitter {
                     free -= (overlap[i].conj() * part[i]).re;
                     change -= 2 * (projection[i].conj() * part[i]).re;
                     for (Index j = 0; j < P; ++j)
-                        change += (part[i].conj() * seen(s)(i, j) * part[j]).re;
+                        change += (part[i].conj() * seen(i, j) * part[j]).re;
                 }
                 sums[g] += {change - free * noise, free * free};
             }
         }
         for (Index g = 0; g < points; ++g) {
-            const Real excess = sums[g].re + frames.load(steered + g, points);
+            const Real excess = sums[g].re + frames.load(steered + g, points) * (1 - rounding);
             const Real inverse = 1 / (sums[g].im + 1e-6 * K * K); // none is left at those found
             frames.store(excess * F::sqrt(inverse) / noise, scores + g, points);
             frames.store(excess * inverse, powers + g, points);
@@ -142,14 +125,24 @@ class MixtureFitter {
     Index columns() const { return Fixed ? 2 * Fixed : in.columns(); }
     Matrix beams() { return {&store[rows_at_once * K], columns()}; }
     Matrix correlated() { return {&store[rows_at_once * K + K * columns()], columns()}; }
+    Matrix residuals() { return {&store[rows_at_once * K + 2 * K * columns()], columns()}; }
     Matrix scratch(Index number) {
-        return {&store[rows_at_once * K + 2 * K * columns() + number * columns() * columns()],
-                columns()};
+        const Index n = columns() + 1;
+        return {&store[rows_at_once * K + 3 * K * columns() + number * n * n], n};
     }
-    Matrix gram(Index slot) { return scratch(7 + 2 * slot); }
-    Matrix seen(Index slot) { return scratch(8 + 2 * slot); }
+    Matrix gram() { return scratch(0); }
 
-    // XᴴX and XᴴRX of one slot, for the first `count` columns of X. Returns the trace of R.
+    void begin(const F& frames) {
+        steerer.aim(frames);
+        noise = frames.load(in.noises);
+        for (Index i = 0; i < emitters(); ++i) {
+            power[i] = frames.load(in.powers + i, emitters());
+            inverse_power[i] = 1 / power[i], inverse_snr[i] = noise * inverse_power[i];
+        }
+    }
+
+    // X holds the responses B of one slot and then their slopes, up to `count` columns. This forms
+    // XᴴX and R·B, and returns the trace of R.
     Real project(const F& frames, Index slot, Index count) {
         const Index each = in.slots * K * K;
         const Sample* from = in.covariances + slot * K * K;
@@ -164,74 +157,100 @@ class MixtureFitter {
                         R.data);
             for (Index k = 0; k < rows; ++k)
                 trace += R(k, first + k).re;
-            F::multiply(R, X, {&C(first, 0), C.stride}, rows, K, count);
+            F::multiply(R, X, {&C(first, 0), C.stride}, rows, K, emitters());
         }
-        F::gram(beams(), beams(), gram(slot), K, count);
-        F::gram(beams(), correlated(), seen(slot), K, count);
+        F::gram(X, X, gram(), K, count);
         return trace;
     }
 
-    // By the coordinates, and then by the logarithms of the powers.
-    void score(const Real& noise, bool coherent, Real* gradient, Matrix information) {
+    // Adds one slot to the gradient and to the lower triangle of the information, and gives `put`
+    // its figures. Returns its cost, less K·ln σ².
+    //
+    // By Woodbury's identity the model C has the inverse (I − B·Q·Bᴴ)/σ², for Q = (BᴴB + σ²/p)⁻¹.
+    // So C⁻¹·B = B·Q/p, and all else follows from P by P matrices.
+    template <class Put>
+    Real score(const Real& trace, Real* gradient, const Put& put) {
         const Index P = emitters(), n = columns(), m = n - P;
         const Real precision = 1 / noise;
-        Real inverse_snr[most_emitters];
-        for (Index i = 0; i < P; ++i)
-            inverse_snr[i] = noise / power[i];
-        std::fill_n(information.data, n * n, Complex{});
-        const Matrix posterior = scratch(0), W = scratch(1), E = scratch(2), Z = scratch(3);
-        const Matrix sources = scratch(4);
-        for (Index s = 0; s < in.slots; ++s) {
-            // The model's inverse gives R⁻¹·X = X·W. Then E = XᴴR⁻¹X, and Z = (XᴴRX)·W.
-            F::invert(gram(s), inverse_snr, posterior, P);
-            if (coherent) {
-                F::multiply(seen(s), posterior, Z, P, P, P);
-                F::multiply(posterior, Z, sources, P, P, P);
-            }
-            F::multiply(posterior, gram(s), W, P, P, n);
-            F::multiply(gram(s), W, E, n, P, n);
-            F::multiply(seen(s), W, Z, P, P, n); // only the emitters' own rows are needed
-            for (Index i = 0; i < n; ++i)
-                for (Index j = 0; j < n; ++j) {
-                    E(i, j) -= gram(s)(i, j), E(i, j) = E(i, j) * -precision;
-                    if (i < P)
-                        Z(i, j) -= seen(s)(i, j), Z(i, j) = Z(i, j) * -precision;
-                }
-            const auto excess = [&](Index i, Index j) { // of WᴴZ over E, for an emitter's row i
-                Complex sum = Z(i, j);
-                for (Index k = 0; k < P; ++k)
-                    sum -= W(k, i).conj() * Z(k, j);
-                return sum.re * precision - E(i, j).re;
-            };
-            for (Index a = 0; a < m; ++a) {
-                const Index i = a % P;
-                gradient[a] += 2 * power[i] * excess(i, P + a);
-                for (Index b = 0; b < m; ++b) {
-                    const Index j = b % P;
-                    // Coherent emitters' measured cross-correlation couples their directions.
-                    information(a, b).re +=
-                        coherent
-                            ? 2 * (E(P + a, P + b) * sources(j, i)).re
-                            : 2 * power[i] * power[j] *
-                                  ((E(i, P + b) * E(j, P + a)).re + (E(i, j) * E(P + b, P + a)).re);
-                }
-                for (Index j = 0; j < P && !coherent; ++j)
-                    information(m + j, a).re = information(a, m + j).re +=
-                        2 * power[i] * power[j] * (E(i, j) * E(j, P + a)).re;
-            }
-            for (Index i = 0; i < P; ++i) {
-                gradient[m + i] += power[i] * excess(i, i);
-                for (Index j = 0; j < P; ++j)
-                    information(m + i, m + j).re += power[i] * power[j] * E(i, j).energy();
+        const Matrix G = gram(), Q = scratch(1), W = scratch(2), E = scratch(3), N = scratch(4),
+                     T = scratch(5), information = scratch(6), M = residuals(), X = beams();
+        Real determinant = F::invert(G, inverse_snr, Q, P), within = {}, size[most_emitters];
+        F::multiply(correlated(), Q, M, K, P, P);
+        for (Index j = 0; j < P; ++j) { // M = (R − C)·C⁻¹·B
+            size[j] = Real{}, determinant *= power[j] * precision;
+            for (Index k = 0; k < K; ++k) {
+                M(k, j) = M(k, j) * inverse_power[j], M(k, j) -= X(k, j);
+                size[j] += M(k, j).energy();
             }
         }
+        F::adjoint_times(X, M, N, n, K, P);
+        F::multiply(Q, N, T, P, P, P);
+        F::multiply(Q, G, W, P, P, n);
+        for (Index i = 0; i < P; ++i) { // E = Xᴴ·C⁻¹·X
+            within += power[i] * (N(i, i).re + G(i, i).re);
+            for (Index j = 0; j < n; ++j)
+                E(i, j) = W(i, j) * inverse_power[i];
+        }
+        for (Index a = P; a < n; ++a)
+            for (Index b = P; b <= a; ++b) {
+                Complex sum = G(a, b);
+                for (Index k = 0; k < P; ++k)
+                    sum -= G(a, k) * W(k, b);
+                E(a, b) = sum * precision;
+            }
+        // Scaling all powers and the noise together scales C, which gives the noise's terms.
+        const Real whitened = (trace - within) * precision;
+        Real own = Real{} + double(K);
+        gradient[n] += whitened - double(K);
+        for (Index a = 0; a < m; ++a) {
+            const Index i = a % P;
+            Real slope = N(P + a, i).re, with_noise = 2 * power[i] * E(i, P + a).re;
+            for (Index k = 0; k < P; ++k)
+                slope -= (G(P + a, k) * T(k, i)).re;
+            gradient[a] += 2 * power[i] * precision * slope;
+            for (Index b = 0; b <= a; ++b) {
+                const Index j = b % P;
+                information(a, b).re +=
+                    2 * power[i] * power[j] *
+                    ((E(i, P + b) * E(j, P + a)).re + (E(j, i) * E(P + a, P + b)).re);
+            }
+            for (Index j = 0; j < P; ++j) {
+                const Real both = 2 * power[i] * power[j] * (E(i, j) * E(j, P + a)).re;
+                information(m + j, a).re += both, with_noise -= both;
+            }
+            information(n, a).re += with_noise;
+        }
+        Real inverse_own[most_emitters];
+        for (Index i = 0; i < P; ++i)
+            inverse_own[i] = 1 / (E(i, i).re + 1e-20 * inverse_power[i]);
+        for (Index i = 0; i < P; ++i) {
+            const Real share = W(i, i).re;
+            Real with_noise = share, coherence = {}, misfit = size[i];
+            gradient[m + i] += T(i, i).re, gradient[n] -= T(i, i).re;
+            for (Index j = 0; j < P; ++j) {
+                const Real both = power[i] * power[j] * E(i, j).energy();
+                with_noise -= both, misfit -= (N(j, i).conj() * T(j, i)).re;
+                if (j <= i)
+                    information(m + i, m + j).re += both;
+                if (j != i)
+                    coherence += T(i, j).energy() * inverse_own[j];
+            }
+            information(n, m + i).re += with_noise, own -= share + with_noise;
+            put(1 + i, G(i, i).re), put(1 + P + i, share);
+            put(1 + 2 * P + i, coherence * inverse_own[i] * inverse_power[i] * inverse_power[i]);
+            put(1 + 3 * P + i, misfit * precision * inverse_own[i]);
+        }
+        information(n, n).re += own;
+        put(0, own);
+        return whitened + F::log(determinant);
     }
 
     const MixtureInput in;
     const Index K;
     Steerer<S> steerer;
     std::vector<Complex> store, sums;
-    alignas(sizeof(Real)) Real power[most_emitters];
+    alignas(sizeof(Real)) Real noise, power[most_emitters], inverse_power[most_emitters],
+        inverse_snr[most_emitters];
 };
 
 // Calls job(fitter, first frame) for each vector of frames.
@@ -249,9 +268,9 @@ void with_mixture(const MixtureInput& in, const Job& job) {
         run(MixtureFitter<S, 0>(in));
 }
 
-void fit_mixture(const MixtureInput& in, bool coherent, double* to);
+void fit_mixture(const MixtureInput& in, double* to);
 
-void search_mixture(const MixtureInput& in, const double* noises, const Sample* b, Index points,
-                    const float* from, float* to_scores, float* to_powers);
+void search_mixture(const MixtureInput& in, const Sample* b, Index points, const float* from,
+                    float* to_scores, float* to_powers);
 
 } // namespace hadtrx

@@ -2,10 +2,9 @@
 
 namespace hadtrx {
 
-void fit_mixture(const MixtureInput& in, bool coherent, double* to) {
+void fit_mixture(const MixtureInput& in, double* to) {
     dispatch([&](auto simd) {
-        with_mixture<decltype(simd)>(
-            in, [&](auto& fitter, Index first) { fitter.fit(first, coherent, to); });
+        with_mixture<decltype(simd)>(in, [&](auto& fitter, Index first) { fitter.fit(first, to); });
     });
 }
 

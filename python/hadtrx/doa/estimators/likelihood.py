@@ -236,6 +236,7 @@ def refine(
         point=points,
         rival=(unset := np.full(points.shape, np.nan)),
         stated_deg=unset,
+        group=np.zeros(len(total), int),
         sigma=sigma * np.sqrt(scatter / noise),
         bias=bias,
         distortion_ratio=distortion_ratio,

@@ -68,7 +68,20 @@ def plugin_rows(
     space, angles_deg = aperture.space, _ask(function, covariances, aperture, sources)
     is_given = np.isfinite(angles_deg.reshape(len(covariances), sources, -1)).all(2)
     frames, angles_deg = np.nonzero(is_given)[0], angles_deg[is_given]
-    points = _points(space, angles_deg)
+    stated_deg = angles_deg.reshape(len(frames), space.dimensions).T
+    return stated_rows(frames, _points(space, angles_deg), stated_deg, space, found, likeliest)
+
+
+def stated_rows(
+    frames: np.ndarray,
+    points: np.ndarray,
+    stated_deg: np.ndarray,
+    space: Space,
+    found: Estimates,
+    likeliest: Estimates,
+) -> Estimates:
+    """Rows for another method's `points` (D, rows). Its distance to ours adds to sigma."""
+    sources = np.bincount(found.frame, minlength=1).max(initial=1)
     unsure = replace(likeliest, sigma=np.full(likeliest.sigma.shape, _UNKNOWN_SIGMA_RAD))
     ours = Estimates.joined([found[found.certain], unsure])
     # For each angle, the rows of its frame: up to `sources` that were found, and the guess.
@@ -85,5 +98,5 @@ def plugin_rows(
         point=points,
         rival=np.full(points.shape, np.nan),
         sigma=np.fmin(sigmas[:, nearest[0], nearest[1]], _UNKNOWN_SIGMA_RAD),
-        stated_deg=angles_deg.reshape(len(frames), space.dimensions).T,
+        stated_deg=stated_deg,
     )

@@ -19,6 +19,7 @@ _GROUP_SLOTS, _EARLY_FRAMES = 64, (1, 2, 4, 8, 16, 32)
 _NO_POWER = 1e-8  # of a typical chain's: less than a quiet chain has beside a loud signal
 _THRESHOLD_SIGMAS = 4.0
 _CLEAR_FACTOR = 3.0  # a typical chain must show this many times the threshold
+_ONE_EMITTER_COHERENCE = 0.4  # a crowd whose correlations cancel on one chain has less on the rest
 _CROSSTALK = 0.01  # of a typical chain's coherence; a dead one may pick this much up
 
 
@@ -56,11 +57,14 @@ class ChainMonitor:
         self._seen = self._slots = 0
         self._sums = np.zeros((2, chains))
 
-    def parts(self, chunk: Chunk) -> Iterator[Chunk]:
-        """The chunk in parts, for each of which `silent` holds when it is given."""
+    def parts(self, chunk: Chunk, several: bool) -> Iterator[Chunk]:
+        """The chunk in parts, for each of which `silent` holds when it is given.
+
+        `several` says that there may be a crowd of emitters.
+        """
         looks, done = surveyed(chunk), 0
         if looks and looks.frame.kind == "scan" and chunk.snapshots >= 2 and len(self.silent) > 2:
-            for frame, silent in self._changes(looks.covariances, chunk.snapshots):
+            for frame, silent in self._changes(looks.covariances, chunk.snapshots, several):
                 if (place := int(looks.places[frame])) > done:
                     yield chunk.part(done, place)
                 done = place
@@ -68,7 +72,7 @@ class ChainMonitor:
         yield chunk.part(done, len(chunk.starts)) if done else chunk
 
     def _changes(
-        self, covariances: np.ndarray, snapshots: float
+        self, covariances: np.ndarray, snapshots: float, several: bool
     ) -> Iterator[tuple[int, np.ndarray]]:
         """The frames from which other chains are silent."""
         (frames, slots), seen = covariances.shape[:2], self._seen
@@ -85,7 +89,7 @@ class ChainMonitor:
                 counts[row + 1] + counts[row],
             )
         self._seen, self._sums, self._slots = seen + frames, sums[-1], counts[-1]
-        clear, silent = _judged(sums[:-1], counts[:-1], snapshots, slots)
+        clear, silent = _judged(sums[:-1], counts[:-1], snapshots, slots, several)
         if (silent != self.silent).any():
             changed = (silent != np.vstack([self.silent, silent[:-1]])).any(1)
             yield from zip(ends[:-1][clear][changed] - 1, silent[changed])
@@ -112,7 +116,7 @@ class ChainMonitor:
 
 
 def _judged(
-    sums: np.ndarray, counts: np.ndarray, snapshots: float, slots: int
+    sums: np.ndarray, counts: np.ndarray, snapshots: float, slots: int, several: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which groups of slots can show a silent chain, and the silent ones (those groups, K).
 
@@ -130,6 +134,11 @@ def _judged(
     if slots > 1:  # a few slots with signal may just have found a chain's beam in a null
         clear &= (counts >= _GROUP_SLOTS // 2) & (typical > 2 * _CLEAR_FACTOR * threshold)
     silent = clear[:, None] & (shared < np.maximum(threshold, _CROSSTALK * typical)[:, None])
+    if several:
+        # A crowd's correlations can cancel on a live chain, which is still as loud as the rest.
+        coherence = np.maximum(typical / snapshots, 0)[:, None]
+        quieter = powers < usual_power[:, None] * (1 - np.sqrt(coherence) / 2)
+        silent &= quieter | (coherence > _ONE_EMITTER_COHERENCE)
     silent |= powers < _NO_POWER * usual_power[:, None]
     clear |= silent.any(1)
     return clear, silent[clear]

@@ -13,7 +13,7 @@ from ..frontend.noise import Noise
 from ..manifold.aperture import Aperture
 from ..manifold.squint import Squint
 from ..records import Candidates, Estimates
-from .detection import has_signal
+from .detection import has_signal, is_still_there
 from .lobes import compare_lobes, has_no_rival
 from .posterior import CERTAIN, Prior, same_lobe
 from .powers import fit_powers
@@ -65,6 +65,9 @@ def judge_frames(
     else:
         fit = method.fit(covariances, aperture, snapshots, None)
         detected = has_signal(covariances, aperture, fit, snapshots, false_alarm, noise)
+        if prior and aperture.slots == snapshots == noise.correlation_samples == 1:
+            recalled = prior.recalls(fit.point, detected, aperture.space)
+            detected = detected | (recalled & is_still_there(fit.share, aperture.chains))
         onset = (
             prior.onsets(detected)
             if prior and aperture.slots > 1

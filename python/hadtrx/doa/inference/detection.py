@@ -22,6 +22,8 @@ from ..frontend.noise import Noise
 from ..manifold.aperture import Aperture
 
 _UNEQUAL_SIGMAS = 3.5
+# An emitter that has stopped gets a further row from about this share of the next few snapshots.
+_FALSE_CONTINUATION = 0.03
 _NOISY_MISFIT = 0.1  # noise alone leaves more than this, however unequal its chains
 # The share of the false alarms that each of the other ways to pass may add.
 _EXTRA_FALSE_ALARM_FRACTION = 0.01
@@ -93,6 +95,16 @@ def has_signal(
     return detected
 
 
+def is_still_there(share: np.ndarray, chains: int) -> np.ndarray:
+    """The test of a single snapshot in a direction where recent ones have shown an emitter.
+
+    A Gaussian waveform's single samples are often faint. But there is no search to pay for, and
+    noise alone never comes to this test. In one beam, its share exceeds t with the probability
+    (1 − t)^(K − 1).
+    """
+    return (1 - share) ** (chains - 1) < _FALSE_CONTINUATION
+
+
 @lru_cache(maxsize=64)
 def _thresholds_by_slot_count(
     chains: int, slots: int, snapshots: float, *rest: float
@@ -131,9 +143,12 @@ def share_threshold(
 
 @lru_cache(maxsize=256)
 def _rank_one_threshold(chains: int, slots: int, snapshots: float, false_alarm: float) -> float:
-    """Noise seldom leaves a smaller share of its power incoherent with a beam's output."""
+    """Noise seldom leaves a smaller share of its power incoherent with a beam's output.
+
+    A single snapshot has rank one whatever it holds, and so never passes.
+    """
     rest, coherent = (chains - 1) * (snapshots - 1), chains + snapshots - 1
-    return float(betaincinv(slots * rest, slots * coherent, false_alarm)) if rest else 0.0
+    return float(betaincinv(slots * rest, slots * coherent, false_alarm)) if rest else -np.inf
 
 
 def _shares_of_unequal_noise(

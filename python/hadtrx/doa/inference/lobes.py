@@ -169,7 +169,9 @@ def compare_lobes_of_each(
     """
     counts = np.bincount(rows.frame)[rows.frame]
     if not (
-        doubt := np.flatnonzero((counts > 1) & (moving | (rows.distortion_ratio > _CLEAN)))
+        doubt := np.flatnonzero(
+            (counts > 1) & (counts < aperture.chains) & (moving | (rows.distortion_ratio > _CLEAN))
+        )
     ).size:
         return rows
     some, counts, shape = rows[doubt], counts[doubt], covariances.shape[1:]

@@ -18,9 +18,11 @@ integrated out by Laplace's method, as in R. E. Kass and A. E. Raftery, "Bayes f
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import gammaln
 
 from ...model.space import SAME_LOBE, Space
@@ -36,11 +38,13 @@ _ERRORS = np.array(
     [[1e-4, 1e-3], [0.01, 0.003], [0.05, 0.02], [0.2, 0.03], [0.002, 0.1]], np.float32
 )
 _LARGEST_GAMMA_SHAPE = 8.0  # keeps the shape's tails heavy, for what the model leaves out
+_TABLE_STEPS = 2048  # for each unit of that shape, which errs by a thousandth of a nat
 # The probability that the level changes within a frame, as in fading or at a burst's edge. It is
 # far higher if the frame before had no signal, or if it has often changed by odds of this cost.
 _CHANGING, _CHANGING_AT_ONSET, _FADE_COST = 0.01, 0.7, 4.0
 # Something happens often if it marks so many of the recent frames. Chance marks about 1% of them.
 _FREQUENT_COUNT, _RECENT_FRAMES = 4, 64
+_RECALLED_FRAMES = 8
 _CHANGING_VARIANCE = 1.5**2  # of the level's logarithm: 6.5 dB
 _OUTSIDE_COST = 5.0  # of a direction outside the sector; enough to settle an exact tie
 # A candidate whose shape is this much worse in candidate 0's strongest slot is no alias of that
@@ -79,10 +83,20 @@ class LobeDecision(Record):
 
 
 class Prior:
-    """What a stream's recent frames say of the next one's level."""
+    """What a stream's recent frames say of the next one's level and direction."""
 
     def __init__(self) -> None:
         self._detected, self._marks = True, np.zeros((2, _RECENT_FRAMES), bool)
+        self._points: np.ndarray | None = None
+
+    def recalls(self, points: np.ndarray, detected: np.ndarray, space: Space) -> np.ndarray:
+        """Which frames' `points` (D, F) lie where one of the last few frames had a signal."""
+        if self._points is None or len(self._points) != len(points):
+            self._points = np.full((len(points), _RECALLED_FRAMES), np.nan)
+        both = np.hstack([self._points, np.where(detected, points, np.nan)])
+        self._points = both[:, -_RECALLED_FRAMES:]
+        earlier = sliding_window_view(both[:, :-1], _RECALLED_FRAMES, axis=1)
+        return (space.distance(earlier, points[..., None]) < SAME_LOBE).any(1)
 
     def onsets(self, detected: np.ndarray) -> np.ndarray:
         """The frames that follow one with no signal."""
@@ -116,6 +130,13 @@ def _sum_over_slots(values: np.ndarray) -> np.ndarray:
     return values.sum(-3, keepdims=True)
 
 
+@cache
+def _gamma_ratios(others: int) -> np.ndarray:
+    """ln Γ(a) − ln Γ(a + others) for each shape a from 1 on. A look-up is ten times as fast."""
+    shapes = 1 + np.arange(_LARGEST_GAMMA_SHAPE * _TABLE_STEPS + 1) / _TABLE_STEPS
+    return (gammaln(shapes) - gammaln(shapes + others)).astype(np.float32)
+
+
 def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarray) -> np.ndarray:
     """(E, S, C, F), from the density of the direction of z.
 
@@ -130,8 +151,9 @@ def _shape_costs(evidence: Evidence, errors: np.ndarray, chain_errors: np.ndarra
     gamma_shape = 1 + np.minimum((1 - spread) ** 2 / (spread * (2 - spread)), _LARGEST_GAMMA_SHAPE)
     scale, cos2_angle = gamma_shape * spread, 1 - sin2_angle
     return (
-        gammaln(gamma_shape)
-        - gammaln(gamma_shape + others)
+        _gamma_ratios(others).take(
+            np.rint((gamma_shape - 1) * _TABLE_STEPS).astype(int), mode="clip"
+        )
         + others * np.log(scale)
         + (gamma_shape + others) * np.log(cos2_angle + sin2_angle / scale)
         - (gamma_shape - 1) * np.log(cos2_angle)

@@ -175,6 +175,7 @@ def _fit(
         point=point,
         rival=decision.rival,
         stated_deg=np.full(point.shape, np.nan),
+        group=np.zeros(len(frames), int),
         sigma=np.sqrt(variances),
         bias=np.sqrt(np.maximum(systematic - NORMAL_95**2 * variances * (known == 0), 0)),
         distortion_ratio=np.zeros(len(frames)),

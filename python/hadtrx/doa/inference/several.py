@@ -1,213 +1,169 @@
-"""Adds emitters one at a time, until the count is reached or the residual is noise.
+"""How many emitters a frame holds: fit as many as may be there, and only then test each.
 
-Each new emitter starts where it raises the likelihood most with the others held fixed. All are then
-refined together. That start is the one of I. Ziskind and M. Wax, "Maximum likelihood localization
-of multiple sources by alternating projection", IEEE Trans. ASSP 36 (10), 1988.
+A test of one emitter against what the others leave would take those not yet found for noise, so a
+crowd would hide itself. The fit therefore grows first, with all emitters refitted at each size.
+Then the least certain one is taken out and the others are refitted. It is put back only if that
+loses more likelihood than noise could give, and if it is not the array's errors in disguise.
+
+The starts are those of I. Ziskind and M. Wax, "Maximum likelihood localization of multiple sources
+by alternating projection", IEEE Trans. ASSP 36 (10), 1988.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections import defaultdict
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.space import Space
-from ..estimators.likelihood import LONGEST_STEP, refine
-from ..estimators.mixture import Mixture, fisher_scoring, with_best_pair
-from ..frontend.images import LOUDEST_IMAGE, image_covariances
-from ..intervals.interval import lower_confidence_bound
-from ..manifold.aperture import Aperture
-from ..records import Candidates, Estimates, by_frame
+from ..estimators.likelihood import LONGEST_STEP
+from ..estimators.mixture import MOST_STEPS, Mixture, MixtureFit, fit_mixture
+from ..estimators.paths import Paths
+from ..intervals.crowd import WavefrontErrors, estimates_of
+from ..records import Estimates
+from .counting import SaturatedModel, least_nats
 from .decision import Problem
-from .detection import share_threshold
+from .ghosts import FAINTEST_COPY, ghosts
 
-# Weaker coherent copies than this are more often calibration error than a path.
-_COHERENT_RANGE = 10**-1.5
-# The test for a further emitter is only approximate, since the others' beams are estimates.
-FALSE_ALARM_MARGIN = 0.01
-_GHOST_PROBABILITY = 0.002  # that the errors pass for an emitter with the waveform of another
-_NULL_FILL = 8.0  # the antennas' errors seldom put this many times their mean power into one slot
-_LOUDEST_GHOST = 0.25  # of the strongest emitter's power
-_NOISE_EDGE = 1.5  # times the largest eigenvalue that noise usually has
-_ROUNDING = 1e-5  # of the explained power: what single precision can leave of it unexplained
-# A new emitter that shows only in its own slot must have more power there than these allow for:
-_SIDE_LOBE_ERROR = 4.0  # the others' side lobes, times this for the antennas' errors
-_NOISE_SIGMAS = 8.0  # the noise's scatter
-_FAINTEST_HIDDEN = 0.08  # of the strongest emitter's power, which a real null can leak
+# A further emitter is tested at this share of `false_alarm`, as each frame has several tests.
+FALSE_ALARM_MARGIN = 0.1
+_EXCHANGES = 4  # how often the least certain emitter may be looked for elsewhere
+_GROWING_STEPS = 3  # a fit that is only a start for a larger one need not settle
+_LONE_NATS = 2.0  # the fit of one emitter only gives a cost, which its last step foresees well
 
 
-def add_emitters(
-    covariances: np.ndarray,
-    problem: Problem,
-    first: Candidates,
-    most: int,
-    counting: bool,
-    coherent: bool,
-    samples: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None,
-) -> Estimates:
-    """Up to `most` rows per frame, the strongest first.
+class _Fits(NamedTuple):
+    """Mixtures of one size, and the places of their frames."""
 
-    When `counting` incoherent emitters, what is coherent with one already found does not count:
-    that keeps reflections and calibration errors from adding ghosts. `samples` gives those of some
-    frames, (K, F, S, L), and the same mirrored, by which a receiver's IQ image is known.
-    """
-    aperture, snapshots, false_alarm = problem[:3]
-    rows = first_of_several(covariances, problem, first)
-    frames, seen = rows.frame, covariances if first.detected.all() else covariances[rows.frame]
-    model = Mixture.at(seen, aperture, rows.point[:, None], rows.power[None], coherent)
-    found = [first.rows()]  # a lone emitter keeps the estimate that is made for it
-    ignore_coherent = (counting or problem.noise.moving) and not coherent
+    frames: np.ndarray
+    model: MixtureFit
 
-    def with_one_more(seen: np.ndarray, model: Mixture) -> tuple[Mixture, np.ndarray]:
-        """One emitter more, and the frames in which it is real."""
-        point, power = model.best_addition(seen, aperture, problem.is_pooled)
-        points = np.concatenate([model.points, point[:, None]], axis=1)
-        larger = Mixture.at(seen, aperture, points, np.vstack([model.powers, power]), coherent)
-        tested = model, larger, aperture, snapshots, false_alarm
-        real = _has_power(*tested, own_waveform=ignore_coherent)
-        if not (ignore_coherent or coherent) and snapshots > larger.count:
-            real &= _has_power(*tested, own_waveform=True) | _exceeds_array_errors(*tested[:-1])
-        real |= _shows_in_its_own_slot(larger, model.noise, snapshots)
-        if not coherent and aperture.slots > 1 and (some := np.flatnonzero(real)).size:
-            real[some] = ~_is_a_filled_null(seen[some], model[some], larger[some], snapshots)
-        return larger, real
+    def of(self, which: np.ndarray) -> "_Fits":
+        return _Fits(self.frames[which], self.model[which])
 
-    def keep(model: Mixture, frames: np.ndarray) -> None:
-        """Its rows replace those of these frames, where its emitters are resolved."""
-        nonlocal found
-        resolved = distinct(model, snapshots, aperture.space)
-        if counting and coherent:
-            resolved &= model.powers.min(0) > _COHERENT_RANGE * model.powers.max(0)
-        replaced = np.zeros(len(covariances), bool)
-        replaced[frames[resolved]] = True
-        rows = model.estimates(frames, aperture, snapshots, coherent)
-        found = [fewer[~replaced[fewer.frame]] for fewer in found]
-        found.append(rows[np.repeat(resolved, model.count)])
 
-    while frames.size and model.count < min(most, snapshots - 1 if ignore_coherent else most):
-        larger, real = with_one_more(seen, model)
-        # By what it explains too, as a new emitter beside a strong emitter shares that one's power.
-        weak = larger.explained - model.explained < LOUDEST_IMAGE * model.explained
-        faint = np.flatnonzero(
-            real & (weak | (larger.powers[-1] < LOUDEST_IMAGE * model.powers.max(0)))
+class Crowd:
+    """Of covariances (F, S, K, K). With `copies`, a strong copy of another's waveform counts."""
+
+    def __init__(self, covariances: np.ndarray, problem: Problem, copies: bool) -> None:
+        self._covariances, self._problem, self._copies = covariances, problem, copies
+        self._aperture, self._snapshots = problem.aperture, problem.snapshots
+
+    def rows(self, first: Estimates, most: int, counting: bool) -> list[Estimates]:
+        """The rows of the frames that hold two emitters or more, from a `first` one in each.
+
+        When `counting`, a frame's fit stops growing once nothing speaks for more.
+        """
+        start = Mixture(first.point[:, None], first.power[None], first.power / first.snr)
+        given = self._seen(first.frame), self._aperture, self._snapshots, MOST_STEPS, _LONE_NATS
+        fits = _Fits(first.frame, fit_mixture(start, *given))
+        by_count = defaultdict[int, list[_Fits]](list)
+        self._lone_cost = np.zeros(len(self._covariances))
+        self._lone_cost[fits.frames] = fits.model.cost
+        unfitted = SaturatedModel(self._covariances, self._problem) if counting else None
+        while fits.frames.size and (count := fits.model.count + 1) <= most:
+            larger = self._grown(fits, MOST_STEPS if counting or count == most else _GROWING_STEPS)
+            if unfitted:
+                gains = self._is_significant(fits.model.cost - larger.model.cost, count)
+                powers = larger.model.powers
+                faint = powers < FAINTEST_COPY * powers.max(0)
+                is_ghost = faint & self._ghosts(larger)
+                goes_on = gains | unfitted.is_better(larger.model.cost, larger.frames)
+                goes_on &= ~is_ghost.any(0)
+                by_count[count - 1].append(fits.of(~goes_on & ~gains))
+                by_count[count].append(larger.of(~goes_on & gains))
+                larger = larger.of(goes_on)
+            fits = larger
+        by_count[fits.model.count].append(fits)
+        found = list[Estimates]()
+        for count in range(most, 1, -1):
+            for fits in _merged(by_count[count]):
+                by_count[count - 1] += self._test(fits, found, _EXCHANGES if count == most else 0)
+        return found
+
+    def _seen(self, frames: np.ndarray) -> np.ndarray:
+        """Frames are always in rising order."""
+        whole = len(frames) == len(self._covariances)
+        return self._covariances if whole else self._covariances[frames]
+
+    def _fit(self, frames: np.ndarray, start: Mixture, steps: int = MOST_STEPS) -> _Fits:
+        seen = self._seen(frames)
+        return _Fits(frames, fit_mixture(start, seen, self._aperture, self._snapshots, steps))
+
+    def _grown(self, fits: _Fits, steps: int = MOST_STEPS) -> _Fits:
+        seen, apart = self._seen(fits.frames), self._problem.is_pooled
+        return self._fit(fits.frames, fits.model.with_one_more(seen, self._aperture, apart), steps)
+
+    def _is_significant(self, gain: np.ndarray, count: int) -> np.ndarray:
+        """Whether the last of `count` emitters gains more in each snapshot than noise could."""
+        problem = self._problem._replace(false_alarm=self._problem.false_alarm * FALSE_ALARM_MARGIN)
+        return self._snapshots * gain > least_nats(problem, count)
+
+    def _test(self, fits: _Fits, found: list[Estimates], exchanges: int) -> list[_Fits]:
+        """Adds to `found` the frames whose emitters all stand. Returns the others, less one."""
+        fewer, count = list[_Fits](), fits.model.count
+        while fits.frames.size:
+            model = fits.model
+            errors = WavefrontErrors.of(model, self._aperture.chains, self._snapshots)
+            is_ghost, scatter = self._ghosts(fits, errors), model.variances[-1]
+            sound = ~is_ghost.any(0) & distinct(model, self._snapshots, self._aperture.space)
+            # Wald's statistic understates the gain, so those that pass it need no refit.
+            least = (
+                self._lone_cost[fits.frames] - model.cost if count == 2 else 0.5 / scatter.max(0)
+            )
+            stands = sound & self._is_significant(least, count)
+            if count == 2:
+                stands &= self._is_significant(0.5 / scatter.max(0), count) | ~np.bool_(exchanges)
+            doubt, better = np.flatnonzero(~stands), None
+            if doubt.size:
+                # Of emitters that are coherent, the weakest is the copy.
+                weakness = np.where(is_ghost, 1 / model.powers, 0)
+                sigmas = self._aperture.space.in_beams(model.variances[:-1] ** 0.5)
+                scatter = np.where(sigmas > LONGEST_STEP * self._snapshots**0.5, np.inf, scatter)
+                worst = np.where(weakness.any(0), weakness.argmax(0), scatter.argmax(0))
+                smaller = self._fit(fits.frames[doubt], model[doubt].without(worst[doubt]))
+                stays = np.ones(len(doubt), bool)
+                if exchanges:
+                    again = self._grown(smaller)
+                    stays = (model.cost[doubt] - again.model.cost) * self._snapshots < 1
+                    better, exchanges = again.of(~stays), exchanges - 1
+                lost = smaller.model.cost - model.cost[doubt]
+                if count == 2:
+                    lost = np.minimum(lost, least[doubt])
+                stands[doubt] = stays & sound[doubt] & self._is_significant(lost, count)
+                fewer.append(smaller.of(stays & ~stands[doubt]))
+            rows = estimates_of(model, fits.frames, self._aperture, self._snapshots, errors)
+            found.append(rows[np.repeat(stands, count)])
+            if better is None:
+                break
+            fits = better
+        return fewer
+
+    def _ghosts(self, fits: _Fits, errors: WavefrontErrors | None = None) -> np.ndarray:
+        errors = errors or WavefrontErrors.of(fits.model, self._aperture.chains, self._snapshots)
+        return ghosts(
+            fits.model, errors, self._covariances, fits.frames, self._problem, self._copies
         )
-        if faint.size and samples and snapshots > 4 * model.count:
-            known, seen = model[faint], seen.copy()
-            beams = aperture.responses(known.points)[0].transpose(1, 2, 3, 0)
-            seen[faint] -= image_covariances(*samples(frames[faint]), beams)
-            cleared = seen[faint]
-            known = Mixture.at(cleared, aperture, known.points, known.powers, coherent)
-            known = fisher_scoring(
-                known, cleared, aperture, snapshots, coherent
-            )  # the image had biased them
-            if model.count > 1:
-                keep(known, frames[faint])
-            known = Mixture.at(cleared, aperture, known.points, known.powers, coherent)
-            again, real[faint] = with_one_more(cleared, known)
-            larger = larger.updated(faint, **vars(again))
-        if not real.any():
-            break
-        frames, seen = frames[real], seen if real.all() else seen[real]
-        model = fisher_scoring(larger[real], seen, aperture, snapshots, coherent)
-        if coherent and model.count == 2:
-            model = with_best_pair(model, seen, aperture, snapshots)
-        keep(model, frames)
-        if model.count < most:  # the next search needs the figures at the very peak
-            model = Mixture.at(seen, aperture, model.points, model.powers, coherent)
-    return by_frame([rows for rows in found if len(rows)] or found)
 
 
-def first_of_several(covariances: np.ndarray, problem: Problem, first: Candidates) -> Estimates:
-    """A start for each frame with a signal. Several emitters can make a frame look ambiguous."""
-    if not (doubt := np.flatnonzero(first.detected & ~first.accepted)).size:
-        return first.rows()
-    seen, aperture = covariances[doubt], problem.aperture
-    rows = refine(seen, aperture, aperture.strongest(seen), problem.snapshots, move=False)
-    return by_frame([first.rows(), replace(rows.estimates(), frame=doubt)])
+def _merged(parts: list[_Fits]) -> list[_Fits]:
+    """As one, with the frames in order; or none."""
+    if len(parts := [part for part in parts if part.frames.size]) < 2:
+        return parts
+    frames = np.concatenate([part.frames for part in parts])
+    return [_Fits(frames, MixtureFit.joined([part.model for part in parts])).of(frames.argsort())]
 
 
 def strongest_first(rows: Estimates) -> Estimates:
     return rows[np.lexsort((-rows.power, rows.frame))]
 
 
-def distinct(model: Mixture, snapshots: float, space: Space) -> np.ndarray:
+def distinct(model: MixtureFit | Paths, snapshots: float, space: Space) -> np.ndarray:
     """The frames in which every emitter is well located, and apart from the others."""
     points = space.folded(model.points)
-    sigmas = space.in_beams(np.sqrt(np.abs(model.variances[:-1]) / snapshots))
+    sigmas = space.in_beams(np.sqrt(model.variances[:-1] / snapshots))
     resolved = (sigmas < LONGEST_STEP).all(0)
     for one, other in combinations(range(model.count), 2):
         apart = space.distance(points[:, one], points[:, other])
         resolved &= apart**2 > sigmas[one] ** 2 + sigmas[other] ** 2
     return resolved
-
-
-def _has_power(
-    known: Mixture,
-    larger: Mixture,
-    aperture: Aperture,
-    snapshots: float,
-    false_alarm: float,
-    own_waveform: bool,
-) -> np.ndarray:
-    """Whether the last emitter has more of the power that the others leave than noise gives it."""
-    own = larger.last_power if own_waveform else larger.explained - known.explained
-    left = known.total - (known.coherent_power if own_waveform else known.explained)
-    independent_snapshots = aperture.slots * (snapshots - known.count * own_waveform)
-    chains = aperture.chains - known.count
-    threshold = share_threshold(
-        chains, independent_snapshots, aperture.manifold_length, false_alarm * FALSE_ALARM_MARGIN
-    )
-    return own > threshold * (np.abs(left) + _ROUNDING * known.explained)
-
-
-def _exceeds_array_errors(
-    known: Mixture, larger: Mixture, aperture: Aperture, snapshots: float
-) -> np.ndarray:
-    """Whether the last emitter has more power than the array's errors put into their best beam."""
-    dimensions = aperture.chains - known.count  # they may all be in one slot, and all of one kind
-    share = share_threshold(dimensions, 0.5, aperture.manifold_length, _GHOST_PROBABILITY)
-    noise_floor = larger.noise * larger.count / snapshots
-    errors = lower_confidence_bound(
-        larger.coherent_power - larger.explained - noise_floor * larger.residual_dimensions,
-        noise_floor,
-        larger.residual_dimensions,
-    )
-    own = larger.explained - known.explained
-    return (own * (1 - share) >= errors * share) & (own > _COHERENT_RANGE * known.explained)
-
-
-def _shows_in_its_own_slot(
-    model: Mixture, noise: np.ndarray, snapshots: float
-) -> np.ndarray | bool:
-    """Whether the last emitter's own slot has far more power than the others' side lobes give.
-
-    Emitters a whole number of lobes apart look alike within a slot, so only this reveals them.
-    """
-    if model.gains.shape[1] == 1:
-        return False
-    there = model.gains[:, model.gains[-1].argmax(0), np.arange(len(model))] * model.powers
-    allowed = _SIDE_LOBE_ERROR * there[:-1].sum(0) + noise * (_NOISE_SIGMAS / snapshots**0.5)
-    return (there[-1] > allowed) & (model.powers[-1] > _FAINTEST_HIDDEN * model.powers[:-1].max(0))
-
-
-def _is_a_filled_null(
-    covariances: np.ndarray, known: Mixture, larger: Mixture, snapshots: float
-) -> np.ndarray:
-    """Whether the last emitter may be the others, leaking into its slot through the array's errors.
-
-    There their own beams are too weak to show what is coherent with them. But the slot then has no
-    more waveforms than there are others, and no more power than their distortion allows.
-    """
-    frames, slots = np.arange(len(known)), larger.gains[-1].argmax(0)
-    chains, power = covariances.shape[-1], larger.gains[-1].max(0) * larger.powers[-1]
-    errors = (
-        larger.coherent_power - larger.explained
-    ) / larger.residual_dimensions - larger.noise * larger.count / snapshots
-    filled = power < _NULL_FILL * chains * errors
-    filled &= larger.powers[-1] < _LOUDEST_GHOST * known.powers.max(0)
-    values = np.linalg.eigvalsh(covariances[frames, slots][filled])[:, ::-1]
-    noise = np.maximum((known.total - known.coherent_power) / known.residual_dimensions, 0)[filled]
-    filled[filled] = (
-        values[:, known.count] < _NOISE_EDGE * noise * (1 + (chains / snapshots) ** 0.5) ** 2
-    )
-    return filled

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.space import SAME_LOBE
 from ...model.streams import row_energy
+from ..estimators.likelihood import refine
 from ..frontend.framing import Looks
 from ..frontend.subband import covariances_of
 from ..frontend.whitening import Whitener
 from ..records import Candidates, Estimates, by_frame
 from .decision import Problem, judge_frames
-from .several import FALSE_ALARM_MARGIN, first_of_several, strongest_first
+from .several import Crowd, strongest_first
 
+# Nearer than this, one focus serves both emitters, and the narrowband fit tells them apart.
 _APART_BEAMS = 1.5
+_FALSE_ALARM_MARGIN = 0.01  # the test is only approximate, as the others' beams are estimates
 _ROUNDS, _SWEEPS = 2, 3  # over the directions, and within each over the signals
 # What suppression leaves of an emitter, as a share of its power: at least this, which also
 # covers its IQ image, and this much for each share of a slot by which the array's ends hear
@@ -33,13 +37,14 @@ class WideEmitters:
         self._problem, self._aperture, self._space = problem, problem.aperture, whitener.space
 
     def add_emitters(self, first: Candidates, most: int) -> Estimates:
-        """As `several.add_emitters`. The covariances are focused on the strongest emitter."""
+        """As `all_emitters`. The covariances are focused on the strongest emitter."""
         problem, unsure = self._problem, first.detected & ~first.accepted
-        found = [first_of_several(self._looks.covariances, problem, first)]
+        found = [self._starts(first)]
+        close = self._close_together(found[0], most)
         while len(found) < most and (frames := found[-1].frame).size:
             left = max(problem.snapshots - (len(found) if self._ignore_coherent else 0), 1)
             further = problem._replace(
-                snapshots=left, false_alarm=problem.false_alarm * FALSE_ALARM_MARGIN
+                snapshots=left, false_alarm=problem.false_alarm * _FALSE_ALARM_MARGIN
             )
             rows = self._beside(frames, found, further)
             found.append(rows[self._is_new(rows, found)])
@@ -49,7 +54,36 @@ class WideEmitters:
                 unsure[confirmed] = False
             found[-1] = found[-1][self._is_new(found[-1], found[:-1])]
         rows = by_frame(found)
-        return strongest_first(rows[~unsure[rows.frame]])
+        rows = rows[~unsure[rows.frame]]
+        counts = [np.bincount(each.frame, minlength=len(first)) for each in (close, rows)]
+        is_close = counts[0] > counts[1]
+        rows = strongest_first(
+            by_frame([close[is_close[close.frame]], rows[~is_close[rows.frame]]])
+        )
+        return replace(rows, group=np.where(np.maximum(*counts)[rows.frame] > 1, -1, 0))
+
+    def _starts(self, first: Candidates) -> Estimates:
+        """One for each frame with a signal. Several emitters can make a frame look ambiguous."""
+        if not (doubt := np.flatnonzero(first.detected & ~first.accepted)).size:
+            return first.rows()
+        seen, aperture = self._looks.covariances[doubt], self._aperture
+        rows = refine(seen, aperture, aperture.strongest(seen), self._problem.snapshots, move=False)
+        return by_frame([first.rows(), replace(rows.estimates(), frame=doubt)])
+
+    def _close_together(self, starts: Estimates, most: int) -> Estimates:
+        """The frames' rows by the narrowband fit, where all of them are near the focus.
+
+        One wide emitter leaves some power beside its peak, and that must not pass for another.
+        """
+        crowd = Crowd(self._looks.covariances, self._problem, copies=False)
+        rows = by_frame([starts[:0], *crowd.rows(starts, most, counting=True)])
+        focus = starts.point[:, np.searchsorted(starts.frame, rows.frame)]
+        is_far = self._space.distance(rows.point, focus) > _APART_BEAMS
+        strongest = rows[np.searchsorted(rows.frame, rows.frame)]
+        is_left = rows.power < 2 * self._left_over(focus) * strongest.power
+        is_left |= self._space.distance(rows.point, strongest.point) < SAME_LOBE
+        is_left &= rows.power < strongest.power
+        return rows[~np.isin(rows.frame, rows.frame[is_far | is_left])]
 
     def _refined_together(self, found: list[Estimates]) -> tuple[list[Estimates], np.ndarray]:
         """Measures each emitter again with the others subtracted, as suppression biases it.
@@ -86,14 +120,11 @@ class WideEmitters:
         Suppression leaves a share of an emitter that grows with its delay across the array over the
         slot's length, since the array's ends then hear different samples.
         """
-        new, subband = np.ones(len(rows), bool), self._subband
+        new = np.ones(len(rows), bool)
         gains = row_energy(self._aperture.responses(rows.point)[0]).sum(2)
         for known in found:
             known = known[np.searchsorted(known.frame, rows.frame)]
-            delay = np.ptp(subband.delays(self._space, known.point), axis=1) * np.ptp(
-                subband.offsets
-            )
-            left = _LEAST_RESIDUAL + _RESIDUAL_PER_DELAY * delay / subband.length
+            left = self._left_over(known.point)
             apart = self._space.distance(rows.point, known.point) > _APART_BEAMS
             # What is left lies in the slots that hear that emitter.
             theirs = row_energy(self._aperture.responses(known.point)[0]).sum(2)
@@ -103,6 +134,12 @@ class WideEmitters:
             )
             new &= apart & (rows.power > np.maximum(left * shared, least) * known.power)
         return new
+
+    def _left_over(self, points: np.ndarray) -> np.ndarray:
+        """The share of an emitter's power that one focus does not gather."""
+        subband = self._subband
+        delay = np.ptp(subband.delays(self._space, points), axis=1) * np.ptp(subband.offsets)
+        return _LEAST_RESIDUAL + _RESIDUAL_PER_DELAY * delay / subband.length
 
     def _beside(self, frames: np.ndarray, others: list[Estimates], problem: Problem) -> Estimates:
         """The strongest emitter in these frames, once the others are suppressed."""

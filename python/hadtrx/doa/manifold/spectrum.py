@@ -1,5 +1,6 @@
 """Power by direction in one frame, for the displays."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,17 +33,26 @@ def highest_of(bands: list[tuple[Spectrum, Rows]]) -> tuple[Spectrum, Rows]:
 
 
 @np.errstate(all="ignore")
-def spectrum_of(covariance: np.ndarray, aperture: Aperture, over_floor: bool = False) -> Spectrum:
+def spectrum_of(
+    covariance: np.ndarray,
+    aperture: Aperture,
+    over_floor: bool = False,
+    power_at: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Spectrum:
     """Bartlett's spectrum of one frame's covariances (slots, K, K), in dB below its peak.
 
     It covers the sector with several points to a beam. With `over_floor` its minimum is subtracted
-    first, or the noise would hide a weak signal.
+    first, or the noise would hide a weak signal. `power_at` maps points (D, P) to another spectrum.
     """
     space = aperture.space
 
     def power_db(directions_deg: np.ndarray) -> np.ndarray:
-        power = _power(covariance, aperture, directions_deg)
-        power = power - over_floor * power.min()
+        if power_at:
+            power = power_at(space.points(directions_deg))
+        else:
+            power = _power(covariance, aperture, directions_deg)
+        if over_floor:
+            power = power - power.min()
         return 10 * np.log10(np.maximum(np.nan_to_num(power / (power.max() + 1e-300)), 1e-9))
 
     if space.elevation_deg is None:

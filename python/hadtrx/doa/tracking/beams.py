@@ -14,11 +14,14 @@ from ...model.plan import Frame
 from ...model.scans import aimed_frame
 from ...model.shifters import Request
 from ...model.space import Space
-from ..estimators.mixture import Mixture, fisher_scoring
+from ..estimators.mixture import Mixture, MixtureFit, fit_mixture
+from ..estimators.paths import Paths, fit_paths
 from ..frontend.framing import Chunk, Looks
 from ..frontend.whitening import Whitener
+from ..inference.coherent import path_estimates
 from ..inference.decision import Problem, judge_frames
 from ..inference.several import distinct, strongest_first
+from ..intervals.crowd import estimates_of
 from ..manifold.pattern import fewest_slots
 from ..records import Estimates, TimedEstimates, by_frame
 from ..settings import Settings
@@ -127,9 +130,11 @@ class _Tracker:
         slots = (now.centre_sample - before.centre_sample) / slot_samples
         drift = np.minimum(_DRIFT * (1 + slots / _DRIFT_SLOTS), _LONGEST_DRIFT * space.widening)
         reach = drift + _JOIN_SIGMAS * space.in_beams(now.sigma + before.sigma)
-        # With few chains, a wrong lobe's side lobe is not much weaker. One chain's `snr` is rough.
+        # With few chains, a wrong lobe's side lobe is not much weaker.
         fade = min(_DEEPEST_FADE, max(chains, 2) ** 2)
-        level, earlier = (now.snr, before.snr) if chains > 1 else (now.power, before.power)
+        # Unless the chains outnumber the emitters, the noise and so the SNR are known only roughly.
+        emitters = len(now) if self.settings.most_emitters > 1 else 1
+        level, earlier = (now.snr, before.snr) if chains > emitters else (now.power, before.power)
         return (space.distance(now.point, before.point) < reach) & (level > earlier / fade)
 
 
@@ -140,7 +145,7 @@ class SingleTracker(_Tracker):
         super().__init__(*arguments)
         point, value = np.full((self.space.dimensions, 1), np.nan), np.full(1, np.nan)
         self._last = TimedEstimates(
-            *[np.zeros(1, int), *[point] * 4, *[value] * 5, point, *[value] * 3]
+            *[np.zeros(1, int), *[point] * 4, *[value] * 5, point, *[value] * 4]
         )
         # The last scan's `distortion_ratio` and `bias`.
         self._scan_errors = np.vstack([value, point])
@@ -310,10 +315,15 @@ class SeveralTracker(_Tracker):
         if (self._off_aim(last.point, whitener.aims(frame)) > self.space.widening / 2).any():
             return None
         aperture, snapshots = whitener.aperture(frame), chunk.snapshots
-        start, coherent = (last.point[..., None], last.power[:, None]), self.settings.coherent
-        model = Mixture.at(covariances, aperture, *start, coherent)
-        model = fisher_scoring(model, covariances, aperture, snapshots, coherent)
-        rows = model.estimates(np.array([index]), aperture, snapshots, coherent, as_listed=True)
+        start = Mixture(last.point[..., None], last.power[:, None], last.power[:1] / last.snr[:1])
+        model: MixtureFit | Paths
+        if self.settings.coherent:
+            model = fit_paths(start, covariances, aperture, snapshots)
+            rows = path_estimates(model, np.array([index]), covariances, aperture, snapshots, True)
+            rows = replace(rows, group=last.group)  # held beams may have each other in a null
+        else:
+            model = fit_mixture(start, covariances, aperture, snapshots)
+            rows = estimates_of(model, np.array([index]), aperture, snapshots, as_listed=True)
         visible = rows.snr * self.settings.array.antennas > _VISIBLE_SIGMAS / snapshots**0.5
         joins = self._joins(placed(rows, chunk), last, chunk.plan.slot_samples)
         if (joins & visible & distinct(model, snapshots, self.space)).all():

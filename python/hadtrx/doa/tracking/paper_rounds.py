@@ -127,6 +127,7 @@ class PaperRounds:
                 point=point,
                 rival=point * np.nan,
                 stated_deg=point * np.nan,
+                group=np.zeros(1, int),
                 sigma=sigma_rad[None] / array.subarray_size,
                 snr=np.array([snr]),
                 power=np.array([snr * noise]),
