@@ -10,7 +10,9 @@ one emitter is a ghost. An earlier release runs this too.
 
 import logging
 import sys
+import timeit
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,6 +106,17 @@ def score(rng: np.random.Generator, case: str, errors: bool) -> Counter[str]:
     return Counter(tally, music=music, present=FRAMES * count, holds=holds.sum(), close=len(holds))
 
 
+def time_s(count: int) -> float:
+    """The least of three runs on 1000 frames of a digital line of 16, from their covariances."""
+    emitters = [hadtrx.Emitter(angle_deg, 10) for angle_deg in np.linspace(45, 135, count)]
+    frames = hadtrx.simulate(Array(16), emitters, 1000 * SNAPSHOTS, seed=0).reshape(
+        -1, SNAPSHOTS, 16
+    )
+    covariances = frames.swapaxes(1, 2) @ frames.conj() / SNAPSHOTS
+    run = partial(hadtrx.estimate, covariances, Array(16), covariances=True, sources=count)
+    return min(timeit.repeat(run, number=1, repeat=3))
+
+
 def main(seed: int = 1, scenes: int = 32) -> None:
     logging.disable(logging.WARNING)
     rng, totals = np.random.default_rng(seed), {"all": Counter[str]()}
@@ -113,6 +126,8 @@ def main(seed: int = 1, scenes: int = 32) -> None:
     print(f"{'percent':12}", *(f"{name:>7}" for name in SHARES))
     for case, own in totals.items():
         print(f"{case:12}", *(f"{100 * own[a] / max(own[b], 1):7.1f}" for a, b in SHARES.values()))
+    two, four, eight = map(time_s, (2, 4, 8))
+    print(f"4 and 8 emitters take {four / two:.1f} and {eight / two:.1f} times as long as 2")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,8 @@ def versions(*names):
     for folder in (ROOT / "examples", *(release / "examples" for release in RELEASES)):
         paths = [path for name in names for path in folder.rglob(f"{name}.grc")]
         if len(paths) == len(names):
-            folders.setdefault(b"".join(path.read_bytes() for path in paths), folder)
+            text = "".join(path.read_text() for path in paths)
+            folders.setdefault(re.sub(r"(coordinate|rotation): .*", "", text), folder)
     return list(folders.values())
 
 

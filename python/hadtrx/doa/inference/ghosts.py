@@ -10,6 +10,7 @@ import numpy as np
 
 from ..estimators.mixture import MixtureFit
 from ..intervals.crowd import WavefrontErrors
+from ..manifold.aperture import PRECISION
 from .decision import Problem
 
 FAINTEST_COPY = 10**-1.5  # weaker coherent copies are more often calibration error than a path
@@ -21,6 +22,7 @@ _BEST_BEAM = 8.0  # errors seldom put more than this many times their mean power
 _USUAL_ERRORS, _MOVING_ERRORS = 0.044, 0.2
 _LEVEL_MARGIN = 2.0  # a ghost takes up a part of the errors, so they measure too low
 _LOUDEST_GHOST = 0.5  # of the strongest; only a copy is louder, however large the errors
+_ROUNDING = 3 * PRECISION  # of the strongest: what single precision can feign, at −65 dB
 _NOISE_EDGE = 1.5  # times the largest eigenvalue that noise usually has
 
 
@@ -68,7 +70,7 @@ def ghosts(
         own = model.gains[emitters, :, some].argmax(1)
         given = covariances[frames[some]], own, model.count, problem.snapshots
         is_ghost[emitters, some] = ~_has_rank(*given)
-    return is_ghost
+    return is_ghost | (powers < _ROUNDING * strongest)
 
 
 def _has_rank(
