@@ -98,7 +98,7 @@ def _documentation(block: type, entry: Entry, fields: list[Field], callbacks: li
 
 def descriptor(name: str) -> dict[str, Any]:
     block, entry = getattr(hadtrx, name), BLOCKS[name]
-    options = options_of(block)
+    options = {key: options_of(block)[key] for key in inspect.signature(block).parameters}
     fields = fields_of(name, options)
     values = {field.name: _value(field) for field in fields if field.name in options}
     parameters = [field.parameter() for field in fields]

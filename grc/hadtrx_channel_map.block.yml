@@ -4,6 +4,11 @@ label: Channel Map
 category: '[Hybrid Array]/Receive'
 flags: [python]
 parameters:
+- id: channels
+  label: Channels
+  dtype: int
+  default: '4'
+  hide: none
 - id: channel_map
   label: Channel map
   dtype: int_vector
@@ -16,11 +21,6 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: channels
-  label: Channels
-  dtype: int
-  default: '4'
-  hide: none
 - id: vector_in
   label: Inputs
   category: Advanced
@@ -57,9 +57,9 @@ templates:
   imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.channel_map(
+        channels=${channels},
         channel_map=${channel_map},
         conjugate=${conjugate},
-        channels=${channels},
         vector_in=${vector_in},
         vector_out=${vector_out},
     )
@@ -75,11 +75,11 @@ documentation: |-
     out: The channels in the antennas' order, each with the tags of input 0.
 
   Parameters:
+    Channels: The number of input channels.
     Channel map: Output i is channel channel_map[i], counted from 0; empty keeps the order.
     Conjugate: Whether to undo a mirrored spectrum.
-    Channels: The number of input channels.
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
     Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Channel map; Channels; Inputs; Outputs.
+  Fixed while running, so a slider does not move them: Channels; Channel map; Inputs; Outputs.
 file_format: 1

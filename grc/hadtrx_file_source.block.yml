@@ -4,6 +4,11 @@ label: Array File Source
 category: '[Hybrid Array]/Receive'
 flags: [python]
 parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: none
 - id: channels
   label: Channels
   dtype: int
@@ -21,11 +26,6 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: path
-  label: File
-  dtype: file_open
-  default: ''
-  hide: none
 - id: repeat
   label: Repeat
   dtype: bool
@@ -81,10 +81,10 @@ templates:
   imports: from gnuradio import hadtrx; hadtrx._companion.plain_errors(__name__)
   make: |-
     hadtrx.file_source(
+        path=[${path}, *${more}],
         channels=${channels},
         channel_map=${channel_map},
         conjugate=${conjugate},
-        path=[${path}, *${more}],
         repeat=${repeat},
         datatype=${datatype},
         layout=${layout},
@@ -102,10 +102,10 @@ documentation: |-
       tags.
 
   Parameters:
+    File: One file, or a list with a file for each channel.
     Channels: How many the recording has, if the file does not say.
     Channel map: Output i is channel channel_map[i], counted from 0; empty keeps the order.
     Conjugate: Whether to undo a mirrored spectrum.
-    File: One file, or a list with a file for each channel.
     Repeat: Whether to start again at the end.
     Sample type: The sample type of a raw file whose name does not show it, such as "ci16_le".
     Matrix layout: The axes of a saved array, such as "samples-channels" or "packets-samples-
@@ -114,6 +114,6 @@ documentation: |-
     More files: A list of the other channels' files, if each channel has one of its own.
     Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
-  Fixed while running, so a slider does not move them: Channels; Channel map; Conjugate; File;
+  Fixed while running, so a slider does not move them: File; Channels; Channel map; Conjugate;
   Repeat; Sample type; Matrix layout; Variable; More files; Outputs.
 file_format: 1

@@ -46,6 +46,12 @@ SLOW = """
     dm/test_bounds dm/test_room dm/test_sealed doa/test_receivers doa/test_locate doa/test_stream
     doa/test_decision doa/test_real_recordings doa/test_track model/test_arrays
     learning/test_learner.py::test_the_interval learning/test_target.py::TestBobAndEve
+    learning/test_learner.py::test_one_weak learning/test_learner.py::test_wrong_lobes
+    doa/test_scan.py::test_as_accurate link/test_link.py::test_an_echo
+    link/test_link.py::test_the_code_gains blocks/qa_transmit.py::test_every_format
+    project/test_examples.py::test_the_array_block_b project/test_examples.py::test_every_block_is
+    project/test_examples.py::test_each_example project/test_examples.py::test_the_papers_chain
+    doa/test_textbook.py::test_each_searches dm/test_precoder.py::test_the_table
     blocks/qa_robustness blocks/qa_transmit.py::test_a_megabyte
 """.split()  # noqa: SIM905
 SLOW_IDS = tuple(f"tests/{start}" for start in SLOW)

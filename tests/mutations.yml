@@ -61,8 +61,8 @@ doa/band.py:
 doa/estimators/likelihood.py:
   - [refine, _REFLECTION_MARGIN, "0", doa/test_receivers.py another_beam]
 doa/estimators/plugin.py:
-  - [plugin_rows, offsets, "0 * _", doa/test_own_estimator.py unchanged]
-  - [plugin_rows, _UNKNOWN_SIGMA_RAD, "1e-4", doa/test_own_estimator.py vague]
+  - [stated_rows, offsets, "0 * _", doa/test_own_estimator.py unchanged]
+  - [stated_rows, _UNKNOWN_SIGMA_RAD, "1e-4", doa/test_own_estimator.py vague]
 doa/frontend/conditioning.py:
   - [whitened, moving, "False", doa/test_decision.py add_no_emitter]
   - [in_band, LEAKAGE, "0", doa/test_receivers.py bands]
@@ -72,6 +72,7 @@ doa/frontend/gains.py:
   - [have_moved, shown, true, doa/test_decision.py image]
   - [have_moved, _FEWEST_STEPS, false, doa/test_decision.py low_snr]
 doa/frontend/health.py:
+  - [_judged, several, "False", doa/test_crowds.py digital_line]
   - [ChainMonitor._report, silent, pass, doa/test_decision.py dead]
 doa/frontend/images.py:
   - [clear_band, _is_a_tone_of_its_own, false, doa/test_wide.py opposite]
@@ -86,6 +87,7 @@ doa/inference/decision.py:
   - [judge_frames, CERTAIN, true, doa/test_decision.py]
   - [judge_frames, rival, "np.nan", doa/test_decision.py doubt]
 doa/inference/detection.py:
+  - [_rank_one_threshold, inf, "0.0", doa/test_crowds.py single_snapshots_of_noise]
   - [has_signal, part, "0", doa/test_receivers.py unequal]
   - [has_signal, _FEWEST_WITH_SKEW, "np.inf", doa/test_receivers.py skirts]
   - [has_signal, overall_share, "0 * _", doa/test_receivers.py packets]
@@ -111,6 +113,7 @@ doa/inference/further.py:
   - [_has_signal, is_better, "False", doa/test_crowds.py digital_line]
 doa/inference/ghosts.py:
   - [ghosts, coherent, "0 * _", doa/test_decision.py too_high]
+  - [ghosts, _is_a_slots_level, false, doa/test_decision.py too_slight]
   - [ghosts, _LEVEL_MARGIN, "0", doa/test_receivers.py fills]
   - [ghosts, _MOVING_ERRORS, "0", doa/test_decision.py add_no_emitter]
 doa/inference/wideband.py:

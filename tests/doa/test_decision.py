@@ -231,3 +231,12 @@ def test_after_a_silence_the_pool_vouches_for_nobody(rng):
     own = place[rows["sample"] // 128] == 50
     misled = np.abs(rows["angle_deg"] - 120) > np.maximum(rows["interval_deg"], 10)
     assert own.sum() > 100 and misled[own].mean() < 0.02
+
+
+def test_a_gain_control_too_slight_to_be_noticed_adds_no_faint_emitter(rng):
+    cosines = rng.uniform(-0.9, -0.2, (2, 400)) * [[1], [-1]]
+    waves = [frames_of(steering(16, np.degrees(np.arccos(c))), 256, -2, rng) for c in cosines]
+    chains = gain_control(rng, scanned(sum(waves), Array(4, 4)))  # −5 dB, with the noise of both
+    rows = estimate(chains, Array(4, 4), sources="auto")
+    off = np.cos(np.radians(rows["angle_deg"])) - cosines[:, rows["sample"] // 256]
+    assert off.shape[1] > 750 and np.mean(np.abs(off).min(0) > 0.075) < 0.025

@@ -11,12 +11,12 @@ from ..estimators.likelihood import split_residual
 from ..estimators.mixture import Mixture, fit_mixture
 from ..estimators.paths import Paths, best_pair, columns_at, fit_paths, hermitian
 from ..intervals import interval
-from ..intervals.crowd import rows_of
 from ..manifold.aperture import PRECISION, Aperture
 from ..records import Estimates
 from .counting import SaturatedModel, least_nats
 from .decision import Problem
 from .ghosts import FAINTEST_COPY
+from .mixture_rows import rows_of
 from .several import FALSE_ALARM_MARGIN, distinct
 
 _COHERENT = 0.5  # the squared correlation from which two paths count as one signal
@@ -74,7 +74,7 @@ def path_estimates(
     snapshots: float,
     as_listed: bool = False,
 ) -> Estimates:
-    """As `crowd.estimates_of`, with each row's `group`.
+    """As `estimates_of`, with each row's `group`.
 
     The array's errors are the power outside the paths' beams B that is coherent with their outputs:
     tr(Y⁻¹·BᴴR²B) − tr(B⁺·R·B), for Y = BᴴRB. Every path feels the errors of all.

@@ -9,9 +9,9 @@ emitter would do the same, but would lose every very unequal pair.
 import numpy as np
 
 from ..estimators.mixture import MixtureFit
-from ..intervals.crowd import WavefrontErrors
 from ..manifold.aperture import PRECISION
 from .decision import Problem
+from .mixture_rows import WavefrontErrors
 
 FAINTEST_COPY = 10**-1.5  # weaker coherent copies are more often calibration error than a path
 # The share of an emitter's power that errors must explain. If the frame shows as many waveforms as
@@ -23,6 +23,9 @@ _USUAL_ERRORS, _MOVING_ERRORS = 0.044, 0.2
 _LEVEL_MARGIN = 2.0  # a ghost takes up a part of the errors, so they measure too low
 _LOUDEST_GHOST = 0.5  # of the strongest; only a copy is louder, however large the errors
 _ROUNDING = 3 * PRECISION  # of the strongest: what single precision can feign, at −65 dB
+# Under the first share of its own output, an emitter is faint. It goes if a slot's level explains
+# the second share of it, which is low as the fitted noise has taken up a part of that level.
+_FAINT_SHARE, _LEVEL_SHARE = 0.6, 0.12
 _NOISE_EDGE = 1.5  # times the largest eigenvalue that noise usually has
 
 
@@ -64,13 +67,42 @@ def ghosts(
     if problem.aperture.slots > 1:
         variance = _LEVEL_MARGIN * np.where(errors.least > 0, errors.variance, 0)
         is_ghost |= for_unit_errors * np.maximum(variance, least) > _GHOST_SHARE
-    is_ghost &= powers < strongest * (_LOUDEST_GHOST if copies else 1)
+    is_loud = powers > _LOUDEST_GHOST * strongest
+    is_ghost &= ~is_loud if copies else powers < strongest
+    if problem.noise.moving:  # which feigns coherence, so the rank alone decides for these
+        measured = np.where(is_loud, 0, measured)
     emitters, some = np.nonzero(is_ghost & (measured < _GHOST_SHARE_AT_FULL_RANK))
     if some.size:
         own = model.gains[emitters, :, some].argmax(1)
         given = covariances[frames[some]], own, model.count, problem.snapshots
         is_ghost[emitters, some] = ~_has_rank(*given)
+    if problem.aperture.slots > 1:
+        is_ghost |= _is_a_slots_level(model, covariances, frames, problem)
     return is_ghost | (powers < _ROUNDING * strongest)
+
+
+def _is_a_slots_level(
+    model: MixtureFit, covariances: np.ndarray, frames: np.ndarray, problem: Problem
+) -> np.ndarray:
+    """(P, F): faint emitters that only stand for a slot in which everything is louder.
+
+    A gain control does that, by less than is noticed as moving. In each slot, the
+    other dimensions then have the whitened power m = (tr(C⁻¹·R) − 1)/(K − 1) in place of 1. That
+    explains a share Σ w·(1 − 1/m)/Σ w² of the emitter.
+    """
+    aperture = problem.aperture
+    shares, is_level = model.shares.max(1), np.zeros(model.powers.shape, bool)
+    emitters, some = np.nonzero(shares < _FAINT_SHARE)
+    if some.size:
+        own, chains = model.shares[emitters, :, some], aperture.chains
+        beams = aperture.responses(model.points[..., some])[0]
+        expected = np.einsum("pf,pfsk,pfsj->fskj", model.powers[:, some], beams, beams.conj())
+        expected += model.noise[some, None, None, None] * np.eye(chains)
+        whitened = np.linalg.solve(expected, covariances[frames[some]])
+        levels = np.maximum(np.einsum("fskk->fs", whitened.real) - 1, 1e-3) / (chains - 1)
+        explained = (own * (1 - 1 / levels)).sum(1)
+        is_level[emitters, some] = explained > _LEVEL_SHARE * (own**2).sum(1)
+    return is_level
 
 
 def _has_rank(

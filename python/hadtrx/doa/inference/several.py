@@ -19,11 +19,11 @@ from ...model.space import Space
 from ..estimators.likelihood import LONGEST_STEP
 from ..estimators.mixture import MOST_STEPS, Mixture, MixtureFit, fit_mixture
 from ..estimators.paths import Paths
-from ..intervals.crowd import WavefrontErrors, estimates_of
 from ..records import Estimates
 from .counting import SaturatedModel, least_nats
 from .decision import Problem
 from .ghosts import FAINTEST_COPY, ghosts
+from .mixture_rows import WavefrontErrors, estimates_of
 
 # A further emitter is tested at this share of `false_alarm`, as each frame has several tests.
 FALSE_ALARM_MARGIN = 0.1

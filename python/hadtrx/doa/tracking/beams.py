@@ -20,8 +20,8 @@ from ..frontend.framing import Chunk, Looks
 from ..frontend.whitening import Whitener
 from ..inference.coherent import path_estimates
 from ..inference.decision import Problem, judge_frames
+from ..inference.mixture_rows import estimates_of
 from ..inference.several import distinct, strongest_first
-from ..intervals.crowd import estimates_of
 from ..manifold.pattern import fewest_slots
 from ..records import Estimates, TimedEstimates, by_frame
 from ..settings import Settings

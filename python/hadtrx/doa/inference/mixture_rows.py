@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimators.mixture import MixtureFit
+from ..intervals import interval
 from ..manifold.aperture import Aperture
 from ..records import Estimates
-from . import interval
 
 _LEAST_NOISE_SHARE = 0.1
 
