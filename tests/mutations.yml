@@ -114,6 +114,7 @@ doa/inference/further.py:
 doa/inference/ghosts.py:
   - [ghosts, coherent, "0 * _", doa/test_decision.py too_high]
   - [ghosts, _is_a_slots_level, false, doa/test_decision.py too_slight]
+  - [ghosts, _OVER_FLOOR, false, doa/test_decision.py too_slight]
   - [ghosts, _LEVEL_MARGIN, "0", doa/test_receivers.py fills]
   - [ghosts, _MOVING_ERRORS, "0", doa/test_decision.py add_no_emitter]
 doa/inference/wideband.py:

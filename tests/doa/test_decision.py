@@ -233,10 +233,14 @@ def test_after_a_silence_the_pool_vouches_for_nobody(rng):
     assert own.sum() > 100 and misled[own].mean() < 0.02
 
 
-def test_a_gain_control_too_slight_to_be_noticed_adds_no_faint_emitter(rng):
-    cosines = rng.uniform(-0.9, -0.2, (2, 400)) * [[1], [-1]]
-    waves = [frames_of(steering(16, np.degrees(np.arccos(c))), 256, -2, rng) for c in cosines]
-    chains = gain_control(rng, scanned(sum(waves), Array(4, 4)))  # −5 dB, with the noise of both
-    rows = estimate(chains, Array(4, 4), sources="auto")
-    off = np.cos(np.radians(rows["angle_deg"])) - cosines[:, rows["sample"] // 256]
-    assert off.shape[1] > 750 and np.mean(np.abs(off).min(0) > 0.075) < 0.025
+@pytest.mark.parametrize(("shape", "snr_db"), [((4, 4), -5), ((4, 2), 0)])
+def test_a_gain_control_too_slight_to_be_noticed_adds_no_faint_emitter(rng, shape, snr_db):
+    array, size = Array(*shape), 64 * shape[1]
+    cosines = rng.uniform(-0.9, 0.3, 400) + np.array([[0], [0.55]])
+    fronts = steering(array.antennas, np.degrees(np.arccos(cosines)))
+    antennas = sum(
+        frames_of(each, size, snr_db + 3, rng) for each in fronts
+    )  # with twice the noise
+    rows = estimate(gain_control(rng, scanned(antennas, array)), array, sources="auto")
+    off = np.cos(np.radians(rows["angle_deg"])) - cosines[:, rows["sample"] // size]
+    assert off.shape[1] > 700 and np.mean(np.abs(off).min(0) > 1.2 / array.antennas) < 0.025

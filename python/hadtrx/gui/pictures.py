@@ -59,9 +59,7 @@ def draw_measurements(
 ) -> None:
     """A `pooled` spectrum's directions are also drawn across the single frames' `rows`."""
     figure = Figure((11, 4), layout="constrained")
-    title = (
-        "Spectrum of all frames, over its floor (dB)" if pooled else "Spectrum of one frame (dB)"
-    )
+    title = "Spectrum of all frames (dB)" if pooled else "Spectrum of one frame (dB)"
     if spectrum and "map_db" in spectrum:
         _draw_map(figure.add_subplot(121), spectrum, title)
     else:

@@ -26,6 +26,7 @@ _ROUNDING = 3 * PRECISION  # of the strongest: what single precision can feign, 
 # Under the first share of its own output, an emitter is faint. It goes if a slot's level explains
 # the second share of it, which is low as the fitted noise has taken up a part of that level.
 _FAINT_SHARE, _LEVEL_SHARE = 0.6, 0.12
+_OVER_FLOOR = 1.4  # in some slot, one of a crowd has this many times the smallest eigenvalue
 _NOISE_EDGE = 1.5  # times the largest eigenvalue that noise usually has
 
 
@@ -78,6 +79,10 @@ def ghosts(
         is_ghost[emitters, some] = ~_has_rank(*given)
     if problem.aperture.slots > 1:
         is_ghost |= _is_a_slots_level(model, covariances, frames, problem)
+        if model.count >= problem.aperture.chains > 2:
+            # So many faint ones can stand in for the noise of a louder slot.
+            floor = np.linalg.eigvalsh(covariances[frames])[..., 0].T
+            is_ghost |= (powers[:, None] * model.gains < _OVER_FLOOR * floor).all(1) & ~is_loud
     return is_ghost | (powers < _ROUNDING * strongest)
 
 
