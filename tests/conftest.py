@@ -55,6 +55,8 @@ SLOW = """
     blocks/qa_robustness blocks/qa_transmit.py::test_a_megabyte
 """.split()  # noqa: SIM905
 SLOW_IDS = tuple(f"tests/{start}" for start in SLOW)
+# These take up to a minute each, or wait for a clock. Started last, they would leave a core idle.
+FIRST_IDS = "tests/project/test_install", "tests/kernel/test_sanitizers", "tests/hardware/"
 
 
 def pytest_addoption(parser):
@@ -64,6 +66,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         items[:] = [item for item in items if not item.nodeid.startswith(SLOW_IDS)]
+    items.sort(key=lambda it: not (it.nodeid.startswith(FIRST_IDS) or "real_window" in it.nodeid))
 
 
 @cache
