@@ -38,3 +38,8 @@ def mix(
         first = np.zeros(len(taps), np.int64)
     edges = np.array([0, len(inputs[0])])
     _kernel.mix(inputs, outputs, taps.astype(np.complex64)[None], first, edges, _FIRST)
+
+
+def hermitian(matrices: np.ndarray) -> np.ndarray:
+    """The conjugate transpose of each matrix on the last two axes."""
+    return matrices.conj().swapaxes(-1, -2)

@@ -18,7 +18,7 @@ import numpy as np
 from ... import _kernel
 from ...model.space import SAME_LOBE
 from ..manifold.aperture import PRECISION, Aperture
-from ..records import Record
+from ..records import Estimates, Record
 from .likelihood import LONGEST_STEP
 
 MOST_STEPS = 40
@@ -40,6 +40,11 @@ class Mixture(Record):
     points: np.ndarray  # (D, P, F)
     powers: np.ndarray  # (P, F), at each antenna
     noise: np.ndarray  # (F), on each chain
+
+    @staticmethod
+    def lone(rows: Estimates) -> "Mixture":
+        """One emitter in each frame, from a row for each."""
+        return Mixture(rows.point[:, None], rows.power[None], rows.power / rows.snr)
 
     @property
     def count(self) -> int:

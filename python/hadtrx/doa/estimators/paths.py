@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.streams import row_energy
+from ...model.streams import hermitian, row_energy
 from ..manifold.aperture import PRECISION, Aperture
 from .likelihood import LONGEST_STEP
 from .mixture import SETTLED_NATS, Mixture
@@ -33,10 +33,6 @@ class Paths(Mixture):
     sources: np.ndarray  # (P, P, F): Σ
     variances: np.ndarray  # (D + 1, P, F), as in `MixtureFit`
     cost: np.ndarray
-
-
-def hermitian(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def _basis(count: int) -> np.ndarray:

@@ -15,9 +15,8 @@ from itertools import product
 import numpy as np
 
 from ...model.space import PhaseSpace, Space
-from ...model.streams import row_energy
+from ...model.streams import hermitian, row_energy
 from ..manifold.aperture import PRECISION, Aperture
-from .paths import hermitian
 
 _FINER = {1: 8, 2: 2}  # than the likelihood's grid, in one angle and in two; these peaks are narrow
 _ZOOMS = 10  # each halves the step around a peak

@@ -7,17 +7,13 @@ samples, `mirrored` is their conjugate. In a spectrum it is the conjugate at the
 import numpy as np
 
 from ...model.plan import Frame
-from ...model.streams import row_energy
+from ...model.streams import hermitian, row_energy
 from .whitening import Whitener
 
 LOUDEST_IMAGE = 0.05  # of its emitter's power
 _LOUDER_MIRROR = 2.0  # a band is checked if the opposite one has this many times its power
 _THRESHOLD_SIGMAS = 3.0
 _CLEAN, _ALIKE = 0.9, 0.5  # shares of power: in one plane wave, and along another wavefront
-
-
-def _hermitian(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def _by_slot(samples: np.ndarray) -> np.ndarray:
@@ -29,7 +25,7 @@ def _waveforms(slots: np.ndarray, count: int) -> np.ndarray:
 
     They are Xᴴ·E, for the principal eigenvectors E of X·Xᴴ.
     """
-    return _hermitian(slots) @ np.linalg.eigh(slots @ _hermitian(slots))[1][..., -count:]
+    return hermitian(slots) @ np.linalg.eigh(slots @ hermitian(slots))[1][..., -count:]
 
 
 def image_covariances(samples: np.ndarray, mirrored: np.ndarray, beams: np.ndarray) -> np.ndarray:
@@ -39,9 +35,9 @@ def image_covariances(samples: np.ndarray, mirrored: np.ndarray, beams: np.ndarr
     waveform is its own conjugate.
     """
     slots, count = _by_slot(samples), beams.shape[-1]
-    waveforms = _hermitian(slots) @ beams, _waveforms(_by_slot(mirrored), count)
+    waveforms = hermitian(slots) @ beams, _waveforms(_by_slot(mirrored), count)
     parts = slots @ np.linalg.qr(np.concatenate(waveforms, axis=-1))[0][..., count:]
-    return parts @ _hermitian(parts) / slots.shape[-1]
+    return parts @ hermitian(parts) / slots.shape[-1]
 
 
 def clear_band(
@@ -66,7 +62,7 @@ def clear_band(
     if found.any():
         found[found] = ~_is_a_tone_of_its_own(parts[found], sources[found], frame, whitener)
         spectra = spectra.copy()
-        spectra[:, frames[found]] -= (parts @ _hermitian(waveform))[found].transpose(2, 0, 1, 3)
+        spectra[:, frames[found]] -= (parts @ hermitian(waveform))[found].transpose(2, 0, 1, 3)
     return spectra
 
 
@@ -82,7 +78,7 @@ def _is_a_tone_of_its_own(
     if aperture.chains == 1:
         return np.zeros(len(parts), bool)
     part, source = (
-        whitener.equalise(frame, (x @ _hermitian(x)).astype(np.complex64))
+        whitener.equalise(frame, (x @ hermitian(x)).astype(np.complex64))
         for x in (parts, sources.conj())
     )
     points = aperture.strongest(part)

@@ -6,10 +6,10 @@ likelihood than noise could.
 
 import numpy as np
 
-from ...model.streams import row_energy
+from ...model.streams import hermitian, row_energy
 from ..estimators.likelihood import split_residual
 from ..estimators.mixture import Mixture, fit_mixture
-from ..estimators.paths import Paths, best_pair, columns_at, fit_paths, hermitian
+from ..estimators.paths import Paths, best_pair, columns_at, fit_paths
 from ..intervals import interval
 from ..manifold.aperture import PRECISION, Aperture
 from ..records import Estimates
@@ -17,7 +17,7 @@ from .counting import SaturatedModel, least_nats
 from .decision import Problem
 from .ghosts import FAINTEST_COPY
 from .mixture_rows import rows_of
-from .several import FALSE_ALARM_MARGIN, distinct
+from .several import distinct
 
 _COHERENT = 0.5  # the squared correlation from which two paths count as one signal
 _STARTING_STEPS = 4  # as independent emitters, which is far faster and finds the lobes
@@ -28,8 +28,7 @@ def path_rows(
 ) -> list[Estimates]:
     """As `Crowd.rows`. When `counting`, a copy under `FAINTEST_COPY` is taken for an error."""
     aperture, snapshots, frames = problem.aperture, problem.snapshots, first.frame
-    further = problem._replace(false_alarm=problem.false_alarm * FALSE_ALARM_MARGIN)
-    start = Mixture(first.point[:, None], first.power[None], first.power / first.snr)
+    start = Mixture.lone(first)
     seen, found = covariances[frames], list[Estimates]()
     model, unfitted = (
         fit_paths(start, seen, aperture, snapshots),
@@ -44,7 +43,7 @@ def path_rows(
             better = np.flatnonzero((larger.cost - other.cost) * snapshots > 1)
             larger = larger.updated(better, **vars(other[better]))
         # Each correlation with another path has two more unknowns, which noise gives one nat.
-        gains = snapshots * (model.cost - larger.cost) > least_nats(further, count) + 2 * (
+        gains = snapshots * (model.cost - larger.cost) > least_nats(problem, count) + 2 * (
             count - 1
         )
         groups = _groups(larger)
@@ -80,9 +79,9 @@ def path_estimates(
     tr(Y⁻¹·BᴴR²B) − tr(B⁺·R·B), for Y = BᴴRB. Every path feels the errors of all.
     """
     count, known = model.count, snapshots > model.count
-    beams = columns_at(aperture, model.points)[..., :count] if len(model) else None
-    if beams is None:
+    if not len(model):
         return Estimates.none(len(model.points))
+    beams = columns_at(aperture, model.points)[..., :count]
     basis, total = np.linalg.qr(beams)[0], np.einsum("fskk->f", covariances.real)
     outputs = covariances @ basis
     within = hermitian(basis) @ outputs

@@ -9,9 +9,12 @@ from ..manifold.aperture import PRECISION
 from .decision import Problem
 from .detection import share_threshold
 
+# A further emitter is tested at this share of `false_alarm`, as each frame has several tests.
+_FALSE_ALARM_MARGIN = 0.1
+
 
 def least_nats(problem: Problem, count: int) -> float:
-    """The log-likelihood that noise gives the last of `count` emitters, at the false-alarm rate.
+    """The log-likelihood that noise gives the last of `count` emitters only rarely.
 
     The others leave n = K − count + 1 dimensions. An emitter that takes a share t of their power
     gains N·(−ln(n·t) − (n − 1)·ln(n·(1 − t)/(n − 1))) on N snapshots, with the noise refitted. This
@@ -19,7 +22,8 @@ def least_nats(problem: Problem, count: int) -> float:
     """
     aperture, skew = problem.aperture, problem.noise.skewness_factor
     size, snapshots = max(aperture.chains - count + 1, 2), aperture.slots * problem.snapshots
-    share = share_threshold(size, snapshots, aperture.manifold_length, problem.false_alarm, skew)
+    false_alarm = problem.false_alarm * _FALSE_ALARM_MARGIN
+    share = share_threshold(size, snapshots, aperture.manifold_length, false_alarm, skew)
     rest = max(size * (1 - share) / (size - 1), 1e-12)
     return -snapshots * (math.log(size * share) + (size - 1) * math.log(rest))
 

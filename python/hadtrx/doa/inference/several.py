@@ -25,8 +25,6 @@ from .decision import Problem
 from .ghosts import FAINTEST_COPY, ghosts
 from .mixture_rows import WavefrontErrors, estimates_of
 
-# A further emitter is tested at this share of `false_alarm`, as each frame has several tests.
-FALSE_ALARM_MARGIN = 0.1
 _EXCHANGES = 4  # how often the least certain emitter may be looked for elsewhere
 _GROWING_STEPS = 3  # a fit that is only a start for a larger one need not settle
 _LONE_NATS = 2.0  # the fit of one emitter only gives a cost, which its last step foresees well
@@ -54,7 +52,7 @@ class Crowd:
 
         When `counting`, a frame's fit stops growing once nothing speaks for more.
         """
-        start = Mixture(first.point[:, None], first.power[None], first.power / first.snr)
+        start = Mixture.lone(first)
         given = self._seen(first.frame), self._aperture, self._snapshots, MOST_STEPS, _LONE_NATS
         fits = _Fits(first.frame, fit_mixture(start, *given))
         by_count = defaultdict[int, list[_Fits]](list)
@@ -96,8 +94,7 @@ class Crowd:
 
     def _is_significant(self, gain: np.ndarray, count: int) -> np.ndarray:
         """Whether the last of `count` emitters gains more in each snapshot than noise could."""
-        problem = self._problem._replace(false_alarm=self._problem.false_alarm * FALSE_ALARM_MARGIN)
-        return self._snapshots * gain > least_nats(problem, count)
+        return self._snapshots * gain > least_nats(self._problem, count)
 
     def _test(self, fits: _Fits, found: list[Estimates], exchanges: int) -> list[_Fits]:
         """Adds to `found` the frames whose emitters all stand. Returns the others, less one."""
