@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import subprocess
@@ -26,6 +27,9 @@ if find_spec("hypothesis") and not ISOLATED:
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
+
+# The collector would else walk all modules and tests, thousands of times.
+gc.set_threshold(50_000, 20, 20)
 
 # The virtual USRP runs in real time, so its tests get the cores first. On Linux each thread has its
 # own priority. This one's is raised, or else the others' is lowered, which a busy host punishes.

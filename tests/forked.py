@@ -1,7 +1,7 @@
-"""Runs the command in a process forked from one that has loaded NumPy, SciPy and GNU Radio.
+"""Runs a command or some code in a process forked from one that has loaded the libraries.
 
-That saves half a second on each of some hundred calls. The manual's pages and the install tests
-start the command afresh, as a user does.
+That saves half a second on each of some hundred calls. The install tests, the manual's shell
+commands and the tests of how a process ends start Python afresh, as a user does.
 """
 
 import multiprocessing
@@ -13,25 +13,35 @@ import tempfile
 from pathlib import Path
 
 SERVER = multiprocessing.get_context("forkserver")
-SERVER.set_forkserver_preload(["forked", "gnuradio.gr", "scipy.fft", "scipy.optimize", "scipy.io"])
+LOADED = """
+    forked gnuradio.gr gnuradio.blocks scipy.fft scipy.optimize scipy.io scipy.signal sigmf
+    matplotlib.figure gnuradio.hadtrx.blocks.doa_sink gnuradio.hadtrx.blocks.dm_source
+    gnuradio.hadtrx.files.recordings
+""".split()  # noqa: SIM905
+SERVER.set_forkserver_preload(LOADED)
 
 
-def _run(words, streams, environment):
+def _run(code, words, streams, environment, folder):
     os.environ.update(environment)
+    os.chdir(folder)
     multiprocessing.current_process().daemon = False  # a sweep starts workers
     for number, path in enumerate(streams):
         os.dup2(os.open(path, os.O_RDWR), number)
     sys.stdin, sys.argv[1:] = open(0), words  # noqa: SIM115
-    runpy.run_module("gnuradio.hadtrx", run_name="__main__")
+    if code:
+        exec(code, vars(sys.modules["__main__"]))
+    else:
+        runpy.run_module("gnuradio.hadtrx", run_name="__main__")
 
 
-def run_command(words, text, timeout_s):
-    """As `subprocess.run`, with `text` on standard input."""
+def run_forked(words, text="", code="", cwd=".", timeout_s=280):
+    """As `subprocess.run`, for `code` or else our command, with `text` on standard input."""
     with tempfile.TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("in", "out", "err")]
         for path, content in zip(streams, (text, "", "")):
             path.write_text(content)
-        process = SERVER.Process(target=_run, args=(words, streams, dict(os.environ)))
+        given = code, words, streams, dict(os.environ), os.path.abspath(cwd)
+        process = SERVER.Process(target=_run, args=given)
         process.start()
         process.join(timeout_s)
         process.kill()

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pmt
-from forked import run_command
+from forked import run_forked
 from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx.blocks.runtime.callback import Callback
 from gnuradio.hadtrx.blocks.runtime.messages import to_pmt
@@ -146,11 +146,11 @@ def execute(*words, status=0, env=None, **options):
 
 
 def command(*words, status=0, input="", **options):
-    if options:
+    if options.keys() - {"cwd"}:
         call = sys.executable, "-m", "gnuradio.hadtrx", *words
         result = execute(*call, status=status, input=input, **options)
     else:
-        result = run_command([*map(str, words)], input, 280)
+        result = run_forked([*map(str, words)], input, **options)
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     return result

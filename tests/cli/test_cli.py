@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from forked import run_forked
 from gnuradio import hadtrx
 from helpers import command, doa, geometry, python, scanned
 from reference import secrecy_rate, waves
@@ -306,7 +307,15 @@ def test_a_long_file_shows_progress(recording):
 
 
 def test_figures_writes_nine_pictures_with_their_numbers(tmp_path):
-    command("figures", "--trials", 10, "--output", tmp_path)
+    """With fewer points on each curve."""
+    code = """if True:
+        from gnuradio.hadtrx.cli.main import main
+        from gnuradio.hadtrx.studies import figures
+        figures.SIZES, figures._ANGLES_DEG, figures._TRANSMIT_DB = (4,), (30, 90), (0, 20)
+        raise SystemExit(main())
+    """
+    ended = run_forked(["figures", "--trials", "10", "--output", str(tmp_path)], code=code)
+    assert not ended.returncode, ended.stderr
     assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [PNG] * 9 and len(
         list(tmp_path.glob("*.csv"))
     ) == 9

@@ -70,8 +70,9 @@ def rows_of(name, fault, shares=(), sets=False):
         shifters.request(Request(Plan(tuple(frames), 64), 0))
 
     def parts():
-        for part in np.split(samples, sorted(int(share * len(samples)) for share in shares)):
-            if sets:
+        cuts = sorted(int(share * len(samples)) for share in shares)
+        for number, part in enumerate(np.split(samples, cuts)):
+            if sets and number % 2:  # the other cuts stand alone
                 finder.change(replace(finder.settings))
             yield part.T
 
@@ -81,13 +82,12 @@ def rows_of(name, fault, shares=(), sets=False):
 in_one_piece = cache(rows_of)
 
 
-@pytest.mark.parametrize("sets", [False, True], ids=["cuts", "idle setters"])
 @pytest.mark.parametrize("name", RECEIVERS)
-def test_neither_cuts_nor_idle_setters_change_a_row(name, sets):
-    rng = np.random.default_rng(int(sets))
+def test_neither_cuts_nor_idle_setters_change_a_row(name):
+    rng = np.random.default_rng(1)
     for fault in FAULTS:
-        shares = rng.random(9) ** 2
-        assert_same_rows(rows_of(name, fault, shares, sets), in_one_piece(name, fault))
+        shares = rng.random(12) ** 2
+        assert_same_rows(rows_of(name, fault, shares, sets=True), in_one_piece(name, fault))
 
 
 def test_a_new_heading_keeps_the_knowledge_that_the_calibration_is_lost():

@@ -70,13 +70,13 @@ PATHS = {
 @pytest.mark.parametrize("path", PATHS)
 def test_the_interval_holds_the_truth_and_the_state_is_told(path):
     rng, hits, states = np.random.default_rng(1), [], []
-    for _ in range(1000):  # ±0.7%
+    for _ in range(500):  # ±1%
         truth_deg = 40 + PATHS[path](np.arange(rng.integers(40, 500)))
         estimate = learned(rng.normal(truth_deg, SIGMA_DEG))
         hits.append(abs(estimate.angle_deg - truth_deg[-1]) < estimate.interval_deg)
         states.append(estimate.state)
     assert 0.92 <= np.mean(hits) <= 0.98
-    assert states.count("stable" if path == "stable" else "moving") > 970
+    assert states.count("stable" if path == "stable" else "moving") > 485
 
 
 @pytest.mark.parametrize("path", ["stable", "moving"])

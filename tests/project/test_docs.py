@@ -5,8 +5,9 @@ import re
 import sys
 
 import pytest
+from forked import run_forked
 from gnuradio import hadtrx
-from helpers import ROOT, execute, python
+from helpers import ROOT, execute
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -27,7 +28,8 @@ def test_a_page(page, tmp_path):
         if language == "sh":
             execute("bash", "-eo", "pipefail", "-c", code, cwd=tmp_path)
         else:
-            python(code, cwd=tmp_path)
+            ended = run_forked([], code=code, cwd=tmp_path)
+            assert not ended.returncode, ended.stderr
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     assert page.stem in ("README", "index") or f"(docs/{page.name})" in PAGES[0].read_text()

@@ -7,6 +7,7 @@ import site
 import sys
 from pathlib import Path
 
+import pybind11
 import pytest
 from helpers import PLAIN_PYTEST, ROOT, execute, new_home
 
@@ -99,6 +100,11 @@ def test_pip_from_git_by_way_of_a_wheel(user, clone, tmp_path):
     python = tmp_path / "venv" / "bin" / "python"
     numpy = user(python, "-c", "import numpy; print(numpy.__file__)").stdout
     quick = {"PYTHONPATH": None, "SKBUILD_CMAKE_BUILD_TYPE": QUICK_BUILD}
+    # With the same paths on every run, ccache knows the kernel.
+    quick |= {
+        "SKBUILD_BUILD_DIR": "build",
+        "CMAKE_ARGS": f"-Dpybind11_DIR={pybind11.get_cmake_dir()}",
+    }
     words = "--no-deps", "-w", tmp_path, f"git+file://{clone}"
     execute(python, "-m", "pip", "wheel", *words, env=quick)
     execute(python, "-m", "pip", "install", *tmp_path.glob("*.whl"), env=quick)

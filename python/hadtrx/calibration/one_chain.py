@@ -1,7 +1,7 @@
 """The antennas behind a lone chain, from its power under many settings of the shifters."""
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 _STARTS = 6
 _GOOD_MISFIT = 0.02  # no other start will do much better than this
@@ -31,7 +31,9 @@ def retrieve(powers: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
     for number in range(_STARTS):
         guess = guesses[0] + 1j**number * guesses[1] if number else guesses[0]
         start = np.concatenate([guess.real, guess.imag, [0.3]])
-        fit = least_squares(lambda v: model(v)[1] - amplitudes, start, slopes, max_nfev=100)
+        fit = scipy.optimize.least_squares(
+            lambda v: model(v)[1] - amplitudes, start, slopes, max_nfev=100
+        )
         misfit = 2 * fit.cost / (amplitudes.var() * len(taps) + 1e-30)
         if misfit < best[1]:
             best = fit.x[:size] + 1j * fit.x[size:-1], float(misfit)

@@ -11,8 +11,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy  # `scipy.signal` is slow to import, and so loads on first use
 import scipy.fft
-import scipy.signal
 
 from ..errors import DataError, SettingError
 from ..model.geometry import Array

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
-from scipy.ndimage import correlate1d
+import scipy
 
 from .streams import Streams
 
@@ -54,7 +54,9 @@ class Aligner:
             both = np.concatenate([self._kept[number], channel])
             part, self._kept[number] = both[: count + 2 * half], both[count:]
             if self._fractions[number]:
-                pairs = correlate1d(part.view(np.float32).reshape(-1, 2), self._taps[number], 0)
+                pairs = scipy.ndimage.correlate1d(
+                    part.view(np.float32).reshape(-1, 2), self._taps[number], 0
+                )
                 part = pairs.view(np.complex64)[:, 0]
             out[number] = part[half : half + count]
         self.count += count

@@ -1,5 +1,7 @@
 """Directions, as (azimuth, elevation) in degrees, measured against the array's own beam."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,11 +22,19 @@ def beam_widths(array: Array, directions_deg: ArrayLike, centre_deg: ArrayLike) 
     if not isinstance(layout, Positions):
         hessian = curvature(layout.with_slopes(centre[0]))[0]
         return np.abs(np.radians(wrap_deg(directions[0] - centre[0]))) * hessian**0.5 / FIRST_NULL
-    change = unit_vector(*directions) - unit_vector(*centre)
+    change = unit_vector(*directions) - _toward(*centre.tolist())
     if array.is_line:
         return np.abs(change[..., 0]) * (array.antennas * array.spacing)
-    scatter = np.cov(2 * np.pi * layout.positions.T, bias=True)
-    return np.sqrt(np.abs(((change @ scatter) * change).sum(-1))) / FIRST_NULL
+    return np.sqrt(np.abs(((change @ _scatter(layout)) * change).sum(-1))) / FIRST_NULL
+
+
+# A search for the worst listener asks for these two thousands of times.
+_toward = lru_cache(maxsize=8)(unit_vector)
+
+
+@lru_cache(maxsize=2)
+def _scatter(layout: Positions) -> np.ndarray:
+    return np.cov(2 * np.pi * layout.positions.T, bias=True)
 
 
 def relative_gain(waves: np.ndarray, wave: np.ndarray) -> np.ndarray:

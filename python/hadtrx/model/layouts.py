@@ -26,9 +26,12 @@ def plane_wave(positions: np.ndarray, toward: np.ndarray) -> np.ndarray:
 
 
 def unit_vector(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
-    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
     level = np.cos(elevation)
-    return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
+    x = level * np.cos(azimuth)
+    unit = np.empty((*x.shape, 3), x.dtype)
+    unit[..., 0], unit[..., 1], unit[..., 2] = x, level * np.sin(azimuth), np.sin(elevation)
+    return unit
 
 
 def _within(azimuth_deg: ArrayLike, low_deg: float, high_deg: float) -> np.ndarray:
