@@ -41,9 +41,39 @@ parameters:
   category: Scan
   dtype: string
   default: beams
-  options: [beams, spread]
-  option_labels: [Beams, Spread]
+  options: [beams, spread, switch, probing]
+  option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
+- id: negate_phases
+  label: Negate the phases
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: reverse_bits
+  label: Reverse the bits
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: shifter_map
+  label: Shifter map
+  category: Shifters
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: fixed_beams
+  label: Fixed beams
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if (array['subarray_size'] > 1) or fixed_beams != False else 'all' }
 - id: dc_db
   label: DC (dB)
   category: Impairments
@@ -55,6 +85,12 @@ parameters:
   category: Impairments
   dtype: raw
   default: None
+  hide: part
+- id: fault
+  label: Fault
+  category: Impairments
+  dtype: string
+  default: ''
   hide: part
 - id: live
   label: Live source
@@ -117,8 +153,13 @@ templates:
         settle=${settle},
         weights=${weights},
         scan=${scan},
+        negate_phases=${negate_phases},
+        reverse_bits=${reverse_bits},
+        shifter_map=${shifter_map},
+        fixed_beams=${fixed_beams},
         dc_db=${dc_db},
         image_db=${image_db},
+        fault=${fault},
         live=${live},
         vector_in=${vector_in},
         vector_out=${vector_out},
@@ -150,14 +191,22 @@ documentation: |-
     Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
       file or of a table of phases in degrees.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
-      which suits short packets. All blocks on one array need the same.
+      which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
+      shifters' test. All blocks on one array need the same.
+    Negate the phases: For shifters whose codes delay the signal, where ours advance it.
+    Reverse the bits: For shifters that take a code's bits in the other order.
+    Shifter map: Shifter i is sent the phase of antenna shifter_map[i]; empty keeps the order.
+    Fixed beams: Whether the shifters can set only the slots of their scan, as with a table of
+      beams or a switch. Any other beam that is asked for becomes the nearest of those.
     DC (dB): The receivers' DC behind the shifters, over the noise; None is none.
     IQ image (dB): The level of the receivers' IQ image, such as -30; None is none.
+    Fault: A mistake for the emulated shifters to have, such as "reversed_sign", "stuck_bit 5 2"
+      or "late 40". The guide to the shifters' test lists them.
     Live source: Whether never to wait for the sink. An rx_time tag has the same effect.
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
     Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Slot (snapshots); Shifter resolution
-  (bits); Calibration file; Settling (samples); Own weights file; Scan; DC (dB); IQ image (dB);
-  Live source; Inputs; Outputs.
+  (bits); Calibration file; Settling (samples); Own weights file; Scan; Negate the phases; Reverse
+  the bits; Shifter map; Fixed beams; DC (dB); IQ image (dB); Fault; Live source; Inputs; Outputs.
 file_format: 1

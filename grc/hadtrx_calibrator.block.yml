@@ -30,8 +30,8 @@ parameters:
   label: At the start
   dtype: string
   default: ''
-  options: ['', calibrate, check, quiet]
-  option_labels: [Wait, Calibrate, Check, Quiet]
+  options: ['', calibrate, check, quiet, shifters]
+  option_labels: [Wait, Calibrate, Check, Quiet, Shifters]
   hide: part
 - id: path
   label: Save to
@@ -61,8 +61,8 @@ parameters:
   category: Scan
   dtype: string
   default: beams
-  options: [beams, spread]
-  option_labels: [Beams, Spread]
+  options: [beams, spread, switch, probing]
+  option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
 - id: antennas
   label: Calibrate
@@ -165,8 +165,8 @@ documentation: |-
 
   Input:
     in: The K chains.
-    command: "calibrate"; "check", which only names faulty chains; or "quiet", which learns the
-      noise while no emitter is on.
+    command: "calibrate"; "check", which only names faulty chains; "quiet", which learns the noise
+      while no emitter is on; or "shifters", which tests that each does as it is told.
 
   Output:
     plan: To whatever sets the shifters, which it borrows while it measures.
@@ -187,7 +187,8 @@ documentation: |-
     Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
       file or of a table of phases in degrees.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
-      which suits short packets. All blocks on one array need the same.
+      which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
+      shifters' test. All blocks on one array need the same.
     Calibrate: Whether to measure each antenna, or only each chain.
     Length (samples): About how many samples to measure. If the chains share no signal, it tries
       again with enough to show a skew of 100,000 samples.

@@ -66,8 +66,8 @@ parameters:
   category: Scan
   dtype: string
   default: beams
-  options: [beams, spread]
-  option_labels: [Beams, Spread]
+  options: [beams, spread, switch, probing]
+  option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
 - id: false_alarm
   label: False alarms (per frame)
@@ -262,7 +262,8 @@ documentation: |-
     Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
       file or of a table of phases in degrees.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
-      which suits short packets. All blocks on one array need the same.
+      which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
+      shifters' test. All blocks on one array need the same.
     False alarms (per frame): The probability that a frame of noise gives a row.
     Method: "likelihood"; or the textbook's "music", "capon" or "beam_scan", or on a uniform line
       "esprit" or "root_music". In scan mode it may be your own function f(covariances, steering,

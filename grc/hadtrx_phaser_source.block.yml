@@ -39,6 +39,28 @@ parameters:
   dtype: file_open
   default: ''
   hide: part
+- id: negate_phases
+  label: Negate the phases
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: reverse_bits
+  label: Reverse the bits
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: shifter_map
+  label: Shifter map
+  category: Shifters
+  dtype: int_vector
+  default: '[]'
+  hide: part
 - id: snapshots
   label: Slot (snapshots)
   category: Scan
@@ -56,8 +78,8 @@ parameters:
   category: Scan
   dtype: string
   default: beams
-  options: [beams, spread]
-  option_labels: [Beams, Spread]
+  options: [beams, spread, switch, probing]
+  option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
 - id: channel_map
   label: Channel map
@@ -120,6 +142,9 @@ templates:
         sample_rate_hz=${sample_rate_hz},
         gain_db=${gain_db},
         calibration=${calibration},
+        negate_phases=${negate_phases},
+        reverse_bits=${reverse_bits},
+        shifter_map=${shifter_map},
         snapshots=${snapshots},
         weights=${weights},
         scan=${scan},
@@ -154,17 +179,21 @@ documentation: |-
     Gain (dB): The Pluto's receive gain.
     Calibration file: A receive Calibration, or the path of one, as Calibrator or gr-hadtrx
       calibrate saves.
+    Negate the phases: For shifters whose codes delay the signal, where ours advance it.
+    Reverse the bits: For shifters that take a code's bits in the other order.
+    Shifter map: Shifter i is sent the phase of antenna shifter_map[i]; empty keeps the order.
     Slot (snapshots): L, the samples that are used of each slot.
     Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
       file or of a table of phases in degrees.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
-      which suits short packets. All blocks on one array need the same.
+      which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
+      shifters' test. All blocks on one array need the same.
     Channel map: Output i is channel channel_map[i], counted from 0; empty keeps the order.
     Conjugate: Whether to undo a mirrored spectrum.
     Time-out (s): A device that is absent or stalls for this long stops the flowgraph.
     Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Phaser address; Pluto address;
-  Sample rate (Hz); Calibration file; Slot (snapshots); Own weights file; Scan; Channel map;
-  Conjugate; Time-out (s); Outputs.
+  Sample rate (Hz); Calibration file; Negate the phases; Reverse the bits; Shifter map; Slot
+  (snapshots); Own weights file; Scan; Channel map; Conjugate; Time-out (s); Outputs.
 file_format: 1

@@ -54,8 +54,8 @@ parameters:
   category: Scan
   dtype: string
   default: beams
-  options: [beams, spread]
-  option_labels: [Beams, Spread]
+  options: [beams, spread, switch, probing]
+  option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
 - id: vector_in
   label: Inputs
@@ -121,7 +121,8 @@ documentation: |-
     Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
       file or of a table of phases in degrees.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
-      which suits short packets. All blocks on one array need the same.
+      which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
+      shifters' test. All blocks on one array need the same.
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: File; Record; Sample rate (Hz); Slot

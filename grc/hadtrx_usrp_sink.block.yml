@@ -41,6 +41,62 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: negate_phases
+  label: Negate the phases
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: reverse_bits
+  label: Reverse the bits
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: shifter_map
+  label: Shifter map
+  category: Shifters
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: shifters
+  label: Shifters
+  category: Shifters
+  dtype: string
+  default: emulated
+  options: [emulated, gpio]
+  option_labels: [Emulated, 'External, by GPIO']
+  hide: none
+- id: phase_bits
+  label: Shifter resolution (bits)
+  category: Shifters
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if (shifters == 'gpio') or phase_bits != 0 else 'all' }
+- id: gpio_bank
+  label: GPIO bank
+  category: Shifters
+  dtype: string
+  default: FP0
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_bank != 'FP0' else 'all' }
+- id: gpio_mask
+  label: GPIO lines (mask)
+  category: Shifters
+  dtype: int
+  default: '0xFFF'
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_mask != 0xFFF else 'all' }
+- id: gpio_encode
+  label: GPIO word
+  category: Shifters
+  dtype: raw
+  default: '''phases'''
+  options: ['''phases''', '''serial''']
+  option_labels: [Each antenna's phase, Serial]
+  hide: ${ 'part' if (shifters == 'gpio') or gpio_encode != 'phases' else 'all' }
 - id: pps
   label: PPS
   category: Device
@@ -107,40 +163,6 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: shifters
-  label: Shifters
-  category: Shifters
-  dtype: string
-  default: emulated
-  options: [emulated, gpio]
-  option_labels: [Emulated, 'External, by GPIO']
-  hide: none
-- id: phase_bits
-  label: Shifter resolution (bits)
-  category: Shifters
-  dtype: int
-  default: '0'
-  hide: ${ 'part' if (shifters == 'gpio') or phase_bits != 0 else 'all' }
-- id: gpio_bank
-  label: GPIO bank
-  category: Shifters
-  dtype: string
-  default: FP0
-  hide: ${ 'part' if (shifters == 'gpio') or gpio_bank != 'FP0' else 'all' }
-- id: gpio_mask
-  label: GPIO lines (mask)
-  category: Shifters
-  dtype: int
-  default: '0xFFF'
-  hide: ${ 'part' if (shifters == 'gpio') or gpio_mask != 0xFFF else 'all' }
-- id: gpio_encode
-  label: GPIO word
-  category: Shifters
-  dtype: raw
-  default: '''phases'''
-  options: ['''phases''']
-  option_labels: [Each antenna's phase]
-  hide: ${ 'part' if (shifters == 'gpio') or gpio_encode != 'phases' else 'all' }
 - id: send_s
   label: Send for (s)
   category: Turns
@@ -179,11 +201,11 @@ asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ 1 <= frequency_hz <= 1e12 }
 - ${ 1 <= sample_rate_hz <= 10e9 }
+- ${ 0 <= phase_bits <= 16 }
+- ${ 0 <= gpio_mask <= 4294967295 }
 - ${ -1e9 <= lo_offset_hz <= 1e9 }
 - ${ 0 <= bandwidth_hz <= 10e9 }
 - ${ 0.5 <= timeout_s <= 3600 }
-- ${ 0 <= phase_bits <= 16 }
-- ${ 0 <= gpio_mask <= 4294967295 }
 - ${ 0.01 <= send_s <= 3600 }
 - ${ 1e-3 <= listen_s <= 3600 }
 - ${ len(channel_map) in (0, (array['subarrays'] if shifters == 'gpio' else array['subarrays'] * array['subarray_size'])) }
@@ -199,6 +221,14 @@ templates:
         clock=${clock},
         gain_db=${gain_db},
         antenna=${antenna},
+        negate_phases=${negate_phases},
+        reverse_bits=${reverse_bits},
+        shifter_map=${shifter_map},
+        shifters=${shifters},
+        phase_bits=${phase_bits},
+        gpio_bank=${gpio_bank},
+        gpio_mask=${gpio_mask},
+        gpio_encode=${gpio_encode},
         pps=${pps},
         lo_sharing=${lo_sharing},
         subdev=${subdev},
@@ -209,11 +239,6 @@ templates:
         timeout_s=${timeout_s},
         channel_map=${channel_map},
         conjugate=${conjugate},
-        shifters=${shifters},
-        phase_bits=${phase_bits},
-        gpio_bank=${gpio_bank},
-        gpio_mask=${gpio_mask},
-        gpio_encode=${gpio_encode},
         send_s=${send_s},
         listen_s=${listen_s},
         take_turns=${take_turns},
@@ -244,6 +269,18 @@ documentation: |-
     Clock: "internal"; or "external" or "gpsdo", which several devices need.
     Gain (dB): One for all channels, or a list with one for each.
     Antenna port: The antenna port: one for all channels, or one for each, as "RX1, RX2".
+    Negate the phases: For shifters whose codes delay the signal, where ours advance it.
+    Reverse the bits: For shifters that take a code's bits in the other order.
+    Shifter map: Shifter i is sent the phase of antenna shifter_map[i]; empty keeps the order.
+    Shifters: "emulated" gives each of the N antennas a channel. "gpio" puts K channels behind
+      real phase shifters.
+    Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
+    GPIO bank: The GPIO bank that drives the shifters.
+    GPIO lines (mask): The lines of that bank to use.
+    GPIO word: "slot" sends the slot's number, to a receiving controller that holds scan_weights.
+      "phases" sends Shifter resolution lines for each antenna, antenna 0 lowest. "serial" has a
+      clock, a latch and then data lines, for shift registers. A function makes a word, or a
+      sequence of them, from the (K, M) factors.
     PPS: The time source; empty follows Clock.
     Shared LO: "none"; "twinrx" (to receive) or "n321", where channel 0 exports its LO; or
       "external".
@@ -255,14 +292,6 @@ documentation: |-
     Time-out (s): A device that is absent or stalls for this long stops the flowgraph.
     Channel map: Channel i sends input channel_map[i]; empty keeps the order.
     Conjugate: Whether to undo a mirrored spectrum.
-    Shifters: "emulated" gives each of the N antennas a channel. "gpio" puts K channels behind
-      real phase shifters.
-    Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
-    GPIO bank: The GPIO bank that drives the shifters.
-    GPIO lines (mask): The lines of that bank to use.
-    GPIO word: "slot" sends the slot's number, to a receiving controller that holds scan_weights.
-      "phases" sends Shifter resolution lines for each antenna, antenna 0 lowest. A function makes
-      the word from the (K, M) factors.
     Send for (s): The longest turn to send. A frame that has begun is finished.
     Listen for (s): The receiver's turn after that. Behind real shifters it gets a whole frame at
       least.
@@ -270,7 +299,8 @@ documentation: |-
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
-  Clock; Antenna port; PPS; Shared LO; Subdev spec; Channels; LO offset (Hz); Bandwidth (Hz);
-  Stream arguments; Time-out (s); Channel map; Conjugate; Shifters; Shifter resolution (bits);
-  GPIO bank; GPIO lines (mask); GPIO word; Send for (s); Listen for (s); Take turns; Inputs.
+  Clock; Antenna port; Negate the phases; Reverse the bits; Shifter map; Shifters; Shifter
+  resolution (bits); GPIO bank; GPIO lines (mask); GPIO word; PPS; Shared LO; Subdev spec;
+  Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Time-out (s); Channel map;
+  Conjugate; Send for (s); Listen for (s); Take turns; Inputs.
 file_format: 1

@@ -41,6 +41,28 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: negate_phases
+  label: Negate the phases
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: reverse_bits
+  label: Reverse the bits
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: shifter_map
+  label: Shifter map
+  category: Shifters
+  dtype: int_vector
+  default: '[]'
+  hide: part
 - id: shifters
   label: Shifters
   category: Shifters
@@ -66,8 +88,8 @@ parameters:
   category: Shifters
   dtype: string
   default: beams
-  options: [beams, spread]
-  option_labels: [Beams, Spread]
+  options: [beams, spread, switch, probing]
+  option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (shifters == 'gpio') or scan != 'beams' else 'all' }
 - id: weights
   label: Own weights file
@@ -98,8 +120,8 @@ parameters:
   category: Shifters
   dtype: raw
   default: '''slot'''
-  options: ['''slot''', '''phases''']
-  option_labels: [The slot's number, Each antenna's phase]
+  options: ['''slot''', '''phases''', '''serial''']
+  option_labels: [The slot's number, Each antenna's phase, Serial]
   hide: ${ 'part' if (shifters == 'gpio') or gpio_encode != 'slot' else 'all' }
 - id: calibration
   label: Calibration file
@@ -107,6 +129,14 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'part' if (shifters == 'gpio') or calibration != '' else 'all' }
+- id: fixed_beams
+  label: Fixed beams
+  category: Shifters
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if (shifters == 'gpio') or fixed_beams != False else 'all' }
 - id: gpio_ahead_slots
   label: Commands ahead (slots)
   category: Shifters
@@ -245,6 +275,9 @@ templates:
         clock=${clock},
         gain_db=${gain_db},
         antenna=${antenna},
+        negate_phases=${negate_phases},
+        reverse_bits=${reverse_bits},
+        shifter_map=${shifter_map},
         shifters=${shifters},
         snapshots=${snapshots},
         settle=${settle},
@@ -255,6 +288,7 @@ templates:
         gpio_mask=${gpio_mask},
         gpio_encode=${gpio_encode},
         calibration=${calibration},
+        fixed_beams=${fixed_beams},
         gpio_ahead_slots=${gpio_ahead_slots},
         pps=${pps},
         lo_sharing=${lo_sharing},
@@ -297,23 +331,30 @@ documentation: |-
     Clock: "internal"; or "external" or "gpsdo", which several devices need.
     Gain (dB): One for all channels, or a list with one for each.
     Antenna port: The antenna port: one for all channels, or one for each, as "RX1, RX2".
+    Negate the phases: For shifters whose codes delay the signal, where ours advance it.
+    Reverse the bits: For shifters that take a code's bits in the other order.
+    Shifter map: Shifter i is sent the phase of antenna shifter_map[i]; empty keeps the order.
     Shifters: "emulated" gives each of the N antennas a channel. "gpio" puts K channels behind
       real phase shifters.
     Slot (snapshots): L, the samples that are used of each slot.
     Settling (samples): The samples that are skipped at the start of each slot, while the shifters
       settle.
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
-      which suits short packets. All blocks on one array need the same.
+      which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
+      shifters' test. All blocks on one array need the same.
     Own weights file: Your own scan in place of Scan: complex (slots, K, M), or the path of a .npy
       file or of a table of phases in degrees.
     Shifter resolution (bits): The phase shifters' resolution; 0 is ideal.
     GPIO bank: The GPIO bank that drives the shifters.
     GPIO lines (mask): The lines of that bank to use.
     GPIO word: "slot" sends the slot's number, to a receiving controller that holds scan_weights.
-      "phases" sends Shifter resolution lines for each antenna, antenna 0 lowest. A function makes
-      the word from the (K, M) factors.
+      "phases" sends Shifter resolution lines for each antenna, antenna 0 lowest. "serial" has a
+      clock, a latch and then data lines, for shift registers. A function makes a word, or a
+      sequence of them, from the (K, M) factors.
     Calibration file: A receive Calibration, or the path of one, as Calibrator or gr-hadtrx
       calibrate saves.
+    Fixed beams: Whether the shifters can set only the slots of their scan, as with a table of
+      beams or a switch. Any other beam that is asked for becomes the nearest of those.
     Commands ahead (slots): How many shifter commands are queued. More than the device's queue
       holds would stall every Python block, so a B210 gets at most 2, and others 96 or a second's.
     PPS: The time source; empty follows Clock.
@@ -333,8 +374,9 @@ documentation: |-
     Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Array; Device address; Sample rate (Hz);
-  Clock; Antenna port; Shifters; Slot (snapshots); Settling (samples); Scan; Own weights file;
-  Shifter resolution (bits); GPIO bank; GPIO lines (mask); GPIO word; Calibration file; Commands
-  ahead (slots); PPS; Shared LO; Subdev spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream
-  arguments; Time-out (s); DC; Probe channel; Channel map; Conjugate; Outputs.
+  Clock; Antenna port; Negate the phases; Reverse the bits; Shifter map; Shifters; Slot
+  (snapshots); Settling (samples); Scan; Own weights file; Shifter resolution (bits); GPIO bank;
+  GPIO lines (mask); GPIO word; Calibration file; Fixed beams; Commands ahead (slots); PPS; Shared
+  LO; Subdev spec; Channels; LO offset (Hz); Bandwidth (Hz); Stream arguments; Time-out (s); DC;
+  Probe channel; Channel map; Conjugate; Outputs.
 file_format: 1

@@ -151,7 +151,7 @@ def command(*words, status=0, input="", **options):
         result = execute(*call, status=status, input=input, **options)
     else:
         result = run_forked([*map(str, words)], input, **options)
-    assert result.returncode == status, result.stdout + result.stderr
+    assert status in (None, result.returncode), result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     return result
 

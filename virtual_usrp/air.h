@@ -124,7 +124,7 @@ inline double next_change_s(double time_s) {
     double next_s = never;
     for (const auto& [serial, weak] : radios)
         if (const auto radio = weak.lock()) {
-            next_s = std::min(next_s, radio->gpio.next_change_s(time_s));
+            next_s = std::min(next_s, radio->next_change_s(time_s));
             for (const auto& side : radio->channels)
                 for (const Channel& channel : side)
                     next_s = std::min(next_s, channel.next_change_s(time_s));
@@ -155,6 +155,8 @@ inline void forget_the_past(Radio& radio) {
     if (radio.keeps_history)
         return;
     radio.gpio.forget_before(before_s);
+    for (auto& side : radio.latched)
+        side.forget_before(before_s);
     while (radio.bursts.size() > 1 && radio.bursts.front().end_s() < before_s)
         radio.bursts.pop_front();
     for (Burst& burst : radio.bursts)

@@ -166,7 +166,7 @@ class Device : public uhd::device {
             command(board, [&](double runs_s) {
                 if (board) // the shifters are wired to the first board
                     return;
-                _radio.gpio.values[runs_s] = word;
+                _radio.write_gpio(word, runs_s);
                 _radio.log("gpio",
                            {_radio.clock.device_s(runs_s), double(word), _radio.clock.now_s()});
             });

@@ -5,6 +5,7 @@
 
 #include <ifaddrs.h>
 #include <net/if.h>
+#include <sstream>
 
 namespace virtual_usrp {
 namespace {
@@ -45,6 +46,29 @@ bool set(Radio& radio, const std::string& key, const std::string& text) {
     else
         return false;
     return true;
+}
+
+Fault fault_of(const std::string& text, const Radio& radio) {
+    const size_t antennas = radio.subarrays * radio.subarray_size, microseconds = 1e6;
+    // Each kind, with the limit of its numbers.
+    const std::map<std::string, size_t> kinds = {
+        {"reversed_sign", 1},
+        {"reversed_bits", 1},
+        {"all_stuck", 1},
+        {"swapped_shifters", antennas},
+        {"swapped_antennas", antennas},
+        {"swapped_chains", radio.subarrays},
+        {"stuck_bit", std::max<size_t>(antennas, radio.phase_bits)},
+        {"stuck_shifter", antennas},
+        {"dead_antenna", antennas},
+        {"late", microseconds},
+        {"early", microseconds},
+        {"slow", microseconds}};
+    Fault fault;
+    std::istringstream(text) >> fault.kind >> fault.first >> fault.second;
+    if (!kinds.count(fault.kind) || std::max(fault.first, fault.second) >= kinds.at(fault.kind))
+        throw uhd::value_error("the fault is '" + text + "'; docs/shifter-test.md lists them");
+    return fault;
 }
 
 bool has_a_network() {
@@ -114,6 +138,10 @@ uhd::device::sptr make(const uhd::device_addr_t& address) {
     radio->phase_bits = given("phase_bits", 3, 1, 16);
     radio->first_line[RX] = given("rx_line", 0, 0, 31);
     radio->first_line[TX] = given("tx_line", 0, 0, 31);
+    radio->data_lines = given("data_lines", 0, 0, 30);
+    known.push_back("fault");
+    if (address.has_key("fault"))
+        radio->fault = fault_of(address["fault"], *radio);
     radio->dboard_clock_hz = given("dboard_clock_rate", 50e6, 1e6, 1e9);
     radio->ideal = given("ideal", 0, 0, 1);
     radio->keeps_history = given("history", 0, 0, 1);

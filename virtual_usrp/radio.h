@@ -2,6 +2,7 @@
 #pragma once
 
 #include "clock.h"
+#include "shifters.h"
 #include "traits.h"
 
 #include <complex>
@@ -64,6 +65,8 @@ struct Radio {
     std::vector<CommandQueue> queues; // one for each board
     std::vector<Channel> channels[2];
     History<uint32_t> gpio;
+    History<Codes> latched[2];
+    Registers registers[2];
     std::deque<Burst> bursts;
     std::mt19937_64 random, noise; // apart, so that the phases do not depend on the timing
 
@@ -75,6 +78,8 @@ struct Radio {
     size_t subarrays = 2, subarray_size = 1;
     double spacing = 0.5;
     int phase_bits = 3, first_line[2] = {0, 0};
+    size_t data_lines = 0; // of serial shifters; with none, each has lines of its own
+    Fault fault;
     std::vector<Gain> table; // of a controller that takes the slot's number in place of phases
     std::vector<Gain> antenna_errors[2];
     std::vector<Gain> leakage; // from each transmitting to each receiving channel, about 1 in size
@@ -104,24 +109,56 @@ struct Radio {
         return clock.speed * (own.lo_hz.at(time_s) + (side == TX ? 1 : -1) * own.dsp_hz.at(time_s));
     }
 
+    void write_gpio(uint32_t word, double runs_s) {
+        const double acts_s = runs_s + fault.seconds("late") - fault.seconds("early");
+        const size_t count = subarrays * subarray_size;
+        gpio.values[acts_s] = word;
+        for (Side side : {RX, TX}) {
+            const uint64_t own = word >> first_line[side];
+            Codes codes(count);
+            for (size_t n = 0; n < count; n++)
+                codes[n] = (own >> std::min<size_t>(n * phase_bits, 32)) % (1 << phase_bits);
+            if (!data_lines)
+                latched[side].values[acts_s] = codes;
+            else if (registers[side].take(own, data_lines, count, phase_bits))
+                latched[side].values[acts_s] = registers[side].codes;
+        }
+    }
+
+    Gain factor(const Codes& codes, size_t antenna) const {
+        const uint32_t code = codes.empty() ? 0 : fault.code(codes, antenna, phase_bits);
+        const bool is_dead = fault.kind == "dead_antenna" && antenna == fault.first;
+        const double size = is_dead ? 0 : 1 / std::sqrt(subarray_size);
+        return std::polar(size, 2 * M_PI * code / (1 << phase_bits));
+    }
+
     Gain shifter(Side side, size_t antenna, double time_s) const {
         if (subarray_size == 1)
             return 1;
         const uint64_t word = gpio.at(time_s) >> first_line[side];
         if (side == RX && !table.empty())
             return table[(word * subarrays * subarray_size + antenna) % table.size()];
-        const uint64_t levels = 1 << phase_bits;
-        const uint64_t code = (word >> std::min<size_t>(antenna * phase_bits, 32)) % levels;
-        return std::polar(1 / std::sqrt(subarray_size), 2 * M_PI * code / levels);
+        const auto now = std::prev(latched[side].values.upper_bound(time_s));
+        const Gain settled = factor(now->second, antenna);
+        if (!fault.seconds("slow") || now == latched[side].values.begin())
+            return settled;
+        const double left = std::exp((now->first - time_s) / fault.seconds("slow"));
+        return settled + left * (factor(std::prev(now)->second, antenna) - settled);
+    }
+
+    double next_change_s(double time_s) const {
+        const double step_s = fault.seconds("slow") / 4; // a slow shifter moves in such steps
+        return std::min(gpio.next_change_s(time_s), step_s ? time_s + step_s : never);
     }
 
     // Between one of the array's channels and a far antenna in this direction.
     Gain pattern(Side side, size_t channel, double angle_deg, double time_s) const {
         const double step_rad = 2 * M_PI * spacing * std::cos(angle_deg * M_PI / 180);
         Gain sum = 0;
-        for (size_t n = channel * subarray_size; n < (channel + 1) * subarray_size; n++)
-            sum +=
-                shifter(side, n, time_s) * antenna_errors[side][n] * std::polar(1., step_rad * n);
+        const size_t first = fault.swapped("swapped_chains", channel) * subarray_size;
+        for (size_t n = first; n < first + subarray_size; n++)
+            sum += shifter(side, n, time_s) * antenna_errors[side][n] *
+                   std::polar(1., step_rad * fault.swapped("swapped_antennas", n));
         return sum;
     }
 

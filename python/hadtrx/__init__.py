@@ -45,6 +45,7 @@ _MODULES = {
     "hardware.usrp_source": ("usrp_source",),
     "hardware.usrp_sink": ("usrp_sink",),
     "hardware.usrp_transceiver": ("usrp_transceiver",),
+    "hardware.serial": ("serial_encoder",),
     "hardware.phaser_source": ("phaser_source",),
     "companion": ("flowgraph_array",),
     "gui.spectrum_display": ("spectrum_display",),

@@ -1,10 +1,12 @@
 """The Phaser block, against a stand-in."""
 
+import argparse
 import pickle
 
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, hadtrx
+from gnuradio.hadtrx.cli import shifters
 from gnuradio.hadtrx.files.phaser_pickles import import_phaser
 from helpers import run, running, sink_of, until
 from standins import phaser
@@ -87,3 +89,13 @@ def test_the_emitter_is_kept_off_dc_and_within_the_band(monkeypatch, rate_hz, of
     assert np.fft.fftfreq(256)[spectrum.argmax()] == pytest.approx(offset_hz / rate_hz, abs=1 / 256)
     with pytest.raises(hadtrx.SettingError, match="521000"):
         phaser_flowgraph(board, sample_rate_hz=520.5e3)
+
+
+def test_the_shifters_test_passes_the_board_and_sees_a_wrong_sign(monkeypatch, capsys):
+    phaser.Board(55).install(monkeypatch.setattr)
+    words = ["--angle", "55", "--snapshots", "128", "--spacing", "0.479"]
+    words += ["--phaser", phaser.ADDRESS, phaser.SDR_ADDRESS]
+    for more, said in ([], "do as they are told"), (["--negate-phases"], "negate_phases"):
+        shifters.add_arguments(parser := argparse.ArgumentParser())
+        assert shifters.run(parser.parse_args(words + more)) == len(more)
+        assert said in capsys.readouterr().out

@@ -14,7 +14,9 @@ from ..model.alignment import Aligner
 from ..model.context import GAP, PACKET, PLAN, StreamContext
 from ..model.impairments import DC_DB, IMAGE_DB, Impairments, Receivers
 from ..model.scans import SNAPSHOTS
-from ..model.shifters import PHASE_BITS
+from ..model.shifter_faults import FAULT, Fault, FaultyNetwork
+from ..model.shifter_wiring import ShifterWiring, ShifterWiringOptions
+from ..model.shifters import FIXED_BEAMS, PHASE_BITS
 from ..options import described, option, takes
 from .runtime.base import Block
 from .runtime.options import (
@@ -28,7 +30,7 @@ from .runtime.tags import TagReader, TagWriter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CombinerOptions(ScannedOptions):
+class CombinerOptions(ShifterWiringOptions, ScannedOptions):
     snapshots: int = SNAPSHOTS(tab="", drawn=True)
     phase_bits: int = PHASE_BITS()
     calibration: Calibration | PathLike | None = CALIBRATION()
@@ -36,6 +38,8 @@ class CombinerOptions(ScannedOptions):
         help="The receivers' DC behind the shifters, over the noise; None is none."
     )
     image_db: float | None = IMAGE_DB()
+    fault: str = FAULT()
+    fixed_beams: bool = FIXED_BEAMS()
     live: bool = option(
         False,
         "Live source",
@@ -70,8 +74,17 @@ class analog_combiner(Block):
     def __init__(self, options: CombinerOptions) -> None:
         array = options.geometry
         self._steering = Steering(
-            array, options.fixed_scan, options.phase_bits, options.calibration, fixed=False
+            array,
+            options.fixed_scan,
+            options.phase_bits,
+            options.calibration,
+            False,
+            options.fixed_beams,
         )
+        self._network, bits = None, options.phase_bits
+        if any(map(np.any, options.values(ShifterWiringOptions).values())) or options.fault:
+            fault = Fault.parse(options.fault, array, bits) if options.fault else Fault("")
+            self._network = FaultyNetwork(fault, ShifterWiring(options, array, bits), bits)
         self._in, self._out = (
             Ports(array.antennas, options.vector_in),
             Ports(array.subarrays, options.vector_out),
@@ -144,16 +157,22 @@ class analog_combiner(Block):
                     self._untagged = False
                 stop = start + shifters.steady_for(end - start)
                 antennas = self._in.streams(input_items, start, stop)
-                shifters.combine(
-                    self._aligner.blanked(antennas) if self._aligner else antennas,
-                    self._out.streams(output_items, start, stop),
-                )
+                antennas = self._aligner.blanked(antennas) if self._aligner else antennas
+                self._combine(antennas, self._out.streams(output_items, start, stop))
                 start = stop
         if self._receivers:
             chains = self._out.streams(output_items, 0, count)
             streams.copy(self._receivers.apply(np.transpose(chains)).T, chains)
         self.consumed(count)
         return count
+
+    def _combine(self, antennas: streams.Streams, chains: streams.Streams) -> None:
+        shifters = self._steering.shifters
+        if not self._network:
+            return shifters.combine(antennas, chains)
+        given = np.array(antennas), shifters.schedule, shifters.position
+        streams.copy(self._network.combine(*given), chains)
+        shifters.position += len(antennas[0])
 
     def _wait(self) -> int:
         self._held_since_s = self._held_since_s or time.monotonic()

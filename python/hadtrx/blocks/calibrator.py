@@ -37,8 +37,8 @@ class calibrator(Block):
 
     Ports:
         in: The K chains.
-        command: "calibrate"; "check", which only names faulty chains; or "quiet", which learns the
-            noise while no emitter is on.
+        command: "calibrate"; "check", which only names faulty chains; "quiet", which learns the
+            noise while no emitter is on; or "shifters", which tests that each does as it is told.
         plan: To whatever sets the shifters, which it borrows while it measures.
         calibration: A good result, for that block and for `doa_sink`.
         report: Every outcome, in words.
@@ -85,7 +85,8 @@ class calibrator(Block):
         return self._session.calibration
 
     def report(self) -> dict[str, Any] | None:
-        """The last outcome: `command`, `ok` and `text`."""
+        """The last outcome: `command`, `ok` and `text`. The shifters' test adds its `faults`, and
+        for each antenna in turn the phases `commanded_deg` and `measured_deg` of all its slots."""
         return self._report
 
     def array_claim(self) -> ArrayClaim:

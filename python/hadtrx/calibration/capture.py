@@ -114,6 +114,16 @@ class Capture:
         """(settings, K, K) of the levelled, aligned chains."""
         return self._by_setting(self._aligned @ self._aligned.conj().swapaxes(1, 2))
 
+    def halves(self) -> list[np.ndarray]:
+        """The same, for one snapshot, of each slot's first half, and of its second."""
+        length = max(self._aligned.shape[2] // 2, 1)
+        parts = self._aligned[..., :length], self._aligned[..., -length:]
+        return [self._by_setting(part @ part.conj().swapaxes(1, 2)) / length for part in parts]
+
+    def slots_in_settings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The levelled, aligned slots (n, K, L), and each one's row of `weights`."""
+        return self._aligned, self._setting
+
     @cached_property
     def mirrored(self) -> np.ndarray:
         """The same with y·yᵀ, in which a conjugated chain correlates with the others."""

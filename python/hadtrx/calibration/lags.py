@@ -7,6 +7,7 @@ from ..errors import DataError
 from ..model.alignment import MAX_SKEW_SAMPLES
 from ..model.plan import Plan
 from ..model.schedule import Schedule
+from ..model.streams import row_energy
 
 # Noise exceeds this many times its mean at one of the lags tried in about 10⁻⁶ of captures.
 _PEAK_OVER_NOISE = 30.0
@@ -33,6 +34,8 @@ def long_lags(chains: np.ndarray, plan: Plan, reach: int) -> np.ndarray:
     size, lags = scipy.fft.next_fast_len(count + most), np.arange(-most, most + 1)
     chains -= chains.mean(1, keepdims=True)
     chains = (chains / (np.abs(chains).max(1, keepdims=True) + 1e-300)).astype(np.complex64)
+    if _are_aligned(chains, plan.slot_samples):
+        return np.zeros(len(chains), int)
     spectra, match = scipy.fft.fft(chains[1:], size), np.zeros((len(chains) - 1, len(lags)))
     settings = Schedule(plan, 0).setting(np.arange(count) // plan.slot_samples)
     for setting in np.unique(settings):
@@ -50,6 +53,15 @@ def long_lags(chains: np.ndarray, plan: Plan, reach: int) -> np.ndarray:
             f"limit is {MAX_SKEW_SAMPLES}; start the chains together"
         )
     return delays
+
+
+def _are_aligned(chains: np.ndarray, slot_samples: int) -> bool:
+    """Whether each is so coherent with chain 0 that no other lag could stand out enough."""
+    slots = chains[:, : chains.shape[1] // slot_samples * slot_samples]
+    slots = slots.reshape(len(chains), -1, slot_samples)
+    shared, powers = row_energy((slots * slots[0].conj()).sum(2)), row_energy(slots).sum(2)
+    is_clear = _PEAK_OVER_NEAR * shared.sum(1) > powers @ powers[0]
+    return slot_samples > _MOST_WITHIN_A_SLOT and bool(is_clear.all())
 
 
 def overlap(chains: np.ndarray, lags: np.ndarray, cycle_samples: int) -> np.ndarray:

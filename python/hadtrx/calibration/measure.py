@@ -12,6 +12,7 @@ from .capture import Capture
 from .one_chain import retrieve
 
 MAX_MISFIT = 0.15  # the share of the signal that one steady emitter may leave unexplained
+DEAD_GAIN = 0.08  # of the median antenna's amplitude
 _NOTABLE_SKEW = 0.3  # samples
 _AHEAD_OF_EMULATION = (
     ". The chains also start far apart; if the shifters are emulated, calibrate the antennas ahead "
@@ -89,7 +90,7 @@ def measure_response(
 
 def check_live(response: np.ndarray) -> np.ndarray:
     gains = np.abs(response).ravel()
-    if (dead := np.flatnonzero(gains < 0.08 * np.median(gains))).size:
+    if (dead := np.flatnonzero(gains < DEAD_GAIN * np.median(gains))).size:
         chain, place = divmod(int(dead[0]), response.shape[1])
         raise DataError(f"antenna {dead[0]} (chain {chain}, place {place}) is dead; check its path")
     return response

@@ -21,20 +21,26 @@ from ..model.dc import ADVICE, DC, REMOVED
 from ..model.geometry import Array, check_azimuth
 from ..model.plan import Plan
 from ..model.plan_fields import plan_in
-from ..model.scans import calibration_frame
+from ..model.scans import calibration_frame, scan_frame
 from ..model.schedule import Schedule
 from ..model.shifters import Request
 from ..model.streams import Streams
 from ..options import Options, option
 from .capture import Capture
 from .check import check_chains
-from .measure import measure_response, skew_warning
+from .measure import MAX_MISFIT, measure_response, skew_warning
+from .shifter_test import Verdict, judge_shifters, shows_each_antenna
 from .table import Calibration, receive_response
 
-COMMANDS = ("calibrate", "check", "quiet")
+COMMANDS = ("calibrate", "check", "quiet", "shifters")
 _PATIENCE_SAMPLES = 2**22
 _MOST_VALUES = 2**25  # that are collected, of all chains together
 _ACROSS_ANY_LAG = 3 * MAX_SKEW_SAMPLES // 2  # leaves an overlap in which a weak signal shows
+_PROBE_SNAPSHOTS = 256  # in each setting of the shifters' test show a step of 11° at 10 dB
+# The log-likelihood ratio that misplaced antennas must show. A calibration that is wrongly refused
+# stops the user, so that needs more than the shifters' test does.
+_TEST_MARGIN, _REFUSAL_MARGIN = 3.5, 5.5
+_UNEVEN_PATHS_DEG = 25.0  # RMS; a pair of swapped antennas can hide among such errors
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -184,7 +190,15 @@ class CalibrationSession:
         command = checks.choice("command", fields.get("command"), COMMANDS)
         given = map(fields.get, ("angle_deg", "elevation_deg"), self.direction_deg)
         position, samples = self.context.position, self._options.samples
-        self._start(_Command(command, self._checked(*given), position, samples))
+        if command == "shifters":
+            slots = scan_frame(self.array, "probing").slots
+            samples = max(
+                samples, min(_PROBE_SNAPSHOTS * slots, _MOST_VALUES // self.array.subarrays)
+            )
+        job = _Command(command, self._checked(*given), position, samples)
+        if command == "shifters" and self.array.subarray_size == 1:
+            return self._tell(job, False, "a fully digital array has no shifters; use `check`")
+        self._start(job)
 
     def push(self, chains: Streams) -> None:
         for start, stop in self.context.spans(len(chains[0])):
@@ -197,6 +211,8 @@ class CalibrationSession:
         if self.array.subarray_size > 1:
             each = self._each_antenna(job)
             frame = calibration_frame(self.array) if each else self._scan.frames[0]
+            if job.command == "shifters":
+                frame = replace(scan_frame(self.array, "probing"), kind="calibrate")
             plan = Plan(
                 (frame,),
                 self._schedule.plan.snapshots,
@@ -230,6 +246,8 @@ class CalibrationSession:
 
     def _is_usable(self, job: _Command) -> bool:
         """Whether the plan in force serves this job."""
+        if job.command == "shifters":
+            return shows_each_antenna(self._schedule.plan)
         usable = {"calibrate"} if self._each_antenna(job) else {"calibrate", "scan"}
         kinds = {frame.kind for frame in self._schedule.plan.frames}
         return kinds <= ({"scan"} if job.command == "quiet" else usable)
@@ -310,6 +328,13 @@ class CalibrationSession:
             notes = [note] if (note := skew_warning(skews, checked)) else []
             if trouble := self._faults(capture):
                 return self._try_longer(job, trouble)
+            if array.subarray_size > 1:
+                margin = _TEST_MARGIN if job.command == "shifters" else _REFUSAL_MARGIN
+                verdict = judge_shifters(capture, self._schedule.plan, steering, known, margin)
+                if job.command == "shifters":
+                    return self._tell_verdict(job, verdict)
+                if verdict.faults:
+                    return self._tell(job, False, verdict.text)
             self._reporter.warn("dc_rows", ADVICE, capture.is_constant)
             if job.command == "check":
                 faults = check_chains(capture, steering, known) + notes
@@ -347,6 +372,28 @@ class CalibrationSession:
         self.calibration = calibration
         self._tell(job, True, "; ".join(notes))
 
-    def _tell(self, job: _Command, ok: bool, text: str) -> None:
+    def _tell_verdict(self, job: _Command, verdict: Verdict) -> None:
+        fits, texts = verdict.misfit < MAX_MISFIT, [verdict.text] if verdict.faults else []
+        if not fits:
+            texts.append(
+                f"{verdict.misfit:.0%} of the signal fits no single fault; check that one steady "
+                "emitter is on, and test again"
+            )
+        passed = "all shifters do as they are told"
+        if verdict.paths_deg > _UNEVEN_PATHS_DEG:
+            passed += (
+                f"; but the antennas' phases are {verdict.paths_deg:.0f}° RMS off the wave's, "
+                "which can hide swapped cables, so calibrate and then check at another angle"
+            )
+        self._tell(
+            job,
+            not texts,
+            ". Besides, ".join(texts) or passed,
+            faults=",".join(map(str, verdict.faults)),
+            commanded_deg=verdict.commanded_deg.ravel(),
+            measured_deg=verdict.measured_deg.ravel(),
+        )
+
+    def _tell(self, job: _Command, ok: bool, text: str, **more: Any) -> None:
         self._job = None
-        self._outlets.report({"command": job.command, "ok": ok, "text": text})
+        self._outlets.report({"command": job.command, "ok": ok, "text": text, **more})

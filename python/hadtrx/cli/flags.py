@@ -24,7 +24,8 @@ def _how_to_read(each: Declared) -> dict[str, Any]:
     if tuple in kinds:
         return {"type": float, "nargs": 2, "metavar": ("LO", "HI")}
     if abc.Sequence in kinds:
-        return {"type": get_args(get_args(each.annotation)[0])[0], "nargs": "+", "metavar": "X"}
+        item = get_args(each.annotation)[0]  # the sequence itself, if it may also be None
+        return {"type": (get_args(item) or [item])[0], "nargs": "+", "metavar": "X"}
     if float in kinds:
         return {"type": float, "metavar": _METAVARS.get(option.unit, "X")}
     return {"type": int, "metavar": "N"} if int in kinds else {}

@@ -16,6 +16,7 @@ COMMANDS = {
     "learn": "learn a direction from the output of doa",
     "design": "design the transmit weights",
     "calibrate": "calibrate or check an array from a recording",
+    "shifters": "test that each phase shifter does as it is told",
     "sweep": "compare estimators or precoders by Monte Carlo trials",
     "figures": "draw the paper's figures",
     "bench": "measure speed and memory",

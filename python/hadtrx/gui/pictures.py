@@ -1,5 +1,6 @@
 """Pictures in files. They need no screen."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..doa.rows import Rows
 from ..errors import SettingError
 from ..files.storage import PathLike, check_writable, replacing
 from ..learning.model import Model, histogram_curves
+from ..model.geometry import wrap_deg
 from . import colours
 
 _KINDS = (".png", ".pdf", ".svg")
@@ -129,4 +131,27 @@ def draw_histogram(path: PathLike, model: Model) -> None:
     axes.plot(*gaussian, colours.RED, label=f"Gaussian, σ = {sigma_deg:.3g}°")
     axes.set(xlabel="Error (°)", ylabel="Density (1/°)")
     axes.legend()
+    save(figure, path)
+
+
+def draw_shifters(path: PathLike, report: dict[str, Any]) -> None:
+    """A panel for each shifter, from the phases (N, S) in the report of their test."""
+    count = len(report["commanded_deg"])
+    columns = min(count, 4 if count <= 16 else 8 if count <= 64 else 16)
+    rows = -(-count // columns)
+    figure = Figure((max(1.9 * columns, 7), 1.8 * rows + 1), layout="constrained")
+    pairs = zip(report["commanded_deg"], report["measured_deg"])
+    for antenna, (commanded_deg, measured_deg) in enumerate(pairs):
+        axes = figure.add_subplot(rows, columns, antenna + 1)
+        axes.plot([0, 360], [0, 360], color=colours.GREY, lw=0.8)
+        # A point that is just across 0° from the line is drawn beside it, and not at the far end.
+        told_deg, off_deg = commanded_deg.round(3) % 360, wrap_deg(measured_deg - commanded_deg)
+        seen_deg = np.where(abs(off_deg) < 25, told_deg + off_deg, measured_deg % 360)
+        axes.plot(told_deg, seen_deg, ".", color=colours.BLUE, ms=3)
+        ticks = {"xticks": [0, 180, 360], "yticks": [0, 180, 360]}
+        axes.set(title=f"Shifter {antenna}", xlim=(-30, 370), ylim=(-30, 390), **ticks)
+        axes.label_outer()
+    figure.suptitle(textwrap.fill(report["text"], 80), fontsize="medium")
+    figure.supxlabel("Commanded phase (°)")
+    figure.supylabel("Measured phase (°)")
     save(figure, path)

@@ -10,7 +10,8 @@ from ..files.storage import PathLike
 from ..model.dc import DC
 from ..model.geometry import Array
 from ..model.scans import SCAN, SETTLE, SNAPSHOTS, WEIGHTS
-from ..model.shifters import PHASE_BITS
+from ..model.shifter_wiring import ShifterWiringOptions
+from ..model.shifters import FIXED_BEAMS, PHASE_BITS
 from ..options import REQUIRED, Option, Options, option
 
 _BY_GPIO = "shifters == 'gpio'"
@@ -47,9 +48,10 @@ GPIO_ENCODE = Option(
     "phases",
     "GPIO word",
     '"slot" sends the slot\'s number, to a receiving controller that holds `scan_weights`. '
-    '"phases" sends `phase_bits` lines for each antenna, antenna 0 lowest. A function makes the '
-    "word from the (K, M) factors.",
-    choices={"slot": "The slot's number", "phases": "Each antenna's phase"},
+    '"phases" sends `phase_bits` lines for each antenna, antenna 0 lowest. "serial" has a clock, '
+    "a latch and then data lines, for shift registers. A function makes a word, or a sequence of "
+    "them, from the (K, M) factors.",
+    choices={"slot": "The slot's number", "phases": "Each antenna's phase", "serial": "Serial"},
     tab="Shifters",
     shown=_BY_GPIO,
 )
@@ -72,7 +74,7 @@ GPIO_MASK = Option(
 
 
 @dataclass(frozen=True, eq=False)
-class UsrpOptions(ArrayOptions):
+class UsrpOptions(ShifterWiringOptions, ArrayOptions):
     """For either direction."""
 
     subarrays: int | Array = SUBARRAYS(default=2)
@@ -145,7 +147,7 @@ class UsrpOptions(ArrayOptions):
         shown=_BY_GPIO,
     )
     gpio_mask: int = GPIO_MASK()
-    gpio_encode: str | Callable[..., int] = GPIO_ENCODE()
+    gpio_encode: str | Callable[..., Any] = GPIO_ENCODE()
 
     @property
     def channel_count(self) -> int:
@@ -159,6 +161,7 @@ class ReceivingOptions(UsrpOptions, ScannedOptions):
     scan: str = SCAN(tab="Shifters", shown=_BY_GPIO)
     weights: Any = WEIGHTS(tab="Shifters", shown=_BY_GPIO)
     calibration: Calibration | PathLike | None = CALIBRATION(tab="Shifters", shown=_BY_GPIO)
+    fixed_beams: bool = FIXED_BEAMS(shown=_BY_GPIO)
     gpio_ahead_slots: int = option(
         8,
         "Commands ahead",

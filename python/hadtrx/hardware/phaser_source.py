@@ -32,6 +32,7 @@ from ..model.agreement import ArrayClaim, is_placed
 from ..model.context import FREQUENCY, RATE
 from ..model.geometry import Array
 from ..model.scans import SCAN, SNAPSHOTS, WEIGHTS, scan_plan
+from ..model.shifter_wiring import ShifterWiring, ShifterWiringOptions
 from ..model.wiring import CHANNEL_MAP, CONJUGATE, Wiring
 from ..options import REQUIRED, described, option, takes
 from .options import (
@@ -60,7 +61,7 @@ def _in_background(action: Callable[[], Any]) -> Future:
 
 
 @dataclass(frozen=True, eq=False)
-class PhaserOptions(ArrayOptions):
+class PhaserOptions(ShifterWiringOptions, ArrayOptions):
     subarrays: int | Array = SUBARRAYS(default=2)
     subarray_size: int = SUBARRAY_SIZE(default=4)
     spacing: float = SPACING(default=_SPACING)
@@ -129,6 +130,7 @@ class phaser_source(Block):
         )
         checks.integer("the length of the channel map", len(self._wiring.order), 2, 2)
         self._timeout_s = options.timeout_s
+        self._shifter_wiring = ShifterWiring(options, array, PHASE_BITS)
         self._where = f"the Phaser at {address!r} or its Pluto at {sdr_address!r}"
         self.set_frequency_hz(options.frequency_hz)
         self.set_gain_db(options.gain_db)
@@ -198,6 +200,7 @@ class phaser_source(Block):
         if before is None or before[0] != settings[0]:
             self._writer.write_plain(0, FREQUENCY, pmt.from_double(settings[0]))
         weights = schedule.plan.weights[schedule.setting(schedule.slot_at(shifters.position))]
+        weights = self._shifter_wiring.sent(weights.conj()).conj()
         shifters.position += schedule.plan.snapshots
         self._deadline_s = time.monotonic() + self._timeout_s
 

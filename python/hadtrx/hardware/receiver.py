@@ -107,8 +107,8 @@ class Receiver(Watched):
     def _check_settable(self, plan: Plan, response: np.ndarray | None) -> None:
         if not self._lines:
             raise DataError("there are no shifters here; connect it to the analog_combiner")
-        for weights in plan.as_applied(self._steering.phase_bits, response).weights:
-            self._lines.word(weights.conj())
+        for weights in self._steering.shifters.as_applied(plan, response).weights:
+            self._lines.words(weights.conj())
 
     def _on_plan(self, fields: dict[str, Any]) -> None:
         if "weights" in fields:

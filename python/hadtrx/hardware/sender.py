@@ -32,7 +32,7 @@ START_AHEAD_S = 0.2
 _EARLY_END_S, _LAST_MOMENT_S = 0.1, 0.002
 _MOST_AHEAD_S = 0.3  # a new message or a new beam must wait for all that has been handed over
 _GUARD_S = 0.002  # around a burst, for the shifters, the antenna switch and the filters to settle
-_QUEUED_WORDS = 8  # enough to keep ahead, and within the command queue of most devices
+_QUEUED_BEAMS = 8  # enough to keep ahead, and within the command queue of most devices
 _IDLE_SPEED = 4  # zeros that are not sent are taken so much faster than in real time
 _POLL_S = 0.005
 _EVENTS = {
@@ -100,7 +100,7 @@ class Sender(Watched):
         if self._lines:
             applied = quantise(analog, self._phase_bits)
             fault = fault or check_rounding(fields, applied, self._phase_bits, self.reporter)
-            self._word_is_out &= self._lines.word(applied) == self._lines.word(self._analog)
+            self._word_is_out &= self._lines.words(applied) == self._lines.words(self._analog)
             self._analog = applied
         if fault:
             self.fail(DataError(fault))
@@ -156,8 +156,10 @@ class Sender(Watched):
         return count
 
     def _queue_has_room(self) -> bool:
-        depth = min(self.usrp.queue_depth, _QUEUED_WORDS)
-        return not self._lines or self._word_is_out or not self.usrp.commands.wait_s(depth - 1)
+        if not self._lines or self._word_is_out:
+            return True
+        room = self._lines.room_for_a_beam(_QUEUED_BEAMS, self.usrp.queue_depth)
+        return not self.usrp.commands.wait_s(room)
 
     def _take_device(self, rivals: list[Use]) -> bool:
         """Sets the time of a new burst, if it may begin. A turn may hold several bursts."""
@@ -183,7 +185,7 @@ class Sender(Watched):
         """Whether the next sample will surely meet its own weights."""
         if self._lines and not self._word_is_out and (self._has_frames or shared):
             due_s = self._next_s - (0.0 if self._in_burst else _GUARD_S)
-            out_by_s = self.usrp.write_gpio(self._lines, self._lines.word(self._analog), due_s)
+            out_by_s = self.usrp.write_gpio(self._lines, self._lines.words(self._analog), due_s)
             if out_by_s is None or out_by_s > due_s:
                 self.reporter.warn(
                     "late_weights", "the shifters' command was late; pausing the stream for it"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from ..log import Reporter
 from ..model.schedule import Schedule
 from ..model.shifters import Shifters
-from .gpio import Lines
+from .gpio import Lines, Words
 from .usrp import Usrp
 
 _START_S = 0.5  # the first slots are gone before their time is known, which is no fault
@@ -43,8 +43,8 @@ class Stepper:
         self._ahead_slots = min(ahead_slots, usrp.queue_depth)
         self._plans: deque[Schedule] = deque()
         self._unset: deque[Span] = deque()  # slots whose beam is not known to be set in time
-        self._words: list[int] = []
-        self._sent: tuple[int, float] | None = None  # the word on the lines, and from when
+        self._words: list[Words] = []
+        self._sent: tuple[Words, float] | None = None  # the beam on the lines, and from when
         self._resumed_at = 0  # the first sample after the last slot that went to a sink
         self._has_begun = False
         self._stopped = threading.Event()
@@ -73,7 +73,7 @@ class Stepper:
                 tags.append((position - start, self._plans.popleft(), position))
             return tags, [(first - start, last - start) for first, last in self._unset]
 
-    def _take_slot(self) -> tuple[Span, int] | None:
+    def _take_slot(self) -> tuple[Span, Words] | None:
         """The next slot's samples and its word, unless it is a sink's. It counts as not set."""
         shifters, start, use = self._shifters, self._shifters.position, self._usrp.use
         # Even a slot ahead of a burst is lost, as its command would run after the burst's.
@@ -82,7 +82,7 @@ class Stepper:
         may_switch = is_ours or not (shifters.has_interlude and self._words)
         if may_switch and (plan := shifters.switch()):
             self._plans.append(Schedule(plan, start))
-            self._words = [self._lines.word(weights.conj()) for weights in plan.weights]
+            self._words = [self._lines.words(weights.conj()) for weights in plan.weights]
         schedule = shifters.schedule
         shifters.position = stop = start + schedule.plan.slot_samples
         self._unset.append((start, stop))
@@ -120,7 +120,8 @@ class Stepper:
             ahead_s, _MOST_AHEAD_IN_TURNS_S if usrp.turns.rivals(usrp.use) else _MOST_AHEAD_S
         )
         early_s = self._time_s(shifters.position) - ahead_s - commands.now_s()
-        room_s = commands.wait_s(0 if commands.stale else self._ahead_slots - 1)
+        room = self._lines.room_for_a_beam(self._ahead_slots, usrp.queue_depth)
+        room_s = commands.wait_s(0 if commands.stale else room)
         return max(early_s, room_s, _POLL_S * self._is_interrupted())
 
     def _step(self) -> None:

@@ -11,7 +11,7 @@ from .. import checks
 from ..errors import DeviceError, HadtrxError, SettingError
 from ..log import logger
 from .devices import USUAL_QUEUE_DEPTH, identify, phase_advice
-from .gpio import Lines
+from .gpio import Lines, Words
 from .radio_settings import RadioSettings
 from .shared import SharedDevice
 from .turns import Use
@@ -268,12 +268,18 @@ class Usrp:
             for channel, value in enumerate(gains_db):
                 self.block.set_gain(value, channel)
 
-    def write_gpio(self, lines: Lines, word: int, time_s: float) -> float | None:
-        """Returns by when the word is surely out, or None if it was too late to send."""
+    def write_gpio(self, lines: Lines, words: Words, time_s: float) -> float | None:
+        """Returns by when the last word is surely out, or None if it was too late to send.
+
+        Only that one is timed. The others run as soon as the commands before them have.
+        """
         with self._talking():
             if self.commands.soonest_s() > time_s:
                 return None
-            # A direct call: as messages, timed commands can arrive out of order.
-            with self._at(time_s, range(1)):
+            # Direct calls: as messages, timed commands can arrive out of order.
+            for word in words[:-1]:
                 self.block.set_gpio_attr(lines.bank, "OUT", word, lines.mask, 0)
+                self.commands.note(-math.inf)
+            with self._at(time_s, range(1)):
+                self.block.set_gpio_attr(lines.bank, "OUT", words[-1], lines.mask, 0)
                 return self.commands.note(time_s)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..blocks.runtime.options import (
     VECTOR_IN,
@@ -29,7 +30,9 @@ class UsrpSinkOptions(TurnOptions, UsrpOptions):
     gain_db: float | Sequence[float] = GAIN(default=0.0)
     antenna: str | Sequence[str] = ANTENNA()
     lo_sharing: str = LO_SHARING(choices={"none": "None", "n321": "N321", "external": "External"})
-    gpio_encode: str | Callable[..., int] = GPIO_ENCODE(choices={"phases": "Each antenna's phase"})
+    gpio_encode: str | Callable[..., Any] = GPIO_ENCODE(
+        choices={"phases": "Each antenna's phase", "serial": "Serial"}
+    )
     channel_map: Sequence[int] | None = CHANNEL_MAP(
         help="Channel i sends input `channel_map[i]`; empty keeps the order.", tab="Device"
     )
@@ -60,8 +63,7 @@ class usrp_sink(Radio):
     def __init__(self, options: UsrpSinkOptions) -> None:
         array, count = options.geometry, options.channel_count
         settings = RadioSettings("tx", options, options.gain_db, options.antenna)
-        wires = options.gpio_bank, options.gpio_mask, options.gpio_encode
-        lines = Lines(array, options.phase_bits, *wires) if options.shifters == "gpio" else None
+        lines = Lines(options) if options.shifters == "gpio" else None
         ports = Ports(count, options.vector_in), Ports(count, False)
         # Samples that wait here were precoded for where Bob was, so the input holds few. The
         # output holds a burst's start, so that the device need not.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from .usrp import Usrp
 class UsrpSourceOptions(ReceivingOptions):
     gain_db: float | Sequence[float] = GAIN()
     antenna: str | Sequence[str] = ANTENNA()
-    gpio_encode: str | Callable[..., int] = GPIO_ENCODE(default="slot")
+    gpio_encode: str | Callable[..., Any] = GPIO_ENCODE(default="slot")
     dc: str = RADIO_DC(field_default="keep")
     channel_map: Sequence[int] | None = CHANNEL_MAP(tab="Device")
     conjugate: bool = CONJUGATE(tab="Device")
@@ -59,11 +60,10 @@ class usrp_source(Radio):
         settings = RadioSettings(
             "rx", options, options.gain_db, options.antenna, options.probe_channel
         )
-        steering = Steering(array, scan, options.phase_bits, options.calibration, fixed=True)
-        wires = options.gpio_bank, options.gpio_mask, options.gpio_encode
-        lines = (
-            Lines(array, options.phase_bits, *wires, scan) if options.shifters == "gpio" else None
+        steering = Steering(
+            array, scan, options.phase_bits, options.calibration, True, options.fixed_beams
         )
+        lines = Lines(options, scan) if options.shifters == "gpio" else None
         ports = Ports(count, False), Ports(count, options.vector_out)
         receiver = Receiver(
             steering,
@@ -79,6 +79,8 @@ class usrp_source(Radio):
         if options.dc == "remove":
             receiver.blocker = DcBlocker(receiver.reporter)
         self._usrp = receiver.usrp = Usrp(settings, lines)
+        if lines:
+            lines.check_slot(scan, self._usrp.sample_rate_hz, self._usrp.queue_depth)
         outputs, has_probe = ports[1].signature, options.probe_channel >= 0
         super().__init__("usrp_source", [], [*outputs, np.complex64] if has_probe else outputs)
         if has_probe:

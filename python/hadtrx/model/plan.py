@@ -81,6 +81,20 @@ class Plan:
             frames.append(replace(frame, weights=size * quantise(frame.weights * turn, phase_bits)))
         return replace(self, frames=tuple(frames), response=response)
 
+    def from_table(self, table: np.ndarray, response: np.ndarray | None) -> "Plan":
+        """The plan that shifters run which have only the settings `table` (B, K, M).
+
+        Each slot that is not in it takes the setting t with the highest Σ_k |tᴴ·w|²/‖t‖², for its
+        weights w as the calibration corrects them.
+        """
+        turn, frames = 1 if response is None else np.exp(1j * np.angle(response)), []
+        units = table.conj() / np.linalg.norm(table, axis=2, keepdims=True)
+        for frame in self.frames:
+            wanted = frame.weights * (1 if frame.kind == "scan" else turn)
+            gains = (np.abs(np.einsum("bkm,skm->sbk", units, wanted)) ** 2).sum(2)
+            frames.append(replace(frame, weights=table[gains.argmax(1)]))
+        return replace(self, frames=tuple(frames), response=response, sized=True)
+
 
 def antenna_values(name: str, values: Any, array: Array, zeros: bool = False) -> np.ndarray:
     """Sets of one complex number per antenna, as (sets, K, M). `zeros` may switch antennas off."""

@@ -16,7 +16,7 @@ from .geometry import Array
 from .plan import Frame, Plan, antenna_values
 from .space import Space, whole_space
 
-SCANS = {"beams": "Beams", "spread": "Spread"}
+SCANS = {"beams": "Beams", "spread": "Spread", "switch": "Switch", "probing": "Probing"}
 HAS_SHIFTERS = "array['subarray_size'] > 1"  # a condition in Companion
 
 SNAPSHOTS = Option(
@@ -39,7 +39,8 @@ SCAN = Option(
     "beams",
     "Scan",
     'The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction, which '
-    "suits short packets. All blocks on one array need the same.",
+    'suits short packets. "switch" is for antennas behind a switch, and "probing" for the '
+    "shifters' test. All blocks on one array need the same.",
     choices=SCANS,
     tab="Scan",
     shown=f"{HAS_SHIFTERS} and not weights",
@@ -74,6 +75,8 @@ _OWN_LOBE = 0.2  # directions more alike than this, in power, are the array's ma
 _WORST_POWER = 8  # a mean of this power of the correlation stands for its worst, and has no ties
 _COVERED = 0.8  # a lone chain gets beams until every direction has this share of the full gain
 _MOST_BEAMS_PER_ANTENNA = 4
+# The shifters' test sees each of a shifter's highest bits change many times in these.
+_PROBES_PER_ANTENNA, _FEWEST_PROBES = 16, 128
 
 
 def _fixed_words(name: str, *shape: int) -> np.ndarray:
@@ -158,10 +161,32 @@ def _spread_beams(array: Array, space: Space) -> np.ndarray:
     return _spread_weights(array, min(range(tries), key=ambiguity))
 
 
+def _switched_antennas(array: Array) -> np.ndarray:
+    """One antenna of each chain at a time.
+
+    Neighbouring chains step in opposite directions, so that the distances between the chosen
+    antennas differ from slot to slot. One chain goes there and back, which cancels the error of the
+    tone's measured frequency.
+    """
+    chains, size = array.shape
+    steps = np.arange(size)
+    if chains == 1:
+        return np.eye(size)[np.r_[steps, steps[::-1]], None]
+    return np.eye(size)[np.where(np.arange(chains) % 2, steps[::-1, None], steps[:, None])]
+
+
+def _probing_weights(array: Array) -> np.ndarray:
+    slots = max(_PROBES_PER_ANTENNA * array.subarray_size, _FEWEST_PROBES)
+    turns = _fixed_words("probing", slots, *array.shape) / 2**16
+    return np.exp(2j * np.pi * turns) / np.sqrt(array.subarray_size)
+
+
 @lru_cache(maxsize=16)
 def scan_frame(array: Array, scan: str = "beams") -> Frame:
     if array.subarray_size == 1:
         return Frame("scan", np.ones((1, *array.shape)))
+    if scan in ("switch", "probing"):
+        return Frame("scan", (_switched_antennas if scan == "switch" else _probing_weights)(array))
     if array.subarrays == 1:
         if scan == "spread":
             raise SettingError("the spread scan needs several chains; leave `scan` at beams")
@@ -180,7 +205,7 @@ def scan_plan(
     """The fixed scan or the user's own, which is what a sink assumes until a tag says otherwise."""
     ScanOptions.checked("scan", scan)
     if weights is None:
-        return Plan((scan_frame(array, scan),), snapshots, settle)
+        return Plan((scan_frame(array, scan),), snapshots, settle, sized=scan == "switch")
     if np.ndim(weights) == 3 and np.shape(weights)[1:] != array.shape:
         raise DataError(
             f"the weights have the shape {np.shape(weights)}; give (slots, {array.subarrays}, "
@@ -196,10 +221,12 @@ def scan_weights(array: Array, scan: str = "beams") -> np.ndarray:
     Args:
         array: The array.
         scan: "beams" sweeps a beam across a line. "spread" lets every slot see every direction,
-            and is what arrays of other shapes always use. One chain always sweeps beams.
+            and is what arrays of other shapes always use; one chain cannot. "switch" picks one
+            antenna of each chain at a time. "probing" has the random phases of the shifters' test.
 
     Returns:
-        Complex, shape (slots, K, M). There are M slots, or for one chain 2·M to 4·M.
+        Complex, shape (slots, K, M). There are M slots, or for one chain 2·M to 4·M; "probing" has
+        16·M, and 128 at least.
     """
     return scan_plan(array, scan=scan).frames[0].weights.copy()
 
@@ -224,10 +251,9 @@ def probe_frame(array: Array) -> Frame:
 
 
 def calibration_frame(array: Array) -> Frame:
-    """Quarter-turn phases that differ between all antennas, so that each can be told apart."""
+    """The start of the probing scan, whose random phases tell each antenna from the others."""
     chains, size = array.shape
+    if size == 1:
+        return Frame("calibrate", np.ones((1, *array.shape)))
     # A lone chain's slot gives one power, where several chains give amplitudes and phases.
-    slots = 1 if size == 1 else (4 if chains > 1 else 12) * size
-    turns = np.frombuffer(hashlib.shake_128(b"calibrate").digest(slots * array.antennas), np.uint8)
-    weights = 1j ** (turns % 4).reshape(slots, *array.shape)
-    return Frame("calibrate", weights / weights[..., :1] / np.sqrt(size))
+    return Frame("calibrate", _probing_weights(array)[: (4 if chains > 1 else 12) * size])

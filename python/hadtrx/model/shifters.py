@@ -21,6 +21,14 @@ PHASE_BITS = Option(
     limits=(0, checks.MOST_PHASE_BITS),
     shown=HAS_SHIFTERS,
 )
+FIXED_BEAMS = Option(
+    False,
+    "Fixed beams",
+    "Whether the shifters can set only the slots of their scan, as with a table of beams or a "
+    "switch. Any other beam that is asked for becomes the nearest of those.",
+    tab="Shifters",
+    shown=HAS_SHIFTERS,
+)
 
 
 @dataclass(frozen=True)
@@ -36,16 +44,25 @@ class Request:
 
 
 class Shifters:
-    """Switches plans only between frames, so that no request ever breaks a measurement."""
+    """Switches plans only between frames, so that no request ever breaks a measurement.
+
+    With `fixed_beams`, the first `plan` has all the settings that they can take.
+    """
 
     def __init__(
-        self, array: Array, plan: Plan, phase_bits: int = 0, response: np.ndarray | None = None
+        self,
+        array: Array,
+        plan: Plan,
+        phase_bits: int = 0,
+        response: np.ndarray | None = None,
+        fixed_beams: bool = False,
     ) -> None:
         self.position = 0
         self._array = array
         self._phase_bits = checks.phase_bits(phase_bits)
         self._response = response
         self._standing = plan
+        self._table = plan.as_applied(self._phase_bits, None) if fixed_beams else None
         self._requests: deque[Request] = deque(maxlen=1024)
         self._interlude: Request | None = None
         self._busy_until = 0
@@ -70,6 +87,11 @@ class Shifters:
         self._response = response
         self._outdated = True
 
+    def as_applied(self, plan: Plan, response: np.ndarray | None) -> Plan:
+        if self._table:
+            return plan.from_table(self._table.weights, response)
+        return plan.as_applied(self._phase_bits, response)
+
     def switch(self) -> Plan | None:
         """Change plan if that is due at this sample; returns the new plan as really applied."""
         if self._next_switch() != self.position:
@@ -80,7 +102,7 @@ class Shifters:
         if self._interlude and self._interlude.at <= self.position:
             plan, cycles, self._interlude = self._interlude.plan, self._interlude.cycles, None
         last = self._taps[self.schedule.setting(self.schedule.slot_at(self.position - 1))]
-        plan = plan.as_applied(self._phase_bits, self._response)
+        plan = self.as_applied(plan, self._response)
         self.schedule = Schedule(plan, self.position)
         self._taps = np.concatenate([plan.weights.conj(), last[None]])
         self._busy_until = self.position + cycles * self.schedule.cycle_samples

@@ -24,14 +24,18 @@ class Steering:
         phase_bits: int,
         calibration: Calibration | PathLike | None,
         fixed: bool,
+        fixed_beams: bool = False,
     ) -> None:
+        self._fixed_beams = fixed_beams
         self.array, self.scan, self.phase_bits, self._fixed = array, scan, phase_bits, fixed
         self.calibration = as_calibration(calibration)
         self.response = receive_response(self.calibration, array)
         self.reset()
 
     def reset(self) -> None:
-        self.shifters = Shifters(self.array, self.scan, self.phase_bits, self.response)
+        self.shifters = Shifters(
+            self.array, self.scan, self.phase_bits, self.response, self._fixed_beams
+        )
         self.hold_until: int | None = None
 
     def on_plan(self, fields: dict[str, Any]) -> None:
