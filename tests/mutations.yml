@@ -65,7 +65,7 @@ doa/estimators/plugin.py:
   - [stated_rows, _UNKNOWN_SIGMA_RAD, "1e-4", doa/test_own_estimator.py vague]
 doa/frontend/conditioning.py:
   - [whitened, moving, "False", doa/test_decision.py add_no_emitter]
-  - [in_band, LEAKAGE, "0", doa/test_receivers.py bands]
+  - [in_band, _HARMLESS_LEAK, "1e9", doa/test_bands.py slot]
 doa/frontend/dc.py:
   - [DcRemover.removed, _removing, pass, doa/test_receivers.py held]
 doa/frontend/gains.py:

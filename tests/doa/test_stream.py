@@ -34,6 +34,8 @@ RECEIVERS = {
     "coherent": (Array.circle(5, radius=0.35), {"sources": 2, "coherent": True}),
     "wide": (Array(4, 2), {"sources": 2, "wideband": True, **RATES}),
     "bands": (Array(4), {"bands": [(-4e7, 5e7), (4e7, 5e7)], **RATES}),
+    "narrow band": (Array(4), {"bands": [(0, 4e6)], **RATES}),
+    "found bands": (Array(4), {"bands": "auto", **RATES}),
     "one chain": (Array(1, 4), {}),
     "pooled": (Array(4, 2), {"pool_frames": 8}),
 }

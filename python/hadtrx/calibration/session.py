@@ -18,13 +18,14 @@ from ..model.alignment import MAX_SKEW_SAMPLES
 from ..model.carrier import Carrier, moved_array
 from ..model.context import BLANK, FREQUENCY, GAP, PACKET, PLAN, StreamContext
 from ..model.dc import ADVICE, DC, REMOVED
-from ..model.geometry import Array, check_azimuth
+from ..model.geometry import Array, check_azimuth, laid_out
 from ..model.plan import Plan
 from ..model.plan_fields import plan_in
-from ..model.scans import calibration_frame, scan_frame
+from ..model.scans import calibration_frame, scan_frame, scan_plan
 from ..model.schedule import Schedule
 from ..model.shifters import Request
 from ..model.streams import Streams
+from ..model.switched import is_switched, side_by_side
 from ..options import Options, option
 from .capture import Capture
 from .check import check_chains
@@ -222,6 +223,8 @@ class CalibrationSession:
             self._outlets.request(Request(plan, cycles=self._cycles(job, Schedule(plan, 0))))
 
     def _each_antenna(self, job: _Command) -> bool:
+        if is_switched(self.array, self._scan):  # its own scan shows each
+            return False
         lone = self.array.subarrays == 1 and job.command == "check"
         return lone or (
             job.command == "calibrate" and (self._antennas or self.array.subarrays == 1)
@@ -301,6 +304,15 @@ class CalibrationSession:
 
     def _conclude(self, job: _Command) -> None:
         array, old = self.array, self.calibration
+        chains, plan = np.concatenate(job.parts, axis=1), self._schedule.plan
+        if is_switched(array, plan):
+            slots = chains[0, : job.collected - job.collected % self._schedule.cycle_samples]
+            slots = slots.reshape(-1, plan.frames[0].slots, plan.slot_samples)[..., plan.settle :]
+            chains, array = (
+                side_by_side(slots, plan)[0].reshape(array.antennas, -1),
+                laid_out(array.layout, 1),
+            )
+            plan = scan_plan(array, plan.snapshots)
         known = receive_response(old, array)
         # A result for the chains alone keeps what is known of the antennas, by direction too.
         kept = old if array.subarray_size > 1 and not self._each_antenna(job) else None
@@ -313,9 +325,7 @@ class CalibrationSession:
         )
         steering = steering.reshape(array.shape)
         try:
-            capture = Capture(
-                np.concatenate(job.parts, axis=1), self._schedule.plan, self._options.dc
-            )
+            capture = Capture(chains, plan, self._options.dc)
             if job.command == "quiet":
                 ideal = Calibration(
                     np.ones(array.antennas), frequency_hz=self._frequency_hz or None
@@ -330,7 +340,7 @@ class CalibrationSession:
                 return self._try_longer(job, trouble)
             if array.subarray_size > 1:
                 margin = _TEST_MARGIN if job.command == "shifters" else _REFUSAL_MARGIN
-                verdict = judge_shifters(capture, self._schedule.plan, steering, known, margin)
+                verdict = judge_shifters(capture, plan, steering, known, margin)
                 if job.command == "shifters":
                     return self._tell_verdict(job, verdict)
                 if verdict.faults:

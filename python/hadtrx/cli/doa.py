@@ -44,6 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="SigMF, NumPy, MATLAB, HDF5, WAV, text, GNU Radio, Kraken or raw; or a file each",
     )
     flags.add_flags(parser, FinderOptions)
+    parser.add_argument("--bands", choices=["auto"], help="find the occupied channels")
     parser.add_argument(
         "--summary", action="store_true", help="one row for each still emitter, from all of FILE"
     )

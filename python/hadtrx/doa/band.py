@@ -10,11 +10,13 @@ import numpy as np
 from ..log import Reporter
 from ..model.confidence import NORMAL_95
 from ..model.plan import Frame
+from .channeliser import Transformed
 from .estimators.textbook import PseudoSpectrum
 from .frontend.conditioning import in_band, whitened
 from .frontend.framing import Chunk, Looks
 from .frontend.subband import is_wideband
 from .inference.decision import Problem
+from .inference.distortions import Cause
 from .manifold.aperture import AMBIGUOUS_CORRELATION, Aperture
 from .manifold.pattern import fewest_slots
 from .manifold.spectrum import Spectrum, spectrum_of
@@ -22,7 +24,7 @@ from .pool import Pool
 from .records import Estimates, TimedEstimates, by_frame
 from .reporting import DcComponent, in_degrees
 from .rows import Rows, no_measurements, take
-from .scan import measure_scans
+from .scan import Decisions, ScanMemory, measure_scans
 from .settings import Settings
 from .state import BandState
 from .tracking.beams import placed
@@ -30,6 +32,7 @@ from .weak_runs import WeakRun
 
 # Sees each batch of scans ahead of the whitening, and which of its frames have a signal.
 Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
+_WINDOWS_PER_LENGTH = 2  # tapered windows that overlap by half are nearly independent
 AnyEstimates = TypeVar("AnyEstimates", bound=Estimates)
 
 
@@ -67,27 +70,25 @@ class BandPipeline:
                 is_wideband(state.whitener.whiten(noise.frame, about_mean), aperture),
             )
         self._reporter.warn(
+            "coarse_samples",
+            "the samples have one bit or are clipped, so a strong emitter's lobe cannot be told; "
+            "lower the gain, or record more bits",
+            noise.is_limited and aperture.slots > 1,
+        )
+        self._reporter.warn(
             "moving_gains",
             "the noise changes from slot to slot, as behind a gain control, so lobes are less "
             "certain; fix the chains' gains",
-            noise.moving,
+            noise.moving and not noise.is_limited,
         )
         hears_zero = not state.band or abs(state.band[0]) <= state.band[1] / 2
         state.constant = DcComponent.of(noise, state.whitener) if hears_zero else DcComponent()
 
-    def measure(
-        self, chunk: Chunk, spectra: list[np.ndarray], observer: Observer | None
-    ) -> tuple[Rows, np.ndarray]:
+    def measure(self, given: Transformed, observer: Observer | None) -> tuple[Rows, np.ndarray]:
         """The rows, and each frame's `FrameStatus`."""
         state, settings, space = self._state, self._settings, self._state.space
+        chunk = self._in_band(given) if given.spectra else given.chunk
         raw = chunk.batches
-        if spectra:
-            subband = state.subband(settings, chunk.plan.snapshots)
-            chunk = chunk._replace(snapshots=min(chunk.snapshots, subband.snapshots))
-            raw = [
-                in_band(*both, subband, state.whitener, chunk.snapshots)
-                for both in zip(raw, spectra)
-            ]
         chunk = chunk._replace(batches=[self.whitened(looks, chunk.snapshots) for looks in raw])
         statuses, pooled = np.zeros(len(chunk.starts), np.uint8), list[TimedEstimates]()
         scans = list[TimedEstimates]()
@@ -99,7 +100,7 @@ class BandPipeline:
             else:
                 problem = self.problem(looks.frame, chunk.snapshots)
                 memory = state.memory(looks.frame)
-                found, detected = measure_scans(looks, problem, settings, state.whitener, memory)
+                found, detected, _ = self._decide(looks, problem, memory)
                 statuses[looks.places] = np.where(
                     detected, FrameStatus.AMBIGUOUS, FrameStatus.QUIET
                 )
@@ -122,6 +123,25 @@ class BandPipeline:
         self._keep_latest(chunk, rows.frame, measurements)
         return measurements, statuses
 
+    def _in_band(self, given: Transformed) -> Chunk:
+        state, (chunk, spectra, length, window, _) = self._state, given
+        subband = state.subband(self._settings, length, window)
+        snapshots = min(chunk.snapshots, subband.snapshots)
+        state.fresh_share = min(_WINDOWS_PER_LENGTH * chunk.plan.snapshots / length, 1)
+        batches, drowned = zip(
+            *(
+                in_band(*both, subband, state.whitener, snapshots)
+                for both in zip(chunk.batches, spectra)
+            )
+        )
+        self._reporter.warn(
+            "leaking_neighbour",
+            f"a stronger neighbour leaks into the band at {(state.band or [0])[0]:g} Hz, so those "
+            "frames give no row; raise snapshots, or filter the neighbour out ahead of the radio",
+            0 if given.is_early else sum(drowned),
+        )
+        return chunk._replace(batches=[*batches], snapshots=snapshots)
+
     def whitened(self, looks: Looks, snapshots: float) -> Looks:
         state = self._state
         return whitened(
@@ -131,7 +151,15 @@ class BandPipeline:
     def problem(self, frame: Frame, snapshots: float) -> Problem:
         settings, state = self._settings, self._state
         aperture = state.whitener.aperture(frame)
-        return Problem(aperture, snapshots, settings.false_alarm, settings.estimator, state.noise)
+        return Problem(
+            aperture,
+            snapshots,
+            settings.false_alarm,
+            settings.estimator,
+            state.noise,
+            False,
+            state.fresh_share,
+        )
 
     def spectrum(
         self, covariance: np.ndarray, aperture: Aperture, rows: int, over_floor: bool = False
@@ -185,7 +213,24 @@ class BandPipeline:
 
     def measure_pools(self, means: Looks, problem: Problem) -> Estimates:
         """Of whitened pools, each as one frame."""
-        return measure_scans(means, problem, self._settings, self._state.whitener, None).rows
+        return self._decide(means, problem, None).rows
+
+    def _decide(self, looks: Looks, problem: Problem, memory: ScanMemory | None) -> Decisions:
+        decisions = measure_scans(looks, problem, self._settings, self._state.whitener, memory)
+        if decisions.causes.any():
+            self._reporter.warn(
+                "curved_wave",
+                "the wave is curved, so the emitter is near; set nearest_wavelengths "
+                "(--nearest-wavelengths) to measure its range, and to aim at it",
+                np.count_nonzero(decisions.causes == Cause.CURVED),
+            )
+            self._reporter.warn(
+                "flipped_chains",
+                "some chains are flipped by 180°, so intervals take in all directions; calibrate, "
+                "and if they flip with each packet, keep the receivers' oscillators running",
+                np.count_nonzero(decisions.causes == Cause.FLIPPED),
+            )
+        return decisions
 
     def _tracked(self, chunk: Chunk, rows: TimedEstimates) -> TimedEstimates:
         """A held beam would pass for proof of its lobe, so none follows a row that is in doubt."""

@@ -14,10 +14,11 @@ from ..model import streams
 from ..model.plan import Plan
 from ..model.shifters import Request
 from ..model.streams import Streams
+from ..model.switched import is_switched, side_by_side
 from .band import BandPipeline, FrameStatus, Observer
-from .frontend.conditioning import spectra_of
+from .channeliser import Transformed
 from .frontend.deskew import Deskewer
-from .frontend.framing import Chunk, Framer
+from .frontend.framing import Chunk, Framer, Looks
 from .manifold.spectrum import Spectrum, highest_of
 from .rows import Rows, join, no_measurements, take
 from .settings import Settings
@@ -43,7 +44,10 @@ class Finder:
         ids: Registry | None = None,
     ) -> None:
         self.reporter, self.calibration_valid = reporter or Reporter(), True
-        self.state = StreamState(settings, calibration, self.reporter, ids or Registry())
+        self.settings = settings
+        self.state = StreamState(
+            settings.as_measured, calibration, self.reporter, ids or Registry()
+        )
         self.requests = self.state.requests
         self._observer: Observer | None = None
         self._framer = Framer(settings.array.subarrays, settings.fixed_scan, self.reporter)
@@ -52,10 +56,6 @@ class Finder:
         self._unsent: list[Rows] = []
         if settings.steers:
             self._request_first_plan(0)
-
-    @property
-    def settings(self) -> Settings:
-        return self.state.settings
 
     @property
     def position(self) -> int:
@@ -76,7 +76,8 @@ class Finder:
     ) -> None:
         """While running. Tracking starts again only if it must, or is told to start `afresh`."""
         steered, until = self.settings.steers, self.decided_until
-        if self.state.change(settings, calibration or self.state.calibration) or afresh:
+        self.settings = settings
+        if self.state.change(settings.as_measured, calibration or self.state.calibration) or afresh:
             self.state.start_tracking((until - self._deskewer.latency) * steered)
             if steered or settings.steers:
                 self._request_first_plan(until)
@@ -100,6 +101,7 @@ class Finder:
         """`samples` are missing before the next one."""
         self._take(self._deskewer.flush())
         self._framer.lose(samples)
+        self.state.channeliser.break_off()
 
     def skip(self, samples: int) -> Rows:
         """The next `samples` are blanked, so no frame that has any of them is measured."""
@@ -110,7 +112,7 @@ class Finder:
     def start_packet(self) -> None:
         """The next sample does not follow on, and begins a frame."""
         self._take(self._deskewer.flush())
-        self._framer.lose(self._framer.schedule.next_boundary(self.position) - self.position)
+        self.lose(self._framer.schedule.next_boundary(self.position) - self.position)
 
     def push(self, chains: Streams) -> Rows:
         """The measurements of the frames that these samples complete."""
@@ -150,7 +152,7 @@ class Finder:
         return self._rows()
 
     def pipeline(self, band: BandState) -> BandPipeline:
-        return BandPipeline(band, self.settings, self.reporter, self.calibration_valid)
+        return BandPipeline(band, self.state.settings, self.reporter, self.calibration_valid)
 
     def spectrum(self) -> tuple[Spectrum, Rows] | None:
         """Of a recent frame, with its measurements. Of several bands, the highest curve."""
@@ -169,7 +171,8 @@ class Finder:
     def _applied_response(self) -> np.ndarray | None:
         """Our own calibration, or else the one that the shifters' block has tagged."""
         own = receive_response(self.state.calibration, self.settings.array)
-        return self._framer.schedule.plan.response if own is None else own
+        own = self._framer.schedule.plan.response if own is None else own
+        return None if own is None else own.reshape(self.state.settings.array.shape)
 
     def _request_first_plan(self, at: int) -> None:
         paper = self.settings.steers and self.settings.mode == "paper"
@@ -186,7 +189,8 @@ class Finder:
         grid_size = self.state.bands[0].space.grid_size
         slots = min(_COVARIANCE_VALUES // chains**2, _GRID_VALUES // grid_size)
         if self.settings.needs_spectra:
-            slots = min(slots, _SPECTRUM_VALUES // (chains * plan.snapshots))
+            length = self.state.channeliser.length(plan.snapshots)
+            slots = min(slots, _SPECTRUM_VALUES // (chains * length))
         return max(slots, 1) * plan.slot_samples
 
     def _rows(self) -> Rows:
@@ -195,23 +199,48 @@ class Finder:
         return join(tables) if tables else no_measurements(columns)
 
     def _take(self, parts: Iterable[Streams]) -> None:
-        asked, state, settings = len(self.requests), self.state, self.settings
+        asked, state, settings = len(self.requests), self.state, self.state.settings
         about_mean = settings.dc == "remove" or settings.array.subarray_size > 1
         for part in parts:
             with np.errstate(all="ignore"):  # frames without a signal are computed, then dropped
+                state.channeliser.push(
+                    part, self._framer.position, self._framer.schedule.plan.snapshots
+                )
                 if not (chunk := self._framer.push(part, about_mean)):
                     continue
                 if missing := settings.missing:
                     self.reporter.warn("unknown_frequencies", missing)
                     self._account(np.full(len(chunk.starts), FrameStatus.QUIET))
                     continue
-                for surveyed in state.noise_estimator.parts(chunk, about_mean):
-                    cleaned = self._without_dc(surveyed) if about_mean else surveyed
-                    self._unsent += map(
-                        self._measure, state.health.parts(cleaned, self.settings.most_emitters > 1)
-                    )
+                for own in self._as_the_antennas_sent(chunk):
+                    for surveyed in state.noise_estimator.parts(own, about_mean):
+                        cleaned = self._without_dc(surveyed) if about_mean else surveyed
+                        healthy = state.health.parts(cleaned, settings.most_emitters > 1)
+                        self._unsent += map(self._measure, healthy)
         if latency := self._deskewer.latency:
             self.requests[asked:] = [replace(r, at=r.at + latency) for r in self.requests[asked:]]
+
+    def _as_the_antennas_sent(self, chunk: Chunk) -> Iterable[Chunk]:
+        """A switched chain's slots side by side, or else the chains without their spurs."""
+        if not self.settings.is_switched:
+            return self.state.spurs.parts(chunk, self.state.bands[0].whitener.aperture)
+        plan, batches = self.state.settings.fixed_scan, []
+        for looks in chunk.batches[:1] if is_switched(self.settings.array, chunk.plan) else ():
+            antennas, agree = side_by_side(looks.samples()[0], chunk.plan)
+            self.reporter.warn(
+                "not_a_tone",
+                "the signal's phase does not last from slot to slot, so a switch cannot compare "
+                "its antennas; send a plain tone, or lower snapshots",
+                np.count_nonzero(~agree),
+            )
+            if agree.any():
+                batches = [
+                    Looks.of_samples(plan.frames[0], looks.places[agree], antennas[:, agree, None])
+                ]
+        plan = replace(plan, snapshots=chunk.plan.snapshots)
+        return [
+            chunk._replace(plan=plan, batches=batches, slot_samples=chunk.ends[0] - chunk.starts[0])
+        ]
 
     def _without_dc(self, chunk: Chunk) -> Chunk:
         settings, coloured = self.settings, self.state.noise_estimator.noise.correlation_samples > 1
@@ -221,17 +250,17 @@ class Finder:
         return chunk._replace(snapshots=max(chunk.snapshots - spent, 1))
 
     def _measure(self, chunk: Chunk) -> Rows:
-        state, settings, spectra = self.state, self.settings, []
-        if settings.needs_spectra and all(looks.source for looks in chunk.batches):
-            spectra = [
-                spectra_of(b, chunk.plan.snapshots, bool(settings.bands)) for b in chunk.batches
-            ]
+        return join([*map(self._measure_bands, self.state.channeliser.parts(chunk))])
+
+    def _measure_bands(self, given: Transformed) -> Rows:
+        state = self.state
+        state.follow_channeliser()
         results = []
         for band in state.bands:
             pipeline = self.pipeline(band)
             if band.prepare(self._response, state.noise_estimator.noise, state.health.silent):
                 pipeline.inspect()
-            results.append(pipeline.measure(chunk, spectra, self._observer))
+            results.append(pipeline.measure(given, self._observer))
         if len(results) == 1:
             self._account(results[0][1])
             return results[0][0]

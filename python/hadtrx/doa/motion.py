@@ -94,8 +94,9 @@ def reach_deg(path: Estimates, space: Space) -> np.ndarray:
     added to the farthest.
     """
     points = space.folded(path.point)
-    directions_deg = space.directions_deg(points)[: space.dimensions]
-    own_deg = space.spreads_deg(points, np.hypot(NORMAL_95 * path.sigma, path.bias))
+    directions_deg = space.directions_deg(points)[: space.far.dimensions]
+    spreads = np.hypot(NORMAL_95 * path.sigma, path.bias)
+    own_deg = space.spreads_deg(points, spreads)[: space.far.dimensions]
     away_deg = np.abs(wrap_deg(directions_deg - directions_deg[:, len(path) // 2, None]))
     step_deg = np.abs(wrap_deg(np.diff(directions_deg))).max(1)
     return np.minimum((away_deg + own_deg).max(1) + step_deg, 180)

@@ -64,6 +64,10 @@ class Estimates(Record):
         """Whether the lobe is."""
         return np.isnan(self.rival[0])
 
+    def in_dimensions(self: Self, count: int) -> Self:
+        """With only the first coordinates of each point."""
+        return type(self)(**{k: x[:count] if x.ndim > 1 else x for k, x in vars(self).items()})
+
     def estimates(self) -> "Estimates":
         """Without the columns that a subclass adds."""
         return Estimates(*list(vars(self).values())[: len(Estimates.__dataclass_fields__)])

@@ -10,13 +10,14 @@ from ..log import Reporter
 from ..model import dc
 from ..model.confidence import NORMAL_95
 from ..model.geometry import wrap_deg
+from ..model.near_space import NearSpace
 from ..model.space import SAME_LOBE, Space
 from ..model.twins import twin_reach_deg
 from .frontend.framing import Looks
 from .frontend.noise import Noise
 from .frontend.whitening import Whitener
 from .records import TimedEstimates
-from .rows import Rows
+from .rows import RANGE_COLUMNS, Rows
 from .settings import Settings
 
 _DC_SHARE = 0.5  # a row is the constant's if that has this share of the row's power
@@ -42,12 +43,17 @@ def in_degrees(
     The interval is √((1.96·sigma)² + bias² + the layout's own interval²), in degrees. It is then
     widened to reach any direction with the same wavefront, and any rival lobe.
     """
+    if isinstance(space, NearSpace):
+        spreads = np.hypot(NORMAL_95 * rows.sigma[1], rows.bias[1])
+        spreads += np.nan_to_num(np.abs(rows.rival[1] - rows.point[1]))
+        labels = labels | dict(zip(RANGE_COLUMNS, space.ranges_wavelengths(rows.point[1], spreads)))
+        rows, space = rows.in_dimensions(1), space.far
     directions_deg = space.directions_deg(rows.point)
     sigmas_deg = space.spreads_deg(rows.point, rows.sigma)
     if settings.estimator.states_angles:
         directions_deg[: space.dimensions] = rows.stated_deg
     systematic_deg2 = (
-        space.spreads_deg(rows.point, rows.bias) ** 2 + settings.array.layout.interval_deg**2
+        space.spreads_deg(rows.point, rows.bias) ** 2 + space.array.layout.interval_deg**2
     )
     intervals_deg = np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2)
     spreads = np.hypot(NORMAL_95 * rows.sigma, rows.bias)

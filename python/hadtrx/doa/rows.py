@@ -23,12 +23,16 @@ COLUMNS = {
 ELEVATION_COLUMNS = dict.fromkeys(
     ("elevation_deg", "elevation_sigma_deg", "elevation_interval_deg"), np.float64
 )
+RANGE_COLUMNS = dict.fromkeys(
+    ("range_wavelengths", "range_low_wavelengths", "range_high_wavelengths"), np.float64
+)
 GROUP_COLUMNS = {"group": np.int32}
 ALL_COLUMNS = (
     COLUMNS
     | ELEVATION_COLUMNS
     | {"offset_hz": np.float64, "bearing_deg": np.float64}
     | GROUP_COLUMNS
+    | RANGE_COLUMNS
 )
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from .estimators.plugin import plugin_rows, stated_rows
 from .estimators.textbook import textbook_points
 from .frontend.framing import Looks
+from .frontend.limiting import are_saturated
 from .frontend.whitening import Whitener
 from .inference.decision import Problem, judge_frames
+from .inference.distortions import Cause, Distortions, with_near_rows, without_lobe
 from .inference.further import all_emitters
 from .inference.history import LobeHistory
 from .inference.lobes import compare_lobes_of_each
@@ -26,11 +28,13 @@ class ScanMemory:
 
     def __init__(self) -> None:
         self.prior, self.lobes, self.weak = Prior(), LobeHistory(), WeakRun(1)
+        self.distortions = Distortions()
 
 
 class Decisions(NamedTuple):
     rows: Estimates
     detected: np.ndarray  # for each frame; one with a signal and no row was ambiguous
+    causes: np.ndarray  # each frame's `Cause` of a distortion
 
 
 def measure_scans(
@@ -55,6 +59,17 @@ def measure_scans(
         )
         found = replace(found, accepted=found.detected & usable)
     rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=not memory)
+    causes = np.zeros(len(found), int)
+    if aperture.chains > 1:
+        causes = (memory.distortions if memory else Distortions()).causes(
+            found, covariances, problem
+        )
+    if causes.any():
+        rows = without_lobe(rows, causes == Cause.FLIPPED)
+        if (frames := np.flatnonzero((causes == Cause.CURVED) & found.detected)).size:
+            rows = with_near_rows(rows, found, frames, covariances, problem)
+    if problem.noise.is_limited and aperture.slots > 1:
+        rows = without_lobe(rows, are_saturated(covariances))
     if function := problem.method.plugin:
         given = covariances, aperture, settings.most_emitters
         rows = plugin_rows(function, *given, rows, found.estimates())
@@ -66,7 +81,7 @@ def measure_scans(
         frames, points = textbook_points(name, covariances, aperture, counts, settings.coherent)
         stated_deg = aperture.space.directions_deg(points)[: len(points)]
         rows = stated_rows(frames, points, stated_deg, aperture.space, rows, found.estimates())
-    return Decisions(rows, found.detected)
+    return Decisions(rows, found.detected, causes)
 
 
 def _with_further_emitters(

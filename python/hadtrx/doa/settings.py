@@ -1,7 +1,7 @@
 """What a user can choose about direction finding."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,18 @@ import scipy.fft
 from .. import checks
 from ..errors import SettingError
 from ..model.dc import DC
-from ..model.geometry import Array, require_line, sector_of
+from ..model.geometry import Array, laid_out, require_line, sector_of
+from ..model.near_space import near_space
 from ..model.plan import Plan
 from ..model.scans import ScanOptions, scan_plan
-from ..model.space import Space, space_of
+from ..model.space import PhaseSpace, Space, space_of
+from ..model.switched import is_switched
 from ..options import Options, option
 from .estimators.methods import METHODS, Method, method_of
 from .manifold.aperture import Aperture
 from .manifold.capacity import MAX_EMITTERS, most_independent_emitters
 from .manifold.pattern import fewest_slots
-from .rows import COLUMNS, ELEVATION_COLUMNS, GROUP_COLUMNS
+from .rows import COLUMNS, ELEVATION_COLUMNS, GROUP_COLUMNS, RANGE_COLUMNS
 
 MAX_BANDS = 64
 _TRACK_LEAD_SLOTS = 6
@@ -72,6 +74,15 @@ class FinderOptions(Options):
         unit="°",
         flag="--elevation",
         shown="'array' in array",
+    )
+    nearest_wavelengths: float | None = option(
+        None,
+        "Nearest emitter",
+        "How near to the array's centre an emitter may stand; None takes all waves as plane. Rows "
+        "then gain `range_wavelengths`.",
+        unit="λ",
+        limits=(0.1, 1e12),
+        tab="Estimator",
     )
     false_alarm: float = option(
         1e-3,
@@ -125,11 +136,13 @@ class FinderOptions(Options):
         "Whether to steer each frequency for itself. It needs the sample rate and the carrier.",
         tab="Frequencies",
     )
-    bands: Sequence[tuple[float, float]] = option(
+    bands: Sequence[tuple[float, float]] | str = option(
         (),
         "Bands",
-        "Pairs of (offset_hz, width_hz). Each band is measured alone, and rows gain `offset_hz`. "
-        "In track mode, the beams follow the first.",
+        'Pairs of (offset_hz, width_hz); or "auto", which finds the occupied channels. Each band '
+        "is "
+        "measured alone, and rows gain `offset_hz`. In track mode, the beams follow the first.",
+        field_type="raw",
         unit="Hz",
         flag="--band",
         argparse={
@@ -182,15 +195,23 @@ class Settings(FinderOptions, ScanOptions):
         checked: dict[str, Any] = {
             "sector_deg": sector_of(array, self.sector_deg),
             "elevation_deg": self._elevations(),
-            "bands": tuple(map(self._band, checks.as_list(self.bands))),
+            "bands": self._bands(),
         }
-        space = space_of(array, checked["sector_deg"], checked["elevation_deg"])
         plan = self.fixed_scan or scan_plan(
             array, self.snapshots, self.settle, self.scan, self.weights
         )
         checked |= {"fixed_scan": plan, "snapshots": plan.snapshots, "settle": plan.settle}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.nearest_wavelengths and (
+            self.elevation_deg or self.needs_line or self.estimator.plugin or array.subarrays == 1
+        ):
+            raise SettingError(
+                "a range cannot be measured with one chain, beside an elevation, or by this "
+                "method; leave nearest_wavelengths out, or use the likelihood method with no "
+                "elevations"
+            )
+        space = self.space
         if self.sources != "auto":
             object.__setattr__(
                 self, "sources", checks.integer("sources (or 'auto')", self.sources, 1)
@@ -205,9 +226,13 @@ class Settings(FinderOptions, ScanOptions):
                 "likelihood method"
             )
         slots = plan.frames[0].slots
-        if not array.is_line or array.subarrays == 1 or self.most_emitters > 1:
+        if not isinstance(space, PhaseSpace) or array.subarrays == 1 or self.most_emitters > 1:
             space.check_size(slots * array.subarrays)
-        if array.subarrays == 1 and slots < (fewest := fewest_slots(space.dimensions)):
+        if (
+            array.subarrays == 1
+            and not self.is_switched
+            and slots < (fewest := fewest_slots(space.dimensions))
+        ):
             raise SettingError(f"one chain needs {fewest} beams and has {slots}; give more weights")
         if self.needs_line:
             self._check_line()
@@ -218,6 +243,32 @@ class Settings(FinderOptions, ScanOptions):
         names = (field.name for field in fields(self) if field.name != "weights")
         return {name for name in names if getattr(self, name) != getattr(other, name)}
 
+    def _bands(self) -> Any:
+        if isinstance(self.bands, str) and self.bands:
+            return checks.choice("bands, if it is no list,", self.bands, ["auto"])
+        return tuple(map(self._band, checks.as_list(self.bands)))
+
+    @property
+    def given_bands(self) -> tuple[tuple[float, float], ...]:
+        return () if isinstance(self.bands, str) else tuple(self.bands)
+
+    @property
+    def finds_bands(self) -> bool:
+        return isinstance(self.bands, str)
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether one chain visits the antennas in turn, and a tone's phases join them."""
+        return is_switched(self.array, self.fixed_scan)
+
+    @cached_property
+    def as_measured(self) -> "Settings":
+        """For the estimators, which see such an array as a fully digital one."""
+        if not self.is_switched:
+            return self
+        array = laid_out(self.array.layout, 1)
+        return replace(self, array=array, sources=1, fixed_scan=scan_plan(array, self.snapshots))
+
     def _band(self, given: Any) -> tuple[float, float]:
         if len(values := checks.as_list(given)) != 2:
             raise SettingError(f"a band is {given!r}; give a list of (offset_hz, width_hz)")
@@ -226,7 +277,16 @@ class Settings(FinderOptions, ScanOptions):
         return offset_hz, checks.number("a band's width in Hz", values[1], 1e-6, 2e12)
 
     def _check_frequencies(self) -> None:
-        checks.integer("the number of bands", len(self.bands), 0, MAX_BANDS)
+        checks.integer("the number of bands", len(self.given_bands), 0, MAX_BANDS)
+        if self.steers and self.finds_bands:
+            raise SettingError(
+                'bands="auto" cannot steer the beams; use scan mode, or name the bands'
+            )
+        if self.is_switched and (self.steers or self.needs_spectra):
+            raise SettingError(
+                "one chain behind a switch follows one tone; use scan mode, with no bands or "
+                "wideband"
+            )
         if self.dc == "remove" and self.snapshots < 2:
             raise SettingError("DC cannot be removed from single snapshots; raise snapshots")
         if self.steers and self.mode == "paper" and len(self.bands) > 1:
@@ -237,7 +297,7 @@ class Settings(FinderOptions, ScanOptions):
             and (self.bands or self.wideband)
         ):
             raise SettingError("the sample rate is above the carrier; give both in Hz")
-        for offset_hz, width_hz in self.bands if self.sample_rate_hz else ():
+        for offset_hz, width_hz in self.given_bands if self.sample_rate_hz else ():
             turns = scipy.fft.fftfreq(self.snapshots, 1 / self.sample_rate_hz)
             if np.abs(turns - offset_hz).min() > width_hz / 2:
                 raise SettingError(
@@ -322,7 +382,13 @@ class Settings(FinderOptions, ScanOptions):
 
     @property
     def space(self) -> Space:
-        return space_of(self.array, self.sector_deg, self.elevation_deg)
+        return self.space_of(self.array)
+
+    def space_of(self, array: Array) -> Space:
+        """For the array as a calibration or a band's frequency has changed it."""
+        if self.nearest_wavelengths:
+            return near_space(array, self.sector_deg or array.sector_deg, self.nearest_wavelengths)
+        return space_of(array, self.sector_deg, self.elevation_deg)
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -330,8 +396,9 @@ class Settings(FinderOptions, ScanOptions):
         if self.heading_deg is not None:
             extra.append("bearing_deg")
         elevations = ELEVATION_COLUMNS if self.elevation_deg else {}
+        ranges = RANGE_COLUMNS if self.nearest_wavelengths else {}
         groups = GROUP_COLUMNS if self.coherent else {}
-        return COLUMNS | elevations | dict.fromkeys(extra, np.float64) | groups
+        return COLUMNS | elevations | dict.fromkeys(extra, np.float64) | groups | ranges
 
     @cached_property
     def _limit(self) -> tuple[int, str]:

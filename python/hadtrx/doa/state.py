@@ -12,11 +12,14 @@ from ..calibration.table import Calibration
 from ..log import Reporter
 from ..model.plan import Frame
 from ..model.shifters import Request
-from ..model.space import Space, space_of
+from ..model.space import Space
+from .channeliser import Channeliser
+from .frontend.channel_filter import Window
 from .frontend.dc import DcRemover
 from .frontend.framing import Chunk
 from .frontend.health import ChainMonitor, report_ambiguities
 from .frontend.noise import Noise, NoiseEstimator
+from .frontend.spurs import SpurRemover
 from .frontend.subband import Subband
 from .frontend.whitening import Whitener, chain_noise
 from .inference.decision import Problem
@@ -48,6 +51,7 @@ class BandState:
         self._scans: dict[tuple, ScanMemory] = {}
         self._subband: Subband | None = None
         self._geometry: tuple = ()
+        self.fresh_share = 1.0  # of a frame's snapshots that the frame before did not have
 
     def change(
         self, settings: Settings, calibration: Calibration | None, changed: set[str]
@@ -68,13 +72,16 @@ class BandState:
                 self._calibrated_noise = calibration.noise_for(array, diagonal=settings.needs_line)
                 array = array if settings.needs_line else calibration.corrected(array)
             self._array = array
-        space = space_of(self._array, settings.sector_deg, settings.elevation_deg)
+        space = settings.space_of(self._array)
         moved = moved or space.dimensions != self.space.dimensions
         if moved or changed & {"sector_deg", "elevation_deg"}:
             self.space, self.latest, self.noise = space, None, Noise()
             self.whitener = Whitener(space, None, np.zeros(space.array.subarrays, bool))
             self._response = None if moved else self._response
-            aperture = self.whitener.aperture(settings.fixed_scan.frames[0])
+            far = Whitener(space.far, None, self.whitener.silent)
+            aperture = (self.whitener if space.far is space else far).aperture(
+                settings.fixed_scan.frames[0]
+            )
             report_ambiguities(aperture, settings.weights is None, self._reporter)
         if moved or changed & {"dc", "wideband"}:
             self._scans, self.constant, self.unfinished = {}, DcComponent(), None
@@ -122,12 +129,12 @@ class BandState:
             del self._scans[next(iter(self._scans))]
         return self._scans[frame.key]
 
-    def subband(self, settings: Settings, length: int) -> Subband:
-        if not self._subband or self._subband.length != length:
+    def subband(self, settings: Settings, length: int, window: Window | None) -> Subband:
+        if not self._subband or (self._subband.length, self._subband.window) != (length, window):
             (offset_hz, width_hz), rate_hz = self.band or (0.0, 0.0), settings.sample_rate_hz
             band = (offset_hz / rate_hz, width_hz / rate_hz) if self.band else None
             relative = rate_hz / (settings.carrier_hz + offset_hz) if settings.wideband else 0.0
-            self._subband = Subband(length, band, relative)
+            self._subband = Subband(length, band, relative, window)
         return self._subband
 
 
@@ -140,6 +147,7 @@ class StreamState:
         self.dc = DcRemover(settings.array.subarrays)
         self.health = ChainMonitor(settings.array.subarrays, reporter)
         self.noise_estimator = NoiseEstimator()
+        self.spurs, self.channeliser = SpurRemover(reporter), Channeliser(settings)
         self.bands: list[BandState] = []
         self.requests: list[Request] = []
         self._change_bands({field.name for field in fields(settings)})
@@ -151,12 +159,18 @@ class StreamState:
         first, self.settings, self.calibration = self.bands[0], settings, calibration
         if changed & {"array", "dc"}:
             self.noise_estimator.restart()
+        self.channeliser.settings = settings
         moved = self._change_bands(changed)
         return moved or first is not self.bands[0] or bool(changed & {"mode", "sources"})
 
+    def follow_channeliser(self) -> None:
+        """It may have found other bands."""
+        if self.settings.finds_bands and [b.band for b in self.bands] != self.channeliser.bands:
+            self._change_bands(set())
+
     def _change_bands(self, changed: set[str]) -> bool:
         settings, old = self.settings, {state.band: state for state in self.bands}
-        bands: list[Band] = [*settings.bands] or [None]
+        bands: list[Band] = [*self.channeliser.bands] or [None]
         self.bands = [old.pop(b) if b in old else BandState(b, self._reporter) for b in bands]
         moved = [state.change(settings, self.calibration, changed) for state in self.bands]
         identities = self._ids.for_bands(bands, [state.space for state in self.bands])

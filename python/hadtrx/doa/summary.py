@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .finder import Finder
 from .frontend.framing import Chunk, Looks
 from .frontend.gains import chain_levels
 from .frontend.noise import Noise
+from .frontend.occupancy import overlap
 from .frontend.whitening import Whitener
 from .inference.decision import judge_frames
 from .manifold.spectrum import Spectrum, highest_of
@@ -94,12 +95,27 @@ class Locator:
         with np.errstate(all="ignore"):
             shown = [
                 self._of_scan(max(known.values(), key=lambda scan: scan.periods.count))
-                for known in self._scans.values()
+                for known in self._distinct_scans()
             ]
         if not shown:
             return None, no_measurements(self._finder.settings.columns)
         spectrum, rows = highest_of(shown)
         return spectrum, rows | {"emitter": np.arange(len(rows["fit"]), dtype=np.int32)}
+
+    def _distinct_scans(self) -> list[dict[tuple, _Scan]]:
+        """A band that was found may be found again with other edges. The longest seen counts."""
+        if not self._finder.settings.finds_bands:
+            return [*self._scans.values()]
+        kept: dict[Any, dict[tuple, _Scan]] = {}
+        seen = {
+            state: sum(s.periods.count for s in scans.values())
+            for state, scans in self._scans.items()
+        }
+        whole = 0.0, self._finder.settings.sample_rate_hz
+        for state in sorted(seen, key=lambda state: (state.band == whole, -seen[state])):
+            if state.band and all(overlap(state.band, band) <= 0 for band in kept):
+                kept[state.band] = self._scans[state]
+        return [kept[band] for band in sorted(kept)]
 
     def _of_scan(self, scan: _Scan) -> tuple[Spectrum, Rows]:
         loud = scan.periods.loud_octave()

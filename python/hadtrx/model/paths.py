@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from .layouts import Layout, unit_vector
 
+_TOUCHING = 1e-4  # keeps the path to a point on an antenna finite
+
 
 def centred_positions(layout: Layout) -> np.ndarray:
     return layout.phase_centres - layout.phase_centres.mean(0)
@@ -27,7 +29,8 @@ def spherical_paths(
     positions, inverse = centred_positions(layout), np.asarray(curvature)[..., None]
     along = unit_vector(azimuth_deg, elevation_deg) @ positions.T
     shortening = 2 * along - inverse * (positions**2).sum(1)
-    relative = np.sqrt(1 - inverse * shortening)  # the antenna's distance over the centre's
+    # The antenna's distance over the centre's.
+    relative = np.sqrt(np.maximum(1 - inverse * shortening, _TOUCHING))
     lead = shortening / (1 + relative)
     return np.exp(2j * np.pi * (lead - along)) / relative, lead
 

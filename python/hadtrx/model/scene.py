@@ -1,4 +1,4 @@
-"""Far-field emitters and noise, as the antennas see them."""
+"""Emitters and noise, as the antennas see them."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +13,7 @@ from ..errors import SettingError
 from .gaussian import complex_noise
 from .geometry import Array, check_azimuth
 from .layouts import unit_vector
+from .paths import spherical_paths
 from .plan import antenna_values
 
 WAVEFORMS = ("gaussian", "qpsk", "tone")
@@ -218,11 +219,9 @@ class Scene:
         direction_deg = emitter.angle_deg + self._moved_deg(emitter, times), emitter.elevation_deg
         front = self.array.steering(*direction_deg)
         if emitter.distance:
-            places = self.array.layout.positions - self.array.layout.positions.mean(0)
-            source = emitter.distance * unit_vector(*direction_deg)[..., None, :]
-            front = np.exp(
-                -2j * np.pi * (np.linalg.norm(source - places, axis=-1) - emitter.distance)
-            )
+            layout = self.array.layout
+            bending = spherical_paths(layout, *direction_deg, 1 / emitter.distance)[0]
+            front = layout.centred(*direction_deg) * bending
         if emitter.reflection:
             angle_deg, level_db, phase_deg = emitter.reflection
             echo = 10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg))

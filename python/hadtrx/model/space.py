@@ -73,6 +73,15 @@ class Space:
         """From azimuths and elevations (2, ...)."""
         raise NotImplementedError
 
+    def points_toward(self, directions_deg: np.ndarray) -> list[np.ndarray]:
+        """The points of these directions (2, P), at each range that is searched."""
+        return [self.points(directions_deg)]
+
+    @property
+    def far(self) -> "Space":
+        """That of the leading coordinates, which are the direction's."""
+        return self
+
     def directions_deg(self, points: np.ndarray) -> np.ndarray:
         """Azimuths and elevations (2, ...), of points that are `folded`."""
         raise NotImplementedError

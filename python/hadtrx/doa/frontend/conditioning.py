@@ -1,39 +1,70 @@
 """Brings a batch to the estimators' model: one narrow band, in white noise."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import scipy.fft
 
+from ...model.streams import row_energy
 from ..manifold.squint import Squint
+from .channel_filter import Window
 from .framing import Looks
 from .gains import normalising_gains, scaled
 from .images import clear_band
-from .subband import LEAKAGE, BandSpectra, Subband, covariances_of, kaiser_taper
+from .subband import BandSpectra, Subband, covariances_of
 from .whitening import Whitener
+
+_HARMLESS_LEAK = 0.1  # of the band's power; less hardly moves an angle
+
+
+class Spectra:
+    """A batch's `bins` (K, F, S, length), in which white noise keeps its power."""
+
+    def __init__(self, bins: np.ndarray) -> None:
+        self.bins = bins
+
+    @classmethod
+    def of(cls, batch: Looks, length: int, window: Window | None) -> "Spectra":
+        taps = window.taps if window else np.ones(length, np.float32)
+        bins = batch.transformed(taps * np.float32(length**-0.5))
+        if window and batch.offsets is not None:
+            # A slot's plain mean holds side lobes of every strong signal, which its removal would
+            # leave at 0 Hz. So the window's own mean goes too.
+            frames = np.flatnonzero((batch.offsets == batch.means).all((1, 2)))
+            constant = scipy.fft.fft(taps)
+            bins[:, frames] -= bins[:, frames, :, :1] * (constant / constant[0])
+        return cls(bins)
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        """(F, length): of all chains together, in a mean slot."""
+        return row_energy(self.bins).sum(0).mean(1)
 
 
 def in_band(
-    looks: Looks, whole: np.ndarray, subband: Subband, whitener: Whitener, snapshots: float
-) -> Looks:
-    """The batch with one band's spectra and covariances, from the `whole` spectra (K, F, S, L).
+    looks: Looks, whole: Spectra, subband: Subband, whitener: Whitener, snapshots: float
+) -> tuple[Looks, int]:
+    """The batch with one band's spectra and covariances, and how many frames a neighbour drowns.
 
-    A slot's covariance is the mean of X·Xᴴ over the band's bins, plus ε·I. Here ε bounds what the
-    taper lets in from other bands, so that a strong signal there looks like noise and gives no row.
+    A slot's covariance is the mean of X·Xᴴ over the band's bins, plus ε·I. A leak of power λ cannot
+    be told from n snapshots of noise of λ·√n. So with that ε, a neighbour gives no row.
     """
-    spectra = BandSpectra(subband, subband.pick(whole), lambda f: subband.pick(whole[:, f], True))
-    if not subband.is_band:
-        return replace(looks, spectra=spectra)
+    bins = whole.bins
+    spectra = BandSpectra(subband, subband.pick(bins), lambda f: subband.pick(bins[:, f], True))
+    if not subband.window:
+        return replace(looks, spectra=spectra), 0
     if not subband.is_own_mirror and looks.frame.kind == "scan":
         mirrored = spectra.mirrored(slice(None))
         spectra = spectra._replace(
             bins=clear_band(spectra.bins, mirrored, looks.frame, whitener, snapshots)
         )
-    # What leaks in from other bands must look like noise.
-    leak = (
-        LEAKAGE * subband.length * np.einsum("fskk->f", looks.covariances.real) / looks.frame.slots
-    )
-    floor = (leak[:, None, None, None] * np.eye(len(whole))).astype(np.float32)
-    return replace(looks, spectra=spectra, covariances=covariances_of(spectra.bins) + floor)
+    covariances, (side, main) = covariances_of(spectra.bins), subband.leakage(whole.powers)
+    own = np.einsum("fskk->f", covariances.real) / looks.frame.slots
+    drowned = (main > _HARMLESS_LEAK * own) | (2 * side > own)
+    leak = np.where(drowned, np.maximum(side, own), side) * np.sqrt(snapshots * looks.frame.slots)
+    covariances += leak[:, None, None, None] * np.eye(len(bins), dtype=np.float32)
+    return replace(looks, spectra=spectra, covariances=covariances), np.count_nonzero(drowned)
 
 
 def whitened(
@@ -59,9 +90,3 @@ def whitened(
     if covariances is looks.covariances and squint is None:
         return looks
     return replace(looks, covariances=covariances, squint=squint, gains=gains)
-
-
-def spectra_of(batch: Looks, length: int, tapered: bool) -> np.ndarray:
-    """(K, F, S, L), scaled so that white noise keeps its power."""
-    taper = kaiser_taper(length) if tapered else np.ones(length, np.float32)
-    return batch.transformed(taper * np.float32(length**-0.5))

@@ -55,6 +55,21 @@ class Looks:
         powers = np.einsum("fskk->fs", covariances.real)
         return cls(frame, np.arange(len(covariances)), covariances, powers)
 
+    @classmethod
+    def of_samples(cls, frame: Frame, places: np.ndarray, samples: np.ndarray) -> "Looks":
+        """From samples (K, F, S, L) that a stage has made or changed."""
+        chains, frames, slots, length = samples.shape
+        flat = np.ascontiguousarray(samples, np.complex64).reshape(chains, -1)
+        covariances = np.empty((frames, slots, chains, chains), np.complex64)
+        means, firsts = (
+            np.empty(covariances.shape[:3], np.complex64),
+            length * np.arange(frames * slots),
+        )
+        powers, _ = _kernel.slot_covariances(flat, firsts, length, covariances, means)
+        source = _Source(flat, flat, firsts[:slots], length)
+        given = covariances, powers.reshape(frames, slots), means, None, firsts[::slots], source
+        return cls(frame, places, *given)
+
     def with_mirror(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Some frames' samples or bins (K, F, S, L), and what their IQ image is a copy of."""
         if self.spectra:

@@ -15,6 +15,7 @@ from ...model.plan import Frame
 from ...model.streams import row_energy
 from .framing import Chunk
 from .gains import chain_levels, have_moved
+from .limiting import is_limited
 from .timetable import SurveySchedule, surveyed
 
 _LONGEST, _SHORTEST = 128, 8  # snapshots used of a slot
@@ -48,6 +49,7 @@ class Noise(NamedTuple):
     moving: bool = False  # whether the chains' gains change from slot to slot of a scan
     frame: Frame | None = None
     samples: np.ndarray | None = None
+    is_limited: bool = False  # to one bit, or by clipping
 
 
 def _correlation(quiet: np.ndarray, slack: float) -> tuple[float, float]:
@@ -149,7 +151,7 @@ def _survey(samples: np.ndarray, frame: Frame, about_mean: bool) -> Noise:
         own = own if length >= 2 * chains * each else own.sum(0, keepdims=True)
         levels = chain_levels(own, count, frame)
     found = int(count / each), levels, constant if steady else None, moving
-    return Noise(each, skewness, floor, *found, frame, samples)
+    return Noise(each, skewness, floor, *found, frame, samples, is_limited(samples))
 
 
 class NoiseEstimator:

@@ -18,18 +18,12 @@ from ...model.plan import Frame
 from ...model.space import PhaseSpace, Space
 from ...model.streams import row_energy
 from ..manifold.aperture import Aperture
+from .channel_filter import Window
 from .whitening import Whitener
 
-_KAISER_BETA = 9.0  # side lobes under −66 dB, beyond 3 bins
-LEAKAGE = 1e-6  # the share of all power that a band may hold with nothing in it
 _MOST_PASSES, _FOCUSED_BEAMS = 4, 0.002  # a squint that is left at the band's edge
 _WIDE_SIGMAS, _OVER_RIPPLE = 5.0, 2.0
 _NARROW = 0.07  # RMS width in turns per sample; within less, an echo's ripple looks like a trend
-
-
-def kaiser_taper(length: int) -> np.ndarray:
-    window = np.kaiser(length, _KAISER_BETA)
-    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
 
 
 def covariances_of(spectra: np.ndarray) -> np.ndarray:
@@ -48,28 +42,44 @@ class Subband:
     `relative_rate` is the sample rate over the band's own radio frequency, or 0 not to focus.
     """
 
-    def __init__(self, length: int, band: tuple[float, float] | None, relative_rate: float) -> None:
+    def __init__(
+        self,
+        length: int,
+        band: tuple[float, float] | None,
+        relative_rate: float,
+        window: Window | None = None,
+    ) -> None:
         """Picks the bins, and counts the independent `snapshots` among them.
 
         A taper w correlates bins that are τ apart by ρ(τ) = DFT(w²)(τ)/L. So n bins are worth
         n²/Σ (n − |τ|)·|ρ(τ)|² snapshots. P. D. Welch, IEEE Trans. Audio Electroacoust. 15, 1967.
         """
-        self.length, self.is_band = length, bool(band)
+        self.length, self.window = length, window
         turns, self.snapshots = scipy.fft.fftfreq(length), float(length)
         self._bins: np.ndarray | slice = slice(None)
-        if band:
+        if band and window:
             away = np.abs(turns - band[0])
             self._bins = np.flatnonzero(away <= max(band[1] / 2, away.min()))
             # The taper makes neighbouring bins alike, so fewer of them are independent.
             count = len(self._bins)
-            correlation = row_energy(scipy.fft.fft(kaiser_taper(length) ** 2) / length)
+            correlation = row_energy(scipy.fft.fft(window.taps**2) / length)
             lags = np.arange(1 - count, count)
             self.snapshots = float(count**2 / ((count - np.abs(lags)) * correlation[lags]).sum())
+            self._side_lobes = window.side_lobes(self._bins)
+            low, high = self._bins[[turns[self._bins].argmin(), turns[self._bins].argmax()]]
+            self._edges = np.array([low - np.arange(3), high + np.arange(3)]) % length
         bins = np.arange(length)[self._bins]
         self._opposite = -bins % length
         self.is_own_mirror = bool(np.isin(self._opposite, bins).all())
         turns = turns[self._bins]
         self.offsets = (turns - (band[0] if band else 0)) * relative_rate  # relative to its own
+
+    def leakage(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What other bands put into a mean bin, by side lobes and by main lobes, for all bins'
+        powers (F, length)."""
+        assert self.window
+        main = sum(self.window.main_lobe(powers[:, edge]) for edge in self._edges)
+        return powers @ self._side_lobes, np.asarray(main) / len(self.offsets)
 
     def pick(self, spectra: np.ndarray, mirrored: bool = False) -> np.ndarray:
         """The band's bins; or if `mirrored`, the conjugates of the opposite ones."""

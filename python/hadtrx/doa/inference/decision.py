@@ -33,12 +33,15 @@ class Problem(NamedTuple):
     method: Method = METHODS["likelihood"]
     noise: Noise = Noise()
     is_pooled: bool = False  # each covariance is a long average
+    fresh_share: float = 1.0  # of the snapshots, if the frames' windows overlap
 
     def pooled(self, frames: int) -> "Problem":
         """For the mean of so many frames. Filtered noise also runs on from one to the next."""
         each = self.snapshots
         more = each if self.noise.correlation_samples == 1 else max(each - 1, each / 4)
-        return self._replace(snapshots=each + (frames - 1) * more, is_pooled=True)
+        return self._replace(
+            snapshots=each + (frames - 1) * more * self.fresh_share, is_pooled=True
+        )
 
 
 def judge_frames(
@@ -56,7 +59,7 @@ def judge_frames(
     A frame with a slot far under the noise is never accepted. `squint` is for a wide signal on one
     chain.
     """
-    aperture, snapshots, false_alarm, method, noise, _ = problem
+    aperture, snapshots, false_alarm, method, noise, *_ = problem
     if aperture.chains == 1:
         powers = covariances.real[..., 0, 0]
         rows, detected, probability = fit_powers(

@@ -60,6 +60,10 @@ class Aperture:
         self.taps, self.space, self._region, self._mixing = taps, space, region, mixing
         self.slots, self.chains, self.subarray_size = taps.shape
 
+    def in_space(self, space: Space) -> "Aperture":
+        """The same scan, for other coordinates."""
+        return Aperture(self.taps, space, mixing=self._mixing)
+
     @property
     def manifold_length(self) -> float:
         share = 1.0 if self._region is None else len(self._region) / self.space.grid_size

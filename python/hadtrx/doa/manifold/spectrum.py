@@ -1,6 +1,7 @@
 """Power by direction in one frame, for the displays."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,16 +48,14 @@ def spectrum_of(
     space = aperture.space
 
     def power_db(directions_deg: np.ndarray) -> np.ndarray:
-        if power_at:
-            power = power_at(space.points(directions_deg))
-        else:
-            power = _power(covariance, aperture, directions_deg)
+        own = power_at or partial(_power, covariance, aperture)
+        power = np.max([own(points) for points in space.points_toward(directions_deg)], axis=0)
         if over_floor:
             power = power - power.min()
         return 10 * np.log10(np.maximum(np.nan_to_num(power / (power.max() + 1e-300)), 1e-9))
 
     if space.elevation_deg is None:
-        beams = space.grid_size // 4
+        beams = space.far.grid_size // 4
         count = int(np.clip(_POINTS_PER_BEAM * beams + 1, _LEAST_POINTS, _MOST_POINTS))
         axis_deg = np.linspace(*space.sector_deg, count)
         return Spectrum(axis_deg, power_db(np.array([axis_deg, 0 * axis_deg])))
@@ -69,13 +68,12 @@ def spectrum_of(
     return Spectrum(axes[0], map_db.max(1), axes[1], map_db)
 
 
-def _power(covariance: np.ndarray, aperture: Aperture, directions_deg: np.ndarray) -> np.ndarray:
-    """At directions (2, P): n + (Σ bᴴ·R·b − n·Σ ‖b‖²)/√(Σ ‖b‖⁴), with sums over the slots.
+def _power(covariance: np.ndarray, aperture: Aperture, points: np.ndarray) -> np.ndarray:
+    """At points (D, P): n + (Σ bᴴ·R·b − n·Σ ‖b‖²)/√(Σ ‖b‖⁴), with sums over the slots.
 
     Here n is the floor, the least of Σ bᴴ·R·b/Σ ‖b‖². One held beam shows bᴴ·R·b as it is, and one
     chain the square of `pattern_match`.
     """
-    points = aperture.space.points(directions_deg)
     parts = np.array_split(points, 1 + points.shape[1] * aperture.taps[0].size // 2**18, axis=1)
     beams = [aperture.beam_fit(covariance[None], part[:, None]) for part in parts]
     power, gain = (np.concatenate([beam[field][0] for beam in beams]) for field in (0, 1))
