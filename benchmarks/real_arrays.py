@@ -8,11 +8,13 @@ import logging
 import subprocess
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio.hadtrx import Array, Calibration, estimate, load_calibration, locate
+from gnuradio.hadtrx.files.array_tables import read_powers
 from gnuradio.hadtrx.model.layouts import unit_vector
 
 SKY_DEG = (150.0, 68.94), (154.0, 32.65), (352.36, 35.17)  # azimuth and elevation, by ephemeris
@@ -140,6 +142,46 @@ def usrp(folder: Path) -> None:
             print(f"usrp4 as {array}, {scan}, {function.__name__}: {count} due,", judge(results))
 
 
+def held_out(folder: Path) -> None:
+    """Calibrated on every second, third or fourth angle, and scored on the others."""
+    parts = np.split(np.load(folder / "ring8.npy"), np.cumsum(RING_LENGTHS)[:-1])
+    powers_db = np.vstack([*read_powers(folder / "analog36_powers.csv", 36, None)])
+    ring = "--subarrays", 8, "--circle", 0.0596, "--frequency", 2.44e9
+    line = "--powers", "--subarrays", 1, "--subarray-size", 36, "--spacing", 0.568
+    line += "--weights", folder / "analog36_beams.csv"
+    for name, step in product(("ring8", "analog36"), (2, 3, 4)):
+        true_deg, results, due = np.loadtxt(folder / f"{name}_angles.csv", skiprows=1), [], 0
+        ranks = np.unique(true_deg, return_inverse=True)[1]
+        for first in range(step):
+            known = ranks % step == first
+            with tempfile.TemporaryDirectory() as scratch:
+                saved = "--angle", *true_deg[known], "--output", f"{scratch}/c.json"
+                if name == "ring8":
+                    files = [f"{scratch}/{number}.npy" for number in np.flatnonzero(known)]
+                    for file, number in zip(files, np.flatnonzero(known)):
+                        np.save(file, parts[number])
+                    command("calibrate", *files, *ring, *saved)
+                    array = Array.circle(8, radius=0.0596 * 2.44e9 / 299792458)
+                    options = {"calibration": load_calibration(saved[-1]), "snapshots": 16}
+                    for number in np.flatnonzero(~known):
+                        results.append(
+                            (estimate(parts[number], array, **options), true_deg[number])
+                        )
+                        due += len(parts[number]) // 16
+                    continue
+                for file, own in ("known", known), ("other", ~known):
+                    np.savetxt(f"{scratch}/{file}.csv", powers_db[own], delimiter=",")
+                command("calibrate", f"{scratch}/known.csv", *line, *saved)
+                rows = doa(
+                    f"{scratch}/other.csv", *line, "--sector", 40, 140, "--calibration", saved[-1]
+                )
+                results.append((rows, true_deg[~known][rows["sample"].astype(int)]))
+                due += np.count_nonzero(~known)
+        width_deg = np.median(np.concatenate([rows["interval_deg"] for rows, _ in results]))
+        print(f"{name}, calibrated on one angle in {step}: {due} due, {judge(results)}", end=" ")
+        print(f"of a median ±{width_deg:.2f}°")
+
+
 def phases_of(wave: np.ndarray) -> Calibration:
     return Calibration(np.exp(1j * np.angle(wave)))
 
@@ -165,5 +207,5 @@ def wifi(folder: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in (radar, rfsoc, analog, talon, ring, usrp, lofar, wifi):
+    for part in (radar, rfsoc, analog, talon, ring, held_out, usrp, lofar, wifi):
         part(Path(sys.argv[1]))

@@ -69,6 +69,12 @@ parameters:
   options: [beams, spread, switch, probing]
   option_labels: [Beams, Spread, Switch, Probing]
   hide: ${ 'part' if (array['subarray_size'] > 1 and not weights) or scan != 'beams' else 'all' }
+- id: nearest_wavelengths
+  label: Nearest emitter (λ)
+  category: Estimator
+  dtype: raw
+  default: None
+  hide: part
 - id: false_alarm
   label: False alarms (per frame)
   category: Estimator
@@ -172,6 +178,7 @@ asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ 1 <= snapshots }
 - ${ 0 <= settle }
+- ${ nearest_wavelengths is None or 0.1 <= nearest_wavelengths <= 1e12 }
 - ${ 1e-12 <= false_alarm <= 0.1 }
 - ${ 1 <= pool_frames <= 1048576 }
 - ${ 0 <= rescan_slots <= 10000 }
@@ -200,6 +207,7 @@ templates:
         settle=${settle},
         weights=${weights},
         scan=${scan},
+        nearest_wavelengths=${nearest_wavelengths},
         false_alarm=${false_alarm},
         method=${function} or ${method},
         pool_frames=${pool_frames},
@@ -264,6 +272,8 @@ documentation: |-
     Scan: The fixed scan. "beams" sweeps a beam. In "spread" every slot sees every direction,
       which suits short packets. "switch" is for antennas behind a switch, and "probing" for the
       shifters' test. All blocks on one array need the same.
+    Nearest emitter (λ): How near to the array's centre an emitter may stand; None takes all waves
+      as plane. Rows then gain range_wavelengths.
     False alarms (per frame): The probability that a frame of noise gives a row.
     Method: "likelihood"; or the textbook's "music", "capon" or "beam_scan", or on a uniform line
       "esprit" or "root_music". In scan mode it may be your own function f(covariances, steering,
@@ -277,12 +287,12 @@ documentation: |-
     Heading (°): The compass bearing of +x. Rows then gain bearing_deg.
     Wideband: Whether to steer each frequency for itself. It needs the sample rate and the
       carrier.
-    Bands (Hz): Pairs of (offset_hz, width_hz). Each band is measured alone, and rows gain
-      offset_hz. In track mode, the beams follow the first.
+    Bands (Hz): Pairs of (offset_hz, width_hz); or "auto", which finds the occupied channels. Each
+      band is measured alone, and rows gain offset_hz. In track mode, the beams follow the first.
     Sample rate (Hz): For Wideband, Bands and counting lost samples; 0 takes the rx_rate tag's.
     Carrier (Hz): The carrier; 0 takes the array's, or the rx_freq tag's.
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Calibration file; Slot (snapshots);
-  Settling (samples); Own weights file; Scan; Rescan after (slots); Inputs.
+  Settling (samples); Own weights file; Scan; Nearest emitter (λ); Rescan after (slots); Inputs.
 file_format: 1

@@ -1,10 +1,12 @@
 """Near emitters, spurs, flipped chains, samples of one bit, and antennas behind a switch."""
 
+import json
+
 import numpy as np
 import pytest
 from gnuradio import gr, hadtrx
 from gnuradio.hadtrx import Array, SettingError, estimate, locate
-from helpers import run, scanned, vector_source
+from helpers import command, run, scanned, vector_source
 from reference import errors_of, noise, rms, waves
 
 LARGE, FRAMES = Array(16, 4), 40
@@ -167,3 +169,13 @@ def test_a_switched_array_is_calibrated_by_its_own_scan(rng):
 def test_two_chains_behind_switches_need_no_tone():
     rows = estimate(waves(8, [65], [10], 256 * 20), Array(2, 4), scan="switch")
     assert rows["angle_deg"] == pytest.approx([65] * 20, abs=0.5)
+
+
+@pytest.mark.parametrize("style", ["jsonl", "csv", "table"])
+def test_an_infinite_range_is_written_and_read_again(tmp_path, style):
+    np.save(tmp_path / "x.npy", waves(8, [60], [10], 1280))
+    words = tmp_path / "x.npy", "--subarrays", 8, "--nearest-wavelengths", 10, "--format", style
+    text = command("doa", *words).stdout
+    assert ("null" if style == "jsonl" else " inf" if style == "table" else ",inf") in text
+    learned = json.loads(command("learn", "--format", "json", input=text).stdout)
+    assert learned["angle_deg"] == pytest.approx(60, abs=0.2)

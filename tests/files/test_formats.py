@@ -73,9 +73,9 @@ def test_json_as_editors_save_it(tmp_path, load, save, name, encoding):
 def test_newer_versions_and_other_formats_are_refused_by_name(tmp_path):
     for load, _, name in FORMATS:
         (tmp_path / name).write_text(
-            (DATA / name).read_text().replace('"version": 1', '"version": 4')
+            (DATA / name).read_text().replace('"version": 1', '"version": 5')
         )
-        with pytest.raises(hadtrx.DataError, match=r"hadtrx-\w+ version 4.*upgrade"):
+        with pytest.raises(hadtrx.DataError, match=r"hadtrx-\w+ version 5.*upgrade"):
             load(tmp_path / name)
     np.savez(tmp_path / "design.npz", **dict(np.load(DATA / "design_v1.npz"), version=2))
     with pytest.raises(hadtrx.DataError, match="hadtrx-design version 2"):

@@ -30,7 +30,7 @@ from ..options import Options, option
 from .capture import Capture
 from .check import check_chains
 from .measure import MAX_MISFIT, measure_response, skew_warning
-from .shifter_test import Verdict, judge_shifters, shows_each_antenna
+from .shifter_test import Diagnosis, judge_shifters, shows_each_antenna
 from .table import Calibration, receive_response
 
 COMMANDS = ("calibrate", "check", "quiet", "shifters")
@@ -340,11 +340,11 @@ class CalibrationSession:
                 return self._try_longer(job, trouble)
             if array.subarray_size > 1:
                 margin = _TEST_MARGIN if job.command == "shifters" else _REFUSAL_MARGIN
-                verdict = judge_shifters(capture, plan, steering, known, margin)
+                diagnosis = judge_shifters(capture, plan, steering, known, margin)
                 if job.command == "shifters":
-                    return self._tell_verdict(job, verdict)
-                if verdict.faults:
-                    return self._tell(job, False, verdict.text)
+                    return self._tell_diagnosis(job, diagnosis)
+                if diagnosis.faults:
+                    return self._tell(job, False, diagnosis.text)
             self._reporter.warn("dc_rows", ADVICE, capture.is_constant)
             if job.command == "check":
                 faults = check_chains(capture, steering, known) + notes
@@ -382,26 +382,26 @@ class CalibrationSession:
         self.calibration = calibration
         self._tell(job, True, "; ".join(notes))
 
-    def _tell_verdict(self, job: _Command, verdict: Verdict) -> None:
-        fits, texts = verdict.misfit < MAX_MISFIT, [verdict.text] if verdict.faults else []
+    def _tell_diagnosis(self, job: _Command, diagnosis: Diagnosis) -> None:
+        fits, texts = diagnosis.misfit < MAX_MISFIT, [diagnosis.text] if diagnosis.faults else []
         if not fits:
             texts.append(
-                f"{verdict.misfit:.0%} of the signal fits no single fault; check that one steady "
+                f"{diagnosis.misfit:.0%} of the signal fits no single fault; check that one steady "
                 "emitter is on, and test again"
             )
         passed = "all shifters do as they are told"
-        if verdict.paths_deg > _UNEVEN_PATHS_DEG:
+        if diagnosis.paths_deg > _UNEVEN_PATHS_DEG:
             passed += (
-                f"; but the antennas' phases are {verdict.paths_deg:.0f}° RMS off the wave's, "
+                f"; but the antennas' phases are {diagnosis.paths_deg:.0f}° RMS off the wave's, "
                 "which can hide swapped cables, so calibrate and then check at another angle"
             )
         self._tell(
             job,
             not texts,
             ". Besides, ".join(texts) or passed,
-            faults=",".join(map(str, verdict.faults)),
-            commanded_deg=verdict.commanded_deg.ravel(),
-            measured_deg=verdict.measured_deg.ravel(),
+            faults=",".join(map(str, diagnosis.faults)),
+            commanded_deg=diagnosis.commanded_deg.ravel(),
+            measured_deg=diagnosis.measured_deg.ravel(),
         )
 
     def _tell(self, job: _Command, ok: bool, text: str, **more: Any) -> None:

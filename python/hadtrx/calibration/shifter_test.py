@@ -35,7 +35,7 @@ _SUSPECT_CHAINS, _SUSPECT_FAULTS, _SUSPECT_ANTENNAS = 4, 10, 16
 _LEAST_PHASE_ERROR = 1 - np.cos(np.radians(2))  # of a path, so that no fit counts as perfect
 
 
-class Verdict(NamedTuple):
+class Diagnosis(NamedTuple):
     """Several `faults` are accounts that fit alike. The phases are (N, S), for each setting."""
 
     faults: list[Fault]
@@ -174,7 +174,7 @@ def _best_of(log_ratios: dict[Fault, float], least: float) -> list[Fault]:
 
 def judge_shifters(
     capture: Capture, plan: Plan, steering: np.ndarray, known: np.ndarray | None, margin: float
-) -> Verdict:
+) -> Diagnosis:
     """`steering` (K, M) is the emitter's wave, and `known` the paths' calibration if there is one.
 
     `margin` is the log-likelihood ratio that antennas in the wrong places must show.
@@ -206,7 +206,7 @@ def judge_shifters(
     if faults and not accounts.is_detailed:
         text += ". A wrong angle for the emitter can look the same; the shifters' test tells more"
     paths_deg = np.degrees(np.sqrt(2 * _phase_error(paths, steering)[0]))
-    return Verdict(faults, text, fit.misfit, float(paths_deg), *_phases_deg(accounts.told, fit))
+    return Diagnosis(faults, text, fit.misfit, float(paths_deg), *_phases_deg(accounts.told, fit))
 
 
 def _with_the_antennas(

@@ -13,6 +13,7 @@ from ..model.alignment import MAX_SKEW_SAMPLES, has_skew
 from ..model.carrier import SAME_CARRIER
 from ..model.geometry import Array, with_errors
 from ..options import Option
+from .validation import validated
 
 DIRECTIONS = ("receive", "transmit")
 _FARTHEST = 10 * MAX_SKEW_SAMPLES  # bounds the memory that undoing it takes
@@ -46,6 +47,9 @@ class Calibration:
         gain_error_db: The RMS gain error that remains on each antenna, if known. A design allows
             for it, beside the error that it is told of.
         phase_error_deg: The same for the phase.
+        interval_deg: Half the 95% interval of the azimuths that it gives, if known. Every row's
+            interval includes it. With `responses`, it is otherwise found by leaving each out in
+            turn.
     """
 
     response: np.ndarray
@@ -59,6 +63,7 @@ class Calibration:
     noise: np.ndarray | None = None
     gain_error_db: float | None = None
     phase_error_deg: float | None = None
+    interval_deg: float | None = None
 
     def __post_init__(self) -> None:
         response = np.ravel(self.response)
@@ -75,6 +80,7 @@ class Calibration:
             checks.number("gain_db", self.gain_db)
         checks.number("gain_error_db", self.gain_error_db or 0, 0, 6)
         checks.number("phase_error_deg", self.phase_error_deg or 0, 0, 45)
+        checks.number("interval_deg", self.interval_deg or 0, 0, 180)
         if self.skew_samples is not None:
             skews = tuple(
                 checks.number("skew_samples", skew, -_FARTHEST, _FARTHEST)
@@ -146,6 +152,13 @@ class Calibration:
         self.for_array(array, self.direction)
         return _corrected(self, array)
 
+    def interval_for(self, array: Array) -> float:
+        """Half the 95% interval of its own error in the azimuth, in degrees."""
+        if self.interval_deg is not None or self.responses is None:
+            return self.interval_deg or 0.0
+        self.for_array(array, self.direction)
+        return _validated(self, array)[1]
+
     def with_directions_of(self, other: "Calibration | None") -> "Calibration":
         """This response, varying with direction as the other one does."""
         if other is None or other.responses is None:
@@ -204,9 +217,17 @@ def _plausible(gains: np.ndarray) -> bool:
 def _corrected(calibration: Calibration, array: Array) -> Array:
     assert calibration.angles_deg is not None and calibration.responses is not None
     errors = calibration.responses / calibration.response
+    if not _validated(calibration, array)[0]:
+        return array
     return with_errors(
         array, calibration.angles_deg, errors * np.exp(-1j * np.angle(errors.sum(1)))[:, None]
     )
+
+
+@lru_cache(maxsize=8)
+def _validated(calibration: Calibration, array: Array) -> tuple[bool, float]:
+    assert calibration.angles_deg is not None and calibration.responses is not None
+    return validated(array, calibration.angles_deg, calibration.responses / calibration.response)
 
 
 def receive_response(calibration: Calibration | None, array: Array) -> np.ndarray | None:

@@ -17,6 +17,7 @@ from ..calibration.measure import average, normalised, skew_warning
 from ..calibration.session import SessionOptions
 from ..calibration.table import DIRECTIONS, Calibration
 from ..errors import DataError, SettingError
+from ..files.array_tables import read_angles
 from ..files.calibrations import as_calibration, save_calibration
 from ..files.phaser_pickles import import_phaser
 from ..files.storage import check_writable
@@ -26,11 +27,13 @@ from ..model.scans import calibration_frame, scan_plan
 from ..options import declared
 from . import options
 from .array_options import add_array
+from .calibrate_powers import calibration_from_powers
 from .flags import add_flag
 from .recording import Input
 from .running import run_flowgraph
 
 _MOST_SAMPLES, _MOST_VALUES = 2**18, 2**22  # that are read, of a channel and of all
+_SPARE_SHARE = 0.25  # of the recordings at several angles
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,6 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--angle", type=float, nargs="+", metavar="DEG", help="of the emitter")
+    source.add_argument("--angles", metavar="FILE", help="the same, as a column of numbers")
     source.add_argument("--splitter", action="store_true", help="all antennas were fed in phase")
     source.add_argument("--quiet", action="store_true", help="no emitter is on: learn the noise")
     source.add_argument(
@@ -46,6 +50,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--elevation", type=float, default=0.0, metavar="DEG", help="of the emitter (0)"
+    )
+    parser.add_argument(
+        "--powers", action="store_true", help="FILE has one chain's dB, a row for each angle"
     )
     parser.add_argument("--output", metavar="FILE", help="save the calibration")
     parser.add_argument(
@@ -138,6 +145,24 @@ def _measure(
     return report, block.calibration()
 
 
+def _measure_each(
+    arguments: Namespace, angles_deg: list[float], files_each: int, known: Calibration | None
+) -> list[list[Any]]:
+    """The reports, calibrations and angles. Among many recordings, a few may be of no use."""
+    results, failures = [], list[DataError]()
+    for number, angle_deg in enumerate(angles_deg):
+        files = arguments.files[number * files_each :][:files_each]
+        try:
+            results.append((*_measure(arguments, files, angle_deg, known), angle_deg))
+        except DataError as error:
+            failures.append(error)
+            if arguments.check or len(failures) > _SPARE_SHARE * len(angles_deg):
+                raise failures[0] from None
+    for failure in failures:
+        logger.warning("left out %s", failure)
+    return [[*column] for column in zip(*results)]
+
+
 def run(arguments: Namespace) -> int:
     if arguments.check and (arguments.output or arguments.from_phaser or arguments.quiet):
         raise SettingError(
@@ -147,19 +172,18 @@ def run(arguments: Namespace) -> int:
         check_writable(arguments.output)
     if arguments.from_phaser:
         return _finish(arguments, import_phaser(arguments.from_phaser))
+    if arguments.angles:
+        arguments.angle = read_angles(arguments.angles)
     angles_deg = [checks.azimuth("--angle", angle) for angle in arguments.angle or [90.0]]
+    if arguments.powers:
+        return _finish(arguments, calibration_from_powers(arguments, np.array(angles_deg)))
     each, left = divmod(len(arguments.files), len(angles_deg))
     if left or not each:
         raise SettingError(
             "the files do not match the angles; name one recording for each, first of all"
         )
     known = as_calibration(arguments.calibration)
-    reports, calibrations = zip(
-        *(
-            _measure(arguments, arguments.files[i * each :][:each], angle, known)
-            for i, angle in enumerate(angles_deg)
-        )
-    )
+    reports, calibrations, angles_deg = _measure_each(arguments, angles_deg, each, known)
     if arguments.check:
         result: dict[str, Any] = {
             "ok": all(r["ok"] for r in reports),
@@ -211,6 +235,8 @@ def _finish(arguments: Namespace, calibration: Calibration) -> int:
             else "not measured (narrow signal)",
         )
     )
+    if calibration.interval_deg:
+        lines.append(("Angles hold to", f"±{calibration.interval_deg:.2f}° (95%)"))
     fields = {
         "gains_db": gains_db.tolist(),
         "phases_deg": phases_deg.tolist(),

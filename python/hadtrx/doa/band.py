@@ -33,6 +33,7 @@ from .weak_runs import WeakRun
 # Sees each batch of scans ahead of the whitening, and which of its frames have a signal.
 Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
 _WINDOWS_PER_LENGTH = 2  # tapered windows that overlap by half are nearly independent
+_SELDOM = 0.02  # of the frames may fade under a neighbour's leak, as they do under noise
 AnyEstimates = TypeVar("AnyEstimates", bound=Estimates)
 
 
@@ -134,11 +135,13 @@ class BandPipeline:
                 for both in zip(chunk.batches, spectra)
             )
         )
+        lost = 0 if given.is_early else sum(drowned)
+        state.leaks += lost, len(chunk.starts)
         self._reporter.warn(
             "leaking_neighbour",
             f"a stronger neighbour leaks into the band at {(state.band or [0])[0]:g} Hz, so those "
             "frames give no row; raise snapshots, or filter the neighbour out ahead of the radio",
-            0 if given.is_early else sum(drowned),
+            lost if state.leaks[0] > _SELDOM * state.leaks[1] else 0,
         )
         return chunk._replace(batches=[*batches], snapshots=snapshots)
 
@@ -220,7 +223,7 @@ class BandPipeline:
         if decisions.causes.any():
             self._reporter.warn(
                 "curved_wave",
-                "the wave is curved, so the emitter is near; set nearest_wavelengths "
+                "the wave is curved, so the emitter is in the near field; set nearest_wavelengths "
                 "(--nearest-wavelengths) to measure its range, and to aim at it",
                 np.count_nonzero(decisions.causes == Cause.CURVED),
             )
@@ -263,7 +266,7 @@ class BandPipeline:
             "at_dc": settings.dc == "keep" and state.constant.marks(rows, batches, state.space),
             "offset_hz": state.band[0] if state.band else 0.0,
         }
-        return in_degrees(rows, labels, state.space, settings, self._reporter)
+        return in_degrees(rows, labels, state.space, settings, self._reporter, state.interval_deg)
 
     def _keep_latest(self, chunk: Chunk, frames: np.ndarray, measurements: Rows) -> None:
         for looks in chunk.batches:

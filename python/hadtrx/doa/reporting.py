@@ -37,11 +37,12 @@ def in_degrees(
     space: Space,
     settings: Settings,
     reporter: Reporter,
+    calibration_deg: float,
 ) -> Rows:
     """The columns that users get. `labels` are those that depend on the stream so far.
 
-    The interval is √((1.96·sigma)² + bias² + the layout's own interval²), in degrees. It is then
-    widened to reach any direction with the same wavefront, and any rival lobe.
+    The interval is √((1.96·sigma)² + bias² + the layout's own interval²), in
+    degrees. It is then widened to reach any direction with the same wavefront, and any rival lobe.
     """
     if isinstance(space, NearSpace):
         spreads = np.hypot(NORMAL_95 * rows.sigma[1], rows.bias[1])
@@ -53,8 +54,10 @@ def in_degrees(
     if settings.estimator.states_angles:
         directions_deg[: space.dimensions] = rows.stated_deg
     systematic_deg2 = (
-        space.spreads_deg(rows.point, rows.bias) ** 2 + space.array.layout.interval_deg**2
+        space.spreads_deg(rows.point, rows.bias) ** 2 + settings.array.layout.interval_deg**2
     )
+    # A calibration's own errors include those that each row's residual shows.
+    systematic_deg2[0] = np.maximum(systematic_deg2[0], calibration_deg**2)
     intervals_deg = np.sqrt((NORMAL_95 * sigmas_deg) ** 2 + systematic_deg2)
     spreads = np.hypot(NORMAL_95 * rows.sigma, rows.bias)
     twins_deg = twin_reach_deg(space, rows.point, spreads)

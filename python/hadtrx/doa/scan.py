@@ -60,7 +60,8 @@ def measure_scans(
         found = replace(found, accepted=found.detected & usable)
     rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=not memory)
     causes = np.zeros(len(found), int)
-    if aperture.chains > 1:
+    # Two chains cannot tell a second emitter from a distortion of the first.
+    if aperture.chains > min(settings.most_emitters, 2):
         causes = (memory.distortions if memory else Distortions()).causes(
             found, covariances, problem
         )

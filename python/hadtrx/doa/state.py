@@ -51,6 +51,7 @@ class BandState:
         self._scans: dict[tuple, ScanMemory] = {}
         self._subband: Subband | None = None
         self._geometry: tuple = ()
+        self.leaks = np.zeros(2, int)  # the frames that a neighbour drowned, and all frames
         self.fresh_share = 1.0  # of a frame's snapshots that the frame before did not have
 
     def change(
@@ -68,6 +69,7 @@ class BandState:
             array, self._geometry, self._calibrated_noise = settings.array, geometry, None
             if self.band and carrier_hz:
                 array = array.scaled(1 + self.band[0] / carrier_hz)
+            self.interval_deg = calibration.interval_for(settings.array) if calibration else 0.0
             if calibration:
                 self._calibrated_noise = calibration.noise_for(array, diagonal=settings.needs_line)
                 array = array if settings.needs_line else calibration.corrected(array)

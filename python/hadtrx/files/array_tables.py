@@ -202,3 +202,12 @@ def read_powers(path: PathLike, slots: int, variable: str | None = None) -> Iter
                     "one real power in dB for each, or the beams with --weights"
                 )
             yield batch
+
+
+def read_angles(path: PathLike) -> list[float]:
+    """One column of degrees, or one row."""
+    with reading(path, "table of angles"):
+        _, rows, values = _read(path)
+        if min(values.shape) > 1:
+            raise DataError(f"{rows[0]} has {values[0].size} numbers; give one angle in each row")
+        return _require_real(values, rows, "an angle in degrees").ravel().tolist()

@@ -12,8 +12,8 @@ from ..calibration.table import Calibration
 from ..errors import DataError
 from .storage import PathLike, check_format, read_json, reading, write_json
 
-_FORMAT, _VERSION = "hadtrx-calibration", 3
-_ERRORS = "gain_error_db", "phase_error_deg"
+_FORMAT, _VERSION = "hadtrx-calibration", 4
+_ERRORS = "gain_error_db", "phase_error_deg", "interval_deg"
 
 
 def _response(entry: dict[str, Any]) -> np.ndarray:
@@ -94,6 +94,7 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
     errors = {key: value for key in _ERRORS if (value := getattr(calibration, key)) is not None}
     # The lowest version that holds it, so that older releases read what they can.
     version = 3 if errors else 2 if fields.keys() & {"by_angle", "noise"} else 1
+    version = 4 if "interval_deg" in errors else version
     write_json(path, _FORMAT, version, fields | errors)
 
 

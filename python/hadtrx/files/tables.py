@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..doa.rows import ALL_COLUMNS, Rows
+from ..doa.rows import ALL_COLUMNS, RANGE_COLUMNS, Rows
 from ..errors import DataError
 from .storage import encoding_of
 
@@ -58,6 +58,8 @@ class TableWriter:
 
     def write(self, rows: Rows) -> None:
         lines = [self._row % row for row in zip(*(rows[key].tolist() for key in self._keys))]
+        if self._row.startswith("{"):  # JSON has no infinity, which is a plane wave's range
+            lines = [line.replace(": inf", ": null") for line in lines]
         if self._header:
             lines, self._header = [self._header, *lines], ""
         self._stream.write("".join(line + "\n" for line in lines))
@@ -120,6 +122,8 @@ def _csv_records(header: str, lines: Iterable[tuple[int, str]]) -> Iterator[tupl
 
 def _number(record: dict[str, Any], key: str, line: int) -> float:
     text = str(record.get(key, "")).replace("\u2212", "-")
+    if key in RANGE_COLUMNS and text.lower() in ("inf", "none"):
+        return np.inf
     if key in ("sample", "centre_sample") and re.fullmatch(
         r"[1-9]\d{0,2}([.,]\d{3})+([.,]\d)?", text
     ):

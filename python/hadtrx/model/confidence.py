@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 NORMAL_95 = 1.96
+MEDIAN_TO_SIGMA = 1.4826  # from the median size of Gaussian errors
 LEAST_DOF = 2.0  # with fewer, Student's t has no variance, and its interval says nothing
 
 # Student's 97.5% point is smooth in 1/dof. SciPy takes microseconds for each, so it is tabulated.

@@ -19,6 +19,7 @@ from .timetable import SurveySchedule, surveyed
 
 _SHORTEST, _SURVEY_FRAMES, _LONGEST_PAUSE_SAMPLES = 32, 8, 2**22
 _PADDING, _DC_BINS, _MOST_SPURS = 2, 1.5, 4
+_SIDE_LOBE_BINS = 3  # a side lobe has a higher one within so many
 _LINE_SIGMAS, _STEADY_SIGMAS = 6.0, 5.0
 _RIPPLE = 0.05  # of a spur's power from slot to slot, as the shifters' match changes
 _CLEAR_CHI_SQUARE = 15.0  # by which a steady line must fit better than any beam pattern
@@ -51,7 +52,8 @@ def _spurs(powers: np.ndarray, frames: int, aperture: Aperture) -> list[float]:
     floor = np.median(powers[..., :: 2 * _PADDING], axis=2) / (1 - 1 / (3 * frames)) + 1e-30
     heights = (powers / floor[..., None]).mean((0, 1))
     is_line = heights > 1 + _LINE_SIGMAS / np.sqrt(frames * floor.size)
-    is_line &= (heights > np.roll(heights, 1)) & (heights >= np.roll(heights, -1))
+    for away in range(1, _SIDE_LOBE_BINS * _PADDING):
+        is_line &= (heights > np.roll(heights, away)) & (heights >= np.roll(heights, -away))
     is_line &= np.abs(scipy.fft.fftfreq(bins, 1 / bins)) > _DC_BINS * _PADDING
     found = []
     for top in sorted(np.flatnonzero(is_line), key=heights.__getitem__)[-_MOST_SPURS:]:

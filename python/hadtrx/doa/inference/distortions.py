@@ -25,7 +25,8 @@ _FIRST_TRIALS, _TRIAL_PERIOD = 4, 16  # the first poor frames are tried, and the
 _LASTING_FRAMES = 256  # without a poor frame, after which a cause is gone
 _LASTING_TRIALS = 4  # that do not show a cause, likewise
 _BETTER = 4.0  # a wider model explains a frame if it leaves this many times less distortion
-_FEWEST_ANTENNAS = 12  # on fewer, the antennas' own errors often look like a curvature
+# With fewer antennas or chains, their own errors often look like a curvature.
+_FEWEST_ANTENNAS, _FEWEST_CHAINS = 12, 4
 _MOST_BEND_RAD = 16 * np.pi  # at the array's edge; it bounds the search on a large array
 _MOST_VALUES = 2**24  # in the search for signs
 
@@ -40,7 +41,11 @@ class Cause(IntEnum):
 def _near_aperture(aperture: Aperture) -> Aperture | None:
     """The same scan with the range as a second coordinate, where that can be searched."""
     space, array = aperture.space, aperture.space.array
-    if space.dimensions > 1 or array.antennas < _FEWEST_ANTENNAS:
+    if (
+        space.dimensions > 1
+        or array.antennas < _FEWEST_ANTENNAS
+        or aperture.chains < _FEWEST_CHAINS
+    ):
         return None
     radius = radius_wavelengths(array.layout)
     nearest = max(NEAREST_RADII * radius, np.pi * radius**2 / _MOST_BEND_RAD)

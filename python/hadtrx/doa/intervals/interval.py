@@ -44,6 +44,8 @@ _SMOOTH_RATIO = 4.5
 # and for the others. These hold for 8 beams. With more, fewer reflections are so near.
 _TILT_OVER_CURVE = 13.0
 _TILT_OVER_OTHERS = 3.5
+# Any gains of three antennas are a slope and a curve, so only this share of those counts.
+_SMOOTH_SHARE_OF_THREE = 0.15
 _BEAMS = 8.0
 _FEWEST_BEAMS = 3.0
 _BEAMS_EXPONENT = 1.5
@@ -147,6 +149,10 @@ class CoherentResidual(NamedTuple):
             found = back_project(
                 covariances, some, aperture, points[:, some], noise, guess, snapshots
             )
+            if aperture.space.array.antennas == 3:
+                found = found._replace(
+                    polynomial_gain=_SMOOTH_SHARE_OF_THREE * found.polynomial_gain
+                )
             errors[:, some] = level * _from_antenna_errors(found, errors[0, some] / level)
             phase_power[some] = (
                 _ALL_PHASE * level * np.maximum(found.phase_variance - found.noise_variance, 0)
