@@ -15,8 +15,8 @@ TREES = {
 LAYERS = """
     __init__ errors log checks options plugins progress paper model calibration link compat
     doa.rows doa.records doa.pool doa.manifold doa.frontend doa.intervals doa.estimators
-    doa.inference doa.settings doa.tracking doa learning dm files blocks hardware gui companion
-    studies cli __main__
+    doa.inference doa.pilot doa.settings doa.tracking doa learning dm files blocks hardware gui
+    companion studies cli __main__
 """.split()  # noqa: SIM905
 
 

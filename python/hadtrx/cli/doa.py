@@ -20,7 +20,7 @@ from ..doa.offline import measure_covariances, measure_powers, settings_for
 from ..doa.settings import FinderOptions, Settings
 from ..doa.summary import Locator
 from ..errors import SettingError
-from ..files.array_tables import as_weights, read_powers
+from ..files.array_tables import as_pilot, as_weights, read_powers
 from ..files.bearings import BEARING_FORMATS
 from ..files.calibrations import as_calibration
 from ..files.covariances import read_covariances
@@ -92,6 +92,7 @@ def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
     options |= {
         "scan": arguments.scan or "beams",
         "weights": as_weights(arguments.weights, array),
+        "pilot": as_pilot(arguments.pilot),
         "frequency_hz": arguments.frequency or 0,
     }
     if arguments.covariances and arguments.snapshots is not None:

@@ -15,11 +15,12 @@ from .estimators.textbook import PseudoSpectrum
 from .frontend.conditioning import in_band, whitened
 from .frontend.framing import Chunk, Looks
 from .frontend.subband import is_wideband
-from .inference.decision import Problem
+from .inference.decision import Problem, judge_frames
 from .inference.distortions import Cause
 from .manifold.aperture import AMBIGUOUS_CORRELATION, Aperture
 from .manifold.pattern import fewest_slots
 from .manifold.spectrum import Spectrum, spectrum_of
+from .pilot.receiver import PilotReceiver
 from .pool import Pool
 from .records import Estimates, TimedEstimates, by_frame
 from .reporting import DcComponent, in_degrees
@@ -34,6 +35,8 @@ from .weak_runs import WeakRun
 Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
 _WINDOWS_PER_LENGTH = 2  # tapered windows that overlap by half are nearly independent
 _SELDOM = 0.02  # of the frames may fade under a neighbour's leak, as they do under noise
+_STRANGER_FALSE_ALARM = 1e-9
+_STRANGER_SHARE = 0.5  # of the pilot's power; what its own emitter leaves behind is less
 AnyEstimates = TypeVar("AnyEstimates", bound=Estimates)
 
 
@@ -62,7 +65,7 @@ class BandPipeline:
         if noise.frame is None or noise.samples is None or noise.frame.kind != "scan":
             return
         aperture = state.whitener.aperture(noise.frame)
-        if aperture.chains > 1 and not settings.needs_spectra:
+        if aperture.chains > 1 and not (settings.needs_spectra or settings.pilot):
             about_mean = noise.samples - noise.samples.mean(-1, keepdims=True)
             self._reporter.warn(
                 "wide_signal",
@@ -89,9 +92,14 @@ class BandPipeline:
         """The rows, and each frame's `FrameStatus`."""
         state, settings, space = self._state, self._settings, self._state.space
         chunk = self._in_band(given) if given.spectra else given.chunk
+        statuses, pooled = np.zeros(len(chunk.starts), np.uint8), list[TimedEstimates]()
+        heard: dict[Frame, Estimates] = {}
+        if state.pilot:
+            for looks in chunk.batches:
+                statuses[looks.places] = FrameStatus.QUIET
+            chunk, heard = self._despread(chunk, state.pilot)
         raw = chunk.batches
         chunk = chunk._replace(batches=[self.whitened(looks, chunk.snapshots) for looks in raw])
-        statuses, pooled = np.zeros(len(chunk.starts), np.uint8), list[TimedEstimates]()
         scans = list[TimedEstimates]()
         for before, looks in zip(raw, chunk.batches):
             if looks.frame.kind != "scan":
@@ -101,7 +109,11 @@ class BandPipeline:
             else:
                 problem = self.problem(looks.frame, chunk.snapshots)
                 memory = state.memory(looks.frame)
-                found, detected, _ = self._decide(looks, problem, memory)
+                if state.pilot:
+                    found = heard[looks.frame]
+                    detected = np.isin(np.arange(len(looks.places)), found.frame)
+                else:
+                    found, detected, _ = self._decide(looks, problem, memory)
                 statuses[looks.places] = np.where(
                     detected, FrameStatus.AMBIGUOUS, FrameStatus.QUIET
                 )
@@ -113,7 +125,9 @@ class BandPipeline:
         rows = by_frame(scans or [placed(Estimates.none(space.dimensions), chunk)])
         statuses[rows.frame] = FrameStatus.OUTSIDE
         rows = self.in_sector(rows)
-        if settings.array.subarray_size > 1 and not settings.estimator.states_angles:
+        if settings.array.subarray_size > 1 and not (
+            settings.estimator.states_angles or state.pilot
+        ):
             statuses[rows.frame] = FrameStatus.STEERING
             rows = self.in_sector(self._tracked(chunk, rows))
         rows = by_frame([rows, *map(self.in_sector, pooled)])
@@ -123,6 +137,37 @@ class BandPipeline:
             state.constant.warn_of_removal(self._reporter)
         self._keep_latest(chunk, rows.frame, measurements)
         return measurements, statuses
+
+    def _despread(self, chunk: Chunk, pilot: PilotReceiver) -> tuple[Chunk, dict[Frame, Estimates]]:
+        """The scans as one snapshot of the pilot alone in each slot, and their rows."""
+        whitener, plan, batches, heard = self._state.whitener, chunk.plan, [], {}
+        for looks in (looks for looks in chunk.batches if looks.frame.kind == "scan"):
+            frame, problem = looks.frame, self.problem(looks.frame, plan.snapshots)
+            slots = whitener.whiten(frame, looks.samples()).transpose(1, 2, 0, 3)
+            firsts = chunk.starts[looks.places, None] + plan.slot_samples * np.arange(frame.slots)
+            if not (parts := [*pilot.measure(slots, firsts + plan.settle, problem)]):
+                continue
+            frames, rows = (
+                np.concatenate([p.frames for p in parts]),
+                by_frame([p.rows for p in parts]),
+            )
+            cleaned = np.concatenate([p.cleaned for p in parts]).transpose(2, 0, 1)[..., None]
+            own = whitener.whiten(frame, cleaned, undo=True)
+            batches.append(Looks.of_samples(frame, looks.places[frames], own))
+            heard[frame] = replace(rows, frame=np.searchsorted(frames, rows.frame))
+        return chunk._replace(batches=batches, snapshots=1.0), heard
+
+    def stranger_deg(self) -> np.ndarray:
+        """The strongest emitter of a recent frame that does not send the pilot, if there is one."""
+        state, frame = self._state, self._settings.fixed_scan.frames[0]
+        rows = Estimates.none(state.space.dimensions)
+        if state.pilot and state.pilot.others and len(state.pilot.others[0]) == frame.slots:
+            covariances, snapshots, pilot_power = state.pilot.others
+            problem = self.problem(frame, snapshots)._replace(false_alarm=_STRANGER_FALSE_ALARM)
+            with np.errstate(all="ignore"):
+                rows = judge_frames(covariances[None].astype(np.complex64), problem).rows()
+            rows = rows[rows.power > _STRANGER_SHARE * pilot_power]
+        return state.space.directions_deg(state.space.folded(rows.point))[0].astype(float)
 
     def _in_band(self, given: Transformed) -> Chunk:
         state, (chunk, spectra, length, window, _) = self._state, given

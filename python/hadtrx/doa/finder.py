@@ -102,6 +102,8 @@ class Finder:
         self._take(self._deskewer.flush())
         self._framer.lose(samples)
         self.state.channeliser.break_off()
+        if pilot := self.state.bands[0].pilot:
+            pilot.lose(samples)
 
     def skip(self, samples: int) -> Rows:
         """The next `samples` are blanked, so no frame that has any of them is measured."""

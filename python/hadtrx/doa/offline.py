@@ -40,6 +40,8 @@ def _start(
     array, channels = settings.array, np.asarray(samples)
     if powers and covariances:
         raise SettingError("the input cannot hold both powers and covariances; choose one")
+    if settings.pilot and (powers or covariances):
+        raise SettingError("a pilot needs samples; leave it out for powers and covariances")
     if covariances:
         finder = Finder(settings, calibration=calibration)
         return finder, measure_covariances(finder, [channels])

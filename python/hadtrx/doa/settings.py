@@ -22,9 +22,11 @@ from .estimators.methods import METHODS, Method, method_of
 from .manifold.aperture import Aperture
 from .manifold.capacity import MAX_EMITTERS, most_independent_emitters
 from .manifold.pattern import fewest_slots
+from .pilot.sequence import SHORTEST_SLOT, Pilot
 from .rows import COLUMNS, ELEVATION_COLUMNS, GROUP_COLUMNS, RANGE_COLUMNS
 
 MAX_BANDS = 64
+_MOST_PILOT_CELLS = 2**21  # of offsets and delays, which then take 130 MB
 _TRACK_LEAD_SLOTS = 6
 
 
@@ -83,6 +85,23 @@ class FinderOptions(Options):
         unit="λ",
         limits=(0.1, 1e12),
         tab="Estimator",
+    )
+    pilot: Any = option(
+        None,
+        "Pilot file",
+        "One period of the complex samples that an emitter sends over and over, or the path of a "
+        ".npy or raw file of them. Only that emitter is then measured, whatever its delay.",
+        argparse={"metavar": "FILE"},
+        tab="Pilot",
+        field_type="file_open",
+    )
+    pilot_offset: float = option(
+        0.001,
+        "Carrier offset",
+        "The most by which the pilot's carrier may be off.",
+        unit="cycles per sample",
+        limits=(0, 0.5),
+        tab="Pilot",
     )
     false_alarm: float = option(
         1e-3,
@@ -237,6 +256,31 @@ class Settings(FinderOptions, ScanOptions):
         if self.needs_line:
             self._check_line()
         self._check_frequencies()
+        self._check_pilot()
+
+    def _check_pilot(self) -> None:
+        if self.pilot is None or (isinstance(self.pilot, str) and not self.pilot):
+            return object.__setattr__(self, "pilot", None)
+        if not isinstance(self.pilot, Pilot):
+            object.__setattr__(self, "pilot", Pilot(self.pilot))
+        if (
+            self.steers
+            or self.needs_spectra
+            or self.is_switched
+            or (self.sources, self.method) != (1, "likelihood")
+        ):
+            raise SettingError(
+                "a pilot marks one emitter, for the likelihood method in scan mode; leave out "
+                "sources, method, mode, bands and wideband, and a lone chain's switch"
+            )
+        checks.integer("snapshots, with a pilot,", self.snapshots, SHORTEST_SLOT)
+        cells = self.pilot_offset * self.snapshots * self.pilot.period
+        if cells > _MOST_PILOT_CELLS:
+            raise SettingError(
+                f"the search for this pilot is too large; lower pilot_offset to "
+                f"{self.pilot_offset * _MOST_PILOT_CELLS / cells:.2g}, or use shorter slots or a "
+                f"shorter pilot"
+            )
 
     def differences(self, other: "Settings") -> set[str]:
         """The names of the fields that differ. The weights show in `fixed_scan`."""

@@ -23,6 +23,7 @@ from .frontend.spurs import SpurRemover
 from .frontend.subband import Subband
 from .frontend.whitening import Whitener, chain_noise
 from .inference.decision import Problem
+from .pilot.receiver import PilotReceiver
 from .reporting import DcComponent, FitMonitor
 from .rows import Rows
 from .scan import ScanMemory
@@ -52,6 +53,7 @@ class BandState:
         self._subband: Subband | None = None
         self._geometry: tuple = ()
         self.leaks = np.zeros(2, int)  # the frames that a neighbour drowned, and all frames
+        self.pilot: PilotReceiver | None = None
         self.fresh_share = 1.0  # of a frame's snapshots that the frame before did not have
 
     def change(
@@ -87,6 +89,8 @@ class BandState:
             report_ambiguities(aperture, settings.weights is None, self._reporter)
         if moved or changed & {"dc", "wideband"}:
             self._scans, self.constant, self.unfinished = {}, DcComponent(), None
+        if settings.pilot and (changed & {"pilot", "pilot_offset"} or not self.pilot):
+            self.pilot = PilotReceiver(settings.pilot, settings.pilot_offset)
         if changed & _SPECTRA:
             self._subband = None
         return moved

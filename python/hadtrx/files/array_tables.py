@@ -15,7 +15,7 @@ from ..model.geometry import MAX_ANTENNAS, Array
 from ..model.plan import antenna_values
 from . import containers
 from .content import kind_of
-from .storage import PathLike, reading
+from .storage import PathLike, file_size, reading
 from .text_samples import IN_PHASE, QUADRATURE
 from .text_tables import TextTable
 
@@ -211,3 +211,14 @@ def read_angles(path: PathLike) -> list[float]:
         if min(values.shape) > 1:
             raise DataError(f"{rows[0]} has {values[0].size} numbers; give one angle in each row")
         return _require_real(values, rows, "an angle in degrees").ravel().tolist()
+
+
+def as_pilot(given: Any) -> Any:
+    """What blocks accept: one period of samples, the path of a file of them, or nothing."""
+    if not isinstance(given, str | os.PathLike) or given == "":
+        return None if isinstance(given, str) else given
+    with reading(given, "pilot"):
+        if file_size(given) > _MOST_VALUES * 8:
+            raise DataError("it is too long; give one period of the pilot")
+        is_raw = kind_of(Path(given)) == "raw" and Path(given).suffix != ".mat"
+        return np.fromfile(given, "<c8") if is_raw else _read(given)[2].squeeze()

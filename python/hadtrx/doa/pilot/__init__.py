@@ -1,0 +1,1 @@
+"""Measures only the emitter that sends a known pilot."""
