@@ -2,6 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
+import numpy as np
+
 from .. import checks
 from ..dm.exposure import Exposure
 from ..dm.options import DesignOptions
@@ -23,6 +25,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--bob", type=float, required=True, metavar="DEG")
     parser.add_argument(
         "--bob-sigma", type=float, default=0.0, metavar="DEG", help="its uncertainty (0)"
+    )
+    parser.add_argument(
+        "--bob-range", type=float, default=np.inf, metavar="W", help="in wavelengths, if he is near"
     )
     parser.add_argument("--bob-elevation", type=float, default=0.0, metavar="DEG", help="(0)")
     parser.add_argument(
@@ -79,7 +84,11 @@ def run(arguments: Namespace) -> None:
     ):
         array = Array(*array.shape, Wavelengths(array.spacing, arguments.frequency))
     bob = Direction(
-        arguments.bob, arguments.bob_sigma, arguments.bob_elevation, arguments.bob_elevation_sigma
+        arguments.bob,
+        arguments.bob_sigma,
+        arguments.bob_elevation,
+        arguments.bob_elevation_sigma,
+        arguments.bob_range,
     )
     eves = [*map(Direction, angles_deg, sigmas_deg, elevations_deg)]
     given = flags.given(arguments, DesignOptions)

@@ -5,6 +5,7 @@ receiver's own noise, and is the highest that the scenario's `Room` allows.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..errors import SettingError
 from ..learning.density import Direction
 from ..model.beam import direction_grid
+from ..model.geometry import Array
 from .design import Design
 from .ratios import MOST_DB
 from .scenario import Scenario
@@ -77,11 +79,16 @@ def _density(scenario: Scenario) -> float:
     return scenario.by_dimensions(_FEWER_POINTS_PER_BEAM if many else _POINTS_PER_BEAM)
 
 
+@lru_cache(maxsize=8)
+def _grid_size(array: Array, density: float, has_elevations: bool) -> int:
+    return direction_grid(array, density, None, has_elevations).shape[1]
+
+
 def check_search(scenario: Scenario) -> None:
     """Refuses a room with more places than can be searched, as none may be left out."""
     array, room = scenario.array, scenario.room
-    grid = direction_grid(array, _density(scenario), None, scenario.has_elevations)
-    places = grid.shape[1] * math.prod(scenario.layers(_STEP_RAD[room.listeners]))
+    directions = _grid_size(array, _density(scenario), scenario.has_elevations)
+    places = directions * math.prod(scenario.layers(_STEP_RAD[room.listeners]))
     most = _MOST_WORK[1] // array.antennas
     most = min(most, math.isqrt(_MOST_WORK[2])) if room.listeners > 1 else most
     if places > most:

@@ -29,10 +29,10 @@ class ListenerGrid:
     def __init__(self, scenario: Scenario, fineness: int = 1) -> None:
         self.power = scenario.power
         nodes = [scenario.nodes(one, fineness) for one in (scenario.bob, *scenario.eves)]
-        denied_deg = scenario.denied(fineness)
-        self.channels = scenario.channels(np.hstack([*(n[0] for n in nodes), denied_deg]))
+        denied = np.pad(scenario.denied(fineness), ((0, 2), (0, 0)))
+        self.channels = scenario.channels(np.hstack([*(n[0] for n in nodes), denied]))
         self.bob_weights = nodes[0][1]
-        self.bob_count, self._denied = len(self.bob_weights), denied_deg.shape[1]
+        self.bob_count, self._denied = len(self.bob_weights), denied.shape[1]
         even = np.full(self._denied, 1 / max(self._denied, 1))
         self.eve_weights = np.concatenate([*(n[1] for n in nodes[1:]), even])
         # A row for each listener. The last column is the denied sector's worst spot, if any.

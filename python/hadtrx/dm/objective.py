@@ -46,8 +46,7 @@ class GuaranteedRate:
         `_ERROR_SIGMAS` of their amplitude. Both are worked out once, for the `start`.
         """
         self._room, self._power, self._needed = scenario.room, scenario.power, scenario.needed_sinr
-        bob_deg, weights = scenario.nodes(scenario.bob, 1)
-        bobs, self._weights = scenario.across_band(bob_deg, weights)
+        bobs, self._weights = scenario.across_band(*scenario.nodes(scenario.bob, 1))
         if self._room.reflection:  # reflectors at the guard's edge get the most noise
             guard_deg = scenario.guard(scenario.by_dimensions(_FEWER_POINTS_PER_BEAM))
             edge_deg = guard_deg[:, scenario.outside_guard(guard_deg, scenario.bob.centre_deg)]

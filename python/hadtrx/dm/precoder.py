@@ -14,6 +14,7 @@ from ..learning.density import Direction
 from ..link.framing import CONSTELLATIONS, needed_sinr
 from ..log import logger
 from ..model.geometry import Array, check_azimuth, sector_of
+from ..model.paths import radius_wavelengths
 from ..model.twins import sigma_in_own_beam_deg
 from ..options import described, takes, takes_only
 from ..paper.rates import rate, secrecy_rate
@@ -49,6 +50,13 @@ def scenario_of(
     for one in (bob, *checks.as_list(eves)):
         check_azimuth(array, "the angle", one.angle_deg)
         array.steering(one.angle_deg, one.elevation_deg + one.elevation_sigma_deg)
+        if one.place[2] and not (
+            array.layout.has_positions and one.range_wavelengths > radius_wavelengths(array.layout)
+        ):
+            raise SettingError(
+                f"range_wavelengths is {one.range_wavelengths:g}, which needs the antennas' "
+                f"positions, and must lie beyond them; give a larger one, or none"
+            )
     response = calibration.for_array(array, "transmit") if calibration else None
     if calibration and response is not None:
         response = response / np.sqrt(np.mean(np.abs(response) ** 2))

@@ -13,8 +13,8 @@ from .scenario import Scenario
 
 def expected_beam(scenario: Scenario, direction: Direction) -> np.ndarray:
     """E[h(θ)] (N) over a direction's error. The paper's h is the conjugate of our channel."""
-    directions_deg, probabilities = scenario.nodes(direction, fineness=2)
-    return steps.expected_steering(scenario.channels(directions_deg).conj(), probabilities)
+    places, probabilities = scenario.nodes(direction, fineness=2)
+    return steps.expected_steering(scenario.channels(places).conj(), probabilities)
 
 
 def projection_design(scenario: Scenario, robust: bool, beta: float, phase_bits: int) -> Design:

@@ -81,9 +81,10 @@ class Scenario:
         relative offset δ and the antenna's lead in wavelengths, times the calibration.
         """
         waves = (self.measured or self.array.layout).centred(*places[:2])
-        if places[2:].any():
-            factors, lead = spherical_paths(self.array.layout, *places[:3])
-            waves = waves * factors * np.exp(2j * np.pi * lead * places[3, ..., None])
+        if (own := places[2:].any(0)).any():  # most places are far, and on the carrier
+            factors, lead = spherical_paths(self.array.layout, *places[:3, own])
+            waves = np.array(waves)
+            waves[own] *= factors * np.exp(2j * np.pi * lead * places[3, own, None])
         return waves if self.response is None else waves * self.response.ravel()
 
     @property
@@ -130,25 +131,23 @@ class Scenario:
         rows = np.hstack(parts)
         return rows[:4], rows[4].astype(int)
 
-    def _far_places(self, directions_deg: np.ndarray, shares: Sequence[float]) -> np.ndarray:
-        """These directions in the far field, at each of these shares of the band's edge."""
-        places = np.tile(np.pad(directions_deg, ((0, 2), (0, 0))), len(shares))
-        places[3] = np.repeat(shares, directions_deg.shape[1]) * self.band_edge
-        return places
+    def _in_band(self, places: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+        """These places, at each of these shares of the band's edge."""
+        tiled = np.tile(places, len(shares))
+        tiled[3] = np.repeat(shares, places.shape[1]) * self.band_edge
+        return tiled
 
-    def across_band(
-        self, directions_deg: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Far places at the band's two Gauss points, or at its centre if it is narrow."""
+    def across_band(self, places: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The places at the band's two Gauss points, or at its centre if it is narrow."""
         shares = [0.0] if self.squint_rad < _NO_SQUINT_RAD else [-1 / 3, 1 / 3]
-        return self._far_places(directions_deg, shares), np.tile(weights, len(shares)) / len(shares)
+        return self._in_band(places, shares), np.tile(weights, len(shares)) / len(shares)
 
     @cached_property
     def bob_places(self) -> np.ndarray:
         """Where Bob may be, across the band."""
         steps = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]]) * _GUARD_SIGMAS
         directions_deg = self.bob.centre_deg[:, None] + self.bob.spreads_deg[:, None] * steps
-        return self._far_places(np.unique(directions_deg, axis=1), [0, -1, 1])
+        return self._in_band(self.bob.placed(np.unique(directions_deg, axis=1)), [0, -1, 1])
 
     def cut(self, count: int) -> np.ndarray:
         """The directions across the sector at Bob's elevation, for plots."""
@@ -156,7 +155,7 @@ class Scenario:
         return np.array([azimuths_deg, np.full(count, self.bob.elevation_deg)])
 
     def nodes(self, direction: Direction, fineness: int) -> tuple[np.ndarray, np.ndarray]:
-        """Quadrature nodes (2, n) and weights (n) for a direction's Gaussian error.
+        """Quadrature places (4, n) and weights (n) for a direction's Gaussian error.
 
         The pattern turns once in a beam width, so the count grows with the beams that ±4 sigmas
         span.
@@ -171,7 +170,8 @@ class Scenario:
             beams = 8 * max(beam_widths(self.array, *pair) for pair in zip(path[1:], path[:-1]))
             count = np.clip(fineness * int(_NODES_PER_BEAM * beams), fewest, most)
             counts.append(int(count) if along_deg.any() else 1)
-        return direction.nodes(*counts)
+        directions_deg, weights = direction.nodes(*counts)
+        return direction.placed(directions_deg), weights
 
     @cached_property
     def guard_beams(self) -> float:
@@ -198,9 +198,11 @@ class Scenario:
     def known_places(self) -> np.ndarray:
         """Each eavesdropper's direction, and those up to two sigmas from it."""
         steps = np.array([[0, -2, -1, 1, 2, 0, 0], [0, 0, 0, 0, 0, -2, 2]])
-        each = [eve.centre_deg[:, None] + eve.spreads_deg[:, None] * steps for eve in self.eves]
-        directions_deg = np.unique(np.hstack(each), axis=1) if each else np.empty((2, 0))
-        return self._far_places(directions_deg, [0])
+        each = [
+            eve.placed(eve.centre_deg[:, None] + eve.spreads_deg[:, None] * steps)
+            for eve in self.eves
+        ]
+        return np.unique(np.hstack(each), axis=1) if each else np.empty((4, 0))
 
     def outside_guard(self, directions_deg: np.ndarray, centre_deg: np.ndarray) -> np.ndarray:
         return beam_widths(self.array, directions_deg, centre_deg) >= self.guard_beams

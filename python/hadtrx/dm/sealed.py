@@ -6,7 +6,6 @@ direction but his. The soft maximum over the listeners is sharpened in stages.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..paper.rates import rate
 from ..paper.robust_precoders import unit
 from .design import Design
 from .exposure import WHOLE_GUARD, check_search, exposure_of, worst_listeners
+from .following import turned
 from .objective import GuaranteedRate
 from .optimiser import Optimiser
 from .scenario import Scenario
@@ -121,11 +121,7 @@ class SealedOptimiser:
         return _first_sealed(islice(designs, tries), scenario) if tries > 1 else next(designs)
 
     def _moved(self, scenario: Scenario, beta: float | None) -> Design | None:
-        """The last design turned to the new Bob, or None if that would be a poor start.
-
-        Each analog weight is multiplied by the phase of h_old·conj(h_new). On a line, that shifts
-        both patterns as they are.
-        """
+        """The last design turned to the new Bob, or None if that would be a poor start."""
         if self._last is None:
             return None
         old, old_beta, design = self._last
@@ -135,12 +131,10 @@ class SealedOptimiser:
             old_beta == beta and abs(np.log(old.guard_beams / scenario.guard_beams)) < _LIKE_GUARD
         )
         alike &= old.room == scenario.room and abs(old.snr_db - scenario.snr_db) <= _LIKE_POWER_DB
+        alike &= old.needed_sinr == scenario.needed_sinr
         if not (near and alike and len(old.eves) == len(scenario.eves)):
             return None
-        turn = old.channels(old.bob.centre_deg) * scenario.channels(scenario.bob.centre_deg).conj()
-        return replace(
-            design, analog=design.analog * np.exp(1j * np.angle(turn)).reshape(design.analog.shape)
-        )
+        return turned(design, old, scenario)
 
 
 def _random_roundings(design: Design, scenario: Scenario, phase_bits: int) -> Iterator[Design]:
@@ -192,7 +186,7 @@ def _start(scenario: Scenario, beta: float | None) -> Design:
     Without the scatter, all subarrays would share their nulls, and no noise could be sent there.
     """
     chains, size = scenario.array.shape
-    bob = scenario.channels(scenario.bob.centre_deg).reshape(chains, size)
+    bob = scenario.channels(scenario.bob.place).reshape(chains, size)
     scatter_rad = (
         np.random.default_rng(0).normal(0, _SCATTER_RAD, bob.shape) * scenario.room.listeners
     )
@@ -202,7 +196,7 @@ def _start(scenario: Scenario, beta: float | None) -> Design:
 
 def _matched(scenario: Scenario, analog: np.ndarray, beta: float) -> Design:
     """For these phases: the message matched to Bob, and the noise even over his null space."""
-    bob = scenario.channels(scenario.bob.centre_deg).reshape(analog.shape)
+    bob = scenario.channels(scenario.bob.place).reshape(analog.shape)
     message = unit((bob * analog).sum(1).conj())
     null_space = np.linalg.svd(message[:, None])[0][:, min(1, len(analog) - 1) :]
     return Design(analog, message, unit(null_space), beta)

@@ -3,6 +3,7 @@
 A listener is (4, L): a `Scenario` place for each of her L antennas.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,10 @@ class Search:
         if self._room.reflection:
             guard_deg = scenario.guard(scenario.by_dimensions(_REFLECTORS_PER_BEAM))
             self._reflectors = scenario.places(guard_deg, _REFLECTOR_STEP_RAD)[0]
+            if scenario.bob.place[2] > scenario.room.curvature:  # the beam is strongest beside him
+                room = replace(scenario.room, nearest_wavelengths=scenario.bob.range_wavelengths)
+                beside = replace(scenario, room=room)
+                self._reflectors = beside.places(guard_deg, _REFLECTOR_STEP_RAD)[0]
         self._noise_gain = np.linalg.norm(design.digital[:, 1:], 2) if self._room.image else 0.0
         self._ideal = self._arrays(design.analog[None], np.zeros(1))
 

@@ -52,7 +52,8 @@ class Estimate:
 
     Both include the array's own error, or the floor if that is larger. `angle_deg` ± `interval_deg`
     holds the truth 95% of the time. While the target is `lost`, the figures are the last that were
-    surely its own. The elevation's are None unless the measurements have elevations.
+    surely its own. The elevation's are None unless the measurements have elevations, and likewise
+    the range.
     """
 
     angle_deg: float
@@ -73,13 +74,20 @@ class Estimate:
     elevation_variance_deg2: float | None = None
     elevation_mean_variance_deg2: float | None = None
     elevation_interval_deg: float | None = None
+    range_wavelengths: float | None = None
 
     @property
     def direction(self) -> Direction:
         """The estimate as `design` takes it."""
         variances_deg2 = self.mean_variance_deg2, self.elevation_mean_variance_deg2 or 0.0
         across_deg, up_deg = (min(variance**0.5, 90) for variance in variances_deg2)
-        return Direction(self.angle_deg, across_deg, self.elevation_deg or 0.0, up_deg)
+        return Direction(
+            self.angle_deg,
+            across_deg,
+            self.elevation_deg or 0.0,
+            up_deg,
+            self.range_wavelengths or np.inf,
+        )
 
     def to_fields(self) -> dict:
         """The estimate as it stands in messages and reports."""

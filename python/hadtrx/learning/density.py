@@ -1,5 +1,6 @@
 """A direction that is known only roughly, as the learner gives it and the precoders take it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,18 +19,31 @@ class Direction:
         sigma_deg: Its standard deviation.
         elevation_deg: Above the xy plane.
         elevation_sigma_deg: Its standard deviation.
+        range_wavelengths: From the array's centre. A beam is focused there; infinite is far.
     """
 
     angle_deg: float
     sigma_deg: float = 0.0
     elevation_deg: float = 0.0
     elevation_sigma_deg: float = 0.0
+    range_wavelengths: float = math.inf
 
     def __post_init__(self) -> None:
         checks.azimuth("the angle", self.angle_deg)
         checks.elevation("the elevation", self.elevation_deg)
         checks.number("sigma", self.sigma_deg, 0, 90)
         checks.number("the elevation's sigma", self.elevation_sigma_deg, 0, 90)
+        if self.range_wavelengths != math.inf:
+            checks.number("range_wavelengths", self.range_wavelengths, 0.1, 1e300)
+
+    def placed(self, directions_deg: np.ndarray) -> np.ndarray:
+        """Directions (2, ...) at its range: with 1/range, and no offset from the carrier, below."""
+        zeros = 0 * directions_deg[0]
+        return np.array([*directions_deg, zeros + 1 / self.range_wavelengths, zeros])
+
+    @property
+    def place(self) -> np.ndarray:
+        return self.placed(self.centre_deg)
 
     @property
     def centre_deg(self) -> np.ndarray:

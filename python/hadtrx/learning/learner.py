@@ -139,6 +139,9 @@ class Learner:
         self._last_frame = self._last_emitter = -np.inf
         self._target.forget()
         self._presence = Presence()
+        self._curvatures = np.empty(
+            0
+        )  # 1/range of the real-time set, which errs alike at any range
         self.train()
 
     def train(self) -> None:
@@ -169,6 +172,9 @@ class Learner:
             rows["angle_deg"].max(initial=high_deg),
         )
         self._presence.update(rows)
+        self._curvatures = np.append(self._curvatures, rows.get("curvature", ()))[
+            -self._realtime_size :
+        ]
         room = self._azimuth.wanted if self.training else 0
         for angle, keys in ((self._azimuth, _AZIMUTH), (self._elevation, _ELEVATION)):
             if keys[0] in rows:
@@ -236,6 +242,9 @@ class Learner:
                 elevation_mean_variance_deg2=up.mean_variance_deg2,
                 elevation_interval_deg=up.interval_deg,
             )
+        if self._curvatures.size:
+            curvature = float(np.median(self._curvatures))
+            estimate = replace(estimate, range_wavelengths=1 / curvature if curvature else np.inf)
         angle_deg = self._in_range(estimate.angle_deg)
         return replace(
             estimate,
@@ -285,7 +294,8 @@ def _complete(measurements: dict[str, Any], last_sample: float, reporter: Report
     count = np.size(measurements["angle_deg"])
     rows: Rows = {}
     angles = _AZIMUTH + (_ELEVATION if "elevation_deg" in measurements else ())
-    for key in (*angles, "snr_db", "emitter", "at_dc", "sample", "centre_sample"):
+    ranges = ["range_wavelengths"] if "range_wavelengths" in measurements else []
+    for key in (*angles, *ranges, "snr_db", "emitter", "at_dc", "sample", "centre_sample"):
         if key in measurements:
             column = np.ravel(measurements[key])
             if column.dtype.kind not in "iuf" or len(column) != count:
@@ -295,6 +305,9 @@ def _complete(measurements: dict[str, Any], last_sample: float, reporter: Report
             rows[key] = last_sample + 1 + np.arange(count, dtype=float)
         else:
             rows[key] = rows["sample"] if key == "centre_sample" else np.zeros(count)
+    if ranges:
+        distances = rows.pop("range_wavelengths")
+        rows["curvature"] = 1 / np.where(distances > 0, distances, np.nan)
     usable = np.isfinite(sum(rows.values())) & (np.abs(rows["angle_deg"]) <= 360)
     usable &= np.abs(rows.get("elevation_deg", 0)) <= 90
     usable &= (np.abs(rows["snr_db"]) < 300) & (rows["sigma_deg"] >= 0)
