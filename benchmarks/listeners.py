@@ -12,6 +12,7 @@ from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array, Direction
 
 BOB, SECRET = Direction(50, 0.1), np.random.default_rng(0).bytes(2**15)
+MODULATIONS = "16qam", "64qam", "256qam"
 ERRORS = {"gain_error_db": 0.5, "phase_error_deg": 5}
 ROOMS: dict[str, dict[str, Any]] = {
     "One listener in the far field": {},
@@ -55,14 +56,14 @@ def rooms() -> None:
             rates = hadtrx.expected_rates(design, array, BOB, **room)
             cells.insert(0, f"{rates.guaranteed_rate:.2f} ({rates.worst_listener_db:+.1f} dB)")
         usual_s = usual_s or taken_s
-        bits = [payload(array, 10, modulation, 2048, **room) for modulation in ("16qam", "64qam")]
+        bits = [payload(array, 10, modulation, 2048, **room) for modulation in MODULATIONS]
         cells += [*(f"{each:.2f}" for each in bits), f"{taken_s / usual_s:.1f}"]
         print(f"| {name} | {' | '.join(cells)} |".replace("-", "−"), flush=True)
 
 
 if __name__ == "__main__":
     logging.disable(logging.ERROR)
-    print("| Assumed | 16×4 | 8×8 | 4×16 | Payload, 16QAM | 64QAM | Time to design |")
+    print("| Assumed | 16×4 | 8×8 | 4×16 | Payload, 16QAM | 64QAM | 256QAM | Time to design |")
     rooms()
     for small in (Array(4), Array(2, 4), Array(4, 4)):
         bits = payload(small, 25, "qpsk", 256), payload(small, 25, "16qam", 1024)

@@ -87,7 +87,7 @@ BLOCKS = {
         "DOA Sink",
         "Receive",
         [channels("in", CHAINS), *messages("calibration")],
-        messages("measurements", "spectrum", "plan"),
+        messages("measurements", "spectrum", "plan") + messages("link", hide="not key_file"),
         [
             "mode in ('scan', 'track', 'paper')",
             f"sources == 'auto' or 1 <= sources <= (8 if {CHAINS} > 1 else 1)",
@@ -118,6 +118,7 @@ BLOCKS = {
         ["len(key) > 0"],
     ),
     "bearing_writer": Entry("Bearing Writer", "Receive", [needed("measurements")]),
+    "row_logger": Entry("Row Logger", "Receive", [needed("measurements")], [], ["len(path) > 0"]),
     "calibrator": Entry(
         "Calibrator",
         "Receive",
@@ -149,8 +150,9 @@ BLOCKS = {
             stream("in", "byte", hide="payload != 'bytes'"),
             *messages("pdus", hide="payload == 'bytes'"),
             *messages("bob", "eve", "calibration", "sounding"),
+            *messages("link", hide="not key_file"),
         ],
-        [channels("out", CHAINS), *messages("design")],
+        [channels("out", CHAINS), *messages("design", "status")],
         [
             "beta in (None, 'auto') or 0.001 <= beta <= 1",
             "deny_deg is None or 'array' in array or 0 <= deny_deg[0] < deny_deg[1] <= 180",
@@ -168,9 +170,11 @@ BLOCKS = {
         [
             stream("bytes", "byte", optional=True),
             stream("symbols", optional=True),
-            *messages("pdus", "statistics"),
+            *messages("pdus", "statistics", "missing"),
+            *messages("reply", hide="not key_file"),
         ],
     ),
+    "pilot_source": Entry("Pilot Source", "Transmit", [needed("reply")], [stream("out")]),
     "transmit_calibrator": Entry(
         "Transmit Calibrator",
         "Transmit",
@@ -197,5 +201,8 @@ BLOCKS = {
         "Histogram Display", "Displays", [needed("estimate")], [], ["len(title) <= 80"]
     ),
     "pattern_display": Entry("Pattern Display", "Displays", [needed("design")]),
+    "status_display": Entry(
+        "Status Display", "Displays", [needed("status")], [], ["len(title) <= 80"]
+    ),
     "text_display": Entry("Text Display", "Displays", [needed("pdus")], [], ["len(title) <= 80"]),
 }

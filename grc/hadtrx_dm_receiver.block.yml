@@ -8,8 +8,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, auto]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM, Auto]
   hide: none
 - id: coding
   label: Coding
@@ -42,6 +42,12 @@ parameters:
   dtype: int
   default: '4'
   hide: part
+- id: key_file
+  label: Key file
+  category: Link
+  dtype: file_open
+  default: ''
+  hide: part
 inputs:
 - domain: stream
   label: in
@@ -61,6 +67,13 @@ outputs:
 - domain: message
   id: statistics
   optional: true
+- domain: message
+  id: missing
+  optional: true
+- domain: message
+  id: reply
+  optional: true
+  hide: ${ not key_file }
 asserts:
 - ${ 16 <= frame_bytes <= 2048 }
 - ${ 3 <= samples_per_symbol <= 32 }
@@ -74,6 +87,7 @@ templates:
         eavesdropper=${eavesdropper},
         frame_bytes=${frame_bytes},
         samples_per_symbol=${samples_per_symbol},
+        key_file=${key_file},
     )
 documentation: |-
   Reads the frames of DM Source through offsets in timing, carrier and gain, DC and echoes.
@@ -82,14 +96,18 @@ documentation: |-
     in: One antenna.
 
   Output:
-    bytes: Output 0, the payload of the intact frames. It may be left open.
+    bytes: Output 0, the payload of the intact frames. The byte after a hole has the tag
+      hadtrx_missing. It may be left open.
     symbols: Output 1, for a constellation sink. Between frames they are those of the best timing
       alone, which shows what an eavesdropper gets. It may be left open.
-    pdus: The payload as messages.
+    pdus: The payload as messages, with their metadata.
     statistics: The fields of statistics, as messages.
+    missing: The offset and the bytes of each hole.
+    reply: With a key, what Pilot Source is to tell Alice.
 
   Parameters:
-    Modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.
+    Modulation: "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"; the same at both ends. With
+      a key, "auto" follows the SNR that Bob reports.
     Coding: As at the source. "auto" reads frames with and without a code.
     Reference payload: The payload that is sent, once or over and over, to count bit errors
       against.
@@ -97,7 +115,9 @@ documentation: |-
       logged.
     Frame payload (bytes): The payload of a frame, 16 to 2048; the same at both ends.
     Samples per symbol: The same at both ends.
+    Key file: From gr-hadtrx keygen, as at the source. Only Alice's frames are then taken, and
+      they are put in order. Connect reply to a Pilot Source.
 
   Fixed while running, so a slider does not move them: Modulation; Coding; Reference payload;
-  Eavesdropper; Frame payload (bytes); Samples per symbol.
+  Eavesdropper; Frame payload (bytes); Samples per symbol; Key file.
 file_format: 1

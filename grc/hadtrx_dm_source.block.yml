@@ -13,8 +13,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, auto]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM, Auto]
   hide: none
 - id: bob
   label: Bob (°)
@@ -58,6 +58,12 @@ parameters:
   category: Link
   dtype: int
   default: '4'
+  hide: part
+- id: key_file
+  label: Key file
+  category: Link
+  dtype: file_open
+  default: ''
   hide: part
 - id: full_scale
   label: Full scale (amplitude)
@@ -226,6 +232,10 @@ inputs:
 - domain: message
   id: sounding
   optional: true
+- domain: message
+  id: link
+  optional: true
+  hide: ${ not key_file }
 outputs:
 - domain: stream
   label: out
@@ -234,6 +244,9 @@ outputs:
   multiplicity: ${ 1 if vector_out else array['subarrays'] }
 - domain: message
   id: design
+  optional: true
+- domain: message
+  id: status
   optional: true
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
@@ -270,6 +283,7 @@ templates:
         payload=${payload},
         frame_bytes=${frame_bytes},
         samples_per_symbol=${samples_per_symbol},
+        key_file=${key_file},
         full_scale=${full_scale},
         wait_for_eves=${wait_for_eves},
         wait_for_calibration=${wait_for_calibration},
@@ -316,7 +330,8 @@ documentation: |-
   A redesign runs beside the stream, and takes over between two frames. The payload waits while
   Bob is unknown, lost, stale, or outside the beam of the last design. A secret also waits while a
   change has left that design more exposed. For a secret, use method="sealed", beta=None and
-  coding="wiretap", and state your room.
+  coding="wiretap", and state your room. With no Key file, Bob is whomever the learner follows.
+  With one, the block calls him for as long as the flowgraph runs.
 
   Input:
     in: The payload's bytes. A short frame goes out after 0.1 s.
@@ -325,14 +340,17 @@ documentation: |-
     eve: Estimates from any number of learners.
     calibration: A transmit calibration.
     sounding: Requests from Transmit Calibrator, which go out ahead of the payload.
+    link: With a key, from DOA Sink.
 
   Output:
     out: The K chains, tagged with the analog weights.
     design: Each new design and what it exposes, for Pattern Display.
+    status: The fields of status, for Status Display.
 
   Parameters:
     Array: The flowgraph's Array block. If there are several, type the id of one.
-    Modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.
+    Modulation: "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"; the same at both ends. With
+      a key, "auto" follows the SNR that Bob reports.
     Bob (°): A fixed direction: an angle, (angle_deg, sigma_deg) or a Direction. None waits for
       the port bob.
     Method: "sealed" guards against the assumed listeners in any direction outside Bob's.
@@ -347,6 +365,8 @@ documentation: |-
     Payload: "bytes" takes a stream, and "pdu" takes messages.
     Frame payload (bytes): The payload of a frame, 16 to 2048; the same at both ends.
     Samples per symbol: The same at both ends.
+    Key file: From gr-hadtrx keygen. The payload then goes only to a Bob who holds the same key,
+      and is sent again until he has it. Connect the sink's link.
     Full scale (amplitude): The largest magnitude that is sent.
     Wait for Eves (learners): The number of learners on eve to hear from before sending.
     Wait for calibration: Whether to send no payload until there is a transmit calibration.
@@ -383,7 +403,7 @@ documentation: |-
     Outputs: Whether the output channels leave as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Modulation; Coding; Payload; Frame payload
-  (bytes); Samples per symbol; Full scale (amplitude); Wait for Eves (learners); Wait for
-  calibration; Stale after (s); Zeros while waiting; Uncertainty of; Shifter resolution (bits);
-  Calibration file; Fixed design file; Seed; Outputs.
+  (bytes); Samples per symbol; Key file; Full scale (amplitude); Wait for Eves (learners); Wait
+  for calibration; Stale after (s); Zeros while waiting; Uncertainty of; Shifter resolution
+  (bits); Calibration file; Fixed design file; Seed; Outputs.
 file_format: 1

@@ -121,6 +121,24 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: pilot
+  label: Pilot file
+  category: Pilot
+  dtype: file_open
+  default: ''
+  hide: part
+- id: pilot_offset
+  label: Carrier offset (cycles per sample)
+  category: Pilot
+  dtype: real
+  default: 1e-3
+  hide: part
+- id: key_file
+  label: Key file
+  category: Pilot
+  dtype: file_open
+  default: ''
+  hide: part
 - id: wideband
   label: Wideband
   category: Frequencies
@@ -174,6 +192,10 @@ outputs:
 - domain: message
   id: plan
   optional: true
+- domain: message
+  id: link
+  optional: true
+  hide: ${ not key_file }
 asserts:
 - ${ array['subarrays'] >= 1 and array['subarrays'] * array['subarray_size'] >= 2 }
 - ${ 1 <= snapshots }
@@ -183,6 +205,7 @@ asserts:
 - ${ 1 <= pool_frames <= 1048576 }
 - ${ 0 <= rescan_slots <= 10000 }
 - ${ heading_deg is None or -360 <= heading_deg <= 360 }
+- ${ 0 <= pilot_offset <= 0.5 }
 - ${ 0 <= sample_rate_hz <= 1e12 }
 - ${ 0 <= frequency_hz <= 10e12 }
 - ${ mode in ('scan', 'track', 'paper') }
@@ -214,6 +237,9 @@ templates:
         rescan_slots=${rescan_slots},
         dc=${dc},
         heading_deg=${heading_deg},
+        pilot=${pilot},
+        pilot_offset=${pilot_offset},
+        key_file=${key_file},
         wideband=${wideband},
         bands=${bands},
         sample_rate_hz=${sample_rate_hz},
@@ -250,6 +276,7 @@ documentation: |-
     measurements: Batches of rows with angle_deg, its 95% interval_deg, snr_db and more.
     spectrum: Power by direction, for the displays.
     plan: Requests to whatever sets the shifters, in track and paper mode.
+    link: With a key: the nonce, Bob's replies and any stranger, for DM Source.
 
   Parameters:
     Array: The flowgraph's Array block. If there are several, type the id of one.
@@ -285,6 +312,11 @@ documentation: |-
     DC: "remove" takes out any constant, and so also a tone at exactly 0 Hz. "keep" removes only
       what cannot be an emitter.
     Heading (°): The compass bearing of +x. Rows then gain bearing_deg.
+    Pilot file: One period of the complex samples that an emitter sends over and over, or the path
+      of a .npy or raw file of them. Only that emitter is then measured, whatever its delay.
+    Carrier offset (cycles per sample): The most by which the pilot's carrier may be off.
+    Key file: From gr-hadtrx keygen. Only a Bob whose Pilot Source has the same key is then
+      measured. Connect link to DM Source.
     Wideband: Whether to steer each frequency for itself. It needs the sample rate and the
       carrier.
     Bands (Hz): Pairs of (offset_hz, width_hz); or "auto", which finds the occupied channels. Each
@@ -294,5 +326,6 @@ documentation: |-
     Inputs: Whether the input channels come as one vector stream, or as separate streams.
 
   Fixed while running, so a slider does not move them: Calibration file; Slot (snapshots);
-  Settling (samples); Own weights file; Scan; Nearest emitter (λ); Rescan after (slots); Inputs.
+  Settling (samples); Own weights file; Scan; Nearest emitter (λ); Rescan after (slots); Pilot
+  file; Carrier offset (cycles per sample); Key file; Inputs.
 file_format: 1

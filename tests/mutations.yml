@@ -27,8 +27,8 @@ dm/designer.py:
   - [Designer._is_due, _wait_for_eves, "0", blocks/qa_transmit.py eavesdroppers]
   - [Designer.has_left, len, false, blocks/test_without_gnuradio.py new_eve]
 dm/gate.py:
-  - [_still_serves, _STILL_GOOD_BITS, true, dm/test_room.py exposed_the_old]
-  - [_still_serves, _bob_share, true, dm/test_room.py exposed_the_old]
+  - [Gate.judge, is_as_sealed, "True", dm/test_room.py exposed_the_old]
+  - [Gate.judge, bob_share, true, dm/test_room.py exposed_the_old]
   - [Gate._size_code, bool, "True", dm/test_sealed.py nothing_is_sent]
   - [Gate.hear_bob, lost, "False", blocks/qa_transmit.py lost]
   - [Gate.hear_bob, lose_bob, pass, blocks/qa_transmit.py lost]
@@ -57,6 +57,7 @@ dm/worst.py:
   - [Search.on_real_arrays, sorted, "[size]", dm/test_room.py 99_of_100]
   - [Search._arrays, reflection, "0", dm/test_room.py reflection]
 doa/band.py:
+  - ["BandPipeline.stranger_deg", "pilot_power", "1e9", "link/test_delivery.py holder"]
   - [BandPipeline.in_degrees, review, "True", doa/test_receivers.py slips]
 doa/estimators/likelihood.py:
   - [refine, _REFLECTION_MARGIN, "0", doa/test_receivers.py another_beam]
@@ -196,8 +197,8 @@ link/framing.py:
   - [FrameFormat.unpack, check, false, blocks/qa_transmit.py header]
 link/reassembly.py:
   - [Reassembly.take, valid, "True", blocks/qa_transmit.py spoilt]
-  - [Reassembly.take, missed, "0", blocks/qa_transmit.py spoilt]
-  - [Reassembly.take, MAX_PDU_BYTES, "2**60", blocks/qa_transmit.py never_ends]
+  - [Reassembly._skip_to, missed, "0", blocks/qa_transmit.py spoilt]
+  - [Reassembly._deliver, MAX_PDU_BYTES, "2**60", blocks/qa_transmit.py never_ends]
 link/wiretap.py:
   - [hide, _toeplitz, "0", link/test_link.py hash]
   - [leak_bound, log1p, "0", link/test_link.py bound]
@@ -218,3 +219,22 @@ studies/engine.py:
   - [run_trials, number, "0", studies/test_engine.py same_draws]
   - [run_trials, save, pass, studies/test_engine.py resumes]
   - [_resumed, is_same, "True", studies/test_engine.py resumes]
+link/keys.py:
+  - ["Key.verified", "compare_digest", "True", "link/test_delivery.py forged_replayed"]
+link/inbox.py:
+  - ["Inbox.take", "compare_digest", "True", "link/test_delivery.py no_forged"]
+dm/caller.py:
+  - ["Caller.hear", "is_old", "False", "link/test_delivery.py forged_replayed"]
+  - ["Caller.hear", "_session", false, "link/test_delivery.py forged_replayed"]
+  - ["Caller.bob", "_stale_s", true, "link/test_delivery.py recording"]
+doa/challenge.py:
+  - ["Challenge.news", "_highest", "{nonce: 0}", "link/test_delivery.py recording"]
+  - ["Challenge.news", "is_old", "False", "link/test_delivery.py recording"]
+blocks/runtime/keyed_beamformer.py:
+  - ["KeyedBeamformer._next", "covers", "True", "blocks/qa_link.py elsewhere"]
+blocks/runtime/metadata.py:
+  - ["deserialised", "_is_sound", "len(data) != 5 and len(data) < 9999", "link/test_delivery.py metadata"]
+dm/modulator.py:
+  - ["Modulator.frames", "total_leak_bound", "pass", "blocks/qa_link.py adds_up"]
+doa/pilot/direction.py:
+  - ["fit_pilot", "_MASKED_BEAMS", "0", "doa/test_pilot.py almost_in_line"]

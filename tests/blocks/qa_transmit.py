@@ -336,7 +336,7 @@ def test_a_pdu_that_never_ends_is_dropped_at_the_limit(caplog):
 
     def take(number, first=False, last=False):
         piece = framing.Piece(number * len(data), data, first, last)
-        return reassembly.take(framing.Received(piece, data, True))[1]
+        return reassembly.take(framing.Received(piece, data, True))[-1].pdu
 
     assert [take(number, first=number == 0) for number in range(17)] == [None] * 17
     assert take(17, last=True) is None and "dropped a PDU" in caplog.text
@@ -364,9 +364,8 @@ def spoilt(pdu, frame, symbol):
     frames, reassembly = framing.FrameFormat(frame_bytes=16), Reassembly(pdu, Reporter())
     bodies = decisions(frames, pdu)
     bodies[frame, symbol] ^= 1
-    return [
-        reassembly.take(frames.unpack(frames.read_body(body))) for body in bodies
-    ], reassembly.statistics
+    taken = [reassembly.take(frames.unpack(frames.read_body(body))) for body in bodies]
+    return [each[-1][:2] if each else (b"", None) for each in taken], reassembly.statistics
 
 
 def test_a_spoilt_frame_gives_no_byte_and_no_pdu():

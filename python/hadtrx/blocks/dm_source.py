@@ -1,7 +1,8 @@
 """The directional-modulation transmitter."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,14 @@ from ..dm.gate import GateOptions
 from ..dm.options import DENY_DEG, METHOD, POWER_DB, Method
 from ..dm.precoder import warn_of_no_carrier, warn_of_one_chain
 from ..dm.room import Room
+from ..dm.status import Status
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
 from ..files.designs import load_design
+from ..files.keys import KEY_FILE, load_key
 from ..files.storage import PathLike
 from ..learning.density import Direction
+from ..link.calls import TAG_BYTES
 from ..link.coded import CODING, Secrecy
 from ..link.framing import FrameFormat, FrameOptions
 from ..model.carrier import moved_array
@@ -28,6 +32,7 @@ from ..model.shifters import PHASE_BITS
 from ..options import described, option, takes
 from .runtime.beamformer import Beamformer
 from .runtime.composite import Composite
+from .runtime.keyed_beamformer import KeyedBeamformer
 from .runtime.options import (
     SEED,
     VECTOR_OUT,
@@ -40,10 +45,10 @@ from .runtime.ports import Ports
 def _direction(given: Any) -> Direction:
     if isinstance(given, Direction):
         return given
-    if len(values := checks.as_list(given)) not in (1, 2, 3, 4):
+    if len(values := checks.as_list(given)) not in (1, 2, 3, 4, 5):
         raise SettingError(
             f"a direction is {given!r}; give an angle, or (angle_deg, sigma_deg), and perhaps "
-            "elevation_deg and its sigma after them"
+            "elevation_deg, its sigma and range_wavelengths after them"
         )
     return Direction(*values)
 
@@ -65,6 +70,10 @@ class SourceOptions(Room, GateOptions, FrameOptions, ArrayOptions):
         help='"wiretap" makes the payload secret outside Bob\'s guard, and "fec" only corrects '
         'errors. "auto" is "wiretap" if `beta` is "auto" and `method` is "sealed" or a function. '
         'Otherwise it is "none".'
+    )
+    key_file: PathLike = KEY_FILE(
+        help="From `gr-hadtrx keygen`. The payload then goes only to a Bob who holds the same key, "
+        "and is sent again until he has it. Connect the sink's `link`."
     )
     payload: str = option(
         "bytes",
@@ -129,7 +138,8 @@ class dm_source(Composite):
     A redesign runs beside the stream, and takes over between two frames. The payload waits while
     Bob is unknown, lost, stale, or outside the beam of the last design. A secret also waits while
     a change has left that design more exposed. For a secret, use `method="sealed"`, `beta=None`
-    and `coding="wiretap"`, and state your room.
+    and `coding="wiretap"`, and state your room. With no `key_file`, Bob is whomever the learner
+    follows. With one, the block calls him for as long as the flowgraph runs.
 
     Ports:
         in: The payload's bytes. A short frame goes out after 0.1 s.
@@ -138,14 +148,22 @@ class dm_source(Composite):
         eve: Estimates from any number of learners.
         calibration: A transmit calibration.
         sounding: Requests from `transmit_calibrator`, which go out ahead of the payload.
+        link: With a key, from `doa_sink`.
         out: The K chains, tagged with the analog weights.
         design: Each new design and what it exposes, for `pattern_display`.
+        status: The fields of `status`, for `status_display`.
     """
 
     @takes(SourceOptions)
     def __init__(self, options: SourceOptions) -> None:
         array, design = options.geometry, options.design
         coding = chosen_coding(options.coding, options.method, options.beta)
+        frames = FrameFormat(**options.values(FrameOptions))
+        key = load_key(options.key_file) if options.key_file else None
+        if key and coding == "none":
+            raise SettingError('a keyed link needs coded frames; set coding to "wiretap" or "fec"')
+        if options.modulation == "auto" and not key:
+            raise SettingError('modulation "auto" needs Bob\'s reports; give both ends a key_file')
         inputs = DesignInputs(
             array=array,
             bob=None if options.bob is None else _direction(options.bob),
@@ -157,7 +175,7 @@ class dm_source(Composite):
             phase_bits=options.phase_bits,
             calibration=as_calibration(options.calibration),
             room=Room(**options.values(Room)),
-            modulation=options.modulation if coding == "wiretap" else None,
+            modulation=frames.modulation if coding == "wiretap" else None,
         )
         warn_of_one_chain(array)
         warn_of_no_carrier(array, inputs.room)
@@ -166,13 +184,15 @@ class dm_source(Composite):
             raise DataError(
                 f"the design is for {fixed.analog.shape} and the array is {array}; make one for it"
             )
-        frames = FrameFormat(**options.values(FrameOptions))
         ports = Ports(array.subarrays, options.vector_out)
         from_stream = options.payload == "bytes"
         super().__init__("dm_source", [np.uint8] if from_stream else [], ports.signature)
 
-        packer = Packer(frames, from_stream)
-        self._beamformer = Beamformer(
+        self._packer = packer = Packer(frames, from_stream, TAG_BYTES if key else 0)
+        stage: Callable[..., Beamformer] = Beamformer
+        if key:
+            stage = partial(KeyedBeamformer, key, options.modulation == "auto")
+        self._beamformer = stage(
             inputs,
             fixed and without_lone_shifters(fixed),
             frames,
@@ -189,12 +209,12 @@ class dm_source(Composite):
         for port in range(len(ports.signature)):
             self.connect((self._beamformer, port), (self, port))
         self.route_in(packer, "pdus")
-        self.route_in(self._beamformer, "bob", "eve", "calibration", "sounding")
-        self.route_out(self._beamformer, "design")
+        self.route_in(self._beamformer, "bob", "eve", "calibration", "sounding", "link")
+        self.route_out(self._beamformer, "design", "status")
 
     def design(self) -> Design | None:
         """The design of the last frame sent."""
-        transmitter = self._beamformer.transmitter
+        transmitter = self._beamformer.modulator.transmitter
         return transmitter.design if transmitter else None
 
     def secrecy(self) -> Secrecy | None:
@@ -203,6 +223,22 @@ class dm_source(Composite):
         It also has the attributes `worst_listener_db`, `guard_share` and `assumptions`.
         """
         return self._beamformer.gate.secrecy
+
+    def status(self) -> Status:
+        """In words: who is `heard`, what it is `sending`, and what a payload is `waiting_for`.
+
+        It also counts `frames`, `repeats` and `acknowledged_bytes`. Its `total_leak_bound` covers
+        all the frames so far, every copy included.
+        """
+        return self._beamformer.status
+
+    def missing(self) -> list[tuple[int, int]]:
+        """The ranges (start, stop) of the bytes taken in so far that Bob may lack.
+
+        With no key he acknowledges nothing, so that is all of them.
+        """
+        stage, end = self._beamformer, self._packer.taken_bytes
+        return stage.missing(end) if isinstance(stage, KeyedBeamformer) else [(0, end)] * (end > 0)
 
     def set_bob(self, bob: Any) -> None:
         """Changes `bob` while the flowgraph runs."""

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..calibration.table import CALIBRATION, Calibration
+from ..doa.challenge import Challenge
 from ..doa.finder import Finder
 from ..doa.frontend.health import report_health
 from ..doa.settings import FinderOptions, Settings
 from ..doa.stream import FinderStream
-from ..files.array_tables import as_weights
+from ..errors import SettingError
+from ..files.array_tables import as_pilot, as_weights
 from ..files.calibrations import as_calibration
+from ..files.keys import KEY_FILE, load_key
 from ..files.storage import PathLike
+from ..link.keys import PILOT_SAMPLES
 from ..model.agreement import ArrayClaim
 from ..model.geometry import Array
 from ..model.scans import SETTLE, ScanOptions
@@ -39,6 +43,11 @@ class SinkOptions(FinderOptions, ScannedOptions):
         "ringing of a filter before the sink. That filter must not decimate."
     )
     calibration: Calibration | PathLike | None = CALIBRATION()
+    key_file: PathLike = KEY_FILE(
+        help="From `gr-hadtrx keygen`. Only a Bob whose `pilot_source` has the same key is then "
+        "measured. Connect `link` to `dm_source`.",
+        tab="Pilot",
+    )
     vector_in: bool = VECTOR_IN()
 
 
@@ -55,12 +64,19 @@ class doa_sink(Block):
         measurements: Batches of rows with `angle_deg`, its 95% `interval_deg`, `snr_db` and more.
         spectrum: Power by direction, for the displays.
         plan: Requests to whatever sets the shifters, in track and paper mode.
+        link: With a key: the nonce, Bob's replies and any stranger, for `dm_source`.
     """
 
     @takes(SinkOptions)
     def __init__(self, options: SinkOptions) -> None:
         array, given = options.geometry, options.values(FinderOptions, ScanOptions)
-        settings = Settings(array, **given | {"weights": as_weights(options.weights, array)})
+        given |= {"weights": as_weights(options.weights, array), "pilot": as_pilot(options.pilot)}
+        self._challenge = Challenge(load_key(options.key_file)) if options.key_file else None
+        if self._challenge:
+            if given["pilot"] is not None:
+                raise SettingError("a key makes its own pilot; leave out `pilot` or `key_file`")
+            given["pilot"] = np.ones(PILOT_SAMPLES)  # holds the place of the first nonce's
+        settings = Settings(array, **given)
         self._ports = Ports(array.subarrays, options.vector_in)
         room = 2 if settings.snapshots >= _LONG_SLOT else 1
         items = self._ports.buffer_items(room * 2**20, room * 2**25)
@@ -68,7 +84,7 @@ class doa_sink(Block):
         self._stream = FinderStream(settings, as_calibration(options.calibration), self.reporter)
         self._reader = TagReader(self, self._stream.context)
         self.take_messages("calibration", self._on_calibration)
-        self.send_messages("measurements", "plan", "spectrum")
+        self.send_messages("measurements", "plan", "spectrum", "link")
 
     @property
     def settings(self) -> Settings:
@@ -150,6 +166,11 @@ class doa_sink(Block):
         if self.resumed:
             self._stream.resume()
         self._send_feedback()
+        self._send_news()
+        if self._challenge and not self.has_listeners("link"):
+            self.reporter.warn(
+                "no_feedback", "Bob answers only when called; connect `link` to dm_source"
+            )
         if self.settings.steers and not self.has_listeners("plan"):
             self.reporter.warn(
                 "no_feedback",
@@ -174,6 +195,7 @@ class doa_sink(Block):
         self._send_feedback()
         if len(rows["sample"]):
             self.publish("measurements", rows | self._stream.map_columns(rows))
+        self._send_news()
         if now_s >= self._spectrum_due_s:
             self._send_spectrum(now_s)
         return 0
@@ -181,6 +203,12 @@ class doa_sink(Block):
     def _send_feedback(self, ending: bool = False) -> None:
         for fields in self._stream.feedback(ending):
             self.publish("plan", fields)
+
+    def _send_news(self) -> None:
+        for fields in (
+            self._challenge.news(self.finder, time.monotonic()) if self._challenge else ()
+        ):
+            self.publish("link", fields)
 
     def _send_spectrum(self, now_s: float) -> None:
         if not self.has_listeners("spectrum"):

@@ -19,17 +19,16 @@ from ..link.framing import FrameFormat
 from ..log import Reporter, logger
 from ..model.dc import ADVICE
 from ..options import Options, option
+from .adaptation import MARGIN_DB, WASTED_DB, best_modulation
 from .design import Design
-from .designer import Designer, DesignInputs
+from .designer import Designer, DesignInputs, in_beam
 from .exposure import Exposure, aim_of, exposure_of
+from .following import bob_share, is_as_sealed
 from .precoder import MAX_EAVESDROPPERS, guard_complaint
 from .promise import promise_of
 from .scenario import Scenario
 
 _VARIANCE_KEYS = {"mean": "mean_variance_deg2", "measurement": "variance_deg2"}
-# During a redesign the old design serves, with its code sized anew, unless the worst listener's
-# rate has risen by more than this, or Bob would no longer read it.
-_STILL_GOOD_BITS = 0.05
 # Bob is warned of if he gets under this share of the SINR that he needs, which has a margin.
 _TOO_WEAK = 0.5
 
@@ -79,23 +78,6 @@ class Verdict(NamedTuple):
     final: bool
 
 
-def _bob_share(design: Design, scenario: Scenario, sigmas: float = 0.0) -> float:
-    """Bob's least SINR so many sigmas from where he is thought to be, over what he needs.
-
-    The SINR is message/(noise + 1/P), for the design's gains at a power of 1.
-    """
-    bob, steps = scenario.bob, sigmas * np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
-    directions_deg = bob.centre_deg[:, None] + bob.spreads_deg[:, None] * steps
-    message, noise = design.gains(scenario.channels(directions_deg))
-    return float(np.min(message / (noise + 1 / scenario.power)) / (scenario.needed_sinr or 1))
-
-
-def _still_serves(design: Design, scenario: Scenario, now: Exposure, before: Exposure) -> bool:
-    """Whether the worst listener's rate log₂(1 + ρ) has hardly risen, and Bob can still read."""
-    bits = np.log2(1 + 10 ** (np.array([now.worst_listener_db, before.worst_listener_db]) / 10))
-    return bits[0] - bits[1] <= _STILL_GOOD_BITS and _bob_share(design, scenario, 1) >= 1
-
-
 class Gate:
     """`on_design` is the designer's `on_change`. A `fixed` design takes the designer's place.
 
@@ -121,9 +103,11 @@ class Gate:
         self.coded = None if coding == "none" else CodedFormat(frame_format)
         self._variance_key = _VARIANCE_KEYS[options.uncertainty]
         self._secret, self._said_open = coding == "wiretap", False
+        self.has_learner = False
         self.is_learning = False  # whether more news of Bob will come
         self.verdict: Verdict | None = None
         self.secrecy: Guarantee | None = None
+        self._adapted_db: float | None = None
 
     def hear_bob(self, fields: dict[str, Any]) -> str:
         """Takes a learner's estimate. Returns why the payload would now wait for ever, if so."""
@@ -131,7 +115,7 @@ class Gate:
         self._reporter.warn(
             "dc_rows", f"Bob may be nobody: {ADVICE} on the sink", fields.get("at_dc", 0)
         )
-        self.is_learning = not final
+        self.has_learner, self.is_learning = True, not final
         if lost:
             self.designer.lose_bob()
         elif bob:
@@ -160,11 +144,46 @@ class Gate:
             if (variance_deg2 := fields.get(prefix + self._variance_key)) is not None:
                 sigma_deg = min(checks.number("the variance", variance_deg2, 0) ** 0.5, 90)
             values += [fields.get(key, 0.0), sigma_deg]
+        values.append(fields.get("range_wavelengths", np.inf))
         return Direction(*values)
 
     def design(self) -> Design | None:
         """The design to judge, while Bob is known to be in its beam."""
         return self.fixed or self.designer.current()
+
+    def covers(self, design: Design, bob: Direction) -> bool:
+        """Whether someone in this direction is in the design's beam."""
+        inputs, origin = self.designer.inputs, self.designer.origin(design)
+        aim = origin[0].bob if origin else inputs.bob or aim_of(design, inputs.scenario())
+        assert aim
+        bob = replace(bob, range_wavelengths=aim.range_wavelengths)
+        return in_beam(inputs.array, aim, inputs.array, bob)
+
+    def adapt(self, power_db: float) -> None:
+        """Follows the power that Bob reports, with the design and the modulation."""
+        verdict, last_db = self.verdict, self._adapted_db
+        if not (verdict and self.coded) or (
+            last_db is not None and 0 <= power_db - last_db <= WASTED_DB
+        ):
+            return
+        self._adapted_db = snr_db = power_db - MARGIN_DB
+        beta = verdict.design.beta
+        full_snr, even_ratio = 10 ** (snr_db / 10) * self.gain(verdict), None
+        if self._secret and verdict.inputs.message_share is None and not self.fixed:
+            worst = 10 ** (verdict.exposure.worst_listener_db / 10)
+            full_snr, even_ratio = full_snr / beta, worst * (1 - beta) / beta
+        name = best_modulation(self.coded, full_snr, even_ratio)
+        if even_ratio is not None:
+            return self.designer.prepare(snr_db=snr_db, modulation=name)
+        self.coded, self.verdict = self.coded.of_kind(name), None
+        if self._secret:
+            self.designer.change(modulation=name)
+
+    @staticmethod
+    def gain(verdict: Verdict) -> float:
+        """Of the message toward Bob, for a power of 1."""
+        scenario = verdict.scenario
+        return float(verdict.design.gains(scenario.channels(scenario.bob.place[:, None]))[0][0])
 
     def judge(self, design: Design) -> Verdict | None:
         """A new verdict, or None while the last one holds.
@@ -178,17 +197,23 @@ class Gate:
         if fresh := origin is not None and not self._is_outdated(origin[0]):
             inputs = origin[0]
         scenario = inputs.scenario()
+        if self.coded and self._adapted_db is not None and inputs.modulation:
+            self.coded = self.coded.of_kind(inputs.modulation)
         if self.fixed and not inputs.bob:
             scenario = replace(scenario, bob=aim_of(design, scenario))
         exposure = origin[1] if origin and fresh else exposure_of(design, scenario)
-        usable = fresh or not origin or _still_serves(design, scenario, exposure, origin[1])
+        usable = (
+            fresh
+            or not origin
+            or (is_as_sealed(exposure, origin[1]) and bob_share(design, scenario, 1) >= 1)
+        )
         usable = bool(usable) and self._size_code(design, scenario, exposure)
         final = usable or fresh or bool(self.fixed)
         self.verdict = Verdict(design, inputs, scenario, exposure, usable, final)
         return self.verdict
 
     def _is_outdated(self, inputs: DesignInputs) -> bool:
-        return self._secret and self.designer.has_left(inputs)
+        return self._secret and self.designer.has_outrun(inputs)
 
     def _size_code(self, design: Design, scenario: Scenario, exposure: Exposure) -> bool:
         """Whether the payload may go out."""
@@ -216,7 +241,7 @@ class Gate:
             )
 
     def _check_bob(self, design: Design, scenario: Scenario) -> None:
-        if (share := _bob_share(design, scenario)) < _TOO_WEAK:
+        if (share := bob_share(design, scenario)) < _TOO_WEAK:
             self._reporter.warn_once(
                 "weak_bob",
                 f"at this snr_db, Bob is {-10 * np.log10(share):.0f} dB short of what the "
@@ -238,7 +263,8 @@ class Gate:
         remedies = {
             "a design that is sealed for this room and this Bob": self.fixed,
             'method="sealed"': method != "sealed" and not self.fixed,
-            "a modulation with more bits": self._format.bits_per_symbol < 6,
+            "a modulation with more bits": self._format.bits_per_symbol < 6
+            and self._adapted_db is None,
             "more power": method == "sealed",
             "an array with more chains and no grating lobe": True,
         }

@@ -35,7 +35,7 @@ class Transmitter:
 
         A chain's peak is taken as the pulses' worst sum, plus 3.5 times the RMS of its noise.
         """
-        self.design = design
+        self.design, self.modulation = design, frame_format.modulation
         self._format, self._pulse, self._noise = frame_format, pulse, noise
         self._limit = full_scale * (1 - 1e-5)  # room for rounding
         sps, weights = frame_format.samples_per_symbol, design.digital
@@ -49,14 +49,15 @@ class Transmitter:
         self._weights = weights[:, : 1 if design.beta == 1 else None] * scale
         self.power = float(scale**2)
 
-    def send(self, message: np.ndarray, out: Streams | None = None) -> Streams:
+    def send(self, message: np.ndarray, out: Streams | None = None, noisy: bool = True) -> Streams:
         """The chains (K, samples) for the symbols (frames, frame_symbols) of whole frames.
 
         They are √P·(√β·v·x + √(1 − β)·T·z), for the pulse-shaped message x, and white Gaussian
         noise z that is filtered to cover x's spectrum. They are written into `out`, if that is
-        given.
+        given. A public frame need not be `noisy`.
         """
-        sps, count = self._format.samples_per_symbol, self._weights.shape[1] - 1
+        weights = self._weights if noisy else self._weights[:, :1].copy()
+        sps, count = self._format.samples_per_symbol, weights.shape[1] - 1
         frames, size = len(message), message.shape[1] * sps
         rows = np.empty((1 + count, frames, size), np.complex64)
         rows[0] = _kernel.interpolate(np.asarray(message, np.complex64), self._pulse, sps)
@@ -71,7 +72,7 @@ class Transmitter:
         rows[1:, :, : len(ramp)] *= ramp
         rows[1:, :, -len(ramp) - sps :] *= np.pad(ramp[::-1], (0, sps))
         chains = np.empty((len(self._weights), frames * size), np.complex64) if out is None else out
-        streams.mix(rows.reshape(1 + count, -1), chains, self._weights)
+        streams.mix(rows.reshape(1 + count, -1), chains, weights)
         # Clipping would spray noise at Bob. One factor for a whole frame on all chains does not.
         peaks = np.sqrt(_kernel.peak_powers(chains, size))
         for frame in np.flatnonzero(peaks > self._limit):

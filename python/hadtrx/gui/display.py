@@ -62,6 +62,20 @@ class Panel(Block):
     def redraw(self) -> None:
         raise NotImplementedError
 
+    def add_text(self) -> Any:
+        """A label for plain text, under the caption."""
+        label = QtWidgets.QLabel()
+        label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        label.setWordWrap(True)
+        # A bare wrapping label makes Qt give every plot beside it its preferred height.
+        area = QtWidgets.QScrollArea()
+        area.setWidgetResizable(True)
+        area.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        area.setWidget(label)
+        self.qwidget().layout().addWidget(area, stretch=1)
+        return label
+
     def set_caption(self, *parts: tuple[str, str]) -> None:
         """(text, colour) pairs, on a line below the title."""
         spans = (

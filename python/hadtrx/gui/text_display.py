@@ -10,7 +10,7 @@ from ..blocks.runtime.messages import from_pmt
 from ..errors import DataError
 from ..options import Options, described, takes
 from . import colours
-from .display import TITLE, Panel, QtCore, QtWidgets
+from .display import TITLE, Panel
 
 _FRESH_S, _MOST_CHARACTERS = 2.0, 200
 
@@ -31,16 +31,7 @@ class text_display(Panel):
     @takes(TextDisplayOptions)
     def __init__(self, options: TextDisplayOptions) -> None:
         super().__init__("text_display", options.title)
-        self.label = QtWidgets.QLabel()
-        self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-        self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        self.label.setWordWrap(True)
-        # A bare wrapping label makes Qt give every plot beside it its preferred height.
-        area = QtWidgets.QScrollArea()
-        area.setWidgetResizable(True)
-        area.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
-        area.setWidget(self.label)
-        self.qwidget().layout().addWidget(area, stretch=1)
+        self.label = self.add_text()
         self._last = "", -_FRESH_S
         self.take_messages("pdus", self._on_pdu, raw=True)
 

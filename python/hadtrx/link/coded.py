@@ -3,6 +3,9 @@
 After the preamble comes a public lead in QPSK at rate 1/2: the frame's level, a seed and a check.
 The block follows at rate 3/4, under a mask from the seed. At level 0 it is a plain frame's body.
 Each further level makes it 4.4% longer, with random bits for the wiretap code.
+
+The lead's check also says what kind of frame follows, by what was hashed with it: nothing, for the
+modulation that both ends were given; the name of another; or "call", for a frame of `calls`.
 """
 
 import hashlib
@@ -29,12 +32,18 @@ CODING = Option(
 LEAD_POINTS = CONSTELLATIONS["qpsk"].astype(np.complex64)
 _SEED_BYTES, _LEAD_BITS = 12, 8 * (1 + 12 + 2)
 LEAD_SYMBOLS = sent_bits(_LEAD_BITS, HALF_RATE) // 2
+_SMALLEST_QAM = 16
 _LEVELS_PER_OCTAVE, _LONGEST_BLOCK_BITS = 16, 2**17
+
+
+CALL, CALL_BYTES = "call", 52
+_KINDS = ("", CALL, *CONSTELLATIONS)
 
 
 class Lead(NamedTuple):
     level: int
     seed: bytes
+    kind: str = ""
 
 
 class Secrecy(NamedTuple):
@@ -56,26 +65,40 @@ def _expanded(seed: bytes, use: bytes, count: int) -> np.ndarray:
 def soft_bits(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The soft value of each bit of the `symbols`, in order; positive stands for a 1.
 
-    It is (min ‖y − x₀‖² − min ‖y − x₁‖²)/2, over the `points` with a 0 there and those with a 1. In
-    Gaussian noise that is the max-log likelihood ratio, up to a factor that Viterbi's decoder
-    ignores.
+    It is min ‖y − x₀‖² − min ‖y − x₁‖², over the `points` with a 0 there and those with a 1, in
+    units of the nearest points' squared distance. In Gaussian noise that is the max-log likelihood
+    ratio, up to a factor that Viterbi's decoder ignores. Square QAM is one such ladder on each
+    axis.
     """
-    count, points = len(points).bit_length() - 1, points.astype(np.complex64)[:, None]
-    nearness = points.real * symbols.real + points.imag * symbols.imag - np.abs(points) ** 2 / 2
+    unit = np.float32(np.abs(points[1:] - points[0]).min() ** 2 / 2)
+    if len(points) >= _SMALLEST_QAM:
+        symbols, points = np.ascontiguousarray(symbols, np.complex64).view(np.float32), points.imag
+        points = points[: round(len(points) ** 0.5)]
+    count, points = len(points).bit_length() - 1, points.astype(symbols.dtype)[:, None]
+    nearness = (points.conj() * symbols).real - np.abs(points) ** 2 / 2
     soft = np.empty((len(symbols), count), np.float32)
     for bit in range(count):
         zeros, ones = nearness.reshape(2**bit, 2, -1, len(symbols)).max((0, 2))
         soft[:, bit] = ones - zeros
-    return soft.ravel()
+    return soft.ravel() / unit
 
 
 class CodedFormat:
-    def __init__(self, plain: FrameFormat) -> None:
-        self.plain = plain
+    def __init__(self, plain: FrameFormat, kind: str = "") -> None:
+        self.plain, self._kind, self._others = plain, kind, {kind: self}
         self._secret_bits = 8 * plain.body_bytes
         self._levels = (
             int(_LEVELS_PER_OCTAVE * np.log2(_LONGEST_BLOCK_BITS / self._secret_bits)) + 1
         )
+
+    def of_kind(self, kind: str) -> "CodedFormat":
+        """The same frames in another modulation, or the calls' own."""
+        if kind not in self._others:
+            shape = ("qpsk", CALL_BYTES) if kind == CALL else (kind, self.plain.frame_bytes)
+            self._others[kind] = CodedFormat(
+                FrameFormat(*shape, self.plain.samples_per_symbol), kind
+            )
+        return self._others[kind]
 
     @cached_property
     def _codec(self) -> Convolutional:
@@ -112,7 +135,7 @@ class CodedFormat:
             random = _bits(draw(self._block_bits(level) // 8 - len(body)))
             block = wiretap.hide(block, random, self._hash_seed(Lead(level, seed)))
         lead = bytes([level]) + seed
-        lead_bits = self._codec.encode(_bits(lead + self._check(lead)), HALF_RATE)
+        lead_bits = self._codec.encode(_bits(lead + self._check(lead, self._kind)), HALF_RATE)
         coded = self._codec.encode(block, THREE_QUARTER_RATE)
         sent = _expanded(seed, b"mask", self.block_symbols(level) * plain.bits_per_symbol)
         sent[: len(coded)] ^= coded
@@ -125,8 +148,10 @@ class CodedFormat:
     def read_lead(self, symbols: np.ndarray) -> Lead | None:
         soft = soft_bits(symbols[:LEAD_SYMBOLS], LEAD_POINTS)
         lead = np.packbits(self._codec.decode(soft, _LEAD_BITS, HALF_RATE)).tobytes()
-        intact = self._check(lead[:-2]) == lead[-2:] and lead[0] < self._levels
-        return Lead(lead[0], lead[1:-2]) if intact else None
+        for kind in _KINDS:
+            if self._check(lead[:-2], kind) == lead[-2:] and lead[0] < self.of_kind(kind)._levels:
+                return Lead(lead[0], lead[1:-2], kind)
+        return None
 
     def read_body(self, symbols: np.ndarray, lead: Lead) -> bytes:
         """From the symbols after the preamble."""
@@ -144,5 +169,5 @@ class CodedFormat:
         return _expanded(lead.seed, b"hash", wiretap.seed_bits(self._secret_bits, random_bits))
 
     @staticmethod
-    def _check(lead: bytes) -> bytes:
-        return zlib.crc32(lead).to_bytes(4, "little")[:2]
+    def _check(lead: bytes, kind: str) -> bytes:
+        return zlib.crc32(lead + kind.encode()).to_bytes(4, "little")[:2]

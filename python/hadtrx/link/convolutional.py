@@ -10,7 +10,10 @@ _CONSTRAINT, _POLYNOMIALS = 7, [109, 79]
 _TAIL = _CONSTRAINT - 1
 # Of the code's two bits for each input bit, those that are sent: all, or 4 for 3 as in IEEE 802.11.
 HALF_RATE, THREE_QUARTER_RATE = (1, 1), (1, 1, 1, 0, 0, 1)
-_SOFT_SCALE = 36.0  # the decoder takes bytes; this is a typical bit's distance from 128
+# The decoder takes bytes. A clean bit that is as weak as any lies the first of these from 128, and
+# no
+# bit lies further than the second. The strong bits of a dense QAM would else leave no room for it.
+_SOFT_SCALE, _SOFT_LIMIT = 48.0, 127
 _SPARE = 64  # the decoder reads and writes whole vectors
 
 _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
@@ -60,8 +63,8 @@ class Convolutional:
         ]
 
     def decode(self, soft: np.ndarray, bits: int, pattern: tuple[int, ...]) -> np.ndarray:
-        """`soft` is positive for a 1, in any scale."""
+        """`soft` is positive for a 1, and about 1 for a clean bit."""
         places, levels = _places(bits, pattern), np.full(2 * (bits + _TAIL) + _SPARE, 128, np.uint8)
         soft = np.nan_to_num(soft[: len(places)], posinf=0, neginf=0)
-        levels[places] = np.clip(128 + soft * (_SOFT_SCALE / (np.abs(soft).mean() + 1e-30)), 0, 255)
+        levels[places] = 128.5 + np.clip(soft * _SOFT_SCALE, -_SOFT_LIMIT, _SOFT_LIMIT)
         return _work(self._decoder(bits), levels, bits)

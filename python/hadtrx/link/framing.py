@@ -21,9 +21,9 @@ ROLL_OFF = 0.35
 SAMPLES_PER_SYMBOL = 3, 32  # the least and the most
 MAX_PDU_BYTES = 2**28  # also the most that may wait to be sent
 
-# The payload's offset in the byte stream; its length, with the two flags; a check of those.
+# The payload's offset in the byte stream; its length, with the three flags; a check of those.
 _HEADER = struct.Struct(">IHH")
-_FIRST, _LAST = 1 << 15, 1 << 14
+_FIRST, _LAST, _METADATA = 1 << 15, 1 << 14, 1 << 13
 
 
 def _gray_psk(count: int, first_rad: float) -> np.ndarray:
@@ -49,14 +49,18 @@ CONSTELLATIONS = {
     "8psk": _gray_psk(8, np.pi / 8),
     "16qam": _gray_qam(4),
     "64qam": _gray_qam(8),
+    "256qam": _gray_qam(16),
 }
 # A modulation needs (half the distance between its points)² to be this many times the noise.
 _NEEDED_MARGIN = 4.0
+# Of 256QAM's eight bits only two are that weak, and the code repairs those from the others.
+_DENSE_MARGIN, _DENSE_POINTS = 2.4, 256
 
 
 def needed_sinr(points: np.ndarray) -> float:
     """For nearly all coded frames to arrive. Uncoded ones need more."""
-    return _NEEDED_MARGIN / float(np.abs(points[1:] - points[0]).min() / 2) ** 2
+    margin = _DENSE_MARGIN if len(points) >= _DENSE_POINTS else _NEEDED_MARGIN
+    return margin / float(np.abs(points[1:] - points[0]).min() / 2) ** 2
 
 
 def _fixed_bytes(name: bytes, count: int) -> np.ndarray:
@@ -75,12 +79,13 @@ def to_numbers(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
 
 
 class Piece(NamedTuple):
-    """One frame's payload. `first` and `last` mark the ends of a PDU."""
+    """One frame's payload. `first` and `last` mark a PDU's ends, and its `metadata` leads."""
 
     offset: int
     data: bytes
     first: bool = True
     last: bool = True
+    metadata: bool = False
 
 
 class Received(NamedTuple):
@@ -94,7 +99,7 @@ class Received(NamedTuple):
 MODULATION = Option(
     "qpsk",
     "Modulation",
-    '"bpsk", "qpsk", "8psk", "16qam" or "64qam"; the same at both ends.',
+    '"bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"; the same at both ends.',
     choices={name: name.upper() for name in CONSTELLATIONS},
     drawn=True,
 )
@@ -105,7 +110,11 @@ SYMBOL_SAMPLES = Option(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FrameOptions(Options):
-    modulation: str = MODULATION()
+    modulation: str = MODULATION(
+        help='"bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"; the same at both ends. With a '
+        'key, "auto" follows the SNR that Bob reports.',
+        choices={**(MODULATION.choices or {}), "auto": "Auto"},
+    )
     frame_bytes: int = option(
         256,
         "Frame payload",
@@ -121,7 +130,8 @@ class FrameFormat:
     def __init__(
         self, modulation: str = "qpsk", frame_bytes: int = 256, samples_per_symbol: int = 4
     ) -> None:
-        self.points = CONSTELLATIONS[modulation]
+        self.modulation = "qpsk" if modulation == "auto" else modulation  # until Bob has reported
+        self.points = CONSTELLATIONS[self.modulation]
         self.frame_bytes, self.samples_per_symbol = frame_bytes, samples_per_symbol
         self.bits_per_symbol = len(self.points).bit_length() - 1
         self.body_bytes = _HEADER.size + self.frame_bytes + 4
@@ -131,11 +141,26 @@ class FrameFormat:
         self.frame_symbols = self.live_symbols + GUARD_SYMBOLS
         self.frame_samples = self.frame_symbols * self.samples_per_symbol
 
-    def split(self, data: bytes, offset: int, whole: bool) -> list[Piece]:
+    def split(
+        self, data: bytes, offset: int, whole: bool, metadata: bytes = b"", spare_bytes: int = 0
+    ) -> list[Piece]:
         """If `data` is a `whole` PDU, only its ends are marked; otherwise each piece is a PDU."""
-        size, starts = self.frame_bytes, range(0, max(len(data), 1), self.frame_bytes)
-        return [
-            Piece(offset + i, data[i : i + size], i == 0 or not whole, i == starts[-1] or not whole)
+        size = self.frame_bytes - spare_bytes
+        starts = range(0, max(len(data), 1), size)
+        ahead = [
+            Piece(offset + i, metadata[i : i + size], i == 0, False, True)
+            for i in range(0, len(metadata), size)
+        ]
+        if ahead and not data:  # an empty piece would share its offset with the next
+            return [*ahead[:-1], ahead[-1]._replace(last=True)]
+        offset += len(metadata)
+        return ahead + [
+            Piece(
+                offset + i,
+                data[i : i + size],
+                not (whole and (i or ahead)),
+                i == starts[-1] or not whole,
+            )
             for i in starts
         ]
 
@@ -150,10 +175,16 @@ class FrameFormat:
         symbols[:, PREAMBLE_SYMBOLS : self.live_symbols] = self.points[numbers]
         return symbols
 
-    def pack(self, piece: Piece) -> bytes:
-        fields = piece.offset % 2**32, len(piece.data) | _FIRST * piece.first | _LAST * piece.last
+    def pack(self, piece: Piece, tag: bytes = b"") -> bytes:
+        """The `tag` ends the padding."""
+        flags = _FIRST * piece.first | _LAST * piece.last | _METADATA * piece.metadata
+        fields = piece.offset % 2**32, len(piece.data) | flags
         check = zlib.crc32(_HEADER.pack(*fields, 0)) & 0xFFFF
-        body = _HEADER.pack(*fields, check) + piece.data.ljust(self.frame_bytes, b"\0")
+        body = (
+            _HEADER.pack(*fields, check)
+            + piece.data.ljust(self.frame_bytes - len(tag), b"\0")
+            + tag
+        )
         return body + zlib.crc32(body).to_bytes(4, "little")
 
     def read_body(self, numbers: np.ndarray) -> bytes:
@@ -165,10 +196,12 @@ class FrameFormat:
 
     def unpack(self, body: bytes) -> Received:
         offset, word, check = _HEADER.unpack_from(body)
-        payload, length = body[_HEADER.size : -4], word % _LAST
+        payload, length = body[_HEADER.size : -4], word % _METADATA
         if check != zlib.crc32(_HEADER.pack(offset, word, 0)) & 0xFFFF or length > len(payload):
             return Received(None, payload, False)
-        header = Piece(offset, payload[:length], bool(word & _FIRST), bool(word & _LAST))
+        header = Piece(
+            offset, payload[:length], *(bool(word & flag) for flag in (_FIRST, _LAST, _METADATA))
+        )
         return Received(header, payload, zlib.crc32(body[:-4]).to_bytes(4, "little") == body[-4:])
 
     def decide(self, symbols: np.ndarray) -> np.ndarray:

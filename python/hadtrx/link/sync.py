@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernel
-from .coded import LEAD_POINTS, LEAD_SYMBOLS, CodedFormat, Lead
+from .coded import CALL, LEAD_POINTS, LEAD_SYMBOLS, CodedFormat, Lead
 from .framing import PREAMBLE, PREAMBLE_SYMBOLS, FrameFormat, needed_sinr
 
 _PREAMBLE = PREAMBLE.astype(np.float32)
@@ -42,6 +42,8 @@ class Heard(NamedTuple):
     symbols: np.ndarray
     body: bytes | None = None
     loss_cause: str = ""  # the likely cause, should the frame be lost
+    is_call: bool = False
+    snr_db: float = 0.0  # of its preamble
 
 
 class FrameSync:
@@ -56,7 +58,6 @@ class FrameSync:
         if either:  # plain frames are the shorter, so they come first
             self._swap()
         self._sps = frame_format.samples_per_symbol
-        self._points = frame_format.points.astype(np.complex64)
         self._margin = _MARGIN_SYMBOLS * self._sps
         # Short enough that a stream's last frame never waits for samples beyond its end.
         self._step = min(_WINDOW_SYMBOLS, frame_format.body_symbols - 6) * self._sps
@@ -86,6 +87,19 @@ class FrameSync:
             self._found, self._lead, self._swaps = None, None, 0
             yield heard
 
+    @property
+    def _own(self) -> CodedFormat | None:
+        """The format of the coded frame at hand, as far as its lead has told."""
+        return self._coded.of_kind(self._lead.kind) if self._coded and self._lead else self._coded
+
+    @property
+    def _plain(self) -> FrameFormat:
+        return own.plain if (own := self._own) else self._format
+
+    @property
+    def _points(self) -> np.ndarray:
+        return self._plain.points.astype(np.complex64)
+
     def _swap(self) -> None:
         self._coded, self._other = self._other, self._coded
 
@@ -95,7 +109,7 @@ class FrameSync:
         `turn_rad` is the carrier's offset as the preamble shows it. A coded frame's length is in
         its lead, so that is read first.
         """
-        coded, count = self._coded, self._format.body_symbols
+        coded, count = self._own, self._format.body_symbols
         if coded:
             count = LEAD_SYMBOLS + (coded.block_symbols(self._lead.level) if self._lead else 0)
         if len(self._samples) < start + (PREAMBLE_SYMBOLS + count) * self._sps * _FASTEST_CLOCK:
@@ -121,16 +135,20 @@ class FrameSync:
             return self._read(start, turn_rad)
         self._samples, quality = self._samples[int(end) - self._margin :], Quality._make(figures)
         body, loss_cause = self._body(symbols, nearest), ""
-        if not self._format.unpack(body).valid:
+        if not self._plain.unpack(body).valid:
             symbols, body, loss_cause = self._second_try(symbols, body, quality)
-        return Heard(symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, loss_cause)
+        is_call = bool(self._lead and self._lead.kind == CALL)
+        snr_db = float(-10 * np.log10(quality.preamble_error + 1e-9))
+        return Heard(
+            symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, loss_cause, is_call, snr_db
+        )
 
     def _body(self, symbols: np.ndarray, nearest: np.ndarray | None = None) -> bytes:
         if not self._coded:
             numbers = self._format.decide(symbols) if nearest is None else nearest
             return self._format.read_body(numbers)
         if self._lead:
-            return self._coded.read_body(symbols, self._lead)
+            return self._coded.of_kind(self._lead.kind).read_body(symbols, self._lead)
         return bytes(self._format.body_bytes)
 
     def _second_try(
@@ -154,7 +172,7 @@ class FrameSync:
             _kernel.remove_gain(
                 levelled := symbols.copy(), *known, max(quality.noise, 1e-4), walk_variance
             )
-            if self._format.unpack(again := self._body(levelled)).valid:
+            if self._plain.unpack(again := self._body(levelled)).valid:
                 return levelled, again, ""
         if quality.walk * needed > _WALK_SHARE:
             cause = (

@@ -1,5 +1,6 @@
 """The last stage of `dm_source`: frames' bodies to the chains, under the current design."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -11,9 +12,10 @@ from ...calibration.sounding import Sounding
 from ...calibration.table import Calibration
 from ...dm.design import Design
 from ...dm.designer import DesignInputs
+from ...dm.end_marks import EndMarks
 from ...dm.gate import Gate, GateOptions, Verdict
-from ...dm.noise import SecretNoise
-from ...dm.transmit import Transmitter
+from ...dm.modulator import Modulator
+from ...dm.status import UNKNOWN_BOB, Status, payload_in_words, unproved_bob
 from ...errors import DataError
 from ...link.framing import FrameFormat, FrameOptions
 from ...model import streams
@@ -27,13 +29,15 @@ from .ports import Ports
 from .pulse import root_raised_cosine
 from .tags import TagWriter
 
-_SILENT_WAIT_S = 2.0
+_SILENT_WAIT_S, _STATUS_S, _POLL_S = 2.0, 0.1, 0.025
+_NO_RATE = "a design that leaves a secret rate; the log says what would help"
 
 
 class Beamformer(Block):
     """Frames wait in the input buffer while there is no design. `keep_busy` asks for zeros then."""
 
     tags_array = True
+    buffered_frames = 16
 
     def __init__(
         self,
@@ -49,24 +53,25 @@ class Beamformer(Block):
         keep_busy: Callable[[], bool],
     ) -> None:
         size = frame_format.frame_samples
-        buffer_items = max(ports.buffer_items(16 * size, 2**24), 2 * size)
+        buffer_items = max(ports.buffer_items(self.buffered_frames * size, 2**24), 2 * size)
         super().__init__("dm_source", [np.uint8], ports.signature, output_items=buffer_items)
         self.gate = Gate(
             inputs, fixed, frame_format, coding, waiting, self.reporter, self._on_design
         )
         self.designer = self.gate.designer
-        # Two keys, so that a seed gives the same samples however the frames are batched.
-        self._noise, self._randomness = SecretNoise(seed), SecretNoise(seed, b"code")
         self._array, self._format, self._ports = inputs.array, frame_format, ports
         self._full_scale, self._keep_busy = full_scale, keep_busy
-        self._pulse = root_raised_cosine(frame_format.samples_per_symbol)
-        self.transmitter: Transmitter | None = None
+        pulse = root_raised_cosine(frame_format.samples_per_symbol)
+        self.modulator = Modulator(self.gate, frame_format, pulse, full_scale, seed)
+        self.status = Status("nobody", "nothing", "", 0, 0, 0, 0.0)
+        self._status_due_s = 0.0
         self._writer = TagWriter(self, len(ports.signature))
         self.take_messages("bob", self._on_bob)
         self.take_messages("eve", self.gate.hear_eve)
         self.take_messages("calibration", self._on_calibration)
         self.take_messages("sounding", self._on_sounding)
-        self.send_messages("design")
+        self.take_messages("link", self._on_link)
+        self.send_messages("design", "status")
 
     def array_claim(self) -> ArrayClaim:
         inputs = self.designer.inputs
@@ -74,20 +79,29 @@ class Beamformer(Block):
         return ArrayClaim.of(self.reporter.name, inputs.array, True, not by_angle)
 
     def begin(self) -> None:
-        self.transmitter = None
+        self.modulator.transmitter = None
         self._unsent = np.empty((self._array.subarrays, 0), np.complex64)
         self.gate.verdict = None
-        self._held_since_s = 0.0
+        self._held_since_s, self._waiting_for, self._marks = 0.0, "", EndMarks()
+        self._sent_s = -math.inf
         self._segments: deque[tuple[Sounding, int]] = deque()
         if not self.gate.fixed:
             self.designer.start()
 
     def end(self) -> None:
         self.designer.stop()
+        self._report(at_once=True)
 
     def needed(self) -> int:
-        busy = self._unsent.size or self._segments or self._keep_busy()
+        busy = self._unsent.size or self._segments or self._keep_busy() or self._has_more()
         return 0 if busy else self._format.body_bytes
+
+    def _has_more(self) -> bool:
+        """Whether there is something to send without any input."""
+        return self._marks.due_s < math.inf
+
+    def _on_link(self, fields: dict[str, Any]) -> None:
+        raise DataError("this source has no key; give it the sink's key_file")
 
     def _on_design(self, error: Exception | None) -> None:
         self.fail(error) if error else self.wake()
@@ -95,6 +109,7 @@ class Beamformer(Block):
     def _on_bob(self, fields: dict[str, Any]) -> None:
         if (complaint := self.gate.hear_bob(fields)) and not failed_beside(self):
             self.fail(DataError(complaint))
+        self._report()
 
     def _on_calibration(self, fields: dict[str, Any]) -> None:
         self.designer.change(calibration=Calibration.from_fields(fields))
@@ -112,55 +127,93 @@ class Beamformer(Block):
         self.gate.verdict = None  # so that the next frame is tagged again
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        room, waiting = len(output_items[0]), len(input_items[0]) // self._format.body_bytes
         if self._segments and not self._unsent.size:
             self._sound(*self._segments.popleft())
         if not self._unsent.size:
-            design = self.gate.design()
-            if waiting and design and self._may_use(design):
-                if written := self._send(input_items[0], waiting, output_items):
-                    return written
-            else:
-                held = not design or self.gate.secrecy  # a refusal has had its own warning
-                self._held_since_s = (self._held_since_s or time.monotonic()) if waiting else 0.0
-                if waiting and held and time.monotonic() - self._held_since_s > _SILENT_WAIT_S:
-                    self._held_since_s = 0.0
-                    self.reporter.warn(
-                        "waiting", f"the payload waits for {self.designer.waiting_for()}"
-                    )
-                if not self._keep_busy():
-                    return self.pause() if waiting else 0
+            size = self._format.body_bytes
+            bodies = input_items[0][: len(input_items[0]) // size * size].reshape(-1, size)
+            written = self._next(bodies, output_items)
+            self._report()
+            if written:
+                return written
+            if not self._unsent.size and not self._keep_busy():
+                return self.pause(_POLL_S) if len(bodies) or self._has_more() else 0
+            if not self._unsent.size:
                 self._unsent = np.zeros(
                     (self._array.subarrays, self._format.frame_samples), np.complex64
                 )
-        count = min(room, self._unsent.shape[1])
+        count = min(len(output_items[0]), self._unsent.shape[1])
         streams.copy(self._unsent[:, :count], self._ports.streams(output_items, 0, count))
         self._unsent = self._unsent[:, count:]
         return count
 
-    def _send(self, data: np.ndarray, waiting: int, output_items: list[np.ndarray]) -> int:
-        """Returns the samples written. A frame for which there is no room is left unsent."""
-        assert self.transmitter
-        room = len(output_items[0])
-        plain, coded = self._format, self.gate.coded
-        level = self.gate.secrecy.level if self.gate.secrecy else 0
-        size = (
-            coded.frame_symbols(level) * plain.samples_per_symbol if coded else plain.frame_samples
-        )
-        count = min(waiting, max(room // size, 1))
-        bodies = data[: count * plain.body_bytes].reshape(count, -1)
-        if coded:
-            symbols = np.array(
-                [coded.encode(b.tobytes(), level, self._randomness.draw_bytes) for b in bodies]
-            )
-        out = self._ports.streams(output_items, 0, count * size) if size <= room else None
-        chains = self.transmitter.send(symbols if coded else plain.encode(bodies), out)
-        if out is None:
+    def _next(self, bodies: np.ndarray, output_items: list[np.ndarray]) -> int:
+        """Writes samples and returns their number, or leaves some in `_unsent`, or does neither."""
+        design, now_s = self.gate.design(), time.monotonic()
+        if len(bodies) and design and self._may_use(design):
+            bodies = bodies[: self._fitting(output_items)]
+            if self.gate.secrecy and self.gate.has_learner:
+                self.reporter.warn_once("unknown_bob", UNKNOWN_BOB)
+            if self.gate.coded and self.gate.is_learning:  # Bob may walk out of the beam
+                last = self._format.unpack(bodies[-1].tobytes()).header
+                assert last
+                self._marks.note(last.offset + len(last.data), now_s)
+            written = self._send(bodies, output_items)
+            self.consumed(bodies.size)
+            return written
+        self._note_wait(self._obstacle(design) if len(bodies) else "", now_s)
+        if not (self.modulator.transmitter and self.gate.verdict):
+            self._marks.cancel()
+        elif now_s >= self._marks.due_s:
+            self._unsent = self.modulator.call(self._marks.mark(), self.modulator.transmitter)
+        return 0
+
+    def _fitting(self, output_items: list[np.ndarray]) -> int:
+        """The frames for which there is room; or one, which then leaves in parts."""
+        return max(len(output_items[0]) // self.modulator.frame_samples, 1)
+
+    def _send(self, bodies: np.ndarray, output_items: list[np.ndarray]) -> int:
+        samples = len(bodies) * self.modulator.frame_samples
+        fits = samples <= len(output_items[0])
+        out = self._ports.streams(output_items, 0, samples) if fits else None
+        chains = self.modulator.frames(bodies, out)
+        if not fits:
             self._unsent = np.asarray(chains)
-        self.reporter.count("frames", count)
-        self._held_since_s = 0.0
-        self.consumed(bodies.size)
-        return 0 if out is None else count * size
+        self.reporter.count("frames", len(bodies))
+        self._held_since_s, self._waiting_for, self._sent_s = 0.0, "", time.monotonic()
+        return samples * fits
+
+    def _obstacle(self, design: Design | None) -> str:
+        """What the payload waits for."""
+        if design and not self.gate.secrecy:
+            return _NO_RATE
+        return self.designer.waiting_for()
+
+    def _note_wait(self, obstacle: str, now_s: float) -> None:
+        self._waiting_for = obstacle
+        self._held_since_s = (self._held_since_s or now_s) if obstacle else 0.0
+        # A refusal has had its own warning.
+        if obstacle not in ("", _NO_RATE) and now_s - self._held_since_s > _SILENT_WAIT_S:
+            self._held_since_s = 0.0
+            self.reporter.warn("waiting", f"the payload waits for {obstacle}")
+
+    def _report(self, at_once: bool = False) -> None:
+        if (now_s := time.monotonic()) >= self._status_due_s or at_once:
+            self._status_due_s, self.status = now_s + _STATUS_S, self._status(now_s)
+            if self.has_listeners("status"):
+                self.publish("status", self.status._asdict())
+
+    def _status(self, now_s: float) -> Status:
+        is_sending = now_s - self._sent_s < _SILENT_WAIT_S / 2 and not self._waiting_for
+        return Status(
+            unproved_bob(self.gate),
+            payload_in_words(self.gate, self.modulator.format) if is_sending else "nothing",
+            self._waiting_for,
+            self.reporter.counts["frames"],
+            0,
+            0,
+            min(self.modulator.total_leak_bound, 1.0) if self.gate.coded else 1.0,
+        )
 
     def _may_use(self, design: Design) -> bool:
         if (verdict := self.gate.judge(design)) and verdict.final:
@@ -173,18 +226,15 @@ class Beamformer(Block):
         return self.gate.verdict is not None and self.gate.verdict.usable
 
     def _use(self, verdict: Verdict) -> None:
-        design, scenario = verdict.design, verdict.scenario
-        if not self.transmitter or self.transmitter.design is not design:
-            self.reporter.count("designs")
-            self.transmitter = Transmitter(
-                design, self._format, self._pulse, self._full_scale, self._noise
-            )
-        promise = self.gate.promise(scenario)
-        self._tag(design.analog, self.transmitter.power, promise, scenario.array)
+        self.reporter.count("designs", self.modulator.use(verdict.design))
+        assert self.modulator.transmitter
+        power, scenario = self.modulator.transmitter.power, verdict.scenario
+        self._tag(verdict.design.analog, power, self.gate.promise(scenario), scenario.array)
 
     def _refuse(self, message: str) -> None:
         """A flowgraph that can get no other design should end, and not wait for ever."""
-        if self.gate.fixed or not (self.gate.is_learning or self._keep_busy() or self.transmitter):
+        may_change = self.gate.is_learning or self._keep_busy() or self.modulator.transmitter
+        if self.gate.fixed or not may_change:
             raise DataError(message)
         self.reporter.warn("no_secret_rate", message)
 

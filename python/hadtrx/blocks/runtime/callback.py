@@ -15,6 +15,6 @@ class Callback(Block):
 
     queue_patience_s = math.inf
 
-    def __init__(self, function: Callable[[dict[str, Any]], None]) -> None:
+    def __init__(self, function: Callable[[dict[str, Any]], Any]) -> None:
         super().__init__("callback")
         self.take_messages("in", function)

@@ -25,6 +25,8 @@ def to_pmt(value: Any) -> Any:
         for key, item in value.items():
             message = pmt.dict_add(message, pmt.intern(key), to_pmt(item))
         return message
+    if isinstance(value, bytes):
+        value = np.frombuffer(value, np.uint8)
     if isinstance(value, np.ndarray) and value.dtype == np.complex64:
         return pmt.init_c32vector(value.size, value.ravel().tolist())
     if isinstance(value, np.ndarray):
@@ -63,3 +65,9 @@ def fields_of(message: Any) -> dict[str, Any]:
     if not (fields and pmt.is_null(message)):
         raise DataError("it is not a dictionary; send one, as from pmt.to_pmt({...})")
     return fields
+
+
+def bytes_in(fields: dict[str, Any], key: str) -> bytes:
+    """Of a vector of bytes; nothing if the key is absent or holds something else."""
+    value = fields.get(key)
+    return value.tobytes() if isinstance(value, np.ndarray) and value.dtype == np.uint8 else b""
