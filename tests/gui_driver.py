@@ -61,6 +61,13 @@ def press(top, text):
     QtTest.QTest.mouseClick(button, Qt.Qt.LeftButton)
 
 
+def type_secret(top, text):
+    box = top._message_win.findChild(Qt.QLineEdit)
+    box.clear()
+    QtTest.QTest.keyClicks(box, text)
+    QtTest.QTest.keyClick(box, Qt.Qt.Key_Return)
+
+
 def points_at(curve, angle_deg, tolerance_deg=1.0):
     """Whether the curve that is drawn on a dial reaches furthest at this angle."""
     x, y = curve.getData()

@@ -199,3 +199,10 @@ def test_the_rehearsal(array, size):
     assert report["aims_deg"][-1] - report["aims_deg"][0] > 2 and report["worst_lag_deg"] < 3
     assert report["intact"] and report["bob_bytes"] == report["sent_bytes"] == size
     assert report["listener_bytes"] == [0, 0, 0] and min(report["listener_snr_db"]) > 25
+
+
+def test_send_and_receive_deliver_a_file_past_a_stranger():
+    words = "--bytes", 6000, "--speed", 0, "--format", "json"
+    report = json.loads(execute(sys.executable, "-m", "virtual_usrp.link", *words, cwd=ROOT).stdout)
+    assert report["intact"] and report["stranger_bytes"] == 0 < report["stranger_calls"]
+    assert report["total_leak_bound"] < 1e-17

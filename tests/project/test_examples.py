@@ -418,6 +418,13 @@ if hasattr(top, "eve_text"):  # a release's window had no text
     top.set_eve(angle)
     wait_for(lambda: top.eve_text.label.text().startswith("Only one direction"))
 """,
+    "keyed_link": """
+wait_for(lambda: "stranger at 140" in top.status.label.text())
+type_secret(top, "For Bob alone")
+wait_for(lambda: top.text.label.text() == "For Bob alone")
+assert "Bob at 50" in top.status.label.text() or "Bob at 49" in top.status.label.text()
+assert not top.eve_text.label.text() and open("rows.csv").readline().startswith("time,sample")
+""",
     "kraken_twin": """
 import os, xml.etree.ElementTree as tree
 def mapped():
@@ -467,13 +474,26 @@ insist(lambda: press(top, "2. Calibrate the transmitter"), top.tx_calibrator.cal
 station.set(angle=55)
 wait_for(lambda: points_at(top.spectrum.curve, 55, 2) and top.learner.estimate())
 wait_for(lambda: abs(top.learner.estimate().angle_deg - 55) < 1)
-box, text = top._message_win.findChild(Qt.QLineEdit), "Only one direction can read this."
-def send():
-    box.clear()
-    QtTest.QTest.keyClicks(box, text)
-    QtTest.QTest.keyClick(box, Qt.Qt.Key_Return)
-insist(send, lambda: text in bob.text.label.text())
+text = "Only one direction can read this."
+insist(lambda: type_secret(top, text), lambda: text in bob.text.label.text())
 bob.stop(), bob.wait()
+""",
+    ),
+    "usrp_link": (
+        USRP % "(4, 1), ideal=0, history=0, model='x310', boards=2"
+        + """
+from virtual_usrp.control import VirtualUsrp
+station, probe = (VirtualUsrp(name, angle=75, ppm=2, snr_db=25) for name in ("bob", "probe"))
+parameters |= {"bob_address": station.address, "probe_address": probe.address}
+""",
+        """
+wait_for(lambda: "Bob at" in top.status.label.text())
+insist(lambda: press(top, "1. Calibrate the receiver"), top.calibrator.calibration)
+insist(lambda: press(top, "2. Calibrate the transmitter"), top.tx_calibrator.calibration)
+station.set(angle=60)
+type_secret(top, "For Bob alone")
+wait_for(lambda: top.source.status().acknowledged_bytes == 13)
+assert top.receiver.statistics().bytes_received == 13
 """,
     ),
     "phaser": (

@@ -16,7 +16,7 @@ from .flags import add_flag
 from .options import first_given
 
 
-def add_array(parser: ArgumentParser, required: bool = False) -> None:
+def add_array(parser: ArgumentParser, required: bool = False, has_carrier: bool = False) -> None:
     group = parser.add_argument_group(
         "the array" + ("" if required else " (a SigMF recording may describe it)")
     )
@@ -34,7 +34,8 @@ def add_array(parser: ArgumentParser, required: bool = False) -> None:
     shape.add_argument(
         "--response", metavar="FILE", help="measured: the angle, then re and im of each antenna"
     )
-    group.add_argument("--frequency", type=float, metavar="HZ", help="of the carrier")
+    if not has_carrier:
+        group.add_argument("--frequency", type=float, metavar="HZ", help="of the carrier")
     add_flag(group, Declared("phase_bits", int, PHASE_BITS))
     add_flag(group, Declared("calibration", str, CALIBRATION), help="From `gr-hadtrx calibrate`.")
 

@@ -26,12 +26,12 @@ from ..dm.exposure import exposure_of
 from ..dm.options import METHODS
 from ..dm.precoder import guard_complaint, scenario_of, solve
 from ..dm.scenario import Scenario
-from ..doa.rows import Rows, join, no_measurements, take
 from ..errors import HadtrxError
 from ..learning.angle import Estimate
 from ..learning.learner import Learner
 from ..link.coded import CodedFormat, Secrecy
 from ..link.framing import PREAMBLE, FrameFormat, bit_errors
+from ..link.keys import keyed_pilot
 from ..link.listener import at_symbols, overhear
 from ..log import Reporter, logger
 from ..model.geometry import Array
@@ -41,7 +41,8 @@ from .installation import PACKAGE
 from .running import run_flowgraph
 
 _ARRAY = Array(16, 4)
-_FRAMES = 100
+_FRAMES, _SNAPSHOTS = 16, 1024
+_BOB_DB, _LOUDER_DB = 6.0, 20.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -90,7 +91,7 @@ def run(arguments: Namespace) -> None:
     rates = [bit_errors(heard, sent) / (8 * len(sent)) for heard in overheard]
 
     report: dict[str, Any] = {}
-    lines = []
+    lines = [("On the air", f"Bob, with the key; and Eve, a stranger {_LOUDER_DB:g} dB louder")]
     for number, (name, learned) in enumerate((("bob", bob), ("eve", eve))):
         intact = link.texts[number] == payload
         # Whoever lacks the text is shown the best she could do. Bob's own is what he really got.
@@ -128,26 +129,31 @@ def run(arguments: Namespace) -> None:
     options.print_report(report, arguments.format, lines)
 
 
-def _find(angles_deg: list[float], seed: int) -> list[Estimate]:
-    """Both are on the air at once. Bob is the stronger, which is how he is told from Eve."""
-    top, sink = gr.top_block(), doa_sink(_ARRAY, sources=2, dc="remove", vector_in=True)
+def _find(angles_deg: list[float], seed: int, louder_db: float = _LOUDER_DB) -> list[Estimate]:
+    """Both are on the air at once, and Eve is the louder. Bob is known by his keyed pilot."""
+    from gnuradio import blocks
+
+    pilot = keyed_pilot(np.random.default_rng(seed).bytes(32), nonce=1, samples=4096)
     channel = array_channel(
-        _ARRAY, angles_deg=angles_deg, snr_db=[6, 0], samples=_FRAMES * 256, seed=seed
-    )
-    top.connect(channel, analog_combiner(_ARRAY, vector_out=True), sink)
-    batches: list[Rows] = []
-    top.msg_connect(sink, "measurements", Callback(batches.append), "in")
+        _ARRAY, angles_deg=angles_deg, snr_db=[_BOB_DB, _BOB_DB + louder_db], signal_in=True,
+        samples=_FRAMES * _ARRAY.subarray_size * _SNAPSHOTS, seed=seed,
+    )  # fmt: skip
+    top, combiner = gr.top_block(), analog_combiner(_ARRAY, snapshots=_SNAPSHOTS, vector_out=True)
+    top.connect(blocks.vector_source_c(pilot, True), channel, combiner)
+    learners = [Learner(state="stable", reporter=Reporter(quiet=True)) for _ in angles_deg]
+    for learner, own in zip(learners, (pilot, None)):  # with no pilot, a sink takes the loudest
+        sink = doa_sink(_ARRAY, pilot=own, pilot_offset=0, snapshots=_SNAPSHOTS, vector_in=True)
+        sink.reporter.quiet = True
+        top.connect(combiner, sink)
+        top.msg_connect(sink, "measurements", Callback(learner.update), "in")
     run_flowgraph(top)
-    rows = join([no_measurements(), *batches])
-    strongest, estimates = np.diff(rows["sample"], prepend=-1) > 0, []
-    for own in (strongest, ~strongest):
-        learner = Learner(state="stable", reporter=Reporter(quiet=True))
-        learner.update(take(rows, own) | {"emitter": np.zeros(own.sum())})
-        if estimate := learner.estimate():
-            estimates.append(estimate)
-    if not estimates:
+    bob, eve = (learner.estimate() for learner in learners)
+    if eve and not bob and louder_db > 0:
+        logger.warning("Eve drowns Bob from his own direction, so he is found only as she pauses")
+        return [_find(angles_deg, seed, -100)[0], eve]
+    if not bob:
         raise HadtrxError("Bob was not found; choose other angles")
-    return (estimates * 2)[:2]  # if the two cannot be told apart, they have one direction
+    return [bob, eve or bob]
 
 
 class _Link(NamedTuple):
