@@ -24,7 +24,7 @@ _LOBES, _STEPS = 3, 2
 _MOST_STEPS = 16  # beside a stranger the likelihood is far from a parabola, and takes more
 # Where a stranger's null leaves under this share of the gain, amplitude and direction trade against
 # each other, and the curvature says too little. The error then reaches this share of a beam, RMS.
-_MASKED_SHARE, _MASKED_BEAMS = 0.1, 0.25
+_MASKED_SHARE, _MASKED_BEAMS = 0.7, 0.25
 _MISFIT_SIGMAS = 1.0  # of the residual's own scatter are not counted as the array's errors
 
 
