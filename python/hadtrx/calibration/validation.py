@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import fdtri
 
 from ..model.confidence import MEDIAN_TO_SIGMA, student_factor
 from ..model.geometry import Array, wrap_deg
@@ -18,9 +19,8 @@ from ..model.space import space_of
 
 _MOST_LEFT_OUT = 32
 # Interpolation is kept unless it errs this many times as much as the mean does. Leaving an angle
-# out
-# doubles a gap, and so makes it look worse than it is.
-_WORSE = 1.5
+# out doubles a gap, and so makes it look worse than it is. Few angles must also pass an F test.
+_WORSE, _SURELY = 1.5, 0.95
 _STRAY_SIGMAS = 5.0  # a reading this far off is in another lobe, which rows judge for themselves
 _TWIN_SHARE = 0.9  # a peak with this share of the highest's power may be a grating lobe of it
 _STEPS, _POINTS = 3, 17  # of the search for a peak, each a finer grid
@@ -89,4 +89,6 @@ def validated(array: Array, angles_deg: np.ndarray, responses: np.ndarray) -> tu
         half_interval_deg(_reading_errors_deg(array, angles_deg, responses, by_angle))
         for by_angle in (True, False)
     )
-    return (True, by_angle_deg) if by_angle_deg <= _WORSE * by_mean_deg else (False, by_mean_deg)
+    count = min(len(angles_deg), _MOST_LEFT_OUT)
+    worse = max(_WORSE, fdtri(count, count, _SURELY) ** 0.5)
+    return (True, by_angle_deg) if by_angle_deg <= worse * by_mean_deg else (False, by_mean_deg)
