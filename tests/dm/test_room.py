@@ -280,6 +280,7 @@ def test_a_secret_waits_while_a_change_has_exposed_the_old_design(
         return solve(scenario, *rest)
 
     monkeypatch.setattr(designer, "solve", slow)
+    monkeypatch.setattr(designer.Designer, "_turn", lambda _: False)  # which would end the wait
     monkeypatch.setattr(beamformer, "_SILENT_WAIT_S", 0.2)
     top = gr.top_block()
     source = hadtrx.dm_source(array, bob=before, snr_db=snr_db, vector_out=True, **SEALED)

@@ -175,9 +175,10 @@ def test_a_descriptor_passes_each_argument_of_its_block(platform, name):
 
 @pytest.mark.virtual_usrp
 def test_every_block_is_made_from_its_defaults(platform, screen, tmp_path):
-    """Only a file and the devices' addresses have no default."""
+    """Only files and the devices' addresses have no default."""
     needed = {
         "hadtrx_file_source": {"path": DATA / "recording_v1.sigmf-meta", "channels": 2},
+        "hadtrx_pilot_source": {"key_file": DATA / "key_v1.json"},
         **{key: {"address": "type=hadtrx_virtual"} for key in BLOCKS if "usrp" in key},
         "hadtrx_phaser_source": {
             "address": f"xml:{ROOT}/tests/standins/phaser.xml",
