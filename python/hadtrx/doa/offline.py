@@ -13,6 +13,7 @@ from ..errors import DataError, SettingError
 from ..log import logger
 from ..model.alignment import aligned
 from ..model.geometry import Array
+from ..model.network import AnalogNetwork
 from ..model.shifters import Shifters
 from .finder import Finder
 from .frontend.deskew import MOST_MISSING
@@ -179,6 +180,26 @@ def settings_for(array: Array, covariances: bool, options: dict[str, Any]) -> Se
     return Settings(array, **options)
 
 
+def _behind_network(
+    samples: ArrayLike,
+    array: Array,
+    analog: Any,
+    phase_bits: int,
+    others: Any,
+    options: dict[str, Any],
+) -> tuple[np.ndarray, Array, dict[str, Any]]:
+    """The samples, the array and the options of the equivalent hybrid array."""
+    if others or options.get("mode", "scan") != "scan" or options.get("weights") is not None:
+        raise SettingError(
+            "an analog matrix is a fixed scan of samples; leave out weights, mode, calibration, "
+            "powers and covariances"
+        )
+    network = AnalogNetwork(array, analog, phase_bits)
+    options = options | {"weights": network.weights}
+    slot_samples = Settings(network.equivalent, **options).fixed_scan.slot_samples
+    return network.white_chains(np.asarray(samples), slot_samples), network.equivalent, options
+
+
 def estimate(
     samples: ArrayLike,
     array: Array,
@@ -187,6 +208,7 @@ def estimate(
     calibration: Calibration | None = None,
     powers: bool = False,
     covariances: bool = False,
+    analog: ArrayLike | None = None,
     **options: Any,
 ) -> Rows:
     """Measures the direction of each emitter in each frame of a recording.
@@ -206,12 +228,17 @@ def estimate(
         covariances: Whether it holds the chains' covariances instead, each the mean of x·xᴴ over
             `snapshots` independent samples: (K, K) or (frames, K, K), or behind the fixed scan
             (frames, slots, K, K).
+        analog: Any analog matrix for each slot, (slots, K, N), in place of the array's subarrays.
+            Chain k is Σ conj(analog[slot, k, n])·x[n]. It may be fully connected, or overlapped.
         **options: Any of `doa_sink`'s keyword arguments but `array` and `vector_in`.
 
     Returns:
         A dictionary of equally long arrays, with a row for each emitter in each frame. Its keys are
         those of `doa_sink`'s `measurements`.
     """
+    if analog is not None:
+        given = analog, phase_bits, calibration or powers or covariances, options
+        samples, array, options = _behind_network(samples, array, *given)
     settings = settings_for(array, covariances, options)
     finder, tables = _start(samples, settings, phase_bits, calibration, powers, covariances)
     return join([*tables, finder.finish()])
@@ -225,6 +252,7 @@ def locate(
     calibration: Calibration | None = None,
     powers: bool = False,
     covariances: bool = False,
+    analog: ArrayLike | None = None,
     **options: Any,
 ) -> Rows:
     """Finds each still emitter from a whole recording at once.
@@ -241,6 +269,7 @@ def locate(
         calibration: A receive `Calibration`.
         powers: Whether `samples` holds one chain's powers in dB instead, (frames, slots).
         covariances: Whether it holds the chains' covariances instead, as for `estimate`.
+        analog: An analog matrix for each slot, as for `estimate`.
         **options: As for `estimate`. It always scans, whatever the `mode`, and `false_alarm` is for
             the whole recording.
 
@@ -248,6 +277,9 @@ def locate(
         The keys of `estimate`, with a row for each emitter, the strongest first. No signal gives no
         row. `snr_db` is the mean over the pooled `frames`.
     """
+    if analog is not None:
+        given = analog, phase_bits, calibration or powers or covariances, options
+        samples, array, options = _behind_network(samples, array, *given)
     settings = replace(settings_for(array, covariances, options), mode="scan", pool_frames=1)
     finder, tables = _start(samples, settings, phase_bits, calibration, powers, covariances)
     summary = Locator(finder)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..errors import SettingError
 from .geometry import Array, check_azimuth
+from .network import AnalogNetwork
 from .plan import antenna_values
 
 _UNSEEN_DEG = 1e6  # a bound beyond this is infinite but for rounding
@@ -78,6 +79,7 @@ def plan_bound_deg(
     snapshots: int = 64,
     *,
     elevations_deg: ArrayLike | None = None,
+    analog: bool = False,
 ) -> np.ndarray:
     """The least RMS error for each of several uncorrelated emitters, seen through given weights.
 
@@ -91,11 +93,14 @@ def plan_bound_deg(
         snr_db: At each antenna; one for all emitters, or one each.
         snapshots: L, the samples in each slot.
         elevations_deg: The emitters' elevations, if those are unknown too.
+        analog: Whether `weights` are whole analog matrices, (slots, K, N), as `estimate` takes.
 
     Returns:
         Degrees, shape (emitters,); with elevations (2, emitters), the azimuths' first.
     """
     angles = [check_azimuth(array, "angle", a) for a in checks.as_list(angles_deg)]
+    if analog:
+        array, weights = (network := AnalogNetwork(array, weights)).equivalent, network.weights
     return correlated_bound_deg(array, weights, angles, snr_db, snapshots, elevations_deg, 0.0)
 
 

@@ -199,7 +199,7 @@ class Scene:
         if not self._bandwidth:
             return signal
         toward = unit_vector(
-            emitter.angle_deg + self._moved_deg(emitter, times[0]), emitter.elevation_deg
+            emitter.angle_deg + self.moved_deg(emitter, times[0]), emitter.elevation_deg
         )
         cycles = self.array.layout.phase_centres @ toward
         turns = np.outer(scipy.fft.fftfreq(_BLOCK), self._bandwidth * (cycles - cycles.mean()))
@@ -207,7 +207,7 @@ class Scene:
         return scipy.fft.ifft(spectra, axis=0)
 
     @staticmethod
-    def _moved_deg(emitter: Emitter, times: np.ndarray) -> np.ndarray:
+    def moved_deg(emitter: Emitter, times: np.ndarray) -> np.ndarray:
         moved_deg = np.multiply(
             emitter.rate_deg_per_sample, times if emitter.rate_deg_per_sample else 0
         )
@@ -216,7 +216,7 @@ class Scene:
         return moved_deg
 
     def _wavefront(self, emitter: Emitter, times: np.ndarray) -> np.ndarray:
-        direction_deg = emitter.angle_deg + self._moved_deg(emitter, times), emitter.elevation_deg
+        direction_deg = emitter.angle_deg + self.moved_deg(emitter, times), emitter.elevation_deg
         front = self.array.steering(*direction_deg)
         if emitter.distance:
             layout = self.array.layout
