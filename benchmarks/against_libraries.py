@@ -13,6 +13,7 @@ import numpy as np
 import pyroomacoustics
 from doa_py.algorithm import esprit, root_music
 from doa_py.arrays import UniformLinearArray
+from gnuradio import hadtrx
 from pyargus import directionEstimation as argus
 
 ANTENNAS, SNAPSHOTS, ANGLES_DEG = 8, 64, np.array([55.0, 80, 120])
@@ -29,6 +30,25 @@ def music(samples: np.ndarray) -> np.ndarray:
     finder = pyroomacoustics.doa.MUSIC(places, 4, 4, c=1.0, num_src=3, azimuth=np.radians(GRID_DEG))
     finder.locate_sources(np.repeat(samples[:, None], 3, axis=1), freq_bins=[1])
     return finder.grid.values
+
+
+def resolved_by_music(separation_deg: float, trials: int = 100) -> list[bool]:
+    """On the covariances that `sweep` gives its methods. Their square roots serve as snapshots."""
+    pair = {"angle_deg": 90, "separation_deg": separation_deg, "snr_db": 5}
+    covariances, true_deg = hadtrx.simulate_covariances(
+        hadtrx.Array(ANTENNAS), trials, seed=0, **pair
+    )
+    places, grid_deg = (
+        np.array([np.arange(ANTENNAS) / 2, np.zeros(ANTENNAS)]),
+        np.arange(0, 180, 0.05),
+    )
+    finder = pyroomacoustics.doa.MUSIC(places, 4, 4, c=1.0, num_src=2, azimuth=np.radians(grid_deg))
+    outcomes = []
+    for root in np.linalg.cholesky(covariances[:, 0]):
+        finder.locate_sources(np.repeat(root[:, None], 3, axis=1), freq_bins=[1])
+        errors_deg = np.abs(np.degrees(finder.azimuth_recon)[:, None] - true_deg[0])
+        outcomes.append(bool((errors_deg.min(0) < separation_deg / 2).all()))
+    return outcomes
 
 
 def main() -> None:
@@ -50,6 +70,7 @@ def main() -> None:
     np.savez_compressed(
         Path(__file__).resolve().parents[1] / "tests/data/textbook_answers.npz",
         independent=covariance,
+        resolved=[resolved_by_music(apart_deg) for apart_deg in (3, 4, 5, 6)],
         coherent=coherent @ coherent.conj().T / SNAPSHOTS,
         # Its angles are from broadside, and its phases have the other sign.
         root_music_deg=90 + root_music(independent, 3, line, 3e8),

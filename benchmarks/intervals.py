@@ -10,8 +10,8 @@ import numpy as np
 from gnuradio.hadtrx import Array, estimate
 from gnuradio.hadtrx.model.gaussian import complex_noise
 from gnuradio.hadtrx.model.scans import scan_frame
-from gnuradio.hadtrx.studies.directions import antenna_errors
 from gnuradio.hadtrx.studies.engine import run_trials
+from gnuradio.hadtrx.studies.scenes import antenna_errors
 
 FRAMES, TRACKS, REFLECTION = 2000, 500, 10**-0.5
 ERRORS = (0, 0), (0.5, 5), (1.5, 15), (0, 15), (1.5, 5), (1.5, 0)  # RMS dB and degrees

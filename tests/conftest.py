@@ -48,7 +48,7 @@ SLOW = """
     project/test_releases.py::test_a_scene kernel/test_sanitizers hardware/test_transceiver
     hardware/test_usrp.py hardware/test_restarts hardware/test_virtual_usrp cli/ studies/test_sweep
     dm/test_bounds dm/test_room dm/test_sealed doa/test_receivers doa/test_locate doa/test_stream
-    blocks/qa_link doa/test_pilot
+    blocks/qa_link doa/test_pilot studies/test_bench
     doa/test_assumptions doa/test_bands calibration/ hardware/test_shifters
     doa/test_decision doa/test_real_recordings doa/test_track model/test_arrays
     learning/test_learner.py::test_the_interval learning/test_target.py::TestBobAndEve

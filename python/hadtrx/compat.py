@@ -36,8 +36,14 @@ def checkpoint_name(function: Any) -> str:
 def upgraded_trials(
     settings: dict[str, Any], columns: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray] | None:
-    """A checkpoint of 1.2.0 lacks `resolved`, which follows from the rest only for one emitter."""
-    if "resolved" in columns:
+    """A checkpoint of 1.2.0 lacks columns, which follow from the rest only for one emitter."""
+    if "rows" in columns:
         return columns
-    is_lone = np.size(settings.get("angle_deg", 0)) == 1
-    return columns | {"resolved": 1 - columns["missing"]} if is_lone else None
+    if np.size(settings.get("angle_deg", 0)) > 1 or settings.get("sources", 1) != 1:
+        return None
+    found = 1 - columns["missing"]
+    each = {
+        "each_true_deg": columns["true_deg"][:, None],
+        "each_found_deg": columns["angle_deg"][:, None],
+    }
+    return {"resolved": found} | columns | each | {"rows": found}

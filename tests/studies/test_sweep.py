@@ -54,7 +54,7 @@ def test_the_angle_is_drawn_evenly_and_errors_cost_what_theory_says():
 
 def test_methods_meet_the_very_covariances_that_are_simulated_in_bulk():
     def spy(name):
-        return lambda covariances, *_: seen[name].append(covariances[0]) or np.zeros((1, 1))
+        return lambda given, *_: seen[name].extend(given) or np.zeros((len(given), 1))
 
     seen, scene = {"one": [], "other": []}, {"array": Array(4, 2), "seed": 5, "trials": 30}
     scene |= {"spread_deg": 20, "phase_error_deg": 5, "phase_bits": 3}

@@ -19,7 +19,11 @@ from ..model.scans import SCANS
 from ..studies.sweep import sweep
 
 _MOST_STEPS = 10_000
-_USUAL_METHODS = {"directions": ["likelihood", "paper"], "precoders": ["secrecy", "paper"]}
+_USUAL_METHODS = {
+    "directions": ["likelihood", "paper"],
+    "precoders": ["secrecy", "paper"],
+    "links": ["sealed", "paper"],
+}
 # Each flag's setting, the kind of sweep that alone has it, and its help.
 _SETTINGS = {
     "--snr-db": ("snr_db", "", "at each antenna (0); for precoders the transmit power (10)"),
@@ -29,6 +33,12 @@ _SETTINGS = {
     "--angle": ("angle_deg", "directions", "of the emitter (50); 50,70 is two emitters"),
     "--spread": ("spread_deg", "directions", "each trial's angle is drawn within ± this (0)"),
     "--correlation": ("correlation", "directions", "between the emitters, 0 to 1 (0)"),
+    "--separation": ("separation_deg", "directions", "makes a pair around --angle"),
+    "--adc-bits": ("adc_bits", "directions", "of the converters (0: ideal)"),
+    "--coupling-db": ("coupling_db", "", "between the nearest antennas"),
+    "--distance": ("distance", "directions", "of the emitter, in wavelengths (far)"),
+    "--echo-db": ("echo_db", "directions", "the level of an echo from 110°"),
+    "--listener": ("listener_deg", "links", "her angle (Bob's)"),
     "--snapshots": ("snapshots", "directions", "in each slot (64)"),
     "--frames": ("frames", "directions", "in each trial (1)"),
     "--bob": ("bob_deg", "precoders", "his angle (50)"),
@@ -62,6 +72,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     # So that a range may start below 0, as in -10:20:5.
     parser._negative_number_matcher = re.compile(r"^-\.?\d")  # type: ignore[attr-defined]
     parser.add_argument("--precoders", action="store_true", help="compare them, and not estimators")
+    parser.add_argument("--links", action="store_true", help="count precoders' bit errors")
+    parser.add_argument("--always-answer", action="store_true", help="with no test for a signal")
     parser.add_argument(
         "--methods", nargs="+", metavar="NAME", help="ours, or FILE.py:NAME (ours and the paper's)"
     )
@@ -103,16 +115,15 @@ def _settings(arguments: Namespace, kind: str) -> dict[str, Any]:
     }
     for flag, (key, only, _) in (_SETTINGS | {"--scan": ("scan", "directions", "")}).items():
         if given := getattr(arguments, key):
-            if only not in ("", kind):
+            if only not in ("", kind, "precoders" * (kind == "links")):
                 raise SettingError(f"{flag} is a setting of {only}, and this sweep is of {kind}")
             lists[key] = given if key == "scan" else [value for part in given for value in part]
-    if arguments.coherent:
-        lists["coherent"] = [True]
+    lists |= {key: [True] for key in ("coherent", "always_answer") if getattr(arguments, key)}
     return {key: given if len(given) > 1 else given[0] for key, given in lists.items()}
 
 
 def run(arguments: Namespace) -> None:
-    kind = "precoders" if arguments.precoders else "directions"
+    kind = "links" if arguments.links else "precoders" if arguments.precoders else "directions"
     settings = _settings(arguments, kind)
     methods = [*map(plugins.load, arguments.methods or _USUAL_METHODS[kind])]
     if arguments.plot:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .estimators.mixture import Mixture, fit_mixture
 from .estimators.plugin import plugin_rows, stated_rows
 from .estimators.textbook import textbook_points
 from .frontend.framing import Looks
@@ -18,7 +19,7 @@ from .inference.lobes import compare_lobes_of_each
 from .inference.posterior import LIKELY, TIE, Prior
 from .inference.wideband import WideEmitters
 from .manifold.aperture import AMBIGUOUS_CORRELATION
-from .records import Candidates, Estimates
+from .records import Candidates, Estimates, by_frame
 from .settings import Settings
 from .weak_runs import WeakRun
 
@@ -71,6 +72,33 @@ def measure_scans(
             rows = with_near_rows(rows, found, frames, covariances, problem)
     if problem.noise.is_limited and aperture.slots > 1:
         rows = without_lobe(rows, are_saturated(covariances))
+    return Decisions(
+        _as_stated(rows, found, covariances, problem, settings), found.detected, causes
+    )
+
+
+def measure_apart(
+    looks: Looks, problem: Problem, settings: Settings, whitener: Whitener
+) -> Estimates:
+    """Each frame as if it were the only one, for Monte Carlo trials of plane waves."""
+    found = judge_frames(looks.covariances, problem)
+    if problem.aperture.slots == 1:
+        found = replace(
+            found, accepted=found.accepted | (found.detected & (found.probability > LIKELY))
+        )
+    rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=False)
+    return _as_stated(rows, found, looks.covariances, problem, settings)
+
+
+def _as_stated(
+    rows: Estimates,
+    found: Candidates,
+    covariances: np.ndarray,
+    problem: Problem,
+    settings: Settings,
+) -> Estimates:
+    """The rows of a method that states its own angles; or else the `rows` themselves."""
+    aperture = problem.aperture
     if function := problem.method.plugin:
         given = covariances, aperture, settings.most_emitters
         rows = plugin_rows(function, *given, rows, found.estimates())
@@ -82,7 +110,35 @@ def measure_scans(
         frames, points = textbook_points(name, covariances, aperture, counts, settings.coherent)
         stated_deg = aperture.space.directions_deg(points)[: len(points)]
         rows = stated_rows(frames, points, stated_deg, aperture.space, rows, found.estimates())
-    return Decisions(rows, found.detected, causes)
+    return rows
+
+
+def answer_always(
+    looks: Looks, problem: Problem, settings: Settings, whitener: Whitener
+) -> Estimates:
+    """As `measure_apart`, with no test for a signal, for a lobe, or for any one emitter.
+
+    Where the tests would have left too few rows, the likeliest fit of all the emitters stands.
+    """
+    covariances, aperture, count = looks.covariances, problem.aperture, settings.most_emitters
+    found = judge_frames(covariances, problem)
+    every = replace(found, detected=np.ones(len(found), bool), accepted=np.ones(len(found), bool))
+    rows = first = found.estimates()
+    if count > 1 and not problem.method.states_angles:
+        rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=True)
+        is_short = np.bincount(rows.frame, minlength=len(found)) < count
+        if is_short.any():
+            start, seen = first[is_short], covariances[is_short]
+            fit = Mixture.lone(
+                replace(start, snr=np.maximum(start.snr, 1e-6), power=start.power + 1e-9)
+            )
+            for _ in range(count - 1):
+                fit = fit_mixture(
+                    fit.with_one_more(seen, aperture), seen, aperture, problem.snapshots
+                )
+            forced = [replace(start, point=fit.points[:, number]) for number in range(count)]
+            rows = by_frame([rows[~is_short[rows.frame]], *forced])
+    return _as_stated(rows, every, covariances, problem, settings)
 
 
 def _with_further_emitters(

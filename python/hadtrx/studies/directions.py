@@ -1,59 +1,80 @@
-"""Trials of direction finding. Each is a short recording that `estimate` meets afresh."""
+"""Trials of direction finding. Each is a short recording that the receiver meets afresh.
 
+Plain scans are judged in batches, by the receiver's own estimators and tests. All else goes through
+`estimate`, one trial at a time.
+"""
+
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment
 
 from .. import checks
 from ..calibration.table import Calibration
+from ..doa.frontend.framing import Looks
 from ..doa.frontend.whitening import Whitener
+from ..doa.inference.decision import Problem
 from ..doa.offline import estimate
-from ..doa.rows import Rows
+from ..doa.rows import Rows, take
+from ..doa.scan import answer_always, measure_apart
 from ..doa.settings import Settings
 from ..errors import SettingError
 from ..log import logger, silenced
 from ..model.beam import beam_widths
 from ..model.bounds import correlated_bound_deg
-from ..model.geometry import Array, check_azimuth, laid_out, wrap_deg
-from ..model.scene import Emitter, simulate, waveform_of
+from ..model.geometry import Array, laid_out, wrap_deg
+from ..model.network import AnalogNetwork
+from ..model.space import Space
 from . import confidence
+from .aligning import CHAIN_PHASES, aligned_angles_deg, slots_needed
 from .checkpoint import Columns
+from .confidence import Tally
 from .engine import run_trials
+from .scenes import TrialScene
 
 FIGURES = "rms_deg", "wrong_lobes", "missing_rows"
+COLUMNS = *FIGURES, "resolved", "counted", "seconds", "bound_deg", "digital_bound_deg"
 BATCH_TRIALS = 25
 MODES = "track", "paper"  # that stand for a method too
 _OPTIONS = {each.name for each in fields(Settings)} - {"array", "fixed_scan"}
+# The options that need no more than a frame's covariances.
+_PLAIN_OPTIONS = {
+    "sources",
+    "method",
+    "snapshots",
+    "settle",
+    "scan",
+    "weights",
+    "false_alarm",
+    "coherent",
+    "elevation_deg",
+}
 _HELD_SLOTS = 2  # that a track gets once its beams are held
+_PART_VALUES = 2**22  # of the antennas' samples that are in memory at once
 _BOUND_ANGLES = 16  # over which the bound of a random angle is averaged
 
 
-def antenna_errors(
-    rng: Any, shape: Any, gain_error_db: float, phase_error_deg: float
-) -> np.ndarray:
-    """Complex factors. The same numbers are drawn for errors of any size."""
-    gains, phases = np.moveaxis(rng.standard_normal((*np.atleast_1d(shape), 2)), -1, 0)
-    return 10 ** (gain_error_db * gains / 20) * np.exp(1j * np.radians(phase_error_deg) * phases)
+@lru_cache(maxsize=2)
+def _whitener(space: Space) -> Whitener:
+    """Kept from batch to batch, with the tables that its apertures build."""
+    return Whitener(space, None, np.zeros(space.array.subarrays, bool))
 
 
 @dataclass
-class Trial:
+class Trial(TrialScene):
     """`sweep` describes the fields. `options` are those of `estimate`."""
 
-    array: Array = field(default_factory=lambda: Array(16, 4))
-    angle_deg: Any = 50.0
-    spread_deg: float = 0.0
-    true_elevation_deg: float = 0.0
-    snr_db: Any = 0.0
-    waveform: str = "gaussian"
-    correlation: float = 0.0
-    gain_error_db: float = 0.0
-    phase_error_deg: float = 0.0
     phase_bits: int = 0
     calibration: Calibration | None = None
     frames: int = 1
+    analog: Any = None
+    always_answer: bool = False
+    timed: bool = False
     options: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -64,62 +85,144 @@ class Trial:
                 f"{key} is no setting; choose from {', '.join(sorted(own | _OPTIONS))}"
             )
         options = {key: value for key, value in settings.items() if key not in own}
-        if isinstance(options.get("method"), str) and options["method"] in MODES:
-            options["mode"] = options.pop("method")
         return cls(**{key: settings[key] for key in own & settings.keys()}, options=options)
 
     def __post_init__(self) -> None:
-        angles_deg = checks.as_list(self.angle_deg)
-        self.options = {"sources": len(angles_deg)} | self.options
-        self.settings = Settings(self.array, **self.options)
-        spread_deg = checks.number("spread_deg", self.spread_deg, 0, 180)
-        self.angle_deg = np.array([check_azimuth(self.array, "angle_deg", a) for a in angles_deg])
-        for angle_deg in (self.angle_deg.min() - spread_deg, self.angle_deg.max() + spread_deg):
-            check_azimuth(self.array, "angle_deg with its spread_deg", angle_deg)
-        each = "for each emitter; a list makes an axis of the grid"
-        self.snr_db = checks.one_each("snr_db", self.snr_db, len(angles_deg), each)
-        if checks.number("correlation", self.correlation, 0, 1) and self.waveform == "tone":
-            raise SettingError("tones of one frequency are always coherent; leave correlation out")
-        checks.number("gain_error_db", self.gain_error_db, 0, 20)
-        checks.number("phase_error_deg", self.phase_error_deg, 0, 1000)
+        super().__post_init__()
         checks.integer("frames", self.frames, 1, 10**4)
-        self.plan = self.settings.fixed_scan.as_applied(checks.phase_bits(self.phase_bits), None)
-        self._emitters(self.angle_deg)
+        options: dict[str, Any] = {"sources": len(self.angle_deg)} | self.options
+        self.options = options
+        name = method if isinstance(method := options.get("method"), str) else ""
+        is_probed = name in CHAIN_PHASES and (
+            name not in MODES or self.always_answer or self.adc_bits
+        )
+        self.aligning = options.pop("method") if is_probed else ""
+        if name in MODES and not is_probed:
+            options["mode"] = options.pop("method")
+        self.network = (
+            None if self.analog is None else AnalogNetwork(self.array, self.analog, self.phase_bits)
+        )
+        if self.network:
+            given = options | {"weights": self.network.weights}
+            self.settings = Settings(self.network.equivalent, **given)
+            self.plan = self.settings.fixed_scan
+        else:
+            self.settings = Settings(self.array, **options)
+            self.plan = self.settings.fixed_scan.as_applied(
+                checks.phase_bits(self.phase_bits), None
+            )
+        self._check_receiver()
 
-    def _emitters(self, angles_deg: np.ndarray) -> list[Emitter]:
-        return [
-            Emitter(angle_deg, snr_db, self.waveform, elevation_deg=self.true_elevation_deg)
-            for angle_deg, snr_db in zip(angles_deg, self.snr_db)
-        ]
+    def _check_receiver(self) -> None:
+        is_simple = self.options.keys() <= _PLAIN_OPTIONS and self.frames == 1
+        is_simple &= not (self.calibration or self.settings.is_switched)
+        is_forced = self.always_answer or bool(self.adc_bits or self.aligning)
+        self.is_batched = is_simple and (is_forced or self.is_plain)
+        if is_forced and not is_simple:
+            raise SettingError(
+                "always_answer, adc_bits and HDAPA judge one uncalibrated frame of a fixed scan; "
+                f"leave out frames, calibration, the switch and all but "
+                f"{', '.join(sorted(_PLAIN_OPTIONS))}"
+            )
+        if self.always_answer and self.options["sources"] == "auto":
+            raise SettingError("counting needs a test for each emitter; leave always_answer out")
+        if self.aligning and not (
+            self.array.is_line
+            and self.array.subarrays > 1 == len(self.angle_deg)
+            and not self.network
+        ):
+            raise SettingError(
+                f"{self.aligning} finds one emitter on a line with two subarrays or more; leave it "
+                f"out"
+            )
+        if self.network and self.settings.steers:
+            raise SettingError("an analog matrix is a fixed scan; leave out track and paper")
 
     def _slots(self) -> int:
         """What the mode needs for `frames` frames. The recordings of all modes begin alike."""
         settings, scan = self.settings, self.plan.frames[0].slots
+        if self.aligning:
+            return slots_needed(self.array)
         if not settings.steers:
             return self.frames * scan
         if settings.mode == "paper":
             return self.frames * (scan + 1)
         return scan * (self.frames + -(-settings.lead_slots // scan)) + _HELD_SLOTS
 
-    def draw(self, rng: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The antennas' samples, and the true angles."""
-        rng = np.random.default_rng(rng.integers(2**63))  # one draw, whatever the settings
-        seed, shift_deg = int(rng.integers(2**53)), self.spread_deg * rng.uniform(-1, 1)
-        errors = antenna_errors(rng, self.array.antennas, self.gain_error_db, self.phase_error_deg)
-        angles_deg, length = self.angle_deg + shift_deg, self._slots() * self.plan.slot_samples
-        # Each emitter has a waveform of its own, and the share `correlation` of a common one.
-        own_db = 10 * np.log10(max(1 - self.correlation, 1e-20))
-        emitters = self._emitters(angles_deg)
-        own = [replace(one, snr_db=max(one.snr_db + own_db, -100)) for one in emitters]
-        samples = simulate(self.array, own, length, response=errors, seed=seed)
-        if self.correlation:
-            sizes = np.sqrt(self.correlation) * 10 ** (np.array(self.snr_db) / 20)
-            front = sizes @ self.array.steering(angles_deg, self.true_elevation_deg) * errors
-            common = waveform_of(Emitter(0, 0, self.waveform), np.arange(length), rng)
-            samples += np.outer(common, front)
-        return samples, angles_deg
+    def recordings(self, rng: Any, trials: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """In parts of a bounded size: the antennas (T, slots, samples, N), and the true angles."""
+        slots, length = self._slots(), self.plan.slot_samples
+        step = max(_PART_VALUES // (slots * length * self.array.antennas), 1)
+        for first in range(0, trials, step):
+            draws = [self.draw(rng, slots * length) for _ in range(min(step, trials - first))]
+            antennas, true_deg = map(np.array, zip(*draws))
+            yield antennas.reshape(len(draws), slots, length, -1), true_deg
 
-    def outcome(self, rows: Rows, true_deg: np.ndarray) -> dict[str, float]:
+    def looks(self, antennas: np.ndarray) -> Looks:
+        """The chains behind the scan and the ADCs, whitened. A trial's frames are joined."""
+        plan, frame = self.plan, self.plan.frames[0]
+        slots = antennas.reshape(len(antennas), -1, frame.slots, *antennas.shape[2:])[
+            ..., plan.settle :, :
+        ]
+        if self.network:
+            matrices = self.network.matrices
+        else:
+            matrices = np.array([block_diag(*weights[:, None]) for weights in frame.weights])
+        chains = self.converted(slots @ matrices.conj().swapaxes(1, 2).astype(np.complex64))
+        if self.network:
+            chains = chains @ self.network.whitening.swapaxes(1, 2)
+        chains = chains.transpose(4, 0, 2, 1, 3).reshape(
+            chains.shape[4], len(slots), frame.slots, -1
+        )
+        looks = Looks.of_samples(frame, np.arange(len(slots)), chains)
+        return replace(
+            looks, covariances=_whitener(self.settings.space).equalise(frame, looks.covariances)
+        )
+
+    def measured(self, antennas: np.ndarray) -> list[Rows]:
+        """Each trial's rows."""
+        if not self.is_batched:
+            given = {
+                "phase_bits": self.phase_bits,
+                "calibration": self.calibration,
+                "analog": self.analog,
+            }
+            flat = antennas.reshape(len(antennas), -1, self.array.antennas)
+            return [estimate(samples, self.array, **self.options, **given) for samples in flat]
+        if self.aligning:
+            slots = antennas[:, :, self.plan.settle :]
+            found_deg = aligned_angles_deg(
+                self.aligning, self.array, slots, self.phase_bits, self.converted
+            )
+            frames = np.flatnonzero(np.isfinite(found_deg))
+            rows = dict.fromkeys(("sigma_deg", "snr_db"), frames * np.nan) | {
+                "angle_deg": found_deg[frames]
+            }
+        else:
+            frames, rows = self._scanned(self.looks(antennas))
+        return [take(rows | {"sample": 0 * frames}, frames == n) for n in range(len(antennas))]
+
+    def _scanned(self, looks: Looks) -> tuple[np.ndarray, Rows]:
+        settings, space = self.settings, self.settings.space
+        whitener, measure = _whitener(space), answer_always if self.always_answer else measure_apart
+        problem = Problem(
+            whitener.aperture(looks.frame),
+            self.plan.snapshots,
+            settings.false_alarm,
+            settings.estimator,
+        )
+        with np.errstate(all="ignore"):
+            found = measure(looks, problem, settings, whitener)
+            points = space.folded(found.point)
+            directions_deg = space.directions_deg(points)[: space.dimensions]
+            rows = {
+                "sigma_deg": space.spreads_deg(points, found.sigma)[0],
+                "snr_db": 10 * np.log10(found.snr),
+            }
+        stated_deg = found.stated_deg if settings.estimator.states_angles else directions_deg
+        return found.frame, rows | dict(zip(("angle_deg", "elevation_deg"), stated_deg))
+
+    def outcome(self, rows: Rows, true_deg: np.ndarray) -> dict[str, Any]:
         """Of the last frame that gave rows. Each row is paired with one emitter.
 
         Rows that are nearer to each other than half the emitters' least separation count as one.
@@ -129,7 +232,7 @@ class Trial:
         found_deg, halves_deg = rows["angle_deg"][last], _separations_deg(true_deg).min(1) / 2
         errors_deg = wrap_deg(found_deg[:, None] - true_deg)
         paired = linear_sum_assignment(errors_deg**2)
-        up_deg = rows.get("elevation_deg", 0 * rows["fit"] + self.true_elevation_deg)[last]
+        up_deg = rows.get("elevation_deg", 0 * rows["angle_deg"] + self.true_elevation_deg)[last]
         beams = [
             beam_widths(self.array, [found_deg, up_deg], [angle_deg, self.true_elevation_deg])
             for angle_deg in true_deg
@@ -140,7 +243,12 @@ class Trial:
         }
         repeats = np.tril(_separations_deg(found_deg) < halves_deg.min()).any(1)
         missing = np.count_nonzero(~repeats) < len(true_deg)
+        matched_deg = np.full(len(true_deg), np.nan)
+        matched_deg[paired[1]] = true_deg[paired[1]] + errors_deg[paired]
         return first | {
+            "each_true_deg": true_deg,
+            "each_found_deg": matched_deg,
+            "rows": len(found_deg),
             "square_deg2": np.nan if missing else np.mean(errors_deg[paired] ** 2),
             "wrong": (np.min(beams, axis=0) > 1).any(),
             "missing": missing,
@@ -157,7 +265,7 @@ class Trial:
         digital = np.ones((1, self.array.antennas, 1))
         bounds = {}
         for name, array, weights in (
-            ("bound_deg", self.array, self.plan.weights),
+            ("bound_deg", self.settings.array, self.plan.weights),
             ("digital_bound_deg", laid_out(self.array.layout, 1), digital),
         ):
             each = [
@@ -197,36 +305,58 @@ def check(points: list[dict[str, Any]]) -> None:
 
 
 def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
-    trial, outcomes = Trial.of(settings), []
-    given = trial.options.copy()
-    given.update(phase_bits=trial.phase_bits, calibration=trial.calibration)
+    trial, outcomes = Trial.of(settings), list[dict[str, Any]]()
     with silenced():
-        for _ in range(trials):
-            samples, true_deg = trial.draw(rng)
-            outcomes.append(trial.outcome(estimate(samples, trial.array, **given), true_deg))
+        for antennas, true_deg in trial.recordings(rng, trials):
+            started_s, each = time.process_time(), trial.measured(antennas)
+            taken = (
+                {"seconds": (time.process_time() - started_s) / len(each)} if trial.timed else {}
+            )
+            outcomes += [trial.outcome(*pair) | taken for pair in zip(each, true_deg)]
     return {key: np.array([outcome[key] for outcome in outcomes]) for key in outcomes[0]}
 
 
-def summarise(settings: dict[str, Any], columns: Columns) -> dict[str, Any]:
+def scores(columns: Columns) -> Columns:
+    """What is averaged over the trials."""
+    kept = "square_deg2", "wrong", "missing", "resolved", "seconds"
+    counted = columns["rows"] == columns["each_true_deg"].shape[1]
+    return {key: columns[key] for key in kept if key in columns} | {"counted": counted}
+
+
+def summarise(settings: dict[str, Any], tallies: dict[str, Tally]) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "rms_deg": confidence.root_mean(tallies["square_deg2"]),
+        "wrong_lobes": confidence.share(tallies["wrong"]),
+        "missing_rows": confidence.share(tallies["missing"]),
+        "resolved": confidence.share(tallies["resolved"]),
+        "counted": confidence.share(tallies["counted"]),
+    }
+    if "seconds" in tallies:
+        figures["seconds"] = confidence.mean(tallies["seconds"])
+    return figures | Trial.of(settings).bounds_deg()
+
+
+def single_trials(columns: Columns) -> Columns:
+    """(trials, emitters) each."""
+    true_deg = columns["each_true_deg"]
+    rows = np.broadcast_to(columns["rows"][:, None], true_deg.shape).astype(int)
+    emitters = np.broadcast_to(np.arange(true_deg.shape[1]), true_deg.shape)
     return {
-        "rms_deg": confidence.root_mean(columns["square_deg2"]),
-        "wrong_lobes": confidence.share(columns["wrong"]),
-        "missing_rows": confidence.share(columns["missing"]),
-        "resolved": confidence.share(columns["resolved"]),
-    } | Trial.of(settings).bounds_deg()
+        "emitter": emitters,
+        "true_deg": true_deg,
+        "found_deg": columns["each_found_deg"],
+        "rows": rows,
+    }
 
 
 def _covariances(rng: Any, trials: int, **settings: Any) -> Columns:
     trial = Trial.of(settings)
-    plan, array, draws = trial.plan, trial.array, [trial.draw(rng) for _ in range(trials)]
-    shape = trials, -1, len(plan.weights), plan.slot_samples, *array.shape
-    slots = np.array([samples for samples, _ in draws]).reshape(shape)[:, :, :, plan.settle :]
-    chains = np.einsum("tfslkm,skm->tskfl", slots, plan.weights.conj())
-    chains = chains.reshape(*chains.shape[:3], -1)
-    covariances = chains @ chains.conj().swapaxes(2, 3) / chains.shape[3]
-    whitener = Whitener(trial.settings.space, None, np.zeros(array.subarrays, bool))
-    covariances = whitener.equalise(plan.frames[0], covariances).astype(complex)
-    return {"parts": covariances.view(float), "true_deg": np.array([a for _, a in draws])}
+    parts = [
+        (trial.looks(antennas).covariances, true)
+        for antennas, true in trial.recordings(rng, trials)
+    ]
+    covariances, true_deg = map(np.concatenate, zip(*parts))
+    return {"parts": covariances.astype(complex).view(float), "true_deg": true_deg}
 
 
 def simulate_covariances(
@@ -246,7 +376,7 @@ def simulate_covariances(
         Covariances (trials, slots, K, K), and the true azimuths (trials, emitters).
     """
     point = settings | {"array": array}
-    if Trial.of(point).settings.steers or settings.get("calibration"):
+    if (trial := Trial.of(point)).settings.steers or trial.aligning or settings.get("calibration"):
         raise SettingError("covariances are of the fixed scan; leave the mode and calibration out")
     (columns,) = run_trials(_covariances, [point], trials, seed, progress=False)
     return columns["parts"].view(complex), columns["true_deg"]

@@ -9,17 +9,17 @@ import os
 import pickle
 import signal
 import threading
-from collections import Counter, defaultdict
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
-    as_completed,
 )
 from contextlib import ExitStack, closing, suppress
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,6 +39,7 @@ Point: TypeAlias = dict[str, Any]
 Upgrade: TypeAlias = Callable[[Point, Columns], Columns | None]
 
 _BY_NAME = "is from a release that cannot tell methods of one name apart"
+_UNDER_WAY = 512  # batches, which keeps a cluster busy and the memory bounded
 _DASK_DEATH = "KilledWorker"  # by its name, as Dask need not be installed
 
 
@@ -85,25 +86,31 @@ def _cores() -> int:
 
 
 def _results(
-    batch: Batch, points: Sequence[Point], jobs: list[_Job], executor: Executor | int | None
-) -> Generator[tuple[_Job, Columns], None, None]:
-    """In the order in which they finish."""
-    futures: dict[Future, _Job] = {}
+    batch: Batch, points: Sequence[Point], jobs: Iterator[_Job], executor: Executor | int | None
+) -> Generator[Columns, None, None]:
+    """In the order of the jobs, of which only some are under way at any time."""
+    futures: deque[Future] = deque()
+    first = [*islice(jobs, _UNDER_WAY)]
     with ExitStack() as stack:
         if isinstance(executor, Executor):
-            for job in jobs:
-                futures[executor.submit(_run, batch, points[job.point], *job[1:])] = job
-        elif (workers := min(executor or _cores(), len(jobs))) > 1:
+            later = (
+                executor.submit(_run, batch, points[job.point], *job[1:])
+                for job in chain(first, jobs)
+            )
+        elif (workers := min(executor or _cores(), len(first))) > 1:
             fork = multiprocessing.get_context("fork")
             pool = ProcessPoolExecutor(workers, fork, _start_worker, (batch, points))
             stack.enter_context(pool)
-            futures = {pool.submit(_run_inherited, job): job for job in jobs}
+            later = (pool.submit(_run_inherited, job) for job in chain(first, jobs))
         else:
-            yield from ((job, _run(batch, points[job.point], *job[1:])) for job in jobs)
+            yield from (_run(batch, points[job.point], *job[1:]) for job in chain(first, jobs))
+            return
         stack.callback(lambda: [future.cancel() for future in futures])
         try:
-            for future in as_completed(futures):
-                yield futures[future], future.result()
+            futures += islice(later, _UNDER_WAY)
+            while futures:
+                yield futures.popleft().result()
+                futures += islice(later, 1)
         except Exception as error:
             if clear := _explained(error):
                 raise clear from None
@@ -124,9 +131,13 @@ def _explained(error: Exception) -> HadtrxError | None:
     return None
 
 
+def _key(names: list[str], job: _Job) -> str:
+    return f"{names[job.point]} {job.seeds} {job.trials}"
+
+
 def _keys(points: Sequence[Point], jobs: Iterable[_Job], name: Callable) -> dict[_Job, str]:
     names = [*map(name, points)]
-    return {job: f"{names[job.point]} {job.seeds} {job.trials}" for job in jobs}
+    return {job: _key(names, job) for job in jobs}
 
 
 def _resumed(
@@ -168,7 +179,7 @@ def _resumed(
     return done
 
 
-def run_trials(
+def stream_trials(
     batch: Batch,
     points: Sequence[Point],
     trials: int,
@@ -180,28 +191,42 @@ def run_trials(
     checkpoint: PathLike | None = None,
     progress: bool = True,
     upgrade: Upgrade | None = None,
-) -> list[Columns]:
-    """For each point, the outcomes of all its trials. With `same_draws`, all get the same ones.
+) -> Iterator[tuple[int, Columns]]:
+    """Each batch's point and outcomes, in a fixed order. With `same_draws`, all get the same ones.
 
     `executor` may also be a number of processes. None takes one for each core.
     """
     trials, seed = checks.integer("trials", trials, 1, 10**8), checks.integer("seed", seed, 0)
     if not (executor is None or isinstance(executor, Executor)):
         checks.integer("executor (an Executor, or a number of processes)", executor, 1, 4096)
-    jobs = [
-        _Job(point, (seed, number, 0 if same_draws else point), min(batch_trials, trials - first))
-        for number, first in enumerate(range(0, trials, batch_trials))
-        for point in range(len(points))
-    ]
+
+    def jobs() -> Iterator[_Job]:
+        for number, first in enumerate(range(0, trials, batch_trials)):
+            for point in range(len(points)):
+                seeds = seed, number, 0 if same_draws else point
+                yield _Job(point, seeds, min(batch_trials, trials - first))
+
+    names, count = [*map(fingerprint, points)] if checkpoint else [""] * len(points), 0
     with Checkpoint(checkpoint) as store, Progress(trials * len(points), " trials") as bar:
-        keys = _keys(points, jobs, fingerprint if checkpoint else lambda _: "")
-        done = _resumed(store, keys, batch, points, upgrade) if store.saved else {}
-        count, wanted = sum(job.trials for job in done), [job for job in jobs if job not in done]
+        done = (
+            _resumed(store, _keys(points, [*jobs()], fingerprint), batch, points, upgrade)
+            if store.saved
+            else {}
+        )
+        wanted = (job for job in jobs() if job not in done)
         with closing(_results(batch, points, wanted, executor)) as results:
-            for job, columns in results:
-                store.save(keys[job], columns)
-                done[job], count = columns, count + job.trials
+            for job in jobs():
+                if not (columns := done.get(job)):
+                    store.save(_key(names, job), columns := next(results))
+                yield job.point, columns
+                count += job.trials
                 if progress:
                     bar.reach(count)
-    parts = [[done[job] for job in jobs[point :: len(points)]] for point in range(len(points))]
+
+
+def run_trials(batch: Batch, points: Sequence[Point], *more: Any, **options: Any) -> list[Columns]:
+    """For each point, the outcomes of all its trials. It takes what `stream_trials` does."""
+    parts = [list[Columns]() for _ in points]
+    for point, columns in stream_trials(batch, points, *more, **options):
+        parts[point].append(columns)
     return [{key: np.concatenate([b[key] for b in own]) for key in own[0]} for own in parts]

@@ -20,7 +20,8 @@ from ..paper.error_density import TRUNCATION_SIGMAS
 from ..paper.rates import rate
 from . import confidence
 from .checkpoint import Columns
-from .directions import antenna_errors
+from .confidence import Tally
+from .scenes import antenna_errors
 
 FIGURES = ("secrecy_rate",)
 BATCH_TRIALS = 4000  # each batch makes the design anew
@@ -32,10 +33,12 @@ _DESIGNS = {
 }
 
 
-def _problem(settings: dict[str, Any]) -> tuple[Scenario, tuple[Any, Any, int]]:
+def problem_of(settings: dict[str, Any]) -> tuple[Scenario, tuple[Any, Any, int]]:
     """The scenario, and the method, β and the shifters' bits."""
     known = _OWN | _DESIGNS
     for key in settings.keys() - known.keys():
+        if key == "analog":
+            raise SettingError("the precoders need separate subarrays; leave analog out")
         raise SettingError(f"{key} is no setting; choose from {', '.join(sorted(known))}")
     given = known | settings
     if not isinstance(given["array"], Array):
@@ -50,7 +53,7 @@ def _problem(settings: dict[str, Any]) -> tuple[Scenario, tuple[Any, Any, int]]:
 
 def check(points: list[dict[str, Any]]) -> None:
     for settings in points:
-        _problem(settings)
+        problem_of(settings)
 
 
 def true_channels(rng: Any, trials: int, scenario: Scenario) -> np.ndarray:
@@ -71,7 +74,7 @@ def rates_at(weights: Design, channels: np.ndarray, power: float) -> np.ndarray:
 
 
 def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
-    scenario, options = _problem(settings)
+    scenario, options = problem_of(settings)
     with silenced():
         weights = solve(scenario, *options)
     worst_db = np.full(trials, exposure_of(weights, scenario).worst_listener_db)
@@ -80,11 +83,16 @@ def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
     return {"bob_rate": bob, "eve_rate": eve, "worst_listener_db": worst_db}
 
 
-def summarise(settings: dict[str, Any], columns: Columns) -> dict[str, Any]:
-    bob, eve = columns["bob_rate"], columns["eve_rate"]
-    return {
-        "secrecy_rate": confidence.mean(np.maximum(bob - eve, 0)),
-        "bob_rate": confidence.mean(bob),
-        "eve_rate": confidence.mean(eve),
-        "worst_listener_db": float(columns["worst_listener_db"].max()),
+def scores(columns: Columns) -> Columns:
+    return columns | {"secrecy_rate": np.maximum(columns["bob_rate"] - columns["eve_rate"], 0)}
+
+
+def summarise(settings: dict[str, Any], tallies: dict[str, Tally]) -> dict[str, Any]:
+    rates: dict[str, Any] = {
+        key: confidence.mean(tallies[key]) for key in ("secrecy_rate", "bob_rate", "eve_rate")
     }
+    return rates | {"worst_listener_db": tallies["worst_listener_db"].mean}
+
+
+def single_trials(columns: Columns) -> Columns:
+    return {key: scores(columns)[key] for key in ("secrecy_rate", "bob_rate", "eve_rate")}

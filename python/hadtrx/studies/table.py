@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from .. import checks
 from ..errors import SettingError
 from ..files.storage import PathLike, replacing
+
+_MISSING = "missing_rows", "missing_frames"
 
 
 def _as_text(cell: Any) -> Any:
@@ -26,10 +28,14 @@ class Table(dict):
     """
 
     def __init__(
-        self, rows: Sequence[dict[str, Any]], axes: list[str], shown: Sequence[str]
+        self,
+        rows: Sequence[dict[str, Any]],
+        axes: list[str],
+        shown: Sequence[str],
+        trials: Callable[[], dict[str, np.ndarray]],
     ) -> None:
         super().__init__({key: np.array([row[key] for row in rows]) for key in rows[0]})
-        self.axes, self._shown = axes, shown
+        self.axes, self._shown, self._trials = axes, shown, trials
 
     def __str__(self) -> str:
         columns = []
@@ -41,6 +47,15 @@ class Table(dict):
             width = max(map(len, [key, *cells]))
             columns.append([cell.ljust(width) for cell in (key, *cells)])
         return "\n".join("  ".join(line).rstrip() for line in zip(*columns))
+
+    def trials(self) -> dict[str, np.ndarray]:
+        """Every single trial, as columns: its settings, `method`, `trial`, and its outcome.
+
+        For directions there is a row for each `emitter`, with `true_deg`, `found_deg` (NaN for
+        none) and the number of the trial's `rows`. A sweep of over 65,536 trials has not kept them,
+        and computes them again.
+        """
+        return self._trials()
 
     def to_csv(self) -> str:
         """The table as the text of a CSV file."""
@@ -60,7 +75,7 @@ class Table(dict):
             path: Ending in .pdf, .svg or .png; None only returns the Matplotlib figure.
             x: The setting along the axis. By default it is the numeric one with the most values.
             y: One figure or several. By default, the error with the wrong and the missing shares,
-                or the secrecy rate.
+                or the secrecy rate. Missing trials are always shown, if there are any.
         """
         from ..gui import pictures
         from .plots import draw
@@ -71,6 +86,7 @@ class Table(dict):
         x = checks.choice("x", x or max(self.axes, key=ranks.__getitem__), self.axes)
         figures = [key for key in self if key not in (*self.axes, "method")]
         shown = [checks.choice("y", name, figures) for name in checks.as_list(y or self._shown)]
+        shown += [key for key in _MISSING if key not in shown and np.any(self.get(key, 0))]
         if path:
             pictures.check_path(path)
         figure = draw(self, x, shown, [key for key in self.axes if key != x])

@@ -11,6 +11,7 @@ so that each quadratic form is summed over them.
 """
 
 from itertools import product
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from ..manifold.aperture import PRECISION, Aperture
 _FINER = {1: 8, 2: 2}  # than the likelihood's grid, in one angle and in two; these peaks are narrow
 _ZOOMS = 10  # each halves the step around a peak
 _VALUES = 2**21  # that are worked on at once, which bounds the memory
+_TABLE_FRAMES = 8  # fewer do not repay the making of a table
+_TABLES = WeakKeyDictionary[Aperture, tuple[np.ndarray, np.ndarray]]()
 
 
 def _alignment(aperture: Aperture) -> np.ndarray:
@@ -103,11 +106,35 @@ class PseudoSpectrum:
         parts = np.array_split(points, 1 + points.shape[2] * each // _VALUES, axis=2)
         return np.hstack([self._at(part) for part in parts if part.size])
 
+    def on_grid(self, grid: np.ndarray) -> np.ndarray:
+        """(F, G), at points (D, G) that are the same in every call.
+
+        bᴴ·Q·b is the inner product of Q with b·bᴴ, so a table of those does all frames at once.
+        """
+        frames, slots, size = self._matrices.shape[:3]
+        if (
+            frames < _TABLE_FRAMES
+            or self._turn.ndim > 1
+            or slots * size**2 * grid.shape[1] > 2 * _VALUES
+        ):
+            return self(grid[:, None])
+        if self._aperture not in _TABLES:
+            beams = self._aperture.responses(grid)[0].astype(complex)
+            outer = beams[..., None] * beams[:, :, None].conj()
+            table = (outer.real + outer.imag).reshape(len(beams), -1)
+            _TABLES[self._aperture] = table, row_energy(beams).sum(2).T[None]
+        table, gains = _TABLES[self._aperture]
+        features = (self._matrices.real + self._matrices.imag).reshape(frames, -1)
+        return self._heights(features @ table.T, gains)
+
     def _at(self, points: np.ndarray) -> np.ndarray:
         size = self._matrices.shape[-1]
         beams = (self._aperture.responses(points)[0] * self._turn)[..., :size].transpose(0, 2, 3, 1)
         form = (beams.conj() * (self._matrices @ beams)).real.sum((1, 2))
-        gains = row_energy(beams).sum(2).astype(float)
+        return self._heights(form, row_energy(beams).sum(2).astype(float))
+
+    def _heights(self, form: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """From the quadratic forms (F, G), and each slot's ‖b‖² (F or 1, S, G)."""
         if self._is_scan:
             return self._floor[:, None] + form / np.sqrt((gains**2).sum(1) + 1e-300)
         return (self._aperture.slots if self._is_capon else gains.sum(1)) / (np.abs(form) + 1e-300)
@@ -120,7 +147,7 @@ def _peaks(spectrum: PseudoSpectrum, space: Space, count: int) -> np.ndarray:
         size = finer * len(axis) - (0 if space.periodic and number == 0 else finer - 1)
         axes.append(axis[0] + (axis[1] - axis[0]) / finer * np.arange(size))
     grid = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
-    heights = spectrum(grid[:, None]).reshape(-1, *map(len, axes))
+    heights = spectrum.on_grid(grid).reshape(-1, *map(len, axes))
     is_peak, offsets = np.ones(heights.shape, bool), [*product((0, -1, 1), repeat=len(axes))]
     for offset in offsets[1:]:
         beside = heights
