@@ -147,8 +147,12 @@ BLOCKS = {
         "DM Source",
         "Transmit",
         [
-            stream("in", "byte", hide="payload != 'bytes'"),
-            *messages("pdus", hide="payload == 'bytes'"),
+            stream(
+                "in",
+                "${ 'byte' if payload in ('bytes', 'pdu') else 'complex' }",
+                "payload == 'pdu'",
+            ),
+            *messages("pdus", hide="payload != 'pdu'"),
             *messages("bob", "eve", "calibration", "sounding"),
             *messages("link", hide="not key_file"),
         ],

@@ -44,8 +44,8 @@ parameters:
   label: Payload
   dtype: string
   default: bytes
-  options: [bytes, pdu]
-  option_labels: [Bytes, PDUs]
+  options: [bytes, pdu, symbols, samples]
+  option_labels: [Bytes, PDUs, Own symbols, Own samples]
   hide: part
 - id: frame_bytes
   label: Frame payload (bytes)
@@ -214,12 +214,12 @@ parameters:
 inputs:
 - domain: stream
   label: in
-  dtype: byte
-  hide: ${ payload != 'bytes' }
+  dtype: ${ 'byte' if payload in ('bytes', 'pdu') else 'complex' }
+  hide: ${ payload == 'pdu' }
 - domain: message
   id: pdus
   optional: true
-  hide: ${ payload == 'bytes' }
+  hide: ${ payload != 'pdu' }
 - domain: message
   id: bob
   optional: true
@@ -334,7 +334,7 @@ documentation: |-
   With one, the block calls him for as long as the flowgraph runs.
 
   Input:
-    in: The payload's bytes. A short frame goes out after 0.1 s.
+    in: The payload's bytes, of which a short frame goes out after 0.1 s; or your waveform.
     pdus: The payload as messages, if Payload is "pdu". A symbol is sent as its text.
     bob: Estimates from ML Learner.
     eve: Estimates from any number of learners.
@@ -362,7 +362,9 @@ documentation: |-
     Coding: "wiretap" makes the payload secret outside Bob's guard, and "fec" only corrects
       errors. "auto" is "wiretap" if Beta is "auto" and Method is "sealed" or a function.
       Otherwise it is "none".
-    Payload: "bytes" takes a stream, and "pdu" takes messages.
+    Payload: "bytes" takes a stream, and "pdu" takes messages. "symbols" and "samples" take a
+      complex stream of power 1 from your own modulator, and send it with no frames and no code.
+      Symbols get our pulse.
     Frame payload (bytes): The payload of a frame, 16 to 2048; the same at both ends.
     Samples per symbol: The same at both ends.
     Key file: From gr-hadtrx keygen. The payload then goes only to a Bob who holds the same key,

@@ -314,3 +314,34 @@ def test_rows_are_logged_with_their_time_of_day_and_a_log_is_continued(tmp_path)
     path.write_text("my thesis")
     with pytest.raises(hadtrx.DataError, match="no log"):
         hadtrx.row_logger(path=path)
+
+
+@pytest.mark.parametrize("payload", ["symbols", "samples"])
+def test_an_own_waveform_reaches_bob_and_the_worst_listener_gets_what_is_reported(payload):
+    sent = np.random.default_rng(1).normal(0, 0.5**0.5, (20_000, 2)) @ [1, 1j]  # as OFDM is
+    top, heard = gr.top_block(), blocks.vector_sink_c(SMALL.antennas)
+    source = hadtrx.dm_source(SMALL, bob=(50, 0.1), payload=payload, snr_db=20, **SEALED)
+    shifters, designs = (
+        hadtrx.analog_precoder(SMALL, vector_in=True),
+        Listener(top, source, "design"),
+    )
+    top.connect(blocks.vector_source_c(sent.tolist()), source, shifters, heard)
+    run(top)
+    (report,), antennas = designs, np.reshape(heard.data(), (-1, SMALL.antennas))
+    outside_deg = np.r_[0:37:0.5, 61:180:0.5]
+    message, noise = source.design().patterns(SMALL, outside_deg)
+    ratios_db, delay = [], 0
+    for angle_deg in 50, outside_deg[np.argmax(message / noise)]:
+        got = antennas @ SMALL.steering(angle_deg)
+        if payload == "symbols":
+            got = np.convolve(got, root_raised_cosine(4))
+            matches = [abs(np.vdot(sent[:999], got[n::4][:999])) for n in range(120)]
+            delay = delay or np.argmax(matches)  # Bob's serves her too
+            got = got[delay::4]
+        shared = abs(np.corrcoef(got[:19_900], sent[:19_900])[0, 1]) ** 2
+        ratios_db.append(10 * np.log10(shared / (1 - shared)))
+    assert ratios_db[0] > 25 and ratios_db[1] == pytest.approx(
+        10 * np.log10((message / noise).max()), abs=0.6
+    )
+    assert ratios_db[1] < report["worst_listener_db"] + 0.6 and "not secret" in report["claims"]
+    assert source.secrecy() is None and np.abs(antennas).max() <= 0.5

@@ -17,6 +17,7 @@ from ..dm.options import DENY_DEG, METHOD, POWER_DB, Method
 from ..dm.precoder import warn_of_no_carrier, warn_of_one_chain
 from ..dm.room import Room
 from ..dm.status import Status
+from ..dm.waveform import CLAIMS
 from ..errors import DataError, SettingError
 from ..files.calibrations import as_calibration
 from ..files.designs import load_design
@@ -40,6 +41,7 @@ from .runtime.options import (
 )
 from .runtime.packer import Packer
 from .runtime.ports import Ports
+from .runtime.waveform_beamformer import WaveformBeamformer
 
 
 def _direction(given: Any) -> Direction:
@@ -78,8 +80,15 @@ class SourceOptions(Room, GateOptions, FrameOptions, ArrayOptions):
     payload: str = option(
         "bytes",
         "Payload",
-        '"bytes" takes a stream, and "pdu" takes messages.',
-        choices={"bytes": "Bytes", "pdu": "PDUs"},
+        '"bytes" takes a stream, and "pdu" takes messages. "symbols" and "samples" take a complex '
+        "stream of power 1 from your own modulator, and send it with no frames and no code. "
+        "Symbols get our pulse.",
+        choices={
+            "bytes": "Bytes",
+            "pdu": "PDUs",
+            "symbols": "Own symbols",
+            "samples": "Own samples",
+        },
     )
     eves: Sequence[Any] = option(
         (),
@@ -142,7 +151,7 @@ class dm_source(Composite):
     follows. With one, the block calls him for as long as the flowgraph runs.
 
     Ports:
-        in: The payload's bytes. A short frame goes out after 0.1 s.
+        in: The payload's bytes, of which a short frame goes out after 0.1 s; or your waveform.
         pdus: The payload as messages, if `payload` is "pdu". A symbol is sent as its text.
         bob: Estimates from `ml_learner`.
         eve: Estimates from any number of learners.
@@ -158,6 +167,10 @@ class dm_source(Composite):
     def __init__(self, options: SourceOptions) -> None:
         array, design = options.geometry, options.design
         coding = chosen_coding(options.coding, options.method, options.beta)
+        if is_own := options.payload in CLAIMS:
+            if options.coding not in ("auto", "none") or options.key_file:
+                raise SettingError("your own waveform has no frames; leave out coding and key_file")
+            coding = "none"
         frames = FrameFormat(**options.values(FrameOptions))
         key = load_key(options.key_file) if options.key_file else None
         if key and coding == "none":
@@ -186,12 +199,15 @@ class dm_source(Composite):
             )
         ports = Ports(array.subarrays, options.vector_out)
         from_stream = options.payload == "bytes"
-        super().__init__("dm_source", [np.uint8] if from_stream else [], ports.signature)
+        inlets: list[type] = [np.complex64] if is_own else [np.uint8] if from_stream else []
+        super().__init__("dm_source", inlets, ports.signature)
 
         self._packer = packer = Packer(frames, from_stream, TAG_BYTES if key else 0)
         stage: Callable[..., Beamformer] = Beamformer
         if key:
             stage = partial(KeyedBeamformer, key, options.modulation == "auto")
+        elif is_own:
+            stage = partial(WaveformBeamformer, options.payload)
         self._beamformer = stage(
             inputs,
             fixed and without_lone_shifters(fixed),
@@ -201,14 +217,16 @@ class dm_source(Composite):
             waiting=options,
             full_scale=options.full_scale,
             seed=options.seed,
-            keep_busy=lambda: options.continuous and packer.running,
+            keep_busy=lambda: options.continuous and (is_own or packer.running),
         )
-        if from_stream:
-            self.connect(self, packer)
-        self.connect(packer, self._beamformer)
+        if is_own:
+            self.connect(self, self._beamformer)
+            self.message_port_register_hier_in("pdus")
+        else:
+            self.connect(*[self] * from_stream, packer, self._beamformer)
+            self.route_in(packer, "pdus")
         for port in range(len(ports.signature)):
             self.connect((self._beamformer, port), (self, port))
-        self.route_in(packer, "pdus")
         self.route_in(self._beamformer, "bob", "eve", "calibration", "sounding", "link")
         self.route_out(self._beamformer, "design", "status")
 

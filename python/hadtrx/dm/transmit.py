@@ -45,7 +45,7 @@ class Transmitter:
         message_peak = np.abs(weights[:, 0]) * np.abs(frame_format.points).max() * overshoot
         noise_rms = np.linalg.norm(weights[:, 1:], axis=1) * np.linalg.norm(self._taps)
         scale = self._limit / (message_peak + 3.5 * noise_rms).max()
-        weights = np.column_stack([weights[:, 0], weights[:, 1:] @ _spreader(weights.shape[1] - 1)])
+        weights = np.column_stack([weights[:, 0], weights[:, 1:] @ spreader(weights.shape[1] - 1)])
         self._weights = weights[:, : 1 if design.beta == 1 else None] * scale
         self.power = float(scale**2)
 
@@ -81,7 +81,7 @@ class Transmitter:
         return chains
 
 
-def _spreader(count: int) -> np.ndarray:
+def spreader(count: int) -> np.ndarray:
     """Orthonormal rows, which make each of `count` streams a mix of all that are drawn."""
     drawn = np.random.default_rng(0).standard_normal((max(count, _FEWEST_STREAMS), count, 2))
     return np.linalg.qr(drawn @ [1, 1j])[0].T

@@ -51,10 +51,12 @@ class Beamformer(Block):
         full_scale: float,
         seed: int | None,
         keep_busy: Callable[[], bool],
+        item: type = np.uint8,
     ) -> None:
         size = frame_format.frame_samples
         buffer_items = max(ports.buffer_items(self.buffered_frames * size, 2**24), 2 * size)
-        super().__init__("dm_source", [np.uint8], ports.signature, output_items=buffer_items)
+        super().__init__("dm_source", [item], ports.signature, output_items=buffer_items)
+        self._body_items = frame_format.body_bytes if item is np.uint8 else 1
         self.gate = Gate(
             inputs, fixed, frame_format, coding, waiting, self.reporter, self._on_design
         )
@@ -94,7 +96,7 @@ class Beamformer(Block):
 
     def needed(self) -> int:
         busy = self._unsent.size or self._segments or self._keep_busy() or self._has_more()
-        return 0 if busy else self._format.body_bytes
+        return 0 if busy else self._body_items
 
     def _has_more(self) -> bool:
         """Whether there is something to send without any input."""
@@ -130,7 +132,7 @@ class Beamformer(Block):
         if self._segments and not self._unsent.size:
             self._sound(*self._segments.popleft())
         if not self._unsent.size:
-            size = self._format.body_bytes
+            size = self._body_items
             bodies = input_items[0][: len(input_items[0]) // size * size].reshape(-1, size)
             written = self._next(bodies, output_items)
             self._report()
@@ -218,12 +220,15 @@ class Beamformer(Block):
     def _may_use(self, design: Design) -> bool:
         if (verdict := self.gate.judge(design)) and verdict.final:
             if self.has_listeners("design"):
-                self.publish("design", self.gate.report(verdict))
+                self.publish("design", self._described(verdict))
             if verdict.usable:
                 self._use(verdict)
             else:
                 self._refuse(self.gate.refusal(verdict))
         return self.gate.verdict is not None and self.gate.verdict.usable
+
+    def _described(self, verdict: Verdict) -> dict[str, Any]:
+        return self.gate.report(verdict)
 
     def _use(self, verdict: Verdict) -> None:
         self.reporter.count("designs", self.modulator.use(verdict.design))
