@@ -179,3 +179,12 @@ def test_an_infinite_range_is_written_and_read_again(tmp_path, style):
     assert ("null" if style == "jsonl" else " inf" if style == "table" else ",inf") in text
     learned = json.loads(command("learn", "--format", "json", input=text).stdout)
     assert learned["angle_deg"] == pytest.approx(60, abs=0.2)
+
+
+def test_a_strong_wide_signal_is_not_taken_for_a_spur(caplog):
+    """Its bins scatter together on all chains. That passed for a line in one scene of twenty."""
+    array = hadtrx.Array(16, 4)
+    for seed, angle_deg in enumerate(np.random.default_rng(0).uniform(20, 160, 60)):
+        emitter = hadtrx.Emitter(angle_deg, snr_db=30)
+        hadtrx.estimate(hadtrx.simulate(array, [emitter], 9216, seed=seed), array, snapshots=256)
+    assert "spur" not in caplog.text

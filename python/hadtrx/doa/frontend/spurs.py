@@ -11,6 +11,7 @@ import numpy as np
 import scipy.fft
 
 from ...log import Reporter
+from ...model.confidence import MEDIAN_TO_SIGMA
 from ...model.plan import Frame
 from ...model.streams import row_energy
 from ..manifold.aperture import Aperture
@@ -51,7 +52,9 @@ def _spurs(powers: np.ndarray, frames: int, aperture: Aperture) -> list[float]:
     # The median of a mean of n exponential values is about 1 − 1/(3n) of their mean.
     floor = np.median(powers[..., :: 2 * _PADDING], axis=2) / (1 - 1 / (3 * frames)) + 1e-30
     heights = (powers / floor[..., None]).mean((0, 1))
-    is_line = heights > 1 + _LINE_SIGMAS / np.sqrt(frames * floor.size)
+    # A strong emitter makes the chains' bins rise and fall together, and so scatter more.
+    sigma = MEDIAN_TO_SIGMA * np.median(np.abs(heights - np.median(heights)))
+    is_line = heights > 1 + _LINE_SIGMAS * max(sigma, (frames * floor.size) ** -0.5)
     for away in range(1, _SIDE_LOBE_BINS * _PADDING):
         is_line &= (heights > np.roll(heights, away)) & (heights >= np.roll(heights, -away))
     is_line &= np.abs(scipy.fft.fftfreq(bins, 1 / bins)) > _DC_BINS * _PADDING
