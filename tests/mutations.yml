@@ -213,11 +213,11 @@ model/twins.py:
 studies/directions.py:
   - [Trial.outcome, repeats, false, studies/test_sweep.py unresolved]
   - [Trial.outcome, count_nonzero, false, studies/test_sweep.py each_counted]
-  - [_covariances, equalise, "covariances.conj()", studies/test_sweep.py in_bulk]
+  - [Trial.looks, equalise, "_.conj()", studies/test_bench.py coupling_an_echo]
 studies/engine.py:
   - [_resumed, is_old, "False", project/test_releases.py checkpoint]
-  - [run_trials, number, "0", studies/test_engine.py same_draws]
-  - [run_trials, save, pass, studies/test_engine.py resumes]
+  - [stream_trials, number, "0", studies/test_engine.py same_draws]
+  - [stream_trials, _key, "str(job)", studies/test_engine.py resumes]
   - [_resumed, is_same, "True", studies/test_engine.py resumes]
 link/keys.py:
   - ["Key.verified", "compare_digest", "True", "link/test_delivery.py forged_replayed"]
@@ -238,3 +238,5 @@ dm/modulator.py:
   - ["Modulator.frames", "total_leak_bound", "pass", "blocks/qa_link.py adds_up"]
 doa/pilot/direction.py:
   - ["fit_pilot", "_MASKED_BEAMS", "0", "doa/test_pilot.py almost_in_line"]
+doa/frontend/spurs.py:
+  - ["_spurs", "MEDIAN_TO_SIGMA", "0", "doa/test_assumptions.py taken_for_a_spur"]

@@ -1,7 +1,11 @@
 """The closed link in flowgraphs: the key, holes, metadata, the rate and a near Bob."""
 
 import csv
+import hashlib
 import json
+import struct
+from argparse import Namespace
+from contextlib import nullcontext
 from datetime import datetime
 
 import numpy as np
@@ -11,6 +15,7 @@ from gnuradio import blocks, gr, hadtrx
 from gnuradio.hadtrx import Array, Direction
 from gnuradio.hadtrx.blocks.runtime.messages import to_pmt
 from gnuradio.hadtrx.blocks.runtime.pulse import root_raised_cosine
+from gnuradio.hadtrx.cli import receive
 from gnuradio.hadtrx.cli.link_ends import ReceivingEnd, SendingEnd
 from gnuradio.hadtrx.dm.adaptation import best_modulation
 from gnuradio.hadtrx.dm.designer import Designer, DesignInputs
@@ -21,6 +26,7 @@ from gnuradio.hadtrx.link.coded import CodedFormat
 from gnuradio.hadtrx.link.framing import PREAMBLE, FrameFormat, Piece, bit_errors
 from gnuradio.hadtrx.link.listener import at_symbols, overhear
 from gnuradio.hadtrx.log import Reporter
+from helpers import DATA as DATA_FOLDER
 from helpers import Listener, command, post, run, running, until
 
 SMALL, LARGE = Array(4, 4), Array(16, 4)
@@ -109,6 +115,26 @@ def test_the_command_delivers_a_file_past_a_louder_stranger(tmp_path):
         report["stranger_bytes"] == 0 < report["stranger_calls"]
         and report["total_leak_bound"] < 1e-17
     )
+
+
+@pytest.mark.parametrize("arrived", [1000, 600])
+def test_receive_writes_the_file_or_keeps_its_beginning_and_names_the_rest(
+    tmp_path, monkeypatch, arrived
+):
+    def connect(top, arguments):
+        bob = ReceivingEnd(gr.top_block(), DATA_FOLDER / "key_v1.json", 1.0)
+        bob._collector.data += struct.pack(">Q", 1000) + hashlib.sha256(DATA[:1000]).digest()
+        bob._collector.data += DATA[:arrived]
+        top.connect(blocks.vector_source_b([0]), blocks.null_sink(1))
+        return bob
+
+    monkeypatch.setattr(receive, "connect", connect)
+    monkeypatch.setattr(receive, "_LINGER_S", 0)
+    arguments = Namespace(file=str(tmp_path / "copy"), give_up_s=0.1)
+    with pytest.raises(hadtrx.HadtrxError, match="600 to 999") if arrived < 1000 else nullcontext():
+        receive.run(arguments)
+    (path,) = tmp_path.iterdir()
+    assert (path.name, path.read_bytes()) == ("copy" + ".part" * (arrived < 1000), DATA[:arrived])
 
 
 RADIO = "--address", "", "--frequency", 1e9, "--reply-frequency"

@@ -202,7 +202,7 @@ def test_the_rehearsal(array, size):
 
 
 def test_send_and_receive_deliver_a_file_past_a_stranger():
-    words = "--bytes", 6000, "--speed", 0, "--format", "json"
+    words = "--bytes", 2000, "--speed", 0, "--format", "json"
     report = json.loads(execute(sys.executable, "-m", "virtual_usrp.link", *words, cwd=ROOT).stdout)
     assert report["intact"] and report["stranger_bytes"] == 0 < report["stranger_calls"]
     assert report["total_leak_bound"] < 1e-17

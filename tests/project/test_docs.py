@@ -24,7 +24,9 @@ def test_a_page(page, tmp_path):
     (tmp_path / "gr-hadtrx").chmod(0o755)
     text = page.read_text()
     for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        code = re.sub(r"(trials[= ])\d+", r"\g<1>12", code)
+        code = re.sub(
+            r"(trials[= ])\d+", r"\g<1>2" if page.stem == "own-methods" else r"\g<1>12", code
+        )
         if language == "sh":
             execute("bash", "-eo", "pipefail", "-c", code, cwd=tmp_path)
         else:

@@ -83,6 +83,12 @@ def test_a_new_source_is_secret_and_a_saved_one_is_as_it_was(platform, saved, se
     assert list(read.data()) == [7] * 256 and bool(source.secrecy()) == secret
 
 
+@pytest.mark.parametrize(("payload", "dtype"), [("bytes", "byte"), ("samples", "complex")])
+def test_the_sources_input_follows_its_payload(platform, payload, dtype):
+    inlet = place(platform, "hadtrx_dm_source", payload=payload)[0].active_sinks[0]
+    assert (inlet.key, inlet.dtype) == ("0", dtype)
+
+
 def test_every_block_has_a_descriptor_help_and_an_example():
     assert sorted(BLOCKS) == sorted(
         f"hadtrx_{n}" for n in hadtrx.__all__ if n.islower() and inspect.isclass(getattr(hadtrx, n))

@@ -43,6 +43,10 @@ SAME_MEANING = {
             (2, 4, 0.479, "2, 4, 0.479"),
         ]
     },
+    # Still bytes for both of the payloads that there were.
+    "hadtrx_dm_source/inputs/0": {
+        ("byte", "${ 'byte' if payload in ('bytes', 'pdu') else 'complex' }")
+    },
     "--sector/default": {("(0, 180)", None)},
 }
 

@@ -4,6 +4,7 @@ Plain scans are judged in batches, by the receiver's own estimators and tests. A
 `estimate`, one trial at a time.
 """
 
+import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
@@ -41,7 +42,12 @@ FIGURES = "rms_deg", "wrong_lobes", "missing_rows"
 COLUMNS = *FIGURES, "resolved", "counted", "seconds", "bound_deg", "digital_bound_deg"
 BATCH_TRIALS = 25
 MODES = "track", "paper"  # that stand for a method too
-_OPTIONS = {each.name for each in fields(Settings)} - {"array", "fixed_scan"}
+_OPTIONS = {each.name for each in fields(Settings)} - {
+    "array",
+    "fixed_scan",
+    "pilot",
+    "pilot_offset",
+}
 # The options that need no more than a frame's covariances.
 _PLAIN_OPTIONS = {
     "sources",
@@ -59,8 +65,12 @@ _PART_VALUES = 2**22  # of the antennas' samples that are in memory at once
 _BOUND_ANGLES = 16  # over which the bound of a random angle is averaged
 
 
-@lru_cache(maxsize=2)
 def _whitener(space: Space) -> Whitener:
+    return _threads_whitener(space, threading.get_ident())
+
+
+@lru_cache(maxsize=8)
+def _threads_whitener(space: Space, _thread: int) -> Whitener:
     """Kept from batch to batch, with the tables that its apertures build."""
     return Whitener(space, None, np.zeros(space.array.subarrays, bool))
 

@@ -49,13 +49,14 @@ def check(points: list[dict[str, Any]]) -> None:
 
 def _design(settings: dict[str, Any]) -> Design:
     """A user's function is always asked again, as it may have changed."""
-    if (key := fingerprint(settings)) not in _designs or callable(settings.get("method")):
+    design = _designs.get(key := fingerprint(settings))
+    if design is None or callable(settings.get("method")):
         if len(_designs) >= _KEPT_DESIGNS:
             _designs.clear()
         scenario, options = problem_of(settings)
         with silenced():
-            _designs[key] = solve(scenario, *options)
-    return _designs[key]
+            _designs[key] = design = solve(scenario, *options)
+    return design
 
 
 def run_batch(rng: Any, trials: int, **settings: Any) -> Columns:
