@@ -11,8 +11,7 @@ _TAIL = _CONSTRAINT - 1
 # Of the code's two bits for each input bit, those that are sent: all, or 4 for 3 as in IEEE 802.11.
 HALF_RATE, THREE_QUARTER_RATE = (1, 1), (1, 1, 1, 0, 0, 1)
 # The decoder takes bytes. A clean bit that is as weak as any lies the first of these from 128, and
-# no
-# bit lies further than the second. The strong bits of a dense QAM would else leave no room for it.
+# none further than the second. The strong bits of a dense QAM would else leave no room for it.
 _SOFT_SCALE, _SOFT_LIMIT = 48.0, 127
 _SPARE = 64  # the decoder reads and writes whole vectors
 
