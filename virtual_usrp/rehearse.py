@@ -19,8 +19,10 @@ os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
 
 import numpy as np
 import pmt
-from gnuradio import analog, blocks, filter, gr, hadtrx, uhd
+from gnuradio import analog, blocks, filter, gr, hadtrx
 from gnuradio.hadtrx.blocks.runtime.callback import Callback
+from gnuradio.hadtrx.cli.link_ends import post, started
+from gnuradio.hadtrx.cli.link_radios import one_antenna
 
 from .control import VirtualUsrp
 
@@ -56,19 +58,14 @@ class RehearsalError(Exception):
     pass
 
 
-def _open(make: Callable[..., Any], radio: VirtualUsrp, gain_db: float) -> Any:
-    """One of GNU Radio's own USRP blocks, as for any single-channel radio."""
-    block = make(radio.address, uhd.stream_args(cpu_format="fc32", channels=[0]))
-    block.set_samp_rate(RATE_HZ)
-    block.set_center_freq(CARRIER_HZ, 0)
-    block.set_gain(gain_db, 0)
-    return block
-
-
 def _filtered(top: gr.top_block, radio: VirtualUsrp, into: Any) -> None:
     """Bob's front end, which keeps the beacon out. The listeners have the same."""
     taps = filter.firdes.low_pass(1, RATE_HZ, 0.26 * RATE_HZ, 0.1 * RATE_HZ)
-    top.connect(_open(uhd.usrp_source, radio, 20), filter.fir_filter_ccf(1, taps), into)
+    top.connect(
+        one_antenna(False, radio.address, RATE_HZ, CARRIER_HZ, 20),
+        filter.fir_filter_ccf(1, taps),
+        into,
+    )
 
 
 def _overheard(path: Path) -> Any:
@@ -115,7 +112,7 @@ class Transceiver:
         probe = radio, 1
         if setup.probe_channel < 0:
             other = VirtualUsrp("probe", angle=MARK_DEG, snr_db=20, ppm=-2, seed=seed + 1)
-            probe = _open(uhd.usrp_source, other, 20), 0
+            probe = one_antenna(False, other.address, RATE_HZ, CARRIER_HZ, 20), 0
         top.connect(self.source, radio, sink)
         top.connect(radio, self.receive)
         top.connect(probe, self.transmit)
@@ -141,17 +138,13 @@ class Transceiver:
         self.row_samples.extend(rows["sample"][rows["calibrated"].astype(bool)])
 
 
-def _post(block: Any, port: str, message: Any) -> None:
-    getattr(block, "routes", {}).get(port, block).to_basic_block()._post(pmt.intern(port), message)
-
-
 class Rehearsal:
     def __init__(self, arguments: argparse.Namespace, folder: Path) -> None:
         self._arguments, self._setup, self.top = arguments, SETUPS[arguments.array], gr.top_block()
         self._alice = Transceiver(self.top, arguments.array, seed := 10 * arguments.seed)
         self._bob = VirtualUsrp("bob", angle=MARK_DEG, ppm=2, seed=seed + 2)
         beacon = analog.sig_source_c(RATE_HZ, analog.GR_COS_WAVE, BEACON_HZ, 0.3)
-        self.top.connect(beacon, _open(uhd.usrp_sink, self._bob, 0))
+        self.top.connect(beacon, one_antenna(True, self._bob.address, RATE_HZ, CARRIER_HZ, 0))
         self._read, receiver = blocks.vector_sink_b(), hadtrx.dm_receiver(**LINK)
         _filtered(self.top, self._bob, receiver)
         self.top.connect(receiver, self._read)
@@ -175,7 +168,7 @@ class Rehearsal:
         return result
 
     def calibrate(self, side: str, block: Any, title: str) -> None:
-        _post(block, "command", pmt.intern("calibrate"))
+        post(block, "command", pmt.intern("calibrate"))
         self._wait(block.report, "the calibration")
         if not block.report()["ok"]:
             raise RehearsalError(f"the calibration failed: {block.report()['text']}")
@@ -193,7 +186,7 @@ class Rehearsal:
         sample = alice.counter.nitems_read(0)
         self._wait(lambda: max(alice.row_samples, default=0) > sample, "Bob's beacon")
         self._rows_at_mark = sum(start < sample for start in alice.row_samples)
-        _post(alice.learner, "command", pmt.intern("reset"))
+        post(alice.learner, "command", pmt.intern("reset"))
 
     def find_bob(self) -> None:
         def fresh_estimate() -> Any:
@@ -213,7 +206,7 @@ class Rehearsal:
         message = np.random.default_rng(arguments.seed).bytes(arguments.bytes)
         pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(message), list(message)))
         self._message_starts = [path.stat().st_size // 8 * 8 for path in self._recordings]
-        _post(alice.source, "pdus", pdu)
+        post(alice.source, "pdus", pdu)
         frames, started_s = -(-len(message) // LINK["frame_bytes"]), time.monotonic()
         angle_deg, lag_deg, handed_s, still_s = arguments.bob, 0.0, np.inf, started_s
 
@@ -260,16 +253,12 @@ class Rehearsal:
 
     def run(self) -> None:
         self.say("Virtual radio", f"{self._arguments.array} on {self._setup.hardware}")
-        self.top.start()
-        try:
+        with started(self.top):
             self.calibrate("rx", self._alice.receive, "Receiver calibrated")
             self.leave_mark()
             self.calibrate("tx", self._alice.transmit, "Transmitter calibrated")
             self.find_bob()
             self.send()
-        finally:
-            self.top.stop()
-            self.top.wait()
         self.count_leaks()
 
 

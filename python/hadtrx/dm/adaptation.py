@@ -18,12 +18,14 @@ def best_modulation(coded: CodedFormat, full_snr: float, even_ratio: float | Non
     worst listener then has the ratio `even_ratio`·β/(1 − β), which sizes the wiretap code. Without
     that code, `even_ratio` is None.
     """
-    rates = {}
-    for name, points in CONSTELLATIONS.items():
-        share, rates[name] = needed_sinr(points) / full_snr, 0.0
-        if share <= _MOST_SHARE and even_ratio is None:
-            rates[name] = float(np.log2(len(points)))
-        elif share <= _MOST_SHARE and even_ratio is not None:
-            secrecy = coded.of_kind(name).secrecy(even_ratio * share / (1 - share))
-            rates[name] = secrecy.secret_bits_a_symbol if secrecy else 0.0
-    return max(rates, key=rates.__getitem__)
+
+    def bits_per_symbol(name: str) -> float:
+        points = CONSTELLATIONS[name]
+        if (share := needed_sinr(points) / full_snr) > _MOST_SHARE:
+            return 0.0
+        if even_ratio is None:
+            return float(np.log2(len(points)))
+        secrecy = coded.of_kind(name).secrecy(even_ratio * share / (1 - share))
+        return secrecy.secret_bits_a_symbol if secrecy else 0.0
+
+    return max(CONSTELLATIONS, key=bits_per_symbol)

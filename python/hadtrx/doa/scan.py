@@ -50,9 +50,7 @@ def measure_scans(
     found = judge_frames(covariances, problem, memory.prior if memory else None, looks.squint)
     if memory:
         found = memory.lobes.resolve(found, covariances, problem, looks.squint)
-        if aperture.slots == 1:  # no changing level can have caused the doubt
-            likely = found.detected & (found.probability > LIKELY)
-            found = replace(found, accepted=found.accepted | likely)
+        found = _likely_in_one_slot(found, problem)
     else:
         # The interval takes in both lobes. Only lobes that look the same give no row.
         usable = (found.probability > TIE) | (
@@ -77,15 +75,19 @@ def measure_scans(
     )
 
 
+def _likely_in_one_slot(found: Candidates, problem: Problem) -> Candidates:
+    """With one slot no changing level can have caused a doubt, so a likely lobe is accepted."""
+    if problem.aperture.slots > 1:
+        return found
+    likely = found.detected & (found.probability > LIKELY)
+    return replace(found, accepted=found.accepted | likely)
+
+
 def measure_apart(
     looks: Looks, problem: Problem, settings: Settings, whitener: Whitener
 ) -> Estimates:
     """Each frame as if it were the only one, for Monte Carlo trials of plane waves."""
-    found = judge_frames(looks.covariances, problem)
-    if problem.aperture.slots == 1:
-        found = replace(
-            found, accepted=found.accepted | (found.detected & (found.probability > LIKELY))
-        )
+    found = _likely_in_one_slot(judge_frames(looks.covariances, problem), problem)
     rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=False)
     return _as_stated(rows, found, looks.covariances, problem, settings)
 
