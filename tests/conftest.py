@@ -1,3 +1,4 @@
+import fcntl
 import gc
 import inspect
 import os
@@ -63,6 +64,7 @@ SLOW = """
 SLOW_IDS = tuple(f"tests/{start}" for start in SLOW)
 # These take up to a minute each, or wait for a clock. Started last, they would leave a core idle.
 FIRST_IDS = "tests/project/test_install", "tests/kernel/test_sanitizers", "tests/hardware/"
+WHOLE_LINKS = "past_a_stranger", "[usrp_link-today]"
 
 
 def pytest_addoption(parser):
@@ -97,7 +99,9 @@ def pytest_pyfunc_call(pyfuncitem):
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",  # which saves most of the start-up
     }
     options = "-q", "--tb=short", "--show-capture=stderr", "-p", "no:cacheprovider", "--basetemp"
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, open(__file__) as lock:
+        # A whole link needs both cores to keep up, so no other radio runs beside it.
+        fcntl.flock(lock, fcntl.LOCK_EX if pyfuncitem.name.endswith(WHOLE_LINKS) else fcntl.LOCK_SH)
         words = [*UNSHARE, sys.executable, "-m", "pytest", *options, folder, pyfuncitem.nodeid]
         where = {"env": environment, "cwd": pyfuncitem.config.rootpath}
         result = REAL_TIME.submit(

@@ -68,6 +68,19 @@ inline Gain path(const Radio& from, size_t sender, const Radio& to, size_t recei
     return gain * std::polar(amplitude(own.gain_db.at(time_s)), own.phase_rad.at(time_s));
 }
 
+// to[n] += gain e^(j n step_rad) from[n]. The turns within a run are alike in every run.
+inline void add_turning(const Sample* from, long count, Gain gain, double step_rad, Sample* to) {
+    constexpr long run = 16;
+    const Gain step = std::polar(1., step_rad);
+    Sample turns[run];
+    Gain turn = 1;
+    for (long n = 0; n < run; n++, turn *= step)
+        turns[n] = Sample(turn);
+    for (long start = 0; start < count; start += run, gain *= turn)
+        for (long n = start; n < std::min(start + run, count); n++)
+            to[n] += Sample(gain) * turns[n - start] * from[n];
+}
+
 inline void add_burst(const Radio& from, const Burst& burst, const Radio& to, size_t receiver,
                       Span span) {
     const double ratio = span.step_s / burst.step_s;
@@ -77,6 +90,7 @@ inline void add_burst(const Radio& from, const Burst& burst, const Radio& to, si
     if (stop <= 0 || first >= length)
         return;
     std::vector<Sample> sum(stop - first); // at the sender's rate
+    bool is_heard = false;                 // most bursts are on another frequency
     for (size_t k = 0; k < burst.channels.size(); k++) {
         const double offset_hz = from.carrier_hz(TX, burst.channels[k], span.start_s) -
                                  to.carrier_hz(RX, receiver, span.start_s);
@@ -84,16 +98,20 @@ inline void add_burst(const Radio& from, const Burst& burst, const Radio& to, si
         if (gain == 0. || std::abs(offset_hz) * span.step_s > 0.5)
             continue;
         const long begin = std::max(first, 0L);
-        const Gain turn = std::polar(1., 2 * M_PI * offset_hz * burst.step_s);
         gain *= std::polar(1., 2 * M_PI * offset_hz * (burst.start_s + begin * burst.step_s));
-        for (long n = begin; n < std::min(stop, length); n++, gain *= turn)
-            sum[n - first] += Sample(gain) * burst.samples[k][n];
+        add_turning(&burst.samples[k][begin], std::min(stop, length) - begin, gain,
+                    2 * M_PI * offset_hz * burst.step_s, &sum[begin - first]);
+        is_heard = true;
     }
-    for (size_t n = 0; n < span.count; n++) {
+    for (size_t n = 0; is_heard && n < span.count; n++) {
         const double place = position + ratio * n - first;
         const float* taps = interpolation_taps(place - long(place));
+        const Sample* near = &sum[long(place) - (half_taps - 1)];
+        Sample value = 0;
+#pragma GCC unroll 8
         for (int tap = 0; tap < 2 * half_taps; tap++)
-            span.samples[n] += taps[tap] * sum[long(place) - (half_taps - 1) + tap];
+            value += taps[tap] * near[tap];
+        span.samples[n] += value;
     }
 }
 

@@ -89,7 +89,8 @@ def test_a_session_measures_the_chains_and_then_finds_them_in_order():
 def gate_for(method, fixed=None):
     inputs = DesignInputs(Array(16, 4), None, (), None, 10, "auto", method, 0, None)
     reporter = Reporter(quiet=True)
-    return Gate(inputs, fixed, FrameFormat(), "wiretap", GateOptions(), reporter, lambda _: None)
+    options = GateOptions(stale_s=0)  # on a slow host, Bob would go stale during the design
+    return Gate(inputs, fixed, FrameFormat(), "wiretap", options, reporter, lambda _: None)
 
 
 def test_the_gate_opens_for_a_known_bob_and_shuts_when_he_is_lost():
