@@ -38,6 +38,9 @@ def lag_sums(covariances: ndarray, table: ndarray, subarray_size: int) -> ndarra
 def coherence_sums(covariances: ndarray, ends: ndarray) -> ndarray:
     """(groups, 2, K): each chain's squared coherences with the others, and its powers, summed."""
 
+def frame_sum(covariances: ndarray, frames: ndarray) -> ndarray:
+    """covariances[frames].sum(0) in double precision, for rising frames."""
+
 def product(a: ndarray, b: ndarray) -> ndarray:
     """a @ b in float32, with each row rounded alike whatever rows are beside it."""
 
@@ -45,7 +48,13 @@ def highest(scores: ndarray, neighbours: ndarray) -> tuple[ndarray, ndarray]:
     """Each row's highest point, and the steps (D, rows) from there to a parabola's vertex."""
 
 def beam_fit(covariances: ndarray, responses: Responses) -> ndarray:
-    """The fields of BeamFit, as (figures, frames, trials, slots)."""
+    """The fields of BeamFit, as (figures, frames, trials, slots).
+
+    Wavefronts z (frames, slots, K) stand for the covariances z·zᴴ.
+    """
+
+def match_sums(wavefronts: ndarray, grid: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]:
+    """Σ |bᴴ·z| and Σ weight·|bᴴ·z|² over the slots, (frames, points), for b (slots, K, points)."""
 
 def trace_wavefronts(
     covariances: ndarray,
@@ -104,14 +113,14 @@ def mix(
     first_inputs: ndarray,
     edges: ndarray,
     settings: ndarray,
-) -> None:
-    """In run r, outputs[o] = Σ_i taps[settings[r], o, i]·inputs[first_inputs[o] + i]."""
+) -> ndarray:
+    """In run r, outputs[o] = Σ_i taps[settings[r], o, i]·inputs[first_inputs[o] + i].
+
+    Returns the largest |x|² of each run's outputs.
+    """
 
 def look_up(table: ndarray, words: ndarray) -> ndarray:
     """table[words], for 16-bit words."""
-
-def peak_powers(channels: Streams, length: int) -> ndarray:
-    """The largest |x|² of any channel in each run of `length` samples."""
 
 def interpolate(symbols: ndarray, taps: ndarray, factor: int) -> ndarray:
     """Upsample and filter each row of (bursts, count) to count·factor samples."""
@@ -147,6 +156,18 @@ def remove_gain(
     wander: float,
 ) -> int:
     """Divides the symbols by the likeliest course of their gain, and returns its jumps."""
+
+def soft_bits(symbols: ndarray, points: ndarray, scale: float) -> ndarray:
+    """For each bit of each symbol: scale·(min ‖y − x₀‖² − min ‖y − x₁‖²)/2, over 2 to 16 points."""
+
+def soft_axis_bits(symbols: ndarray, points: ndarray, scale: float) -> ndarray:
+    """The same for real symbols and points."""
+
+def place_levels(soft: ndarray, places: ndarray, scale: float, length: int) -> ndarray:
+    """So many bytes of 128, with 128 + scale·soft at the `places`, rounded and within 1 to 255."""
+
+def toeplitz_product(diagonals: ndarray, vector: ndarray) -> ndarray:
+    """The whole overlaps of the two arrays' convolution, modulo 2. Each byte holds a bit."""
 
 def widest_vector() -> int:
     """Floats in the widest vector that this processor has."""

@@ -109,6 +109,54 @@ def test_a_line_by_the_general_path_and_by_its_own(rng, shape, kind):
     np.testing.assert_allclose(np.moveaxis(fitted, 0, 2), expected, rtol=1e-3, atol=1e-4)
 
 
+@pytest.mark.parametrize("kind", [Aperture, LineAperture])
+@pytest.mark.parametrize("shape", [(1, 9, 1), (4, 5, 4), (15, 5, 2), (2, 5, 15)])
+def test_wavefronts_are_fitted_and_matched(rng, shape, kind):
+    taps, fronts = noise(rng, *shape).astype(complex), noise(rng, 5, *shape[:2])
+    aperture, phases = kind(taps, space_of(Array(*shape[1:]))), rng.uniform(-3, 3, (5, 3))
+    outer = fronts[..., None] * fronts[..., None, :].conj()
+    expected = [[reference.beam_fit(m, taps, x) for x in row] for m, row in zip(outer, phases)]
+    fit = aperture.beam_fit(fronts, phases[None])
+    fitted = fit.power, fit.gain, *fit.gradient, *fit.curvature[0], fit.coherent_residual, fit.total
+    np.testing.assert_allclose(np.moveaxis(fitted, 0, 2), expected, rtol=1e-3, atol=1e-3)
+    beams = np.array([reference.beams(taps, phase) for phase in aperture.space.grid[0]])
+    sizes, gains = np.abs(np.einsum("gsk,fsk->fgs", beams.conj(), fronts)), (abs(beams) ** 2).sum(2)
+    expected = sizes.sum(2) / np.sqrt(gains.sum(1)), (sizes**2 / gains).sum(2)
+    np.testing.assert_allclose(aperture.matches(fronts), expected, rtol=1e-3, atol=1e-4)
+
+
+def test_frame_sum(rng):
+    matrices, some = covariances(rng, 9, 3, 5), np.array([0, 4, 8])
+    expected = matrices[some].sum(0, dtype=complex)
+    np.testing.assert_allclose(_kernel.frame_sum(matrices, some), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+def test_soft_bits(rng, bits):
+    symbols, points = noise(rng, 37), noise(rng, 2**bits)
+    ones = (np.arange(2**bits) >> np.arange(bits)[::-1, None] & 1).astype(bool)
+    for function, given, known in [
+        (_kernel.soft_bits, symbols, points),
+        (_kernel.soft_axis_bits, symbols.real, points.real),
+    ]:
+        squares = np.abs(given[:, None] - known) ** 2
+        expected = [squares[:, ~own].min(1) - squares[:, own].min(1) for own in ones]
+        np.testing.assert_allclose(function(given, known, 2), np.ravel(expected, "F"), atol=1e-5)
+
+
+def test_place_levels():
+    soft, places = np.float32([0.26, -0.26, 99, -99, np.nan, np.inf, 7]), np.arange(6)[::-1] + 1
+    levels = _kernel.place_levels(soft, places, 10, 8)
+    assert levels.tolist() == [128, 128, 128, 1, 255, 125, 131, 128]
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (64, 64), (63, 129), (700, 65), (128, 1)])
+def test_toeplitz_product(rng, rows, columns):
+    diagonals, vector = (rng.integers(2, size=n, dtype="u1") for n in (rows + columns - 1, columns))
+    expected = np.convolve(diagonals.astype(int), vector, "valid") % 2
+    assert _kernel.toeplitz_product(diagonals, vector).tolist() == expected.tolist()
+
+
 def test_beam_fit_in_two_angles(rng):
     matrices, responses = covariances(rng, 1, 1, 5), noise(rng, 3, 1, 1, 1, 5)
     fit = BeamFit.of(_kernel.beam_fit(matrices, responses).reshape(10), 2)
@@ -268,15 +316,17 @@ def test_mix_and_peaks(rng):
         ]
     )
     for source, target in zip(layouts(inputs), layouts(np.zeros((3, 300), np.complex64))):
-        _kernel.mix(
+        peaks = _kernel.mix(
             source, target, taps, np.array([0, 2, 4]), np.array([0, 7, 300]), np.array([1, 0])
         )
         np.testing.assert_allclose(target, expected, atol=1e-5)
-        peaks = (np.abs(inputs[:, :297].reshape(6, -1, 99)) ** 2).max((0, 2))
-        np.testing.assert_allclose(_kernel.peak_powers(source, 99), peaks, rtol=1e-5)
+        highest = [np.abs(part).max() ** 2 for part in np.hsplit(expected, [7])]
+        np.testing.assert_allclose(peaks, highest, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("count", "factor", "taps"), [(1, 1, 1), (13, 4, 45), (40, 3, 2)])
+@pytest.mark.parametrize(
+    ("count", "factor", "taps"), [(1, 1, 1), (13, 4, 45), (40, 3, 2), (200, 1, 65)]
+)
 def test_interpolate(rng, count, factor, taps):
     symbols, pulse = noise(rng, 2, count), rng.standard_normal(taps).astype(np.float32)
     expected = [
@@ -430,7 +480,18 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
         (_kernel.follow_tracks, np.zeros(5, np.uint8), 0, zero, zero, zero, zero, 1.0, True),
         (_kernel.follow_tracks, np.zeros(0, np.uint8), 0, x[0], zero, zero, zero, 1.0, True),
         (_kernel.line_responses, x, np.zeros(1)),
-        (_kernel.peak_powers, x, 0),
+        (_kernel.beam_fit, frames[0], noise(rng, 2, 1, 1, 2, 2)),
+        (_kernel.beam_fit, x, noise(rng, 2, 2, 1, 8, 1)),
+        (_kernel.match_sums, frames[0], noise(rng, 2, 3, 5), np.ones((2, 5), np.float32)),
+        (_kernel.match_sums, frames[0], noise(rng, 2, 2, 5), np.ones((2, 4), np.float32)),
+        (_kernel.frame_sum, frames, zero + 1),
+        (_kernel.coherence_sums, frames[..., :1, :1].copy(), zero + 1),
+        (_kernel.soft_bits, x[0], x[0, :3], 1.0),
+        (_kernel.soft_bits, x[0], noise(rng, 32), 1.0),
+        (_kernel.place_levels, np.ones(2, np.float32), zero + 4, 1.0, 4),
+        (_kernel.place_levels, np.ones(0, np.float32), zero, 1.0, 4),
+        (_kernel.toeplitz_product, np.ones(3, np.uint8), np.ones(4, np.uint8)),
+        (_kernel.toeplitz_product, np.ones(3, np.uint8), np.ones(0, np.uint8)),
         *(
             (_kernel.slot_spectra, noise(rng, 2, 200), zero + at, np.ones(n, np.float32), to)
             for at, n, to in (
@@ -451,13 +512,14 @@ def test_wrong_shapes_types_and_strides_are_refused(rng):
             function(*arguments)
 
 
-def test_coherence_sums(rng):
-    x = noise(rng, 7, 2, 5, 20) * np.array([1, 1e-12, 1e12, 0, 1], np.float32)[:, None]
+@pytest.mark.parametrize("chains", [2, 5, 12, 16])
+def test_coherence_sums(rng, chains):
+    x = noise(rng, 7, 2, chains, 20) * np.resize(np.float32([1, 1e-12, 1e12, 0, 1]), (chains, 1))
     covariances = (x @ x.conj().swapaxes(2, 3)).astype(np.complex64)
     unit = x / (np.linalg.norm(x.astype(complex), axis=3, keepdims=True) + 1e-300)
-    each = (np.abs(unit @ unit.conj().swapaxes(2, 3)) ** 2 * (1 - np.eye(5))).sum((1, 3))
+    each = (np.abs(unit @ unit.conj().swapaxes(2, 3)) ** 2 * (1 - np.eye(chains))).sum((1, 3))
     each = np.stack([each, (np.abs(x.astype(complex)) ** 2).sum((1, 3))], 1)
-    expected = [each[:3].sum(0), np.zeros((2, 5)), each[3:].sum(0)]
+    expected = [each[:3].sum(0), np.zeros((2, chains)), each[3:].sum(0)]
     sums = _kernel.coherence_sums(covariances, np.array([3, 3, 7]))
     assert np.allclose(sums, expected, rtol=1e-4)
     with pytest.raises(ValueError):

@@ -1,5 +1,7 @@
 """Shapes frames, adds the artificial noise, and spreads both over the chains."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .. import _kernel
@@ -39,8 +41,8 @@ class Transmitter:
         self._format, self._pulse, self._noise = frame_format, pulse, noise
         self._limit = full_scale * (1 - 1e-5)  # room for rounding
         sps, weights = frame_format.samples_per_symbol, design.digital
-        self._skirt = skirt_filter(sps)
-        self._taps = noise_filter(np.convolve(pulse, self._skirt), sps)
+        self._skirt, self._taps = _filters(tuple(pulse), sps)
+        self._ramp = np.sin(np.linspace(0, np.pi / 2, _RAMP_SYMBOLS * sps, dtype=np.float32)) ** 2
         overshoot = max(np.abs(pulse[phase::sps]).sum() for phase in range(sps))
         message_peak = np.abs(weights[:, 0]) * np.abs(frame_format.points).max() * overshoot
         noise_rms = np.linalg.norm(weights[:, 1:], axis=1) * np.linalg.norm(self._taps)
@@ -64,23 +66,31 @@ class Transmitter:
         if count:  # the filter's delay is undone, which cuts only the preamble's first skirt
             lead = len(self._skirt) // 2
             rows[0, :, :-lead] = _kernel.interpolate(rows[0], self._skirt, 1)[:, lead:]
-        ramp = np.sin(np.linspace(0, np.pi / 2, _RAMP_SYMBOLS * sps, dtype=np.float32)) ** 2
         for frame in range(frames if count else 0):
             # The filter's own start and end would give its input away, so a window makes the ramps.
             white = self._noise.draw(count, len(self._taps) + size)
             rows[1:, frame] = _kernel.interpolate(white, self._taps, 1)[:, -size:]
-        rows[1:, :, : len(ramp)] *= ramp
-        rows[1:, :, -len(ramp) - sps :] *= np.pad(ramp[::-1], (0, sps))
+        rows[1:, :, : len(self._ramp)] *= self._ramp
+        rows[1:, :, -len(self._ramp) - sps : -sps] *= self._ramp[::-1]
+        rows[1:, :, -sps:] = 0
         chains = np.empty((len(self._weights), frames * size), np.complex64) if out is None else out
-        streams.mix(rows.reshape(1 + count, -1), chains, weights)
+        peaks = np.sqrt(streams.mix(rows.reshape(1 + count, -1), chains, weights, parts=frames))
         # Clipping would spray noise at Bob. One factor for a whole frame on all chains does not.
-        peaks = np.sqrt(_kernel.peak_powers(chains, size))
         for frame in np.flatnonzero(peaks > self._limit):
             for chain in streams.cut(chains, frame * size, (frame + 1) * size):
                 chain *= np.float32(self._limit / peaks[frame])
         return chains
 
 
+# A keyed link makes a `Transmitter` for each call, and one for each step of Bob's.
+@lru_cache(maxsize=4)
+def _filters(pulse: tuple[float, ...], sps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of the message's skirts, and of the noise."""
+    skirt = skirt_filter(sps)
+    return skirt, noise_filter(np.convolve(pulse, skirt), sps)
+
+
+@lru_cache(maxsize=4)
 def spreader(count: int) -> np.ndarray:
     """Orthonormal rows, which make each of `count` streams a mix of all that are drawn."""
     drawn = np.random.default_rng(0).standard_normal((max(count, _FEWEST_STREAMS), count, 2))

@@ -112,6 +112,11 @@ struct Steering {
     Steering(const py::object& source, const Dense<Sample>& R, Index frames = -1)
         : Steering(source) {
         require_frames(R);
+        require_like(R, frames);
+    }
+
+    // Of covariances or of wavefronts.
+    void require_like(const Dense<Sample>& R, Index frames = -1) const {
         require(in.frames == (frames < 0 ? R.shape(0) : frames) && in.slots == R.shape(1) &&
                     in.chains == R.shape(2),
                 "the responses do not match the covariances");

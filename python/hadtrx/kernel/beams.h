@@ -11,7 +11,8 @@ constexpr int beam_figures(int dimensions) {
     return 4 + dimensions + dimensions * dimensions;
 }
 
-// Each of the responses' frames is one trial, and `trials` in a row share their covariances.
+// Each of the responses' frames is one trial, and `trials` in a row share their covariances. With
+// `rank_one`, each covariance is z·zᴴ, and only z is given.
 template <class S, int D>
 class BeamFitter {
     using F = Frames<S>;
@@ -20,25 +21,21 @@ class BeamFitter {
     static constexpr Index lanes = F::lanes;
 
   public:
-    BeamFitter(const Sample* covariances, Index trials, const Responses& in)
-        : covariances(covariances), trials(trials), in(in), K(in.chains), steerer(in),
-          store((2 + D) * K), narrow(2 * K * lanes) {}
+    BeamFitter(const Sample* covariances, bool rank_one, Index trials, const Responses& in)
+        : covariances(covariances), rank_one(rank_one), trials(trials), in(in), K(in.chains),
+          steerer(in), store((2 + D) * K), narrow(2 * K * lanes) {}
 
     // out[figures, frames, slots]
     void fit(double* out) {
         for (Index first = 0; first < in.frames; first += lanes) {
             const F frames(first, in.frames);
-            Index starts[lanes];
-            for (int lane = 0; lane < lanes; ++lane)
-                starts[lane] = frames.frame[lane] / trials * in.slots;
+            F given = frames;
+            for (Index& frame : given.frame)
+                frame /= trials;
             steerer.aim(frames);
             for (Index s = 0; s < in.slots; ++s) {
-                const Sample* R[lanes];
-                for (int lane = 0; lane < lanes; ++lane)
-                    R[lane] = readable(starts[lane] + s, lane);
                 steerer.fill(frames, s, X(), 1 + D);
-                multiply(R, frames.used);
-                summarise(frames, R, out + s);
+                summarise(frames, rank_one ? project(given, s) : multiply(given, s), out + s);
             }
         }
     }
@@ -58,9 +55,18 @@ class BeamFitter {
     }
 
     // y = conj(R·b), a sum of rows because R is Hermitian. Here the lanes run along a row.
-    void multiply(const Sample* const* R, Index used) {
+    // Returns the trace.
+    Real multiply(const F& given, Index slot) {
+        const Index used = given.used;
+        const Sample* R[lanes];
+        double traces[lanes] = {};
+        for (int lane = 0; lane < lanes; ++lane)
+            R[lane] = readable(given.frame[lane] * in.slots + slot, lane);
         using Narrow = typename VectorOf<float, lanes>::type;
         for (Index k = 0; k < K; ++k) {
+#pragma GCC unroll 8
+            for (int lane = 0; lane < lanes; ++lane)
+                traces[lane] += R[lane][k * K + k].real();
             const Narrow parts[] = {__builtin_convertvector(X()(k, 0).re, Narrow),
                                     __builtin_convertvector(X()(k, 0).im, Narrow)};
             std::memcpy(&narrow[2 * k * lanes], parts, sizeof parts);
@@ -85,22 +91,35 @@ class BeamFitter {
                 by_real[lane] -= S::times_j(by_imag[lane]);
             F::spread(by_real, K - i, &X()(i, 1 + D), 2 + D);
         }
+        Real trace;
+        std::memcpy(&trace, traces, sizeof trace);
+        return trace;
     }
 
-    void summarise(const F& frames, const Sample* const* R, double* out) {
+    // y = conj(z)·Σ z·conj(b). Returns the trace.
+    Real project(const F& given, Index slot) {
         const auto x = X();
-        Real norm = Real{} + 1e-30, output = {}, y_norm = {}, trace = {};
+        given.load(covariances + slot * K, covariances + frames_given * in.slots * K, in.slots * K,
+                   K, &x(0, 1 + D), 2 + D);
+        Complex overlap;
+        Real trace = {};
+        for (Index k = 0; k < K; ++k)
+            overlap += x(k, 1 + D) * x(k, 0).conj(), trace += x(k, 1 + D).energy();
+        for (Index k = 0; k < K; ++k)
+            x(k, 1 + D) = x(k, 1 + D).conj() * overlap;
+        return trace;
+    }
+
+    void summarise(const F& frames, const Real& trace, double* out) {
+        const auto x = X();
+        Real norm = Real{} + 1e-30, output = {}, y_norm = {};
         Real output_slope[D] = {}, gram[D][D] = {};
         Complex overlap[D];
-        double traces[lanes] = {};
         for (Index k = 0; k < K; ++k) {
             const Complex b = x(k, 0), y = x(k, 1 + D);
             norm += b.energy();
             output += (b * y).re;
             y_norm += y.energy();
-#pragma GCC unroll 8
-            for (int lane = 0; lane < lanes; ++lane)
-                traces[lane] += R[lane][k * K + k].real();
             for (int i = 0; i < D; ++i) {
                 overlap[i] += b.conj() * x(k, 1 + i);
                 output_slope[i] += (x(k, 1 + i) * y).re;
@@ -108,7 +127,6 @@ class BeamFitter {
                     gram[i][j] += (x(k, 1 + i).conj() * x(k, 1 + j)).re;
             }
         }
-        std::memcpy(&trace, traces, sizeof trace);
         const auto put = [&](int figure, const Real& value) {
             frames.store(value, out + figure * in.frames * in.slots, in.slots);
         };
@@ -127,6 +145,7 @@ class BeamFitter {
     }
 
     const Sample* const covariances;
+    const bool rank_one;
     const Index trials;
     const Responses in;
     const Index K, frames_given = in.frames / std::max<Index>(trials, 1);
@@ -136,6 +155,6 @@ class BeamFitter {
     std::vector<Sample> last[lanes];
 };
 
-void fit_beams(const Sample* from, Index trials, const Responses& in, double* to);
+void fit_beams(const Sample* from, bool rank_one, Index trials, const Responses& in, double* to);
 
 } // namespace hadtrx

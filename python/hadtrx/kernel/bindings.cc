@@ -3,6 +3,7 @@
 
 #include "arguments.h"
 #include "beams.h"
+#include "bits.h"
 #include "coherence.h"
 #include "covariance.h"
 #include "link.h"
@@ -128,6 +129,7 @@ Dense<double> py_coherence_sums(Dense<Sample> R, Indices ends) {
     require_frames(R);
     const Index slots = R.shape(1), K = R.shape(2), groups = ends.size();
     const auto* end = aligned(ends);
+    require(K > 1, "there must be two chains or more");
     require(std::is_sorted(end, end + groups) &&
                 (!groups || (end[0] >= 0 && end[groups - 1] <= R.shape(0))),
             "the ends must rise, within the frames");
@@ -135,10 +137,10 @@ Dense<double> py_coherence_sums(Dense<Sample> R, Indices ends) {
     const Sample* from = aligned(R);
     double* to = out.mutable_data();
     std::fill_n(to, groups * 2 * K, 0);
-    run([&](auto) {
+    run([&](auto simd) {
         for (Index g = 0, first = 0; g < groups; first = end[g++])
-            add_coherences(from + first * slots * K * K, (end[g] - first) * slots, K,
-                           to + 2 * g * K);
+            add_coherences<decltype(simd)>(from + first * slots * K * K, (end[g] - first) * slots,
+                                           K, to + 2 * g * K);
     });
     return out;
 }
@@ -181,14 +183,35 @@ py::tuple py_highest(Dense<float> scores, Indices neighbours) {
 }
 
 Dense<double> py_beam_fit(Dense<Sample> R, py::object responses) {
-    const Steering steering(responses, R);
+    const Steering steering(responses);
+    const bool rank_one = R.ndim() == 3;
+    if (!rank_one)
+        require_frames(R);
+    steering.require_like(R);
     const Responses in = steering.one_by_one();
     const Index trials = steering.in.emitters;
     Dense<double> out({Index(beam_figures(in.dimensions)), Index(R.shape(0)), trials, in.slots});
     const Sample* from = aligned(R);
     double* to = out.mutable_data();
-    run_compiled(fit_beams, from, trials, in, to);
+    run_compiled(fit_beams, from, rank_one, trials, in, to);
     return out;
+}
+
+py::tuple py_match_sums(Dense<Sample> wavefronts, Dense<Sample> grid, Dense<float> weights) {
+    require(wavefronts.ndim() == 3 && grid.ndim() == 3 && grid.shape(0) == wavefronts.shape(1) &&
+                grid.shape(1) == wavefronts.shape(2) &&
+                weights.size() == grid.shape(0) * grid.shape(2),
+            "give (frames, slots, K), a grid (slots, K, points), and weights (slots, points)");
+    const Index frames = wavefronts.shape(0), slots = grid.shape(0), K = grid.shape(1),
+                points = grid.shape(2);
+    Dense<float> sizes({frames, points}), powers({frames, points});
+    const Sample *z = aligned(wavefronts), *b = aligned(grid);
+    const float* by = aligned(weights);
+    float *to_sizes = sizes.mutable_data(), *to_powers = powers.mutable_data();
+    run([&](auto simd) {
+        match_sums<decltype(simd)>(z, frames, slots, K, b, points, by, to_sizes, to_powers);
+    });
+    return py::make_tuple(sizes, powers);
 }
 
 Dense<Sample> py_line_responses(Dense<Sample> taps, Dense<double> phases) {
@@ -205,6 +228,22 @@ void require_some_frames(const Indices& frames, Index given) {
     for (Index i = 0; i < frames.size(); ++i)
         require(places[i] > (i ? places[i - 1] : -1) && places[i] < given,
                 "the frames must be some of the covariances', in order");
+}
+
+Dense<Wide> py_frame_sum(Dense<Sample> R, Indices frames) {
+    require_frames(R);
+    require_some_frames(frames, R.shape(0));
+    Dense<Wide> out({R.shape(1), R.shape(2), R.shape(3)});
+    const Index parts = 2 * out.size(), count = frames.size();
+    const auto* from = reinterpret_cast<const float*>(aligned(R));
+    const auto* places = frames.data();
+    auto* to = reinterpret_cast<double*>(out.mutable_data());
+    run([&](auto) {
+        std::fill_n(to, parts, 0);
+        for (Index f = 0; f < count; ++f)
+            std::transform(to, to + parts, from + places[f] * parts, to, std::plus<>());
+    });
+    return out;
 }
 
 Dense<double> py_trace_wavefronts(Dense<Sample> R, Indices frames, Dense<Sample> taps,
@@ -293,8 +332,8 @@ py::tuple py_follow_tracks(Dense<std::uint8_t> tracks, std::int32_t issued, Dens
     return py::make_tuple(labels, kept, follower.issued);
 }
 
-void py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices first_inputs,
-            Indices edges, Indices settings) {
+Dense<float> py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices first_inputs,
+                    Indices edges, Indices settings) {
     const Streams in(inputs, false), out(outputs, true);
     const Index rows = out.channels.size(), runs = settings.size();
     require(taps.ndim() == 3 && taps.shape(1) == rows && taps.shape(2) > 0 &&
@@ -312,11 +351,14 @@ void py_mix(py::object inputs, py::object outputs, Dense<Sample> taps, Indices f
                     setting[i] < taps.shape(0),
                 "a run lies outside the samples or the settings");
     const Sample* weights = aligned(taps);
+    Dense<float> peaks(std::vector<Index>{runs});
+    float* to = peaks.mutable_data();
     run([&](auto simd) {
         Mixer<decltype(simd)> mixer(in.channels, out.channels, first, terms);
         for (Index i = 0; i < runs; ++i)
-            mixer.run(weights + setting[i] * rows * terms, edge[i], edge[i + 1]);
+            to[i] = mixer.run(weights + setting[i] * rows * terms, edge[i], edge[i + 1]);
     });
+    return peaks;
 }
 
 Dense<float> py_look_up(Dense<float> table, Dense<std::uint16_t> words) {
@@ -327,19 +369,6 @@ Dense<float> py_look_up(Dense<float> table, Dense<std::uint16_t> words) {
     const Index count = words.size();
     float* to = out.mutable_data();
     run([&](auto) { std::transform(from, from + count, to, [=](auto i) { return values[i]; }); });
-    return out;
-}
-
-Dense<float> py_peak_powers(py::object channels, Index length) {
-    const Streams in(channels, false);
-    require(length > 0, "a frame must have samples");
-    const Index frames = in.length / length;
-    Dense<float> out(std::vector<Index>{frames});
-    float* to = out.mutable_data();
-    run([&](auto simd) {
-        for (Index i = 0; i < frames; ++i)
-            to[i] = peak_power<decltype(simd)>(in.channels, i * length, length);
-    });
     return out;
 }
 
@@ -410,6 +439,40 @@ int py_remove_gain(Dense<Sample> symbols, Dense<Sample> lead_points, Index lead_
     return remove_gain(data, count, lead, lead_count, body, {noise, wander});
 }
 
+template <class T>
+Dense<float> py_soft_bits(Dense<T> symbols, Dense<T> points, float scale) {
+    const Index size = points.size(), count = symbols.size();
+    require(size >= 2 && size <= 16 && !(size & (size - 1)), "there must be 2, 4, 8 or 16 points");
+    const int bits = __builtin_ctzl(size);
+    Dense<float> out(std::vector<Index>{count * bits});
+    const T *from = aligned(symbols), *known = aligned(points);
+    float* to = out.mutable_data();
+    run([&](auto simd) { soft_bits<decltype(simd)>(from, count, known, bits, scale, to); });
+    return out;
+}
+
+Dense<std::uint8_t> py_place_levels(Dense<float> soft, Indices places, float scale, Index length) {
+    const auto* place = aligned(places);
+    const Index count = places.size();
+    require(length >= 0 && count <= soft.size() && std::isfinite(scale) &&
+                std::all_of(place, place + count, [=](auto at) { return at >= 0 && at < length; }),
+            "each place must lie among the levels, and have a soft bit");
+    Dense<std::uint8_t> out(std::vector<Index>{length});
+    std::fill_n(out.mutable_data(), length, 128);
+    place_levels(aligned(soft), place, count, scale, out.mutable_data());
+    return out;
+}
+
+Dense<std::uint8_t> py_toeplitz_product(Dense<std::uint8_t> diagonals, Dense<std::uint8_t> vector) {
+    const Index columns = vector.size(), rows = diagonals.size() - columns + 1;
+    require(columns > 0 && rows > 0, "there must be at least as many diagonals as columns");
+    Dense<std::uint8_t> out(std::vector<Index>{rows});
+    const auto *matrix = diagonals.data(), *from = vector.data();
+    auto* to = out.mutable_data();
+    run([&](auto) { toeplitz_product(matrix, rows, from, columns, to); });
+    return out;
+}
+
 void set_vector_width(int width) {
     require((width == 4 || width == 8 || width == 16) && width <= widest_vector(),
             "this processor has no vectors of that width");
@@ -429,9 +492,11 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("principal_vectors", py_principal_vectors);
     m.def("lag_sums", py_lag_sums);
     m.def("coherence_sums", py_coherence_sums);
+    m.def("frame_sum", py_frame_sum);
     m.def("product", py_product);
     m.def("highest", py_highest);
     m.def("beam_fit", py_beam_fit);
+    m.def("match_sums", py_match_sums);
     m.def("line_responses", py_line_responses);
     m.def("trace_wavefronts", py_trace_wavefronts);
     m.def("mixture_fit", py_mixture_fit, py::arg("covariances"), py::arg("responses"),
@@ -441,7 +506,6 @@ PYBIND11_MODULE(_kernel, m) {
     m.def("follow_tracks", py_follow_tracks);
     m.def("mix", py_mix);
     m.def("look_up", py_look_up);
-    m.def("peak_powers", py_peak_powers);
     m.def("interpolate", py_interpolate);
     m.def("find_preamble", py_find_preamble);
     m.def("equalise", py_equalise, py::arg("samples"), py::arg("start"), py::arg("turn_rad"),
@@ -449,6 +513,10 @@ PYBIND11_MODULE(_kernel, m) {
           py::arg("points"), py::arg("symbols").noconvert(), py::arg("decided").noconvert());
     m.def("remove_gain", py_remove_gain, py::arg("symbols").noconvert(), py::arg("lead_points"),
           py::arg("lead_count"), py::arg("points"), py::arg("noise"), py::arg("wander"));
+    m.def("soft_bits", py_soft_bits<Sample>);
+    m.def("soft_axis_bits", py_soft_bits<float>);
+    m.def("place_levels", py_place_levels);
+    m.def("toeplitz_product", py_toeplitz_product);
     m.def("widest_vector", widest_vector);
     m.def("set_vector_width", set_vector_width);
 }

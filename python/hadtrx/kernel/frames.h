@@ -24,6 +24,7 @@ struct Frames {
             return {re * z.re - im * z.im, re * z.im + im * z.re};
         }
         Complex operator*(const Real& x) const { return {re * x, im * x}; }
+        Complex operator*(double x) const { return {re * x, im * x}; }
         void operator+=(const Complex& z) { re += z.re, im += z.im; }
         void operator-=(const Complex& z) { re -= z.re, im -= z.im; }
         Real energy() const { return re * re + im * im; }

@@ -145,7 +145,17 @@ class Equaliser {
     Equalised run(Index start, double turn, Constellation lead, Index lead_count,
                   Constellation body, Index count, Sample* symbols, std::uint8_t* decided) {
         acquire(start, turn);
-        const double preamble_error = train();
+        const double error = train();
+        return has_echo
+                   ? follow<true>(start, error, lead, lead_count, body, count, symbols, decided)
+                   : follow<false>(start, error, lead, lead_count, body, count, symbols, decided);
+    }
+
+  private:
+    template <bool echo>
+    Equalised follow(Index start, double preamble_error, Constellation lead, Index lead_count,
+                     Constellation body, Index count, Sample* __restrict symbols,
+                     std::uint8_t* __restrict decided) {
         // The further the noise is from causing wrong decisions, the faster the loops may be.
         const auto [noise, walk] = phase_noise(preamble_error);
         const float pace = std::clamp(0.004 * body.half_distance2() / noise, 0.008, 0.1);
@@ -154,9 +164,14 @@ class Equaliser {
         Sample gain = walk ? gain_at_end(agile) : 1, drift = 0, last_error = 0, last = fed_back[0];
         double clock = 0, squares = 0;
         for (Index i = 0; i < count; ++i) {
-            const auto x = advance();
+            const auto x = [&] {
+                if constexpr (echo)
+                    return advance();
+                else
+                    return advance_plainly();
+            }();
             Sample forward = times(taps[0], x[0]) + times(taps[1], x[1]), back = 0;
-            for (int n = plain_terms; has_echo && n < terms; ++n)
+            for (int n = plain_terms; n < int(x.size()); ++n)
                 (n < terms - feedback ? forward : back) += times(taps[n], x[n]);
             Sample y = times(gain, forward) + back;
             y = energy(y) < 1e4f ? y : 0;
@@ -176,17 +191,18 @@ class Equaliser {
                           drift - Sample(quick * off.real(), std::max(quick, agile) * off.imag()));
             const float slow = std::max(pace / 4, fitted / 2);
             const float late =
-                (times(last_error, std::conj(point)) - times(error, std::conj(last))).real() /
-                timing_slope;
+                (times(last_error, std::conj(point)) - times(error, std::conj(last))).real() *
+                (1 / timing_slope);
             clock = std::clamp(clock + late * slow * slow / 4, -1e-3, 1e-3);
             time -= (clock + late * slow) * preamble.sps;
             const Sample update =
-                -tap_step * times(error, std::conj(gain)) / (energy(gain) + 1e-6f);
+                times(error, std::conj(gain)) * (-tap_step / (energy(gain) + 1e-6f));
             taps[1] += times(update, std::conj(x[1]));
-            for (int n = plain_terms; has_echo && n < terms; ++n)
+            for (int n = plain_terms; n < int(x.size()); ++n)
                 taps[n] +=
                     times(n < terms - feedback ? update : -tap_step * error, std::conj(x[n]));
-            decide(point);
+            if (echo)
+                decide(point);
             last_error = error, last = point;
         }
         if (!std::isfinite(time)) // samples that are no numbers: go on after the preamble
@@ -199,7 +215,6 @@ class Equaliser {
                 walk};
     }
 
-  private:
     // The terms: the symbol's own sample, DC, `reach` half symbols to each side, past decisions.
     static constexpr int reach = 4, feedback = 4, plain_terms = 2;
     static constexpr int terms = plain_terms + 2 * reach + feedback;
@@ -210,14 +225,14 @@ class Equaliser {
         1.3; // all terms must cut the error by more than chance does
 
     Sample at(double place) {
-        const double whole = std::floor(place);
-        if (!(whole >= 1 && whole + 2 < length)) {
-            ran_out |= whole >= 1;
+        if (!(place >= 1 && place < length - 2)) {
+            ran_out |= place >= 1;
             return 0;
         }
-        const Sample* s = samples + Index(whole);
+        const Index whole = place;
+        const Sample* s = samples + whole;
         const float x = place - whole;
-        const Sample cubic = ((x + 1) * s[2] - (x - 2) * s[-1]) * (x * (x - 1) / 6) +
+        const Sample cubic = ((x + 1) * s[2] - (x - 2) * s[-1]) * (x * (x - 1) * (1.f / 6)) +
                              ((x - 1) * s[0] - x * s[1]) * ((x + 1) * (x - 2) / 2);
         return (cubic - dc) * scale;
     }
@@ -271,6 +286,16 @@ class Equaliser {
         std::copy_n(line.begin() + reach + 1, reach, &x[plain_terms + reach]);
         std::copy(fed_back.begin(), fed_back.end(), &x[terms - feedback]);
         return x;
+    }
+
+    // Without an echo only the plain terms count, so the samples between the symbols are skipped.
+    std::array<Sample, plain_terms> advance_plainly() {
+        for (int n = reach; n < 2 * reach; n += 2)
+            line[n] = line[n + 2];
+        carrier = times(times(carrier, half_turn), half_turn);
+        line.back() = times(at(time + preamble.sps / 2.0), Sample(carrier));
+        time += preamble.sps;
+        return {line[reach], Sample(carrier)};
     }
 
     void decide(Sample point) {

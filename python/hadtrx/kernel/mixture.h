@@ -85,6 +85,8 @@ class MixtureFitter {
         const F frames(first, in.frames);
         const Index P = emitters();
         begin(frames);
+        if (responses.empty())
+            lay_out(grid, points);
         sums.assign(points, {}); // of the excess power, and of the information
         const Matrix posterior = scratch(1), seen = scratch(2), X = beams(), C = correlated();
         for (Index s = 0; s < in.slots; ++s) {
@@ -92,15 +94,17 @@ class MixtureFitter {
             F::gram(X, C, seen, K, P);
             F::invert(gram(), inverse_snr, posterior, P);
             for (Index g = 0; g < points; ++g) {
-                const Sample* b = grid + s * K * points + g;
-                Real free = {}, change = {};
+                const std::complex<double>* b = &responses[(s * points + g) * K];
+                Real free = Real{} + gains[s * points + g], change = {};
                 std::array<Complex, Fixed ? Fixed : most_emitters> overlap, projection, part;
-                for (Index k = 0; k < K; ++k) {
-                    const Complex z = {Real{} + b[k * points].real(),
-                                       Real{} + b[k * points].imag()};
-                    free += z.energy();
-                    for (Index i = 0; i < P; ++i)
-                        overlap[i] += X(k, i).conj() * z, projection[i] += C(k, i).conj() * z;
+                for (Index i = 0; i < P; ++i) {
+                    Complex by_real[2], by_imag[2];
+                    for (Index k = 0; k < K; ++k) {
+                        by_real[0] += X(k, i) * b[k].real(), by_imag[0] += X(k, i) * b[k].imag();
+                        by_real[1] += C(k, i) * b[k].real(), by_imag[1] += C(k, i) * b[k].imag();
+                    }
+                    overlap[i] = {by_real[0].re + by_imag[0].im, by_imag[0].re - by_real[0].im};
+                    projection[i] = {by_real[1].re + by_imag[1].im, by_imag[1].re - by_real[1].im};
                 }
                 F::multiply(posterior, {overlap.data(), 1}, {part.data(), 1}, P, P, 1);
                 for (Index i = 0; i < P; ++i) {
@@ -131,6 +135,16 @@ class MixtureFitter {
         return {&store[rows_at_once * K + 3 * K * columns() + number * n * n], n};
     }
     Matrix gram() { return scratch(0); }
+
+    // The grid's responses as [slots, points, K], and their gains.
+    void lay_out(const Sample* grid, Index points) {
+        responses.resize(in.slots * points * K), gains.resize(in.slots * points);
+        for (Index row = 0; row < in.slots * K; ++row)
+            for (Index g = 0, at = row / K * points; g < points; ++g, ++at) {
+                const auto b = responses[at * K + row % K] = grid[row * points + g];
+                gains[at] += b.real() * b.real() + b.imag() * b.imag();
+            }
+    }
 
     void begin(const F& frames) {
         steerer.aim(frames);
@@ -249,6 +263,8 @@ class MixtureFitter {
     const Index K;
     Steerer<S> steerer;
     std::vector<Complex> store, sums;
+    std::vector<std::complex<double>> responses;
+    std::vector<double> gains;
     alignas(sizeof(Real)) Real noise, power[most_emitters], inverse_power[most_emitters],
         inverse_snr[most_emitters];
 };

@@ -92,6 +92,42 @@ class LagSummer {
     std::vector<Sample> lags;
 };
 
+// For wavefronts z[frames, slots, K] and the grid's responses b[slots, K, points], sums over the
+// slots: |bᴴ·z| into sizes[frames, points], and |bᴴ·z|² times weights[slots, points] into powers.
+template <class S>
+void match_sums(const Sample* z, Index frames, Index slots, Index K, const Sample* b, Index points,
+                const float* weights, float* sizes, float* powers) {
+    constexpr Index W = S::width;
+    // A few points of all slots stay in the cache for all frames.
+    std::vector<Sample> panel(slots * K * W);
+    std::vector<float> scale(slots * W);
+    for (Index g = 0; g < points; g += W) {
+        const Index count = std::min(W, points - g);
+        for (Index row = 0; row < slots * K; ++row)
+            std::copy_n(b + row * points + g, count, &panel[row * W]);
+        for (Index s = 0; s < slots; ++s)
+            std::copy_n(weights + s * points + g, count, &scale[s * W]);
+        const Sample* own = z;
+        for (Index f = 0; f < frames; ++f) {
+            typename S::Vec size = {}, power = {};
+            for (Index s = 0; s < slots; ++s) {
+                typename S::Vec by_real[2] = {}, by_imag[2] = {};
+                for (Index k = 0; k < K; ++k, ++own)
+                    for (int half = 0; half < 2; ++half) {
+                        const auto x = S::load(&panel[(s * K + k) * W + half * W / 2]);
+                        by_real[half] += x * own->real(), by_imag[half] += x * own->imag();
+                    }
+                const auto u = by_real[0] - S::times_j(by_imag[0]);
+                const auto v = by_real[1] - S::times_j(by_imag[1]);
+                const auto square = S::add_pairs(u * u, v * v, typename S::Lanes{});
+                size += S::sqrt(square), power += square * S::load(&scale[s * W]);
+            }
+            S::store_first(sizes + f * points + g, size, count);
+            S::store_first(powers + f * points + g, power, count);
+        }
+    }
+}
+
 // Power iteration from the strongest column. A matrix that is zero or not finite gives NaN.
 template <class S>
 void principal_vector(const Sample* R, Index K, Sample* vector) {

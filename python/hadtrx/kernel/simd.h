@@ -35,6 +35,18 @@ struct Simd {
     static Vec load(const void* from) { return static_cast<const Unaligned*>(from)->value; }
     static void store(void* to, Vec v) { static_cast<Unaligned*>(to)->value = v; }
 
+    static void store_first(float* to, Vec v, Index count) {
+        count == W ? store(to, v) : void(std::memcpy(to, &v, count * sizeof(float)));
+    }
+
+    static Vec sqrt(Vec x) {
+        float values[W];
+        store(values, x);
+        for (float& value : values)
+            value = __builtin_sqrtf(value);
+        return load(values);
+    }
+
     template <int... I>
     static Vec shuffle(Vec a, Vec b) {
 #ifdef __clang__

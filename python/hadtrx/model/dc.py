@@ -7,7 +7,7 @@ Without shifters, or ahead of emulated ones, nothing tells the two apart.
 import numpy as np
 
 from ..options import Option
-from .streams import row_energy
+from .streams import real_inner, row_energy
 
 DC = Option(
     "keep",
@@ -38,11 +38,6 @@ def is_common(means: np.ndarray) -> np.ndarray:
     return row_energy(means.mean(-2)).sum(-1) > share * row_energy(means).sum(-1).mean(-1)
 
 
-def _energy(vectors: np.ndarray) -> np.ndarray:
-    parts = np.ascontiguousarray(vectors).view(vectors.real.dtype)
-    return np.einsum("...k,...k->...", parts, parts)
-
-
 def find(
     covariances: np.ndarray,
     powers: np.ndarray,
@@ -59,8 +54,8 @@ def find(
     frames, slots, chains = means.shape
     common = np.einsum("fsk->fk", means) / slots
     own = means - common[:, None]
-    sizes = _energy(own)
-    powers = powers - _energy(means)
+    sizes = real_inner(own, own)
+    powers = powers - real_inner(means, means)
     brightest = np.arange(frames), sizes.argmax(1)
     noise = np.maximum(powers, 0) / chains
     threshold = (chains + _TONE_SIGMAS * chains**0.5 + 2 * np.log(slots)) / snapshots

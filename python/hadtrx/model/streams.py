@@ -9,11 +9,15 @@ from .. import _kernel
 # complex64: a list of one array per channel, or a (channels, samples) array with any strides.
 Streams: TypeAlias = list[np.ndarray] | np.ndarray
 
-_FIRST = np.zeros(1, np.int64)
-
 
 def row_energy(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
+
+
+def real_inner(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Re(oneᴴ·other) along the last axis of two complex arrays, without a complex product."""
+    parts = (np.ascontiguousarray(x).view(x.real.dtype) for x in (one, other))
+    return np.einsum("...k,...k->...", *parts)
 
 
 def cut(streams: Streams, start: int, stop: int) -> Streams:
@@ -31,13 +35,20 @@ def copy(source: Streams, target: Streams) -> None:
 
 
 def mix(
-    inputs: Streams, outputs: Streams, taps: np.ndarray, first: np.ndarray | None = None
-) -> None:
-    """outputs[o] = Σ_i taps[o, i]·inputs[first[o] + i]: without `first`, a matrix product."""
+    inputs: Streams,
+    outputs: Streams,
+    taps: np.ndarray,
+    first: np.ndarray | None = None,
+    parts: int = 1,
+) -> np.ndarray:
+    """outputs[o] = Σ_i taps[o, i]·inputs[first[o] + i]: without `first`, a matrix product.
+
+    Returns the largest |x|² of any output, in each of so many equal `parts`.
+    """
     if first is None:
         first = np.zeros(len(taps), np.int64)
-    edges = np.array([0, len(inputs[0])])
-    _kernel.mix(inputs, outputs, taps.astype(np.complex64)[None], first, edges, _FIRST)
+    edges, settings = np.arange(parts + 1) * (len(inputs[0]) // parts), np.zeros(parts, np.int64)
+    return _kernel.mix(inputs, outputs, taps.astype(np.complex64)[None], first, edges, settings)
 
 
 def hermitian(matrices: np.ndarray) -> np.ndarray:
