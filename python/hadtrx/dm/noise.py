@@ -2,8 +2,7 @@
 
 import hashlib
 import math
-import os
-import secrets
+import ssl
 
 import numpy as np
 
@@ -12,17 +11,18 @@ from ..model.gaussian import from_words
 
 
 class SecretNoise:
-    """SHAKE-128 of a 256-bit key and a counter. A `seed` is guessable: simulations only."""
+    """From OpenSSL's generator for keys, which the operating system seeds, anew after a fork.
+
+    With a `seed` it is SHAKE-128 of that and a counter, and so guessable: simulations only.
+    """
 
     def __init__(self, seed: int | None = None, use: bytes = b"") -> None:
-        seed = checks.seed(seed)
-        self._key: bytes = secrets.token_bytes(32) if seed is None else seed.to_bytes(32, "little")
-        self._key, self._counter = self._key + use, 0
-        self._process = os.getpid() if seed is None else None
+        seed, self._counter = checks.seed(seed), 0
+        self._key = None if seed is None else seed.to_bytes(32, "little") + use
 
     def draw_bytes(self, count: int) -> bytes:
-        if self._process not in (None, os.getpid()):  # copies of one noise would cancel
-            self._key, self._process = secrets.token_bytes(32), os.getpid()
+        if self._key is None:
+            return ssl.RAND_bytes(count)
         self._counter += 1
         return hashlib.shake_128(self._key + self._counter.to_bytes(16, "little")).digest(count)
 
