@@ -22,6 +22,8 @@ from .runtime.metadata import deserialised
 from .runtime.pulse import root_raised_cosine
 
 _MISSING = pmt.intern("hadtrx_missing")
+# A radio brings a few samples at a time. Waiting for more leaves Python's lock to the other blocks.
+_WORTHWHILE_SAMPLES, _REST_S = 2**14, 0.025
 
 
 class _Reader(Buffered):
@@ -30,7 +32,7 @@ class _Reader(Buffered):
     def __init__(self, frames: FrameFormat, coding: str, reference: bytes, key: Key | None) -> None:
         outputs = [np.uint8, np.complex64]
         super().__init__(
-            "dm_receiver", [np.complex64] * 2, outputs, optional_outputs=1, input_items=2**16
+            "dm_receiver", [np.complex64] * 2, outputs, optional_outputs=1, input_items=2**18
         )
         self._frames, self._reference, self._key = frames, reference, key
         self._either = coding == "auto" and not key
@@ -73,6 +75,8 @@ class _Reader(Buffered):
         if frames and (inbox := self.reassembly.inbox) and inbox.call:
             self.publish("reply", {"nonce": inbox.call.nonce, "ack": inbox.ack().packed()})
         self.consumed(len(input_items[0]))
+        if len(input_items[0]) < _WORTHWHILE_SAMPLES and not deliveries:
+            self.pause(_REST_S)
 
     def _take(self, heard: Heard) -> list[Delivery]:
         if not heard.is_call:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernel
 from ..options import Option
 from . import wiretap
 from .convolutional import HALF_RATE, THREE_QUARTER_RATE, Convolutional, sent_bits
@@ -70,17 +71,12 @@ def soft_bits(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
     ratio, up to a factor that Viterbi's decoder ignores. Square QAM is one such ladder on each
     axis.
     """
-    unit = np.float32(np.abs(points[1:] - points[0]).min() ** 2 / 2)
-    if len(points) >= _SMALLEST_QAM:
-        symbols, points = np.ascontiguousarray(symbols, np.complex64).view(np.float32), points.imag
-        points = points[: round(len(points) ** 0.5)]
-    count, points = len(points).bit_length() - 1, points.astype(symbols.dtype)[:, None]
-    nearness = (points.conj() * symbols).real - np.abs(points) ** 2 / 2
-    soft = np.empty((len(symbols), count), np.float32)
-    for bit in range(count):
-        zeros, ones = nearness.reshape(2**bit, 2, -1, len(symbols)).max((0, 2))
-        soft[:, bit] = ones - zeros
-    return soft.ravel() / unit
+    scale = 2 / abs(points[1] - points[0]) ** 2  # in a Gray code, these two are neighbours
+    if len(points) < _SMALLEST_QAM:
+        return _kernel.soft_bits(symbols, points.astype(np.complex64, copy=False), scale)
+    parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+    ladder = points.imag[: round(len(points) ** 0.5)].astype(np.float32)
+    return _kernel.soft_axis_bits(parts, ladder, scale)
 
 
 class CodedFormat:

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernel
+
 _CONSTRAINT, _POLYNOMIALS = 7, [109, 79]
 _TAIL = _CONSTRAINT - 1
 # Of the code's two bits for each input bit, those that are sent: all, or 4 for 3 as in IEEE 802.11.
 HALF_RATE, THREE_QUARTER_RATE = (1, 1), (1, 1, 1, 0, 0, 1)
-# The decoder takes bytes. A clean bit that is as weak as any lies the first of these from 128, and
-# none further than the second. The strong bits of a dense QAM would else leave no room for it.
-_SOFT_SCALE, _SOFT_LIMIT = 48.0, 127
+# The decoder takes bytes. A clean bit that is as weak as any lies this far from 128. The strong
+# bits of a dense QAM are clipped, as they would else leave no room for it.
+_SOFT_SCALE = 48.0
 _SPARE = 64  # the decoder reads and writes whole vectors
 
 _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
@@ -20,12 +22,17 @@ _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p,
 )
 
 
+def _pointer(array: np.ndarray) -> Any:
+    return _capsule(ctypes.addressof(ctypes.c_char.from_buffer(array.data)), None, None)
+
+
 def _work(codec: Any, given: np.ndarray, count: int) -> np.ndarray:
     result = np.zeros(count + _SPARE, np.uint8)
-    codec.generic_work(*(_capsule(array.ctypes.data, None, None) for array in (given, result)))
+    codec.generic_work(_pointer(given), _pointer(result))
     return result[:count]
 
 
+@lru_cache(maxsize=32)
 def sent_bits(bits: int, pattern: tuple[int, ...]) -> int:
     whole, rest = divmod(2 * (bits + _TAIL), len(pattern))
     return whole * sum(pattern) + sum(pattern[:rest])
@@ -56,14 +63,13 @@ class Convolutional:
         )
 
     def encode(self, bits: np.ndarray, pattern: tuple[int, ...]) -> np.ndarray:
-        bits = np.ascontiguousarray(bits, np.uint8)
+        bits = np.array(bits, np.uint8)
         return _work(self._encoder(len(bits)), bits, 2 * (len(bits) + _TAIL))[
             _places(len(bits), pattern)
         ]
 
     def decode(self, soft: np.ndarray, bits: int, pattern: tuple[int, ...]) -> np.ndarray:
         """`soft` is positive for a 1, and about 1 for a clean bit."""
-        places, levels = _places(bits, pattern), np.full(2 * (bits + _TAIL) + _SPARE, 128, np.uint8)
-        soft = np.nan_to_num(soft[: len(places)], posinf=0, neginf=0)
-        levels[places] = 128.5 + np.clip(soft * _SOFT_SCALE, -_SOFT_LIMIT, _SOFT_LIMIT)
+        length = 2 * (bits + _TAIL) + _SPARE
+        levels = _kernel.place_levels(soft, _places(bits, pattern), _SOFT_SCALE, length)
         return _work(self._decoder(bits), levels, bits)

@@ -4,6 +4,7 @@ Each frame starts afresh from its own preamble, so none is lost when the beam ch
 transmitter pauses. kernel/link.h has the two loops over samples.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,6 +37,13 @@ class Quality(NamedTuple):
     walk: float
 
 
+class _Equalised(NamedTuple):
+    symbols: np.ndarray
+    nearest: np.ndarray  # the number of each one's nearest point
+    end: float  # the sample after the last
+    quality: Quality
+
+
 class Heard(NamedTuple):
     """A frame's `body` and symbols; or with no body, symbols from between frames."""
 
@@ -64,6 +72,7 @@ class FrameSync:
         self._samples = np.zeros(2 * self._margin, np.complex64)  # a stream may open on a preamble
         self._found: tuple[int, float] | None = None  # a preamble's start and carrier
         self._lead: Lead | None = None
+        self._last_lead: Lead | None = None
 
     def push(self, samples: np.ndarray, between: bool = True) -> Iterator[Heard]:
         """In order of time. What lies between frames is given only if asked for."""
@@ -84,6 +93,7 @@ class FrameSync:
                 self._found = self._margin + start, turn_rad
             if not (heard := self._read(*self._found)):
                 return
+            self._last_lead = self._last_lead if heard.is_call else self._lead
             self._found, self._lead, self._swaps = None, None, 0
             yield heard
 
@@ -107,20 +117,12 @@ class FrameSync:
         """Equalises and decodes the frame that begins at `start`; None until it is all here.
 
         `turn_rad` is the carrier's offset as the preamble shows it. A coded frame's length is in
-        its lead, so that is read first.
+        its lead. It is seldom another than the last frame's, so that one is tried first.
         """
-        coded, count = self._own, self._format.body_symbols
-        if coded:
-            count = LEAD_SYMBOLS + (coded.block_symbols(self._lead.level) if self._lead else 0)
-        if len(self._samples) < start + (PREAMBLE_SYMBOLS + count) * self._sps * _FASTEST_CLOCK:
+        equalised = self._like_the_last(start, turn_rad) or self._equalised(start, turn_rad)
+        if not equalised:
             return None
-        symbols, nearest = np.empty(count, np.complex64), np.empty(count, np.uint8)
-        known = _PREAMBLE, LEAD_POINTS, LEAD_SYMBOLS if coded else 0, self._points
-        end, *figures = _kernel.equalise(
-            self._samples, start, turn_rad, self._sps, *known, symbols, nearest
-        )
-        if end < 0:
-            return None
+        coded, (symbols, nearest, end, quality) = self._coded, equalised
         if coded and not self._lead and (lead := coded.read_lead(symbols)):
             self._lead = lead
             return self._read(start, turn_rad)
@@ -133,15 +135,38 @@ class FrameSync:
             self._swap()  # if that kind fails too, the second swap comes back
             self._swaps += 1
             return self._read(start, turn_rad)
-        self._samples, quality = self._samples[int(end) - self._margin :], Quality._make(figures)
+        self._samples = self._samples[int(end) - self._margin :]
         body, loss_cause = self._body(symbols, nearest), ""
         if not self._plain.unpack(body).valid:
             symbols, body, loss_cause = self._second_try(symbols, body, quality)
         is_call = bool(self._lead and self._lead.kind == CALL)
-        snr_db = float(-10 * np.log10(quality.preamble_error + 1e-9))
+        snr_db = float(-10 * math.log10(quality.preamble_error + 1e-9))
         return Heard(
             symbols[LEAD_SYMBOLS:] if self._lead else symbols, body, loss_cause, is_call, snr_db
         )
+
+    def _equalised(self, start: int, turn_rad: float) -> _Equalised | None:
+        """As much of the frame as is known to be there; None if its samples have not all come."""
+        coded, count = self._own, self._format.body_symbols
+        if coded:
+            count = LEAD_SYMBOLS + (coded.block_symbols(self._lead.level) if self._lead else 0)
+        if len(self._samples) < start + (PREAMBLE_SYMBOLS + count) * self._sps * _FASTEST_CLOCK:
+            return None
+        symbols, nearest = np.empty(count, np.complex64), np.empty(count, np.uint8)
+        known = _PREAMBLE, LEAD_POINTS, LEAD_SYMBOLS if coded else 0, self._points
+        end, *figures = _kernel.equalise(
+            self._samples, start, turn_rad, self._sps, *known, symbols, nearest
+        )
+        return None if end < 0 else _Equalised(symbols, nearest, end, Quality._make(figures))
+
+    def _like_the_last(self, start: int, turn_rad: float) -> _Equalised | None:
+        """The whole frame, if its lead turns out to give the last one's length and kind."""
+        if self._lead or not (self._coded and (last := self._last_lead)):
+            return None
+        self._lead = last
+        equalised = self._equalised(start, turn_rad)
+        lead = self._lead = self._coded.read_lead(equalised.symbols) if equalised else None
+        return equalised if lead and (lead.level, lead.kind) == (last.level, last.kind) else None
 
     def _body(self, symbols: np.ndarray, nearest: np.ndarray | None = None) -> bytes:
         if not self._coded:

@@ -9,7 +9,8 @@ Vardy, "Universal Hashing for Information-Theoretic Security", Proc. IEEE 103 (1
 """
 
 import numpy as np
-import scipy.fft
+
+from .._kernel import toeplitz_product
 
 WANTED_LEAK = 2.0**-64
 _TILTS = np.geomspace(1e-3, 8, 200)[:, None]  # any gives a bound, and the best one counts
@@ -19,22 +20,15 @@ def seed_bits(secret_bits: int, random_bits: int) -> int:
     return 2 * (secret_bits + random_bits) - 1
 
 
-def _toeplitz(diagonals: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    size = scipy.fft.next_fast_len(len(diagonals), real=True)
-    product = scipy.fft.irfft(scipy.fft.rfft(diagonals, size) * scipy.fft.rfft(vector, size), size)
-    return ((product[len(vector) - 1 : len(diagonals)] + 0.5).astype(np.int32) & 1).astype(np.uint8)
-
-
 def hide(secret: np.ndarray, random: np.ndarray, seed: np.ndarray) -> np.ndarray:
     """All are arrays of bits; the seed has `seed_bits` of them."""
-    offset, diagonals = np.split(seed, [len(secret) + len(random)])
-    return np.concatenate([secret ^ _toeplitz(diagonals, random), random]) ^ offset
+    offset, diagonals = seed[: len(secret) + len(random)], seed[len(secret) + len(random) :]
+    return np.concatenate([secret ^ toeplitz_product(diagonals, random), random]) ^ offset
 
 
 def reveal(block: np.ndarray, secret_bits: int, seed: np.ndarray) -> np.ndarray:
-    offset, diagonals = np.split(seed, [len(block)])
-    mixed, random = np.split(block ^ offset, [secret_bits])
-    return mixed ^ _toeplitz(diagonals, random)
+    plain, diagonals = block ^ seed[: len(block)], seed[len(block) :]
+    return plain[:secret_bits] ^ toeplitz_product(diagonals, plain[secret_bits:])
 
 
 def leak_bound(ratio: float, points: np.ndarray, symbols: int, random_bits: int) -> float:

@@ -41,7 +41,8 @@ class Buffered(Block):
         for port, (pending, output) in enumerate(zip(self._pending, output_items)):
             done = 0
             while pending and done < len(output):
-                part, rest = np.split(pending.popleft(), [len(output) - done])
+                lump, room = pending.popleft(), len(output) - done
+                part, rest = lump[:room], lump[room:]
                 output[done : done + len(part)] = part
                 done += len(part)
                 if len(rest):
