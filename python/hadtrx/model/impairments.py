@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # `scipy.signal` is slow to import, and so loads on first use
 
 from .. import checks
 from ..options import Option, Options, option
@@ -77,10 +78,6 @@ class Receivers:
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         given = self._given
-        if given == Impairments():
-            return samples
-        import scipy.signal  # slow to import, and seldom needed
-
         if self._taps is not None:
             longer = np.concatenate([self._history, samples])
             self._history = longer[1 - _TAPS :]
@@ -95,4 +92,4 @@ class Receivers:
             samples = samples + 10 ** (given.image_db / 20) * samples.conj()
         if given.dc_db is not None:
             samples = samples + 10 ** (given.dc_db / 20)
-        return samples.astype(np.complex64)
+        return samples.astype(np.complex64, copy=False)
