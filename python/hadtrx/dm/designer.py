@@ -266,6 +266,11 @@ class Designer:
             self._solved = inputs, design
         self._on_change(None)
 
+    def can_turn(self, inputs: DesignInputs) -> bool:
+        """Whether only Bob has changed since a design that can be turned to him."""
+        last = self._optimised
+        return last is not None and replace(inputs, bob=last[0].bob) == last[0]
+
     def _turn(self) -> bool:
         """If only Bob has changed, turns the last optimised design to him.
 
@@ -273,7 +278,7 @@ class Designer:
         about as good as the design was, so that no other is needed.
         """
         inputs, started_s = self.inputs, time.monotonic()
-        if not self._optimised or replace(inputs, bob=self._optimised[0].bob) != self._optimised[0]:
+        if not (self._optimised and self.can_turn(inputs)):
             return False
         (old, design, before), scenario = self._optimised, inputs.scenario()
         share = bob_share(design, was := old.scenario(), 1)

@@ -196,6 +196,10 @@ class Gate:
         inputs, origin = designer.inputs, designer.origin(design)
         if fresh := origin is not None and not self._is_outdated(origin[0]):
             inputs = origin[0]
+        elif last and last.design is design and designer.can_turn(inputs):
+            # A turned design is under way. Judging this one would take as long, and slow that.
+            self.verdict = last._replace(inputs=inputs, usable=False, final=False)
+            return self.verdict
         scenario = inputs.scenario()
         if self.coded and self._adapted_db is not None and inputs.modulation:
             self.coded = self.coded.of_kind(inputs.modulation)

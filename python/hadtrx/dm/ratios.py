@@ -9,14 +9,18 @@ import numpy as np
 from ..model.streams import row_energy
 
 MOST_DB = 100.0  # stands for a listener who gets no artificial noise at all
-_TINY = 1e-40
+_TINY, _LEAST_NOISE = 1e-40, 10 ** (-MOST_DB / 10)
 _HULL_CORNERS = 7  # 15° apart, which misses under 1% of an amplitude
 _PARALLEL = 1e-10  # what rounding can leave of 1 − |correlation|² for two antennas in one place
 
 
 def amplitudes(streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the message and of the noise."""
-    return np.abs(streams[..., 0]), np.sqrt(row_energy(streams[..., 1:]).sum(-1))
+    parts = np.ascontiguousarray(np.moveaxis(streams, -1, 0)).reshape(streams.shape[-1], -1)
+    parts = parts.view(parts.real.dtype)
+    squares = np.array([parts[0] ** 2, np.einsum("rn,rn->n", parts[1:], parts[1:])], float)
+    message, noise = np.sqrt(squares[:, ::2] + squares[:, 1::2]).reshape(2, *streams.shape[:-1])
+    return message, noise
 
 
 def single_ratios(streams: np.ndarray, added: np.ndarray) -> np.ndarray:
@@ -25,16 +29,19 @@ def single_ratios(streams: np.ndarray, added: np.ndarray) -> np.ndarray:
     At its worst phase, a path adds all its message, and cancels as much noise as it has. So
     ρ = max (|m| + m_j)²/max(‖n‖ − n_j, 0)², up to `MOST_DB`.
     """
-    message, noise = (part[..., None] for part in amplitudes(streams))
-    message, noise = message + added[..., 0], np.maximum(noise - added[..., 1], 0)
-    return ((message**2 + _TINY) / (noise**2 + _TINY + message**2 * 10 ** (-MOST_DB / 10))).max(-1)
+    (message, noise), highest = amplitudes(streams), np.zeros(())
+    for more_message, less_noise in np.moveaxis(added, (-2, -1), (0, 1)):
+        heard, left = (message + more_message) ** 2, np.maximum(noise - less_noise, 0) ** 2
+        highest = np.maximum(highest, (heard + _TINY) / (left + _TINY + heard * _LEAST_NOISE))
+    return highest
 
 
 def strongest(paths: np.ndarray) -> np.ndarray:
     """Of amplitudes (A, G, 2), the corners of their convex hull, where alone a ratio can peak."""
     turns_rad = np.linspace(0, np.pi / 2, _HULL_CORNERS)
-    scaled = paths / (paths.max(1, keepdims=True) + _TINY)
-    corners = (scaled @ [np.cos(turns_rad), np.sin(turns_rad)]).argmax(1)
+    scaled = np.ascontiguousarray(paths.swapaxes(1, 2))
+    scaled = scaled / (scaled.max(2, keepdims=True) + _TINY)
+    corners = (np.column_stack([np.cos(turns_rad), np.sin(turns_rad)]) @ scaled).argmax(2)
     return np.take_along_axis(paths, corners[..., None], 1)
 
 

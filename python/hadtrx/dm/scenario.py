@@ -82,9 +82,8 @@ class Scenario:
         """
         waves = (self.measured or self.array.layout).centred(*places[:2])
         if (own := places[2:].any(0)).any():  # most places are far, and on the carrier
-            factors, lead = spherical_paths(self.array.layout, *places[:3, own])
             waves = np.array(waves)
-            waves[own] *= factors * np.exp(2j * np.pi * lead * places[3, own, None])
+            waves[own] *= spherical_paths(self.array.layout, *places[:, own])[0]
         return waves if self.response is None else waves * self.response.ravel()
 
     @property

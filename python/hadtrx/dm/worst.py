@@ -30,6 +30,7 @@ _DRAWN_POINTS_PER_BEAM, _DRAWN_STEP_RAD = (6, 4), 1.0
 # may come to.
 _DRAWN_WORK, _DRAWN_LISTENERS = 2**29, (128, 1500)
 _LIKELY_SIGMAS = 3.0
+_CACHE_FACTOR = 8  # parts this much smaller than the memory allows take under a megabyte
 
 
 class Arrays(NamedTuple):
@@ -62,10 +63,14 @@ class Search:
         if not self._reflectors.size:
             return arrays
         parts = []
-        for places in in_parts(self._reflectors, analog.size):
+        for places in in_parts(self._reflectors, self._values_each(arrays)):
             streams, image = self._heard(places[:, None], arrays)
             parts.append(strongest(np.stack(amplitudes(streams), -1) + image))
         return arrays._replace(reflected=self._room.reflection * strongest(np.hstack(parts)))
+
+    def _values_each(self, arrays: Arrays) -> int:
+        """For `in_parts`: what a place counts, so that a part's streams stay in the cache."""
+        return _CACHE_FACTOR * max(self._design.analog.size, arrays.analog[..., 0].size)
 
     def _heard(self, places: np.ndarray, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
         """The streams (A, G, 1 + r) at `places` (4, A or 1, G), and the IQ image's amplitudes.
@@ -73,36 +78,45 @@ class Search:
         On each of A arrays, the channel is h·(I + c·C), for its coupling c and the coupling matrix
         C. The image's amplitudes are (A, G, 2), of message and noise. They are bounds by the
         triangle inequality, and so hold for any phase of each chain's image.
+
+        Many arrays that share their places only have to be ranked, or give a path that is far from
+        any null. Single precision does for that.
         """
+        channels, digital = self._scenario.channels(places), self._design.digital
+        is_ranked = len(channels) < len(arrays.analog) and self._room.listeners == 1
+        kind = np.complex64 if is_ranked else complex
 
         def on_chains(channels: np.ndarray) -> np.ndarray:
+            """(K, A, G): with the long axes last, NumPy is far faster."""
             parts = channels.reshape(*channels.shape[:2], *self._design.analog.shape)
             if len(parts) > 1:
-                return np.einsum("agkm,akm->agk", parts, arrays.analog)
-            return (arrays.analog.swapaxes(0, 1) @ parts[0].transpose(1, 2, 0)).transpose(1, 2, 0)
+                return np.einsum("agkm,akm->kag", parts, arrays.analog)
+            weights, waves = arrays.analog.swapaxes(0, 1), parts[0].transpose(1, 2, 0)
+            return np.ascontiguousarray(weights, kind) @ np.ascontiguousarray(waves, kind)
 
-        channels, digital = self._scenario.channels(places), self._design.digital
         chains = on_chains(channels)
         if arrays.coupling.any():
             leaks = on_chains(channels @ coupling_matrix(self._scenario.array.layout))
-            chains = chains + arrays.coupling[:, None, None] * leaks
+            chains += arrays.coupling[:, None].astype(kind) * leaks
         image = np.zeros((1, 1, 2))
         if self._room.image:
-            noise = np.linalg.norm(chains, axis=-1) * self._noise_gain
-            image = self._room.image * np.stack([abs(chains) @ abs(digital[:, 0]), noise], -1)
-        return np.tensordot(chains, digital, 1), image
+            sizes = abs(chains)
+            noise = np.linalg.norm(sizes, axis=0) * self._noise_gain
+            message = np.tensordot(abs(digital[:, 0]).astype(sizes.dtype), sizes, 1)
+            image = self._room.image * np.stack([message, noise], -1)
+        return np.moveaxis(np.tensordot(digital.T.astype(kind), chains, 1), 0, -1), image
 
     def _judged(self, listeners: np.ndarray, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
         """The ratios (A, G) of `listeners` (4, A or 1, G, L), and their streams."""
         streams, image = self._heard(listeners.reshape(*listeners.shape[:2], -1), arrays)
-        own = streams.reshape(len(streams), *listeners.shape[2:], -1)
+        own = streams.reshape(len(streams), *listeners.shape[2:], streams.shape[-1])
         if self._room.listeners == 2:
             return pair_ratios(own), own
         return single_ratios(streams, image[..., None, :] + arrays.reflected[:, None]), own
 
     def _ratios(self, listeners: np.ndarray, arrays: Arrays) -> np.ndarray:
         """(A, G), of `listeners` (4, G, L)."""
-        size = max(self._design.analog.size, arrays.analog[..., 0].size) * listeners.shape[-1]
+        size = self._values_each(arrays) * listeners.shape[-1]
         return np.hstack([self._judged(p[:, None], arrays)[0] for p in in_parts(listeners, size)])
 
     def ratios(self, listeners: np.ndarray) -> np.ndarray:

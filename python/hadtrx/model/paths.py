@@ -19,12 +19,16 @@ def radius_wavelengths(layout: Layout) -> float:
 
 
 def spherical_paths(
-    layout: Layout, azimuth_deg: ArrayLike, elevation_deg: ArrayLike, curvature: ArrayLike
+    layout: Layout,
+    azimuth_deg: ArrayLike,
+    elevation_deg: ArrayLike,
+    curvature: ArrayLike,
+    offset: ArrayLike = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """To a point 1/`curvature` wavelengths from the array's centre; 0 is the far field.
 
     Returns each antenna's factor (..., N) on the plane wave, and how many wavelengths it is nearer
-    to the point than the centre is.
+    to the point than the centre is. `offset` is the frequency's from the carrier, as a share of it.
     """
     positions, inverse = centred_positions(layout), np.asarray(curvature)[..., None]
     along = unit_vector(azimuth_deg, elevation_deg) @ positions.T
@@ -32,7 +36,8 @@ def spherical_paths(
     # The antenna's distance over the centre's.
     relative = np.sqrt(np.maximum(1 - inverse * shortening, _TOUCHING))
     lead = shortening / (1 + relative)
-    return np.exp(2j * np.pi * (lead - along)) / relative, lead
+    cycles = lead * (1 + np.asarray(offset)[..., None]) - along
+    return np.exp(2j * np.pi * cycles) * (1 / relative), lead
 
 
 @lru_cache(maxsize=2)
