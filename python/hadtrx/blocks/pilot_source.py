@@ -10,11 +10,14 @@ from ..errors import DataError
 from ..files.keys import KEY_FILE, load_key
 from ..files.storage import PathLike
 from ..link.calls import ACK_BYTES
-from ..link.keys import NONCE_BYTES
+from ..link.keys import NONCE_BYTES, PILOT_SAMPLES
 from ..link.responder import Responder
 from ..options import REQUIRED, Options, described, option, takes
 from .runtime.buffered import Buffered
 from .runtime.messages import bytes_in
+
+# More would delay the replies. With less, a busy host lets the radio run dry, and the lock goes.
+_BUFFER_SAMPLES = 6 * PILOT_SAMPLES
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +46,7 @@ class pilot_source(Buffered):
     @takes(PilotSourceOptions)
     def __init__(self, options: PilotSourceOptions) -> None:
         self._responder = Responder(load_key(options.key_file))
-        super().__init__("pilot_source", [], [np.complex64])
+        super().__init__("pilot_source", [], [np.complex64], output_items=_BUFFER_SAMPLES)
         self._amplitude = options.amplitude
         self.take_messages("reply", self._on_reply)
 

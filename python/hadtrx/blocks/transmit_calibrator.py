@@ -26,6 +26,7 @@ from .runtime.options import (
 from .runtime.pulse import root_raised_cosine
 
 _DB_PER_NEPER = 20 / np.log(10)
+_WORTHWHILE_SAMPLES = 2**12  # after fewer it waits, and leaves Python's lock to the other blocks
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -160,7 +161,7 @@ class transmit_calibrator(Block):
             if len(self._weights) - 1 in self._heard or time.monotonic() > self._deadline_s:
                 self._conclude()
         self.consumed(len(samples))
-        return 0 if len(samples) else self.pause(0.02)
+        return 0 if len(samples) >= _WORTHWHILE_SAMPLES else self.pause(0.02)
 
     def _conclude(self) -> None:
         self._sounding, array = None, self._array

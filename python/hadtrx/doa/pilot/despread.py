@@ -53,17 +53,18 @@ def structured(covariances: np.ndarray, dof: float) -> tuple[np.ndarray, np.ndar
 
 
 def despread(slots: np.ndarray, regressors: np.ndarray, weights: np.ndarray | None) -> Despread:
-    """For slots (F, S, K, L) in white noise, and the pilot's `regressors` (F, S, L, 4).
+    """For slots (F, S, K, L) in white noise, and the pilot's `regressors` (F, S, 4, L).
 
     If the pilot is narrow, only what lies in its own band disturbs it, by the bins' `weights`.
     """
-    (chains, length), count = slots.shape[2:], regressors.shape[-1]
-    gram, seen = regressors.swapaxes(2, 3) @ regressors.conj(), slots @ regressors.conj()
+    (chains, length), count = slots.shape[2:], regressors.shape[2]
+    matched = adjoint(regressors)
+    gram, seen = regressors @ matched, slots @ matched
     energy = gram[..., 0, 0].real + 1e-9 * length
     slopes = seen @ np.linalg.inv(
         gram + np.float32(1e-5 * length) * np.eye(count, dtype=np.float32)
     )
-    residual = left = slots - slopes @ regressors.swapaxes(2, 3)
+    residual = left = slots - slopes @ regressors
     dof = float(length)
     if weights is not None:
         left, dof = scipy.fft.fft(left, norm="ortho") * np.sqrt(weights), dof / np.mean(weights**2)

@@ -18,6 +18,9 @@ from .search import DelaySearch
 from .sequence import Pilot, Timing
 
 _BLOCK_SAMPLES = 8192  # between corrections of the timing; 50 ppm move it by 0.4 samples
+# While no correction exceeds so many samples the blocks double, up to this many times that
+# length. Long ones take far less work for each sample.
+_STEADY_SAMPLES, _MOST_STRETCH = 0.05, 4
 _DRIFT_GAIN, _MOST_DRIFT = 0.25, 2e-4
 _DEEPEST_FRAMES, _CANDIDATES = 16, 4  # of a search
 # A search that fails is followed by a pause of one sample for so many cells of each slot that it
@@ -53,7 +56,7 @@ class PilotReceiver:
         self._timing: Timing | None = None
         self._search: DelaySearch | None = None
         self._lost = self._searches = self._searched = self._pause = self._counted = 0
-        self._sums, self._is_heard = np.zeros(3), False
+        self._sums, self._is_heard, self._stretch = np.zeros(3), False, 1
 
     def expect(self, pilot: Pilot, alone: bool = False) -> None:
         """The emitter is about to change to this one, with the same timing."""
@@ -70,9 +73,9 @@ class PilotReceiver:
     ) -> Iterator[Measured]:
         """For whitened slots (F, S, K, L), which begin at the stream's samples `firsts` (F, S)."""
         done, firsts, samples = 0, firsts + self._lost, slots[0, :, 0].size
-        block = max(_BLOCK_SAMPLES // samples, 1)
         while done < len(slots):
-            count = min(block - self._counted % block, len(slots) - done)
+            block = max(self._stretch * _BLOCK_SAMPLES // samples, self._counted + 1)
+            count = min(block - self._counted, len(slots) - done)
             if not self._is_heard and self._pause:
                 self._pause -= (count := min(count, self._pause))
             elif not self._is_heard:
@@ -80,19 +83,26 @@ class PilotReceiver:
                 self._look(slots[done], firsts[done], problem)
             frames, done = np.arange(done, done + count), done + count
             if self._timing:
-                yield self._measured(frames, slots[frames], firsts[frames], problem)
+                yield self._measured(frames, slots[done - count : done], firsts[frames], problem)
             else:
                 last = slots[done - 1]
                 self.others = Others(last @ adjoint(last) / last.shape[2], last.shape[2], 0.0)
             self._counted += count
-            if self._counted % block == 0:
+            if self._counted == block:
                 self._correct(float(firsts[done - 1, -1]), slots.shape[3], block * samples)
 
     def _fit(
-        self, pilot: Pilot, timing: Timing, slots: np.ndarray, firsts: np.ndarray, problem: Problem
+        self,
+        pilot: Pilot,
+        timings: list[Timing],
+        slots: np.ndarray,
+        firsts: np.ndarray,
+        problem: Problem,
     ) -> tuple[Despread, PilotFit]:
+        """Of several frames with one timing, or of one frame with several."""
         length = slots.shape[3]
-        given = despread(slots, pilot.regressors(firsts, length, timing), pilot.weights(length))
+        regressors = np.concatenate([pilot.regressors(firsts, length, own) for own in timings])
+        given = despread(slots, regressors, pilot.weights(length))
         return given, fit_pilot(given, problem.aperture, length)
 
     def _look(self, slots: np.ndarray, firsts: np.ndarray, problem: Problem) -> None:
@@ -109,11 +119,8 @@ class PilotReceiver:
             return
         timings, chance = search.best(_CANDIDATES)
         if chance > problem.false_alarm:  # with its direction, one frame can tell more
-            fits = [
-                self._fit(search.pilot, t, slots[None], firsts[None], problem)[1] for t in timings
-            ]
-            chance, best = min((search.cells * fit.chance[0], n) for n, fit in enumerate(fits))
-            timings = timings[best:]
+            chances = self._fit(search.pilot, timings, slots[None], firsts[None], problem)[1].chance
+            chance, timings = search.cells * chances.min(), timings[chances.argmin() :]
         depth = min(self._searches & -self._searches or _DEEPEST_FRAMES, _DEEPEST_FRAMES)
         if chance <= problem.false_alarm:
             self._timing, self._is_heard = timings[0]._replace(at=float(firsts[0])), True
@@ -133,7 +140,7 @@ class PilotReceiver:
     ) -> Measured:
         assert self._timing
         timing, pilots = self._timing, self._pilots
-        each = [self._fit(pilot, timing, slots, firsts, problem) for pilot in pilots]
+        each = [self._fit(pilot, [timing], slots, firsts, problem) for pilot in pilots]
         owners = np.argmax([fit.score for _, fit in each], axis=0)
         tables, cleaned = [], np.empty(slots.shape[:3], complex)
         for number, (pilot, (given, fit)) in enumerate(zip(pilots, each)):
@@ -163,7 +170,9 @@ class PilotReceiver:
     def _correct(self, now: float, length: int, span: int) -> None:
         """At the end of a block of `span` samples, by a loop of the second order for the delay."""
         (total, late, turning), self._sums = self._sums, np.zeros(3)
-        self._is_heard = total > 0
+        self._is_heard, self._counted = total > 0, 0
+        is_steady = abs(late) <= _STEADY_SAMPLES * total
+        self._stretch = min(2 * self._stretch, _MOST_STRETCH) if is_steady else 1
         if self._timing and self._is_heard:
             old, error, most_rad = (
                 self._timing,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _kernel
 from ...link.keys import REPLY_SYMBOLS, reply_bytes
 from .despread import Despread
 from .sequence import Pilot, Timing
@@ -35,24 +36,29 @@ class ReplyReader:
         assert self._pilot.spreading is not None
         length, period = given.residual.shape[-1], self._pilot.period
         weights = (given.precision @ given.signal[..., None]).conj().swapaxes(2, 3)
-        outputs = (weights @ given.residual)[:, :, 0] * np.exp(
-            -1j * timing.turn_rad * np.arange(length)
+        turns = np.exp(-1j * timing.turn_rad * np.arange(length)).astype(np.complex64)
+        outputs = ((weights.astype(np.complex64) @ given.residual)[:, :, 0] * turns).reshape(
+            -1, length
         )
-        stream = np.zeros(np.ptp(firsts) + length, complex)
-        stream[(firsts - firsts.min())[..., None] + np.arange(length)] = outputs
+        stream = np.zeros(np.ptp(firsts) + length + _HALF_TAPS, np.complex64)
+        for first, output in zip((firsts - firsts.min()).ravel().tolist(), outputs):
+            stream[first : first + length] = output
         whole, fraction = divmod(firsts.min() - timing.delays(firsts.mean()), 1)
         away = np.arange(-_HALF_TAPS, _HALF_TAPS + 1) - fraction
-        stream = np.convolve(stream, np.sinc(away) * np.sinc(away / (_HALF_TAPS + 1)), "same")
-        periods, places = np.divmod(int(whole) + np.arange(len(stream)), period)
-        stream *= self._pilot.spreading[places].conj()
+        taps = (np.sinc(away) * np.sinc(away / (_HALF_TAPS + 1))).astype(np.float32)
+        stream = _kernel.interpolate(stream[None], taps, 1)[0, _HALF_TAPS:]
+        first, lead = divmod(int(whole), period)
+        periods = np.zeros((-(-(lead + len(stream)) // period), period), np.complex64)
+        periods.ravel()[lead : lead + len(stream)] = stream
+        chips = np.zeros((len(periods), period + -period % REPLY_SYMBOLS), np.complex64)
+        np.multiply(periods, self._pilot.spreading.conj(), chips[:, :period], casting="same_kind")
         replies = []
-        for number in range(periods[0], periods[-1] + 1):
+        for number, symbols in enumerate(
+            chips.reshape(len(chips), -1, REPLY_SYMBOLS).sum(1), first
+        ):
             if number != self._period and self._point.size:
                 replies.append(Reply(self._pilot, reply_bytes(self._symbols), self._point))
                 self._symbols[:] = 0
-            self._period, self._point, own = number, point, periods == number
-            for part, values in (1, stream[own].real), (1j, stream[own].imag):
-                self._symbols += part * np.bincount(
-                    places[own] % REPLY_SYMBOLS, values, REPLY_SYMBOLS
-                )
+            self._period, self._point = number, point
+            self._symbols += symbols
         return replies

@@ -10,12 +10,13 @@ import numpy as np
 import scipy.fft
 from scipy.special import gammaincc
 
-from ...model.streams import row_energy
 from .despread import adjoint, structured
 from .sequence import Pilot, Timing
 
 _PHASES = 2  # delays in each sample; halfway between them costs 0.9 dB
 _OFFSETS_PER_BIN = 2  # likewise
+# Offsets are tried in batches of this size. Among busy blocks, each NumPy call waits for its turn.
+_BATCH_VALUES = 2**19
 
 
 class DelaySearch:
@@ -25,6 +26,9 @@ class DelaySearch:
         side = math.floor(most_offset * _OFFSETS_PER_BIN * length + 0.5)
         self.pilot, self.length = pilot, length
         self._turns_rad = 2 * np.pi * np.arange(-side, side + 1) / (_OFFSETS_PER_BIN * length)
+        self._turns = np.exp(-1j * np.outer(self._turns_rad, np.arange(length))).astype(
+            np.complex64
+        )
         self.cells = len(self._turns_rad) * _PHASES * pilot.period
         self._sums = np.zeros((len(self._turns_rad), _PHASES, pilot.period))
         self._terms = 0
@@ -36,13 +40,19 @@ class DelaySearch:
         (_, chains, length), period = slots.shape, self.pilot.period
         values, vectors = structured(slots @ adjoint(slots) / length, length)
         white = (adjoint(vectors) @ slots) / np.sqrt(values)[..., None]
-        turns = np.exp(-1j * np.outer(self._turns_rad, np.arange(length))).astype(np.complex64)
+        step = max(_BATCH_VALUES // (chains * _PHASES * period), 1)
         for slot, first in zip(white.astype(np.complex64), firsts.tolist()):
-            for sums, turn in zip(self._sums, turns):
-                padded = np.pad(slot * turn, ((0, 0), (0, -length % period)))
-                spectra = scipy.fft.fft(padded.reshape(chains, -1, period).sum(1))
-                matches = scipy.fft.ifft(spectra[:, None] * self._matched, overwrite_x=True)
-                sums += np.roll(row_energy(matches).sum(0), first % period, axis=1)
+            later = np.exp(-2j * np.pi * (first % period) * scipy.fft.fftfreq(period))
+            matched = self._matched * later.astype(np.complex64)
+            for at in range(0, len(self._turns), step):
+                turned = slot[:, None] * self._turns[at : at + step]
+                if length > period:
+                    turned = np.pad(turned, ((0, 0), (0, 0), (0, -length % period)))
+                    turned = turned.reshape(chains, turned.shape[1], -1, period).sum(2)
+                spectra = scipy.fft.fft(turned, period)[:, :, None] * matched
+                parts = scipy.fft.ifft(spectra, overwrite_x=True).view(np.float32)
+                squares = np.einsum("ktpn,ktpn->tpn", parts, parts)
+                self._sums[at : at + step] += squares[..., ::2] + squares[..., 1::2]
         self._terms += len(slots) * chains
 
     def best(self, count: int) -> tuple[list[Timing], float]:

@@ -1,10 +1,11 @@
 """A pilot that is sent over and over, as it arrives with any delay and carrier offset."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import checks
 from ...errors import SettingError
@@ -45,28 +46,33 @@ class Pilot:
         self.samples = (given / np.sqrt(np.mean(np.abs(given) ** 2))).astype(np.complex64)
         self.period, self.spreading = len(given), spreading
         self.spectrum = scipy.fft.fft(self.samples)
+        self.tables = lru_cache(maxsize=2)(self._tables)
         self.weights = lru_cache(maxsize=2)(self._weights)
 
-    @cached_property
-    def _tables(self) -> np.ndarray:
-        """(PHASES, period, 3): the pilot at each fraction of a sample, and its first two slopes."""
+    def _tables(self, length: int) -> np.ndarray:
+        """(PHASES, period, 3, length): the pilot and its first two slopes, from each fraction of
+        each sample on. The windows share their memory."""
         turns = 2j * np.pi * scipy.fft.fftfreq(self.period)
-        later = np.exp(turns * np.arange(PHASES)[:, None] / PHASES)
-        spectra = (self.spectrum * later)[..., None] * turns[:, None] ** np.arange(3)
-        return scipy.fft.ifft(spectra.astype(np.complex64), axis=1)
+        later = np.exp(turns * np.arange(PHASES)[:, None, None] / PHASES)
+        spectra = self.spectrum * later * turns ** np.arange(3)[:, None]
+        waves = scipy.fft.ifft(spectra.astype(np.complex64))
+        waves = waves.take(np.arange(self.period + length - 1), axis=2, mode="wrap")
+        return sliding_window_view(waves, length, axis=2).swapaxes(1, 2)
 
     def regressors(self, firsts: np.ndarray, length: int, timing: Timing) -> np.ndarray:
-        """(..., L, 4), for slots that begin at the samples `firsts` (...).
+        """(..., 4, L), for slots that begin at the samples `firsts` (...).
 
         They are the pilot p, its slopes p′ and p″ by time, and t·p. Together they also span it with
         a slightly wrong delay and offset.
         """
         steps = np.rint((firsts - timing.delays(firsts + length / 2)) * PHASES).astype(np.int64)
-        (whole, phase), times = np.divmod(steps[..., None], PHASES), np.arange(length)
-        out = np.empty((*firsts.shape, length, 4), np.complex64)
-        out[..., :3] = self._tables[phase, (whole + times) % self.period]
-        out[..., 3] = out[..., 0] * ((times - (length - 1) / 2) / length).astype(np.float32)
-        return out * np.exp(1j * timing.turn_rad * times).astype(np.complex64)[:, None]
+        (whole, phase), times = np.divmod(steps, PHASES), np.arange(length)
+        out = np.empty((*firsts.shape, 4, length), np.complex64)
+        turns = np.exp(1j * timing.turn_rad * times).astype(np.complex64)
+        np.multiply(self.tables(length)[phase, whole % self.period], turns, out[..., :3, :])
+        ramp = ((times - (length - 1) / 2) / length).astype(np.complex64)
+        np.multiply(out[..., 0, :], ramp, out[..., 3, :])
+        return out
 
     def _weights(self, length: int) -> np.ndarray | None:
         """Its mean power in each of a slot's bins, with a mean of 1; None if it is white."""
