@@ -33,6 +33,10 @@ from .runtime.tags import TagReader
 
 _SPECTRUM_PERIOD_S = 0.1
 _HEALTH_PERIOD_S = 0.25
+# A call takes nearly as long for a few samples as for many. After a small one the block rests for
+# as long again, up to this, and so leaves the core to its source. A sink that steers is waited for.
+_LONGEST_REST_S = 0.01
+_PILOT_BATCH = 2**16  # a pilot takes long to measure, and its rows and replies must not wait
 _LONG_SLOT = 512  # gets twice the buffer, as a call must bring hundreds of frames to be efficient
 
 
@@ -79,7 +83,9 @@ class doa_sink(Block):
         settings = Settings(array, **given)
         self._ports = Ports(array.subarrays, options.vector_in)
         room = 2 if settings.snapshots >= _LONG_SLOT else 1
-        items = self._ports.buffer_items(room * 2**20, room * 2**25)
+        items = self._ports.buffer_items(room * 2**20, 2**26)
+        # The source fills the other half of the buffer meanwhile.
+        self._batch_items = min(items // 2, _PILOT_BATCH if settings.pilot else items)
         super().__init__("doa_sink", self._ports.signature, input_items=items)
         self._stream = FinderStream(settings, as_calibration(options.calibration), self.reporter)
         self._reader = TagReader(self, self._stream.context)
@@ -185,7 +191,7 @@ class doa_sink(Block):
         self._stream.set_calibration(Calibration.from_fields(fields))
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        count, now_s = len(input_items[0]), time.monotonic()
+        count, now_s = min(len(input_items[0]), self._batch_items), time.monotonic()
         self._reader.read(count)
         rows = self._stream.push(self._ports.streams(input_items, 0, count))
         if now_s >= self._health_due_s and count >= 32:
@@ -198,6 +204,8 @@ class doa_sink(Block):
         self._send_news()
         if now_s >= self._spectrum_due_s:
             self._send_spectrum(now_s)
+        if count < self._batch_items // 2 and not self.settings.steers:
+            self.pause(min(time.monotonic() - now_s, _LONGEST_REST_S))
         return 0
 
     def _send_feedback(self, ending: bool = False) -> None:
