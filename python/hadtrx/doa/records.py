@@ -94,6 +94,11 @@ class TimedEstimates(Estimates):
     frames: np.ndarray
 
 
+def some_frames(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """values[frames], for rising frames. All of them need no copy."""
+    return values if len(frames) == len(values) else values[frames]
+
+
 def by_frame(tables: Sequence[Self]) -> Self:
     """Tables of estimates as one, in the order of their frames."""
     rows = type(tables[0]).joined(tables)

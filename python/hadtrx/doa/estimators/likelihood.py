@@ -16,7 +16,7 @@ import numpy as np
 from ...model.confidence import NORMAL_95
 from ...model.geometry import bounded
 from ..intervals import interval
-from ..manifold.aperture import PRECISION, Aperture
+from ..manifold.aperture import PRECISION, Aperture, BeamFit
 from ..records import Estimates
 
 _HIDDEN_SIGMAS = 4.0  # noise can hide this much of a misfit
@@ -68,6 +68,13 @@ def inverse(matrices: np.ndarray) -> np.ndarray:
 
 def step_limit(aperture: Aperture, points: np.ndarray) -> np.ndarray:
     return (LONGEST_STEP * aperture.space.beamwidth).reshape(-1, *[1] * (points.ndim - 1))
+
+
+def weighted_share(beam: BeamFit) -> tuple[np.ndarray, np.ndarray]:
+    """Σ w·P/tr R over the slots, with weights w in proportion to their gains; and 1/Σ w²."""
+    weights = beam.gain / sum_over_slots(beam.gain)[:, None]
+    share = sum_over_slots(weights * beam.power / (beam.total + 1e-30))
+    return share, 1 / sum_over_slots(weights**2)
 
 
 def split_residual(
@@ -204,9 +211,7 @@ def refine(
     centre_slot, misfit = np.full(len(total), 0.5), 1 - fit
     share, effective_slots = power / total, np.ones(len(total))
     if slots > 1:
-        weights = beam.gain / gain[:, None]
-        share = sum_over_slots(weights * beam.power / (beam.total + 1e-30))
-        effective_slots = 1 / sum_over_slots(weights**2)
+        share, effective_slots = weighted_share(beam)
         influence = np.maximum(weighted_hessian[0, 0], 0) + 1e-300
         influence /= sum_over_slots(influence)[:, None]
         centre_slot += sum_over_slots(influence * np.arange(slots))

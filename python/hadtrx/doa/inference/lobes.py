@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.geometry import bounded
 from ...model.space import SAME_LOBE
-from ...model.streams import row_energy
+from ...model.streams import real_inner
 from ..estimators.likelihood import (
     PRECISION,
     Fit,
@@ -19,7 +19,7 @@ from ..estimators.likelihood import (
     sum_over_slots,
 )
 from ..manifold.aperture import AMBIGUOUS_CORRELATION, Aperture
-from ..records import Estimates
+from ..records import Estimates, some_frames
 from .posterior import Evidence, LobeDecision, Prior, decide
 
 _PEAKS = 4  # of each of the two ambiguity functions
@@ -49,9 +49,15 @@ def has_no_rival(
     clear &= aperture.ambiguity_at(strongest_fit.point) < AMBIGUOUS_CORRELATION
     if aperture.ambiguity == 0:
         clear |= strongest_fit.observed_misfit < _DIGITAL_LINE_MISFIT
-    if (some := np.flatnonzero(asked & ~clear)).size:
-        clear[some] = _has_clear_lead(covariances[some], aperture, strongest_fit[some], snapshots)
+    if (some := np.flatnonzero(asked & ~clear & _may_lead(strongest_fit))).size:
+        clear[some] = _has_clear_lead(
+            some_frames(covariances, some), aperture, strongest_fit[some], snapshots
+        )
     return clear & asked
+
+
+def _may_lead(strongest_fit: Fit) -> np.ndarray:
+    return strongest_fit.observed_misfit < _PLAIN_MISFIT
 
 
 def _has_clear_lead(
@@ -74,7 +80,7 @@ def _has_clear_lead(
     least = (
         margin * sum_over_slots(weights * signal) + _CLEAR_NATS * strongest_fit.noise / snapshots
     )
-    return (best - scores.max(1) > least) & (strongest_fit.observed_misfit < _PLAIN_MISFIT)
+    return (best - scores.max(1) > least) & _may_lead(strongest_fit)
 
 
 def compare_lobes(
@@ -94,9 +100,9 @@ def compare_lobes(
     step, decisions = max(_GRID_VALUES // (aperture.slots * aperture.space.grid_size), 1), []
     for first in range(0, len(strongest_fit), step):
         part = slice(first, first + step)
-        scaled = covariances[part] / strongest_fit.noise[part, None, None, None].astype(np.float32)
-        start = strongest_fit.point[:, part]
-        signals, observed = _signals(scaled, aperture.responses(start)[0], snapshots)
+        start, noise = strongest_fit.point[:, part], strongest_fit.noise[part]
+        beams = aperture.responses(start)[0]
+        signals, observed = _signals(covariances[part], noise, beams, snapshots)
         points, gain, sin2_angle = _candidates(signals, aperture, start)
         # What z would measure without its noise. A slot that may hold only noise has no shape.
         least_snr = np.maximum(observed - 1 - _CONFIDENCE_SIGMAS / snapshots**0.5, 0)[:, None]
@@ -115,48 +121,52 @@ def _candidates(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The C directions that best match the wavefronts z (F, S, K), with `start` (D, F) first.
 
-    They are the peaks of Σ |bᴴ·z|/‖b‖ for a steady level, and of Σ |uᴴ·z|² for any level in each
-    slot, refined by two Gauss-Newton steps. Returns their points (D, F, C), and for each slot
-    (F, C, S) the gain ‖b‖² and 1 − |uᴴ·z|²/‖z‖².
+    They are the peaks of `Aperture.matches`, refined by a Gauss-Newton step for each coordinate.
+    Returns their points (D, F, C), and for each slot (F, C, S) the gain ‖b‖² and
+    1 − |uᴴ·z|²/‖z‖².
     """
-    # The frame's own ambiguity functions: for a steady level, and for any level in each slot.
-    overlaps, count = aperture.overlaps(signals), np.clip(aperture.taps[0].size // 2, 2, _PEAKS)
-    scores = aperture.steady_correlation(overlaps), (overlaps / (aperture.grid_gain + 1e-9)).sum(1)
-    points = np.dstack([start, *(aperture.peaks(each, count) for each in scores)])
-    outer = np.ascontiguousarray(signals[..., :, None] * signals[..., None, :].conj(), np.complex64)
-    for _ in range(2):
-        beam = aperture.beam_fit(outer, points)
+    count = np.clip(aperture.taps[0].size // 2, 2, _PEAKS)
+    points = np.dstack([start, *(aperture.peaks(x, count) for x in aperture.matches(signals))])
+    for _ in range(aperture.space.dimensions):
+        beam = aperture.beam_fit(signals, points)
         step = matrix_times(
             inverse(2 * sum_over_slots(beam.power * beam.curvature)), sum_over_slots(beam.gradient)
         )
         points = points + bounded(step, step_limit(aperture, points))
-    beam, size = aperture.beam_fit(outer, points), row_energy(signals).sum(-1)[:, None] + 1e-30
-    return points, beam.gain, np.clip(1 - beam.power / size, 0, 1)
+    beam = aperture.beam_fit(signals, points)
+    return points, beam.gain, np.clip(1 - beam.power / (beam.total + 1e-30), 0, 1)
 
 
 def _signals(
-    covariances: np.ndarray, beams: np.ndarray, snapshots: float
+    covariances: np.ndarray, noise: np.ndarray, beams: np.ndarray, snapshots: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The wavefront z (F, S, K) that is coherent with each beam's output, and the power along it.
 
     For R = z·zᴴ + I and a unit beam u, z ≈ (R·u − u)/√(uᴴ·R·u): one step of the power method. That
     leaves out other emitters, which are incoherent with the output. The covariances (F, S, K, K)
-    are in units of the noise.
+    are first divided by their `noise` (F).
     """
 
-    def through(beams: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        unit = beams / np.sqrt(row_energy(beams).sum(-1, keepdims=True) + 1e-30)
-        correlated = (covariances @ unit[..., None].astype(np.complex64))[..., 0]
-        output = np.maximum((unit.conj() * correlated).real.sum(-1), 1e-30)
-        signals = (correlated - unit) / np.sqrt(np.maximum(output, 1))[..., None]
-        return signals, row_energy(correlated).sum(-1) / output, output
+    scale = (1 / noise[:, None, None]).astype(np.float32)
 
-    signals, observed, output = through(beams)
+    def through(beams: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        unit = beams * (1 / np.sqrt(real_inner(beams, beams) + 1e-30))[..., None]
+        correlated = (covariances @ unit[..., None])[..., 0] * scale
+        output = np.maximum(real_inner(unit, correlated), 1e-30)
+        signals = (correlated - unit) * (1 / np.sqrt(np.maximum(output, 1)))[..., None]
+        return signals, real_inner(correlated, correlated) / output, output
+
+    signals, observed, output = through(beams.astype(np.complex64, copy=False))
     again = through(signals)
     better = again[2] > _BETTER_BEAM * np.maximum(output, 1)  # the first beam all but missed it
     signals = np.where(better[..., None], again[0], signals)
     observed = np.where(better, again[1], observed)
     return signals, np.maximum(observed - (beams.shape[-1] - 1) / snapshots, 0.05)
+
+
+def is_clean(rows: Estimates, moving: bool) -> np.ndarray:
+    """Whether a fit of several emitters can be trusted with their lobes."""
+    return (rows.distortion_ratio <= _CLEAN) & (not moving)
 
 
 def compare_lobes_of_each(
@@ -169,9 +179,7 @@ def compare_lobes_of_each(
     """
     counts = np.bincount(rows.frame)[rows.frame]
     if not (
-        doubt := np.flatnonzero(
-            (counts > 1) & (counts < aperture.chains) & (moving | (rows.distortion_ratio > _CLEAN))
-        )
+        doubt := np.flatnonzero((counts > 1) & (counts < aperture.chains) & ~is_clean(rows, moving))
     ).size:
         return rows
     some, counts, shape = rows[doubt], counts[doubt], covariances.shape[1:]

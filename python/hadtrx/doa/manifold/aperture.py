@@ -94,7 +94,10 @@ class Aperture:
         return np.linalg.inv(self._mixing) @ covariances @ self._mixing
 
     def beam_fit(self, covariances: np.ndarray, points: np.ndarray) -> BeamFit:
-        """Of covariances (F, slots, K, K) at points (D, F), or at trials (D, F, T)."""
+        """Of covariances (F, slots, K, K) at points (D, F), or at trials (D, F, T).
+
+        Wavefronts z (F, slots, K) stand for the covariances z·zᴴ.
+        """
         trials = points.reshape(len(points), len(covariances), -1 if points.size else 1)
         figures = _kernel.beam_fit(covariances, self.for_kernel(trials))
         return BeamFit.of(figures.reshape(len(figures), *points.shape[1:], self.slots), len(points))
@@ -176,7 +179,7 @@ class Aperture:
 
     @cached_property
     def _unit_table(self) -> np.ndarray | None:
-        return self._power_table(1 / (self.grid_gain[:, None] + np.float32(1e-9)))
+        return self._power_table(self._inverse_gain[:, None])
 
     def _rank_one_score(self, covariances: np.ndarray) -> np.ndarray:
         """As `strongest` scores the grid, (F, G), with no table.
@@ -224,9 +227,21 @@ class Aperture:
 
     # The ambiguity function.
 
-    def steady_correlation(self, overlaps: np.ndarray) -> np.ndarray:
-        """(F, G), up to each frame's size: how well an emitter of steady level would explain it."""
-        return np.sqrt(overlaps).sum(1) / np.sqrt(self._pattern[0] + 1e-30)
+    def matches(self, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How well an emitter at each point of the grid explains wavefronts z (F, slots, K).
+
+        Both are (F, G), up to each frame's size: Σ |bᴴ·z|/√(Σ ‖b‖²) for a steady level, and
+        Σ |uᴴ·z|² for any level in each slot.
+        """
+        sizes, powers = _kernel.match_sums(signals, self.grid_response, self._inverse_gain)
+        return self._steady(sizes), powers
+
+    def _steady(self, sizes: np.ndarray) -> np.ndarray:
+        return sizes / np.sqrt(self._pattern[0] + 1e-30)
+
+    @cached_property
+    def _inverse_gain(self) -> np.ndarray:
+        return (1 / (self.grid_gain + 1e-9)).astype(np.float32)
 
     @cached_property
     def ambiguities(self) -> Ambiguities:
@@ -241,7 +256,7 @@ class Aperture:
 
     def _ambiguities_of(self, points: np.ndarray) -> Ambiguities:
         space, own = self.space, self.responses(points)[0]
-        peaks = self.peaks(self.steady_correlation(self.overlaps(own)), _RIVALS + 1)
+        peaks = self.peaks(self._steady(np.sqrt(self.overlaps(own)).sum(1)), _RIVALS + 1)
         theirs = self.responses(peaks)[0]
         sizes = np.sqrt(row_energy(own).sum((1, 2))[:, None] * row_energy(theirs).sum((2, 3)))
         ambiguity = np.abs((own[:, None].conj() * theirs).sum(-1)).sum(-1) / (sizes + 1e-300)

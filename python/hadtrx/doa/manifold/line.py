@@ -60,6 +60,12 @@ class LineAperture(Aperture):
         flat = antennas.reshape(len(signals), self.slots, -1)
         return row_energy(scipy.fft.fft(flat, self.space.grid_size))
 
+    def matches(self, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self._tables:
+            return super().matches(signals)
+        overlaps = self.overlaps(signals)
+        return self._steady(np.sqrt(overlaps).sum(1)), (overlaps * self._inverse_gain).sum(1)
+
     def steered_power(self, covariances: np.ndarray) -> np.ndarray:
         if self._tables:
             return super().steered_power(covariances)
