@@ -34,8 +34,7 @@ dm/gate.py:
   - [Gate.hear_bob, lose_bob, pass, blocks/qa_transmit.py lost]
 dm/noise.py:
   - [SecretNoise.draw_bytes, _counter, pass, blocks/qa_transmit.py noise]
-  - [SecretNoise.__init__, token_bytes, "bytes(32)", blocks/qa_transmit.py noise]
-  - [SecretNoise.draw_bytes, getpid, "self._process", dm/test_room.py forked]
+  - [SecretNoise.draw_bytes, RAND_bytes, "bytes(count)", blocks/qa_transmit.py noise]
 dm/objective.py:
   - [GuaranteedRate._singles, reflected, "(1e-30, _[1])", dm/test_room.py reflection]
 dm/plugin.py:
@@ -85,8 +84,8 @@ doa/frontend/noise.py:
 doa/frontend/whitening.py:
   - [chain_noise, levels, "None", doa/test_receivers.py weak_chain]
 doa/inference/decision.py:
-  - [judge_frames, CERTAIN, true, doa/test_decision.py]
-  - [judge_frames, rival, "np.nan", doa/test_decision.py doubt]
+  - [_candidates, CERTAIN, true, doa/test_decision.py]
+  - [choose_lobes, rival, "np.nan", doa/test_decision.py doubt]
 doa/inference/detection.py:
   - [_rank_one_threshold, inf, "0.0", doa/test_crowds.py single_snapshots_of_noise]
   - [has_signal, part, "0", doa/test_receivers.py unequal]
@@ -110,8 +109,8 @@ doa/inference/posterior.py:
 doa/inference/powers.py:
   - [_fit, gains_move, "False", doa/test_decision.py no_beam]
 doa/inference/further.py:
-  - [all_emitters, samples, "None", doa/test_receivers.py image]
-  - [_has_signal, is_better, "False", doa/test_crowds.py digital_line]
+  - [crowds, samples, "None", doa/test_receivers.py image]
+  - [worth_fitting, is_better, "False", doa/test_crowds.py digital_line]
 doa/inference/ghosts.py:
   - [ghosts, coherent, "0 * _", doa/test_decision.py too_high]
   - [ghosts, _is_a_slots_level, false, doa/test_decision.py too_slight]
@@ -200,7 +199,7 @@ link/reassembly.py:
   - [Reassembly._skip_to, missed, "0", blocks/qa_transmit.py spoilt]
   - [Reassembly._deliver, MAX_PDU_BYTES, "2**60", blocks/qa_transmit.py never_ends]
 link/wiretap.py:
-  - [hide, _toeplitz, "0", link/test_link.py hash]
+  - [hide, toeplitz_product, "0", link/test_link.py hash]
   - [leak_bound, log1p, "0", link/test_link.py bound]
 model/agreement.py:
   - [compare, _ALIKE, false, blocks/test_without_gnuradio.py another_array]

@@ -71,9 +71,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 class _SummarisingSink(doa_sink):
+    every_frame = False
+
     def reset(self) -> None:
         super().reset()
-        self.summary = Locator(self.finder)
+        self.summary = Locator(self.finder, self.every_frame)
 
 
 def _covariances(arguments: Namespace, settings: Settings) -> Iterator[np.ndarray]:
@@ -100,7 +102,7 @@ def _measure_reduced(arguments: Namespace, stream: TextIO) -> Output:
     settings = settings_for(array, arguments.covariances, options)
     finder = Finder(settings, calibration=as_calibration(arguments.calibration))
     output = Output(stream, arguments, settings, Recording("", []), lambda: None)
-    summary = Locator(finder) if arguments.summary else None
+    summary = Locator(finder, bool(arguments.plot)) if arguments.summary else None
     if arguments.covariances:
         tables = measure_covariances(finder, _covariances(arguments, settings))
     else:
@@ -143,6 +145,8 @@ def _measure_samples(arguments: Namespace, stream: TextIO) -> Output:
     sink = (_SummarisingSink if arguments.summary else doa_sink)(
         **common, **options, vector_in=True
     )
+    if isinstance(sink, _SummarisingSink):
+        sink.every_frame = bool(arguments.plot)  # which also draws each frame's angle
     settings = replace(
         sink.settings, frequency_hz=arguments.frequency or given.recording.frequency_hz or 0
     )

@@ -167,9 +167,10 @@ class Output:
             raise self.failure
         self._writer.finish()
         if (doubtful := counts.get("ambiguous_frames")) and not (self._summarises and self._count):
+            judged = counts.get("measured_frames", 0) + counts["empty_frames"]
             logger.warning(
                 "%d of %d frames have a signal but no certain direction, and so no row; %s",
-                *(doubtful, counts["frames"], self._lobe_advice),
+                *(doubtful, judged if self._summarises else counts["frames"], self._lobe_advice),
             )
         elif not self._count:
             where = " within the sector" if counts.get("outside_frames") else ""

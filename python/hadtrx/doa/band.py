@@ -31,8 +31,8 @@ from .state import BandState
 from .tracking.beams import placed
 from .weak_runs import WeakRun
 
-# Sees each batch of scans ahead of the whitening, and which of its frames have a signal.
-Observer: TypeAlias = Callable[[BandState, Chunk, Looks, np.ndarray], None]
+# Sees each batch of scans ahead of the whitening, and returns those that are to be measured.
+Observer: TypeAlias = Callable[[BandState, Chunk, Looks], Looks]
 _WINDOWS_PER_LENGTH = 2  # tapered windows that overlap by half are nearly independent
 _SELDOM = 0.02  # of the frames may fade under a neighbour's leak, as they do under noise
 _STRANGER_FALSE_ALARM = 1e-9
@@ -99,9 +99,13 @@ class BandPipeline:
                 statuses[looks.places] = FrameStatus.QUIET
             chunk, heard = self._despread(chunk, state.pilot)
         raw = chunk.batches
+        if observer:
+            raw = [observer(state, chunk, b) if self._is_measurable(b.frame) else b for b in raw]
+            if not (raw := [looks for looks in raw if looks.places.size]):
+                return no_measurements(settings.columns), statuses
         chunk = chunk._replace(batches=[self.whitened(looks, chunk.snapshots) for looks in raw])
         scans = list[TimedEstimates]()
-        for before, looks in zip(raw, chunk.batches):
+        for looks in chunk.batches:
             if looks.frame.kind != "scan":
                 statuses[looks.places] = FrameStatus.STEERING
             elif self._has_too_few_beams(looks.frame):
@@ -120,8 +124,6 @@ class BandPipeline:
                 scans.append(placed(replace(found, frame=looks.places[found.frame]), chunk))
                 if settings.pool_frames > 1:
                     pooled += self._pool_weak(looks, found, chunk, problem)
-                if observer:
-                    observer(state, chunk, before, detected)
         rows = by_frame(scans or [placed(Estimates.none(space.dimensions), chunk)])
         statuses[rows.frame] = FrameStatus.OUTSIDE
         rows = self.in_sector(rows)
@@ -219,6 +221,9 @@ class BandPipeline:
         count = max(rows, 1) if settings.sources == "auto" else settings.most_emitters
         own = PseudoSpectrum(name, covariance[None], aperture, count, settings.coherent)
         return spectrum_of(covariance, aperture, power_at=lambda points: own(points[:, None])[0])
+
+    def _is_measurable(self, frame: Frame) -> bool:
+        return frame.kind == "scan" and not self._has_too_few_beams(frame)
 
     def _has_too_few_beams(self, frame: Frame) -> bool:
         aperture = self._state.whitener.aperture(frame)

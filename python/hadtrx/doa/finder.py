@@ -27,7 +27,7 @@ from .tracking.identity import Registry
 from .tracking.paper_rounds import probe_plan
 
 # These bound the working memory, however long the input is.
-_COVARIANCE_VALUES, _GRID_VALUES, _SPECTRUM_VALUES = 2**19, 2**22, 2**21
+_COVARIANCE_VALUES, _GRID_VALUES, _SPECTRUM_VALUES = 2**20, 2**22, 2**21
 
 
 class Finder:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernel
 from .frontend.framing import Chunk, Looks
 from .frontend.subband import BandSpectra, Subband, covariances_of
 from .pool import Pool
@@ -70,7 +71,7 @@ class Periods:
         each = [covariances_of(np.ascontiguousarray(part)).sum(0, dtype=complex) for part in parts]
         return Pool(
             len(frames),
-            looks.covariances[frames].sum(0, dtype=complex),
+            _kernel.frame_sum(looks.covariances, frames),
             int(chunk.starts[places[0]]),
             (chunk.starts + chunk.ends)[places].sum() / 2,
             np.array(each),

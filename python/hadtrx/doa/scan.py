@@ -1,5 +1,6 @@
 """From a batch of scans to rows: the frame's own decision, the pool's, and further emitters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +12,11 @@ from .estimators.textbook import textbook_points
 from .frontend.framing import Looks
 from .frontend.limiting import are_saturated
 from .frontend.whitening import Whitener
-from .inference.decision import Problem, judge_frames
+from .inference.decision import Problem, choose_lobes, detect, has_direction, judge_frames
 from .inference.distortions import Cause, Distortions, with_near_rows, without_lobe
-from .inference.further import all_emitters
+from .inference.further import crowds, with_lone_rows, worth_fitting
 from .inference.history import LobeHistory
-from .inference.lobes import compare_lobes_of_each
+from .inference.lobes import compare_lobes_of_each, is_clean
 from .inference.posterior import LIKELY, TIE, Prior
 from .inference.wideband import WideEmitters
 from .manifold.aperture import AMBIGUOUS_CORRELATION
@@ -47,22 +48,24 @@ def measure_scans(
 ) -> Decisions:
     """Without a `memory` the looks are pools already, and a doubt in them is there to stay."""
     aperture, covariances = problem.aperture, looks.covariances
-    found = judge_frames(covariances, problem, memory.prior if memory else None, looks.squint)
-    if memory:
-        found = memory.lobes.resolve(found, covariances, problem, looks.squint)
-        found = _likely_in_one_slot(found, problem)
-    else:
+
+    def accept(found: Candidates, wanted: np.ndarray | bool) -> Candidates:
+        if memory:
+            found = memory.lobes.resolve(found, covariances, problem, looks.squint, wanted)
+            return _likely_in_one_slot(found, problem)
         # The interval takes in both lobes. Only lobes that look the same give no row.
         usable = (found.probability > TIE) | (
             aperture.ambiguity_at(found.point) < AMBIGUOUS_CORRELATION
         )
-        found = replace(found, accepted=found.detected & usable)
-    rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=not memory)
+        return replace(found, accepted=found.detected & usable)
+
+    prior = memory.prior if memory else None
+    found, rows, wanted = _emitters(looks, problem, settings, whitener, not memory, accept, prior)
     causes = np.zeros(len(found), int)
     # Two chains cannot tell a second emitter from a distortion of the first.
     if aperture.chains > min(settings.most_emitters, 2):
         causes = (memory.distortions if memory else Distortions()).causes(
-            found, covariances, problem
+            replace(found, detected=found.detected & wanted), covariances, problem
         )
     if causes.any():
         rows = without_lobe(rows, causes == Cause.FLIPPED)
@@ -87,8 +90,9 @@ def measure_apart(
     looks: Looks, problem: Problem, settings: Settings, whitener: Whitener
 ) -> Estimates:
     """Each frame as if it were the only one, for Monte Carlo trials of plane waves."""
-    found = _likely_in_one_slot(judge_frames(looks.covariances, problem), problem)
-    rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=False)
+    found, rows, _ = _emitters(
+        looks, problem, settings, whitener, False, lambda own, _: _likely_in_one_slot(own, problem)
+    )
     return _as_stated(rows, found, looks.covariances, problem, settings)
 
 
@@ -127,7 +131,7 @@ def answer_always(
     every = replace(found, detected=np.ones(len(found), bool), accepted=np.ones(len(found), bool))
     rows = first = found.estimates()
     if count > 1 and not problem.method.states_angles:
-        rows = _with_further_emitters(found, looks, problem, settings, whitener, pooled=True)
+        rows = _emitters(looks, problem, settings, whitener, True, lambda own, _: own)[1]
         is_short = np.bincount(rows.frame, minlength=len(found)) < count
         if is_short.any():
             start, seen = first[is_short], covariances[is_short]
@@ -143,21 +147,29 @@ def answer_always(
     return _as_stated(rows, every, covariances, problem, settings)
 
 
-def _with_further_emitters(
-    found: Candidates,
+def _emitters(
     looks: Looks,
     problem: Problem,
     settings: Settings,
     whitener: Whitener,
     pooled: bool,
-) -> Estimates:
-    aperture, covariances = problem.aperture, looks.covariances
-    if (most := settings.most_emitters) == 1:
-        return found.rows()
-    counting = settings.sources == "auto"
-    if settings.focuses and looks.spectra:
+    accept: Callable[[Candidates, np.ndarray | bool], Candidates],
+    prior: Prior | None = None,
+) -> tuple[Candidates, Estimates, np.ndarray | bool]:
+    """Each frame's strongest direction, all rows, and the frames that *want* the former judged.
+
+    A frame that several emitters explain cleanly does not, as their joint fit replaces it. In the
+    others the lobes are compared and `accept` has its say. If that moves a frame's direction, its
+    emitters are fitted again from there.
+    """
+    aperture, covariances, most = problem.aperture, looks.covariances, settings.most_emitters
+    counting, moving = settings.sources == "auto", problem.noise.moving
+    if most == 1 or (settings.focuses and looks.spectra):
+        found = accept(judge_frames(covariances, problem, prior, looks.squint), True)
+        if most == 1:
+            return found, found.rows(), True
         wide = WideEmitters(looks, whitener, problem, counting and not settings.coherent)
-        return wide.add_emitters(found, most)
+        return found, wide.add_emitters(found, most), True
 
     def samples(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own, mirrored = looks.with_mirror(frames)
@@ -166,11 +178,21 @@ def _with_further_emitters(
             own = own * looks.gains[frames].transpose(2, 0, 1)[..., None]
         return own, mirrored
 
-    known = samples if looks.source or looks.spectra else None
-    rows = all_emitters(covariances, problem, found, most, counting, settings.coherent, known)
+    def several(starts: Estimates) -> Estimates:
+        known = samples if looks.source or looks.spectra else None
+        return crowds(covariances, problem, starts, most, counting, settings.coherent, known)
+
+    seen = detect(covariances, problem, prior)
+    first = seen.fit.estimates()
+    tried = worth_fitting(covariances, problem, first, seen.detected & has_direction(first))
+    rows, wanted = several(first[tried]), np.ones(len(first), bool)
+    if not settings.coherent:  # paths in wrong lobes can add up to a clean wave
+        wanted[rows.frame[is_clean(rows, moving)]] = False
+    found = accept(choose_lobes(seen, covariances, problem, prior, wanted), wanted)
+    if (moved := tried & (found.point != first.point).any(0)).any():
+        rows = by_frame([rows[~moved[rows.frame]], several(found.estimates()[moved])])
+    rows = with_lone_rows(rows, found)
     if aperture.slots > 1 and not settings.coherent:
-        weighed = compare_lobes_of_each(
-            covariances, aperture, rows, problem.snapshots, problem.noise.moving
-        )
+        weighed = compare_lobes_of_each(covariances, aperture, rows, problem.snapshots, moving)
         rows = weighed if pooled else weighed[weighed.certain | ~rows.certain]
-    return rows
+    return found, rows, wanted

@@ -14,8 +14,9 @@ from .frontend.framing import Chunk, Looks
 from .frontend.gains import chain_levels
 from .frontend.noise import Noise
 from .frontend.occupancy import overlap
+from .frontend.timetable import SurveySchedule
 from .frontend.whitening import Whitener
-from .inference.decision import judge_frames
+from .inference.decision import find_signals
 from .manifold.spectrum import Spectrum, highest_of
 from .motion import reach_deg, with_motion
 from .periods import Group, Periods
@@ -29,6 +30,7 @@ _KEPT = 4  # scans of each band. A new plan, retune or calibration starts anothe
 _STRICT_FALSE_ALARM = 1e-12
 # Of one period. It is low enough that noise does not string periods into a path.
 _PERIOD_FALSE_ALARM = 1e-4
+_SURVEY_FRAMES, _LONGEST_PAUSE_SAMPLES = 64, 2**22
 _INTERVALS = "interval_deg", "elevation_interval_deg"
 _GLITCH_FRAMES = 2  # one glitch spoils so many at most; more may be an emitter's packets
 # With fewer, the signal or sampling error spoils the measurement of each chain's noise.
@@ -42,6 +44,8 @@ class _Scan:
     periods: Periods
     state: BandState
     snapshots: float
+    survey: SurveySchedule
+    point: np.ndarray | None  # (D, 1): of the last frame that was searched and had a signal
 
 
 class _Answer(NamedTuple):
@@ -59,24 +63,17 @@ class Locator:
     """Watches a `Finder`'s scans. A rare packet would drown in the mean of all frames, so those
     that surely have a signal are also pooled alone. A glitch would drown all the others, so the few
     frames that are far louder count only if they show an emitter more.
+
+    Unless `every_frame` is to have its row, the finder measures only a few frames at intervals.
+    Those give the warnings that no mean can, and say whether a calibration still fits.
     """
 
-    def __init__(self, finder: Finder) -> None:
-        self._finder = finder
+    def __init__(self, finder: Finder, every_frame: bool = False) -> None:
+        self._finder, self._every_frame = finder, every_frame or bool(finder.settings.pilot)
         finder.watch(self._observe)
         self._scans: dict[BandState, dict[tuple, _Scan]] = {}
 
-    def _observe(self, state: BandState, chunk: Chunk, looks: Looks, detected: np.ndarray) -> None:
-        pipeline, has_signal = self._finder.pipeline(state), detected.copy()
-        if (frames := np.flatnonzero(detected)).size:
-            seen = pipeline.whitened(looks, chunk.snapshots)
-            # So far out in the tail, the count of independent snapshots needs a margin.
-            snapshots = max(chunk.snapshots / min(state.noise.correlation_samples, 2), 1)
-            problem = pipeline.problem(looks.frame, snapshots)
-            problem = problem._replace(false_alarm=_STRICT_FALSE_ALARM, noise=Noise())
-            squint = seen.squint and seen.squint[frames]
-            strict = judge_frames(seen.covariances[frames], problem, None, squint)
-            has_signal[frames] = strict.detected
+    def _observe(self, state: BandState, chunk: Chunk, looks: Looks) -> Looks:
         response, known = state.whitener.response, self._scans.setdefault(state, {})
         key = (
             looks.frame.key,
@@ -86,9 +83,25 @@ class Locator:
         )
         if key not in known and len(known) == _KEPT:
             del known[min(known, key=lambda old: known[old].periods.count)]
-        sums = known[key].periods if key in known else Periods(looks, self._finder.settings)
-        sums.add(chunk, looks, has_signal)
-        known[key] = _Scan(sums, state.detached(state.whitener), chunk.snapshots)
+        if key not in known:
+            sums = Periods(looks, self._finder.settings)
+            known[key] = _Scan(sums, state, chunk.snapshots, SurveySchedule(), None)
+        scan, pipeline = known[key], self._finder.pipeline(state)
+        scan.state, scan.snapshots = state.detached(state.whitener), chunk.snapshots
+        seen = pipeline.whitened(looks, chunk.snapshots)
+        # So far out in the tail, the count of independent snapshots needs a margin.
+        snapshots = max(chunk.snapshots / min(state.noise.correlation_samples, 2), 1)
+        problem = pipeline.problem(looks.frame, snapshots)
+        problem = problem._replace(false_alarm=_STRICT_FALSE_ALARM, noise=Noise())
+        has_signal, scan.point = find_signals(seen.covariances, problem, seen.squint, scan.point)
+        scan.periods.add(chunk, looks, has_signal)
+        if self._every_frame:
+            return looks
+        longest = _LONGEST_PAUSE_SAMPLES // (looks.frame.slots * chunk.plan.slot_samples)
+        is_surveyed = np.zeros(len(has_signal), bool)
+        for span, _ in scan.survey.spans(len(is_surveyed), _SURVEY_FRAMES, longest):
+            is_surveyed[span] = True
+        return looks.take(is_surveyed)
 
     def result(self) -> tuple[Spectrum | None, Rows]:
         """The pooled spectrum, and a row for each emitter, the strongest of each band first."""

@@ -81,7 +81,8 @@ class Looks:
         fields: dict = {
             key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
-        return replace(self, **{key: value[which] for key, value in fields.items()})
+        fields = {key: value[which] for key, value in fields.items()}
+        return replace(self, spectra=self.spectra and self.spectra.take(which), **fields)
 
     def samples(self, which: np.ndarray | slice = slice(None), most: int = 2**62) -> np.ndarray:
         """(K, F, S, L), less the offsets. They last only as long as the call that brought them."""
@@ -136,9 +137,13 @@ class Chunk(NamedTuple):
     slot_samples: float
     snapshots: float  # the independent ones in a slot
 
-    def in_order(self) -> list[tuple[int, Frame, np.ndarray]]:
-        """(index, frame, covariances) of each usable frame."""
-        each = [(int(i), b.frame, r) for b in self.batches for i, r in zip(b.places, b.covariances)]
+    def in_order(self, first: int = 0) -> list[tuple[int, Frame, np.ndarray]]:
+        """(index, frame, covariances) of each usable frame, from the index `first` on."""
+        each = [
+            (int(batch.places[number]), batch.frame, batch.covariances[number])
+            for batch in self.batches
+            for number in range(np.searchsorted(batch.places, first), len(batch.places))
+        ]
         return sorted(each, key=lambda item: item[0])
 
     def part(self, first: int, stop: int) -> "Chunk":

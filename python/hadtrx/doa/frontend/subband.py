@@ -165,6 +165,10 @@ class BandSpectra(NamedTuple):
     bins: np.ndarray
     mirrored: Callable[[np.ndarray | slice], np.ndarray]
 
+    def take(self, which: np.ndarray | slice) -> "BandSpectra":
+        frames = np.arange(self.bins.shape[1])[which]
+        return BandSpectra(self.subband, self.bins[:, which], lambda f: self.mirrored(frames[f]))
+
 
 def _frobenius_norm2(covariances: np.ndarray) -> np.ndarray:
     """It rises as the power gathers in fewer dimensions."""

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.special import betaincinv, fdtri
 
 from ...model.streams import row_energy
-from ..estimators.likelihood import FEW_SNAPSHOTS, Fit
+from ..estimators.likelihood import FEW_SNAPSHOTS, Fit, weighted_share
 from ..frontend.noise import Noise
-from ..manifold.aperture import Aperture
+from ..manifold.aperture import Aperture, BeamFit
 
 _UNEQUAL_SIGMAS = 3.5
 # An emitter that has stopped gets a further row from about this share of the next few snapshots.
@@ -93,6 +93,15 @@ def has_signal(
         over_floor = np.einsum("fskk->f", covariances.real) > floor
         detected |= over_floor & (fit.incoherent < _MOSTLY_COHERENT * (1 - 1 / chains))
     return detected
+
+
+def has_strong_beam(
+    beam: BeamFit, aperture: Aperture, snapshots: float, false_alarm: float
+) -> np.ndarray:
+    """The first test of `has_signal` alone, for the beams (F, S) toward any direction."""
+    share, effective_slots = weighted_share(beam)
+    shape = aperture.chains, aperture.slots, snapshots, aperture.manifold_length
+    return share > np.interp(effective_slots, *_thresholds_by_slot_count(*shape, false_alarm, 1.0))
 
 
 def is_still_there(share: np.ndarray, chains: int) -> np.ndarray:

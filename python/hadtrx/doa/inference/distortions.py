@@ -10,10 +10,12 @@ from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import SettingError
 from ...model.near_space import NEAREST_RADII, near_space
 from ...model.paths import radius_wavelengths
+from ...model.space import SAME_LOBE, Space
 from ...model.streams import row_energy
 from ..estimators.methods import METHODS
 from ..manifold.aperture import Aperture
@@ -22,6 +24,9 @@ from .decision import Problem, judge_frames
 
 _POOR_FIT = 0.9
 _FIRST_TRIALS, _TRIAL_PERIOD = 4, 16  # the first poor frames are tried, and then one in so many
+# A frame that looks like the last few that were due would show what they did, so only one in so
+# many of those is tried. It does if it is in their lobe, with a misfit within this factor.
+_UNCHANGED_PERIOD, _LIKE_MISFIT = 2048, 1.5
 _LASTING_FRAMES = 256  # without a poor frame, after which a cause is gone
 _LASTING_TRIALS = 4  # that do not show a cause, likewise
 _BETTER = 4.0  # a wider model explains a frame if it leaves this many times less distortion
@@ -62,18 +67,19 @@ def _as_near(covariances: np.ndarray, problem: Problem, near: Aperture) -> Candi
 
 
 def _unflipped(covariances: np.ndarray, aperture: Aperture) -> np.ndarray:
-    """The covariances (S, K, K) with the signs of the chains that best make them a plane wave's.
+    """Covariances (F, S, K, K), with the signs of the chains that best make each a plane wave's.
 
     For the true direction's responses b, Q = Σ_s conj(b_s)·b_sᵀ ∘ R_s is real, and its principal
     eigenvector has the signs. That direction is taken where ‖Re Q‖ is highest.
     """
-    responses = aperture.grid_response
-    products = np.einsum("skg,skj,sjg->gkj", responses.conj(), covariances, responses).real
-    best = np.argmax(
-        row_energy(products).sum((1, 2)) / row_energy(aperture.grid_gain).sum(0).clip(1e-30)
-    )
-    signs = np.where(np.linalg.eigh(products[best])[1][:, -1] < 0, -1, 1).astype(np.float32)
-    return covariances * np.outer(signs, signs)
+    responses, signs = aperture.grid_response.swapaxes(0, 1), []
+    outer = responses.conj()[:, None] * responses  # (K, K, S, G)
+    sizes = row_energy(aperture.grid_gain).sum(0).clip(1e-30)
+    for frame in covariances.transpose(0, 2, 3, 1):
+        products = (np.ascontiguousarray(frame[:, :, None]) @ outer)[:, :, 0].real
+        best = np.argmax(np.einsum("kjg,kjg->g", products, products) / sizes)
+        signs.append(np.where(np.linalg.eigh(products[..., best])[1][:, -1] < 0, -1, 1))
+    return covariances * np.einsum("fk,fj->fkj", signs, signs).astype(np.float32)[:, None]
 
 
 def _causes(found: Candidates, covariances: np.ndarray, problem: Problem) -> np.ndarray:
@@ -84,8 +90,7 @@ def _causes(found: Candidates, covariances: np.ndarray, problem: Problem) -> np.
         return wider.detected & (_BETTER * (1 - wider.fit) < 1 - found.fit)
 
     if aperture.space.grid_size * aperture.slots * aperture.chains**2 < _MOST_VALUES:
-        unflipped = np.array([_unflipped(frame, aperture) for frame in covariances])
-        causes[explains(judge_frames(unflipped, problem))] = Cause.FLIPPED
+        causes[explains(judge_frames(_unflipped(covariances, aperture), problem))] = Cause.FLIPPED
     if near := _near_aperture(aperture):
         curved = _as_near(covariances, problem, near)
         causes[explains(curved) & (curved.point[1] > 0)] = Cause.CURVED
@@ -98,6 +103,7 @@ class Distortions:
     def __init__(self) -> None:
         self._poor = self._frames = self._last_poor = self._doubts = 0
         self._cause = Cause.NONE
+        self._due: np.ndarray | None = None  # the last few: their points, and then their misfits
 
     def causes(self, found: Candidates, covariances: np.ndarray, problem: Problem) -> np.ndarray:
         """The `Cause` that holds at each frame."""
@@ -108,7 +114,9 @@ class Distortions:
         if not (poor.size or self._cause):
             return np.zeros(len(found), int)
         numbers, self._poor = self._poor + np.arange(poor.size), self._poor + poor.size
-        tried = poor[(numbers < _FIRST_TRIALS) | (numbers % _TRIAL_PERIOD == 0)]
+        is_due = (numbers < _FIRST_TRIALS) | (numbers % _TRIAL_PERIOD == 0)
+        is_new = self._have_changed(found[poor[is_due]], problem.aperture.space)
+        tried = poor[is_due][is_new | (numbers[is_due] % _UNCHANGED_PERIOD == 0)]
         causes = np.full(len(found), self._cause, int)
         shown = _causes(found[tried], covariances[tried], problem) if tried.size else ()
         for frame, cause in zip(tried, shown):
@@ -120,6 +128,17 @@ class Distortions:
         last_poor = np.maximum.accumulate(last_poor)
         self._last_poor = first + int(last_poor[-1])
         return np.where(np.arange(len(found)) - last_poor < _LASTING_FRAMES, causes, Cause.NONE)
+
+    def _have_changed(self, due: Candidates, space: Space) -> np.ndarray:
+        """Whether each differs from any of the `_LASTING_TRIALS` frames that were due before it."""
+        own = np.vstack([due.point, np.log(1 - due.fit)])
+        if self._due is None or len(self._due) != len(own):
+            self._due = np.full((len(own), _LASTING_TRIALS), np.nan)
+        both = np.hstack([self._due, own])
+        self._due = both[:, -_LASTING_TRIALS:]
+        earlier = sliding_window_view(both, _LASTING_TRIALS, axis=1)[:, :-1]
+        is_near = space.distance(earlier[:-1], own[:-1, :, None]) < SAME_LOBE
+        return ~(is_near & (np.abs(earlier[-1] - own[-1, :, None]) < np.log(_LIKE_MISFIT))).all(1)
 
 
 def without_lobe(rows: Estimates, frames: np.ndarray) -> Estimates:

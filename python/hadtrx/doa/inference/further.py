@@ -17,19 +17,19 @@ Samples: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _SNAPSHOTS_PER_IMAGE = 4  # each waveform that is taken out costs one
 
 
-def all_emitters(
+def crowds(
     covariances: np.ndarray,
     problem: Problem,
-    first: Candidates,
+    starts: Estimates,
     most: int,
     counting: bool,
     coherent: bool,
     samples: Samples | None = None,
 ) -> Estimates:
-    """Up to `most` rows for each frame (F, S, K, K), the strongest first.
+    """The rows of those frames (F, S, K, K) that hold two emitters or more, the strongest first.
 
-    A lone emitter keeps its `first` row. A frame with a faint emitter is fitted again without the
-    loud ones' IQ images, which the `samples` show.
+    `starts` has the strongest direction of each frame to try. A frame with a faint emitter is
+    fitted again without the loud ones' IQ images, which the `samples` show.
     """
 
     def several(covariances: np.ndarray, starts: Estimates) -> list[Estimates]:
@@ -39,22 +39,31 @@ def all_emitters(
             return path_rows(covariances, problem, starts, most, counting)
         return Crowd(covariances, problem, copies=not counting).rows(starts, most, counting)
 
-    starts = first.estimates()
-    found = several(covariances, starts[_has_signal(covariances, problem, first)])
-    if samples and found and len(rows := by_frame(found)):
+    rows = _together(several(covariances, starts), starts)
+    if samples and len(rows):
         frames, cleared = _without_images(rows, covariances, problem, samples)
         if frames.size:
-            found = [rows[~np.isin(rows.frame, frames)], *several(cleared, starts[frames])]
+            again = several(cleared, starts[np.isin(starts.frame, frames)])
+            rows = _together([rows[~np.isin(rows.frame, frames)], *again], starts)
+    return rows
+
+
+def with_lone_rows(rows: Estimates, first: Candidates) -> Estimates:
+    """A frame that has none of these `rows` keeps its `first`, if that was accepted."""
     is_lone = first.accepted.copy()
-    for rows in found:
-        is_lone[rows.frame] = False
-    tables = [starts[is_lone], *found]
-    return by_frame([rows for rows in tables if len(rows)] or tables)
+    is_lone[rows.frame] = False
+    return _together([first.estimates()[is_lone], rows], rows)
 
 
-def _has_signal(covariances: np.ndarray, problem: Problem, first: Candidates) -> np.ndarray:
+def _together(tables: list[Estimates], like: Estimates) -> Estimates:
+    return by_frame([rows for rows in tables if len(rows)] or [like[:0]])
+
+
+def worth_fitting(
+    covariances: np.ndarray, problem: Problem, first: Estimates, detected: np.ndarray
+) -> np.ndarray:
     """An even crowd fills all beams alike, and so none stands out. But it is not white noise."""
-    has_signal, quiet = first.detected.copy(), np.flatnonzero(~first.detected)
+    has_signal, quiet = detected.copy(), np.flatnonzero(~detected)
     if quiet.size and not problem.noise.moving:
         seen = covariances[quiet]
         # The cost of noise alone, which may have another power on each chain.

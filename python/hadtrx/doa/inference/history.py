@@ -50,15 +50,20 @@ class LobeHistory:
         self._covariances: deque[np.ndarray] = deque(maxlen=_KEPT)
 
     def resolve(
-        self, found: Candidates, covariances: np.ndarray, problem: Problem, squint: Squint | None
+        self,
+        found: Candidates,
+        covariances: np.ndarray,
+        problem: Problem,
+        squint: Squint | None,
+        wanted: np.ndarray | bool = True,
     ) -> Candidates:
-        """`found`, with the frames in doubt settled where recent frames allow it.
+        """`found`, with the `wanted` frames in doubt settled where recent frames allow it.
 
         The `covariances` (F, S, K, K) of a frame's `_members` are averaged, and the mean is judged
         as one frame with so many more snapshots.
         """
         detected, earlier = np.flatnonzero(found.detected), len(self._covariances)
-        doubt = np.flatnonzero(~found.accepted[detected])
+        doubt = np.flatnonzero((wanted & ~found.accepted)[detected])
         detected = detected if doubt.size else detected[-_KEPT:]
         new = _Verdicts(
             self._frames + detected,

@@ -19,7 +19,7 @@ from ...model.space import Space
 from ..estimators.likelihood import LONGEST_STEP
 from ..estimators.mixture import MOST_STEPS, Mixture, MixtureFit, fit_mixture
 from ..estimators.paths import Paths
-from ..records import Estimates
+from ..records import Estimates, some_frames
 from .counting import SaturatedModel, least_nats
 from .decision import Problem
 from .ghosts import FAINTEST_COPY, ghosts
@@ -80,9 +80,7 @@ class Crowd:
         return found
 
     def _seen(self, frames: np.ndarray) -> np.ndarray:
-        """Frames are always in rising order."""
-        whole = len(frames) == len(self._covariances)
-        return self._covariances if whole else self._covariances[frames]
+        return some_frames(self._covariances, frames)
 
     def _fit(self, frames: np.ndarray, start: Mixture, steps: int = MOST_STEPS) -> _Fits:
         seen = self._seen(frames)

@@ -37,7 +37,7 @@ class WideEmitters:
         self._problem, self._aperture, self._space = problem, problem.aperture, whitener.space
 
     def add_emitters(self, first: Candidates, most: int) -> Estimates:
-        """As `all_emitters`. The covariances are focused on the strongest emitter."""
+        """Up to `most` rows a frame. The covariances are focused on the strongest emitter."""
         problem, unsure = self._problem, first.detected & ~first.accepted
         found = [self._starts(first)]
         close = self._close_together(found[0], most)

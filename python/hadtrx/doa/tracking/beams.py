@@ -273,8 +273,10 @@ class SeveralTracker(_Tracker):
 
     def review(self, chunk: Chunk, scanned: TimedEstimates, whitener: Whitener) -> TimedEstimates:
         """Adds the held frames to the scans' rows, and requests plans."""
-        tables = [scanned]
-        for index, frame, covariances in chunk.in_order():
+        tables, first = [scanned], 0
+        if not self._steering and {batch.frame.kind for batch in chunk.batches} == {"scan"}:
+            first = max(int(batch.places[-1]) for batch in chunk.batches)  # only the last matters
+        for index, frame, covariances in chunk.in_order(first):
             if frame.kind == "scan":
                 self._last = (
                     scanned[slice(*np.searchsorted(scanned.frame, [index, index + 1]))] or None
