@@ -77,6 +77,20 @@ def test_the_rows_do_not_depend_on_how_the_stream_is_cut():
     np.testing.assert_allclose(cut["angle_deg"], whole["angle_deg"], atol=1e-3)
 
 
+@pytest.mark.parametrize(("ppm", "before", "least"), [(-80, 1, 1000), (50, 1, 1000), (50, 0, 600)])
+def test_a_clock_is_followed_that_drifts_after_a_steady_or_a_silent_time(ppm, before, least):
+    """A sudden drift may cost a block of 128 frames and two of 32; a silence, a search's pause."""
+    array, times = Array(4, 4), np.arange(1200 * FRAME)
+    fine = np.fft.ifft(np.insert(np.fft.fft(PILOT), 512, np.zeros(15 * 1024))) * 16
+    since = np.maximum(times - 500 * FRAME, 0)
+    places = np.rint(16 * (times - 1e-6 * ppm * since)).astype(int) % len(fine)
+    wave = fine[places] * np.where(since, 1, before)
+    rest = hadtrx.simulate(array, [], len(times), seed=0)
+    chains = scanned(rest + np.outer(wave, array.steering(50.0)), array)
+    rows = hadtrx.estimate(chains, array, pilot=PILOT)
+    assert len(rows["fit"]) > least and np.median(rows["snr_db"][-200:]) > -1
+
+
 def test_the_command_reads_a_pilot_from_a_file(tmp_path):
     np.save(tmp_path / "chains.npy", heard(Array(4, 4), 4, 0, [Emitter(110, snr_db=20)]))
     PILOT.tofile(tmp_path / "pilot.cf32")

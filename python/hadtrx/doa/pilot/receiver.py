@@ -74,8 +74,7 @@ class PilotReceiver:
         """For whitened slots (F, S, K, L), which begin at the stream's samples `firsts` (F, S)."""
         done, firsts, samples = 0, firsts + self._lost, slots[0, :, 0].size
         while done < len(slots):
-            block = max(self._stretch * _BLOCK_SAMPLES // samples, self._counted + 1)
-            count = min(block - self._counted, len(slots) - done)
+            count = min(max(self._block(samples) - self._counted, 1), len(slots) - done)
             if not self._is_heard and self._pause:
                 self._pause -= (count := min(count, self._pause))
             elif not self._is_heard:
@@ -88,8 +87,12 @@ class PilotReceiver:
                 last = slots[done - 1]
                 self.others = Others(last @ adjoint(last) / last.shape[2], last.shape[2], 0.0)
             self._counted += count
-            if self._counted == block:
+            if self._counted >= (block := self._block(samples)):
                 self._correct(float(firsts[done - 1, -1]), slots.shape[3], block * samples)
+
+    def _block(self, samples: int) -> int:
+        """In frames of so many samples."""
+        return max(self._stretch * _BLOCK_SAMPLES // samples, 1)
 
     def _fit(
         self,
@@ -124,7 +127,7 @@ class PilotReceiver:
         depth = min(self._searches & -self._searches or _DEEPEST_FRAMES, _DEEPEST_FRAMES)
         if chance <= problem.false_alarm:
             self._timing, self._is_heard = timings[0]._replace(at=float(firsts[0])), True
-            self._sums[:] = 0
+            self._sums[:], self._stretch, self._counted = 0, 1, 0
         elif self._searched < depth:
             return
         else:
