@@ -108,6 +108,24 @@ def test_the_gate_opens_for_a_known_bob_and_shuts_when_he_is_lost():
         gate.designer.stop()
 
 
+def test_the_gate_is_shut_while_a_turn_is_due_and_opens_if_bob_steps_back(monkeypatch):
+    gate = gate_for("sealed")
+    gate.designer.start()
+    gate.designer.change(bob=Direction(50, 0.1))
+    until(gate.design)
+    gate.designer.stop()  # so the turned design never comes
+    old = gate.design()
+    assert gate.judge(old).usable
+    monkeypatch.setattr("gnuradio.hadtrx.dm.gate.exposure_of", None)  # no search is needed
+    for angle_deg in 50 + np.arange(1, 200) / 200:
+        gate.designer.change(bob=Direction(angle_deg, 0.1))
+        if verdict := gate.judge(old):
+            break
+    assert not verdict.usable and not verdict.final and gate.judge(old) is None
+    gate.designer.change(bob=Direction(50.01, 0.1))  # near both of his former places
+    assert gate.judge(old).usable
+
+
 def test_a_new_eve_outdates_a_design():
     designer = gate_for("sealed").designer
     before = designer.inputs

@@ -264,14 +264,15 @@ def test_shifters_that_the_design_does_not_know_of_hold_the_secret_back():
 
 
 @pytest.mark.parametrize(
-    ("array", "before", "after", "snr_db"),
+    ("array", "before", "after", "snr_db", "turns"),
     [
-        (LINE, BOB, (50.8, 0.1), 10),  # still in the beam, which now reaches outside his guard
-        (Array(2, 4), (50, 1), (52, 1), 25),  # no more exposed, but he is now at the noise's edge
+        (LINE, BOB, (50.8, 0.1), 10, False),  # still in the beam, which reaches outside his guard
+        (Array(2, 4), (50, 1), (52, 1), 25, False),  # no more exposed, but at the noise's edge
+        (Array(2, 4), (50, 1), (52, 1), 25, True),
     ],
 )
 def test_a_secret_waits_while_a_change_has_exposed_the_old_design(
-    monkeypatch, array, before, after, snr_db
+    monkeypatch, array, before, after, snr_db, turns
 ):
     solve, release = designer.solve, threading.Event()
 
@@ -281,6 +282,7 @@ def test_a_secret_waits_while_a_change_has_exposed_the_old_design(
 
     monkeypatch.setattr(designer, "solve", slow)
     monkeypatch.setattr(designer.Designer, "_turn", lambda _: False)  # which would end the wait
+    monkeypatch.setattr(designer.Designer, "can_turn", lambda *_: turns)
     monkeypatch.setattr(beamformer, "_SILENT_WAIT_S", 0.2)
     top = gr.top_block()
     source = hadtrx.dm_source(array, bob=before, snr_db=snr_db, vector_out=True, **SEALED)

@@ -190,13 +190,16 @@ class Gate:
 
         A secret's design is judged anew whenever Bob, the array or the room has changed.
         """
-        last, designer = self.verdict, self.designer
-        if last and last.design is design and not self._is_outdated(last.inputs):
+        designer, last = self.designer, self.verdict
+        last = last if last and last.design is design else None
+        if last and last.final and not self._is_outdated(last.inputs):
             return None
         inputs, origin = designer.inputs, designer.origin(design)
         if fresh := origin is not None and not self._is_outdated(origin[0]):
             inputs = origin[0]
-        elif last and last.design is design and designer.can_turn(inputs):
+        elif last and not self._is_outdated(last.inputs):
+            return None
+        elif last and designer.can_turn(inputs):
             # A turned design is under way. Judging this one would take as long, and slow that.
             self.verdict = last._replace(inputs=inputs, usable=False, final=False)
             return self.verdict

@@ -30,10 +30,11 @@ def single_ratios(streams: np.ndarray, added: np.ndarray) -> np.ndarray:
     ρ = max (|m| + m_j)²/max(‖n‖ − n_j, 0)², up to `MOST_DB`.
     """
     (message, noise), highest = amplitudes(streams), np.zeros(())
+    message += _TINY**0.5
     for more_message, less_noise in np.moveaxis(added, (-2, -1), (0, 1)):
-        heard, left = (message + more_message) ** 2, np.maximum(noise - less_noise, 0) ** 2
-        highest = np.maximum(highest, (heard + _TINY) / (left + _TINY + heard * _LEAST_NOISE))
-    return highest
+        left = np.maximum(noise - less_noise, _TINY**0.5)
+        highest = np.maximum(highest, (message + more_message) / left)
+    return 1 / (1 / (highest**2 + _TINY) + _LEAST_NOISE)
 
 
 def strongest(paths: np.ndarray) -> np.ndarray:
