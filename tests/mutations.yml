@@ -27,6 +27,7 @@ dm/designer.py:
   - [Designer._is_due, _wait_for_eves, "0", blocks/qa_transmit.py eavesdroppers]
   - [Designer.has_left, len, false, blocks/test_without_gnuradio.py new_eve]
 dm/gate.py:
+  - [Gate.judge, can_turn, "False", blocks/test_without_gnuradio.py steps_back]
   - [Gate.judge, is_as_sealed, "True", dm/test_room.py exposed_the_old]
   - [Gate.judge, bob_share, true, dm/test_room.py exposed_the_old]
   - [Gate._size_code, bool, "True", dm/test_sealed.py nothing_is_sent]
@@ -140,6 +141,7 @@ doa/stream.py:
   - [FinderStream._on_plan, _lose_track, pass, blocks/qa_robustness.py malformed_tags]
   - [FinderStream.restart, _identities, "None", blocks/qa_receive.py restart]
 doa/summary.py:
+  - [Locator._observe, take, looks, doa/test_locate.py singly]
   - [Locator._rows_of, path, "None", doa/test_locate.py takes_in_its_path]
   - [_in_own_noise, from_calibration, "True", doa/test_locate.py unequal_noise]
 doa/tracking/beams.py:
@@ -235,6 +237,12 @@ blocks/runtime/metadata.py:
   - ["deserialised", "_is_sound", "len(data) != 5 and len(data) < 9999", "link/test_delivery.py metadata"]
 dm/modulator.py:
   - ["Modulator.frames", "total_leak_bound", "pass", "blocks/qa_link.py adds_up"]
+doa/inference/distortions.py:
+  - [Distortions.causes, _have_changed, "_ & False", doa/test_assumptions.py long_distortion]
+doa/pilot/receiver.py:
+  - [PilotReceiver._look, _stretch, pass, doa/test_pilot.py silent_time]
+link/sync.py:
+  - [FrameSync._like_the_last, read_lead, "last", link/test_link.py all_arrive]
 doa/pilot/direction.py:
   - ["fit_pilot", "_MASKED_BEAMS", "0", "doa/test_pilot.py almost_in_line"]
 doa/frontend/spurs.py:

@@ -64,6 +64,14 @@ def test_a_curved_wave_that_was_not_expected_is_named_and_misleads_no_one(
     )
 
 
+def test_an_emitter_that_comes_near_after_a_long_distortion_is_named(rng, caplog):
+    errors = np.exp(0.4j * rng.standard_normal(LARGE.antennas))
+    estimate(far := near_waves(rng, LARGE, 50, 1e6, 10, 100) * errors, LARGE)
+    assert "nearest_wavelengths" not in caplog.text
+    rows = estimate(np.vstack([far, near_waves(rng, LARGE, 50, 40, 10, 60)]), LARGE)
+    assert "nearest_wavelengths" in caplog.text and len(rows["fit"]) > 100
+
+
 @pytest.mark.parametrize(
     ("array", "options"),
     [

@@ -8,6 +8,7 @@ import pytest
 import scipy.signal
 from gnuradio import gr, hadtrx
 from gnuradio.hadtrx import Array, estimate, locate
+from gnuradio.hadtrx.doa import band
 from helpers import Listener, command, run, vector_source
 from reference import digital_bound_deg, noise, waves
 
@@ -85,6 +86,19 @@ def test_noise_alone_seldom_gives_a_row(rng, name, pole):
         chains = scipy.signal.lfilter([1], [1, -pole], chains, axis=0)
         alarms += len(locate(chains, array, false_alarm=0.02)["fit"])
     assert alarms <= 5 * 0.02 * 60
+
+
+def test_few_frames_are_measured_singly(rng, monkeypatch, caplog):
+    measured, measure = [], band.measure_scans
+
+    def counting(looks, *rest):
+        measured.append(len(looks.places))
+        return measure(looks, *rest)
+
+    monkeypatch.setattr(band, "measure_scans", counting)
+    signs = rng.choice([-1, 1], (4000, 6)).repeat(128, 0)
+    locate(waves(6, [100], [10], len(signs)) * signs, Array(6))
+    assert 0 < sum(measured) < 800 and "flipped by 180°" in caplog.text
 
 
 def test_memory_does_not_grow_with_the_recording():

@@ -83,12 +83,25 @@ def on_air(samples, snr_db, seed=1):
     return turned + noise(np.random.default_rng(seed), len(samples)) * 10 ** (-snr_db / 20)
 
 
-def intact(samples, modulation, coding, frame_bytes=256):
+def intact(samples, modulation, coding, frame_bytes=256, parts=37):
     plain = FrameFormat(modulation, frame_bytes)
     sync = FrameSync(plain, None if coding == "none" else CodedFormat(plain))
     matched = scipy.signal.oaconvolve(samples, PULSE).astype(np.complex64)
-    heard = (frame for part in np.array_split(matched, 37) for frame in sync.push(part, False))
+    heard = (frame for part in np.array_split(matched, parts) for frame in sync.push(part, False))
     return sum(plain.unpack(frame.body).valid for frame in heard)
+
+
+def test_frames_whose_level_and_modulation_change_all_arrive(rng):
+    """The receiver first tries the length and kind of the last frame."""
+    coded, symbols = CodedFormat(FrameFormat("qpsk", 256)), []
+    kinds = [("qpsk", 5), ("qpsk", 5), ("qpsk", 2), ("16qam", 2), ("qpsk", 2), ("qpsk", 9)] * 2
+    for kind, level in kinds:
+        own = coded.of_kind(kind)
+        [piece] = own.plain.split(rng.bytes(256), 0, False)
+        symbols.append(own.encode(own.plain.pack(piece), level, rng.bytes))
+    samples = scipy.signal.upfirdn(PULSE, np.concatenate([*symbols, np.zeros(200)]), 4)
+    for parts in (1, 37):
+        assert intact(on_air(samples, 30), "qpsk", "wiretap", parts=parts) == len(kinds)
 
 
 each_link = pytest.mark.parametrize(

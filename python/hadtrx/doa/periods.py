@@ -53,10 +53,12 @@ class Periods:
             for group, own in groups.items():
                 self._include(group._replace(period=group.period // 2), own)
         octaves = np.frexp(np.einsum("fskk->f", looks.covariances.real))[1]
-        labels = np.column_stack([numbers // self._period_frames, octaves, has_signal])
-        order = np.lexsort(labels.T)
-        for frames in np.split(order, 1 + np.flatnonzero(np.diff(labels[order], axis=0).any(1))):
-            self._include(Group(*labels[frames[0]].tolist()), self._sum_of(chunk, looks, frames))
+        labels = np.array([numbers // self._period_frames, octaves, has_signal])
+        own = labels - labels.min(1, keepdims=True)
+        keys = np.ravel_multi_index(tuple(own), own.max(1) + 1)
+        for key in np.flatnonzero(np.bincount(keys)):
+            frames = np.flatnonzero(keys == key)
+            self._include(Group(*labels[:, frames[0]].tolist()), self._sum_of(chunk, looks, frames))
 
     def _include(self, group: Group, own: Pool) -> None:
         self._groups[group] = self._groups[group] + own if group in self._groups else own
