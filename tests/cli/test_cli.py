@@ -340,13 +340,25 @@ def test_bench_runs_every_part():
         ("panel", 2),
         ("of its matched filter", 2),
         ("of stock noise", 2),
-        ("of M=1", 6),
-        ("of stock blocks", 3),
+        ("of M=1", 4),
+        ("of one emitter", 2),
+        ("of a clean one", 4),
+        ("of stock blocks", 4),
+        ("of estimate", 2),
+        ("MUSIC", 4),
+        ("redesign", 1),
+        ("for Alice", 2),
+        ("Bob's step", 1),
         ("MiB at", 2),
         ("N=1024", 3),
         ("response", 1),
     ):
-        assert sum(words in line for line in lines) == count
+        assert sum(words in line for line in lines) == count, words
+
+
+@pytest.mark.parametrize("revision", ["no-such-commit", "HEAD; true"])
+def test_bench_refuses_what_is_no_revision(revision):
+    assert "is no revision here" in command("bench", "--against", revision, status=2).stderr
 
 
 def strict_json(text):

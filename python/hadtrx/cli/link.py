@@ -84,40 +84,42 @@ class SimulatedLink:
         deg_per_s: float,
         up: Sequence[Any] = (),
         down: Sequence[Any] = (),
+        array: Array = ARRAY,
+        rates_hz: tuple[float, float] = (UPLINK_HZ, DOWNLINK_HZ),
     ) -> None:
         from gnuradio import blocks
 
         self.top = top = gr.top_block()
         self.alice = SendingEnd(
-            top, ARRAY, key_file, {"snapshots": SNAPSHOTS},
+            top, array, key_file, {"snapshots": SNAPSHOTS},
             walker(deg_per_s), {"snr_db": POWER_DB},
         )  # fmt: skip
         self.bob = ReceivingEnd(top, key_file, 1.0)
         self.stranger = dm_receiver(coding="wiretap", frame_bytes=FRAME_BYTES, eavesdropper=True)
         self._up = array_channel(
-            ARRAY, angles_deg=angles_deg, snr_db=[BOB_DB, STRANGER_DB], signal_in=True, seed=seed
+            array, angles_deg=angles_deg, snr_db=[BOB_DB, STRANGER_DB], signal_in=True, seed=seed
         )
-        self._down = dm_channel(
-            ARRAY,
+        self.down = dm_channel(
+            array,
             angles_deg=angles_deg,
             snr_db=[POWER_DB, POWER_DB + STRANGER_DB - BOB_DB],
             seed=seed,
         )
         self._stranger_deg = angles_deg[1]
-        combiner = analog_combiner(ARRAY, snapshots=SNAPSHOTS, vector_out=True)
+        combiner = analog_combiner(array, snapshots=SNAPSHOTS, vector_out=True)
         throttles = (
             blocks.throttle(gr.sizeof_gr_complex * count, rate_hz)
-            for count, rate_hz in ((1, UPLINK_HZ), (ARRAY.subarrays, DOWNLINK_HZ))
+            for count, rate_hz in zip((1, array.subarrays), rates_hz)
         )
         top.connect(self.bob.pilot, *up, next(throttles), self._up, combiner, self.alice.sink)
-        shifters = analog_precoder(ARRAY, vector_in=True)
+        shifters = analog_precoder(array, vector_in=True)
         top.connect(
-            self.alice.source, next(throttles), shifters, self._down, *down, self.bob.receiver
+            self.alice.source, next(throttles), shifters, self.down, *down, self.bob.receiver
         )
-        top.connect((self._down, 1), self.stranger)
+        top.connect((self.down, 1), self.stranger)
 
     def place_bob(self, angle_deg: float) -> None:
-        for air in (self._up, self._down):
+        for air in (self._up, self.down):
             air.set_angles_deg([angle_deg, self._stranger_deg])
 
 

@@ -81,7 +81,7 @@ def _peak_mib(*arguments: str) -> float:
 def memory_mib(scale: float) -> Iterator[tuple[str, float, float]]:
     """(case, peak memory of a run, and of one ten times as long)."""
     code = "from gnuradio.hadtrx.studies import speed as s;"
-    code += "s._sink_rate(s.Array(4), int(sys.argv[1]), learn=True)"
+    code += "s.sink_job(s.Array(4), int(sys.argv[1]))(prepare=s.with_learner)"
     short, long = (_peak_mib(code, str(int(max(3e7 * scale, 1e5)) * times)) for times in (1, 10))
     yield "doa_sink K=4 and learner", short, long
 

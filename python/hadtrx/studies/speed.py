@@ -1,99 +1,98 @@
-"""Throughput, always as a ratio to a yardstick that is measured in the same run."""
+"""The bench's cases. A rate is always a ratio to a yardstick that is measured in the same run."""
 
 import itertools
+import math
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import analog, blocks, digital, fft, filter
+from gnuradio import blocks
 
 from ..blocks import gr
-from ..blocks.analog_combiner import analog_combiner
-from ..blocks.analog_precoder import analog_precoder
-from ..blocks.array_channel import array_channel
-from ..blocks.dm_channel import dm_channel
-from ..blocks.dm_receiver import dm_receiver
-from ..blocks.dm_source import dm_source
-from ..blocks.doa_sink import doa_sink
 from ..blocks.ml_learner import ml_learner
 from ..blocks.runtime.messages import to_pmt
-from ..blocks.runtime.pulse import root_raised_cosine
-from ..dm.precoder import design
 from ..doa.finder import Finder
+from ..doa.frontend.framing import Framer
 from ..doa.settings import Settings
-from ..errors import HadtrxError
-from ..learning.density import Direction
-from ..link.framing import FrameFormat
+from ..log import Reporter
 from ..model.geometry import Array
 from ..model.plan import Plan
 from ..model.plan_fields import plan_to_fields
 from ..model.scans import aimed_frame, scan_frame, scan_plan
-from ..model.scene import Emitter, Scene
+from ..model.scene import Emitter, Scene, random_response
 from ..model.shifters import Shifters
+from . import jobs, peers
+from .releases import Release
 
 _PERIOD = 7168  # a whole number of every frame and every tracking cycle below
-Rate = Callable[[], float]
+_ONE, _TWO = (Emitter(50),), (Emitter(50), Emitter(70))
+_HYBRIDS = (16, 4), (4, 16)
+# A room in which every kind of search for the worst listener has work to do.
+_FULL_ROOM = {
+    "nearest_wavelengths": 200,
+    "reflection_db": -20,
+    "gain_error_db": 0.5,
+    "phase_error_deg": 5,
+}
+# How many samples on each of so many chains make a run, for a total over all chains.
+Length = Callable[..., int]
 
 
-def chain_samples(array: Array, plan: Plan, angles_deg: tuple[float, ...] = (50,)) -> np.ndarray:
-    """One period of (K, samples), at 0 dB per chain or more."""
+class Case(NamedTuple):
+    """An earlier release can run a `portable` job too."""
+
+    name: str
+    job: partial[float]
+    yardsticks: dict[str, Callable[[], float]]
+    portable: bool = True
+    unit: str = "samples"
+
+
+def chain_samples(
+    array: Array, plan: Plan, emitters: Sequence[Emitter] = _ONE, response: Any = None
+) -> np.ndarray:
+    """One period of (K, samples)."""
     shifters, chains = Shifters(array, plan), np.empty((array.subarrays, _PERIOD), np.complex64)
     shifters.switch()
-    shifters.combine(Scene(array, [*map(Emitter, angles_deg)], seed=1).read(_PERIOD).T, chains)
+    shifters.combine(Scene(array, [*emitters], response, seed=1).read(_PERIOD).T, chains)
     return chains
 
 
-def feed(top: Any, channels: np.ndarray, samples: int, block: Any) -> None:
-    for port, channel in enumerate(channels):
-        top.connect(
-            blocks.vector_source_c(channel.tolist(), True), blocks.head(8, samples), (block, port)
-        )
+def sink_job(
+    array: Array,
+    samples: int,
+    emitters: Sequence[Emitter] = _ONE,
+    response: Any = None,
+    **options: Any,
+) -> partial[float]:
+    plan = scan_plan(array, options.get("snapshots", 64), scan=options.get("scan", "beams"))
+    given = array.shape if array.is_line else (array,)
+    chains = chain_samples(array, plan, emitters, response)
+    return partial(jobs.sink, chains, samples, given, sources=len(emitters), **options)
 
 
-def _drain(top: Any, block: Any, ports: int) -> None:
-    sink = blocks.null_sink(8)
-    for port in range(ports):
-        top.connect((block, port), (sink, port))
+def _ceiling(array: Array, samples: int) -> dict[str, Callable[[], float]]:
+    return {"null sink": partial(jobs.ceiling, chain_samples(array, scan_plan(array)), samples)}
 
 
-def _rate(top: Any, samples: int) -> float:
-    started_s = time.perf_counter()
-    top.run()
-    return samples / (time.perf_counter() - started_s)
+def _track_job(array: Array, samples: int) -> partial[float]:
+    """Under the plan that the sink would settle on, as if that were tagged at the start."""
+    order = (1,) + (0,) * (6 * array.subarray_size)
+    plan = Plan((aimed_frame(array, "hold", 50), scan_frame(array)), 64, order=order)
 
-
-def _ceiling(chains: np.ndarray, samples: int) -> float:
-    feed(top := gr.top_block(), chains, samples, blocks.null_sink(8))
-    return _rate(top, samples)
-
-
-def _sink_rate(
-    array: Array, samples: int, snapshots: int = 64, learn: bool = False, **options: Any
-) -> float:
-    top, plan = gr.top_block(), scan_plan(array, snapshots, scan=options.get("scan", "beams"))
-    sink = doa_sink(array, snapshots=snapshots, **options)
-    if (
-        options.get("mode") == "track"
-    ):  # the plan that it would settle on, as if tagged at the start
-        order = (0,) * (6 * array.subarray_size) + (1,)
-        plan = Plan(
-            (aimed_frame(array, "hold", 50), scan_frame(array)), snapshots, order=order[::-1]
-        )
+    def hold(top: Any, sink: Any) -> None:
         sink.later(lambda: sink._stream._on_plan(plan_to_fields(plan)))
         top.msg_connect(sink, "plan", blocks.message_debug(), "store")
-    feed(top, chain_samples(array, plan, (50, 70)[: options.get("sources", 1)]), samples, sink)
-    if learn:
-        top.msg_connect(sink, "measurements", ml_learner(), "measurements")
-    rate, counts = _rate(top, samples), sink.counts()
-    if counts.get("measured_frames", 0) < 0.95 * counts["frames"]:  # less the rescans
-        raise HadtrxError(
-            f"the benchmark's frames were not all measured ({counts}); please report this"
-        )
-    return rate
+
+    return partial(jobs.sink, chain_samples(array, plan), samples, array.shape, hold, mode="track")
+
+
+def with_learner(top: Any, sink: Any) -> None:
+    top.msg_connect(sink, "measurements", ml_learner(), "measurements")
 
 
 def _learner_rate(samples: int) -> float:
@@ -115,220 +114,153 @@ def _learner_rate(samples: int) -> float:
     return batches * 32 * _PERIOD / (time.perf_counter() - started_s)
 
 
-def _compare(ours: Rate, yardstick: Rate, runs: int) -> tuple[float, float]:
-    """The medians of our rate, and of its ratio to the yardstick run just before it."""
-    pairs = [(yardstick(), ours()) for _ in range(runs)]
-    return statistics.median(o for _, o in pairs), statistics.median(o / y for y, o in pairs)
-
-
-def _network(kind: str, samples: int, stock: bool) -> float:
-    array, top = Array(16, 4), gr.top_block()
-    weights = scan_frame(array).weights[0]
-    matrix = np.kron(np.eye(16), np.ones(4)) * weights.ravel()
-    if kind == "combiner":
-        ours = partial(analog_combiner, 16, 4, vector_in=False)
-    else:
-        matrix, ours = matrix.T, partial(analog_precoder, 16, 4, analog=weights, vector_out=False)  # type: ignore[assignment,arg-type]
-    block = blocks.multiply_matrix_cc(matrix.tolist()) if stock else ours()
-    feed(top, np.ones((matrix.shape[1], _PERIOD)), samples, block)
-    _drain(top, block, len(matrix))
-    return _rate(top, samples)
-
-
-def _transmitter(samples: int, stock: bool) -> float:
-    top, frames = gr.top_block(), FrameFormat()
-    weights = design(Array(16, 4), Direction(50, 1), [Direction(70, 1)], beta=0.9)
-    count = samples // frames.frame_samples
-    size = frames.frame_symbols // 4 if stock else frames.frame_bytes
-    payload = blocks.vector_source_b(list(range(256)) * 16, True), blocks.head(1, count * size)
-    if stock:
-        block = blocks.multiply_matrix_cc(weights.digital.tolist())
-        mapper = digital.chunks_to_symbols_bc(frames.points.tolist(), 1)
-        top.connect(*payload, blocks.repack_bits_bb(8, 2), mapper)
-        noises = [analog.noise_source_c(analog.GR_GAUSSIAN, 1, seed) for seed in (1, 2)]
-        for port, symbols in enumerate([mapper, *noises]):
-            top.connect(
-                symbols,
-                filter.interp_fir_filter_ccf(4, root_raised_cosine(4).tolist()),
-                (block, port),
-            )
-    else:
-        top.connect(*payload, block := dm_source(16, 4, design=weights))
-    _drain(top, block, 16)
-    return _rate(top, count * frames.frame_samples)
-
-
-def _ffts(chains: np.ndarray, samples: int, length: int) -> float:
-    top = gr.top_block()
-    for channel in chains:
-        source, head = blocks.vector_source_c(channel.tolist(), True), blocks.head(8, samples)
-        transform = fft.fft_vcc(length, True, [])
-        top.connect(
-            source,
-            head,
-            blocks.stream_to_vector(8, length),
-            transform,
-            blocks.null_sink(8 * length),
-        )
-    return _rate(top, samples)
-
-
-def _receiver(samples: int, coding: str | None) -> float:
-    """With no `coding`, it is the matched filter alone."""
-    top, sent, frames = gr.top_block(), blocks.vector_sink_c(), 16
-    source = dm_source(
-        4, bob=90, method="sealed", beta=None, coding=coding or "none", vector_out=True
+def _covariance_rate(chains: np.ndarray, samples: int, array: Array) -> float:
+    """Of reducing a recording to its slots' covariances, and no more."""
+    given, framer = (
+        jobs.recording(chains, samples),
+        Framer(len(chains), scan_plan(array), Reporter()),
     )
-    channel = dm_channel(4, angles_deg=90, snr_db=20, seed=0)
-    top.connect(
-        blocks.vector_source_b(list(range(256)) * frames),
-        source,
-        analog_precoder(4, vector_in=True),
-        channel,
-        sent,
+    parts = np.array_split(given, max(len(given) // 2**16, 1))
+    return jobs.rate(lambda: all(framer.push(part.T, True) for part in parts), len(given))
+
+
+def _one_emitter(length: Length) -> Iterator[Case]:
+    for chains, snapshots in itertools.product((4, 8, 16), (64, 1024)):
+        array, count = Array(chains), length(chains)
+        job = sink_job(array, count, snapshots=snapshots)
+        yield Case(f"doa_sink K={chains} L={snapshots}", job, _ceiling(array, count))
+
+
+def _two_emitters(length: Length) -> Iterator[Case]:
+    for chains, snapshots in itertools.product((4, 8, 16), (64, 1024)):
+        array, count = Array(chains), length(chains, 2.5e8 if snapshots > 64 else 1e8)
+        job = sink_job(array, count, _TWO, snapshots=snapshots)
+        yield Case(f"two emitters K={chains} L={snapshots}", job, _ceiling(array, count))
+
+
+def _hybrid(length: Length) -> Iterator[Case]:
+    for array in (Array(*shape) for shape in _HYBRIDS):
+        count = length(array.subarrays)
+        scan, digital = sink_job(array, count), {"M=1": sink_job(Array(array.subarrays), count)}
+        yield Case(f"scan {array}", scan, {**digital})
+        yield Case(f"track {array}", _track_job(array, count), {**digital}, portable=False)
+        two = sink_job(array, length(array.subarrays, 4e7), _TWO)
+        yield Case(f"two emitters {array}", two, {"one emitter": scan})
+    alone, learning = sink_job(Array(4), length(4)), partial(_learner_rate, length(4))
+    yield Case("ml_learner alone", learning, {"doa_sink K=4": alone}, portable=False)
+    both = partial(alone, prepare=with_learner)
+    yield Case("doa_sink K=4 and learner", both, {"no learner": alone}, portable=False)
+
+
+def _lobes(length: Length) -> Iterator[Case]:
+    """Midway between two of the scan's beams, where the lobes of most frames must be compared."""
+    for shape, weak_db in zip(_HYBRIDS, (-12, -9)):
+        array = Array(*shape)
+        count = length(array.subarrays, 1e8)
+        angle_deg = math.degrees(math.acos(1 / array.subarray_size))
+        clean = {"a clean one": sink_job(array, length(array.subarrays))}
+        weak = sink_job(array, count, [Emitter(angle_deg, weak_db)])
+        yield Case(f"a weak emitter, {array}", weak, {**clean})
+        echoed = Emitter(angle_deg, 10, reflection=(angle_deg + 45, -10, 0))
+        distorted = sink_job(array, count, [echoed], random_response(array, 1.5, 15, 0, 1))
+        yield Case(f"a distorted emitter, {array}", distorted, {**clean})
+
+
+def _arrays(length: Length) -> Iterator[Case]:
+    circle, line = Array.circle(5, radius=0.35), sink_job(Array(16, 4), length(16, 1e8))
+    job = sink_job(circle, length(5), snapshots=1024)
+    yield Case("circle of 5, L=1024", job, _ceiling(circle, length(5)), portable=False)
+    spread = sink_job(Array(16, 4), length(16, 1e8), scan="spread")
+    yield Case("spread scan 16x4", spread, {"the scan of beams": line})
+    radio: dict[str, Any] = {"wideband": True, "sample_rate_hz": 2e7, "frequency_hz": 2.4e9}
+    wide = sink_job(Array(8), length(8, 5e7), snapshots=1024, **radio)
+    ffts = partial(jobs.ffts, wide.args[0], length(8, 5e7), 1024)
+    yield Case("wideband K=8 L=1024", wide, {"FFT blocks": ffts})
+    small, large = (
+        sink_job(Array.panel(side, side, (2, 2)), length(side**2, 4e7), elevation_deg=(-40, 40))
+        for side in (8, 16)
     )
-    top.run()
-    top, period = gr.top_block(), np.array([sent.data()])
-    samples = -(-samples // period.size) * period.size
-    block = (
-        dm_receiver(coding=coding)
-        if coding
-        else filter.fir_filter_ccf(1, root_raised_cosine(4).tolist())
-    )
-    feed(top, period, samples, block)
-    top.connect(block, blocks.null_sink(1 if coding else 8))
-    rate = _rate(top, samples)
-    if coding and block.statistics().frames_valid != frames * samples // period.size:
-        raise HadtrxError("the benchmark's frames were not all read; please report this")
-    return rate
+    yield Case("panel 8x8, two angles", small, {"a line of 16x4": line}, portable=False)
+    yield Case("panel 16x16, two angles", large, {"the panel of 8x8": small}, portable=False)
 
 
-def _simulation(samples: int, mode: str | None) -> float:
-    """With no `mode`, it is a stock noise source for each antenna."""
-    top, array = gr.top_block(), Array(16, 4)
-    if mode:
-        combiner = analog_combiner(array, vector_out=True)
-        sink = doa_sink(array, mode=mode, vector_in=True)
-        top.connect(array_channel(array, samples=samples, seed=0), combiner, sink)
-        top.msg_connect(sink, "plan", combiner, "plan")
-    else:
-        top.connect(
-            analog.noise_source_c(analog.GR_GAUSSIAN, 1),
-            blocks.head(8, samples * array.antennas),
-            blocks.null_sink(8),
+def _link(length: Length) -> Iterator[Case]:
+    receiver = partial(jobs.receiver, length(1, 3e7))
+    for coding in ("none", "wiretap"):
+        matched = partial(receiver, None)
+        job = partial(receiver, coding)
+        yield Case(f"dm_receiver, coding {coding}", job, {"its matched filter": matched})
+    run = partial(jobs.simulation, length(1, 6e5))
+    for mode in ("scan", "track"):
+        yield Case(
+            f"simulation 16x4, {mode}", partial(run, mode), {"stock noise": partial(run, None)}
         )
-    return _rate(top, samples)
 
 
-def _other_cases(part: str, samples: Callable[..., int]) -> Iterator[tuple[str, Rate, Rate, str]]:
-    """(case, our rate, the yardstick's rate, the yardstick)."""
-
-    def ceiling(array: Array) -> Rate:
-        return partial(_ceiling, chain_samples(array, scan_plan(array)), samples(array.subarrays))
-
-    if part == "two":
-        for chains, snapshots in itertools.product((4, 8, 16), (64, 1024)):
-            count = samples(chains) if snapshots > 64 else samples(chains, 1e8)
-            ours = partial(_sink_rate, Array(chains), count, snapshots, sources=2)
-            yield (
-                f"two emitters K={chains} L={snapshots}",
-                ours,
-                ceiling(Array(chains)),
-                "null sink",
-            )
-    if part == "arrays":
-        circle = Array.circle(5, radius=0.35)
-        line = partial(_sink_rate, Array(16, 4), samples(16, 1e8))
-        yield (
-            "circle of 5, L=1024",
-            partial(_sink_rate, circle, samples(5), 1024),
-            ceiling(circle),
-            "null sink",
-        )
-        yield "spread scan 16x4", partial(line, scan="spread"), line, "the scan of beams"
-        radio: dict = {"wideband": True, "sample_rate_hz": 2e7, "frequency_hz": 2.4e9}
-        ffts = partial(_ffts, chain_samples(Array(8), scan_plan(Array(8))), samples(8, 5e7), 1024)
-        yield (
-            "wideband K=8 L=1024",
-            partial(_sink_rate, Array(8), samples(8, 5e7), 1024, **radio),
-            ffts,
-            "FFT blocks",
-        )  # type: ignore[arg-type]
-        small, large = (
-            partial(
-                _sink_rate,
-                Array.panel(side, side, (2, 2)),
-                samples(side**2, 4e7),
-                elevation_deg=(-40, 40),
-            )
-            for side in (8, 16)
-        )
-        yield "panel 8x8, two angles", small, line, "a line of 16x4"
-        yield "panel 16x16, two angles", large, small, "the panel of 8x8"
-    if part == "link":
-        for coding in ("none", "wiretap"):
-            job = partial(_receiver, samples(1, 8e6))
-            yield (
-                f"dm_receiver, coding {coding}",
-                partial(job, coding),
-                partial(job, None),
-                "its matched filter",
-            )
-        for mode in ("scan", "track"):
-            run = partial(_simulation, samples(1, 4e5))
-            yield f"simulation 16x4, {mode}", partial(run, mode), partial(run, None), "stock noise"
+def _blocks(length: Length) -> Iterator[Case]:
+    for name, job in {
+        "analog_combiner 16x4": partial(jobs.network, "combiner", length(1, 1.5e6)),
+        "analog_precoder 16x4": partial(jobs.network, "precoder", length(1, 1.5e6)),
+        "dm_source 16x4": partial(jobs.transmitter, length(1, 1e7), False),
+        "dm_source 16x4, sealed": partial(jobs.transmitter, length(1, 3e6), True),
+    }.items():
+        yield Case(name, partial(job, False), {"stock blocks": partial(job, True)})
 
 
-def measure(part: str, runs: int, scale: float) -> Iterator[tuple[str, float, float, str]]:
-    """(case, our samples per second on each chain, the ratio, the yardstick) for each case."""
+def _locate(length: Length) -> Iterator[Case]:
+    for array in (Array(16, 4), Array(4)):
+        given = chain_samples(array, scan_plan(array)), length(array.subarrays, 6e7)
+        yardsticks: dict[str, Callable[[], float]] = {
+            "estimate": partial(jobs.offline, "estimate", *given, array.shape),
+            "the covariances": partial(_covariance_rate, *given, array),
+        }
+        job = partial(jobs.offline, "locate", *given, array.shape)
+        yield Case(f"locate {array}", job, yardsticks)
 
-    def samples(chains: int, total: float = 2.5e8) -> int:
+
+def _peer(length: Length) -> Iterator[Case]:
+    for chains, snapshots in itertools.product((4, 16), (64, 1024)):
+        job = sink_job(Array(chains), length(chains), snapshots=snapshots)
+        count = length(chains**2, 1e6 * snapshots)  # the peer's time goes to each frame
+        peer = partial(peers.rate, job.args[0], count, snapshots, _ONE[0].angle_deg)
+        name = f"doa_sink K={chains} L={snapshots}"
+        yield Case(name, job, {peers.name(): peer}, portable=False)
+
+
+def _redesign(length: Length) -> Iterator[Case]:
+    job = partial(jobs.redesigns, max(length(1, 3e8) // 10**8, 1), **_FULL_ROOM)  # three steps
+    yield Case("a redesign in a full room", job, {}, unit="designs")
+
+
+PARTS = {
+    "sink": _one_emitter,
+    "two": _two_emitters,
+    "hybrid": _hybrid,
+    "lobes": _lobes,
+    "arrays": _arrays,
+    "link": _link,
+    "blocks": _blocks,
+    "locate": _locate,
+    "peer": _peer,
+    "redesign": _redesign,
+}
+
+
+def measure(
+    part: str, runs: int, scale: float, releases: Sequence[Release] = ()
+) -> Iterator[tuple[Case, float, dict[str, float]]]:
+    """Each case, our rate, and its ratio to each yardstick and each release that can do the job.
+
+    In each run they all take their turn, and the figures are the medians over the runs.
+    """
+
+    def length(chains: int, total: float = 2.5e8) -> int:
         return max(int(total * scale / chains), 4 * _PERIOD)
 
-    for case, own, yardstick, name in _other_cases(part, samples):
-        yield case, *_compare(own, yardstick, runs), name
-    if part == "sink":
-        for chains in (4, 8, 16):
-            for snapshots in (64, 1024):
-                array, count = Array(chains), samples(chains)
-                ceiling = partial(_ceiling, chain_samples(array, scan_plan(array)), count)
-                ours = partial(_sink_rate, array, count, snapshots)
-                yield (
-                    f"doa_sink K={chains} L={snapshots}",
-                    *_compare(ours, ceiling, runs),
-                    "null sink",
-                )
-    if part == "hybrid":
-        for array in (Array(16, 4), Array(4, 16)):
-            count = samples(array.subarrays)
-            digital_rate = partial(_sink_rate, Array(array.subarrays), count)
-            for name, ours in {
-                "scan": partial(_sink_rate, array, count),
-                "track": partial(_sink_rate, array, count, mode="track"),
-                "two emitters": partial(
-                    _sink_rate, array, samples(array.subarrays, 4e6), sources=2
-                ),
-            }.items():
-                yield f"{name} {array}", *_compare(ours, digital_rate, runs), "M=1"
-        alone = partial(_sink_rate, Array(4), samples(4))
-        yield (
-            "ml_learner alone",
-            *_compare(partial(_learner_rate, samples(4)), alone, runs),
-            "doa_sink K=4",
-        )
-        yield (
-            "doa_sink K=4 and learner",
-            *_compare(partial(alone, learn=True), alone, runs),
-            "no learner",
-        )
-    if part == "blocks":
-        for name, job in {
-            "analog_combiner 16x4": partial(_network, "combiner", samples(1, 1.5e6)),
-            "analog_precoder 16x4": partial(_network, "precoder", samples(1, 1.5e6)),
-            "dm_source 16x4": partial(_transmitter, samples(1, 1e7)),
-        }.items():
-            yield (
-                name,
-                *_compare(partial(job, stock=False), partial(job, stock=True), runs),
-                "stock blocks",
-            )
+    for case in PARTS[part](length):
+        earlier = {own.name: partial(own.rate, case.job) for own in releases if case.portable}
+        others = case.yardsticks | earlier
+        rounds = [({key: job() for key, job in others.items()}, case.job()) for _ in range(runs)]
+        ratios = {key: [ours / theirs[key] for theirs, ours in rounds] for key in others}
+        known = {k: statistics.median(x) for k, x in ratios.items() if not any(map(math.isnan, x))}
+        yield case, statistics.median(ours for _, ours in rounds), known
