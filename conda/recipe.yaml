@@ -1,7 +1,7 @@
 # For rattler-build: `rattler-build build --recipe conda/recipe.yaml --channel conda-forge`
 package:
   name: gnuradio-hadtrx
-  version: 1.2.0
+  version: 1.3.0
 
 source:
   path: ..

@@ -7,7 +7,7 @@ are not blocks work without GNU Radio, and only the displays need Qt.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 _MODULES = {
     "errors": ("HadtrxError", "SettingError", "DataError", "DeviceError"),
