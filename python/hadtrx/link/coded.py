@@ -72,11 +72,11 @@ def soft_bits(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
     axis.
     """
     scale = 2 / abs(points[1] - points[0]) ** 2  # in a Gray code, these two are neighbours
+    symbols = np.ascontiguousarray(symbols, np.complex64)
     if len(points) < _SMALLEST_QAM:
         return _kernel.soft_bits(symbols, points.astype(np.complex64, copy=False), scale)
-    parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
     ladder = points.imag[: round(len(points) ** 0.5)].astype(np.float32)
-    return _kernel.soft_axis_bits(parts, ladder, scale)
+    return _kernel.soft_axis_bits(symbols.view(np.float32), ladder, scale)
 
 
 class CodedFormat:

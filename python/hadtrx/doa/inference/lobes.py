@@ -121,13 +121,13 @@ def _candidates(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The C directions that best match the wavefronts z (F, S, K), with `start` (D, F) first.
 
-    They are the peaks of `Aperture.matches`, refined by a Gauss-Newton step for each coordinate.
+    They are the peaks of `Aperture.matches`, refined by two Gauss-Newton steps.
     Returns their points (D, F, C), and for each slot (F, C, S) the gain ‖b‖² and
     1 − |uᴴ·z|²/‖z‖².
     """
     count = np.clip(aperture.taps[0].size // 2, 2, _PEAKS)
     points = np.dstack([start, *(aperture.peaks(x, count) for x in aperture.matches(signals))])
-    for _ in range(aperture.space.dimensions):
+    for _ in range(2):
         beam = aperture.beam_fit(signals, points)
         step = matrix_times(
             inverse(2 * sum_over_slots(beam.power * beam.curvature)), sum_over_slots(beam.gradient)
