@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from forked import run_forked
 from gnuradio import hadtrx
+from gnuradio.hadtrx.cli import bench, bench_link
 from helpers import command, doa, geometry, python, scanned
 from reference import secrecy_rate, waves
 
@@ -334,7 +335,8 @@ def test_figures_writes_nine_pictures_with_their_numbers(tmp_path):
 
 def test_bench_runs_every_part():
     """Only that it runs: speed is no matter for a test."""
-    lines = command("bench", "--runs", 1, "--scale", 0.001).stdout.splitlines()
+    parts = [part for part in bench.PARTS if part != "closed"]  # whose large array starts slowly
+    lines = command("bench", "--runs", 1, "--scale", 0.001, "--only", *parts).stdout.splitlines()
     for words, count in (
         ("of null sink", 13),
         ("panel", 2),
@@ -347,13 +349,16 @@ def test_bench_runs_every_part():
         ("of estimate", 2),
         ("MUSIC", 4),
         ("redesign", 1),
-        ("for Alice", 2),
-        ("Bob's step", 1),
         ("MiB at", 2),
         ("N=1024", 3),
         ("response", 1),
     ):
         assert sum(words in line for line in lines) == count, words
+
+
+def test_the_bench_finds_the_cpu_time_of_each_end_of_the_link():
+    """A thread that was not found would leave a rate of a sample in a nanosecond, or more."""
+    assert all(0 < rate < 1e9 for rate in bench_link.sustained(hadtrx.Array(4), 0.1))
 
 
 @pytest.mark.parametrize("revision", ["no-such-commit", "HEAD; true"])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import released_scenes
 from gnuradio import hadtrx
+from gnuradio.hadtrx.cli import bench
 from helpers import RELEASES, doa, received
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -26,9 +27,10 @@ SAME_MEANING = {
     # A source from before there was a code still sends none, and a receiver reads either kind.
     "parameters/coding/default": {("none", "auto")},
     "--only/default": {  # all parts
-        (
-            "('sink', 'hybrid', 'blocks', 'response', 'memory', 'growth')",
-            "('sink', 'two', 'hybrid', 'arrays', 'link', 'blocks', 'response', 'memory', 'growth')",
+        (repr(tuple(old.split())), repr(bench.PARTS))
+        for old in (
+            "sink hybrid blocks response memory growth",
+            "sink two hybrid arrays link blocks response memory growth",
         )
     },
     # The same line as before, unless the flowgraph has an Array block, which it used to ignore.

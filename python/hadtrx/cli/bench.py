@@ -60,12 +60,12 @@ def _ratios(part: str, runs: int, scale: float, releases: list[Release]) -> Line
 
 
 _OTHER_PARTS = {"closed": _closed, "response": _response, "memory": _memory, "growth": _growth}
-_PARTS = (*speed.PARTS, *_OTHER_PARTS)
+PARTS = (*speed.PARTS, *_OTHER_PARTS)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--only", nargs="+", choices=_PARTS, default=_PARTS, help="parts to run (all)"
+        "--only", nargs="+", choices=PARTS, default=PARTS, help="parts to run (all)"
     )
     parser.add_argument(
         "--runs", type=int, default=5, metavar="N", help="to take the median of (5)"
