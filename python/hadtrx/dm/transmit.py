@@ -41,13 +41,13 @@ class Transmitter:
         self._format, self._pulse, self._noise = frame_format, pulse, noise
         self._limit = full_scale * (1 - 1e-5)  # room for rounding
         sps, weights = frame_format.samples_per_symbol, design.digital
-        self._skirt, self._taps = _filters(tuple(pulse), sps)
+        self._skirt, self._taps = filters(tuple(pulse), sps)
         self._ramp = np.sin(np.linspace(0, np.pi / 2, _RAMP_SYMBOLS * sps, dtype=np.float32)) ** 2
         overshoot = max(np.abs(pulse[phase::sps]).sum() for phase in range(sps))
         message_peak = np.abs(weights[:, 0]) * np.abs(frame_format.points).max() * overshoot
         noise_rms = np.linalg.norm(weights[:, 1:], axis=1) * np.linalg.norm(self._taps)
         scale = self._limit / (message_peak + 3.5 * noise_rms).max()
-        weights = np.column_stack([weights[:, 0], weights[:, 1:] @ spreader(weights.shape[1] - 1)])
+        weights = with_spread_noise(weights)
         self._weights = weights[:, : 1 if design.beta == 1 else None] * scale
         self.power = float(scale**2)
 
@@ -84,10 +84,15 @@ class Transmitter:
 
 # A keyed link makes a `Transmitter` for each call, and one for each step of Bob's.
 @lru_cache(maxsize=4)
-def _filters(pulse: tuple[float, ...], sps: int) -> tuple[np.ndarray, np.ndarray]:
+def filters(pulse: tuple[float, ...], sps: int) -> tuple[np.ndarray, np.ndarray]:
     """Of the message's skirts, and of the noise."""
     skirt = skirt_filter(sps)
     return skirt, noise_filter(np.convolve(pulse, skirt), sps)
+
+
+def with_spread_noise(weights: np.ndarray) -> np.ndarray:
+    """The digital weights (K, 1 + r), with the noise's columns mixed by the `spreader`."""
+    return np.column_stack([weights[:, 0], weights[:, 1:] @ spreader(weights.shape[1] - 1)])
 
 
 @lru_cache(maxsize=4)

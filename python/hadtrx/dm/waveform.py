@@ -4,8 +4,7 @@ import numpy as np
 
 from .design import Design
 from .noise import SecretNoise
-from .shaping import noise_filter, skirt_filter
-from .transmit import spreader
+from .transmit import filters, with_spread_noise
 
 _PEAK_SIGMAS = 3.5
 LOUDEST = 1.25  # of the power that is assumed; more adds 1 dB to the worst listener's ratio
@@ -39,8 +38,8 @@ class WaveformMixer:
         self.step = 1 if pulse is None else samples_per_symbol
         self._pulse = self._taps = np.ones(1)
         if pulse is not None:
-            self._pulse = np.convolve(pulse, skirt_filter(self.step))
-            self._taps = noise_filter(self._pulse, self.step)
+            skirt, self._taps = filters(tuple(pulse), self.step)
+            self._pulse = np.convolve(pulse, skirt)
         self._limit, self._noise, self.power = full_scale * (1 - 1e-5), noise, 1.0
         self._tail = np.zeros(len(self._pulse) - 1, complex)
         self._white = np.zeros((0, 0), np.complex64)
@@ -50,9 +49,7 @@ class WaveformMixer:
         message = np.abs(weights[:, 0]) * np.linalg.norm(self._pulse) / self.step**0.5
         noise = np.linalg.norm(weights[:, 1:], axis=1) * np.linalg.norm(self._taps)
         scale = self._limit / (_PEAK_SIGMAS * np.hypot(message, noise).max())
-        self._weights = scale * np.column_stack(
-            [weights[:, 0], weights[:, 1:] @ spreader(weights.shape[1] - 1)]
-        )
+        self._weights = scale * with_spread_noise(weights)
         if len(self._white) != (count := self._weights.shape[1] - 1):
             self._white = self._noise.draw(count, 2 * len(self._taps))[:, : len(self._taps) - 1]
         self.power = float(scale**2)
